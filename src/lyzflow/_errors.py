@@ -1,0 +1,31 @@
+"""The errors that a user can act on."""
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from typing import Any
+
+
+class InputError(ValueError):
+    """Bad settings or bad input. The message names the cause and the remedy."""
+
+
+class UnreadableFileError(InputError):
+    """A file that is missing or damaged, as opposed to one that the settings do not fit."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence, with a leading space, that offers the nearest choice, or nothing."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    return f' Did you mean "{by_lower[near[0]]}"?' if near else ""
+
+
+def import_extra(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ImportError(
+            f'this needs {module}. In a clone of lyzflow, run: pip install ".[{extra}]"'
+        ) from error
