@@ -88,7 +88,10 @@ class Config:
             raise InputError("classes: give one column. Select on the others with event-cut.")
         if self.scale != 1 and self.normalize != "none":
             raise InputError("scale applies only with normalize none. Leave it out.")
-        cells = self.acceptance_by or self.acceptance_run
+        by_run = "{run}" in (self.phi_weights or "")
+        if by_run and not self.acceptance_run:
+            raise InputError("phi-weights holds {run}. Name the run's column with acceptance-run.")
+        cells = self.acceptance_by or (self.acceptance_run and not by_run)
         if cells and self.acceptance == "none" and "ep" not in self.methods:
             raise InputError(
                 "acceptance-by and acceptance-run need acceptance recenter or weights."
@@ -161,6 +164,14 @@ class Config:
                 )
             )
         return tuple(found)
+
+    @property
+    def _bin_count(self) -> int:
+        return sum(measurement.size for measurement in self._measurements)
+
+    @property
+    def _corrects_acceptance(self) -> bool:
+        return self.acceptance != "none" or self.phi_weights is not None
 
     @property
     def _uses_sides(self) -> bool:

@@ -1,0 +1,81 @@
+"""Counts of tracks, and what identifies an event."""
+
+import numpy as np
+
+from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.phase import TURN
+from lyzflow._types import Array
+
+
+@kernel
+def count_beyond(values: Array, limit: float) -> int:
+    """Count the values that are NaN or larger in size than the limit."""
+    inside = 0
+    for i in range(len(values)):
+        inside += abs(values[i]) <= limit
+    return len(values) - inside
+
+
+@kernel
+def count_true(mask: Array, offsets: Array) -> Array:
+    """Count the true entries of each event."""
+    out = np.empty(len(offsets) - 1, np.int64)
+    for event in range(len(out)):
+        total = 0
+        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
+            total += mask[i]
+        out[event] = total
+    return out
+
+
+@inlined
+def scramble(value: float) -> np.uint32:
+    """Hash a number at single precision, so that its type and its last bits do not matter."""
+    bits = np.uint32(np.float32(value).view(np.uint32) * np.uint32(0x9E3779B1))
+    bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(15))) * np.uint32(0x85EBCA77))
+    return np.uint32(bits ^ (bits >> np.uint32(13)))
+
+
+@kernel
+def fingerprint(values: Array, mask: Array, offsets: Array) -> Array:
+    """Hash each event's values. The hashes are added, so the order of the tracks is immaterial."""
+    out = np.empty(len(offsets) - 1, np.uint32)
+    for event in range(len(out)):
+        start, stop = np.uint64(offsets[event]), np.uint64(offsets[event + 1])
+        total = np.uint32(0)
+        if len(mask):
+            for i in range(start, stop):
+                total = np.uint32(total + scramble(values[i]) * np.uint32(mask[i]))
+        else:
+            for i in range(start, stop):
+                total = np.uint32(total + scramble(values[i]))
+        out[event] = total
+    return out
+
+
+@kernel
+def heaviest(weight: Array, mask: Array, offsets: Array) -> Array:
+    """Return each event's largest |w|."""
+    out = np.empty(len(offsets) - 1)
+    # The bits of positive floats sort as the floats do, and a maximum of integers vectorises.
+    bits, out_bits = weight.view(np.int64), out.view(np.int64)
+    for event in range(len(out)):
+        most = 0
+        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
+            size = bits[i] & 0x7FFFFFFFFFFFFFFF
+            most = max(most, size if len(mask) == 0 or mask[i] else 0)
+        out_bits[event] = most
+    return out
+
+
+@kernel
+def sample_azimuths(
+    out: Array, group: Array, firsts: Array, stops: Array, stride: int, phi: Array, mask: Array
+) -> None:
+    """Histogram φ over [0, 2π) for every stride-th track."""
+    bins = out.shape[1]
+    for event in range(len(group)):
+        for i in range(firsts[event], stops[event], stride):
+            if len(mask) == 0 or mask[i]:
+                turns = phi[i] * (1 / TURN)
+                out[group[event], min(int((turns - np.floor(turns)) * bins), bins - 1)] += stride

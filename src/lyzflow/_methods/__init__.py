@@ -1,0 +1,28 @@
+"""The methods. Each is one module with two halves: what it sums, and the estimate from the sums."""
+
+from lyzflow._config import Config
+from lyzflow._methods.base import Method
+from lyzflow._methods.bessel import Bessel
+from lyzflow._methods.cumulants import Cumulant
+from lyzflow._methods.event_plane import EventPlane
+from lyzflow._methods.lyz import SumZeros
+from lyzflow._methods.product import ProductZeros
+from lyzflow._methods.scalar_product import ScalarProduct
+
+METHODS: dict[str, Method] = {
+    "lyz": SumZeros(),
+    "lyz-bessel": Bessel(),
+    "lyz-product": ProductZeros(),
+    "qc2": Cumulant(2),
+    "qc4": Cumulant(4),
+    "qc6": Cumulant(6),
+    "qc8": Cumulant(8),
+    "ep": EventPlane(),
+    "sp": ScalarProduct(),
+}
+
+
+def summed_methods(config: Config) -> list[Method]:
+    """Return the methods asked for, and those whose sums they build on."""
+    needed = {other for name in config.methods for other in (name, *METHODS[name].builds_on)}
+    return [method for name, method in METHODS.items() if name in needed]

@@ -1,0 +1,82 @@
+"""The standard event-plane method (Poskanzer and Voloshin), with random subevents."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lyzflow._config import Config
+from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, PlaneEstimate, finite
+from lyzflow._kernels import plane
+from lyzflow._methods import formulas, roots
+from lyzflow._methods.base import ClassSums, Method
+from lyzflow._methods.differential import Bins, with_bins
+from lyzflow._sums import EventSums, Norm, Vector
+from lyzflow._types import Array
+
+
+class EventPlane(Method):
+    recentred = True
+
+    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
+        # Σ cos n(Ψ_a − Ψ_b) of the subevents, and Σ w cos n(φ − Ψ) of the reference tracks.
+        bins = {f"ep_bins{k}": (m.size,) for k, m in enumerate(config._measurements)}
+        return {"ep_subevents": (1,), "ep": (1,), **bins}
+
+    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
+        tracks, total, g = sums.block.tracks, sums.total(Norm(1)), sums.event_weight
+        shifts = sums.corrected.shifts
+        shifts = np.zeros((len(g), 2, 0)) if shifts is None else shifts
+        terms, vector = sums.track_terms(1 / total), sums.total(Vector(1)) / total
+        q = np.array([vector.real, vector.imag])
+        half = plane.random_half(tracks.starts, tracks.stops, tracks.phi, terms)
+        cosine = (plane.directions(half, shifts) * plane.directions(q - half, shifts)).sum(axis=0)
+        # Weighted by tracks, as the numerators are.
+        sums.add(tables["ep_subevents"], [g * total * cosine])
+
+        one_bin = np.zeros(len(tracks.phi), np.int32)
+        jobs = [(tables["ep"], g * total, tracks, terms, terms, one_bin)]
+        for k, bins in enumerate(sums.bins):
+            own, vectors = bins.part_in_q(terms), bins.object_vectors(np.ones(len(g)))
+            jobs.append((tables[f"ep_bins{k}"], g, bins.objects, own, vectors, bins.index))
+        for out, weight, objects, own, vectors, index in jobs:
+            plane.add_against_plane(
+                out, sums.group, weight, q, shifts, objects.starts, objects.stops, own, vectors, index
+            )
+
+    def estimate(self, sums: ClassSums) -> PlaneEstimate:
+        sample = sums.sample
+        correlation = sums.replicas("ep_subevents")[:, 0] / sample.track_weight
+        if not correlation[0] > 0:
+            cause = "the planes of the two subevents are not correlated"
+            failed = PlaneEstimate(status=UNDETERMINED, reason=cause if sample.events else "no events")
+            return with_bins(failed, sums, lambda _: Bins())
+        chi = np.sqrt(2) * _chi(np.sqrt(correlation))  # the whole event has twice the tracks
+        resolution = formulas.resolution(chi)
+        flow = sums.replicas("ep")[:, 0] / sample.track_weight / resolution
+        spread = float(sums.jackknife.error(correlation))
+        noise = (2 * sample.effective_events) ** -0.5
+        doubt = roots.insignificant(sums, correlation[0], spread, noise)
+        doubt = doubt or (None if sums.calibrated else roots.uneven(sums, flow[0]))
+        estimate = PlaneEstimate(
+            status=MARGINAL if doubt else OK,
+            reason=doubt,
+            value=float(flow[0]),
+            error=finite(sums.jackknife.error(flow)),
+            chi=float(chi[0]),
+            resolution=float(resolution[0]),
+        )
+
+        def measure(k: int) -> Bins:
+            return Bins(sums.replicas(f"ep_bins{k}") / sample.bins[k].weight / resolution[:, None])
+
+        return with_bins(estimate, sums, measure)
+
+
+def _chi(resolution: Array) -> Array:
+    """Invert R(χ), which rises from 0 to 1, by bisection to full precision."""
+    low, high = np.zeros_like(resolution), np.full_like(resolution, 1e3)
+    for _ in range(80):
+        middle = (low + high) / 2
+        below = formulas.resolution(middle) < resolution
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.where(np.isnan(resolution), np.nan, high)

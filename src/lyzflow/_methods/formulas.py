@@ -1,0 +1,48 @@
+"""Closed formulas of Bilandzic et al. and of Bhalerao, Borghini and Ollitrault."""
+
+import numpy as np
+from scipy import special
+
+from lyzflow._types import Array
+
+J01 = 2.404825557695773  # the first zero of J0
+
+
+def resolution_parameter(flow: float, q_variance: float) -> float:
+    """Return χ: the flow over the statistical spread of Q (Bilandzic et al., Appendix A.3)."""
+    return float(flow / np.sqrt(q_variance - flow**2)) if q_variance > flow**2 else np.inf
+
+
+def resolution(chi: Array | float) -> Array:
+    """Return R(χ) = ⟨cos n(Φ_EP − Φ_RP)⟩ of the standard event plane."""
+    half = np.square(chi) / 2
+    result: Array = np.sqrt(np.pi) / 2 * chi * (special.i0e(half) + special.i1e(half))
+    return result
+
+
+def _correlations(chi: float, angles: int, x: float) -> tuple[Array, Array, Array]:
+    """Return α_k, and the covariances A_k and B_k of G between angles, at r V = x."""
+    alpha = np.pi * np.arange(angles) / angles
+    growth = np.exp(x**2 / (2 * chi**2) * np.cos(alpha))
+    along, against = special.j0(2 * x * np.sin(alpha / 2)), special.j0(2 * x * np.cos(alpha / 2))
+    return alpha, growth * along, against / growth
+
+
+def integrated_error(chi: float, angles: int, events: float) -> float:
+    """Return δV/V."""
+    _, a, b = _correlations(chi, angles, J01)
+    return float(np.sqrt(np.sum(a + b) / (2 * events * angles)) / (J01 * special.j1(J01)))
+
+
+def differential_error(chi: float, angles: int, objects: Array, multiple: int = 1) -> Array:
+    """Return δv′ at harmonic m n. For m = 1 this is the last equation of Bilandzic et al."""
+    alpha, a, b = _correlations(chi, angles, J01)
+    total = np.sum(np.cos(multiple * alpha) * (a + (-1) ** multiple * b))
+    error: Array = np.sqrt(total / (4 * objects * angles)) / abs(special.jv(multiple, J01))
+    return error
+
+
+def noise(chi: float, angles: int, events: float, x: float) -> float:
+    """Return the statistical spread of Re G, averaged over the angles, at r V = x."""
+    _, a, b = _correlations(chi, angles, x)
+    return float(np.sqrt(np.exp(-(x**2) / (2 * chi**2)) * np.sum(a + b) / (2 * events * angles)))

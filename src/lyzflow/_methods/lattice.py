@@ -1,0 +1,57 @@
+"""The fixed lattice of r on which G is summed before its zero is known, and interpolation on it."""
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from lyzflow._config import Config
+from lyzflow._types import Array
+
+# Six points an octave and a polynomial through twelve give r_θ to about 1e-8 at χ = 1.
+STEPS, STENCIL = 6, 12
+
+# The lattice is the same at every scale, so one set of Lagrange polynomials serves all of it. Their
+# variable is zero in the middle of the stencil, and changes there by one from point to point.
+_MIDDLE = 2 ** ((STENCIL - 1) / 2 / STEPS)
+_SPACING = _MIDDLE * np.log(2) / STEPS
+_NODES = (2 ** (np.arange(STENCIL) / STEPS) - _MIDDLE) / _SPACING
+_LAGRANGE = np.array(
+    [
+        polynomial.polyfromroots(np.delete(_NODES, k)) / np.prod(node - np.delete(_NODES, k))
+        for k, node in enumerate(_NODES)
+    ]
+).T
+
+
+def octaves(config: Config) -> int:
+    # A normalised Q is at most 1. Otherwise it grows with the multiplicity, and needs more room.
+    return 10 if config.normalize == "sum" else 16
+
+
+def points(config: Config) -> Array:
+    lowest = 2.0 if config.normalize == "sum" else 2.0**-11 / config.scale
+    r: Array = lowest * 2.0 ** (np.arange(octaves(config) * STEPS) / STEPS)
+    return r
+
+
+def directions(angles: int, multiple: int = 1) -> Array:
+    """Return cos and sin of m nθ_k, with nθ_k = kπ/p, as two rows."""
+    alpha = multiple * np.pi * np.arange(angles) / angles
+    return np.array([np.cos(alpha), np.sin(alpha)])
+
+
+class Stencil:
+    """The lattice points around each of some values of r."""
+
+    def __init__(self, lattice: Array, near: Array) -> None:
+        wanted = np.floor(np.log2(near / lattice[0]) * STEPS).astype(np.int64) - (STENCIL // 2 - 1)
+        first = np.clip(wanted, 0, len(lattice) - STENCIL)
+        self.overhang = wanted - first  # by how many points the lattice is too short
+        self.index = first[..., None] + np.arange(STENCIL)
+        self._origin = lattice[first]
+
+    def weights(self, r: Array, derivative: int = 0) -> Array:
+        """Return what to multiply the values at the points by, for the value or a derivative."""
+        x = (r / self._origin - _MIDDLE) / _SPACING
+        series = polynomial.polyder(_LAGRANGE, derivative)
+        weights: Array = polynomial.polyvander(x, len(series) - 1) @ series
+        return weights / (self._origin[..., None] * _SPACING) ** derivative

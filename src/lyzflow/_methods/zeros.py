@@ -1,0 +1,164 @@
+"""Find the Lee-Yang zero, and judge whether it is one, and whether it is flow."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, ZeroEstimate, finite
+from lyzflow._methods import formulas, lattice
+from lyzflow._methods.base import ClassSums
+from lyzflow._methods.formulas import J01
+from lyzflow._methods.generating import GeneratingFunction
+from lyzflow._types import Array
+
+# G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
+# uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
+_SCAN = np.arange(0.5, 10, 0.025)
+_LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
+# How far, in σ, G must go below zero. Noise alone reaches the first in about one sample of 2,000.
+# Between the two, the samples that pass are those whose noise helped, so V tends to be high.
+_SEEN, _SURE = 3.5, 5.0
+# M tracks without flow give V M = 1, or 2 if each is split in two.
+_NOT_FLOW, _CLEARLY_FLOW = 3.0, 5.0
+# One object that is heavy in every event gives a zero at V equal to its own part of Q.
+_ABOVE_HEAVIEST = 1.5
+# A dead sector of 60° spreads r_θ by 13% about its mean.
+_ANGLE_SPREAD = 0.35
+_OVERHANG = 2  # lattice points that a stencil may lack on one side and still give 1e-5
+
+
+@dataclass(frozen=True)
+class Zero:
+    """A zero that can be used, with r_θ and D_θ as [replica, angle]."""
+
+    function: GeneratingFunction
+    stencil: lattice.Stencil
+    r: Array
+    d: Array
+    chi: float
+
+    def flow(self, table: Array, weight: Array, phase: complex = 1) -> Array:
+        """Return the mean over θ of Re[numerator / D_θ], as [replica, bin]."""
+        numerators = self.function.numerators(table, self.stencil, self.r)
+        result: Array = (numerators / (phase * self.d[..., None])).real.mean(axis=1) / weight
+        return result
+
+
+def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:
+    """Estimate V_n from G, given as [subsample, angle, (real, imaginary), r]."""
+    sample, angles = sums.sample, sums.config.angles
+    failed = ZeroEstimate(status=UNDETERMINED, noise_floor=finite(sample.effective_events**-0.5))
+    if not sample.weight[0] > 0:
+        cause = "the event weights sum to zero or less" if sample.events else "no events"
+        return replace(failed, reason=cause), None
+    function = GeneratingFunction(sums, table, growth)
+    if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
+        return replace(failed, reason=f"Q does not vary over {_events(sample.events)}"), None
+    # Only the zeros of single tracks lie below a normalised lattice, which starts at V = 1.2.
+    if sums.config.normalize == "none" and function.lattice[0] * function.spread.max() > 1:
+        return replace(failed, reason=_outside(sums)), None
+
+    scan = function.smooth(_SCAN[:, None] / function.spread)[0]
+    significance = _significance(sums, function, scan.real.mean(axis=1))
+    failed = replace(failed, significance=significance, _curve=function.curve())
+    size = abs(scan)
+    rising = (size[1:] > size[:-1]) & (size[1:] < size[0])
+    if significance < _SEEN or not rising.any(axis=0).all():
+        unseen = np.isnan(scan[_SCAN < 5]).any()
+        return replace(failed, reason=_outside(sums) if unseen else _no_zero(sums, failed)), None
+
+    start = _SCAN[rising.argmax(axis=0)] / function.spread
+    stencil = lattice.Stencil(function.lattice, start)
+    r, g, d = function.minimum(stencil, start)
+    flow = (J01 / r).mean(axis=1)
+    if cause := _not_flow(sums, flow[0]):
+        return replace(failed, reason=cause), None
+    if np.any(abs(stencil.overhang) > _OVERHANG):
+        return replace(failed, reason=_outside(sums)), None
+
+    chi = formulas.resolution_parameter(flow[0], sample.q_variance)
+    value = flow / sample.flow_unit
+    error = finite(sums.jackknife.error(value))
+    analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
+    doubt = _doubt(significance, flow[0] / sample.track_size, r[0], error)
+    estimate = replace(
+        failed,
+        status=MARGINAL if doubt else OK,
+        reason=doubt,
+        value=float(value[0]),
+        error=analytic if error is None else error,
+        error_analytic=analytic,
+        V=float(flow[0]),
+        chi=finite(chi),
+        r_theta=tuple(r[0].tolist()),
+        d_theta=tuple(d[0].tolist()),
+        g_at_zero=tuple(abs(g[0]).tolist()),
+        _bessel_norm=float(d[0].imag.mean()),  # over θ, Q_θ e^{irQ_θ} averages to i Q J1(rQ)
+    )
+    return estimate, Zero(function, stencil, r, d, chi)
+
+
+def _significance(sums: ClassSums, function: GeneratingFunction, mean: Array) -> float:
+    """Return the depth of the first negative lobe of Re H, averaged over θ, in units of noise."""
+    if not np.any(mean < 0):
+        return 0.0
+    crossing = _SCAN[np.argmax(mean < 0)]
+    deepest = np.nanargmin(np.where(_LOBE * crossing >= _SCAN, mean, np.nan))
+    t = _SCAN[deepest]
+    chi = 0.5 / np.sqrt(max((crossing / J01) ** 2 - 0.5, 1e-6))  # from σ² = V²(1 + 1/χ²)/2
+    events = sums.sample.effective_events
+    expected = formulas.noise(chi, sums.config.angles, events, J01 * t / crossing)
+    # Repeated events are fewer than they seem, which only the resampling can tell.
+    seen = sums.jackknife.error(function.smooth(t / function.spread, slice(None)).real.mean(axis=1))
+    return float(-mean[deepest] / np.fmax(expected, seen))
+
+
+def _events(count: int) -> str:
+    return f"{count:,} event{'' if count == 1 else 's'}"
+
+
+def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> str:
+    return (
+        f"no significant zero: with {_events(sums.sample.events)}, G is lost in noise of "
+        f"{estimate.noise_floor:.2g} and goes only {estimate.significance:.1f}σ below zero, "
+        f"where {_SEEN}σ is needed. The events are too few, or the flow too weak"
+    )
+
+
+def _outside(sums: ClassSums) -> str:
+    reason = "any zero lies outside the lattice of r"
+    if sums.config.normalize == "sum":
+        return f"{reason}, which covers V from 0.003 to 0.7"
+    # This puts a zero at χ = 1 in the middle of the lattice.
+    scale = np.sqrt(sums.sample.q_variance) / 30
+    return f"{reason}. Run again with --scale {scale:.1g}"
+
+
+def _not_flow(sums: ClassSums, flow: float) -> str | None:
+    sample = sums.sample
+    if flow < _NOT_FLOW * sample.track_size:
+        return (
+            f"the zero comes from too few tracks, not from flow: M = {sample.multiplicity:.3g} "
+            f"tracks an event give one with no flow at all. Flow needs v M ≫ 1, and here it is "
+            f"{flow / sample.track_size:.1f}"
+        )
+    if flow < _ABOVE_HEAVIEST * sample.heaviest:
+        return (
+            "the zero comes from too few tracks, not from flow: the heaviest track of an event "
+            "is as large as V. Cap the weight, as in min(pt, 2)"
+        )
+    return None
+
+
+def _doubt(significance: float, tracks: float, r: Array, error: float | None) -> str | None:
+    spread = np.max(abs(r / np.median(r) - 1))
+    if significance < _SURE:
+        return (
+            f"G goes only {significance:.1f}σ below zero, so the value may be high and its "
+            "error too small"
+        )
+    if spread > _ANGLE_SPREAD:
+        return f"the angles disagree on the zero by {spread:.0%}"
+    if tracks < _CLEARLY_FLOW:
+        return f"v M is only {tracks:.1f}, so single tracks shift the zero"
+    return "the events are too alike to resample" if error is None else None

@@ -1,0 +1,143 @@
+"""Apply the settings to one chunk of events."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from lyzflow._config import Config, Measurement
+from lyzflow._errors import InputError
+from lyzflow._kernels import census
+from lyzflow._reading import Column, Events
+from lyzflow._selection.selected import CutFlow, Measured, Selection, both, mask_or_empty, times
+from lyzflow._selection.tracks import BAD_WEIGHT, Collection
+from lyzflow._types import Array
+
+
+def select(
+    events: Events, config: Config, columns: Sequence[str] = (), differential: bool = True
+) -> tuple[Selection, CutFlow]:
+    """Return what enters the analysis, and the cut flow. `columns` are further track columns."""
+    tracks = Collection(events, config.track_cut, "track cut")
+    wanted = tracks.condition(config.reference)
+    track_weight = tracks.weight(config.track_weight)
+    weight = times(tracks.weight(config.weight), track_weight)
+    tracks.drop_bad_weights(track_weight)
+    if config.weight:
+        tracks.drop_bad_weights(weight, among=wanted)
+    reference = both(tracks.used, wanted)
+    multiplicity = tracks.count(reference)
+    events.provide("multiplicity", multiplicity)
+
+    in_q = mask_or_empty(reference)
+    fingerprint = census.fingerprint(tracks.phi, in_q, tracks.offsets)
+    heaviest = np.ones(events.size)
+    if weight is not None:
+        # Calorimeter cells have the same azimuths in every event, and only their weights differ.
+        fingerprint += census.fingerprint(weight, in_q, tracks.offsets)
+        heaviest = census.heaviest(weight, in_q, tracks.offsets)
+
+    event_weight = _event_values(events, config.event_weight, 1.0)
+    run = _event_values(events, config.acceptance_run, 0.0)
+    class_index = np.zeros(events.size, np.int64)
+    if axis := config._class_axis:
+        values = _event_values(events, axis.name, 0.0)
+        class_index = np.searchsorted(axis.edges, values, side="right") - 1
+    kept, flow = _keep(
+        {
+            "event cut": _event_cut(events, config.event_cut),
+            BAD_WEIGHT: np.isfinite(event_weight),
+            "no run number": np.isfinite(run),
+            "no reference track": multiplicity > 0,
+            "all weights zero": heaviest > 0,
+            "outside the classes": (class_index >= 0) & (class_index < config._class_count),
+        }
+    )
+    if np.any(run[kept] != np.rint(run[kept])):
+        raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
+
+    flow.update(tracks.cut_flow("tracks", kept))
+    flow["tracks", "reference"] = int(multiplicity[kept].sum())
+    for reason, count in events.dropped.items():
+        flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
+    sides = ["eta"] if config._uses_sides else []
+    measurements = config._measurements if differential else ()
+    selection = Selection(
+        entry=kept,
+        class_index=class_index[kept],
+        event_weight=event_weight[kept],
+        fingerprint=mix(fingerprint[kept]),
+        multiplicity=multiplicity[kept],
+        heaviest=heaviest[kept],
+        run=run[kept].astype(np.int64),
+        tracks=tracks.objects(kept, track_weight, [*sides, *columns, *config.acceptance_by]),
+        reference=reference,
+        weight=weight,
+        measured=tuple(_measure(events, tracks, m, kept, sides, flow) for m in measurements),
+    )
+    return selection, flow
+
+
+def mix(keys: Array) -> Array:
+    """Spread 32-bit keys evenly over the positive integers, so that any remainder is random."""
+    bits = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
+    return (bits >> np.uint64(33)).astype(np.int64)
+
+
+def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:
+    alive = np.ones(len(next(iter(tests.values()))), np.bool_)
+    flow: CutFlow = Counter({("events", "read"): len(alive)})
+    for reason, passed in tests.items():
+        flow["events", "dropped", reason] = int(np.count_nonzero(alive & ~passed))
+        alive &= passed
+    kept = np.flatnonzero(alive)
+    flow["events", "used"] = len(kept)
+    return kept, flow
+
+
+def _measure(
+    events: Events,
+    tracks: Collection,
+    measurement: Measurement,
+    kept: Array,
+    sides: list[str],
+    flow: CutFlow,
+) -> Measured:
+    section, own = f"bins {measurement.name}", None
+    if measurement.separate:
+        objects = Collection(events.scoped(measurement), measurement.select, "select")
+        weight = objects.weight(measurement.track_weight)
+        objects.drop_bad_weights(weight)
+        own, chosen = objects.objects(kept, weight, sides), objects.used
+        flow.update(objects.cut_flow(section, kept))
+    else:
+        objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
+        chosen = both(tracks.used, objects.condition(measurement.select))
+        read = flow["tracks", "used"]
+        used = int(tracks.count(chosen)[kept].sum()) if measurement.select else read
+        flow.update({(section, "read"): read, (section, "used"): used})
+        flow[section, "dropped", "select"] = read - used
+    columns = tuple(objects.values(axis.name) for axis in measurement.axes)
+    return Measured(measurement, own, chosen, columns)
+
+
+def _event_cut(events: Events, text: str | None) -> Array:
+    if text is None:
+        return np.ones(events.size, np.bool_)
+    return _per_event(events, text, events.condition(text))
+
+
+def _event_values(events: Events, text: str | None, default: float) -> Array:
+    if text is None:
+        return np.full(events.size, default)
+    return _per_event(events, text, events.evaluate(text)).astype(np.float64)
+
+
+def _per_event(events: Events, text: str, column: Column) -> Array:
+    if column.offsets is not None:
+        raise InputError(
+            f'{events.origin}: "{text}" is a list in each event, where one value is needed. '
+            "Pick an element, as in zVtx[0], or use it in track-cut."
+        )
+    return column.values

@@ -1,0 +1,130 @@
+"""Selected events and tracks. Track arrays stay as they were read, with masks beside them."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lyzflow._config import Measurement
+from lyzflow._kernels.bins import bin_index
+from lyzflow._types import Array
+
+# Counts under paths such as ("tracks", "dropped", "track cut").
+CutFlow = Counter[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Objects:
+    """A collection: the tracks, or jets and the like. None stands for all true, or all one."""
+
+    starts: Array  # of each kept event
+    stops: Array
+    phi: Array
+    used: Array | None
+    track_weight: Array | None
+    columns: Mapping[str, Array]  # by expression: eta, and what the acceptance depends on
+
+    def per_object(self, values: Array) -> Array:
+        """Spread one value for each kept event over its objects and any dropped ones after it."""
+        return np.repeat(values, np.diff(self.starts, append=len(self.phi)), axis=-1)
+
+    def in_kept_events(self) -> Array:
+        return np.arange(len(self.phi)) < self.per_object(self.stops)
+
+    def span(self, events: slice) -> slice:
+        return slice(self.starts[events][0], self.stops[events][-1])
+
+    def window(self, events: slice) -> "Objects":
+        span = self.span(events)
+        return Objects(
+            self.starts[events] - span.start,
+            self.stops[events] - span.start,
+            self.phi[span],
+            _part(self.used, span),
+            _part(self.track_weight, span),
+            {name: values[span] for name, values in self.columns.items()},
+        )
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The objects of one differential measurement."""
+
+    measurement: Measurement
+    own: Objects | None  # None where they are the tracks
+    chosen: Array | None
+    columns: tuple[Array, ...]
+
+    def index(self) -> Array:
+        """Return each object's bin, or one past the last."""
+        edges = [np.array(axis.edges) for axis in self.measurement.axes]
+        return bin_index(list(self.columns), edges, self.chosen)
+
+    def window(self, events: slice, tracks: Objects) -> "Measured":
+        span = (self.own or tracks).span(events)
+        own = self.own.window(events) if self.own else None
+        columns = tuple(values[span] for values in self.columns)
+        return Measured(self.measurement, own, _part(self.chosen, span), columns)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The events that enter the analysis. The arrays before `tracks` have one entry for each."""
+
+    entry: Array
+    class_index: Array
+    event_weight: Array
+    fingerprint: Array
+    multiplicity: Array
+    heaviest: Array  # the largest |w|
+    run: Array
+    tracks: Objects
+    reference: Array | None
+    weight: Array | None  # w in Q: the weight times the track weight
+    measured: tuple[Measured, ...]
+
+    def blocks(self, max_events: int, max_tracks: int) -> Iterator["Selection"]:
+        """Yield runs of events that are small enough to work on at once."""
+        starts, begin = self.tracks.starts, 0
+        while begin < len(starts):
+            end = min(begin + max_events, int(np.searchsorted(starts, starts[begin] + max_tracks)))
+            yield self._window(slice(begin, end))
+            begin = end
+
+    def _window(self, events: slice) -> "Selection":
+        span = self.tracks.span(events)
+        return replace(
+            self,
+            entry=self.entry[events],
+            class_index=self.class_index[events],
+            event_weight=self.event_weight[events],
+            fingerprint=self.fingerprint[events],
+            multiplicity=self.multiplicity[events],
+            heaviest=self.heaviest[events],
+            run=self.run[events],
+            tracks=self.tracks.window(events),
+            reference=_part(self.reference, span),
+            weight=_part(self.weight, span),
+            measured=tuple(item.window(events, self.tracks) for item in self.measured),
+        )
+
+
+def _part(values: Array | None, span: slice) -> Array | None:
+    return None if values is None else values[span]
+
+
+def both(first: Array | None, second: Array | None) -> Array | None:
+    """Combine two masks."""
+    return second if first is None else first if second is None else first & second
+
+
+def times(first: Array | None, second: Array | None) -> Array | None:
+    """Combine two weights. What is not finite stays so, to be dropped and counted."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return second if first is None else first if second is None else first * second
+
+
+def mask_or_empty(mask: Array | None) -> Array:
+    """Return a mask as the kernels take it."""
+    return np.empty(0, np.bool_) if mask is None else mask

@@ -1,0 +1,119 @@
+"""The columns of one collection, and which of its objects are fit for use."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+
+from lyzflow._errors import InputError
+from lyzflow._kernels.census import count_beyond, count_true
+from lyzflow._kernels.phase import MAX_ANGLE, TURN
+from lyzflow._reading import Column, Events
+from lyzflow._selection.selected import CutFlow, Objects, both
+from lyzflow._types import Array
+
+NO_AZIMUTH = "no valid azimuth"
+BAD_WEIGHT = "weight not finite"
+
+_FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
+_MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
+_DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
+
+
+class Collection:
+    """Evaluates expressions for the objects that `phi` belongs to, and drops unfit ones."""
+
+    def __init__(self, events: Events, cut: str | None, cut_name: str) -> None:
+        self._events = events
+        phi = events.evaluate("phi")
+        if phi.offsets is None:
+            raise InputError(
+                f"{events.origin}: phi has one value for each entry, not a list. For a table with "
+                "one row per track, name its event number with group-by."
+            )
+        self.offsets = phi.offsets
+        self.phi = phi.values if phi.values.dtype == np.float32 else _doubles(phi.values)
+        self.used: Array | None = None
+        self._survivors = [("", np.diff(self.offsets))]
+        self.drop(cut_name, self.condition(cut))
+        self.drop(NO_AZIMUTH, self._valid_azimuths())
+
+    def seen_from(self, events: Events) -> "Collection":
+        """Return the same objects, with the names of another scope."""
+        other = copy.copy(self)
+        other._events = events
+        return other
+
+    def values(self, text: str) -> Array:
+        return self._aligned(text, self._events.evaluate(text))
+
+    def condition(self, text: str | None) -> Array | None:
+        return None if text is None else self._aligned(text, self._events.condition(text))
+
+    def weight(self, text: str | None) -> Array | None:
+        return None if text is None else _doubles(self.values(text))
+
+    def drop(self, reason: str, keep: Array | None) -> None:
+        if keep is not None:
+            self.used = both(self.used, keep)
+            self._survivors.append((reason, self.count(self.used)))
+
+    def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
+        if weight is not None and count_beyond(weight, _MAX_WEIGHT):
+            finite = np.abs(weight) <= _MAX_WEIGHT
+            self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
+
+    def count(self, mask: Array | None) -> Array:
+        """Count, for each event, the objects under the mask."""
+        return self._survivors[0][1] if mask is None else count_true(mask, self.offsets)
+
+    def cut_flow(self, section: str, kept: Array) -> CutFlow:
+        """Account for every object, each under the first reason for which it was dropped."""
+        everything = self._survivors[0][1]
+        read, left = int(everything.sum()), int(everything[kept].sum())
+        flow: CutFlow = Counter({(section, "read"): read, (section, "dropped", "event dropped"): read - left})
+        for reason, counts in self._survivors[1:]:
+            before, left = left, int(counts[kept].sum())
+            flow[section, "dropped", reason] += before - left
+        flow[section, "used"] = left
+        return flow
+
+    def objects(self, kept: Array, weight: Array | None, columns: Iterable[str]) -> Objects:
+        starts, stops = self.offsets[kept], self.offsets[kept + 1]
+        values = {text: self.values(text) for text in columns}
+        return Objects(starts, stops, self.phi, self.used, weight, values)
+
+    def _aligned(self, text: str, column: Column) -> Array:
+        if column.offsets is None:
+            return np.repeat(column.values, np.diff(self.offsets))
+        if not np.array_equal(column.offsets, self.offsets):
+            raise InputError(
+                f'{self._events.origin}: "{text}" and phi have different lengths in some events. '
+                "Take both from the same collection."
+            )
+        return column.values
+
+    def _valid_azimuths(self) -> Array | None:
+        if not count_beyond(self.phi, _FULL_TURN):
+            return None
+        valid: Array = np.abs(self.phi) <= _FULL_TURN
+        odd = np.flatnonzero(~valid if self.used is None else ~valid & self.used)
+        size = np.abs(self.phi[odd])
+        degrees = size[(size > MAX_ANGLE) & (size <= 360)]
+        considered = len(valid) if self.used is None else np.count_nonzero(self.used)
+        measured = considered - np.count_nonzero(~(size <= 360))
+        if 2 * len(degrees) > measured and len(np.unique(degrees)) >= _DEGREE_VALUES:
+            raise InputError(
+                f"{self._events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "
+                'degrees. Give it in radians, as in --define "phi=BRANCH*pi/180".'
+            )
+        # A sum of two angles may pass 2π. A round number there, such as -9 or 9.99, is a sentinel.
+        odd, size = odd[size <= MAX_ANGLE], size[size <= MAX_ANGLE].astype(np.float64)
+        sentinel = (size == np.rint(size)) | np.isin(size.round(5), [9.9, 9.99, 9.999, 9.9999])
+        valid[odd[~sentinel]] = True
+        return valid
+
+
+def _doubles(values: Array) -> Array:
+    return values.astype(np.float64, copy=False)
