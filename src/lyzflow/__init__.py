@@ -1,3 +1,59 @@
-"""Anisotropic flow in heavy-ion collisions by Lee-Yang zeros, in one pass."""
+"""Anisotropic flow in heavy-ion collisions by Lee-Yang zeros, in one pass over ROOT files."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lyzflow import plot
+    from lyzflow._config import Config
+    from lyzflow._errors import InputError
+    from lyzflow._result import Result
+    from lyzflow._running.analysis import analyze, calibrate
+    from lyzflow._simulation import simulate
+    from lyzflow._state.accumulator import Accumulator
+    from lyzflow._state.loading import load, load_profile
+    from lyzflow._state.profile import Profile
+    from lyzflow._tagging import tag
 
 __version__ = "0.1.0"
+__all__ = [
+    "Accumulator",
+    "Config",
+    "InputError",
+    "Profile",
+    "Result",
+    "analyze",
+    "calibrate",
+    "load",
+    "load_profile",
+    "plot",
+    "simulate",
+    "tag",
+]
+
+# Each name is imported on first use, so that `lyzflow --help` does not wait for Numba.
+_HOMES = {
+    "Accumulator": "_state.accumulator",
+    "Config": "_config",
+    "InputError": "_errors",
+    "Profile": "_state.profile",
+    "Result": "_result",
+    "analyze": "_running.analysis",
+    "calibrate": "_running.analysis",
+    "load": "_state.loading",
+    "load_profile": "_state.loading",
+    "simulate": "_simulation",
+    "tag": "_tagging",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "coffea"):
+        return importlib.import_module(f"lyzflow.{name}")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lyzflow' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"lyzflow.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -60,6 +60,7 @@ class Config:
     collection: str | None = None
     define: Mapping[str, str] = field(default_factory=dict)
     group_by: str | None = None
+    scattered: bool = False
     event_cut: str | None = None
     track_cut: str | None = None
     reference: str | None = None
@@ -82,7 +83,7 @@ class Config:
     subsamples: int = 20
 
     def __post_init__(self) -> None:
-        for name in _SETTINGS:
+        for name in SETTINGS:
             object.__setattr__(self, name, _tidy(name, getattr(self, name)))
         if len(self.classes) > 1:
             raise InputError("classes: give one column. Select on the others with event-cut.")
@@ -130,7 +131,7 @@ class Config:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as plain data, such that `Config(**data)` restores them."""
-        return {name: _plain(getattr(self, name)) for name in _SETTINGS}
+        return {name: _plain(getattr(self, name)) for name in SETTINGS}
 
     @cached_property
     def _class_axis(self) -> Axis | None:
@@ -196,15 +197,22 @@ class Config:
         mine, theirs = self.to_dict(), other.to_dict()
         return [
             f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
-            for name in _SETTINGS
+            for name in SETTINGS
             if _meaning(name, mine[name]) != _meaning(name, theirs[name])
         ]
 
 
-_SETTINGS = tuple(item.name for item in dataclasses.fields(Config))
+SETTINGS = tuple(item.name for item in dataclasses.fields(Config))
 
 
-def known_keys(given: Mapping[Any, Any], known: Sequence[str] = _SETTINGS) -> dict[str, Any]:
+def checked(config: Any) -> Config:
+    """Return the settings that a caller gave, or the defaults for None."""
+    if config is not None and not isinstance(config, Config):
+        raise InputError(f"expected a lyzflow.Config, not a {type(config).__name__}.")
+    return config or Config()
+
+
+def known_keys(given: Mapping[Any, Any], known: Sequence[str] = SETTINGS) -> dict[str, Any]:
     """Spell keys as Python does, and refuse those that are unknown or repeated."""
     result = {}
     for key, value in given.items():
@@ -232,7 +240,7 @@ def _tidy(name: str, value: Any) -> Any:
             raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
         return choice
     match name:
-        case "equal_events":
+        case "equal_events" | "scattered":
             if not isinstance(value, bool):
                 raise InputError(f"{flag} must be true or false, not {value!r}.")
             return value

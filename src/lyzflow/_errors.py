@@ -14,6 +14,10 @@ class UnreadableFileError(InputError):
     """A file that is missing or damaged, as opposed to one that the settings do not fit."""
 
 
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message gives the command that installs it."""
+
+
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return a sentence, with a leading space, that offers the nearest choice, or nothing."""
     by_lower = {choice.lower(): choice for choice in choices}
@@ -26,6 +30,6 @@ def import_extra(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise ImportError(
+        raise MissingExtraError(
             f'this needs {module}. In a clone of lyzflow, run: pip install ".[{extra}]"'
         ) from error

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from lyzflow._config import Config
+from lyzflow._provenance import Provenance
 from lyzflow._types import Array
 
 OK, MARGINAL, UNDETERMINED = "ok", "marginal", "undetermined"
@@ -103,6 +105,17 @@ class ClassResult:
     warnings: tuple[str, ...]
     _q_lengths: Distribution = field(metadata=_HIDDEN, repr=False)  # |Q|, in logarithmic bins
     _azimuths: Distribution = field(metadata=_HIDDEN, repr=False)  # of reference tracks, as read
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Summary:
+    """All that an analysis found, and what it was made from."""
+
+    config: Config
+    classes: tuple[ClassResult, ...]
+    warnings: tuple[str, ...]
+    cut_flow: Mapping[str, Any]
+    _provenance: Provenance
 
 
 def plain(value: Any) -> Any:

@@ -16,7 +16,7 @@ _WIDE_CLASS = 0.11
 # An object with this share of Σ|w| fakes a v_n of about 0.004.
 _HEAVY_SHARE = 0.01
 # Bilandzic et al., Sec. IV: use the zeros above the first; below the second they are ruled out.
-_GOOD_CHI, _HOPELESS_CHI = 0.8, 0.6
+GOOD_CHI, _HOPELESS_CHI = 0.8, 0.6
 
 
 def warnings(config: Config, sample: Sample) -> Iterator[str]:
@@ -74,10 +74,13 @@ def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | No
         return None, "No method gives a reliable value here."
     zeros = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
     cumulants = [name for name in ("qc4", "qc6", "qc8") if name in usable]
-    if chi >= _GOOD_CHI:
-        order, advice = zeros + cumulants, f"above {_GOOD_CHI}, Lee-Yang zeros are the best choice"
+    if chi >= GOOD_CHI:
+        order, advice = zeros + cumulants, f"above {GOOD_CHI}, Lee-Yang zeros are the best choice"
     elif chi >= _HOPELESS_CHI:
-        order, advice = cumulants + zeros, f"below {_GOOD_CHI}, qc4 has smaller errors than the zeros"
+        order, advice = (
+            cumulants + zeros,
+            f"below {GOOD_CHI}, qc4 has smaller errors than the zeros",
+        )
     else:
         order, advice = cumulants, f"below {_HOPELESS_CHI}, the zeros are out of reach, but not qc4"
     opening = f"χ {'=' if source.startswith('lyz') else '≈'} {chi:.2f} (from {source}): {advice}"

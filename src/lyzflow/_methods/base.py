@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 from lyzflow._config import Config
 from lyzflow._estimates import Estimate
@@ -25,6 +26,14 @@ class ClassSums:
     def replicas(self, name: str) -> Array:
         """Return a table summed over all subsamples, and then over all but each one."""
         return self.jackknife.replicas(self.tables[name])
+
+
+class Summing(Protocol):
+    """The first half of a method, which the sums in `sample` have too."""
+
+    def terms(self, config: Config) -> tuple[list[Term], list[Term]]: ...
+
+    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None: ...
 
 
 class Method(ABC):

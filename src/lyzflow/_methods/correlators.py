@@ -46,7 +46,9 @@ def count(sums: EventSums, size: int, side: int) -> Array:
         total = 0
         for i in range(size):
             single = sums.total(Norm(i + 1, side=side))
-            total = total + comb(size - 1, i) * _merged(i) * single * count(sums, size - 1 - i, side)
+            total = total + comb(size - 1, i) * _merged(i) * single * count(
+                sums, size - 1 - i, side
+            )
         return np.asarray(total)
 
     return sums.remember(("count", size, side), compute)

@@ -114,7 +114,9 @@ class Cumulant(Method):
         moments: Moments = {}
         for k in range(1, self._k + 1):
             table = sums.replicas(f"qc{2 * k}").transpose(1, 2, 0)
-            for pair, (real, imag, number, bound) in zip(_pairs(sums.config, k), table, strict=True):
+            for pair, (real, imag, number, bound) in zip(
+                _pairs(sums.config, k), table, strict=True
+            ):
                 moments[pair] = np.where(
                     abs(number) > _NO_TUPLES * bound[0], (real + 1j * imag) / number, np.nan
                 )
@@ -130,7 +132,9 @@ class Cumulant(Method):
             own: Moments = {}
             for k in range(1, self._k + 1):
                 table = sums.replicas(f"qc{2 * k}_bins{index}")[:, place].transpose(1, 2, 0, 3)
-                for pair, (real, imag, number) in zip(_own_pairs(sums.config, k), table, strict=True):
+                for pair, (real, imag, number) in zip(
+                    _own_pairs(sums.config, k), table, strict=True
+                ):
                     own[pair] = (real + 1j * imag) / number
             # Seen from the other side, z and z* change places.
             seen = {(b, a): m.conj() for (a, b), m in moments.items()} if side > 0 else moments

@@ -40,7 +40,16 @@ class EventPlane(Method):
             jobs.append((tables[f"ep_bins{k}"], g, bins.objects, own, vectors, bins.index))
         for out, weight, objects, own, vectors, index in jobs:
             plane.add_against_plane(
-                out, sums.group, weight, q, shifts, objects.starts, objects.stops, own, vectors, index
+                out,
+                sums.group,
+                weight,
+                q,
+                shifts,
+                objects.starts,
+                objects.stops,
+                own,
+                vectors,
+                index,
             )
 
     def estimate(self, sums: ClassSums) -> PlaneEstimate:
@@ -48,7 +57,9 @@ class EventPlane(Method):
         correlation = sums.replicas("ep_subevents")[:, 0] / sample.track_weight
         if not correlation[0] > 0:
             cause = "the planes of the two subevents are not correlated"
-            failed = PlaneEstimate(status=UNDETERMINED, reason=cause if sample.events else "no events")
+            failed = PlaneEstimate(
+                status=UNDETERMINED, reason=cause if sample.events else "no events"
+            )
             return with_bins(failed, sums, lambda _: Bins())
         chi = np.sqrt(2) * _chi(np.sqrt(correlation))  # the whole event has twice the tracks
         resolution = formulas.resolution(chi)

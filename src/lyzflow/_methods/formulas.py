@@ -20,6 +20,14 @@ def resolution(chi: Array | float) -> Array:
     return result
 
 
+def q_density(q: Array, flow: float, chi: float) -> Array:
+    """Return the expected distribution of |Q| (Bilandzic et al., Sec. II A)."""
+    x = q / flow
+    return np.asarray(
+        2 * chi**2 * x / flow * np.exp(-((chi * (x - 1)) ** 2)) * special.i0e(2 * chi**2 * x)
+    )
+
+
 def _correlations(chi: float, angles: int, x: float) -> tuple[Array, Array, Array]:
     """Return α_k, and the covariances A_k and B_k of G between angles, at r V = x."""
     alpha = np.pi * np.arange(angles) / angles

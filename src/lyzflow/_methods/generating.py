@@ -36,7 +36,9 @@ class GeneratingFunction:
     def smooth(self, r: Array, replicas: slice = slice(0, 1)) -> Array:
         """Return H as [replica, ..., angle], at r[..., angle]; NaN beyond the lattice."""
         stencil = lattice.Stencil(self.lattice, r)
-        values = (self._smooth[replicas][:, self._angle, stencil.index] * stencil.weights(r)).sum(-1)
+        values = (self._smooth[replicas][:, self._angle, stencil.index] * stencil.weights(r)).sum(
+            -1
+        )
         return np.where(r <= self.lattice[-1], values, np.nan)
 
     def curve(self) -> Curve:

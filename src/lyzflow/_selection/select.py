@@ -1,33 +1,44 @@
 """Apply the settings to one chunk of events."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from lyzflow._config import Config, Measurement
 from lyzflow._errors import InputError
+from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
-from lyzflow._reading import Column, Events
+from lyzflow._reading import Events
+from lyzflow._reading.names import MULTIPLICITY
 from lyzflow._selection.selected import CutFlow, Measured, Selection, both, mask_or_empty, times
-from lyzflow._selection.tracks import BAD_WEIGHT, Collection
+from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, Collection
 from lyzflow._types import Array
 
 
 def select(
-    events: Events, config: Config, columns: Sequence[str] = (), differential: bool = True
+    events: Events,
+    config: Config,
+    columns: Sequence[str],
+    differential: bool,
+    phi_weights: Callable[[Collection, Array], Array] | None,
 ) -> tuple[Selection, CutFlow]:
     """Return what enters the analysis, and the cut flow. `columns` are further track columns."""
     tracks = Collection(events, config.track_cut, "track cut")
     wanted = tracks.condition(config.reference)
     track_weight = tracks.weight(config.track_weight)
+    run = _event_values(events, config.acceptance_run, 0.0)
+    if phi_weights:
+        given = phi_weights(tracks, run)
+        tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
+        track_weight = times(track_weight, given)
     weight = times(tracks.weight(config.weight), track_weight)
     tracks.drop_bad_weights(track_weight)
     if config.weight:
         tracks.drop_bad_weights(weight, among=wanted)
     reference = both(tracks.used, wanted)
     multiplicity = tracks.count(reference)
-    events.provide("multiplicity", multiplicity)
+    events.provide(MULTIPLICITY, multiplicity)
 
     in_q = mask_or_empty(reference)
     fingerprint = census.fingerprint(tracks.phi, in_q, tracks.offsets)
@@ -38,14 +49,13 @@ def select(
         heaviest = census.heaviest(weight, in_q, tracks.offsets)
 
     event_weight = _event_values(events, config.event_weight, 1.0)
-    run = _event_values(events, config.acceptance_run, 0.0)
     class_index = np.zeros(events.size, np.int64)
     if axis := config._class_axis:
         values = _event_values(events, axis.name, 0.0)
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
     kept, flow = _keep(
         {
-            "event cut": _event_cut(events, config.event_cut),
+            "event cut": truth(_event_values(events, config.event_cut, 1.0)),
             BAD_WEIGHT: np.isfinite(event_weight),
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
@@ -122,22 +132,7 @@ def _measure(
     return Measured(measurement, own, chosen, columns)
 
 
-def _event_cut(events: Events, text: str | None) -> Array:
-    if text is None:
-        return np.ones(events.size, np.bool_)
-    return _per_event(events, text, events.condition(text))
-
-
 def _event_values(events: Events, text: str | None, default: float) -> Array:
     if text is None:
         return np.full(events.size, default)
-    return _per_event(events, text, events.evaluate(text)).astype(np.float64)
-
-
-def _per_event(events: Events, text: str, column: Column) -> Array:
-    if column.offsets is not None:
-        raise InputError(
-            f'{events.origin}: "{text}" is a list in each event, where one value is needed. '
-            "Pick an element, as in zVtx[0], or use it in track-cut."
-        )
-    return column.values
+    return events.per_event(text).astype(np.float64)

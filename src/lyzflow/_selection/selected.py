@@ -6,9 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._config import Measurement
+from lyzflow._config import Config, Measurement
 from lyzflow._kernels.bins import bin_index
 from lyzflow._types import Array
+
+# Large enough that each class and subsample gets a good matrix product, and bounded in memory.
+_BLOCK_EVENTS, _BLOCK_TRACKS, _BLOCK_BINS = 2**14, 2**22, 2**19
 
 # Counts under paths such as ("tracks", "dropped", "track cut").
 CutFlow = Counter[tuple[str, ...]]
@@ -31,6 +34,11 @@ class Objects:
 
     def in_kept_events(self) -> Array:
         return np.arange(len(self.phi)) < self.per_object(self.stops)
+
+    def sides(self, eta_gap: float | None) -> tuple[Array, Array]:
+        """Return which objects lie below the gap in η, and which above it."""
+        eta, half = self.columns["eta"], np.float64(eta_gap or 0.0) / 2
+        return eta < -half, eta >= half
 
     def span(self, events: slice) -> slice:
         return slice(self.starts[events][0], self.stops[events][-1])
@@ -84,11 +92,26 @@ class Selection:
     weight: Array | None  # w in Q: the weight times the track weight
     measured: tuple[Measured, ...]
 
-    def blocks(self, max_events: int, max_tracks: int) -> Iterator["Selection"]:
+    @classmethod
+    def nothing(cls) -> "Selection":
+        none = np.empty(0, np.int64)
+        tracks = Objects(none, none, none, None, None, {})
+        return cls(none, none, none, none, none, none, none, tracks, None, None, ())
+
+    def group(self, config: Config) -> Array:
+        """Return each event's class and subsample as one number."""
+        return np.asarray(
+            self.class_index * config.subsamples + self.fingerprint % config.subsamples
+        )
+
+    def blocks(self, config: Config) -> Iterator["Selection"]:
         """Yield runs of events that are small enough to work on at once."""
+        max_events = min(_BLOCK_EVENTS, _BLOCK_BINS // (config._bin_count + 1) + 1)
         starts, begin = self.tracks.starts, 0
         while begin < len(starts):
-            end = min(begin + max_events, int(np.searchsorted(starts, starts[begin] + max_tracks)))
+            end = min(
+                begin + max_events, int(np.searchsorted(starts, starts[begin] + _BLOCK_TRACKS))
+            )
             yield self._window(slice(begin, end))
             begin = end
 

@@ -15,6 +15,7 @@ from lyzflow._types import Array
 
 NO_AZIMUTH = "no valid azimuth"
 BAD_WEIGHT = "weight not finite"
+NO_PHI_WEIGHT = "no φ weight for its run or η"
 
 _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
 _MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
@@ -72,7 +73,9 @@ class Collection:
         """Account for every object, each under the first reason for which it was dropped."""
         everything = self._survivors[0][1]
         read, left = int(everything.sum()), int(everything[kept].sum())
-        flow: CutFlow = Counter({(section, "read"): read, (section, "dropped", "event dropped"): read - left})
+        flow: CutFlow = Counter(
+            {(section, "read"): read, (section, "dropped", "event dropped"): read - left}
+        )
         for reason, counts in self._survivors[1:]:
             before, left = left, int(counts[kept].sum())
             flow[section, "dropped", reason] += before - left

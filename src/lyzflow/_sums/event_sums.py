@@ -90,7 +90,7 @@ class EventSums:
         corrected: Corrected,
     ) -> None:
         self.block, self.config, self.corrected = block, config, corrected
-        self.group = block.class_index * config.subsamples + block.fingerprint % config.subsamples
+        self.group = block.group(config)
         self.event_weight = block.event_weight
         self._totals: dict[Term, Array] = {}
         self._memory: dict[Hashable, Array] = {}
@@ -210,8 +210,7 @@ class EventSums:
         if binned and objects.track_weight is not None:
             rows["u"], rows["|u|"] = objects.track_weight, np.abs(objects.track_weight)
         if self.config._uses_sides:
-            eta, half = objects.columns["eta"], np.float64(self.config.eta_gap or 0.0) / 2
-            rows["side-1"], rows["side+1"] = eta < -half, eta >= half
+            rows["side-1"], rows["side+1"] = objects.sides(self.config.eta_gap)
         if in_q and self.corrected.reference is not None:
             rows["x"], rows["y"] = self.corrected.reference
         if own is not None:

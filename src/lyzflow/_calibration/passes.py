@@ -1,0 +1,186 @@
+"""One pass of a calibration: what it sums, and the corrections from those sums."""
+
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from lyzflow._calibration import cells
+from lyzflow._calibration.calibration import CENTRES, FLATTENING, WEIGHTS, Calibration, centres_name
+from lyzflow._config import Config
+from lyzflow._kernels.phase import unit_vectors
+from lyzflow._kernels.recentre import add_moments
+from lyzflow._provenance import Piece, Provenance
+from lyzflow._reading import Events
+from lyzflow._selection import Measured, Objects, Selection
+from lyzflow._selection.selected import both
+from lyzflow._sums import EventSums
+from lyzflow._types import Array, check_memory
+
+# Subtracting the mean of N events or objects lowers a correlation by 1/N. With fewer than these,
+# a cell takes the correction of a wider one.
+_FEW_EVENTS, _FEW_OBJECTS = 100, 200
+_NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
+_FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
+_MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
+_FOURIER_TERMS = 4
+_FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
+_RUN, _CLASS, _REGION, _KIND = range(4)
+
+
+class CalibrationPass:
+    """Sums for one stage, by run. They add, as an accumulator's do."""
+
+    def __init__(self, config: Config, calibration: Calibration, stage: str) -> None:
+        self._config, self._calibration, self._stage = config, calibration, stage
+        self._sums: dict[tuple[str, int], Array] = {}
+        self._provenance = Provenance()
+
+    def __iadd__(self, other: Self) -> Self:
+        self._provenance.update(other._provenance)
+        for key, sums in other._sums.items():
+            self._sums[key] = self._sums.get(key, 0) + sums
+        return self
+
+    def _take(self, events: Events, piece: Piece | None) -> None:
+        config, calibration = self._config, self._calibration
+        selection, _ = calibration.select(events, config, differential=self._stage == CENTRES)
+        for block in selection.blocks(config):
+            block = calibration.reweighted(block, config)
+            runs, run = np.unique(block.run, return_inverse=True)
+            counts = np.zeros((len(runs), config._class_count))
+            np.add.at(counts, (run, block.class_index), 1)
+            summed = {WEIGHTS: self._azimuths, CENTRES: self._moments, FLATTENING: self._planes}
+            for name, sums in {"events": counts, **summed[self._stage](block, run)}.items():
+                for number, part in zip(runs.tolist(), sums, strict=True):
+                    self._sums[name, number] = self._sums.get((name, number), 0) + part
+
+    def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
+        shape = (run.max() + 1, *cells.shape(self._config, None)[:2], cells.PHI_BINS)
+        check_memory(2 * math.prod(shape))
+        tracks, cell = block.tracks, cells.phi_cells(self._config, block, run)
+        weight = _weights(block, tracks, tracks.used, tracks.track_weight)
+        sums = [
+            np.bincount(cell, w, math.prod(shape)).reshape(shape) for w in (weight != 0, weight)
+        ]
+        return {WEIGHTS: np.stack(sums, axis=-1)}
+
+    def _moments(self, block: Selection, run: Array) -> dict[str, Array]:
+        config = self._config
+
+        def moments(measured: Measured | None, objects: Objects, weight: Array) -> Array:
+            measurement = measured.measurement if measured else None
+            shape = (run.max() + 1, *cells.shape(config, measurement), 7)
+            check_memory(math.prod(shape))
+            z = unit_vectors(objects.phi, measurement.harmonic if measurement else config.harmonic)
+            out = np.zeros(shape)
+            add_moments(
+                out.reshape(-1, 7), cells.kind_cells(config, block, run, measured), weight, z
+            )
+            return out
+
+        tracks = block.tracks
+        sums = {
+            CENTRES: moments(None, tracks, _weights(block, tracks, block.reference, block.weight))
+        }
+        for k, measured in enumerate(block.measured):
+            objects, inside = measured.own or tracks, measured.index() < measured.measurement.size
+            weight = _weights(block, objects, inside, objects.track_weight)
+            sums[centres_name(k)] = moments(measured, objects, weight)
+        return sums
+
+    def _planes(self, block: Selection, run: Array) -> dict[str, Array]:
+        config = self._config
+        x, y = EventSums(block, config, [], [], self._calibration.corrected(block, config)).q
+        angles = np.arctan2(y, x)[:, None] * np.arange(_FOURIER_TERMS + 1)
+        terms = (
+            np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
+        )
+        out = np.zeros((run.max() + 1, config._class_count, *terms.shape[1:]))
+        np.add.at(out, (run, block.class_index), terms)
+        return {FLATTENING: out}
+
+    def finish(self) -> Calibration:
+        """Return the calibration with this stage added."""
+        known = self._calibration.arrays.get("runs")
+        runs = sorted({run for _, run in self._sums}) if known is None else known.tolist()
+        config, arrays = self._config, {"runs": np.array(runs, np.float64)}
+
+        def stacked(name: str, *shape: int) -> Array:
+            parts = [self._sums.get((name, run), np.zeros(shape)) for run in runs]
+            return np.array(parts).reshape(len(runs), *shape)
+
+        events, shape = stacked("events", config._class_count), cells.shape(config, None)
+        with np.errstate(all="ignore"):
+            if self._stage == WEIGHTS:
+                arrays[WEIGHTS] = _phi_weights(stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2))
+            elif self._stage == FLATTENING:
+                sums = stacked(FLATTENING, shape[0], 2, _FOURIER_TERMS + 1)
+                arrays[FLATTENING] = _shifts(sums, events)
+            else:
+                left = []
+                for k, measurement in [(None, None), *enumerate(config._measurements)]:
+                    sums = stacked(centres_name(k), *cells.shape(config, measurement), 7)
+                    arrays[centres_name(k)], share = _maps(sums, events)
+                    left.append(share)
+                arrays["uncorrected"] = np.array(left)
+        return Calibration({**self._calibration.arrays, **arrays})
+
+
+def _weights(block: Selection, objects: Objects, mask: Array | None, weight: Array | None) -> Array:
+    """Return the event weight times |weight|, and zero for what is not used."""
+    used = both(objects.in_kept_events(), mask)
+    assert used is not None
+    size = np.where(used, 1.0 if weight is None else np.abs(weight), 0.0)
+    return np.asarray(size * objects.per_object(block.event_weight))
+
+
+def _phi_weights(sums: Array) -> Array:
+    """Return the mean yield over each bin's yield, as [run, class, region, bin]."""
+    weights = np.ones(sums.shape[:-1])
+    for axes in [(_RUN, _CLASS, _REGION), (_RUN, _CLASS), (_CLASS,), ()]:
+        count, total = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
+        live = total > 0
+        level = (total * live).sum(-1, keepdims=True) / live.sum(-1, keepdims=True)
+        own = np.where(live, np.minimum(level / total, _MAX_WEIGHT), 1.0)
+        weights = np.where(count.sum(-1, keepdims=True) >= _FEW_FOR_WEIGHTS, own, weights)
+    return weights
+
+
+def _maps(sums: Array, events: Array) -> tuple[Array, float]:
+    """Return a = ⟨z⟩ and the inverse of A = 2 Cov(z), and the share of objects that get neither.
+
+    To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
+    """
+    maps = np.broadcast_to([0.0, 0.0, 1.0, 0.0, 1.0], (*sums.shape[:-1], 5))
+    corrected = np.zeros(sums.shape[:-1], np.bool_)
+    widest_first: Sequence[tuple[int, ...]] = [
+        (_RUN, _CLASS, _REGION, _KIND),
+        (_RUN, _CLASS, _KIND),
+        (_RUN, _CLASS),
+        (_RUN,),
+        (),
+    ]
+    for axes in widest_first:
+        count, total, *moments = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
+        x, y, xx, xy, yy = (moment / total for moment in moments)
+        a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
+        determinant = a * c - b * b
+        enough = events[..., None, None].sum(axis=axes, keepdims=True) >= _FEW_EVENTS
+        usable = enough & (count >= _FEW_OBJECTS) & (determinant > _NARROW)
+        own = np.stack([x, y, c / determinant, -b / determinant, a / determinant], axis=-1)
+        maps, corrected = np.where(usable[..., None], own, maps), corrected | usable
+    return maps, float(sums[..., 0][~corrected].sum() / max(sums[..., 0].sum(), 1))
+
+
+def _shifts(sums: Array, events: Array) -> Array:
+    """Return the Fourier series that flattens nΨ (Barrette et al.), as [run, class, (cos, sin), k]."""
+    shifts = np.zeros((*sums.shape[:-1], _FOURIER_TERMS))
+    for axes in [(_RUN,), ()]:
+        pooled = sums.sum(axis=axes, keepdims=True)
+        means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, _FOURIER_TERMS + 1)
+        own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
+        enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
+        shifts = np.where(enough[..., None, None] & np.isfinite(own), own, shifts)
+    return shifts

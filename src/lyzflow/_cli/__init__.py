@@ -1,0 +1,34 @@
+"""The `lyzflow` command. Nothing heavy is imported until the arguments have been read."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from lyzflow._cli.arguments import build_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A batch node's locale may lack χ, and a file's name may be in no encoding at all.
+        getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    args = build_parser().parse_args(argv)
+    # The matrix products are too small for threads, and starting them costs time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from lyzflow._errors import InputError, MissingExtraError
+
+    try:
+        from lyzflow._cli import commands
+
+        getattr(commands, args.command)(args)
+        sys.stdout.flush()
+    except (InputError, MissingExtraError) as error:
+        print(f"lyzflow: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        hint = " Add --resume to go on." if args.command == "run" and args.output else ""
+        print(f"\nlyzflow: interrupted.{hint}", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return 0

@@ -1,0 +1,198 @@
+"""The commands and their flags. A flag that is left out is absent, so that its default lives once."""
+
+import argparse
+from typing import Any, NoReturn
+
+from lyzflow import __version__
+
+# Flag, what it takes, its type, and its help.
+_SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
+    ("--tree", "PATH", str, "TTree or RNTuple, or a pattern such as DF_*/O2track"),
+    ("--preset", "NAME", str, "a known format (default: recognised from the file)"),
+    ("--collection", "NAME", str, "the tracks, by the start of their branches' names"),
+    ("--define", "NAME=EXPR", list, "a named column, such as phi, pt or eta; repeatable"),
+    ("--group-by", "EXPR", str, "for one row per track: the event it belongs to"),
+    ("--scattered", None, bool, "rows with one number are one event, even if far apart"),
+    ("--event-cut", "EXPR", str, "the events that enter"),
+    ("--track-cut", "EXPR", str, "the tracks that enter"),
+    ("--reference", "EXPR", str, "the tracks that build Q (default: all)"),
+    ("--weight", "EXPR", str, 'w in Q, such as "min(pt, 2)" (default: 1)'),
+    ("--track-weight", "EXPR", str, "an efficiency correction"),
+    ("--event-weight", "EXPR", str, "a generator or trigger weight"),
+    ("--normalize", "sum|none", str, "divide Q by the sum of |w|, or not (default: sum)"),
+    ("--scale", "X", float, "with --normalize none: the size of the weights, if asked for"),
+    ("--equal-events", None, bool, "weight the events alike, as the paper does"),
+    ("-n --harmonic", "N", int, "(default: 2)"),
+    ("--angles", "P", int, "the number of angles (default: 5)"),
+    ("--classes", "NAME=EDGES", list, "event classes, such as cent=0,10,30 or multiplicity=..."),
+    ("--bins", "NAME=EDGES", list, "differential flow, such as pt=0:4:20; repeatable"),
+    (
+        "--methods",
+        "LIST",
+        list,
+        "of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, ep, sp (default: lyz,qc2,qc4)",
+    ),
+    ("--eta-gap", "WIDTH", float, "a gap around eta = 0, for the cumulants and sp"),
+    ("--acceptance", "none|recenter|weights", str, "correct an uneven acceptance (default: none)"),
+    ("--acceptance-by", "NAME=EDGES", list, "correct in bins, such as eta=-1:1:4; repeatable"),
+    ("--acceptance-run", "EXPR", str, "correct each run by itself"),
+    ("--phi-weights", "FILE:HIST", str, "weights from a histogram in phi, or phi and eta"),
+    ("--subsamples", "K", int, "for the resampling errors (default: 20)"),
+)
+_TOY = (
+    ("--events", "N", int, "(default: 10000)"),
+    ("--multiplicity", "M|LOW:HIGH", str, "tracks in an event (default: 500)"),
+    *(
+        (f"--v{n}", "V", float, f"mean v{n} (default: {0.0625 if n == 2 else 0})")
+        for n in range(1, 7)
+    ),
+    ("--saturation", "PT", float, "v_n rises with pT up to here; 0 for flat (default: 2)"),
+    ("--temperature", "T", float, "of the spectrum pT exp(-pT/T) (default: 0.35)"),
+    ("--eta-max", "ETA", float, "(default: 0.8)"),
+    ("--flow-fluctuation", "SIGMA", float, "relative spread of the flow between events"),
+    ("--split", "P", float, "the chance that a track is written twice"),
+    ("--jets", "MEAN", float, "clusters without flow in an event"),
+    ("--jet-size", "N", int, "tracks in a cluster (default: 10)"),
+    ("--jet-pt", "PT", float, "their least pT (default: 3)"),
+    ("--dead-sector", "DEGREES", float, "the width of a hole in phi"),
+    ("--seed", "N", int, "(default: a new one each time)"),
+    ("--compression", "zlib|zstd|lz4", str, "(default: zlib)"),
+)
+_ENGINE = (
+    ("-j --workers", "N", int, "processes to use (default: 1)"),
+    ("--scheduler", "ADDRESS", str, "run on this Dask scheduler"),
+    ("--chunk-size", "N", int, "entries to read at a time (default: by their size)"),
+    ("--skip-bad-files", None, bool, "go on past unreadable files, and list them"),
+)
+_EXPORTS = (
+    ("--json", None, bool, "print JSON in place of the table"),
+    ("--csv", "FILE", str, "write every value as a row"),
+    ("--html", "FILE", str, "write a self-contained report"),
+    ("--plots", "DIR", str, "write the figures as PNG and PDF"),
+    ("--root", "FILE", str, "write the values as ROOT graphs"),
+    ("--hepdata", "DIR", str, "write a HEPData submission"),
+)
+_PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
+
+
+class _Once(argparse.Action):
+    """A second cut must not silently replace the first."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: str | None = None) -> None:
+        if getattr(namespace, self.dest, None) is not None:
+            join = ', joining the two with "and"' if self.dest.endswith("_cut") else ""
+            parser.error(f"give {flag} once{join}")
+        setattr(namespace, self.dest, values)
+
+
+def _add(parser: Any, title: str, flags: tuple[tuple[str, str | None, Any, str], ...]) -> None:
+    group = parser.add_argument_group(title, argument_default=argparse.SUPPRESS)
+    for names, takes, kind, text in flags:
+        if kind is bool:
+            group.add_argument(*names.split(), action="store_true", help=text)
+        elif kind is list:
+            group.add_argument(*names.split(), action="append", metavar=takes, help=text)
+        else:
+            group.add_argument(*names.split(), action=_Once, type=kind, metavar=takes, help=text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="lyzflow",
+        description="Anisotropic flow by Lee-Yang zeros, in one pass over ROOT files.",
+        epilog="Start with: lyzflow demo. For your own data: lyzflow inspect FILE.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lyzflow {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, usage: str) -> Any:
+        return commands.add_parser(
+            name,
+            help=text,
+            description=text,
+            usage=f"lyzflow {name} {usage}",
+            prog=f"lyzflow {name}",
+            allow_abbrev=False,
+        )
+
+    demo = command("demo", "simulate, analyse, print the result, write a report", "[-o DIR]")
+    demo.add_argument(
+        "-o", "--output", metavar="DIR", default="lyzflow-demo", help="(default: lyzflow-demo)"
+    )
+
+    simulate = command("simulate", "toy events with known flow", "OUT.root [options]")
+    simulate.add_argument("output", metavar="OUT.root")
+    _add(simulate, "the events", (*_TOY, *_PROGRESS))
+
+    inspect = command("inspect", "trees, track collections, and a run command that works", "FILE")
+    inspect.add_argument("file", metavar="FILE")
+    inspect.add_argument("--branches", action="store_true", help="list every branch")
+
+    run = command("run", "measure the flow in ROOT files", "FILE... [settings] [-o STATE.root]")
+    calibrate = command(
+        "calibrate",
+        "measure the acceptance once, for many jobs",
+        "FILE... [settings] -o CALIBRATION.root",
+    )
+    for reader in (run, calibrate):
+        reader.add_argument(
+            "files", nargs="+", metavar="FILE", help="a path, pattern, URL or @list"
+        )
+        reader.add_argument(
+            "-c", "--config", metavar="TOML", action=_Once, help="settings from a file; flags win"
+        )
+        reader.add_argument(
+            "-o",
+            "--output",
+            metavar="STATE.root",
+            action=_Once,
+            required=reader is calibrate,
+            help="save the state",
+        )
+        _add(reader, "settings", _SETTINGS)
+        _add(reader, "running", (*_ENGINE, *_PROGRESS))
+    run.add_argument(
+        "--calibration", metavar="STATE.root", help="take its calibration and settings"
+    )
+    run.add_argument("--resume", action="store_true", help="go on from the checkpoint beside -o")
+    _add(run, "output", _EXPORTS)
+
+    merge = command("merge", "add states", "STATE.root... -o STATE.root")
+    merge.add_argument("files", nargs="+", metavar="STATE.root", help="a path, pattern or @list")
+    merge.add_argument("-o", "--output", metavar="STATE.root", required=True)
+    _add(merge, "running", _PROGRESS)
+
+    report = command("report", "print or export the result of a state", "STATE.root [options]")
+    report.add_argument("file", metavar="STATE.root")
+    _add(report, "output", _EXPORTS)
+
+    tag = command(
+        "tag",
+        "write each event's weight and plane as a friend tree",
+        "FILE --calibration STATE.root -o FRIEND.root",
+    )
+    tag.add_argument("file", metavar="FILE")
+    tag.add_argument(
+        "--calibration", metavar="STATE.root", required=True, help="a state with the zeros"
+    )
+    tag.add_argument("-o", "--output", metavar="FRIEND.root", required=True)
+    tag.add_argument(
+        "--sign",
+        choices=("positive", "nearest"),
+        default="positive",
+        help="of W_R: nearest puts the plane nearest to the standard one",
+    )
+    tag.add_argument(
+        "--method",
+        choices=("lyz", "lyz-bessel"),
+        default="lyz",
+        help="lyz-bessel gives the simplified weight J1(rQ)/C",
+    )
+    _add(tag, "running", _PROGRESS)
+    return parser

@@ -1,0 +1,109 @@
+"""What each operator and function does to flat arrays. Real arithmetic is in double precision."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from lyzflow._errors import InputError
+from lyzflow._expression import pdg
+from lyzflow._expression.tree import ARITY
+from lyzflow._types import Array
+
+_EXACT = 2.0**53  # doubles hold every whole number up to here
+
+
+def apply(op: str, *values: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.asarray(_OPERATIONS[op](*values))
+
+
+def truth(values: Array) -> Array:
+    """Read numbers as a condition. A missing value, NaN, is false."""
+    return values if values.dtype == np.bool_ else np.asarray((values != 0) & (values == values))
+
+
+def _real(function: Any) -> Callable[..., Any]:
+    return lambda *values: function(*values, dtype=np.float64)
+
+
+def _exact(function: Any) -> Callable[..., Any]:
+    """Keep whole numbers whole where a double would round them, as it would an event number."""
+
+    def operation(*values: Array) -> Any:
+        result = function(*values, dtype=np.float64)
+        if all(v.dtype.kind in "iub" for v in values) and result.size:
+            largest = max(np.abs(v, dtype=np.float64).max() for v in (result, *values))
+            if largest < 2.0**63:
+                return function(*(v.astype(np.int64) for v in values))
+        return result
+
+    return operation
+
+
+def _comparison(function: Any) -> Callable[..., Any]:
+    def operation(a: Array, b: Array) -> Any:
+        if a.dtype.kind != "f" and b.dtype.kind != "f":
+            return function(a, b)
+        return function(a, b, signature=(np.float64, np.float64, np.bool_))
+
+    return operation
+
+
+def _unequal(a: Array, b: Array) -> Any:
+    """A missing value passes no comparison, not even this one."""
+    return _comparison(np.not_equal)(a, b) & (a == a) & (b == b)
+
+
+def _bitwise(function: Any) -> Callable[..., Any]:
+    def operation(*values: Array) -> Any:
+        if all(v.dtype == np.bool_ for v in values):
+            return function(*values)
+        missing = reduce(np.logical_or, (v != v for v in values))
+        for v in values:
+            if v.dtype.kind == "f" and np.any((v == v) & ((v != np.rint(v)) | (abs(v) > _EXACT))):
+                raise InputError('bit operators need whole numbers. For logic, use "and" and "or".')
+        result = function(*(v.astype(np.int64) for v in values))
+        return np.where(missing, np.nan, result) if np.any(missing) else result
+
+    return operation
+
+
+def _invert(values: Array) -> Any:
+    return ~values if values.dtype == np.bool_ else _bitwise(np.invert)(values)
+
+
+def _minus(*values: Array) -> Any:
+    return _exact(np.negative if len(values) == 1 else np.subtract)(*values)
+
+
+def _azimuth(y: Array, x: Array) -> Any:
+    """A vector of length zero, such as a spectator's pT, has no direction."""
+    size = np.abs(x) + np.abs(y)
+    return np.where((size > 0) & (size < np.inf), np.arctan2(y, x, dtype=np.float64), np.nan)
+
+
+def _hypot(a: Array, b: Array) -> Any:
+    return np.sqrt(np.square(a, dtype=np.float64) + np.square(b, dtype=np.float64))
+
+
+def _where(condition: Array, a: Array, b: Array) -> Any:
+    return np.where(condition == condition, np.where(truth(condition), a, b), np.nan)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    **{name: _real(getattr(np, name)) for name in ARITY if hasattr(np, name)},
+    "+": _exact(np.add), "-": _minus, "*": _exact(np.multiply), "%": _exact(np.mod),
+    "/": _real(np.divide), "min": _real(np.minimum), "max": _real(np.maximum),
+    "<": _comparison(np.less), "<=": _comparison(np.less_equal), "!=": _unequal,
+    ">": _comparison(np.greater), ">=": _comparison(np.greater_equal),
+    "==": _comparison(np.equal), "isnan": np.isnan, "isfinite": np.isfinite,
+    "&": _bitwise(np.bitwise_and), "|": _bitwise(np.bitwise_or), "~": _invert,
+    "<<": _bitwise(np.left_shift), ">>": _bitwise(np.right_shift),
+    "atan2": _azimuth, "hypot": _hypot, "where": _where,
+    "pdg_charge": pdg.charge, "pdg_mass": pdg.mass,
+    "and": lambda a, b: truth(a) & truth(b),
+    "or": lambda a, b: truth(a) | truth(b),
+    "!": lambda a: a == 0,
+}

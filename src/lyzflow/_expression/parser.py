@@ -1,0 +1,222 @@
+"""From text to a tree, for what ROOT and Python users type. Where the two disagree, it refuses."""
+
+import math
+import re
+from functools import lru_cache
+from typing import NamedTuple, NoReturn
+
+from lyzflow._errors import InputError, did_you_mean
+from lyzflow._expression.tree import (
+    ARITY,
+    INDEX,
+    MAX_DEPTH,
+    MAX_LENGTH,
+    NAME,
+    NUMBER,
+    QUOTED,
+    SYNONYMS,
+    Node,
+)
+
+_TOKEN = re.compile(
+    r"""\s*(?:(?P<number>0[xX][0-9a-fA-F]{1,16}|0[bB][01]{1,64}
+                |(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?f?)
+          |(?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*)*)
+          |`(?P<quoted>[^`]+)`
+          |(?P<symbol>\.\.\.|\*\*|&&|\|\||<<|>>|[<>=!]=|[-+*/%^<>!~&|()\[\],:])
+          |(?P<stray>\S))""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"&&": "and", "||": "or", "**": "^"}
+_CONSTANTS = {"pi": math.pi, "true": 1, "True": 1, "false": 0, "False": 0}
+_NAMESPACE = re.compile(r"(TMath::|std::|np\.|numpy\.|math\.)")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_OR, _AND, _NOT, _COMPARE, _BIT_OR, _BIT_AND, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(11)
+_BINDING = {
+    "or": _OR, "and": _AND, "|": _BIT_OR, "&": _BIT_AND, "<<": _SHIFT, ">>": _SHIFT,
+    "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "%": _PRODUCT, "^": _POWER,
+    **dict.fromkeys(_COMPARISONS, _COMPARE),
+}
+
+
+class _Parsed(NamedTuple):
+    node: Node
+    depth: int = 1
+    bare: str = ""  # the outermost operator, unless it stands in parentheses
+
+
+@lru_cache(maxsize=1024)
+def parse(text: str) -> Node:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"the expression is longer than {MAX_LENGTH:,} characters. Shorten it.")
+    return _Parser(text).whole()
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._text, self._nesting = text, 0
+        tokens = []
+        for match in _TOKEN.finditer(text.rstrip()):
+            kind = str(match.lastgroup)
+            word = match[kind]
+            if kind == "stray":
+                hint = 'Compare with "==".' if word == "=" else "Put an unusual name in backticks."
+                self._fail(f'"{word}" has no meaning here. {hint}')
+            if kind == "symbol" or (kind == NAME and word in ("and", "or", "not")):
+                kind = _SPELLINGS.get(word, word)
+            tokens.append((kind, word))
+        self._tokens = [("end", ""), *reversed(tokens)]
+
+    def whole(self) -> Node:
+        parsed = self._binary(_OR)
+        self._expect("end")
+        return parsed.node
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[-1][0]
+
+    def _accept(self, kind: str) -> bool:
+        return self._next == kind and bool(self._tokens.pop())
+
+    def _expect(self, kind: str) -> None:
+        if not self._accept(kind):
+            self._unexpected("an operator" if kind == "end" else f'"{kind}"')
+
+    def _unexpected(self, wanted: str) -> NoReturn:
+        found = "it ends" if self._next == "end" else f'there is "{self._tokens[-1][1]}"'
+        self._fail(f"{found} where {wanted} should be.")
+
+    def _fail(self, cause: str) -> NoReturn:
+        shown = self._text if len(self._text) < 120 else f"{self._text[:100]}…"
+        raise InputError(f'cannot read "{shown}": {cause}')
+
+    def _check_depth(self, depth: int) -> int:
+        if depth > MAX_DEPTH:
+            self._fail(f"it is nested more than {MAX_DEPTH} deep. Simplify it.")
+        return depth
+
+    def _join(self, op: str, *parts: _Parsed) -> _Parsed:
+        depth = self._check_depth(1 + max(part.depth for part in parts))
+        return _Parsed(Node(op, tuple(part.node for part in parts)), depth, op)
+
+    def _binary(self, weakest: int) -> _Parsed:
+        self._nesting = self._check_depth(self._nesting + 1)
+        left = self._unary(weakest)
+        while (level := _BINDING.get(op := self._next, -1)) >= weakest:
+            if left.bare == "!" and level > _AND:
+                self._fail(
+                    f"C++ and Python apply the negation differently. Add parentheses: "
+                    f"!(a {op} b) or (!a) {op} b."
+                )
+            if level == _COMPARE:
+                left = self._comparisons(left)
+            elif level <= _AND:
+                parts = [left]
+                while self._accept(op):
+                    parts.append(self._binary(level + 1))
+                left = self._join(op, *parts)
+            else:
+                self._tokens.pop()
+                right = self._binary(_SIGN if op == "^" else level + 1)
+                if op == "^" and right.bare == "^":
+                    self._fail("powers of powers need parentheses: (a^b)^c or a^(b^c).")
+                left = self._join("pow" if op == "^" else op, left, right)._replace(bare=op)
+        self._nesting -= 1
+        return left
+
+    def _comparisons(self, first: _Parsed) -> _Parsed:
+        ops, parts = [], [first]
+        while self._next in _COMPARISONS:
+            ops.append(self._tokens.pop()[0])
+            parts.append(self._binary(_COMPARE + 1))
+        for part in parts:
+            if part.bare in ("&", "|"):
+                self._fail(
+                    f'C++ and Python differ on "{part.bare}" beside a comparison. Add parentheses, '
+                    f"as in (flags {part.bare} 4) == 4 or (pt > 1) {part.bare} (eta < 2)."
+                )
+        if len(ops) > 1 and {op[0] for op in ops} not in ({"<"}, {">"}):
+            self._fail("C++ and Python differ on this chain of comparisons. Add parentheses.")
+        links = [self._join(op, parts[k], parts[k + 1]) for k, op in enumerate(ops)]
+        return links[0] if len(links) == 1 else self._join("and", *links)
+
+    def _unary(self, weakest: int) -> _Parsed:
+        if weakest <= _NOT and self._accept("not"):
+            return self._join("!", self._binary(_NOT))._replace(bare="not")
+        if self._next in ("-", "+", "~", "!"):
+            op = self._tokens.pop()[0]
+            operand = self._binary(_SIGN)
+            if op == "!" and operand.bare == "^":
+                self._fail("add parentheses: !(a^b) or (!a)^b.")
+            return operand if op == "+" else self._join(op, operand)
+        parsed = self._operand()
+        indices: list[int | None] = []
+        while self._accept("["):
+            indices.append(self._index())
+            while self._accept(","):
+                indices.append(self._index())
+            self._expect("]")
+        if not indices:
+            return parsed
+        numbers = tuple(i for i in indices if i is not None)
+        if not numbers:
+            return parsed
+        if None in indices[-len(numbers) :]:
+            self._fail("an index picks from the innermost list, so it must come last.")
+        return _Parsed(Node(INDEX, (parsed.node,), numbers), self._check_depth(parsed.depth + 1))
+
+    def _index(self) -> int | None:
+        """Read a whole number, or None for all elements: `[]`, `:` or `...`."""
+        if self._next == "]" or self._accept(":") or self._accept("..."):
+            return None
+        sign = -1 if self._accept("-") else 1
+        word = self._tokens[-1][1]
+        if self._next != NUMBER or not word.isdigit() or len(word) > 9:
+            self._unexpected("a whole number")
+        self._tokens.pop()
+        return sign * int(word)
+
+    def _operand(self) -> _Parsed:
+        if self._accept("("):
+            inner = self._binary(_OR)
+            self._expect(")")
+            return inner._replace(bare="")
+        if self._next not in (NUMBER, NAME, QUOTED):
+            self._unexpected("a value")
+        kind, word = self._tokens.pop()
+        if kind == NUMBER:
+            return _Parsed(Node(NUMBER, value=self._number(word)))
+        if kind == NAME and self._accept("("):
+            return self._call(word)
+        if kind == NAME and (constant := _NAMESPACE.sub("", word, count=1)) in _CONSTANTS:
+            return _Parsed(Node(NUMBER, value=_CONSTANTS[constant]))
+        return _Parsed(Node(kind, value=word))
+
+    def _number(self, word: str) -> float:
+        if word[:2].lower() in ("0x", "0b"):
+            return int(word, 0)
+        if word.isdigit() and word[0] == "0" and word.strip("0"):
+            self._fail(f"C++ reads {word} as octal. Leave out the leading zero.")
+        if word.isdigit() and len(word) <= 20 and int(word) < 2**64:
+            return int(word)
+        if not math.isfinite(value := float(word.removesuffix("f"))):
+            self._fail("a number in it is too large.")
+        return value
+
+    def _call(self, word: str) -> _Parsed:
+        name = _NAMESPACE.sub("", word, count=1).lower()
+        name = SYNONYMS.get(name, name)
+        if name == "pi" and self._accept(")"):
+            return _Parsed(Node(NUMBER, value=math.pi))
+        if name not in ARITY:
+            hint = did_you_mean(name, ARITY) or f" The functions are {', '.join(ARITY)}."
+            self._fail(f'there is no function "{word}".{hint}')
+        args = [self._binary(_OR)]
+        while self._accept(","):
+            args.append(self._binary(_OR))
+        self._expect(")")
+        if len(args) != ARITY[name]:
+            count = ("one value", "two values", "three values")[ARITY[name] - 1]
+            self._fail(f"{name} takes {count}, not {len(args)}.")
+        return self._join(name, *args)._replace(bare="")

@@ -1,0 +1,6 @@
+"""From files or arrays to named columns."""
+
+from lyzflow._reading.columns import Column
+from lyzflow._reading.events import Events, events_from_arrays
+
+__all__ = ["Column", "Events", "events_from_arrays"]

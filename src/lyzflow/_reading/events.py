@@ -1,0 +1,196 @@
+"""A chunk of events, whose columns are read when an expression first needs them."""
+
+import copy
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from lyzflow._config import Config, Measurement
+from lyzflow._errors import InputError
+from lyzflow._expression import Node, parse
+from lyzflow._expression.operations import truth
+from lyzflow._expression.tree import INDEX, NAME, NUMBER, QUOTED
+from lyzflow._reading import columns, grouping
+from lyzflow._reading.columns import Column
+from lyzflow._reading.grouping import Grouping
+from lyzflow._reading.names import TRACK_COUNT, Scope
+from lyzflow._reading.tables import ArrayTable
+from lyzflow._types import Array
+
+
+class Events:
+    def __init__(self, scope: Scope, start: int, stop: int) -> None:
+        """The entries from `start` to `stop`, each of them an event unless they are grouped."""
+        self.origin, self.size = scope.table.origin, stop - start
+        self.dropped: Counter[str] = Counter()  # rows that belong to no event
+        self.grouping: Grouping | None = None
+        self._scope, self._start, self._stop = scope, start, stop
+        self._loaded: dict[str, Column] = {}
+        self._evaluated: dict[Node, Column] = {}
+        self._provided: dict[str, Array] = {}
+        self._group_by = ""
+
+    def grouped(self, key: str | None, scattered: bool) -> "Events":
+        """Join rows into events by their number; without a key, into a single event."""
+        events = Events(self._scope, self._start, self._stop)
+        events.grouping = Grouping.single(self.size)
+        if key is not None:
+            events._group_by = self._scope.expand(key).canonical
+            keys = self.event_numbers(key)
+            events.grouping = Grouping.of(keys, self.origin, events._group_by, scattered)
+        events.size = len(events.grouping.numbers)
+        events.dropped[grouping.NO_EVENT] = events.grouping.unassigned
+        return events
+
+    def event_numbers(self, key: str) -> Array:
+        return grouping.whole_numbers(self.evaluate(key), self.origin, key)
+
+    def scoped(self, measurement: Measurement) -> "Events":
+        """Return the same events, with the names as a differential measurement defines them."""
+        other = copy.copy(self)
+        other._scope, other._evaluated = self._scope.of(measurement), {}
+        return other
+
+    def provide(self, name: str, values: Array) -> None:
+        self._provided[name] = values
+
+    @property
+    def definitions(self) -> dict[str, str]:
+        return self._scope.definitions
+
+    def hints(self, config: Config) -> Iterator[str]:
+        """Yield a warning if the format needs a cut that the user has not made."""
+        needs = self._scope.preset.needs if self._scope.preset else {}
+        if needs:
+            cuts = filter(None, (config.track_cut, config.reference))
+            used = [column for cut in cuts for column in self._scope.columns(cut)]
+            if self._scope.table.find(needs["column"]) not in used:
+                yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'
+
+    def evaluate(self, text: str) -> Column:
+        return self._column(text, padded=self.grouping is None)
+
+    def condition(self, text: str) -> Column:
+        column = self.evaluate(text)
+        return Column(truth(column.values), column.offsets)
+
+    def per_event(self, text: str) -> Array:
+        """Evaluate what must have one value in each event."""
+        column = self.evaluate(text)
+        if column.offsets is None:
+            return column.values
+        if self.grouping is None:
+            raise InputError(
+                f'{self.origin}: "{text}" is a list in each event, where one value is needed. '
+                "Pick an element, as in zVtx[0], or use it in track-cut."
+            )
+        first = columns.element(column, [0]).values
+        if not np.array_equal(np.repeat(first, np.diff(column.offsets)), column.values, True):
+            raise InputError(
+                f'{self.origin}: "{text}" differs between the rows of one event, where one value '
+                "is needed. Check group-by, or use it in track-cut."
+            )
+        return first
+
+    def _column(self, text: str, padded: bool) -> Column:
+        node = self._scope.expand(text)
+        if node not in self._evaluated:
+            whole = self._compute(node, text, padded)
+            with self._explained(text):
+                column = columns.plain(whole)
+            if not column.values.ndim:
+                column = Column(np.full(self.size, column.values))
+            self._evaluated[node] = column
+        return self._evaluated[node]
+
+    def _compute(self, node: Node, text: str, padded: bool) -> Column:
+        if node in self._evaluated:
+            return self._evaluated[node]
+        if node.op == NUMBER:
+            return Column(np.array(node.value))
+        if node.op == QUOTED:
+            column = self._load(str(node.value))
+            return self._without_padding(column, text) if padded and column.width else column
+        if node.op == NAME:
+            if node.value not in self._provided:
+                raise InputError(
+                    f'"{text}" cannot use {node.value}, which counts the tracks that it selects. '
+                    f"For a branch of that name, write `{node.value}`."
+                )
+            return Column(self._provided[str(node.value)])
+        operands = [self._compute(arg, text, padded) for arg in node.args]
+        with self._explained(text):
+            if node.op == INDEX:
+                assert isinstance(node.value, tuple)
+                return columns.element(operands[0], node.value)
+            return columns.combine(node.op, operands)
+
+    def _load(self, name: str) -> Column:
+        if name not in self._loaded:
+            table, groups = self._scope.table, self.grouping
+            by_index = groups is not None and table.is_foreign(name)
+            array = table.load(name, *((0, -1) if by_index else (self._start, self._stop)))
+            with self._explained(name):
+                if groups is None:
+                    self._loaded[name] = columns.from_awkward(array)
+                elif by_index:
+                    self._loaded[name] = columns.from_awkward(array[self._rows(groups, len(array))])
+                else:
+                    self._loaded[name] = groups.lists(columns.from_awkward(array))
+        return self._loaded[name]
+
+    def _rows(self, groups: Grouping, available: int) -> Array:
+        """Return each event's row in a table of events."""
+        if not self._group_by and available == 1:
+            return groups.numbers
+        if not grouping.is_index(self._group_by):
+            raise InputError(
+                "its tree has other rows than the tracks have, and group-by is no index into it. "
+                "Group by a branch with Index in its name, or copy the value to each track's row."
+            )
+        if self.size and groups.numbers.max() >= available:
+            raise InputError(
+                f"its tree has {available} rows, but {self._group_by} reaches "
+                f"{groups.numbers.max()}. Take it from the table that the index points to."
+            )
+        return groups.numbers
+
+    def _without_padding(self, column: Column, text: str) -> Column:
+        width, count = self._scope.padding or (None, None)
+        if column.width != width or width is None:
+            return column
+        if count is None:
+            single = parse(text).op == NAME and self._scope.expand(text).op == QUOTED
+            tails = column.values.reshape(-1, width)[:, -2:]
+            if text == "phi" and single and width > 2 and np.any(np.all(tails == 0, axis=1)):
+                raise InputError(
+                    f"{self.origin}: phi has a fixed length and ends in zeros, which look like "
+                    f"padding. Name the count of real tracks with --define {TRACK_COUNT}=BRANCH."
+                )
+            return column
+        counts = self._column(count, padded=False)
+        if counts.offsets is not None or not np.isin(counts.values, np.arange(width + 1)).all():
+            raise InputError(
+                f"{self.origin}: the count of tracks, {count}, must be a whole number from 0 to "
+                f"{width} in each event. Name the right one with --define {TRACK_COUNT}=BRANCH."
+            )
+        return columns.first_elements(column, counts.values.astype(np.int64))
+
+    @contextmanager
+    def _explained(self, text: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
+
+
+def events_from_arrays(arrays: Any, config: Config) -> Events:
+    table = ArrayTable(arrays)
+    scope = Scope(table, config)
+    events = Events(scope, 0, table.size)
+    if config.group_by and not any(map(table.is_list, scope.columns("phi"))):
+        return events.grouped(config.group_by, config.scattered)
+    return events

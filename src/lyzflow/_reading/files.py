@@ -1,0 +1,183 @@
+"""Finding and opening ROOT files, with errors that say what is wrong with one."""
+
+import glob
+import hashlib
+import os
+import queue
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import uproot
+
+from lyzflow._errors import InputError, UnreadableFileError, did_you_mean
+from lyzflow._text import read_text
+
+Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+_LIST_SUFFIXES = (".txt", ".list", ".lst")
+_REMEDY = "Copy the file again, or leave it out."
+
+
+def is_url(path: str) -> bool:
+    return bool(re.match(r"[\w+:]+://", path))
+
+
+def expand_files(files: Files) -> list[str]:
+    """Write out patterns, and lists of files: `@list`, or a name that ends in .txt or .list."""
+    found = []
+    for item in [files] if isinstance(files, str | os.PathLike) else files:
+        if not isinstance(item, str | os.PathLike):
+            raise InputError(f"expected the name of a file, not a {type(item).__name__}.")
+        name = os.fspath(item)
+        if name.startswith("@") and not Path(name).exists():
+            found += _listed(Path(name[1:]))
+        elif name.lower().endswith(_LIST_SUFFIXES) and not is_url(name):
+            found += _listed(Path(name))
+        else:
+            found += _matches(name)
+    if not found:
+        raise InputError("no files were given. Name at least one ROOT file.")
+    return found
+
+
+def _matches(name: str) -> list[str]:
+    if is_url(name) or Path(name).exists():
+        return [name]
+    name = str(Path(name).expanduser()) if name.startswith("~/") else name
+    if not re.search(r"[*?[]", name):
+        return [name]
+    if matches := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207
+        return matches
+    raise InputError(f"{name}: no file matches this pattern. Check the path.")
+
+
+def _listed(path: Path) -> list[str]:
+    found = []
+    for line in read_text(path).split("\n"):
+        name = line.strip()
+        if not Path(name).exists():
+            name = re.sub(r"(^|\s)#.*", "", name).strip().strip("\"'")
+        if name:
+            # A name that is not found from here is taken from where the list is.
+            here = is_url(name) or Path(name).exists() or glob.glob(name)  # noqa: PTH207
+            beside = path.parent / name
+            found += _matches(str(beside) if not here and glob.glob(str(beside)) else name)  # noqa: PTH207
+    if not found:
+        raise InputError(f"{path}: this list names no file. Put one on each line.")
+    return found
+
+
+class _LocalFile(uproot.source.chunk.Source):  # type: ignore[misc]
+    """Takes a path literally, whatever colons it has, and reads without threads or a mapping."""
+
+    def __init__(self, file_path: str, **options: Any) -> None:
+        super().__init__()
+        self._file_path = file_path
+        self._stream = Path(file_path).open("rb")  # noqa: SIM115
+        self._num_bytes = os.fstat(self._stream.fileno()).st_size
+
+    def chunk(self, start: int, stop: int) -> Any:
+        self._stream.seek(start)
+        future = uproot.source.futures.TrivialFuture(self._stream.read(stop - start))
+        return uproot.source.chunk.Chunk(self, start, stop, future)
+
+    def chunks(self, ranges: list[tuple[int, int]], notifications: queue.Queue[Any]) -> list[Any]:
+        chunks = [self.chunk(start, stop) for start, stop in ranges]
+        for chunk in chunks:
+            notifications.put(chunk)
+        return chunks
+
+    @property
+    def closed(self) -> bool:
+        return self._stream.closed
+
+    def close(self) -> None:
+        self._stream.close()
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+@contextmanager
+def damage(path: str, part: str) -> Iterator[None]:
+    """Report what uproot or a decompressor raises as damage to a part of the file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:120]
+        raise UnreadableFileError(f"{path}: cannot read {part} ({cause}). {_REMEDY}") from error
+
+
+@contextmanager
+def open_root(path: str) -> Iterator[Any]:
+    """Yield the top directory of a ROOT file."""
+    if not is_url(path):
+        _check_local(path)
+    options = {} if is_url(path) else {"handler": _LocalFile}
+    with damage(path, "it as a ROOT file"):
+        file = uproot.ReadOnlyFile(path, array_cache=None, **options)
+    with file:
+        with damage(path, "its list of contents"):
+            if (size := file.source.num_bytes) and size < file.fEND:
+                raise UnreadableFileError(
+                    f"{path}: the file is truncated, at {size:,} of {file.fEND:,} bytes. {_REMEDY}"
+                )
+            directory = file.root_directory
+        yield directory
+
+
+def _check_local(path: str) -> None:
+    try:
+        with Path(path).open("rb") as stream:
+            head = stream.read(100)
+    except IsADirectoryError:
+        raise UnreadableFileError(
+            f'{path}: this is a folder. Try "{Path(path) / "*.root"}".'
+        ) from None
+    except OSError as error:
+        hint = "Give the tree with --tree." if ".root:" in path else "Check the path."
+        raise UnreadableFileError(f"{path}: {error.strerror}. {hint}") from None
+    if not head:
+        raise UnreadableFileError(f"{path}: the file is empty. {_REMEDY}")
+    if not head.startswith(b"root"):
+        raise UnreadableFileError(f"{path}: this is not a ROOT file. For a list, write @{path}.")
+    if len(head) < 100:
+        raise UnreadableFileError(f"{path}: the file is truncated. {_REMEDY}")
+
+
+def read_histograms(path: str, pattern: re.Pattern[str], name: str) -> dict[str, Any]:
+    """Return the contents and the edges of the histograms whose names match."""
+    with open_root(path) as directory, damage(path, f'the histogram "{name}"'):
+        kinds = directory.classnames(cycle=False)
+        names = [key for key, kind in kinds.items() if re.fullmatch("TH[123].", kind)]
+        found = {key: directory[key].to_numpy() for key in names if pattern.fullmatch(key)}
+    if not found:
+        raise InputError(f'{path}: no histogram "{name}".{did_you_mean(name, names)}')
+    return found
+
+
+def identity(directory: Any) -> str:
+    """Return what identifies a file under any name: its UUID."""
+    file = directory.file
+    if file.uuid.int:
+        return str(file.uuid)
+    # ROOT's reproducible files all have a UUID of zero.
+    middle = file.fEND // 2
+    sample = file.source.chunk(middle, min(middle + 2**16, file.fEND)).raw_data
+    return f"{file.fEND}-{hashlib.sha256(bytes(sample)).hexdigest()[:24]}"
+
+
+@contextmanager
+def fast_inflation() -> Iterator[None]:
+    """Have uproot inflate with libdeflate, which is over twice as fast as zlib, for a while."""
+    settings = getattr(getattr(uproot.compression, "_decompress_ZLIB", None), "__dict__", {})
+    settings["library"] = "deflate"
+    try:
+        yield
+    finally:
+        settings.pop("library", None)

@@ -1,0 +1,75 @@
+"""Events as a framework's loop has them: flat arrays with counts, or one event at a time."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from lyzflow._errors import InputError
+from lyzflow._types import Array
+
+_BATCH_EVENTS, _BATCH_TRACKS = 2**13, 2**20
+
+
+def jagged(counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any]) -> dict[str, Any]:
+    """Wrap flat columns as lists, without copying them."""
+    counts = np.asarray(counts)
+    if counts.ndim != 1 or (counts.size and (counts.dtype.kind not in "iu" or counts.min() < 0)):
+        raise InputError("counts must be whole numbers, one for each event, and none negative.")
+    offsets = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+    arrays = dict(events)
+    for name, given in tracks.items():
+        values = _numbers(name, np.asarray(given))
+        if values.shape != (offsets[-1],):
+            raise InputError(
+                f'"{name}" has the shape {values.shape}, but the counts add up to {offsets[-1]}. '
+                "Give one value for each track."
+            )
+        content = ak.contents.NumpyArray(values)
+        arrays[name] = ak.Array(ak.contents.ListOffsetArray(ak.index.Index64(offsets), content))
+    return arrays
+
+
+def _numbers(name: str, values: Array) -> Array:
+    if values.dtype.kind not in "biuf":
+        raise InputError(f'"{name}" must hold numbers, not {values.dtype}.')
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+class EventBuffer:
+    """Copies of single events, until there are enough to sum at once."""
+
+    def __init__(self) -> None:
+        self._layout: dict[str, int] | None = None  # the dimension of each column
+        self._events: list[dict[str, Array]] = []
+        self._counts: list[int] = []
+        self._tracks = 0
+
+    def __len__(self) -> int:
+        return len(self._events)
+
+    def append(self, columns: Mapping[str, Any]) -> bool:
+        """Return whether to sum now: when full, and at the first event, to find mistakes early."""
+        event = {name: _numbers(name, np.array(values)) for name, values in columns.items()}
+        layout = {name: values.ndim for name, values in event.items()}
+        shapes = {values.shape for values in event.values() if values.ndim}
+        if len(shapes) != 1 or max(layout.values()) > 1:
+            raise InputError("give the tracks' columns as flat sequences of one length.")
+        if first := self._layout is None:
+            self._layout = layout
+        if layout != self._layout:
+            raise InputError(
+                f"give the same columns for every event: {', '.join(self._layout or ())}."
+            )
+        self._events.append(event)
+        self._counts.append(shapes.pop()[0])
+        self._tracks += self._counts[-1]
+        return first or len(self) >= _BATCH_EVENTS or self._tracks >= _BATCH_TRACKS
+
+    def take(self) -> dict[str, Any]:
+        events, counts, layout = self._events, self._counts, self._layout or {}
+        self._events, self._counts, self._tracks = [], [], 0
+        tracks = {k: np.concatenate([e[k] for e in events]) for k, ndim in layout.items() if ndim}
+        own = {k: np.array([e[k] for e in events]) for k, ndim in layout.items() if not ndim}
+        return jagged(counts, tracks, own)

@@ -1,0 +1,250 @@
+"""What each name in an expression stands for in a given table."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from lyzflow._config import Config, Measurement
+from lyzflow._errors import InputError, did_you_mean
+from lyzflow._expression import Node, parse
+from lyzflow._expression.tree import MAX_DEPTH, MAX_NODES, NAME, QUOTED
+from lyzflow._reading.formats import Preset, named_preset, presets, quantities
+from lyzflow._reading.tables import Table
+
+MULTIPLICITY = "multiplicity"
+TRACK_COUNT = "track_count"
+_SURE_COUNT = re.compile(r"f?(n|(n|num)_?(tra?c?ks?|particles)|mult(iplicity)?|count)", re.I)
+_MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)", re.I)
+
+# The definitions that are being written out, which cannot be used again inside themselves.
+_Active = frozenset[tuple[str, str]]
+
+
+class _UnknownError(InputError):
+    """A name that stands for nothing, so that another way to its quantity may be tried."""
+
+
+def recognize(table: Table) -> Preset | None:
+    for preset in presets().values():
+        if preset.recognize and all(table.find(name) for name in preset.recognize):
+            return preset
+        if any(table.find(name) for name in preset.group_by):
+            return preset
+    return None
+
+
+def collections(table: Table) -> list[str]:
+    """Return the prefixes of the columns that give an azimuth: lists, or else plain columns."""
+    found: dict[bool, dict[str, None]] = {True: {}, False: {}}
+    for name in table.columns:
+        prefix = _prefix_of(table, name)
+        if prefix is not None and (dimensions := table.dimensions(name)) is not None:
+            found[bool(dimensions)][prefix] = None
+    return list(found[True] or found[False])
+
+
+def _prefix_of(table: Table, name: str) -> str | None:
+    bare = re.sub(r"\[\w+\]$", "", name)
+    for quantity in ("phi", "px"):
+        for spelling in quantities()[quantity].spellings:
+            if bare.lower().endswith(spelling.lower()):
+                prefix = bare[: -len(spelling)]
+                if quantity == "phi" or stored(table, prefix, "py"):
+                    return prefix
+    return None
+
+
+def stored(table: Table, prefix: str, name: str) -> str | None:
+    """Return the collection's own column for a name."""
+    spellings = quantities()[name].spellings if name in quantities() else [name]
+    return next(filter(None, (table.find(prefix + s, any_case=True) for s in spellings)), None)
+
+
+class Scope:
+    """Writes out expressions, so that all their names are columns of the table."""
+
+    def __init__(self, table: Table, config: Config, measurement: Measurement | None = None):
+        self.table, self._config = table, config
+        self.preset = named_preset(config.preset) if config.preset else recognize(table)
+        self._define: Mapping[str, str] = config.define
+        self._collection, self._separate = config.collection, False
+        if measurement and measurement.separate:
+            own = (*quantities(), TRACK_COUNT)
+            self._define = {k: v for k, v in config.define.items() if k not in own}
+            self._collection, self._separate = measurement.collection, True
+        if measurement:
+            self._define = {**self._define, **measurement.define}
+        self.definitions: dict[str, str] = {}  # of the names that were not the user's own
+        self._expanded: dict[str, Node] = {}
+        self._scopes: dict[str, Scope] = {}
+        self._budget = MAX_NODES
+
+    def of(self, measurement: Measurement | None) -> "Scope":
+        if measurement is None or not (measurement.separate or measurement.define):
+            return self
+        if measurement.name not in self._scopes:
+            self._scopes[measurement.name] = Scope(self.table, self._config, measurement)
+        return self._scopes[measurement.name]
+
+    def expand(self, text: str) -> Node:
+        if text not in self._expanded:
+            self._budget = MAX_NODES
+            self._expanded[text] = node = self._write_out(parse(text), frozenset(), 0)
+            for name in parse(text).names:
+                if name != text and name in quantities():
+                    self.expand(name)
+            if text in quantities() and node.canonical != text:
+                self.definitions[text] = node.canonical
+        return self._expanded[text]
+
+    def columns(self, text: str) -> list[str]:
+        return [str(node.value) for node in self.expand(text).walk() if node.op == QUOTED]
+
+    @cached_property
+    def padding(self) -> tuple[int, str | None] | None:
+        """Where the tracks are arrays of fixed length: that length, and the count of real ones."""
+        lengths = [(self.table.dimensions(name) or [None])[0] for name in self._whole_lists("phi")]
+        if not (width := next(filter(None, lengths), None)):
+            return None
+        if TRACK_COUNT in self._define:
+            return width, TRACK_COUNT
+        own = re.sub(r"\W|_", "", self.prefix).lower()
+        scalars = [name for name in self.table.columns if self.table.dimensions(name) == ()]
+        maybe = [n for n in scalars if _MAYBE_COUNT.fullmatch(n.rsplit(".", 1)[-1])]
+        sure = [
+            name
+            for name in maybe
+            if _SURE_COUNT.fullmatch(name.rsplit(".", 1)[-1])
+            or re.sub(r"\W|_", "", name).lower() in (f"n{own}", f"n{own}s", f"{own}n")
+        ]
+        if len(sure) == 1:
+            self.definitions[TRACK_COUNT] = sure[0]
+            return width, f"`{sure[0]}`"
+        if maybe:
+            raise InputError(
+                f"{self.table.origin}: the tracks are arrays of fixed length {width}, which may "
+                f"be padded. Name the count of real ones with --define {TRACK_COUNT}=NAME, from "
+                f"{', '.join(maybe)}; or give {TRACK_COUNT}={width} if all are real."
+            )
+        return width, None
+
+    def _whole_lists(self, text: str) -> Iterator[str]:
+        """Yield the columns that give an expression its length."""
+        pending = [(self.expand(text), 0)]
+        while pending:
+            node, indices = pending.pop()
+            if node.op == QUOTED and len(self.table.dimensions(str(node.value)) or ()) > indices:
+                yield str(node.value)
+            more = len(node.value) if isinstance(node.value, tuple) else 0
+            pending += [(arg, indices + more) for arg in node.args]
+
+    @cached_property
+    def prefix(self) -> str:
+        """How the names of the tracks' columns begin."""
+        table = self.table
+        if self._collection:
+            return self._named_prefix(self._collection)
+        names = [n for key in ("phi", "px") for n in parse(self._define.get(key, "0")).names]
+        given = [column for name in names if (column := table.find(name))]
+        for column in sorted(given, key=table.is_list, reverse=True):
+            if (prefix := _prefix_of(table, column)) is not None:
+                return prefix
+        if self.preset and not self._separate and self._fits(self.preset):
+            return self.preset.prefix
+        found = [] if given and not {"phi", "px", "py"} & set(names) else collections(table)
+        if "" in found or not found:
+            return ""
+        if len(found) > 1:
+            raise InputError(
+                f"{table.origin}: several collections could be the tracks: "
+                f"{', '.join(map(collection_name, found))}. Choose one with --collection NAME, or "
+                "name the column with --define phi=BRANCH."
+            )
+        return found[0]
+
+    def _fits(self, preset: Preset) -> bool:
+        return all(map(self.table.find, preset.recognize))
+
+    def _named_prefix(self, name: str) -> str:
+        found = collections(self.table)
+        for prefix in found:
+            if name in (prefix, collection_name(prefix)):
+                return prefix
+        for prefix in (f"{name}_", name):
+            if any(stored(self.table, prefix, q) for q in ("phi", "px", "pt", "charge")):
+                return prefix
+        choices = list(map(collection_name, found))
+        hint = did_you_mean(name, choices) or f" It has {', '.join(choices) or 'none'}."
+        raise InputError(f'{self.table.origin}: no collection "{name}".{hint}')
+
+    def _write_out(self, node: Node, active: _Active, depth: int) -> Node:
+        self._budget -= 1
+        if self._budget < 0 or depth > 2 * MAX_DEPTH:
+            raise InputError(
+                f"with its definitions written out, an expression has more than {MAX_NODES:,} "
+                f"parts or is nested more than {2 * MAX_DEPTH} deep. Simplify it."
+            )
+        if node.op not in (NAME, QUOTED):
+            return node._replace(
+                args=tuple([self._write_out(a, active, depth + 1) for a in node.args])
+            )
+        name = str(node.value)
+        if node.op == QUOTED and (column := self.table.find(name)):
+            return Node(QUOTED, value=column)
+        if name in self._define and (name, "user") not in active:
+            return self._write_out(parse(self._define[name]), active | {(name, "user")}, depth + 1)
+        if name == MULTIPLICITY and name not in self._define:
+            return Node(NAME, value=name)
+        for kind, text in self._meanings(name):
+            if kind == "column":
+                return Node(QUOTED, value=text)
+            if (name, kind) not in active:
+                try:
+                    return self._write_out(parse(text), active | {(name, kind)}, depth + 1)
+                except _UnknownError:
+                    continue
+        raise _UnknownError(self._unknown(name))
+
+    def _meanings(self, name: str) -> Iterator[tuple[str, str]]:
+        """Yield the columns and formulas that a name can stand for, the best first."""
+        table, preset = self.table, self.preset
+        exact = table.find(name)
+        if name in quantities() and exact:
+            chosen = self._collection or self._separate
+            # Beside lists of tracks, a single number called phi belongs to the event.
+            stray = not table.is_list(exact) and any(
+                table.is_list(column)
+                for q in ("phi", "px")
+                if (column := stored(table, self.prefix, q))
+            )
+            exact = None if stray or (chosen and self.prefix) else exact
+        if exact:
+            yield "column", exact
+        if preset and name in preset.events:
+            yield "preset", preset.events[name]
+        if preset and name in preset.tracks and _alike(self.prefix, preset.prefix):
+            yield "preset", preset.tracks[name]
+        if (self.prefix or name in quantities()) and (own := stored(table, self.prefix, name)):
+            sibling = stored(table, self.prefix, "px") or own
+            if table.is_list(own) or not table.is_list(sibling):
+                yield "column", own
+        if name in quantities():
+            yield from (("formula", text) for text in quantities()[name].derived)
+
+    def _unknown(self, name: str) -> str:
+        where = f'{self.table.origin}: no branch "{name}"'
+        if name in self._define:
+            return f"{where}, and its definition leads back to itself. Define it by branches."
+        if name in quantities():
+            hint = did_you_mean(self.prefix + name, self.table.columns)
+            return f"{where}, nor any to derive it from.{hint} Name it with --define {name}=BRANCH."
+        hint = did_you_mean(name, [*self.table.columns, *self._define, *quantities(), MULTIPLICITY])
+        return f"{where}.{hint or ' To see the branches, use lyzflow inspect --branches.'}"
+
+
+def _alike(first: str, second: str) -> bool:
+    return re.split("[._:]", first) == re.split("[._:]", second)
+
+
+def collection_name(prefix: str) -> str:
+    return prefix.rstrip("._:/") or "(no prefix)"

@@ -1,0 +1,219 @@
+"""Choose a file's trees, check the settings against them, and cut them into chunks of events."""
+
+import fnmatch
+import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+
+from lyzflow._config import Config
+from lyzflow._errors import InputError, did_you_mean
+from lyzflow._provenance import Piece
+from lyzflow._reading import grouping
+from lyzflow._reading.events import Events
+from lyzflow._reading.files import identity, open_root
+from lyzflow._reading.formats import named_preset, presets
+from lyzflow._reading.names import Scope, collections, recognize
+from lyzflow._reading.trees import TreeTable, tree_paths
+
+# A chunk has about this much of the azimuths' column: enough to hide the cost of each call, and
+# little enough to stay in the processor's last cache.
+_CHUNK_BYTES = 2**23
+_CHUNK_EVENTS = 2**17
+_CHUNK_ROWS = 2**20  # of a table with one row for each track
+_UNSIZED_EVENTS = 2**12  # where the size of an event is not known
+_MAX_SCATTERED_ROWS = 2**27  # a gigabyte for each column
+EVENT_NUMBER = re.compile(r"index|event|evt|coll|^f?i?ev(id|no|num|_\w+)?$|^entry$", re.I)
+
+
+def families(paths: Iterable[str]) -> dict[str, list[str]]:
+    """Gather the trees whose paths differ only in the number of a directory, or of an event."""
+    found: dict[str, list[str]] = {}
+    for path in paths:
+        pattern = re.sub(r"(?<=DF_)\d+|(?i:(?<=event)|(?<=event_)|(?<=evt))\d+", "*", path)
+        found.setdefault(pattern, []).append(path)
+    return found
+
+
+def matching(paths: Iterable[str], pattern: str) -> list[str]:
+    return [p for p in paths if p == pattern or fnmatch.fnmatchcase(p, pattern.strip("/"))]
+
+
+def sample_table(directory: Any, paths: list[str]) -> TreeTable:
+    """Return a tree that can stand for its family: the first with entries."""
+    tables = (TreeTable(directory, path) for path in paths)
+    return next((table for table in tables if table.size), None) or TreeTable(directory, paths[0])
+
+
+def candidates(directory: Any, config: Config) -> dict[str, list[str]]:
+    """Return the trees that could hold the tracks."""
+    paths = tree_paths(directory)
+    for preset in [named_preset(config.preset)] if config.preset else presets().values():
+        found = {p: matching(paths, p) for p in preset.trees if matching(paths, p)}
+        tables = (sample_table(directory, family) for family in found.values())
+        if found and (config.preset or all(recognize(table) is preset for table in tables)):
+            return found
+    found = families(paths)
+    if len(found) > 1:
+        found = {
+            pattern: family
+            for pattern, family in found.items()
+            if _has_tracks(sample_table(directory, family), config)
+        } or found
+    return found
+
+
+def _has_tracks(table: TreeTable, config: Config) -> bool:
+    if not (config.collection or {"phi", "px"} & config.define.keys()):
+        return bool(collections(table))
+    try:
+        return any(name in table.columns for name in Scope(table, config).columns("phi"))
+    except InputError:
+        return False
+
+
+def _trees(directory: Any, path: str, config: Config) -> tuple[str, list[str]]:
+    if config.tree:
+        paths = tree_paths(directory)
+        if found := matching(paths, config.tree):
+            return config.tree, found
+        others = families(paths)
+        hint = did_you_mean(config.tree, others) or f" It has {_listing(others) or 'none'}."
+        raise InputError(f'{path}: no tree "{config.tree}".{hint}')
+    options = candidates(directory, config)
+    if not options:
+        raise InputError(f"{path}: the file holds no TTree or RNTuple. Give a file of events.")
+    if len(options) > 1:
+        raise InputError(
+            f"{path}: several trees could hold the tracks: {_listing(options)}. Choose one with "
+            "--tree."
+        )
+    return next(iter(options.items()))
+
+
+def _listing(names: Iterable[str], most: int = 30) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+class _Tree:
+    """One tree under the settings: what its names mean, and how its rows make events."""
+
+    def __init__(self, directory: Any, path: str, pattern: str, config: Config) -> None:
+        self.table = table = TreeTable(directory, path)
+        self._scope, self._config, self._pattern = Scope(table, config), config, pattern
+        self.is_blank = not table.size and not table.columns
+        self._flat = self.is_blank or not any(map(table.is_list, self._scope.columns("phi")))
+        self._key = None if self.is_blank else self._group_by()
+        self.is_one_event = self._flat and self._key is None and not self.is_blank
+
+    def _group_by(self) -> str | None:
+        config, table, preset = self._config, self.table, self._scope.preset
+        if config.group_by:
+            self._flat = True
+            return config.group_by
+        if not self._flat:
+            return None
+        if own := [name for name in (preset.group_by if preset else ()) if table.find(name)]:
+            return own[0]
+        numbers = [name for name in table.columns if EVENT_NUMBER.search(name)]
+        if re.search(r"ev(en)?t_?[*?]", self._pattern, re.I) or (
+            "*" in self._pattern and not numbers and "DF_" not in table.path
+        ):
+            return None
+        raise InputError(
+            f"{table.origin}: phi has one value for each entry, not a list. If each row is a "
+            "track, name its event with --group-by"
+            + (f", perhaps {' or '.join(numbers)}." if numbers else " BRANCH.")
+        )
+
+    def check(self) -> None:
+        """Evaluate every name now, and not an hour into the run."""
+        for text, measurement in self._config._expressions():
+            scope = self._scope.of(measurement)
+            for name in scope.columns(text):
+                self.table.check(name, self._flat)
+            if not self._flat:
+                _ = scope.padding
+
+    def cuts(self, chunk_size: int | None) -> list[int]:
+        """Return the entries at which chunks start, and the end."""
+        size = self.table.size
+        if self.is_one_event or not size:
+            return [0, size]
+        if self._key is not None:
+            return _spaced(self._event_starts(self._key), size, chunk_size or _CHUNK_ROWS)
+        if chunk_size:
+            return [*range(0, size, chunk_size), size]
+        starts, each = self.table.boundaries(self._scope.columns("phi")[0])
+        wanted = min(int(_CHUNK_BYTES / each), _CHUNK_EVENTS) if each else _UNSIZED_EVENTS
+        return _spaced(np.array(starts), size, max(wanted, 1))
+
+    def _event_starts(self, key: str) -> Any:
+        size, parts = self.table.size, []
+        for start in range(0, size, 8 * _CHUNK_ROWS):
+            rows = Events(self._scope, start, min(start + 8 * _CHUNK_ROWS, size))
+            firsts, numbers = grouping.runs(rows.event_numbers(key))
+            parts.append((firsts + start, numbers))
+        firsts, numbers = (np.concatenate(part) for part in zip(*parts, strict=True))
+        whole, numbers = _joined(numbers)
+        origin, name = self.table.origin, self._scope.expand(key).canonical
+        starts = firsts[whole][grouping.safe_cuts(numbers, origin, name, self._config.scattered)]
+        if np.diff(starts, append=size).max(initial=0) > _MAX_SCATTERED_ROWS:
+            raise InputError(
+                f"{origin}: the rows of its events are scattered over more than "
+                f"{_MAX_SCATTERED_ROWS:,} rows, too many to group in memory. Sort them by event."
+            )
+        return starts
+
+    def events(self, start: int, stop: int) -> Events:
+        rows = Events(self._scope, start, stop)
+        return rows.grouped(self._key, self._config.scattered) if self._flat else rows
+
+
+def _joined(numbers: Any) -> tuple[Any, Any]:
+    """Join the two runs of an event that was read in two parts."""
+    whole = np.flatnonzero(np.concatenate([[True], numbers[1:] != numbers[:-1]])[: len(numbers)])
+    return whole, numbers[whole]
+
+
+def _spaced(allowed: Any, size: int, length: int) -> list[int]:
+    """Choose among the allowed cuts, so that a chunk is the longest that is within `length`."""
+    allowed, cuts = np.append(allowed[(allowed > 0) & (allowed < size)], size), [0]
+    while cuts[-1] < size:
+        beyond = np.searchsorted(allowed, [cuts[-1], cuts[-1] + length], side="right")
+        cuts.append(int(allowed[max(beyond[0], beyond[1] - 1)]))
+    return cuts
+
+
+def plan(path: str, config: Config, chunk_size: int | None = None) -> list[Piece]:
+    """Return the chunks of a file, having checked all that can be known without its tracks."""
+    with open_root(path) as directory:
+        file_id, pieces = identity(directory), []
+        pattern, paths = _trees(directory, path, config)
+        for name in paths:
+            tree = _Tree(directory, name, pattern, config)
+            if not tree.is_blank:
+                tree.check()
+            for start, stop in pairwise(tree.cuts(chunk_size)):
+                pieces.append(Piece(file_id, name, start, stop, path, pattern))
+    return pieces
+
+
+def read(pieces: Iterable[Piece], config: Config) -> Iterator[tuple[Piece, Events | None]]:
+    """Yield the events of each piece, if it has any. Use them before asking for the next."""
+    for path, of_file in groupby(pieces, lambda piece: piece.path):
+        with open_root(path) as directory:
+            for (file_id, name, pattern), of_tree in groupby(of_file, _place):
+                if identity(directory) != file_id:
+                    raise InputError(f"{path}: the file was replaced during the run. Run again.")
+                tree = _Tree(directory, name, pattern, config)
+                for piece in of_tree:
+                    filled = piece.stop > piece.start or tree.is_one_event
+                    yield piece, tree.events(piece.start, piece.stop) if filled else None
+
+
+def _place(piece: Piece) -> tuple[str, str, str]:
+    return piece.file_id, piece.tree, piece.pattern

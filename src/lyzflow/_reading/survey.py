@@ -1,0 +1,138 @@
+"""What a file holds, and a command that analyses it."""
+
+import shlex
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from lyzflow._config import Config
+from lyzflow._errors import InputError
+from lyzflow._reading import pieces
+from lyzflow._reading.files import open_root
+from lyzflow._reading.formats import quantities
+from lyzflow._reading.names import TRACK_COUNT, Scope, collection_name, collections, recognize
+from lyzflow._reading.trees import TreeTable, tree_paths
+
+_MOST = 12  # collections to describe for one tree
+_SAMPLE = 200  # entries in which to count tracks
+
+
+def survey(path: str, branches: bool) -> Iterator[str]:
+    """Yield the lines of `lyzflow inspect`."""
+    with open_root(path) as directory:
+        yield path
+        families = pieces.families(tree_paths(directory))
+        likely = pieces.candidates(directory, Config())
+        choices = []
+        for pattern, family in families.items():
+            table = pieces.sample_table(directory, family)
+            many = f"{len(family)} trees, the first with " if len(family) > 1 else ""
+            preset = recognize(table)
+            known = f", preset {preset.name}" if preset else ""
+            yield f"\n{pattern}: {many}{table.size:,} entries, {len(table.columns)} columns{known}"
+            options = sorted(_options(table, pattern), key=lambda option: option[0], reverse=True)
+            for _, config, description in options[:_MOST]:
+                yield f"  {config.collection or 'tracks'}: {description}"
+            if len(options) > _MOST:
+                yield f"  and {', '.join(str(option[1].collection) for option in options[_MOST:])}"
+            choices += [((pattern in likely, *rank), config) for rank, config, _ in options]
+            if branches:
+                yield from (f"    {name}{_shape(table, name)}" for name in table.columns)
+    commands = (
+        _command(path, config) for _, config in sorted(choices, key=lambda c: c[0], reverse=True)
+    )
+    if command := next(filter(None, commands), None):
+        yield "\nTo start, check that these are the tracks that you want, and run:\n"
+        yield f"  {command}"
+    else:
+        yield "\nNo tracks were recognised. See the columns with --branches, and name the azimuth"
+        yield "with --define phi=BRANCH."
+
+
+def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], Config, str]]:
+    """Yield each way to read tracks from a tree: how likely it is, its settings, and in words."""
+    preset, prefixes = recognize(table), collections(table)
+    configs = [] if not preset and "" not in prefixes else [Config(tree=pattern)]
+    own = Scope(table, Config()).prefix if configs else None
+    configs += [
+        Config(tree=pattern, collection=collection_name(p)) for p in prefixes if p not in (own, "")
+    ]
+    for config in configs:
+        scope = Scope(table, config)
+        names = [name for name in quantities() if _resolves(scope, name)]
+        if "phi" not in names:
+            continue
+        column = scope.columns("phi")[0]
+        per_entry = _mean_length(table, column)
+        shown = [
+            name for name in names if name in ("pt", "eta", "rapidity", "charge", "mass", "pdg")
+        ]
+        text = f"phi from {', '.join(dict.fromkeys(scope.columns('phi')))}"
+        text += f"; also {', '.join(shown)}" if shown else ""
+        text += (
+            f"; about {per_entry:.3g} in an event" if table.is_list(column) else "; one in a row"
+        )
+        if "pt" in names:
+            config = replace(config, bins={"pt": "0:4:20"})
+        if preset and preset.needs and not config.collection:
+            config = replace(config, track_cut=preset.needs["cut"])
+        yield (
+            (not config.collection and bool(preset), table.is_list(column), per_entry),
+            config,
+            text,
+        )
+
+
+def _resolves(scope: Scope, name: str) -> bool:
+    try:
+        for column in scope.columns(name):
+            assert isinstance(scope.table, TreeTable)
+            scope.table.check(column, grouped=False)
+    except InputError:
+        return False
+    return True
+
+
+def _mean_length(table: TreeTable, column: str) -> float:
+    if not table.is_list(column):
+        return table.size
+    entries = table.load(column, 0, min(_SAMPLE, table.size))
+    return sum(map(len, entries)) / max(len(entries), 1)
+
+
+def _shape(table: TreeTable, name: str) -> str:
+    dimensions = table.dimensions(name)
+    if dimensions is None:
+        return "  (not numbers)"
+    return "".join(f"  [{'list' if n is None else n}]" for n in dimensions)
+
+
+def _command(path: str, config: Config) -> str | None:
+    """Return a command with these settings, or with the least addition that the file accepts."""
+    with open_root(path) as directory:
+        table = pieces.sample_table(
+            directory, pieces.matching(tree_paths(directory), str(config.tree))
+        )
+        scalars = [name for name in table.columns if table.dimensions(name) == ()]
+    numbers = [_quoted(name) for name in scalars if pieces.EVENT_NUMBER.search(name)]
+    additions: list[dict[str, Any]] = [{}, *({"group_by": name} for name in numbers)]
+    additions += [{"group_by": name, "scattered": True} for name in numbers]
+    additions += [{"define": {TRACK_COUNT: _quoted(n)}} for n in scalars if n[0] in "nN"]
+    for addition in additions:
+        tried = replace(config, **addition)
+        try:
+            for _, events in pieces.read(pieces.plan(path, tried, _SAMPLE)[:1], tried):
+                _ = events and events.evaluate("phi")
+        except InputError:
+            continue
+        words = ["lyzflow", "run", path]
+        for key in ("tree", "collection", "group_by", "track_cut"):
+            words += [f"--{key.replace('_', '-')}", value] if (value := getattr(tried, key)) else []
+        words += [w for name, text in tried.define.items() for w in ("--define", f"{name}={text}")]
+        words += ["--scattered"] * tried.scattered + ["--bins", "pt=0:4:20"] * bool(tried.bins)
+        return shlex.join(words)
+    return None
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"

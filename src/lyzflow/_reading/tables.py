@@ -1,0 +1,149 @@
+"""A source of columns by name: what a tree and arrays in memory have in common."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import awkward as ak
+import numpy as np
+
+from lyzflow._errors import InputError
+
+_VECTOR = re.compile("Momentum|Vector|Candidate")
+_COORDINATES = {"x": "px", "y": "py", "z": "pz", "rho": "pt", "t": "energy", "tau": "mass"}
+
+
+class Table(ABC):
+    origin: str  # for messages
+    size: int
+    columns: Mapping[str, Any]
+
+    @abstractmethod
+    def load(self, name: str, start: int, stop: int) -> Any:
+        """Return some entries of a column as an awkward array."""
+
+    @abstractmethod
+    def dimensions(self, name: str) -> tuple[int | None, ...] | None:
+        """Return the lengths of an entry's lists, None where they vary; or None if unreadable."""
+
+    def is_list(self, name: str) -> bool:
+        return bool(self.dimensions(name))
+
+    def is_foreign(self, name: str) -> bool:
+        """Whether the column is in another tree, and has a row for each event, not each track."""
+        return False
+
+    def spellings(self) -> Iterator[tuple[str, str]]:
+        """Yield the other names of each column."""
+        return iter(())
+
+    def find(self, name: str, any_case: bool = False) -> str | None:
+        """Return the column's own name. Dots, colons, slashes and underscores count alike."""
+        if name in self.columns:
+            return name
+        found = self._loose.get(_loosely(name).lower(), {})
+        same = {own for key, own in found.items() if any_case or key[0] == _loosely(name)}
+        return same.pop() if len(same) == 1 else None
+
+    @cached_property
+    def _loose(self) -> dict[str, dict[tuple[str, str], str]]:
+        index: dict[str, dict[tuple[str, str], str]] = {}
+        for other, name in [*((name, name) for name in self.columns), *self.spellings()]:
+            for spelling in (_loosely(other), _loosely(re.sub(r"(\[\w+\])+$", "", other))):
+                index.setdefault(spelling.lower(), {})[spelling, name] = name
+        return index
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[.:/_]+", ".", name)
+
+
+def leaves(form: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """Yield the path through nested records to each column of an awkward form."""
+    while not (form.is_record or form.is_numpy or form.is_unknown or form.is_union):
+        form = form.content
+    if form.is_record:
+        for name, content in zip(form.fields, form.contents, strict=True):
+            yield from leaves(content, (*path, name))
+    else:
+        yield path
+
+
+def dimensions_of(form: Any, path: tuple[str, ...]) -> tuple[int | None, ...] | None:
+    found: list[int | None] = []
+    while not (form.is_numpy or form.is_unknown):
+        if form.is_union or form.parameter("__array__") in ("string", "bytestring"):
+            return None
+        if form.is_record:
+            if not path:
+                return None
+            form, path = form.content(path[0]), path[1:]
+            continue
+        if form.is_list:
+            found.append(form.size if form.is_regular else None)
+        form = form.content
+    return (*found, *getattr(form, "inner_shape", ()))
+
+
+class ArrayTable(Table):
+    """Awkward records, or a mapping of arrays. Nested records give dotted names."""
+
+    origin = "the arrays"
+
+    def __init__(self, arrays: Any) -> None:
+        if hasattr(arrays, "__dask_graph__"):
+            raise InputError("fill takes arrays, not a Dask graph. Compute it first.")
+        if isinstance(arrays, ak.Array) or not hasattr(arrays, "keys"):
+            arrays = {"": arrays}
+        self.columns: dict[str, tuple[Any, tuple[str, ...]]] = {}
+        sizes = {}
+        for key in arrays:
+            array = _as_awkward(key, arrays[key])
+            sizes[key] = len(array)
+            for path in leaves(array.layout.form):
+                name = ".".join(filter(None, (str(key), *path))) or "phi"
+                if path and path[-1] in _COORDINATES and _is_vector(array.layout.form, path[:-1]):
+                    self.columns.setdefault(
+                        name[: -len(path[-1])] + _COORDINATES[path[-1]], (array, path)
+                    )
+                self.columns[name] = (array, path)
+        if len(set(sizes.values())) != 1:
+            lengths = ", ".join(f"{key} has {size}" for key, size in sizes.items())
+            raise InputError(
+                f"give arrays with one entry for each event: {lengths or 'none given'}."
+            )
+        self.size = next(iter(sizes.values()))
+
+    def load(self, name: str, start: int, stop: int) -> Any:
+        array, path = self.columns[name]
+        for key in path:
+            array = array[key]
+        return array
+
+    def dimensions(self, name: str) -> tuple[int | None, ...] | None:
+        array, path = self.columns[name]
+        return dimensions_of(array.layout.form, path)
+
+
+def _as_awkward(key: str, value: Any) -> Any:
+    if isinstance(value, ak.Array):
+        return value
+    try:
+        if hasattr(value, "__array__") and (value := np.asarray(value)).dtype != object:
+            return ak.from_numpy(value.astype(value.dtype.newbyteorder("="), copy=False))
+        if not isinstance(value, str | ak.Record):
+            return ak.from_iter(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"{key or 'the input'} is a {type(value).__name__}, where an awkward array of events or a "
+        "dict of arrays is needed."
+    )
+
+
+def _is_vector(form: Any, path: tuple[str, ...]) -> bool:
+    while path or not form.is_record:
+        form, path = (form.content(path[0]), path[1:]) if form.is_record else (form.content, path)
+    return bool(_VECTOR.search(form.parameter("__record__") or ""))

@@ -1,0 +1,173 @@
+"""The columns of a TTree or an RNTuple."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import uproot
+
+from lyzflow._errors import InputError
+from lyzflow._reading.files import damage, fast_inflation
+from lyzflow._reading.tables import Table, dimensions_of, leaves
+
+_TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
+_OF_EVENTS = re.compile("coll|event|evt|cent|mult|vert|vtx", re.I)
+
+
+def tree_paths(directory: Any) -> list[str]:
+    with damage(directory.file.file_path, "its list of contents"):
+        kinds = directory.classnames(recursive=True, cycle=False)
+    return [path for path, kind in kinds.items() if kind in _TREE_CLASSES]
+
+
+@dataclass(frozen=True)
+class _Source:
+    """A branch or field, and the path to a column within the objects that it holds."""
+
+    branch: Any
+    full_name: str
+    path: tuple[str, ...] = ()
+
+
+class TreeTable(Table):
+    def __init__(self, directory: Any, path: str) -> None:
+        self._directory, self.path = directory, path
+        self._file = str(directory.file.file_path)
+        self.origin = f"{self._file} ({path})"
+        with damage(self._file, f"the tree {path}"):
+            self._tree = directory[path]
+            self.size = int(self._tree.num_entries)
+        self._is_ntuple = not isinstance(self._tree, uproot.TTree)
+        self._others: dict[str, tuple[TreeTable, str]] = {}
+        self._tables: dict[str, TreeTable | None] = {}
+        self._last: tuple[Any, Any] = (None, None)
+
+    @cached_property
+    def columns(self) -> dict[str, _Source]:  # type: ignore[override]
+        with damage(self._file, f"the tree {self.path}"):
+            if self._is_ntuple:
+                return self._fields()
+            found = list(self._branches(self._tree, ""))
+        repeats = Counter(name for name, _ in found)
+        return {name if repeats[name] == 1 else item.full_name: item for name, item in found}
+
+    def _branches(self, parent: Any, above: str) -> Iterator[tuple[str, _Source]]:
+        for branch in parent.branches:
+            full = above + branch.name
+            if len(branch.branches):
+                yield from self._branches(branch, f"{full}/")
+                continue
+            simple = branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1
+            form = None if simple else _form(branch)
+            for path in [()] if form is None else leaves(form):
+                suffix = "".join(f".{key}" for key in path)
+                yield branch.name + suffix, _Source(branch, full + suffix, path)
+
+    def _fields(self) -> dict[str, _Source]:
+        found: dict[str, _Source] = {}
+        pending = list(reversed(self._tree.fields))
+        while pending:
+            field = pending.pop()
+            pending += reversed(field.fields)
+            if not field.fields:
+                # The collections that ROOT's importer makes have projections with the usual names.
+                name = re.sub(r"^_collection\d+\.", "", field.path)
+                found[name] = _Source(field, field.path)
+        return found
+
+    def spellings(self) -> Iterator[tuple[str, str]]:
+        return ((source.full_name, name) for name, source in self.columns.items())
+
+    def find(self, name: str, any_case: bool = False) -> str | None:
+        if (own := super().find(name, any_case)) or any_case:
+            return own
+        for cut in (match.start() for match in re.finditer("/", name)):
+            if (table := self._other(name[:cut])) and (column := table.find(name[cut + 1 :])):
+                if table.path == self.path:
+                    return column
+                self._others[name] = (table, column)
+                return name
+        return None
+
+    def _other(self, path: str) -> "TreeTable | None":
+        """Return another tree: one beside this one, or with its whole path."""
+        if path not in self._tables:
+            here, (folder, _, leaf) = self.path.rpartition("/")[0], path.rpartition("/")
+            options = [f"{here}/{leaf}"] if "*" in folder else [f"{here}/{path}", path]
+            self._tables[path] = None
+            for option in options:
+                with damage(self._file, option):
+                    if option in self._directory and hasattr(self._directory[option], "arrays"):
+                        self._tables[path] = TreeTable(self._directory, option.lstrip("/"))
+                        break
+        return self._tables[path]
+
+    def is_foreign(self, name: str) -> bool:
+        if name not in self._others:
+            return False
+        other = self._others[name][0]
+        # A table of events can have as many rows as there are tracks, by chance.
+        leaf = other.path.rpartition("/")[2]
+        return other.size != self.size or bool(
+            _OF_EVENTS.search(leaf) and "track" not in leaf.lower()
+        )
+
+    def dimensions(self, name: str) -> tuple[int | None, ...] | None:
+        table, own = self._others.get(name, (self, name))
+        source = table.columns[own]
+        if table._is_ntuple:
+            with damage(self._file, f'the field "{name}"'):
+                form, path = source.branch.to_akform()
+            return dimensions_of(form, tuple(path))
+        form = _form(source.branch)
+        return None if form is None else dimensions_of(form, source.path)
+
+    def check(self, name: str, grouped: bool) -> None:
+        """Refuse a column that cannot be read, or that does not have a value for each entry."""
+        table, own = self._others.get(name, (self, name))
+        if self.dimensions(name) is None:
+            raise InputError(
+                f'{self.origin}: "{name}" cannot be read as numbers. Use another branch.'
+            )
+        entries = table.columns[own].branch.num_entries
+        if entries != self.size and not (grouped and table.size == entries and table is not self):
+            raise InputError(
+                f'{self.origin}: "{name}" has {entries:,} entries, but the tree has {self.size:,}, '
+                "so they cannot be aligned. Use another branch."
+            )
+
+    def load(self, name: str, start: int, stop: int) -> Any:
+        """A `stop` of -1 is the end of the column's own tree."""
+        table, own = self._others.get(name, (self, name))
+        source, stop = table.columns[own], table.size if stop < 0 else stop
+        # The members of an unsplit object come from one branch, which is read only once.
+        if self._last[0] != (key := (id(source.branch), start, stop)):
+            with damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'), fast_inflation():
+                array = source.branch.array(entry_start=start, entry_stop=stop, library="ak")
+                if len(array) != stop - start:
+                    raise ValueError(f"it has {len(array):,} there")
+            self._last = (key, array) if source.path else (None, None)
+        else:
+            array = self._last[1]
+        for member in source.path:
+            array = array[member]
+        return array
+
+    def boundaries(self, name: str) -> tuple[list[int], float | None]:
+        """Return where a column's compressed blocks start, and its bytes for each entry."""
+        table, own = self._others.get(name, (self, name))
+        with damage(self._file, f'the index of "{name}"'):
+            if table._is_ntuple:
+                return [int(c.num_first_entry) for c in table._tree.cluster_summaries], None
+            branch = table.columns[own].branch
+            return list(branch.entry_offsets[:-1]), branch.member("fTotBytes") / max(table.size, 1)
+
+
+def _form(branch: Any) -> Any:
+    try:
+        return branch.interpretation.awkward_form(branch.file)
+    except Exception:  # uproot has many ways to say that it cannot read a class
+        return None

@@ -1,0 +1,1 @@
+"""From estimates to tables, plots and files."""

@@ -1,0 +1,88 @@
+"""The standard figures of a result, as files and in the report."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
+
+from lyzflow import plot
+from lyzflow._estimates import Summary, ZeroEstimate
+from lyzflow._output import Pathlike, atomic, make_folder, write_text
+from lyzflow._reporting import canvas, html, series
+from lyzflow._reporting.graphs import file_name
+
+_SLICES = 6  # of a measurement with several axes; the tables have them all
+
+
+class Planned(NamedTuple):
+    class_index: int | None
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+
+
+def standard(summary: Summary) -> Iterator[Planned]:
+    if summary.config.classes:
+        caption = "Integrated flow by class. Hollow points are marginal."
+        yield Planned(None, "flow_by_class", caption, partial(plot.flow_by_class, summary))
+        caption = "The resolution χ by class. The zeros need about 0.8 or more."
+        yield Planned(None, "chi_by_class", caption, partial(plot.chi_by_class, summary))
+    for k, entry in enumerate(summary.classes):
+        if not entry.events:
+            continue
+        for name, bins in next(iter(entry.methods.values())).differential.items():
+            for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
+                caption = f"Flow in the bins {name}. Hollow points are marginal."
+                draw = partial(plot.differential, summary, name, class_index=k, at=at)
+                yield Planned(
+                    k, "_".join([f"v{bins.harmonic}", name, *map(str, at)]), caption, draw
+                )
+        first = next(iter(entry.methods.values()))
+        if isinstance(first, ZeroEstimate) and first._curve:
+            caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
+            yield Planned(
+                k,
+                "generating_function",
+                caption,
+                partial(plot.generating_function, summary, class_index=k),
+            )
+        caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
+        yield Planned(
+            k, "q_distribution", caption, partial(plot.q_distribution, summary, class_index=k)
+        )
+        caption = "A sample of the reference tracks as read. Flat means an even acceptance."
+        yield Planned(k, "acceptance", caption, partial(plot.acceptance, summary, class_index=k))
+
+
+def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[bytes]:
+    figure = Figure(figsize=canvas.SIZE, layout="constrained")
+    draw(ax=figure.subplots())
+    buffers = [io.BytesIO() for _ in formats]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for buffer, kind in zip(buffers, formats, strict=True):
+            figure.savefig(buffer, format=kind, dpi=dpi)
+    return [buffer.getvalue() for buffer in buffers]
+
+
+def write_plots(summary: Summary, folder: Pathlike) -> None:
+    target, taken = make_folder(folder), set[str]()
+    for planned in standard(summary):
+        several = planned.class_index is not None and summary.config.classes
+        name = file_name(
+            f"class{planned.class_index}_{planned.name}" if several else planned.name, taken
+        )
+        for kind, data in zip(("png", "pdf"), rendered(planned.draw, "png", "pdf"), strict=True):
+            with atomic(target / f"{name}.{kind}") as stream:
+                stream.write(data)
+
+
+def write_report(summary: Summary, path: Pathlike) -> None:
+    pictures: dict[int | None, list[tuple[str, bytes]]] = {}
+    for planned in standard(summary):
+        (png,) = rendered(planned.draw, "png", dpi=110)
+        pictures.setdefault(planned.class_index, []).append((planned.caption, png))
+    write_text(path, html.page(summary, pictures))

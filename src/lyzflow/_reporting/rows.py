@@ -1,0 +1,62 @@
+"""A result as one flat table, for CSV and pandas."""
+
+import csv
+import io
+from typing import Any
+
+import numpy as np
+
+from lyzflow._estimates import Summary, plain
+from lyzflow._output import Pathlike, write_text
+
+_NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
+
+
+def rows(summary: Summary) -> list[dict[str, Any]]:
+    """Return a row for each integrated value, whose `bins` is None, and one for each bin."""
+    config, found = summary.config, []
+    depth = max((len(m.axes) for m in config._measurements), default=1)
+    places = [
+        [key + (f"_{k + 1}" if k else "") for key in ("axis", "low", "high")] for k in range(depth)
+    ]
+    for index, entry in enumerate(summary.classes):
+        low, high = entry.edges or (None, None)
+        for method, estimate in entry.methods.items():
+            whole = {
+                "class_index": index,
+                "class_axis": config._class_axis.name if config._class_axis else None,
+                "class_low": low,
+                "class_high": high,
+                "events": entry.events,
+                "method": method,
+                "harmonic": config.harmonic,
+                "bins": None,
+                **dict.fromkeys(key for keys in places for key in keys),
+                "count": entry.tracks,
+                **{key: getattr(estimate, key, None) for key in _NUMBERS},
+            }
+            found.append(whole)
+            for name, bins in estimate.differential.items():
+                for at in np.ndindex(bins.count.shape):
+                    row = whole | {"harmonic": bins.harmonic, "bins": name}
+                    for keys, axis, edges, i in zip(
+                        places, bins.axes, bins.edges, at, strict=False
+                    ):
+                        row.update(zip(keys, (axis, edges[i], edges[i + 1]), strict=True))
+                    own = (key for key in ("count", *_NUMBERS) if key != "chi")
+                    found.append(row | {key: plain(getattr(bins, key)[at]) for key in own})
+    return found
+
+
+def write_csv(summary: Summary, path: Pathlike) -> None:
+    table, text = rows(summary), io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(table[0])
+    writer.writerows([_as_text(cell) for cell in row.values()] for row in table)
+    write_text(path, text.getvalue())
+
+
+def _as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from taking a name such as `-eta` for a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,48 @@
+"""A result as series of points along one axis, for plots and graphs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._estimates import UNDETERMINED, Differential, Summary
+from lyzflow._reporting import words
+from lyzflow._types import Array
+
+
+@dataclass(frozen=True)
+class Series:
+    axis: str
+    edges: Array
+    value: Array
+    error: Array
+    status: Array
+    where: str = ""  # the bins of the other axes
+
+    @property
+    def known(self) -> Array:
+        return np.asarray(self.status != UNDETERMINED)
+
+    @property
+    def centres(self) -> Array:
+        return np.asarray((self.edges[1:] + self.edges[:-1]) / 2)
+
+
+def by_class(summary: Summary, method: str) -> Series:
+    axis, found = summary.config._class_axis, [entry.methods[method] for entry in summary.classes]
+    return Series(
+        axis.name if axis else "all events",
+        np.array(axis.edges if axis else (0.0, 1.0)),
+        np.array([estimate.value for estimate in found], np.float64),
+        np.array([estimate.error for estimate in found], np.float64),
+        np.array([estimate.status for estimate in found]),
+    )
+
+
+def along_first_axis(bins: Differential) -> Iterator[tuple[tuple[int, ...], Series]]:
+    """Yield a series for each bin of the other axes."""
+    for at in np.ndindex(bins.count.shape[1:]):
+        others = zip(bins.axes[1:], bins.edges[1:], at, strict=True)
+        where = ", ".join(words.interval(name, edges[i], edges[i + 1]) for name, edges, i in others)
+        value, error, status = (array[:, *at] for array in (bins.value, bins.error, bins.status))
+        yield at, Series(bins.axes[0], np.array(bins.edges[0]), value, error, status, where)

@@ -1,0 +1,85 @@
+"""How numbers, classes and columns are written, the same in every report."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from lyzflow._config import Config
+from lyzflow._estimates import UNDETERMINED, ClassResult, Summary
+
+# Symbol and unit. The units are the usual ones; the data cannot confirm them.
+_COLUMNS = {
+    "pt": (r"p_\mathrm{T}", "GeV/c"),
+    "p": ("p", "GeV/c"),
+    "eta": (r"\eta", ""),
+    "rapidity": ("y", ""),
+    "phi": (r"\varphi", "rad"),
+    "mass": ("m", "GeV/c²"),
+    "cent": (r"\mathrm{centrality}", "%"),
+    "centrality": (r"\mathrm{centrality}", "%"),
+}
+_SURELY_MEV = 1000  # no flow is binned up to a TeV
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """Round to two digits of the error."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if error is None or not 0 < error < math.inf:
+        return f"{value:.3g}"
+    digits = min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0), 12)
+    return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def interval(name: str, low: float, high: float) -> str:
+    return f"{low:.10g} ≤ {name} < {high:.10g}"
+
+
+def class_name(config: Config, entry: ClassResult) -> str:
+    axis = config._class_axis
+    return interval(axis.name, *entry.edges) if axis and entry.edges else "all events"
+
+
+def unit(name: str, edges: Sequence[float]) -> str:
+    usual = _COLUMNS.get(name, ("", ""))[1]
+    if usual == "%" and not 1 < edges[-1] <= 100:
+        return ""
+    return usual.replace("GeV", "MeV") if edges[-1] >= _SURELY_MEV else usual
+
+
+def symbol(name: str) -> str | None:
+    return _COLUMNS[name][0] if name in _COLUMNS else None
+
+
+def label(name: str, edges: Sequence[float]) -> str:
+    return f"{name} [{units}]" if (units := unit(name, edges)) else name
+
+
+def verdict(config: Config, entry: ClassResult) -> str:
+    """Say in words what was found in one class."""
+    if entry.recommended is None:
+        name, first = next(iter(entry.methods.items()))
+        found = "gives no value" if first.status == UNDETERMINED else "is marginal"
+        return f"{entry.advice} {name} {found}: {first.reason}."
+    best = entry.methods[entry.recommended]
+    value = with_error(best.value, best.error)
+    return f"v{config.harmonic} = {value} by {entry.recommended}. {entry.advice}"
+
+
+def cut_flow(flow: Mapping[str, Any]) -> Iterator[tuple[str, str, int]]:
+    """Yield the section, the step and the count."""
+    for section, counts in flow.items():
+        yield section, "read", counts["read"]
+        yield from ((section, f"dropped: {why}", n) for why, n in counts["dropped"].items())
+        yield from (
+            (section, key, n) for key, n in counts.items() if key not in ("read", "dropped")
+        )
+
+
+def changed_settings(config: Config) -> dict[str, Any]:
+    default = Config().to_dict()
+    return {key: value for key, value in config.to_dict().items() if value != default[key]}
+
+
+def definitions(summary: Summary) -> list[str]:
+    return [f"{k} = {' or '.join(texts)}" for k, texts in summary._provenance.meanings().items()]

@@ -1,0 +1,101 @@
+"""Divide the files into tasks, and carry one out."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+
+from lyzflow._calibration import Calibration, CalibrationPass
+from lyzflow._config import Config
+from lyzflow._errors import InputError, UnreadableFileError
+from lyzflow._provenance import Piece, Provenance
+from lyzflow._reading.files import is_url
+from lyzflow._reading.pieces import plan, read
+from lyzflow._state.accumulator import Accumulator
+
+# Enough that sending and adding a state is a small cost, and few enough to lose little in a crash.
+_PIECES_PER_TASK = 24
+
+
+Task = Sequence[Piece]
+
+
+@dataclass(frozen=True)
+class Planner:
+    config: Config
+    chunk_size: int | None
+    skip_bad_files: bool
+
+    def __call__(self, path: str) -> list[Piece] | str:
+        """Return a file's pieces, or why it is skipped."""
+        try:
+            return plan(path, self.config, self.chunk_size)
+        except UnreadableFileError as error:
+            if self.skip_bad_files:
+                return str(error)
+            raise UnreadableFileError(
+                f"{error} To go on without it, use --skip-bad-files."
+            ) from None
+
+
+def absolute(path: str) -> str:
+    """A worker need not be in the caller's directory."""
+    return path if is_url(path) else str(Path(path).absolute())
+
+
+def refuse_repeats(plans: Sequence[Sequence[Piece]]) -> None:
+    seen: dict[str, str] = {}
+    for first, *_ in plans:
+        if first.file_id in seen:
+            other = seen[first.file_id]
+            again = "is given twice" if other == first.path else f"is the same file as {other}"
+            raise InputError(f"{first.path} {again}. Give each file once.")
+        seen[first.file_id] = first.path
+
+
+def divide(pieces: Sequence[Piece], workers: int, whole_files: bool) -> list[Task]:
+    """Make tasks of about equal size, as many for each worker."""
+    count = math.ceil(len(pieces) / _PIECES_PER_TASK / workers) * workers
+    tasks, current, done = list[Task](), list[Piece](), 0
+    for _, unit in groupby(pieces, lambda piece: piece.path if whole_files else piece):
+        current += unit
+        if (done + len(current)) * count >= (len(tasks) + 1) * len(pieces):
+            tasks.append(current)
+            done, current = done + len(current), []
+    return [*tasks, current] if current else tasks
+
+
+@dataclass(frozen=True)
+class Job:
+    """One pass over the data: a stage of the calibration, or the analysis if `stage` is None."""
+
+    config: Config
+    calibration: Calibration
+    stage: str | None
+    skip_bad_files: bool
+
+    def empty(self) -> Accumulator | CalibrationPass:
+        if self.stage:
+            return CalibrationPass(self.config, self.calibration, self.stage)
+        return Accumulator._described(self.config, self.calibration, {})
+
+    def __call__(self, task: Task) -> Accumulator | CalibrationPass:
+        if not self.skip_bad_files:
+            return self._summed(task)
+        total = self.empty()
+        for path, pieces in groupby(task, lambda piece: piece.path):
+            try:
+                total += self._summed(list(pieces))  # type: ignore[arg-type]
+            except UnreadableFileError as error:
+                total._provenance.skipped[path] = str(error)
+        return total
+
+    def _summed(self, pieces: Sequence[Piece]) -> Accumulator | CalibrationPass:
+        sums = self.empty()
+        for piece, events in read(pieces, self.config):
+            if events is None:
+                sums._provenance.update(Provenance.of(piece))
+            else:
+                sums._take(events, piece)
+        return sums

@@ -1,0 +1,1 @@
+"""What is summed, merged and saved."""

@@ -1,0 +1,122 @@
+"""Sums in boost-histogram objects, with their settings and provenance. Merging is addition."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+import boost_histogram as bh
+
+from lyzflow._calibration import Calibration
+from lyzflow._config import Config
+from lyzflow._errors import InputError
+from lyzflow._output import Pathlike
+from lyzflow._provenance import Provenance
+from lyzflow._state import file
+from lyzflow._types import Array, check_memory
+
+
+class State(ABC):
+    _KIND: ClassVar[str]
+
+    def __init__(
+        self, config: Config, calibration: Calibration, shapes: Mapping[str, tuple[int, ...]]
+    ) -> None:
+        """`shapes` are those of the tables for one class and subsample."""
+        groups = config._class_count * config.subsamples
+        check_memory(groups * sum(map(math.prod, shapes.values())))
+        self._config, self._calibration, self._shapes = config, calibration, shapes
+        self._provenance, self._torn = Provenance(), False
+        self._histograms = {
+            name: bh.Histogram(_axis(math.prod(shape)), _axis(groups))
+            for name, shape in shapes.items()
+        }
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    def __add__(self, other: Self | int) -> Self:
+        """Return the sum of two states. Neither is changed."""
+        if isinstance(other, int) and other == 0:  # where sum() starts
+            return copy.deepcopy(self)
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        self._check_mergeable(other)
+        return copy.deepcopy(self).__iadd__(other)
+
+    __radd__ = __add__
+
+    def __iadd__(self, other: Self) -> Self:  # type: ignore[misc]
+        if not isinstance(other, type(self)):
+            return NotImplemented
+        self._check_mergeable(other)
+        theirs = other._tables()
+        with self._adding(other._provenance) as tables:
+            for name, table in tables.items():
+                table += theirs[name]
+        return self
+
+    def save(self, path: Pathlike) -> None:
+        """Write a ROOT file that `load` reads and `hadd` can merge. It appears whole or not at all."""
+        tables = self._tables()
+        header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
+        header["provenance"] = self._provenance.to_dict()
+        file.write(path, header, self._calibration, tables)
+
+    @classmethod
+    @abstractmethod
+    def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
+        """Return the empty state that a header describes."""
+
+    def _description(self) -> dict[str, Any]:
+        """Return what defines this kind of state besides its settings and calibration."""
+        return {}
+
+    def _tables(self) -> dict[str, Array]:
+        """Return the histograms' own memory, as [class × subsample, ...]."""
+        if self._torn:
+            raise InputError(
+                "this state was interrupted while adding, and is incomplete. Start anew."
+            )
+        return {
+            name: self._histograms[name].view().T.reshape(-1, *shape)
+            for name, shape in self._shapes.items()
+        }
+
+    def _class_tables(self, index: int) -> dict[str, Array]:
+        size = self._config.subsamples
+        return {k: table[index * size : (index + 1) * size] for k, table in self._tables().items()}
+
+    @contextmanager
+    def _adding(self, provenance: Provenance) -> Iterator[dict[str, Array]]:
+        """Yield the tables to add to. Whatever can be refused is refused before that."""
+        tables = self._tables()
+        self._provenance.check_disjoint(provenance)
+        self._torn = True
+        yield tables
+        self._provenance.update(provenance)
+        self._torn = False
+
+    def _check_mergeable(self, other: "State") -> None:
+        self._check_same(other._config, other._calibration.digest, other._description())
+
+    def _check_same(self, config: Config, digest: str, description: Mapping[str, Any]) -> None:
+        differences = [] if config is self._config else self._config._differences(config)
+        differences += [k for k, value in self._description().items() if description[k] != value]
+        if differences:
+            raise InputError(
+                f"states with different settings cannot merge. They differ in "
+                f"{'; '.join(differences)}. Make them again with the same settings."
+            )
+        if digest != self._calibration.digest:
+            raise InputError(
+                "states with different calibrations cannot merge. Make one with lyzflow calibrate, "
+                "and give it to every job with --calibration."
+            )
+
+
+def _axis(size: int) -> bh.axis.Integer:
+    return bh.axis.Integer(0, size, underflow=False, overflow=False)

@@ -1,0 +1,69 @@
+"""Read states back, also after `hadd`, and merge files of them."""
+
+import os
+from collections.abc import Callable, Iterable
+from itertools import chain
+
+from lyzflow._config import Config
+from lyzflow._errors import InputError
+from lyzflow._output import Pathlike
+from lyzflow._provenance import Provenance
+from lyzflow._state import file
+from lyzflow._state.accumulator import Accumulator
+from lyzflow._state.base import State
+from lyzflow._state.profile import Profile
+
+_KINDS: dict[str, type[State]] = {kind._KIND: kind for kind in (Accumulator, Profile)}
+
+
+def load(path: Pathlike) -> Accumulator:
+    """Read an accumulator that `save`, `lyzflow run`, `lyzflow merge` or `hadd` wrote."""
+    state, _ = _read(os.fspath(path))
+    if not isinstance(state, Accumulator):
+        raise InputError(f"{path}: this is a profile. Read it with lyzflow.load_profile.")
+    return state
+
+
+def load_profile(path: Pathlike) -> Profile:
+    """Read a profile that `save`, `lyzflow merge` or `hadd` wrote."""
+    state, _ = _read(os.fspath(path))
+    if not isinstance(state, Profile):
+        raise InputError(f"{path}: this is no profile. Read it with lyzflow.load.")
+    return state
+
+
+def merge(paths: Iterable[str], added: Callable[[], object]) -> State:
+    """Add states, with only two in memory at a time."""
+    total, seen = None, dict[str, str]()
+    for path in paths:
+        state, identity = _read(path)
+        if identity in seen:
+            raise InputError(f"{path} is the same state as {seen[identity]}. Give it once.")
+        try:
+            if total is not None and type(state) is not type(total):
+                raise InputError("profiles and flow states cannot merge. Merge each kind apart.")
+            total = state if total is None else total.__iadd__(state)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        seen[identity] = path
+        added()
+    assert total is not None
+    return total
+
+
+def _read(path: str) -> tuple[State, str]:
+    with file.opened(path) as source:
+        headers = source.headers()
+        first = next(headers)
+        calibration = source.calibration(first["calibration"])
+        state = _KINDS[first["kind"]]._described(Config(**first["config"]), calibration, first)
+        state._provenance.versions.clear()
+        for header in chain([first], headers):
+            if header["kind"] != first["kind"]:
+                raise InputError("it mixes profiles and flow states. Merge each kind apart.")
+            same = header["config"] == first["config"]
+            config = state.config if same else Config(**header["config"])
+            state._check_same(config, header["calibration"], header)
+            state._provenance.update(Provenance.from_dict(header["provenance"]))
+        source.read_into(state._tables())
+        return state, source.identity

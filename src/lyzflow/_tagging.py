@@ -1,0 +1,86 @@
+"""The friend tree: W_R and Φ_EP for each event of a file."""
+
+import os
+from collections.abc import Iterator
+
+import numpy as np
+import uproot
+
+from lyzflow._output import Pathlike, atomic, refuse_overwriting
+from lyzflow._planes import Planes
+from lyzflow._progress import progress_bar
+from lyzflow._provenance import Piece
+from lyzflow._reading.pieces import plan, read
+from lyzflow._result import Result
+from lyzflow._selection import Selection
+from lyzflow._types import Array
+
+_BASKET = 2**14  # events written at once, however small the input's trees are
+
+
+def tag(
+    file: Pathlike,
+    result: Result,
+    output: Pathlike,
+    *,
+    sign: str = "positive",
+    method: str = "lyz",
+    progress: bool = False,
+) -> tuple[int, int]:
+    """Write the TTree `lyz`, with one entry for each event of `file`. See `Result.event_planes`.
+
+    Return the number of events that have a plane, and the number of all events.
+    """
+    valid = total = 0
+    refuse_overwriting(output, [file])
+    planes, pieces = result._planes(method), plan(os.fspath(file), result.config)
+    with atomic(output) as stream, uproot.recreate(stream) as friend:
+        tree, waiting, size = None, list[dict[str, Array]](), 0
+        for branches in _entries(planes, pieces, sign, progress):
+            waiting.append(branches)
+            size += len(branches["lyz_valid"])
+            valid, total = (
+                valid + int(branches["lyz_valid"].sum()),
+                total + len(branches["lyz_valid"]),
+            )
+            if tree is None:
+                tree = friend.mktree("lyz", {name: _type(v) for name, v in branches.items()})
+            if size >= _BASKET:
+                tree.extend(_joined(waiting))
+                waiting, size = [], 0
+        if tree is None:
+            empty = planes.compute(Selection.nothing(), 0, sign)
+            friend.mktree("lyz", {f"lyz_{name}": values.dtype for name, values in empty.items()})
+        elif size:
+            tree.extend(_joined(waiting))
+    return valid, total
+
+
+def _entries(
+    planes: Planes, pieces: list[Piece], sign: str, progress: bool
+) -> Iterator[dict[str, Array]]:
+    many_trees = len({piece.tree for piece in pieces}) > 1 or "*" in pieces[0].pattern
+    with progress_bar(progress, "tagging", len(pieces), "chunks") as bar:
+        for piece, events in read(pieces, planes.config):
+            bar.update()
+            if events is None:
+                continue
+            selection, _ = planes.calibration.select(events, planes.config, differential=False)
+            columns = planes.compute(selection, events.size, sign)
+            if events.grouping:
+                columns["event"] = events.grouping.numbers
+                columns["entry"] = piece.start + events.grouping.first_rows
+            elif many_trees:
+                columns["entry"] = np.arange(piece.start, piece.stop)
+            if many_trees:
+                columns["tree"] = np.full(events.size, piece.tree)
+            yield {f"lyz_{name}": values for name, values in columns.items()}
+
+
+def _type(values: Array) -> object:
+    return "string" if values.dtype.kind == "U" else values.dtype
+
+
+def _joined(parts: list[dict[str, Array]]) -> dict[str, object]:
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return {name: v.tolist() if v.dtype.kind == "U" else v for name, v in joined.items()}

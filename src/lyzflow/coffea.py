@@ -1,0 +1,40 @@
+"""A ready coffea processor. It needs the extra `coffea`."""
+
+from typing import Any
+
+from lyzflow._config import Config
+from lyzflow._errors import InputError, import_extra
+from lyzflow._provenance import Piece
+from lyzflow._reading import events_from_arrays
+from lyzflow._state.accumulator import Accumulator
+
+__all__ = ["FlowProcessor"]
+
+
+class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  # type: ignore[misc]
+    """Gives `{dataset: Accumulator}`. Each state records the entries that it holds."""
+
+    def __init__(
+        self, config: Config | None = None, *, calibration: Accumulator | None = None
+    ) -> None:
+        empty = Accumulator(config, calibration=calibration)
+        self._config, self._calibration = empty.config, empty._calibration
+
+    def process(self, events: Any) -> dict[str, Accumulator]:
+        about = events.metadata
+        piece = None
+        if about.get("fileuuid"):
+            entries = int(about["entrystart"]), int(about["entrystop"])
+            tree = about["treename"].strip("/").partition(";")[0]
+            piece = Piece(str(about["fileuuid"]), tree, *entries, about["filename"])
+        if self._config.group_by:
+            raise InputError(
+                "coffea cuts its chunks at any row, which would split events under group-by. Use "
+                "lyzflow.analyze, which runs on Dask too."
+            )
+        state = Accumulator._described(self._config, self._calibration, {})
+        state._take(events_from_arrays(events, self._config), piece)
+        return {about.get("dataset", ""): state}
+
+    def postprocess(self, accumulator: Any) -> Any:
+        return accumulator
