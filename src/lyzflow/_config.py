@@ -150,7 +150,7 @@ class Config:
         """Sorted by name, so that the order in which they were given does not reach the sums."""
         found = []
         for name, given in sorted(self.bins.items()):
-            spec = given if isinstance(given, Mapping) else {"axes": {name: given}}
+            spec: Any = given if isinstance(given, Mapping) else {"axes": {name: given}}
             collection, define = spec.get("collection"), spec.get("define", {})
             found.append(
                 Measurement(

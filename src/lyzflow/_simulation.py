@@ -163,7 +163,7 @@ class _Toy:
         event = np.repeat(np.arange(size), counts)
         pt = rng.gamma(2, self.temperature, len(event))
         strength = 1 + self.flow_fluctuation * rng.standard_normal(size)
-        tracks = {
+        tracks: dict[str, Array] = {
             "event": event,
             "phi": self._azimuths(pt, strength[event], rng) + psi[event],
             "pt": pt,

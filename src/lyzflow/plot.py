@@ -275,8 +275,8 @@ def _ratio_panel(ax: Axes, shown: Mapping[str, Series], harmonic: int) -> Axes:
     # A ratio to a value that is consistent with zero says nothing.
     divisor = np.where(abs(base.value) > 2 * base.error, base.value, np.nan)
     spread = base.error / abs(divisor)
-    band = [np.repeat(side, 2) for side in (1 - spread, 1 + spread)]
-    panel.fill_between(np.repeat(base.edges, 2)[1:-1], *band, color="0.88", linewidth=0)
+    low, high = np.repeat([1 - spread, 1 + spread], 2, axis=1)
+    panel.fill_between(np.repeat(base.edges, 2)[1:-1], low, high, color="0.88", linewidth=0)
     for (method, points), shift in list(zip(shown.items(), canvas.shifts(len(shown)), strict=True))[
         1:
     ]:

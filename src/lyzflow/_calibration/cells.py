@@ -47,7 +47,7 @@ def kind_cells(config: Config, block: Selection, run: Array, measured: Measured 
     cell = region_cells(config, block, run, measured.own if measured else None)
     if measured:
         return np.asarray(cell * (measured.measurement.size + 1) + measured.index())
-    return cell * 2 + (0 if block.weight is None else block.weight < 0)
+    return np.asarray(cell * 2 + (0 if block.weight is None else block.weight < 0))
 
 
 def phi_cells(config: Config, block: Selection, run: Array) -> Array:

@@ -175,7 +175,7 @@ def _maps(sums: Array, events: Array) -> tuple[Array, float]:
 
 
 def _shifts(sums: Array, events: Array) -> Array:
-    """Return the Fourier series that flattens nΨ (Barrette et al.), as [run, class, (cos, sin), k]."""
+    """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
     shifts = np.zeros((*sums.shape[:-1], _FOURIER_TERMS))
     for axes in [(_RUN,), ()]:
         pooled = sums.sum(axis=axes, keepdims=True)

@@ -1,4 +1,4 @@
-"""The commands and their flags. A flag that is left out is absent, so that its default lives once."""
+"""The commands and their flags. A flag that is left out takes the library's default."""
 
 import argparse
 from typing import Any, NoReturn

@@ -18,7 +18,13 @@ from lyzflow._reading.files import expand_files
 from lyzflow._reporting import table
 
 _CONNECT_SECONDS = 10
-_DEMO_EVENTS = {"events": 12_000, "multiplicity": 300, "flow": {2: 0.08}, "split": 0.5, "seed": 1}
+_DEMO_EVENTS: dict[str, Any] = {
+    "events": 12_000,
+    "multiplicity": 300,
+    "flow": {2: 0.08},
+    "split": 0.5,
+    "seed": 1,
+}
 
 
 def demo(args: Namespace) -> None:

@@ -33,8 +33,18 @@ _NAMESPACE = re.compile(r"(TMath::|std::|np\.|numpy\.|math\.)")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OR, _AND, _NOT, _COMPARE, _BIT_OR, _BIT_AND, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(11)
 _BINDING = {
-    "or": _OR, "and": _AND, "|": _BIT_OR, "&": _BIT_AND, "<<": _SHIFT, ">>": _SHIFT,
-    "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "%": _PRODUCT, "^": _POWER,
+    "or": _OR,
+    "and": _AND,
+    "|": _BIT_OR,
+    "&": _BIT_AND,
+    "<<": _SHIFT,
+    ">>": _SHIFT,
+    "+": _SUM,
+    "-": _SUM,
+    "*": _PRODUCT,
+    "/": _PRODUCT,
+    "%": _PRODUCT,
+    "^": _POWER,
     **dict.fromkeys(_COMPARISONS, _COMPARE),
 }
 

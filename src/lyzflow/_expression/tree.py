@@ -21,8 +21,13 @@ ARITY = {
 }
 SYNONYMS = {
     **{f"arc{name[1:]}": name for name in ARITY if name[1:4] in ("sin", "cos", "tan")},
-    "fabs": "abs", "power": "pow", "ln": "log",
-    "minimum": "min", "maximum": "max", "fmin": "min", "fmax": "max",
+    "fabs": "abs",
+    "power": "pow",
+    "ln": "log",
+    "minimum": "min",
+    "maximum": "max",
+    "fmin": "min",
+    "fmax": "max",
 }
 
 

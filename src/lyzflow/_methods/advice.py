@@ -72,8 +72,8 @@ def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | No
     chi, source = _chi(sample, methods)
     if not usable or chi is None:
         return None, "No method gives a reliable value here."
-    zeros = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
-    cumulants = [name for name in ("qc4", "qc6", "qc8") if name in usable]
+    zeros: list[str] = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
+    cumulants: list[str] = [name for name in ("qc4", "qc6", "qc8") if name in usable]
     if chi >= GOOD_CHI:
         order, advice = zeros + cumulants, f"above {GOOD_CHI}, Lee-Yang zeros are the best choice"
     elif chi >= _HOPELESS_CHI:

@@ -1,7 +1,7 @@
 """Sums over tuples of distinct tracks, from sums over single tracks.
 
 A tuple (a, b) has a tracks that enter as w z and b as w z*. Its sum is a! b! times the coefficient
-of x^a y^b in Π (1 + x w z + y w z*), and the logarithm of that product holds only single-track sums.
+of x^a y^b in Π (1 + x w z + y w z*), whose logarithm holds only single-track sums.
 """
 
 from collections.abc import Iterator
@@ -98,7 +98,7 @@ def cumulant(moments: dict[tuple[int, int], Array], k: int) -> Array:
 def differential_cumulant(
     own: dict[tuple[int, int], Array], moments: dict[tuple[int, int], Array], k: int
 ) -> Array:
-    """Return the cumulant of an object with a (k − 1, k) tuple, from moments with and without it."""
+    """Return the cumulant of an object with a (k − 1, k) tuple, from both kinds of moments."""
     found: dict[tuple[int, int], Array] = {}
     for a, b in grid(k - 1, k):
         if (a, b) in own:

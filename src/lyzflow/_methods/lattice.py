@@ -54,4 +54,4 @@ class Stencil:
         x = (r / self._origin - _MIDDLE) / _SPACING
         series = polynomial.polyder(_LAGRANGE, derivative)
         weights: Array = polynomial.polyvander(x, len(series) - 1) @ series
-        return weights / (self._origin[..., None] * _SPACING) ** derivative
+        return np.asarray(weights / (self._origin[..., None] * _SPACING) ** derivative)

@@ -71,8 +71,8 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     stencil = lattice.Stencil(function.lattice, start)
     r, g, d = function.minimum(stencil, start)
     flow = (J01 / r).mean(axis=1)
-    if cause := _not_flow(sums, flow[0]):
-        return replace(failed, reason=cause), None
+    if objection := _not_flow(sums, flow[0]):
+        return replace(failed, reason=objection), None
     if np.any(abs(stencil.overhang) > _OVERHANG):
         return replace(failed, reason=_outside(sums)), None
 

@@ -84,7 +84,7 @@ def plain(column: Column) -> Column:
 
 def combine(op: str, columns: Sequence[Column]) -> Column:
     """Apply an operation, with each event's values repeated for its tracks."""
-    lists = [plain(column).offsets for column in columns if column.offsets is not None]
+    lists = [column.offsets for column in map(plain, columns) if column.offsets is not None]
     offsets = lists[0] if lists else None
     values = [column.values for column in columns]
     if offsets is not None:

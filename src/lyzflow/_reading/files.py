@@ -97,6 +97,9 @@ class _LocalFile(uproot.source.chunk.Source):  # type: ignore[misc]
     def close(self) -> None:
         self._stream.close()
 
+    def __enter__(self) -> "_LocalFile":
+        return self
+
     def __exit__(self, *exception: object) -> None:
         self.close()
 

@@ -74,7 +74,7 @@ def _table(
             axis, is_independent=True, is_binned=True, units=words.unit(axis, edges)
         )
         variable.digits = 10
-        variable.values = [(edges[i], edges[i + 1]) for i in place.ravel()]
+        variable.values = [(edges[i], edges[i + 1]) for i in place.ravel().tolist()]
         table.add_variable(variable)
     for method, parts in results.items():
         value, error, status = (part.ravel() for part in parts)

@@ -30,7 +30,7 @@ def differential(bins: Differential) -> "hist.Hist[Any]":
 def generating_function(curve: Curve, harmonic: int) -> "hist.Hist[Any]":
     angles, points = curve.values.shape
     step = np.pi / angles / harmonic
-    histogram = hist.Hist(
+    histogram: hist.Hist[Any] = hist.Hist(
         hist.axis.StrCategory(["abs", "real", "imag"], name="part", label="part of G", flow=False),
         hist.axis.Regular(
             angles, -step / 2, (angles - 0.5) * step, name="theta", label="θ [rad]", flow=False

@@ -21,12 +21,15 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto
   color: #1a1a1a; background: #fff }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
-th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4; vertical-align: top }
+th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4;
+  vertical-align: top }
 td:not(:last-child) { white-space: nowrap }
 .scroll { overflow-x: auto }
-.found, .doubt, .warning { padding: .5rem 1rem; border-left: 4px solid #0072b2; background: #eef6fb }
+.found, .doubt, .warning { padding: .5rem 1rem; border-left: 4px solid #0072b2;
+  background: #eef6fb }
 .doubt, .warning { border-color: #d55e00; background: #fdf3ec }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1rem }
+.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
+  gap: 1rem }
 figure { margin: 0 } img { width: 100% } figcaption { font-size: .85rem; color: #444 }
 """
 
@@ -38,7 +41,7 @@ def _tag(name: str, text: str, kind: str = "") -> str:
 def _grid(grid: Sequence[Sequence[str]]) -> str:
     head = "".join(_tag("th", cell) for cell in grid[0])
     body = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in grid[1:])
-    return f"<div class='scroll'><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    return f"<div class='scroll'><table><thead><tr>{head}</tr></thead>{body}</table></div>"
 
 
 def _tables(config: Config, entry: ClassResult) -> Iterable[str]:

@@ -32,7 +32,7 @@ def differential(entry: ClassResult, name: str) -> Grid:
         row.append(f"{first.count[at]:,}")
         for bins in results.values():
             mark = " ?" if bins.status[at] == MARGINAL else ""
-            row.append(words.with_error(bins.value[at], bins.error[at]) + mark)
+            row.append(words.with_error(bins.value.item(at), bins.error.item(at)) + mark)
         grid.append(row)
     return grid
 

@@ -28,7 +28,8 @@ class Checkpoint:
         state, remedy = load(self._path), "Delete it to start again."
         if differences := state.config._differences(config):
             raise InputError(
-                f"{self._path}: this checkpoint has other settings: {'; '.join(differences)}. {remedy}"
+                f"{self._path}: this checkpoint has other settings: {'; '.join(differences)}. "
+                + remedy
             )
         given = {piece.file_id for piece in pieces}
         for file_id, path in state._provenance.paths.items():

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass
 from lyzflow._config import Config
@@ -80,13 +81,13 @@ class Job:
             return CalibrationPass(self.config, self.calibration, self.stage)
         return Accumulator._described(self.config, self.calibration, {})
 
-    def __call__(self, task: Task) -> Accumulator | CalibrationPass:
+    def __call__(self, task: Task) -> Any:
         if not self.skip_bad_files:
             return self._summed(task)
-        total = self.empty()
+        total: Any = self.empty()
         for path, pieces in groupby(task, lambda piece: piece.path):
             try:
-                total += self._summed(list(pieces))  # type: ignore[arg-type]
+                total += self._summed(list(pieces))
             except UnreadableFileError as error:
                 total._provenance.skipped[path] = str(error)
         return total

@@ -92,7 +92,7 @@ def mix(keys: Array) -> Array:
     """Spread 32-bit keys evenly over the positive integers, so that any remainder is random."""
     bits = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    return (bits >> np.uint64(33)).astype(np.int64)
+    return np.asarray(bits >> np.uint64(33), np.int64)
 
 
 def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:

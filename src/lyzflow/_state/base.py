@@ -60,7 +60,7 @@ class State(ABC):
         return self
 
     def save(self, path: Pathlike) -> None:
-        """Write a ROOT file that `load` reads and `hadd` can merge. It appears whole or not at all."""
+        """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge."""
         tables = self._tables()
         header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
         header["provenance"] = self._provenance.to_dict()

@@ -128,7 +128,7 @@ class Profile(State):
         return self._mean(_COS, "cos", class_index)
 
     def sin(self, class_index: int | None = None) -> "hist.Hist[Any]":
-        """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects that are symmetric about the plane."""
+        """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
         return self._mean(_SIN, "sin", class_index)
 
     def count(self, class_index: int | None = None) -> "hist.Hist[Any]":
