@@ -23,7 +23,7 @@ _DEMO_EVENTS: dict[str, Any] = {
     "multiplicity": 300,
     "flow": {2: 0.08},
     "split": 0.5,
-    "seed": 1,
+    "seed": 4,
 }
 
 

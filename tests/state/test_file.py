@@ -1,0 +1,94 @@
+import json
+import resource
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+import uproot
+from support import PT, assert_same
+
+import lyzflow
+from lyzflow._state import file as state_file
+
+DATA = Path(__file__).parents[1] / "data"
+
+
+def test_a_saved_state_is_whole_and_plain(files, tmp_path):
+    state = lyzflow.analyze(files, lyzflow.Config(bins={"pt": PT}, methods="lyz,ep,qc4"))
+    state.save(path := tmp_path / "a::b é.root")
+    assert lyzflow.load(path).result().to_dict() == state.result().to_dict()
+    assert list(tmp_path.iterdir()) == [path]
+    with path.open("rb") as stream, uproot.open(stream) as file:
+        assert set(file.classnames().values()) == {"TH2D", "TObjString"}
+
+
+def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypatch):
+    monkeypatch.setattr(state_file, "_SLICE", 2000)
+    state = lyzflow.Accumulator().fill(events)
+    state.save(tmp_path / "s.root")
+    assert_same(lyzflow.load(tmp_path / "s.root"), state)
+    with uproot.open(tmp_path / "s.root") as file:
+        assert "lyz_from3" in file
+
+
+def test_format_1_still_opens():
+    expected = json.loads((DATA / "format1.json").read_text())
+    result = lyzflow.load(DATA / "format1.root").result()
+    for name, (value, error, binned) in expected["methods"].items():
+        found = result.classes[0].methods[name]
+        assert (found.value, found.error) == pytest.approx((value, error), rel=1e-8)
+        assert found.differential["pt"].value == pytest.approx(binned, rel=1e-8)
+    assert result.cut_flow == expected["cut_flow"]
+    assert result.to_dict()["files"] == expected["files"]
+    profile = lyzflow.load_profile(DATA / "format1_profile.root")
+    assert profile.cos().values() == pytest.approx(expected["profile"], rel=1e-8)
+
+
+def test_the_state_of_ten_classes_and_twenty_bins_is_small(tmp_path, events):
+    config = lyzflow.Config(classes={"cent": "0:100:10"}, bins={"pt": "0:4:20"})
+    state = lyzflow.Accumulator(config).fill(events)
+    state.save(tmp_path / "s.root")
+    assert (tmp_path / "s.root").stat().st_size < 32e6
+    assert sum(table.nbytes for table in state._tables().values()) < 32e6
+
+
+def test_a_full_disk_leaves_the_earlier_output_whole(cli, files, tmp_path):
+    cli("run", files[0], "-o", output := tmp_path / "s.root")
+    before, limits = output.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
+    state, handler = lyzflow.analyze(files), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    try:
+        with pytest.raises(lyzflow.InputError, match="cannot write"):
+            state.save(output)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert output.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [output]
+
+
+def test_what_is_no_whole_state_is_refused(cli, files, tmp_path, events, monkeypatch):
+    assert cli("report", files[0]).refused("not a lyzflow state")
+    state, path = lyzflow.Accumulator().fill(events), tmp_path / "s.root"
+    state.save(path)
+    assert cli(
+        "merge", path, shutil.copy(path, tmp_path / "t.root"), "-o", tmp_path / "u.root"
+    ).refused("same state")
+    with uproot.open(path) as file:
+        place = file.key("lyz").fSeekKey + 5000
+    data = path.read_bytes()
+    path.write_bytes(data[:place] + b"\1" * 8 + data[place + 8 :])
+    assert cli("report", path).refused("s.root", 'histogram "lyz"')
+    with monkeypatch.context() as patch:
+        patch.setattr(state_file, "FORMAT", 2)
+        state.save(path)
+    assert cli("report", path).refused("format 2", "Update")
+
+
+def test_an_expression_in_a_state_file_runs_no_code(cli, tmp_path):
+    state = lyzflow.Accumulator()
+    object.__setattr__(state.config, "weight", f"open('{tmp_path}/ran', 'w')")
+    state.save(tmp_path / "s.root")
+    assert cli("report", tmp_path / "s.root").refused("s.root", "weight")
+    assert not (tmp_path / "ran").exists()

@@ -1,0 +1,134 @@
+import awkward as ak
+import hist
+import numpy as np
+import pytest
+import uproot
+from support import PT, agrees, assert_same, measure, true_flow, write_tree
+
+import lyzflow
+from lyzflow._config import METHOD_NAMES
+
+
+def thinned(events, efficiency, seed=0):
+    luck = ak.unflatten(
+        np.random.default_rng(seed).random(ak.count(events.phi)), ak.num(events.phi)
+    )
+    kept = {name: events[name][luck < efficiency] for name in ("phi", "pt", "eta")}
+    return ak.Array({**kept, "psi": events.psi, "run": np.arange(len(events)) % 2 + 7})
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return lyzflow.simulate(events=20_000, multiplicity=250, flow={2: 0.1}, seed=1)
+
+
+@pytest.fixture(scope="module")
+def hole(whole):
+    return thinned(whole, (whole.phi < 1) | (whole.phi > 1 + np.pi / 3))
+
+
+@pytest.mark.parametrize("mode", ["recenter", "weights"])
+def test_a_dead_sector_is_corrected_to_two_percent(whole, hole, mode):
+    integrated, binned = true_flow(whole)
+    methods = METHOD_NAMES if mode == "recenter" else "lyz,qc2,qc4,sp"
+    entry = measure(hole, acceptance=mode, methods=methods, bins={"pt": PT})
+    assert not entry.warnings
+    for name, found in entry.methods.items():
+        assert found.status == "ok", name
+        assert abs(found.value / integrated - 1) < 0.02, name
+        assert agrees(found.differential["pt"], binned, sigmas=2, allowance=0.02), name
+
+
+def test_an_uncorrected_hole_is_warned_of(hole):
+    entry = measure(hole, methods="lyz,lyz-bessel,qc2,ep")
+    assert "uneven acceptance" in entry.warnings[0]
+    assert entry.methods["qc2"].value > 0.15
+    assert [found.status for found in entry.methods.values()] == [
+        "ok",
+        "marginal",
+        "marginal",
+        "ok",
+    ]
+    assert agrees(entry.methods["ep"], 0.1, allowance=0.02)
+
+
+def test_holes_that_move_between_runs_are_corrected_by_run(whole):
+    start = 1 + np.pi / 2 * (np.arange(len(whole)) % 2)
+    moving = thinned(whole, (whole.phi < start) | (whole.phi > start + 1))
+    assert not agrees(measure(moving, acceptance="recenter").methods["qc2"], 0.1, allowance=0.1)
+    config = lyzflow.Config(acceptance="recenter", acceptance_run="run")
+    state = lyzflow.Accumulator(calibration=lyzflow.calibrate(moving, config)).fill(moving)
+    for found in state.result().classes[0].methods.values():
+        assert agrees(found, 0.1, allowance=0.01)
+    moving["run"] = moving.run + 1
+    with pytest.raises(lyzflow.InputError, match="no run 9"):
+        state.fill(moving)
+
+
+def test_weights_by_eta_undo_an_efficiency_that_depends_on_eta(whole):
+    uneven = thinned(whole, 0.6 + 0.3 * np.sign(whole.eta) * np.cos(2 * whole.phi))
+    entry = measure(
+        uneven, acceptance="weights", acceptance_by={"eta": [-1, 0, 1]}, bins={"eta": [-1, 0, 1]}
+    )
+    for found in entry.methods.values():
+        assert agrees(found.differential["eta"], 0.1, allowance=0.01)
+
+
+def test_weights_from_histograms_equal_the_same_track_weight(tmp_path, events):
+    sample, path = thinned(events, 1), tmp_path / "weights.root"
+    with uproot.recreate(path) as file:
+        for run in (7, 8):
+            h = hist.Hist.new.Reg(2, -np.pi, np.pi).Reg(2, -0.5, 0.5).Double()
+            h[...] = [[1, 1.1], [1.2, run / 6]]
+            file[f"w{run}"] = h
+        file["flat"] = h.project(0)
+    formula = "where(phi >= pi, where(eta < 0, 1, 1.1), where(eta < 0, 1.2, run / 6))"
+    expected = measure(sample, track_weight=formula, track_cut="-0.5 <= eta < 0.5").methods["lyz"]
+    config = lyzflow.Config(phi_weights=f"{path}:w{{run}}", acceptance_run="run")
+    state = lyzflow.Accumulator(config).fill(sample)
+    by_phi = measure(sample, phi_weights=f"{path}:flat").methods["lyz"]
+    assert by_phi.value == pytest.approx(
+        measure(sample, track_weight="where(phi >= pi, 2.1, 1.2 + 8 / 6)").methods["lyz"].value
+    )
+    with pytest.raises(lyzflow.InputError, match='Did you mean "flat"'):
+        measure(sample, phi_weights=f"{path}:Flat")
+    state.save(tmp_path / "state.root")
+    path.unlink()
+    result = lyzflow.load(tmp_path / "state.root").result()
+    assert result.classes[0].methods["lyz"].value == pytest.approx(expected.value, rel=1e-9)
+    assert "no φ weight" in result.warnings[0]
+
+
+def test_batch_jobs_share_a_saved_calibration(cli, files, tmp_path):
+    settings = ["--acceptance", "weights", "--methods", "lyz,qc4,ep", "--bins", "pt=0,1,3"]
+    assert cli("calibrate", *files, *settings, "-o", tmp_path / "cal.root").code == 0
+    for k, file in enumerate(files):
+        assert (
+            cli(
+                "run", file, "--calibration", tmp_path / "cal.root", "-o", tmp_path / f"s{k}.root"
+            ).code
+            == 0
+        )
+    assert cli("merge", tmp_path / "s?.root", "-o", tmp_path / "all.root").code == 0
+    assert_same(
+        lyzflow.load(tmp_path / "all.root"),
+        cli("run", *files, *settings, "--json", "--chunk-size", 500).json,
+    )
+
+    assert cli("run", files[1], *settings, "-o", tmp_path / "own.root").code == 0
+    assert cli(
+        "merge", tmp_path / "s0.root", tmp_path / "own.root", "-o", tmp_path / "x.root"
+    ).refused("calibrations")
+    assert cli("run", files[0], "--calibration", tmp_path / "cal.root", "--weight", "pt").refused(
+        "weight"
+    )
+
+
+def test_a_correction_without_a_calibration_is_refused():
+    with pytest.raises(lyzflow.InputError, match="needs a calibration"):
+        lyzflow.Accumulator(lyzflow.Config(acceptance="recenter"))
+
+
+def test_too_few_events_to_calibrate_are_warned_of(cli, tmp_path, events):
+    path = write_tree(tmp_path / "few.root", events[:20])
+    assert "not corrected" in cli("run", path, "--acceptance", "recenter").err
