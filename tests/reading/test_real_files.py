@@ -30,8 +30,8 @@ ROWS = [
 def test_counts_and_cumulant(cli, shared, name, flags, events, tracks, cumulant):
     (entry,) = cli("run", shared / "data" / name, *flags, "--json").json["classes"]
     assert (entry["events"], entry["tracks"]) == (events, tracks)
-    assert entry["methods"]["qc2"]["cumulant"] == pytest.approx(cumulant, rel=1e-5)
-    assert entry["methods"]["lyz"]["status"] == "undetermined"
+    assert entry["methods"]["qc2"]["cumulant"] == (cumulant and pytest.approx(cumulant, rel=1e-5))
+    assert entry["methods"]["lyz"]["status"] == ("marginal" if "fcc" in name else "undetermined")
 
 
 @pytest.mark.parametrize("name", sorted({row[0] for row in ROWS}))
@@ -42,7 +42,9 @@ def test_inspect_prints_a_command_that_works(cli, shared, name):
 
 
 def test_the_reasons_are_in_words(cli, shared):
-    assert "with 10 events, G is lost in noise" in cli("run", shared / "data/pfnano.root", *CMS).out
+    assert (
+        "no significant zero: with 10 events" in cli("run", shared / "data/pfnano.root", *CMS).out
+    )
     assert (
         "too few tracks"
         in cli("run", shared / "data/HZZ_objects.root", "--collection", "jetp4").out

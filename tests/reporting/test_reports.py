@@ -108,11 +108,12 @@ def test_histograms(state):
         result.differential("pt")
 
 
-def test_csv_pandas_and_graphs_hold_the_values(cli, saved, state, tmp_path):
+def test_csv_pandas_and_root_hold_the_values(cli, saved, state, tmp_path):
     assert (
         cli("report", saved, "--csv", tmp_path / "a.csv", "--root", tmp_path / "a.root").code == 0
     )
-    expected = state.result().classes[0].methods["qc4"].differential["pt"].value
+    bins = state.result().classes[0].methods["qc4"].differential["pt"]
+    expected = bins.value
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
     own = [
         r["value"] or "nan"
@@ -122,9 +123,9 @@ def test_csv_pandas_and_graphs_hold_the_values(cli, saved, state, tmp_path):
     assert list(map(float, own)) == pytest.approx(expected, nan_ok=True)
     assert {r["bins"] for r in rows} == {"", "pt", "map", f"'{HOSTILE}"}
     with uproot.open(tmp_path / "a.root") as file:
-        assert file["qc4/class0/v2_pt"].values("y") == pytest.approx(
-            expected[np.isfinite(expected)]
-        )
+        assert file["qc4/class0/v2_pt"].values() == pytest.approx(np.nan_to_num(expected))
+        assert file["qc4/class0/v2_pt"].errors()[0] == pytest.approx(bins.error[0])
+        assert file["qc4/class0/v2_pt_status"].values()[[0, -1]].tolist() == [2, 0]
     pytest.importorskip("pandas")
     frame = (
         state.result().to_pandas().query("method == 'qc4' and bins == 'pt' and class_index == 0")
@@ -132,6 +133,8 @@ def test_csv_pandas_and_graphs_hold_the_values(cli, saved, state, tmp_path):
     assert frame["value"].to_numpy() == pytest.approx(expected, nan_ok=True)
 
 
+# The validator leaves its files open.
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_hepdata_is_valid(cli, saved, state, tmp_path):
     pytest.importorskip("hepdata_lib")
     import yaml
@@ -192,10 +195,14 @@ def test_plots_draw_on_the_given_axes_and_leave_out_what_is_undetermined(state, 
 def test_the_page_in_a_browser(cli, saved, state, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
-    assert cli("report", saved, "--html", page := tmp_path / "report.html").code == 0
-    probe = "<script>onload = () => document.body.append(`decoded ${[...document.images].filter(i => i.naturalWidth > 0).length}`)</script>"
+    page = tmp_path / "report.html"
+    assert cli("report", saved, "--html", page).code == 0
+    probe = """<script>onload = () => document.body.append(
+        `decoded ${[...document.images].filter(i => i.naturalWidth > 0).length}`)</script>"""
     page.write_text(page.read_text() + probe)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync", "--dump-dom"]
+    flags = ["--headless", "--dump-dom", "--no-first-run"]
+    unwanted = ("gpu", "quic", "background-networking", "component-update", "sync")
+    flags += [f"--disable-{feature}" for feature in unwanted]
     flags += [f"--user-data-dir={tmp_path / 'profile'}", *["--no-sandbox"] * (os.geteuid() == 0)]
     shown = Page(
         subprocess.run(

@@ -88,7 +88,9 @@ def test_fill_takes_nanoevents_and_loads_only_what_it_needs(events, tmp_path):
     )
     numbers = dict.fromkeys(("run", "luminosityBlock", "event"), ak.local_index(events.psi))
     path = write_tree(
-        tmp_path / "nano.root", {"PFCands": tracks, "Jet": tracks[:, :2], **numbers}, "Events"
+        tmp_path / "nano.root",
+        {"PFCands": tracks, "Jet": tracks[["phi", "pt", "eta", "mass"]][:, :2], **numbers},
+        "Events",
     )
     config = lyzflow.Config(bins={"pt": PT})
     expected = lyzflow.analyze(path, config)

@@ -1,4 +1,5 @@
 import pickle
+from itertools import pairwise
 
 import awkward as ak
 import numpy as np
@@ -109,7 +110,7 @@ def test_the_shapes_that_arrays_come_in(events):
     for arrays in (
         tracks,
         ak.Array({"Track": tracks}),
-        ak.concatenate([tracks, tracks]).mask[np.arange(1000) < 500],
+        ak.mask(ak.concatenate([tracks, tracks]), np.arange(1000) < 500),
         {"phi": ak.to_numpy(phi), "pt": ak.to_numpy(pt).astype(">f8")},
         ak.zip({"rho": pt, "phi": phi}, with_name="Momentum2D"),
         ak.zip({"x": pt * np.cos(phi), "y": pt * np.sin(phi)}, with_name="Momentum2D"),
@@ -130,7 +131,5 @@ def test_bins_are_half_open(numbers, dtype):
     x = np.array([*edges, *numbers, np.nan], dtype)
     config = lyzflow.Config(methods="qc2", bins={"x": edges})
     state = lyzflow.Accumulator(config).fill_event(phi=np.ones(len(x)), x=x)
-    expected = [
-        sum(low <= float(v) < high for v in x) for low, high in zip(edges, edges[1:], strict=False)
-    ]
+    expected = [sum(low <= float(v) < high for v in x) for low, high in pairwise(edges)]
     assert state.result().classes[0].methods["qc2"].differential["x"].count.tolist() == expected

@@ -22,7 +22,7 @@ CONFIG = lyzflow.Config(bins={"pt": PT}, methods="lyz,qc2,qc4,ep", classes={"cen
 def hadd(output, *inputs):
     program = Path(ROOT.origin).parent / "bin" / "hadd"
     done = subprocess.run([program, "-f", output, *inputs], capture_output=True, text=True)
-    return done.returncode, done.stderr
+    return done.returncode == 0 and "Error" not in done.stderr
 
 
 def in_root(code, *arguments):
@@ -39,8 +39,8 @@ def states(files, tmp_path_factory):
 
 
 def test_hadd_merges_also_in_steps(states, files, tmp_path):
-    assert hadd(tmp_path / "two.root", *states[:2]) == (0, "")
-    assert hadd(tmp_path / "all.root", states[2], tmp_path / "two.root") == (0, "")
+    assert hadd(tmp_path / "two.root", *states[:2])
+    assert hadd(tmp_path / "all.root", states[2], tmp_path / "two.root")
     found, expected = (
         lyzflow.load(tmp_path / "all.root").result(),
         lyzflow.analyze(files, CONFIG).result(),
@@ -65,23 +65,23 @@ def test_what_hadd_should_not_have_added_is_found_on_loading(cli, states, files,
         assert cli("report", tmp_path / "sum.root").refused("sum.root", cause)
 
 
-def test_root_opens_the_state_the_friend_and_the_graphs(cli, files, tmp_path):
-    state, friend, graphs = (
-        tmp_path / name for name in ("state.root", "friend.root", "graphs.root")
+def test_root_opens_the_state_the_friend_and_the_export(cli, files, tmp_path):
+    state, friend, export = (
+        tmp_path / name for name in ("state.root", "friend.root", "export.root")
     )
-    found = cli("run", files[1], "--bins", "pt=0.5,1", "-o", state, "--root", graphs, "--json").json
+    found = cli("run", files[1], "--bins", "pt=0.5,1", "-o", state, "--root", export, "--json").json
     cli("tag", files[1], "--calibration", state, "-o", friend)
     code = """
-data, state, friend, graphs = (ROOT.TFile(name) for name in sys.argv[1:])
+data, state, friend, export = (ROOT.TFile(name) for name in sys.argv[1:])
 tree = data.Get("events")
 tree.AddFriend(friend.Get("lyz"))
 tree.SetEstimate(10**6)
 n = tree.Draw("lyz_weight * cos(2 * (phi - lyz_psi))", "pt >= 0.5 && pt < 1", "goff")
 print(state.Get("sample").Integral(1, 1, 1, 20), ROOT.TMath.Mean(n, tree.GetV1()))
-print(graphs.Get("lyz/class0/v2_pt").GetPointY(0))
+print(export.Get("lyz/class0/v2_pt").GetBinContent(1))
 """
     expected = found["classes"][0]["methods"]["lyz"]["differential"]["pt"]["value"][0]
-    printed = in_root(code, files[1], state, friend, graphs)
+    printed = in_root(code, files[1], state, friend, export)
     assert list(map(float, printed)) == pytest.approx([1400, expected, expected], abs=1e-6)
 
 

@@ -69,7 +69,7 @@ _EXPORTS = (
     ("--csv", "FILE", str, "write every value as a row"),
     ("--html", "FILE", str, "write a self-contained report"),
     ("--plots", "DIR", str, "write the figures as PNG and PDF"),
-    ("--root", "FILE", str, "write the values as ROOT graphs"),
+    ("--root", "FILE", str, "write the values as ROOT histograms"),
     ("--hepdata", "DIR", str, "write a HEPData submission"),
 )
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)

@@ -187,9 +187,9 @@ def _export(result: Summary, args: Namespace) -> None:
 
         write_csv(result, args.csv)
     if "root" in args:
-        from lyzflow._reporting.graphs import write_graphs
+        from lyzflow._reporting.root_export import write_root
 
-        write_graphs(result, args.root)
+        write_root(result, args.root)
     if "html" in args or "plots" in args:
         from lyzflow._reporting import figures
 

@@ -77,7 +77,9 @@ class Cumulant(Method):
                 moment = tuples(sums, a, 0, -1) * tuples(sums, 0, b, 1)
                 number = count(sums, a, -1) * count(sums, b, 1)
                 bound = sums.total(Norm(1, side=-1)) ** a * sums.total(Norm(1, side=1)) ** b
-            rows += [g * moment.real, g * moment.imag, g * number, abs(g) * bound]
+            # For an even acceptance the imaginary part is only noise, which its square would add.
+            imaginary = g * moment.imag * config._corrects_acceptance
+            rows += [g * moment.real, imaginary, g * number, abs(g) * bound]
         sums.add(tables[name], rows)
         if not sums.bins:
             return

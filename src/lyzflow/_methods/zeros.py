@@ -20,6 +20,8 @@ _LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
 _SEEN, _SURE = 3.5, 5.0
 # M tracks without flow give V M = 1, or 2 if each is split in two.
 _NOT_FLOW, _CLEARLY_FLOW = 3.0, 5.0
+# The yield 1 + 2 v cos nφ cannot have v above 0.5. Events of two jets have.
+_JET_LIKE = 0.5
 # One object that is heavy in every event gives a zero at V equal to its own part of Q.
 _ABOVE_HEAVIEST = 1.5
 # A dead sector of 60° spreads r_θ by 13% about its mean.
@@ -65,7 +67,10 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     rising = (size[1:] > size[:-1]) & (size[1:] < size[0])
     if significance < _SEEN or not rising.any(axis=0).all():
         unseen = np.isnan(scan[_SCAN < 5]).any()
-        return replace(failed, reason=_outside(sums) if unseen else _no_zero(sums, failed)), None
+        cause = _outside(sums) if unseen else _no_zero(sums, failed)
+        if sample.multiplicity * _JET_LIKE < _NOT_FLOW:
+            cause = f"too few tracks: no flow shows as a zero with M = {sample.multiplicity:.3g}"
+        return replace(failed, reason=cause), None
 
     start = _SCAN[rising.argmax(axis=0)] / function.spread
     stencil = lattice.Stencil(function.lattice, start)
@@ -81,6 +86,8 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     error = finite(sums.jackknife.error(value))
     analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
     doubt = _doubt(significance, flow[0] / sample.track_size, r[0], error)
+    if value[0] > _JET_LIKE:
+        doubt = "this is too large for flow: the tracks lie along one axis, as in two jets"
     estimate = replace(
         failed,
         status=MARGINAL if doubt else OK,

@@ -54,6 +54,10 @@ def _matches(name: str) -> list[str]:
     raise InputError(f"{name}: no file matches this pattern. Check the path.")
 
 
+def _exists(name: str) -> bool:
+    return is_url(name) or Path(name).exists() or bool(glob.glob(name))  # noqa: PTH207
+
+
 def _listed(path: Path) -> list[str]:
     found = []
     for line in read_text(path).split("\n"):
@@ -62,9 +66,8 @@ def _listed(path: Path) -> list[str]:
             name = re.sub(r"(^|\s)#.*", "", name).strip().strip("\"'")
         if name:
             # A name that is not found from here is taken from where the list is.
-            here = is_url(name) or Path(name).exists() or glob.glob(name)  # noqa: PTH207
-            beside = path.parent / name
-            found += _matches(str(beside) if not here and glob.glob(str(beside)) else name)  # noqa: PTH207
+            beside = str(path.parent / name)
+            found += _matches(beside if not _exists(name) and _exists(beside) else name)
     if not found:
         raise InputError(f"{path}: this list names no file. Put one on each line.")
     return found

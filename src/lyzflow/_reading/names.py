@@ -20,7 +20,7 @@ _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)"
 _Active = frozenset[tuple[str, str]]
 
 
-class _UnknownError(InputError):
+class _UnknownError(Exception):
     """A name that stands for nothing, so that another way to its quantity may be tried."""
 
 
@@ -89,13 +89,24 @@ class Scope:
     def expand(self, text: str) -> Node:
         if text not in self._expanded:
             self._budget = MAX_NODES
-            self._expanded[text] = node = self._write_out(parse(text), frozenset(), 0)
+            try:
+                self._expanded[text] = node = self._write_out(parse(text), frozenset(), 0)
+            except _UnknownError as error:
+                raise InputError(self._unknown(*error.args)) from None
             for name in parse(text).names:
                 if name != text and name in quantities():
                     self.expand(name)
             if text in quantities() and node.canonical != text:
                 self.definitions[text] = node.canonical
         return self._expanded[text]
+
+    def knows(self, name: str) -> bool:
+        self._budget = MAX_NODES
+        try:
+            self._write_out(Node(NAME, value=name), frozenset(), 0)
+        except _UnknownError:
+            return False
+        return True
 
     def columns(self, text: str) -> list[str]:
         return [str(node.value) for node in self.expand(text).walk() if node.op == QUOTED]
@@ -203,7 +214,7 @@ class Scope:
                     return self._write_out(parse(text), active | {(name, kind)}, depth + 1)
                 except _UnknownError:
                     continue
-        raise _UnknownError(self._unknown(name))
+        raise _UnknownError(name)
 
     def _meanings(self, name: str) -> Iterator[tuple[str, str]]:
         """Yield the columns and formulas that a name can stand for, the best first."""

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import awkward as ak
+
 from lyzflow._config import Config
 from lyzflow._errors import InputError
 from lyzflow._reading import pieces
@@ -59,7 +61,7 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
     ]
     for config in configs:
         scope = Scope(table, config)
-        names = [name for name in quantities() if _resolves(scope, name)]
+        names = [name for name in quantities() if _resolves(table, scope, name)]
         if "phi" not in names:
             continue
         column = scope.columns("phi")[0]
@@ -83,11 +85,12 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
         )
 
 
-def _resolves(scope: Scope, name: str) -> bool:
+def _resolves(table: TreeTable, scope: Scope, name: str) -> bool:
+    if not scope.knows(name):
+        return False
     try:
         for column in scope.columns(name):
-            assert isinstance(scope.table, TreeTable)
-            scope.table.check(column, grouped=False)
+            table.check(column, grouped=False)
     except InputError:
         return False
     return True
@@ -97,7 +100,7 @@ def _mean_length(table: TreeTable, column: str) -> float:
     if not table.is_list(column):
         return table.size
     entries = table.load(column, 0, min(_SAMPLE, table.size))
-    return sum(map(len, entries)) / max(len(entries), 1)
+    return float(ak.sum(ak.num(entries))) / max(len(entries), 1)
 
 
 def _shape(table: TreeTable, name: str) -> str:
@@ -107,18 +110,20 @@ def _shape(table: TreeTable, name: str) -> str:
     return "".join(f"  [{'list' if n is None else n}]" for n in dimensions)
 
 
-def _command(path: str, config: Config) -> str | None:
-    """Return a command with these settings, or with the least addition that the file accepts."""
+def _additions(path: str, pattern: str) -> Iterator[dict[str, Any]]:
+    yield {}
     with open_root(path) as directory:
-        table = pieces.sample_table(
-            directory, pieces.matching(tree_paths(directory), str(config.tree))
-        )
+        table = pieces.sample_table(directory, pieces.matching(tree_paths(directory), pattern))
         scalars = [name for name in table.columns if table.dimensions(name) == ()]
     numbers = [_quoted(name) for name in scalars if pieces.EVENT_NUMBER.search(name)]
-    additions: list[dict[str, Any]] = [{}, *({"group_by": name} for name in numbers)]
-    additions += [{"group_by": name, "scattered": True} for name in numbers]
-    additions += [{"define": {TRACK_COUNT: _quoted(n)}} for n in scalars if n[0] in "nN"]
-    for addition in additions:
+    for scattered in (False, True):
+        yield from ({"group_by": name, "scattered": scattered} for name in numbers)
+    yield from ({"define": {TRACK_COUNT: _quoted(n)}} for n in scalars if n[0] in "nN")
+
+
+def _command(path: str, config: Config) -> str | None:
+    """Return a command with these settings, or with the least addition that the file accepts."""
+    for addition in _additions(path, str(config.tree)):
         tried = replace(config, **addition)
         try:
             for _, events in pieces.read(pieces.plan(path, tried, _SAMPLE)[:1], tried):

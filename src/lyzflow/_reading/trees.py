@@ -43,6 +43,7 @@ class TreeTable(Table):
         self._is_ntuple = not isinstance(self._tree, uproot.TTree)
         self._others: dict[str, tuple[TreeTable, str]] = {}
         self._tables: dict[str, TreeTable | None] = {}
+        self._dimensions: dict[str, tuple[int | None, ...] | None] = {}
         self._last: tuple[Any, Any] = (None, None)
 
     @cached_property
@@ -67,16 +68,18 @@ class TreeTable(Table):
                 yield branch.name + suffix, _Source(branch, full + suffix, path)
 
     def _fields(self) -> dict[str, _Source]:
-        found: dict[str, _Source] = {}
-        pending = list(reversed(self._tree.fields))
-        while pending:
-            field = pending.pop()
-            pending += reversed(field.fields)
-            if not field.fields:
-                # The collections that ROOT's importer makes have projections with the usual names.
-                name = re.sub(r"^_collection\d+\.", "", field.path)
-                found[name] = _Source(field, field.path)
-        return found
+        # Asking each field for its children would take uproot a time that grows as their square.
+        named = [field for field in self._tree.all_fields if field.path]
+        parents = set()
+        for field in named:
+            while (field := field.parent) is not self._tree:
+                parents.add(field.field_id)
+        # The collections that ROOT's importer makes have projections with the usual names.
+        return {
+            re.sub(r"^_collection\d+\.", "", field.path): _Source(field, field.path)
+            for field in named
+            if field.field_id not in parents
+        }
 
     def spellings(self) -> Iterator[tuple[str, str]]:
         return ((source.full_name, name) for name, source in self.columns.items())
@@ -116,6 +119,11 @@ class TreeTable(Table):
         )
 
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
+        if name not in self._dimensions:
+            self._dimensions[name] = self._find_dimensions(name)
+        return self._dimensions[name]
+
+    def _find_dimensions(self, name: str) -> tuple[int | None, ...] | None:
         table, own = self._others.get(name, (self, name))
         source = table.columns[own]
         if table._is_ntuple:

@@ -11,8 +11,7 @@ from matplotlib.figure import Figure
 from lyzflow import plot
 from lyzflow._estimates import Summary, ZeroEstimate
 from lyzflow._output import Pathlike, atomic, make_folder, write_text
-from lyzflow._reporting import canvas, html, series
-from lyzflow._reporting.graphs import file_name
+from lyzflow._reporting import canvas, html, series, words
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 
@@ -72,7 +71,7 @@ def write_plots(summary: Summary, folder: Pathlike) -> None:
     target, taken = make_folder(folder), set[str]()
     for planned in standard(summary):
         several = planned.class_index is not None and summary.config.classes
-        name = file_name(
+        name = words.file_name(
             f"class{planned.class_index}_{planned.name}" if several else planned.name, taken
         )
         for kind, data in zip(("png", "pdf"), rendered(planned.draw, "png", "pdf"), strict=True):

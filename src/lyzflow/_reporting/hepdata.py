@@ -14,7 +14,6 @@ from lyzflow._errors import InputError, import_extra
 from lyzflow._estimates import MARGINAL, Summary
 from lyzflow._output import Pathlike, atomic, make_folder
 from lyzflow._reporting import series, words
-from lyzflow._reporting.graphs import file_name
 from lyzflow._types import Array
 
 _Values = Mapping[str, tuple[Array, Array, Array]]  # value, error and status, by method
@@ -36,7 +35,7 @@ def write_hepdata(summary: Summary, folder: Pathlike) -> None:
             bins = next(iter(found.values()))
             title = f"For {words.class_name(config, entry)}, in the bins {name}: differential"
             axes = list(zip(bins.axes, bins.edges, strict=True))
-            key = file_name(f"class{k}_{name}"[:50], taken)
+            key = words.file_name(f"class{k}_{name}"[:50], taken)
             tables.append(_table(library, key, title, bins.harmonic, axes, values))
     submission = library.Submission()
     submission.comment = "Anisotropic flow, measured with lyzflow. The errors are statistical."

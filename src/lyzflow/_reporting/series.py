@@ -1,4 +1,4 @@
-"""A result as series of points along one axis, for plots and graphs."""
+"""A result as series of points along one axis, for plots and exports."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -1,6 +1,7 @@
 """How numbers, classes and columns are written, the same in every report."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -83,3 +84,12 @@ def changed_settings(config: Config) -> dict[str, Any]:
 
 def definitions(summary: Summary) -> list[str]:
     return [f"{k} = {' or '.join(texts)}" for k, texts in summary._provenance.meanings().items()]
+
+
+def file_name(name: str, taken: set[str]) -> str:
+    """Return a name of plain letters that has not been taken yet, and take it."""
+    unique = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60] or "bins"
+    while unique.lower() in taken:
+        unique += f"_{len(taken)}"
+    taken.add(unique.lower())
+    return unique
