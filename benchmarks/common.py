@@ -30,7 +30,8 @@ def python(*arguments):
 
 def peak_megabytes(*arguments):
     """Return the peak memory of a lyzflow command, as Linux counts it."""
-    code = "import sys, lyzflow._cli as c; assert not c.main(sys.argv[1:]); print(open('/proc/self/status').read())"
+    code = "import sys, lyzflow._cli as c; assert not c.console(); "
+    code += "print(open('/proc/self/status').read())"
     return int(python("-c", code, *arguments).stdout.split("VmHWM:")[1].split()[0]) / 1024
 
 

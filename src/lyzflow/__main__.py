@@ -1,5 +1,5 @@
 import sys
 
-from lyzflow._cli import main
+from lyzflow._cli import console
 
-sys.exit(main())
+sys.exit(console())

@@ -87,8 +87,6 @@ class Config:
             object.__setattr__(self, name, _tidy(name, getattr(self, name)))
         if len(self.classes) > 1:
             raise InputError("classes: give one column. Select on the others with event-cut.")
-        if self.scale != 1 and self.normalize != "none":
-            raise InputError("scale applies only with normalize none. Leave it out.")
         by_run = "{run}" in (self.phi_weights or "")
         if by_run and not self.acceptance_run:
             raise InputError("phi-weights holds {run}. Name the run's column with acceptance-run.")

@@ -151,3 +151,12 @@ def _combined(parts):
 @given(st.recursive(st.sampled_from(["a", "2", "0.5", "3"]), _combined, max_leaves=8))
 def test_arithmetic_has_pythons_precedence(text):
     assert value(text) == pytest.approx([eval(text, {"a": a}) for a in DATA["a"]])
+
+
+@given(st.floats(-3, 3), st.sampled_from(["<", "<=", ">", ">=", "==", "!="]), st.booleans())
+def test_single_precision_columns_compare_as_doubles_would(limit, op, swapped):
+    near = np.float32(limit)
+    x = np.array([np.nextafter(near, np.float32(-9)), near, np.nextafter(near, np.float32(9))])
+    text = f"{limit!r} {op} x" if swapped else f"x {op} {limit!r}"
+    found = events_from_arrays({"x": x}, lyzflow.Config()).evaluate(text).values
+    assert found.tolist() == [eval(text, {"x": float(value)}) for value in x]

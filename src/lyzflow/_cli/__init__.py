@@ -1,10 +1,20 @@
 """The `lyzflow` command. Nothing heavy is imported until the arguments have been read."""
 
+import gc
 import os
 import sys
 from collections.abc import Sequence
 
 from lyzflow._cli.arguments import build_parser
+
+
+def console() -> int:
+    """Run as a process, without the collector's sweeps over all that the libraries have made."""
+    gc.set_threshold(50_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

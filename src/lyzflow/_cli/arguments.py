@@ -20,7 +20,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--track-weight", "EXPR", str, "an efficiency correction"),
     ("--event-weight", "EXPR", str, "a generator or trigger weight"),
     ("--normalize", "sum|none", str, "divide Q by the sum of |w|, or not (default: sum)"),
-    ("--scale", "X", float, "with --normalize none: the size of the weights, if asked for"),
+    ("--scale", "X", float, "shifts the lattice of r, if a result asks for it"),
     ("--equal-events", None, bool, "weight the events alike, as the paper does"),
     ("-n --harmonic", "N", int, "(default: 2)"),
     ("--angles", "P", int, "the number of angles (default: 5)"),

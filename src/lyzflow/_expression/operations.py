@@ -13,6 +13,9 @@ from lyzflow._types import Array
 
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 
+# Whether the constant on the right of a comparison is to be rounded up.
+_RISING = {np.less: True, np.greater_equal: True, np.greater: False, np.less_equal: False}
+
 
 def apply(op: str, *values: Array) -> Array:
     with np.errstate(all="ignore"):
@@ -46,9 +49,25 @@ def _comparison(function: Any) -> Callable[..., Any]:
     def operation(a: Array, b: Array) -> Any:
         if a.dtype.kind != "f" and b.dtype.kind != "f":
             return function(a, b)
+        if function in _RISING and a.ndim != b.ndim and (a if a.ndim else b).dtype == np.float32:
+            return _compare_single(function, a, b)
         return function(a, b, signature=(np.float64, np.float64, np.bool_))
 
     return operation
+
+
+def _compare_single(function: Any, a: Array, b: Array) -> Any:
+    """Compare with a constant, rounded so that single precision decides as double would."""
+    constant, other = (b, a) if a.ndim else (a, b)
+    near = constant.astype(np.float32)
+    up = _RISING[function] == (constant is b)
+    if near != constant and (near < constant) == up:
+        near = np.nextafter(near, np.float32(np.inf if up else -np.inf))
+    return function(other, near) if constant is b else function(near, other)
+
+
+def _absolute(values: Array) -> Any:
+    return np.abs(values) if values.dtype.kind == "f" else np.abs(values, dtype=np.float64)
 
 
 def _unequal(a: Array, b: Array) -> Any:
@@ -114,6 +133,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "~": _invert,
     "<<": _bitwise(np.left_shift),
     ">>": _bitwise(np.right_shift),
+    "abs": _absolute,
     "atan2": _azimuth,
     "hypot": _hypot,
     "where": _where,

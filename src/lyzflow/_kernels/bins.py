@@ -1,5 +1,7 @@
 """The bin of each track."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from lyzflow._kernels.compile import kernel
@@ -26,20 +28,46 @@ def bin_index(columns: list[Array], edges: list[Array], mask: Array | None) -> A
 
 
 def _along(values: Array, edges: Array) -> Array:
-    if len(edges) > _FEW_EDGES:
-        found = np.searchsorted(edges, values.astype(np.float64), side="right") - 1
-        return np.where(found < 0, len(edges) - 1, found).astype(np.int32)
-    if values.dtype == np.float32:
-        # Rounded up, the edges divide single-precision numbers exactly as they do in double.
-        with np.errstate(over="ignore", under="ignore"):
-            near = edges.astype(np.float32)
-            edges = np.where(near < edges, np.nextafter(near, np.float32(np.inf)), near)
-    else:
+    size, out = len(edges) - 1, np.empty(len(values), np.int32)
+    if values.dtype != np.float32:
         values = values.astype(np.float64, copy=False)
-    out = np.empty(len(values), np.int32)
+    elif (scale := _exact_scale(tuple(edges))) is not None:
+        _divide(out, values, edges[0], scale, size)
+        return out
+    else:
+        edges = _single(edges)
+    if len(edges) > _FEW_EDGES:
+        found = np.searchsorted(edges, values, side="right") - 1
+        return np.where(found < 0, size, found).astype(np.int32)
     padded = np.concatenate([edges, np.full(-len(edges) % 4, np.nan, edges.dtype)])
-    _count_edges(out, values, padded, len(edges) - 1)
+    _count_edges(out, values, padded, size)
     return out
+
+
+def _single(edges: Array) -> Array:
+    """Rounded up, the edges divide single-precision numbers exactly as they do in double."""
+    with np.errstate(over="ignore", under="ignore"):
+        near = edges.astype(np.float32)
+        return np.where(near < edges, np.nextafter(near, np.float32(np.inf)), near)
+
+
+@lru_cache
+def _exact_scale(edges: tuple[float, ...]) -> float | None:
+    """Return the bins per unit, if multiplying by it is right on both sides of every edge."""
+    size, above = len(edges) - 1, _single(np.array(edges))
+    with np.errstate(over="ignore", under="ignore"):
+        probes = np.concatenate([above, np.nextafter(above, np.float32(-np.inf))])
+    found, expected = np.empty(len(probes), np.int32), np.r_[: size + 1, size, :size]
+    scale = size / (edges[-1] - edges[0]) * (1 + 1e-13)
+    _divide(found, probes, edges[0], scale, size)
+    return scale if np.array_equal(found, expected) else None
+
+
+@kernel
+def _divide(out: Array, values: Array, low: float, scale: float, size: int) -> None:
+    for i in range(len(values)):
+        place = (values[i] - low) * scale
+        out[i] = np.int32(place if (place >= 0) & (place < size) else size)
 
 
 @kernel

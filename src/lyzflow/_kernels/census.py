@@ -6,6 +6,9 @@ from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN
 from lyzflow._types import Array
 
+# The φ histogram is only a control plot, so it takes one in so many events, and of their tracks.
+_EVENT_SHARE, _TRACK_SHARE = 8, 4
+
 
 @kernel
 def count_beyond(values: Array, limit: float) -> int:
@@ -70,12 +73,17 @@ def heaviest(weight: Array, mask: Array, offsets: Array) -> Array:
 
 @kernel
 def sample_azimuths(
-    out: Array, group: Array, firsts: Array, stops: Array, stride: int, phi: Array, mask: Array
+    out: Array, group: Array, starts: Array, stops: Array, luck: Array, phi: Array, mask: Array
 ) -> None:
-    """Histogram φ over [0, 2π) for every stride-th track."""
+    """Histogram φ over [0, 2π) for a run of tracks in each event, chosen by its random `luck`."""
     bins = out.shape[1]
     for event in range(len(group)):
-        for i in range(firsts[event], stops[event], stride):
+        if (luck[event] >> 12) % _EVENT_SHARE:
+            continue
+        size = stops[event] - starts[event]
+        i = starts[event] + (luck[event] * size >> 31)
+        for _ in range((size + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE):
             if len(mask) == 0 or mask[i]:
                 turns = phi[i] * (1 / TURN)
-                out[group[event], min(int((turns - np.floor(turns)) * bins), bins - 1)] += stride
+                out[group[event], min(int((turns - np.floor(turns)) * bins), bins - 1)] += 1
+            i = i + 1 if i + 1 < stops[event] else starts[event]

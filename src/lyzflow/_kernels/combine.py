@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lyzflow._kernels.compile import kernel
+from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.simd import LANES, Lanes, if_at_most, load_first, store_first
 from lyzflow._types import Array
 
 
@@ -18,12 +19,13 @@ def add_rows(out: Array, group: Array, rows: Array) -> None:
 @kernel
 def add_products(out: Array, group: Array, binned: Array, factors: Array, pairs: Array) -> None:
     """For pair k, (row, slot), add factors[k, event] binned[event, slot] to out[group, row]."""
+    bins = out.shape[2]
     for event in range(len(group)):
         place = np.uint64(group[event])
         for k in range(len(pairs)):
-            row, slot, factor = np.uint64(pairs[k, 0]), np.uint64(pairs[k, 1]), factors[k, event]
-            for b in range(out.shape[2]):
-                out[place, row, b] += factor * binned[event, slot, b]
+            row, slot, factor = pairs[k, 0], pairs[k, 1], factors[k, event]
+            for b in range(0, bins, LANES):
+                _add(out, (place, row, b), factor * load_first(binned, (event, slot, b), bins - b))
 
 
 @kernel
@@ -31,10 +33,18 @@ def add_shares(
     out: Array, row: int, group: Array, binned: Array, count: int, weight: int, inverse: Array
 ) -> None:
     """From `row` on, add whether a bin is occupied, its share of Σ|w|, and that times its count."""
+    bins = out.shape[2]
     for event in range(len(group)):
         place = np.uint64(group[event])
-        for b in range(out.shape[2]):
-            tracks, share = binned[event, count, b], binned[event, weight, b] * inverse[event]
-            out[place, row, b] += tracks > 0
-            out[place, row + 1, b] += share
-            out[place, row + 2, b] += share * tracks
+        for b in range(0, bins, LANES):
+            tracks = load_first(binned, (event, count, b), bins - b)
+            share = load_first(binned, (event, weight, b), bins - b) * inverse[event]
+            _add(out, (place, row, b), if_at_most(1.0, tracks, 1.0))
+            _add(out, (place, row + 1, b), share)
+            _add(out, (place, row + 2, b), share * tracks)
+
+
+@inlined
+def _add(out: Array, at: tuple[int, int, int], values: Lanes) -> None:
+    left = out.shape[2] - at[2]
+    store_first(out, at, load_first(out, at, left) + values, left)

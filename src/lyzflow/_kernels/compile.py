@@ -1,23 +1,48 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Reordering sums lets loops vectorise. The flags that assume finite numbers stay off, so a NaN
 # still fails every comparison.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# `_load` uses Numba's internals. A newer Numba starts more slowly, in the ordinary way.
+_NEWEST_TESTED = (0, 68)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk wherever that is possible."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the installation nor the user's cache folder is writable
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    if numba.version_info.short <= _NEWEST_TESTED and hasattr(compiled, "_compile_for_args"):
+        compiled._compile_for_args = partial(_load, compiled, compiled._compile_for_args)
+    return cast(Function, compiled)
+
+
+def _load(dispatcher: Any, otherwise: Callable[..., Any], *arguments: Any) -> Any:
+    """Take the machine code from the disk without first setting up Numba's compiler.
+
+    That setup takes a second in every process, and code that is already compiled needs none of it.
+    """
+    with global_compiler_lock:
+        signature = tuple(map(dispatcher.typeof_pyval, arguments))
+        if signature not in dispatcher.overloads:
+            rtsys.initialize(dispatcher.targetctx)
+            with suppress(OSError):
+                if found := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+                    dispatcher.add_overload(found)
+                    return found.entry_point
+    return otherwise(*arguments)
 
 
 def inlined(function: Function) -> Function:

@@ -2,12 +2,21 @@
 
 import numpy as np
 
-from lyzflow._kernels.compile import kernel
+from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN, cos_sin
+from lyzflow._kernels.simd import (
+    LANES,
+    Lanes,
+    aligned,
+    load,
+    load_first,
+    repeated,
+    store,
+    store_first,
+)
 from lyzflow._types import Array
 
-_BATCH = 64  # events for each matrix product
-_ROWS = 32  # and bins: a product this small stays in the cache and on one BLAS thread
+_BATCH = 20  # events at a time, whose phases fit the first-level cache
 
 
 @kernel
@@ -26,54 +35,73 @@ def add_lattice(
 
     Row 0 sums weight e^{irQ_θ}. Row 1 + b sums event_weight e^{irQ_θ} times the projection of
     vectors[event, :, b] on the angle's direction. `octave` holds the lowest values of r; the
-    phase at 2r is the square of the phase at r.
+    phase at 2r is the square of the phase at r. The last dimension is a multiple of 24.
     """
     rows, width = out.shape[2], out.shape[3]
     points, steps = width // 2, len(octave)
-    phase_memory = np.zeros(width * _BATCH)
-    factor_memory = np.zeros(_ROWS * _BATCH)
-    product_memory = np.zeros(_ROWS * width)
-    turns = np.zeros(_BATCH)
+    phases, factors = aligned(_BATCH, width), aligned(_BATCH, (rows + 16) // 8 * 8)
     begin = 0
     while begin < len(order):
         place, n = group[order[begin]], 1
         while n < _BATCH and begin + n < len(order) and group[order[begin + n]] == place:
             n += 1
-        padded = (n + 7) // 8 * 8
-        phases = phase_memory[: width * padded].reshape(width, padded)
         for angle in range(directions.shape[1]):
             x, y = directions[0, angle], directions[1, angle]
             for i in range(n):
-                turns[i] = (q[0, order[begin + i]] * x + q[1, order[begin + i]] * y) / TURN
-            for j in range(steps):
-                r = octave[j]
-                for i in range(padded):
-                    phases[j, i], phases[points + j, i] = cos_sin(r * turns[i])
-            # One flat loop for each octave, which is long even where the group is small.
-            span = steps * padded
-            for low in range(0, (points - steps) * padded, span):
-                real = phase_memory[low : low + 2 * span]
-                imag = phase_memory[points * padded + low : points * padded + low + 2 * span]
-                for k in range(np.uint64(span)):
-                    c, s = real[k], imag[k]
-                    real[k + np.uint64(span)], imag[k + np.uint64(span)] = c * c - s * s, 2 * c * s
-
-            for top in range(0, rows, _ROWS):
-                height = min(_ROWS, rows - top)
-                factors = factor_memory[: padded * height].reshape(padded, height)
-                lead = 1 if top == 0 else 0
+                event = order[begin + i]
+                a, b = x * event_weight[event], y * event_weight[event]
+                factors[i, 0] = weight[event]
+                for k in range(0, rows - 1, LANES):
+                    along = a * load_first(vectors, (event, 0, k), rows - 1 - k)
+                    store(
+                        factors,
+                        (i, k + 1),
+                        along + b * load_first(vectors, (event, 1, k), rows - 1 - k),
+                    )
+            for j in range(0, steps, LANES):
+                r = load_first(octave, j, steps - j) * (1 / TURN)
                 for i in range(n):
                     event = order[begin + i]
-                    a, b = x * event_weight[event], y * event_weight[event]
-                    factors[i, 0] = weight[event]
-                    for k in range(np.uint64(height - lead)):
-                        column = k + np.uint64(top + lead - 1)
-                        value = a * vectors[event, 0, column] + b * vectors[event, 1, column]
-                        factors[i, k + np.uint64(lead)] = value
-                factor_memory[n * height : padded * height] = 0.0
-                product = product_memory[: height * width].reshape(height, width)
-                np.dot(factors.T, phases.T, product)
-                target = out[place, angle, top : top + height].reshape(-1)
-                for j in range(len(target)):
-                    target[j] += product_memory[j]
+                    c, s = cos_sin(r * (q[0, event] * x + q[1, event] * y))
+                    store_first(phases, (i, j), c, steps - j)
+                    store_first(phases, (i, points + j), s, steps - j)
+                    for k in range(j + steps, points, steps):
+                        c, s = c * c - s * s, (c + c) * s
+                        store_first(phases, (i, k), c, steps - j)
+                        store_first(phases, (i, points + k), s, steps - j)
+            _add_product(out[place, angle], factors, phases, n)
         begin += n
+
+
+@inlined
+def _add_product(out: Array, factors: Array, phases: Array, events: int) -> None:
+    """Add the matrix product, three rows and three registers at a time."""
+    for row in range(0, len(out), 3):
+        for k in range(0, out.shape[1], 3 * LANES):
+            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = repeated(0.0)
+            for i in range(np.uint64(events)):
+                p0, p1, p2 = (
+                    load(phases, (i, k)),
+                    load(phases, (i, k + LANES)),
+                    load(phases, (i, k + 2 * LANES)),
+                )
+                top = np.uint64(row)
+                a, b, c = (
+                    factors[i, top],
+                    factors[i, top + np.uint64(1)],
+                    factors[i, top + np.uint64(2)],
+                )
+                a0, a1, a2 = a0 + a * p0, a1 + a * p1, a2 + a * p2
+                b0, b1, b2 = b0 + b * p0, b1 + b * p1, b2 + b * p2
+                c0, c1, c2 = c0 + c * p0, c1 + c * p1, c2 + c * p2
+            _add_three(out, row, k, a0, a1, a2)
+            _add_three(out, row + 1, k, b0, b1, b2)
+            _add_three(out, row + 2, k, c0, c1, c2)
+
+
+@inlined
+def _add_three(out: Array, row: int, k: int, first: Lanes, second: Lanes, third: Lanes) -> None:
+    if row < len(out):
+        store(out, (row, k), load(out, (row, k)) + first)
+        store(out, (row, k + LANES), load(out, (row, k + LANES)) + second)
+        store(out, (row, k + 2 * LANES), load(out, (row, k + 2 * LANES)) + third)

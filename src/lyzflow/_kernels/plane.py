@@ -4,7 +4,7 @@ import numpy as np
 
 from lyzflow._kernels.census import scramble
 from lyzflow._kernels.compile import inlined, kernel
-from lyzflow._kernels.phase import TURN, cos_sin
+from lyzflow._kernels.phase import TURN, cos_sin_near
 from lyzflow._types import Array
 
 # Shorter than this, relative to Σ|w|, a Q-vector is rounding error and points nowhere.
@@ -21,7 +21,7 @@ def _flattened(x: float, y: float, shifts: Array, event: int) -> tuple[float, fl
     for k in range(shifts.shape[2]):
         shift += shifts[event, 0, k] * c + shifts[event, 1, k] * s
         c, s = c * x - s * y, c * y + s * x
-    c, s = cos_sin(shift / TURN)
+    c, s = cos_sin_near(shift / TURN - np.rint(shift / TURN))
     return x * c - y * s, y * c + x * s
 
 

@@ -58,7 +58,7 @@ class GeneratingFunction:
             slope = slope + rise * h
             curvature = abs(slope) ** 2 + (h.conj() * bend).real
             step = -(h.conj() * slope).real / np.where(curvature > 0, curvature, abs(slope) ** 2)
-            if not np.any(abs(step) > 1e-14 * r):
+            if not np.any(abs(step) > 1e-13 * r):
                 break
             r = r + np.clip(step, -_LONGEST_STEP * r, _LONGEST_STEP * r)
         carrier = self._carrier(r)
@@ -67,10 +67,12 @@ class GeneratingFunction:
 
     def numerators(self, table: Array, stencil: lattice.Stencil, r: Array) -> Array:
         """Interpolate [subsample, angle, bin, (real, imaginary), r] to [replica, angle, bin]."""
-        near = np.take_along_axis(table, stencil.index[None, :, None, None], axis=-1)
         weights = stencil.weights(r) * self._smoothing[self._angle, stencil.index]
         weights *= self._carrier(r)[..., None]
-        result: Array = np.einsum("jkbl,jkl->jkb", self._complex(near), weights)
+        result = np.empty((*r.shape, table.shape[2]), complex)
+        for k, (first, *_, last) in enumerate(stencil.index):
+            near = self._complex(table[:, k, ..., first : last + 1])
+            result[:, k] = (near @ weights[:, k, :, None])[..., 0]
         return result
 
     def _complex(self, table: Array) -> Array:

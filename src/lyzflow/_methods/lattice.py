@@ -20,15 +20,16 @@ _LAGRANGE = np.array(
         for k, node in enumerate(_NODES)
     ]
 ).T
+_SERIES = [np.pad(polynomial.polyder(_LAGRANGE, k), ((0, k), (0, 0))) for k in range(3)]
 
 
 def octaves(config: Config) -> int:
     # A normalised Q is at most 1. Otherwise it grows with the multiplicity, and needs more room.
-    return 10 if config.normalize == "sum" else 16
+    return 8 if config.normalize == "sum" else 16
 
 
 def points(config: Config) -> Array:
-    lowest = 2.0 if config.normalize == "sum" else 2.0**-11 / config.scale
+    lowest = (3.0 if config.normalize == "sum" else 2.0**-11) / config.scale
     r: Array = lowest * 2.0 ** (np.arange(octaves(config) * STEPS) / STEPS)
     return r
 
@@ -52,6 +53,9 @@ class Stencil:
     def weights(self, r: Array, derivative: int = 0) -> Array:
         """Return what to multiply the values at the points by, for the value or a derivative."""
         x = (r / self._origin - _MIDDLE) / _SPACING
-        series = polynomial.polyder(_LAGRANGE, derivative)
-        weights: Array = polynomial.polyvander(x, len(series) - 1) @ series
+        powers = np.empty((STENCIL, x.size))
+        powers[0], powers[1:] = 1, x.ravel()
+        for k in range(2, STENCIL):
+            powers[k] *= powers[k - 1]
+        weights = (powers.T @ _SERIES[derivative]).reshape(*x.shape, STENCIL)
         return np.asarray(weights / (self._origin[..., None] * _SPACING) ** derivative)

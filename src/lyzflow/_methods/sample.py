@@ -23,8 +23,6 @@ _COUNT, _IN_Q = Norm(own=0), Norm(1, own=0)
 
 _Q_BINS_PER_OCTAVE = 16
 _AZIMUTH_BINS = 72
-# The φ histogram is only a control plot, so it takes a sample. A prime cannot lock onto pairs.
-_AZIMUTH_STRIDE = 31
 
 
 def terms(config: Config) -> tuple[list[Term], list[Term]]:
@@ -57,10 +55,15 @@ def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
     place = np.minimum((octaves * _Q_BINS_PER_OCTAVE).astype(np.int64), len(edges) - 2)
     np.add.at(tables["q_length"].reshape(-1), sums.group * (len(edges) - 1) + place, g)
     tracks = block.tracks
-    firsts = tracks.starts + block.fingerprint % _AZIMUTH_STRIDE
     in_q = mask_or_empty(block.reference)
     census.sample_azimuths(
-        tables["azimuth"], sums.group, firsts, tracks.stops, _AZIMUTH_STRIDE, tracks.phi, in_q
+        tables["azimuth"],
+        sums.group,
+        tracks.starts,
+        tracks.stops,
+        block.fingerprint,
+        tracks.phi,
+        in_q,
     )
 
     for k, bins in enumerate(sums.bins):

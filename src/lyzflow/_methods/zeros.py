@@ -56,7 +56,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     function = GeneratingFunction(sums, table, growth)
     if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
         return replace(failed, reason=f"Q does not vary over {_events(sample.events)}"), None
-    # Only the zeros of single tracks lie below a normalised lattice, which starts at V = 1.2.
+    # Only the zeros of single tracks lie below a normalised lattice, which starts at V = 0.8.
     if sums.config.normalize == "none" and function.lattice[0] * function.spread.max() > 1:
         return replace(failed, reason=_outside(sums)), None
 
@@ -133,12 +133,10 @@ def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> str:
 
 
 def _outside(sums: ClassSums) -> str:
-    reason = "any zero lies outside the lattice of r"
-    if sums.config.normalize == "sum":
-        return f"{reason}, which covers V from 0.003 to 0.7"
     # This puts a zero at χ = 1 in the middle of the lattice.
-    scale = np.sqrt(sums.sample.q_variance) / 30
-    return f"{reason}. Run again with --scale {scale:.1g}"
+    middle = np.sqrt(lattice.points(sums.config)[[0, -1]].prod()) * sums.config.scale
+    scale = middle * np.sqrt(sums.sample.q_variance / 2) / J01
+    return f"any zero lies outside the lattice of r. Run again with --scale {scale:.1g}"
 
 
 def _not_flow(sums: ClassSums, flow: float) -> str | None:

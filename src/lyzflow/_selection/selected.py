@@ -10,8 +10,9 @@ from lyzflow._config import Config, Measurement
 from lyzflow._kernels.bins import bin_index
 from lyzflow._types import Array
 
-# Large enough that each class and subsample gets a good matrix product, and bounded in memory.
-_BLOCK_EVENTS, _BLOCK_TRACKS, _BLOCK_BINS = 2**14, 2**22, 2**19
+# A small block stays in the cache, but each block also passes once over every group's tables.
+_BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
+_BLOCK_TRACKS, _BLOCK_BINS = 2**23, 2**20  # these bound its memory
 
 # Counts under paths such as ("tracks", "dropped", "track cut").
 CutFlow = Counter[tuple[str, ...]]
@@ -106,7 +107,8 @@ class Selection:
 
     def blocks(self, config: Config) -> Iterator["Selection"]:
         """Yield runs of events that are small enough to work on at once."""
-        max_events = min(_BLOCK_EVENTS, _BLOCK_BINS // (config._bin_count + 1) + 1)
+        wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * config._class_count * config.subsamples)
+        max_events = min(wanted, _BLOCK_BINS // (config._bin_count + 1) + 1)
         starts, begin = self.tracks.starts, 0
         while begin < len(starts):
             end = min(

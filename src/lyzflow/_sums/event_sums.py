@@ -95,7 +95,7 @@ class EventSums:
         self._totals: dict[Term, Array] = {}
         self._memory: dict[Hashable, Array] = {}
         # The first visit to the tracks takes the event's own sums with it.
-        pending, binned = [Vector(1), Norm(1), *terms], [Vector(), *binned_terms]
+        pending, binned = [Vector(1), Norm(1), *terms], [Norm(own=0), Vector(), *binned_terms]
         self.bins: list[BinSums] = []
         for measured in block.measured:
             self._visit(measured, [] if measured.own else pending, binned)
@@ -148,6 +148,8 @@ class EventSums:
     @cached_property
     def bin_vectors(self) -> Array:
         """Σ u e^{inφ} as [event, (x, y), bin], with the bins of all measurements in one row."""
+        if len(self.bins) == 1:
+            return self.bins[0].vectors()
         nothing = np.empty((len(self.group), 2, 0))
         return np.concatenate([nothing, *(bins.vectors() for bins in self.bins)], axis=2)
 
@@ -180,7 +182,7 @@ class EventSums:
         events = len(self.group)
         index = measured.index() if measured else np.empty(0, np.int32)
         totals = np.zeros((len(summed), events))
-        slots = np.zeros((events, len(scattered), measured.measurement.size + 1 if measured else 1))
+        slots = np.empty((events, len(scattered), measured.measurement.size + 1 if measured else 1))
         track_sums(
             objects.starts,
             objects.stops,

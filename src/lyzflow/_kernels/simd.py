@@ -1,0 +1,243 @@
+"""Short vectors of doubles that live in registers, for loops that LLVM would vectorise poorly.
+
+They have +, - and *, also with numbers. LLVM maps them to whatever the processor offers. As
+everywhere in the kernels, no index is checked, and an array's last dimension must be contiguous.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from lyzflow._kernels.compile import inlined
+from lyzflow._types import Array
+
+_FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+LANES = 8 if "+avx512f" in _FEATURES else 4  # doubles in one register
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+Lanes = Any  # a vector, as the kernels' annotations call it
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, size: int) -> None:
+        self.size = size
+        super().__init__(name=f"lyzflow_vector{size}")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Vector) -> None:
+        super().__init__(manager, kind, ir.VectorType(_DOUBLE, kind.size))
+
+
+def _primitive(
+    result: Callable[..., Any], build: Callable[..., Any], arity: int
+) -> Callable[..., Any]:
+    """Make a compiled function from its result type and `build(context, builder, *arguments)`.
+
+    Each argument of `build` is a pair of a Numba type and an LLVM value.
+    """
+
+    def typed(*kinds: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return build(context, builder, *zip(kinds, values, strict=True))
+
+        return result(*kinds)(*kinds), generate
+
+    definitions = {
+        1: lambda _, a: typed(a),
+        2: lambda _, a, b: typed(a, b),
+        3: lambda _, a, b, c: typed(a, b, c),
+        4: lambda _, a, b, c, d: typed(a, b, c, d),
+    }
+    return intrinsic(definitions[arity])  # type: ignore[no-any-return]
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INT32, len(order)), order)
+    )
+
+
+def _spread(builder: Any, value: Any, size: int) -> Any:
+    one = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, _INT32(0))
+    return _shuffle(builder, one, one, [0] * size)
+
+
+def _as_vector(context: Any, builder: Any, argument: Any, size: int) -> Any:
+    kind, value = argument
+    if isinstance(kind, _Vector):
+        return value
+    return _spread(builder, context.cast(builder, value, kind, types.float64), size)
+
+
+def _address(context: Any, builder: Any, array: Any, index: Any, size: int) -> Any:
+    parts = [index]
+    if isinstance(index[0], types.BaseTuple):
+        parts = list(zip(index[0], cgutils.unpack_tuple(builder, index[1]), strict=True))
+    places = [context.cast(builder, value, kind, types.intp) for kind, value in parts]
+    view = context.make_array(array[0])(context, builder, array[1])
+    pointer = cgutils.get_item_pointer(context, builder, array[0], view, places)
+    element = context.get_data_type(array[0].dtype)
+    return builder.bitcast(pointer, ir.VectorType(element, size).as_pointer())
+
+
+def _first(context: Any, builder: Any, count: Any, size: int) -> Any:
+    """Return the mask of the first `count` lanes."""
+    limit = builder.trunc(context.cast(builder, count[1], count[0], types.int64), _INT32)
+    lanes = ir.Constant(ir.VectorType(_INT32, size), list(range(size)))
+    return builder.icmp_signed("<", lanes, _spread(builder, limit, size))
+
+
+def _suffix(vector: Any) -> str:
+    return f"v{vector.count}{vector.element.intrinsic_name}"
+
+
+def loader(size: int, partial: bool) -> Callable[..., Lanes]:
+    """Make load(array, index), or load(array, index, count), whose later lanes are zero."""
+
+    def build(context: Any, builder: Any, array: Any, index: Any, *count: Any) -> Any:
+        kind = ir.VectorType(context.get_data_type(array[0].dtype), size)
+        pointer, doubles = (
+            _address(context, builder, array, index, size),
+            ir.VectorType(_DOUBLE, size),
+        )
+        if count:
+            mask, name = (
+                _first(context, builder, count[0], size),
+                f"llvm.masked.load.{_suffix(kind)}.p0",
+            )
+            value = _call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
+        else:
+            value = builder.load(pointer, align=1, typ=kind)
+        if array[0].dtype == types.boolean:
+            return builder.uitofp(value, doubles)
+        return value if kind == doubles else builder.fpext(value, doubles)
+
+    return _primitive(lambda *_: _Vector(size), build, 3 if partial else 2)
+
+
+def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *count: Any) -> None:
+    size, value = vector[0].size, vector[1]
+    pointer = _address(context, builder, array, index, size)
+    if count:
+        mask, name = (
+            _first(context, builder, count[0], size),
+            f"llvm.masked.store.{_suffix(value.type)}.p0",
+        )
+        _call(builder, name, ir.VoidType(), value, pointer, _INT32(1), mask)
+    else:
+        builder.store(value, pointer, align=1)
+
+
+def _lane_by_lane(build: Callable[..., Any], arity: int) -> Callable[..., Lanes]:
+    def result(*kinds: Any) -> _Vector:
+        return next(kind for kind in kinds if isinstance(kind, _Vector))
+
+    def spread(context: Any, builder: Any, *arguments: Any) -> Any:
+        size = result(*(kind for kind, _ in arguments)).size
+        return build(builder, *(_as_vector(context, builder, a, size) for a in arguments))
+
+    return _primitive(result, spread, arity)
+
+
+def _named(name: str) -> Callable[..., Any]:
+    return lambda builder, x: _call(builder, f"llvm.{name}.{_suffix(x.type)}", x.type, x)
+
+
+def _overload(function: Any, instruction: str) -> None:
+    compiled = _lane_by_lane(
+        lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)), 2
+    )
+
+    @overload(function, strict=False)  # type: ignore[untyped-decorator]
+    def _(a: Any, b: Any) -> Any:
+        if isinstance(a, _Vector) or isinstance(b, _Vector):
+            return lambda a, b: compiled(a, b)
+        return None
+
+
+def _scatter(context: Any, builder: Any, out: Any, row: Any, source: Any, vectors: Any) -> None:
+    parts = cgutils.unpack_tuple(builder, vectors[1])
+    index, first = cgutils.unpack_tuple(builder, source[1])
+    places = builder.gep(context.make_array(source[0][0])(context, builder, index).data, [first])
+    start = builder.bitcast(
+        _address(
+            context,
+            builder,
+            out,
+            (types.UniTuple(types.int64, 2), cgutils.pack_array(builder, [row[1], _INT64(0)])),
+            1,
+        ),
+        _DOUBLE.as_pointer(),
+    )
+    size = parts[0].type.count
+    orders = [[k + odd + j for k in range(0, size, 2) for j in (0, size)] for odd in (0, 1)]
+    pairs = [
+        [_shuffle(builder, *parts[k : k + 2], order) for k in (0, len(parts) - 2)]
+        for order in orders
+    ]
+    for lane in range(size):
+        k = lane // 2 * 2
+        values = _shuffle(
+            builder, *pairs[lane % 2], [k, k + 1, size + k, size + k + 1][: len(parts)]
+        )
+        place = builder.zext(builder.load(builder.gep(places, [_INT64(lane)])), _INT64)
+        pointer = builder.bitcast(
+            builder.gep(start, [builder.shl(place, _INT64(2))]), values.type.as_pointer()
+        )
+        builder.store(
+            builder.fadd(builder.load(pointer, align=8, typ=values.type), values), pointer, align=8
+        )
+
+
+def _total(context: Any, builder: Any, vector: Any) -> Any:
+    value = vector[1]
+    while (half := value.type.count // 2) > 0:
+        low, high = (_shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half))
+        value = builder.fadd(low, high)
+    return builder.extract_element(value, _INT32(0))
+
+
+load, load_first = loader(LANES, partial=False), loader(LANES, partial=True)
+store = _primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
+store_first = _primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
+repeated = _primitive(lambda _: _Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
+total = _primitive(lambda _: types.float64, _total, 1)
+# (out, row, (index, first), vectors): add lane k of two or four vectors to as many numbers, from
+# out[row, 4 index[first + k]] on.
+scatter = _primitive(lambda *_: types.none, _scatter, 4)
+rounded, modulus = _lane_by_lane(_named("rint"), 1), _lane_by_lane(_named("fabs"), 1)
+# (a, b, value): the value where a ≤ b, and zero elsewhere, also where a is NaN.
+if_at_most = _lane_by_lane(
+    lambda builder, a, b, value: builder.select(
+        builder.fcmp_ordered("<=", a, b), value, ir.Constant(a.type, None)
+    ),
+    3,
+)
+for _function, _instruction in (
+    (operator.add, "fadd"),
+    (operator.sub, "fsub"),
+    (operator.mul, "fmul"),
+):
+    _overload(_function, _instruction)
+
+
+@inlined
+def aligned(rows: int, width: int) -> Array:
+    """Return zeros whose rows start on cache lines, if the width is a multiple of 8."""
+    memory = np.zeros(rows * width + 8)
+    skip = np.int64((-memory.ctypes.data // 8) % 8)
+    return memory[skip : skip + rows * width].reshape(rows, width)
