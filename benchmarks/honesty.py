@@ -45,9 +45,14 @@ def coverage(setting, experiments):
         state = lyzflow.Accumulator(config).fill({"phi": phi[picks] + plane, "x": column[picks]})
         found.append(state.result().classes[0].methods["lyz"])
     good = [e for e in found if e.status == "ok"]
-    text = f"| {multiplicity} | {events:,} | {'yes' if copies > 1 else 'no'} | {len(good) / experiments:.1%} |"
+    cells = [
+        multiplicity,
+        f"{events:,}",
+        "yes" if copies > 1 else "no",
+        f"{len(good) / experiments:.1%}",
+    ]
     if len(good) < 30:
-        return text
+        return cells
     value, error, analytic = np.array([(e.value, e.error, e.error_analytic) for e in good]).T
     bins = [e.differential["x"] for e in good]
     miss = abs(value - FLOWS.mean())
@@ -58,7 +63,8 @@ def coverage(setting, experiments):
         np.mean([abs(b.value - FLOWS) < b.error_analytic for b in bins]),
     ]
     bias = value.mean() / FLOWS.mean() - 1
-    return f"{text} {' | '.join(f'{share:.1%}' for share in shares)} | {bias:+.2%} | {error.mean() / FLOWS.mean():.2%} |"
+    cells += [f"{share:.1%}" for share in shares]
+    return [*cells, f"{bias:+.2%}", f"{error.mean() / FLOWS.mean():.2%}"]
 
 
 def from_q(q, multiplicity, rng):
@@ -99,16 +105,14 @@ def main():
     print(common.machine(), f"\n{args.experiments} experiments for each setting\n")
     with ProcessPoolExecutor() as pool:
         if args.only != "noise":
-            print(
-                "| M | events | split | ok | covered: v | bins | analytic: v | bins | bias | error |"
-            )
-            for line in pool.map(coverage, product(COVERAGE, (1, 2)), repeat(args.experiments)):
-                print(line, flush=True)
+            print("M | events | split | ok | covered: v | bins | analytic: v | bins | bias | error")
+            for cells in pool.map(coverage, product(COVERAGE, (1, 2)), repeat(args.experiments)):
+                print(*cells, sep=" | ", flush=True)
         if args.only != "coverage":
             settings = list(product(SIZES, MULTIPLICITIES))
             found = list(pool.map(noise, settings, repeat(args.experiments)))
             for key in (("lyz", "ok"), ("lyz", "marginal"), ("qc2", "ok"), ("qc4", "ok")):
-                print(f"\nWithout flow, {key[0]} is {key[1]} in so many experiments (events by M):")
+                print(f"\nWithout flow, {key[0]} is {key[1]} so often (events by M):")
                 print(" " * 8 + "".join(f"{m:6}" for m in MULTIPLICITIES))
                 for size, row in zip(SIZES, np.reshape(found, (len(SIZES), -1)), strict=True):
                     cells = (c.get(key, 0) if any(k[0] == key[0] for k in c) else "-" for c in row)

@@ -6,6 +6,7 @@ python benchmarks/paper.py [FOLDER]
 import sys
 from pathlib import Path
 
+import awkward as ak
 import matplotlib.pyplot as plt
 import numpy as np
 
@@ -27,7 +28,7 @@ def analyse(multiplicity, split, seed):
         events=EVENTS, multiplicity=multiplicity, flow={2: FLOW}, split=split, seed=seed
     )
     result = lyzflow.Accumulator(CONFIG).fill(events).result()
-    pt = np.asarray(events.pt.layout.content)
+    pt = ak.to_numpy(ak.flatten(events.pt))
     return result, result.event_planes(events), FLOW / np.minimum(pt, 2).mean()
 
 

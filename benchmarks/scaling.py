@@ -23,9 +23,7 @@ def workers(folder):
     config = lyzflow.Config(bins={"pt": "0:4:20"})
     # The workers stay alive between calls, so that only the warm-up pays for their start.
     t = common.medians({n: partial(lyzflow.analyze, path, config, workers=n) for n in (1, 2)}, 5)
-    print(
-        f"one zlib file, 1,000 tracks an event, default methods: {t[1] * 1e9 / TRACKS:.1f} ns a track"
-    )
+    print(f"zlib, 1,000 tracks an event, default methods: {t[1] * 1e9 / TRACKS:.1f} ns a track")
     print(f"two workers are {t[1] / t[2]:.2f} times as fast")
 
 

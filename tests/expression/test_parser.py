@@ -87,8 +87,8 @@ def test_what_cpp_and_python_read_differently_asks_for_parentheses(text):
 @pytest.mark.parametrize(
     "text",
     [
-        "__import__('os')", "open(a)", "a.sum()", "lambda: 1", "[a for a in b]", "a; b", "a = 1", "",
-        "(a",
+        "__import__('os')", "open(a)", "a.sum()", "lambda: 1", "[a for a in b]", "a; b",
+        "a = 1", "", "(a",
         "a b", "min(a)", "max(a, 1, 2)", "010", "1e999", "a[b]", "a[0][]", "a ? 1 : 2",
         "(" * 5000 + "a" + ")" * 5000, "-" * 5000 + "a", "+".join("a" * 5000), "a" * 60_000,
     ],

@@ -171,7 +171,7 @@ def test_the_zero_of_a_few_tracks_is_not_flow(multiplicity, normalize):
     events = lyzflow.simulate(events=100_000, multiplicity=multiplicity, flow={}, seed=9)
     found = measure(events, normalize=normalize).methods["lyz"]
     assert found.status == "undetermined"
-    assert multiplicity > 3 or "too few tracks" in found.reason
+    assert "too few tracks" in found.reason
 
 
 @pytest.mark.parametrize("factor", [1e-7, 1e6])

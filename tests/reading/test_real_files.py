@@ -31,7 +31,7 @@ def test_counts_and_cumulant(cli, shared, name, flags, events, tracks, cumulant)
     (entry,) = cli("run", shared / "data" / name, *flags, "--json").json["classes"]
     assert (entry["events"], entry["tracks"]) == (events, tracks)
     assert entry["methods"]["qc2"]["cumulant"] == (cumulant and pytest.approx(cumulant, rel=1e-5))
-    assert entry["methods"]["lyz"]["status"] == ("marginal" if "fcc" in name else "undetermined")
+    assert entry["methods"]["lyz"]["status"] == "undetermined"
 
 
 @pytest.mark.parametrize("name", sorted({row[0] for row in ROWS}))
@@ -48,6 +48,9 @@ def test_the_reasons_are_in_words(cli, shared):
     assert (
         "too few tracks"
         in cli("run", shared / "data/HZZ_objects.root", "--collection", "jetp4").out
+    )
+    assert (
+        "too strong" in cli("run", shared / "data/fcc_rvec_issue589.root", "--collection", "RP").out
     )
 
 

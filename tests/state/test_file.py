@@ -29,7 +29,7 @@ def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypa
     state.save(tmp_path / "s.root")
     assert_same(lyzflow.load(tmp_path / "s.root"), state)
     with uproot.open(tmp_path / "s.root") as file:
-        assert "lyz_from3" in file
+        assert "lyz_from4" in file
 
 
 def test_format_1_still_opens():

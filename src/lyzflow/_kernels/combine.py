@@ -1,5 +1,7 @@
 """From sums for each event to sums for each group of events."""
 
+from typing import Any
+
 import numpy as np
 
 from lyzflow._kernels.compile import inlined, kernel
@@ -45,6 +47,6 @@ def add_shares(
 
 
 @inlined
-def _add(out: Array, at: tuple[int, int, int], values: Lanes) -> None:
+def _add(out: Array, at: tuple[Any, ...], values: Lanes) -> None:
     left = out.shape[2] - at[2]
     store_first(out, at, load_first(out, at, left) + values, left)

@@ -27,7 +27,7 @@ MAX_ANGLE = 2 * TURN
 def _series(function: Any, degree: int) -> tuple[float, ...]:
     """Fit √2 function(t) for |t| ≤ 1/2, as a polynomial in t²."""
     fit = Chebyshev.interpolate(lambda y: math.sqrt(2) * function(np.sqrt(y)), degree, [0, 0.25])
-    return tuple(fit.convert(kind=Polynomial).coef.tolist())
+    return tuple(map(float, fit.convert(kind=Polynomial).coef))
 
 
 _SIN = _series(lambda t: np.sin(np.pi * t) / t, 6)

@@ -173,34 +173,22 @@ def _scatter(context: Any, builder: Any, out: Any, row: Any, source: Any, vector
     parts = cgutils.unpack_tuple(builder, vectors[1])
     index, first = cgutils.unpack_tuple(builder, source[1])
     places = builder.gep(context.make_array(source[0][0])(context, builder, index).data, [first])
-    start = builder.bitcast(
-        _address(
-            context,
-            builder,
-            out,
-            (types.UniTuple(types.int64, 2), cgutils.pack_array(builder, [row[1], _INT64(0)])),
-            1,
-        ),
-        _DOUBLE.as_pointer(),
-    )
+    table = context.make_array(out[0])(context, builder, out[1])
+    start = cgutils.get_item_pointer(context, builder, out[0], table, [row[1], _INT64(0)])
+    # Transpose: interleave the vectors in pairs, for the even lanes and for the odd ones.
     size = parts[0].type.count
     orders = [[k + odd + j for k in range(0, size, 2) for j in (0, size)] for odd in (0, 1)]
-    pairs = [
-        [_shuffle(builder, *parts[k : k + 2], order) for k in (0, len(parts) - 2)]
-        for order in orders
-    ]
+    front = [_shuffle(builder, parts[0], parts[1], order) for order in orders]
+    back = [_shuffle(builder, parts[-2], parts[-1], order) for order in orders]
     for lane in range(size):
-        k = lane // 2 * 2
-        values = _shuffle(
-            builder, *pairs[lane % 2], [k, k + 1, size + k, size + k + 1][: len(parts)]
-        )
+        k, odd = lane // 2 * 2, lane % 2
+        order = [k, k + 1, size + k, size + k + 1][: len(parts)]
+        values = _shuffle(builder, front[odd], back[odd], order)
         place = builder.zext(builder.load(builder.gep(places, [_INT64(lane)])), _INT64)
-        pointer = builder.bitcast(
-            builder.gep(start, [builder.shl(place, _INT64(2))]), values.type.as_pointer()
-        )
-        builder.store(
-            builder.fadd(builder.load(pointer, align=8, typ=values.type), values), pointer, align=8
-        )
+        cell = builder.gep(start, [builder.shl(place, _INT64(2))])
+        pointer = builder.bitcast(cell, values.type.as_pointer())
+        earlier = builder.load(pointer, align=8, typ=values.type)
+        builder.store(builder.fadd(earlier, values), pointer, align=8)
 
 
 def _total(context: Any, builder: Any, vector: Any) -> Any:

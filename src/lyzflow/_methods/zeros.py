@@ -14,6 +14,7 @@ from lyzflow._types import Array
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
 _SCAN = np.arange(0.5, 10, 0.025)
+_LATEST_START = 1.6  # the lattice has to start below the earliest zero
 _LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
 # How far, in σ, G must go below zero. Noise alone reaches the first in about one sample of 2,000.
 # Between the two, the samples that pass are those whose noise helped, so V tends to be high.
@@ -56,9 +57,10 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     function = GeneratingFunction(sums, table, growth)
     if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
         return replace(failed, reason=f"Q does not vary over {_events(sample.events)}"), None
-    # Only the zeros of single tracks lie below a normalised lattice, which starts at V = 0.8.
-    if sums.config.normalize == "none" and function.lattice[0] * function.spread.max() > 1:
-        return replace(failed, reason=_outside(sums)), None
+    if sample.multiplicity * _JET_LIKE < _NOT_FLOW:
+        failed = replace(failed, reason=_few_tracks(sums))
+    if function.lattice[0] * function.spread.max() > _LATEST_START:
+        return replace(failed, reason=failed.reason or _outside(sums)), None
 
     scan = function.smooth(_SCAN[:, None] / function.spread)[0]
     significance = _significance(sums, function, scan.real.mean(axis=1))
@@ -68,9 +70,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     if significance < _SEEN or not rising.any(axis=0).all():
         unseen = np.isnan(scan[_SCAN < 5]).any()
         cause = _outside(sums) if unseen else _no_zero(sums, failed)
-        if sample.multiplicity * _JET_LIKE < _NOT_FLOW:
-            cause = f"too few tracks: no flow shows as a zero with M = {sample.multiplicity:.3g}"
-        return replace(failed, reason=cause), None
+        return replace(failed, reason=failed.reason or cause), None
 
     start = _SCAN[rising.argmax(axis=0)] / function.spread
     stencil = lattice.Stencil(function.lattice, start)
@@ -86,8 +86,6 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     error = finite(sums.jackknife.error(value))
     analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
     doubt = _doubt(significance, flow[0] / sample.track_size, r[0], error)
-    if value[0] > _JET_LIKE:
-        doubt = "this is too large for flow: the tracks lie along one axis, as in two jets"
     estimate = replace(
         failed,
         status=MARGINAL if doubt else OK,
@@ -132,6 +130,13 @@ def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> str:
     )
 
 
+def _few_tracks(sums: ClassSums) -> str:
+    return (
+        f"too few tracks: with M = {sums.sample.multiplicity:.3g} in an event, any zero comes "
+        "from single tracks, not from flow"
+    )
+
+
 def _outside(sums: ClassSums) -> str:
     # This puts a zero at χ = 1 in the middle of the lattice.
     middle = np.sqrt(lattice.points(sums.config)[[0, -1]].prod()) * sums.config.scale
@@ -152,6 +157,8 @@ def _not_flow(sums: ClassSums, flow: float) -> str | None:
             "the zero comes from too few tracks, not from flow: the heaviest track of an event "
             "is as large as V. Cap the weight, as in min(pt, 2)"
         )
+    if flow > _JET_LIKE * sample.flow_unit[0]:
+        return "the zero is too strong for flow: the tracks lie along one axis, as in two jets"
     return None
 
 
