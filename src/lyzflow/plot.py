@@ -259,6 +259,7 @@ def _overlay(ax: Axes, found: Mapping[str, Series], harmonic: int) -> Drawing:
         label = canvas.method_label(method, harmonic)
         drawing.artists[method] = canvas.points(ax, points, method, label, shift)
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
+    ax.margins(y=0.1)
     _x_axis(ax, next(iter(found.values())))
     ax.set_ylabel(f"$v_{{{harmonic}}}$")
     if shown:

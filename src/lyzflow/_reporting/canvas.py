@@ -94,7 +94,7 @@ def points(ax: Axes, series: Series, method: str, label: str | None, shift: floa
 
 def shifts(count: int) -> list[float]:
     """Set the methods side by side, so that their error bars do not hide each other."""
-    return [(k - (count - 1) / 2) * min(0.1, 0.6 / count) for k in range(count)]
+    return [(k - (count - 1) / 2) * min(0.06, 0.4 / count) for k in range(count)]
 
 
 def note(ax: Axes, text: str) -> None:
