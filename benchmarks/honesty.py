@@ -53,11 +53,14 @@ def coverage(setting, experiments):
     ]
     if len(good) < 30:
         return cells
-    value, error, analytic = np.array([(e.value, e.error, e.error_analytic) for e in good]).T
+    value, error, analytic, known = np.array(
+        [(e.value, e.error, e.error_analytic, e.bias) for e in good]
+    ).T
     bins = [e.differential["x"] for e in good]
     miss = abs(value - FLOWS.mean())
     shares = [
         np.mean(miss < error),
+        np.mean(abs(value - known - FLOWS.mean()) < error),
         np.mean([abs(b.value - FLOWS) < b.error for b in bins]),
         np.mean(miss < analytic),
         np.mean([abs(b.value - FLOWS) < b.error_analytic for b in bins]),
@@ -105,7 +108,9 @@ def main():
     print(common.machine(), f"\n{args.experiments} experiments for each setting\n")
     with ProcessPoolExecutor() as pool:
         if args.only != "noise":
-            print("M | events | split | ok | covered: v | bins | analytic: v | bins | bias | error")
+            print(
+                "M | events | split | ok | v | v - bias | bins | analytic v | bins | high by | error"
+            )
             for cells in pool.map(coverage, product(COVERAGE, (1, 2)), repeat(args.experiments)):
                 print(*cells, sep=" | ", flush=True)
         if args.only != "coverage":

@@ -57,6 +57,7 @@ class ZeroEstimate(Estimate):
     """The result of a Lee-Yang-zeros method."""
 
     V: float | None = None
+    bias: float | None = None  # by how much `value` is expected to be high, at this multiplicity
     chi: float | None = None
     r_theta: tuple[float, ...] | None = None
     d_theta: tuple[complex, ...] | None = None

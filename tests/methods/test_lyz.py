@@ -231,3 +231,22 @@ def test_selections_collections_and_several_axes_agree(events):
         assert np.isfinite(selected).all(), name
         assert both[:, 1] == pytest.approx(selected, rel=1e-8), name
         assert apart == pytest.approx(selected, rel=1e-8), name
+
+
+def test_the_bias_of_a_small_multiplicity_is_the_one_reported():
+    events = lyzflow.simulate(events=150_000, multiplicity=50, flow={2: 0.2}, saturation=0, seed=10)
+    entry, truth = measure(events, methods="lyz,lyz-product"), true_flow(events)[0]
+    for found in entry.methods.values():
+        assert found.value - truth == pytest.approx(found.bias, rel=0.3)
+    assert "high by about 0.003" in entry.advice
+
+
+def test_a_zero_that_is_deep_by_luck_is_marginal():
+    """At χ = 1, 2,500 events are expected to give 3.9σ. Those that give 5σ are the high ones."""
+    samples = (
+        lyzflow.simulate(events=2500, multiplicity=100, flow={2: 0.1}, seed=seed)
+        for seed in range(30)
+    )
+    found = [measure(events, methods="lyz").methods["lyz"] for events in samples]
+    assert any(estimate.significance > 5 for estimate in found)
+    assert {estimate.status for estimate in found} == {"marginal", "undetermined"}

@@ -85,12 +85,21 @@ def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | No
         order, advice = cumulants, f"below {_HOPELESS_CHI}, the zeros are out of reach, but not qc4"
     opening = f"χ {'=' if source.startswith('lyz') else '≈'} {chi:.2f} (from {source}): {advice}"
     if order:
-        return order[0], f"{opening}. Quote {order[0]}."
+        return order[0], f"{opening}. Quote {order[0]}.{_known_bias(methods[order[0]])}"
     best = next((name for name in ("sp", "qc2", "ep") if name in usable), usable[0])
     return best, (
         f"{opening}, given enough events and tracks. Of these results only {', '.join(usable)} "
         "can be used, and two-particle correlations include nonflow, which may be all of it."
     )
+
+
+def _known_bias(estimate: Estimate) -> str:
+    if isinstance(estimate, ZeroEstimate) and (estimate.bias or 0) > (estimate.error or 0):
+        return (
+            f" At this multiplicity the method is high by about {estimate.bias:.2g}, which is more "
+            "than the statistical error."
+        )
+    return ""
 
 
 def _chi(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[float | None, str]:

@@ -54,3 +54,15 @@ def noise(chi: float, angles: int, events: float, x: float) -> float:
     """Return the statistical spread of Re G, averaged over the angles, at r V = x."""
     _, a, b = _correlations(chi, angles, x)
     return float(np.sqrt(np.exp(-(x**2) / (2 * chi**2)) * np.sum(a + b) / (2 * events * angles)))
+
+
+def expected_significance(chi: float, angles: int, events: float) -> float:
+    """Return how far, in σ, the first negative lobe of G is expected to reach."""
+    x = np.linspace(J01, 4, 64)
+    lobe = -special.j0(x) * np.exp(-(x**2) / (4 * chi**2))
+    return float(lobe.max() / noise(chi, angles, events, x[lobe.argmax()]))
+
+
+def relative_bias(flow: float, chi: float) -> float:
+    """Return by what fraction V is too high for M = χ²/v² tracks, to first order in 1/M."""
+    return (flow / chi) ** 2 * (0.5 + J01**2 / (8 * chi**2))

@@ -4,6 +4,7 @@ It has no autocorrelations, and so can measure v_mn against the plane of harmoni
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -63,6 +64,10 @@ class ProductZeros(Method):
         # The product lacks the Gaussian fall that each track's own square gives the sum.
         growth = sums.sample.self_variance / 4
         estimate, zero = find_zero(sums, sums.tables["lyz_product"], growth)
+
+        if estimate.value is not None and estimate.chi:
+            # Only the term of order v²/χ² remains: the other comes from each track's own powers.
+            estimate = replace(estimate, bias=estimate.value**3 / estimate.chi**2 / 2)
 
         def measure(k: int) -> Bins:
             if zero is None:

@@ -16,7 +16,7 @@ from lyzflow._types import Array
 _SCAN = np.arange(0.5, 10, 0.025)
 _LATEST_START = 1.6  # the lattice has to start below the earliest zero
 _LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
-# How far, in σ, G must go below zero. Noise alone reaches the first in about one sample of 2,000.
+# How far, in σ, G must go below zero. Noise alone hardly ever reaches the first.
 # Between the two, the samples that pass are those whose noise helped, so V tends to be high.
 _SEEN, _SURE = 3.5, 5.0
 # M tracks without flow give V M = 1, or 2 if each is split in two.
@@ -85,7 +85,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     value = flow / sample.flow_unit
     error = finite(sums.jackknife.error(value))
     analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
-    doubt = _doubt(significance, flow[0] / sample.track_size, r[0], error)
+    doubt = _doubt(sums, significance, chi, r[0], error)
     estimate = replace(
         failed,
         status=MARGINAL if doubt else OK,
@@ -94,6 +94,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
         error=analytic if error is None else error,
         error_analytic=analytic,
         V=float(flow[0]),
+        bias=finite(value[0] * formulas.relative_bias(value[0], chi)),
         chi=finite(chi),
         r_theta=tuple(r[0].tolist()),
         d_theta=tuple(d[0].tolist()),
@@ -162,12 +163,19 @@ def _not_flow(sums: ClassSums, flow: float) -> str | None:
     return None
 
 
-def _doubt(significance: float, tracks: float, r: Array, error: float | None) -> str | None:
-    spread = np.max(abs(r / np.median(r) - 1))
-    if significance < _SURE:
+def _doubt(
+    sums: ClassSums, significance: float, chi: float, r: Array, error: float | None
+) -> str | None:
+    sample, flow, spread = sums.sample, np.mean(J01 / r), np.max(abs(r / np.median(r) - 1))
+    tracks = flow / sample.track_size
+    # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
+    if (pairs := sample.q_variance - sample.self_variance) > flow**2 / 2:
+        chi = min(chi, np.sqrt(pairs / sample.self_variance))
+    expected = formulas.expected_significance(chi, sums.config.angles, sample.effective_events)
+    if min(significance, expected) < _SURE:
         return (
-            f"G goes only {significance:.1f}σ below zero, so the value may be high and its "
-            "error too small"
+            f"G goes {significance:.1f}σ below zero, and for this flow {expected:.1f}σ is expected. "
+            f"Unless both reach {_SURE:g}σ, the value may be high and its error too small"
         )
     if spread > _ANGLE_SPREAD:
         return f"the angles disagree on the zero by {spread:.0%}"

@@ -20,6 +20,8 @@ from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._types import Array
 
+_CHANCE = 0.001  # the share of events that may end in two zeros without being padded
+
 
 class Events:
     def __init__(self, scope: Scope, start: int, stop: int) -> None:
@@ -165,7 +167,12 @@ class Events:
         if count is None:
             single = parse(text).op == NAME and self._scope.expand(text).op == QUOTED
             tails = column.values.reshape(-1, width)[:, -2:]
-            if text == "phi" and single and width > 2 and np.any(np.all(tails == 0, axis=1)):
+            if (
+                text == "phi"
+                and single
+                and width > 2
+                and np.all(tails == 0, axis=1).sum() > _CHANCE * self.size
+            ):
                 raise InputError(
                     f"{self.origin}: phi has a fixed length and ends in zeros, which look like "
                     f"padding. Name the count of real tracks with --define {TRACK_COUNT}=BRANCH."
