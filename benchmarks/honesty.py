@@ -109,7 +109,7 @@ def main():
     with ProcessPoolExecutor() as pool:
         if args.only != "noise":
             print(
-                "M | events | split | ok | v | v - bias | bins | analytic v | bins | high by | error"
+                "M | events | split | ok | v | v - bias | bins | analytic v | bins | high | error"
             )
             for cells in pool.map(coverage, product(COVERAGE, (1, 2)), repeat(args.experiments)):
                 print(*cells, sep=" | ", flush=True)

@@ -250,3 +250,16 @@ def test_a_zero_that_is_deep_by_luck_is_marginal():
     found = [measure(events, methods="lyz").methods["lyz"] for events in samples]
     assert any(estimate.significance > 5 for estimate in found)
     assert {estimate.status for estimate in found} == {"marginal", "undetermined"}
+
+
+def test_one_object_in_each_event_and_a_collection_that_is_the_tracks(events):
+    tracks = ak.zip({"phi": events.phi[:, 1:], "pt": events.pt[:, 1:]})
+    arrays = {"tracks": tracks, "jets": ak.zip({"phi": events.phi[:, :1], "pt": events.pt[:, :1]})}
+    bins = {
+        "lists": {"axes": {"pt": PT}, "collection": "jets"},
+        "leading": {"axes": {"pt": PT}, "define": {"phi": "jets.phi[0]", "pt": "jets.pt[0]"}},
+    }
+    found = measure(arrays, bins=bins).methods["lyz"].differential
+    assert found["leading"].value == pytest.approx(found["lists"].value)
+    with pytest.raises(lyzflow.InputError, match="tracks themselves"):
+        measure({"tracks": tracks}, bins={"x": {"axes": {"pt": PT}, "collection": "tracks"}})

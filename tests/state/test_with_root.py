@@ -126,3 +126,17 @@ ROOT.write(sys.argv[1])
         assert found["classes"][0]["methods"]["qc2"]["cumulant"] == pytest.approx(
             pair_cumulant(phi)
         )
+
+
+def test_fill_event_takes_pyroot_vectors():
+    code = """
+import lyzflow
+state, phi = lyzflow.Accumulator(), ROOT.std.vector["float"]()
+for k in range(5):
+    state.fill_event(phi=phi)
+    phi.push_back(k / 4)
+print(state.result().classes[0].methods["qc2"].cumulant)
+"""
+    assert float(*in_root(code)) == pytest.approx(
+        pair_cumulant([np.arange(k) / 4 for k in range(5)])
+    )

@@ -10,15 +10,15 @@ from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
 from lyzflow._kernels.compile import inlined
 from lyzflow._types import Array
 
-_FEATURES = numba.config.CPU_FEATURES or binding.get_host_cpu_features().flatten()
+_FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
 LANES = 8 if "+avx512f" in _FEATURES else 4  # doubles in one register
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)

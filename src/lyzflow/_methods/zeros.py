@@ -174,8 +174,8 @@ def _doubt(
     expected = formulas.expected_significance(chi, sums.config.angles, sample.effective_events)
     if min(significance, expected) < _SURE:
         return (
-            f"G goes {significance:.1f}σ below zero, and for this flow {expected:.1f}σ is expected. "
-            f"Unless both reach {_SURE:g}σ, the value may be high and its error too small"
+            f"G goes {significance:.1f}σ below zero, and for this flow {expected:.1f}σ is "
+            f"expected. Unless both reach {_SURE:g}σ, the value may be high and its error too small"
         )
     if spread > _ANGLE_SPREAD:
         return f"the angles disagree on the zero by {spread:.0%}"

@@ -83,7 +83,13 @@ class Scope:
         if measurement is None or not (measurement.separate or measurement.define):
             return self
         if measurement.name not in self._scopes:
-            self._scopes[measurement.name] = Scope(self.table, self._config, measurement)
+            other = Scope(self.table, self._config, measurement)
+            if measurement.separate and other.expand("phi") == self.expand("phi"):
+                raise InputError(
+                    f'{self.table.origin}: the objects of the bins "{measurement.name}" are the '
+                    "tracks themselves. Leave out their collection or phi, and use select."
+                )
+            self._scopes[measurement.name] = other
         return self._scopes[measurement.name]
 
     def expand(self, text: str) -> Node:
@@ -163,6 +169,8 @@ class Scope:
         if self.preset and not self._separate and self._fits(self.preset):
             return self.preset.prefix
         found = [] if given and not {"phi", "px", "py"} & set(names) else collections(table)
+        others = {measurement.collection for measurement in self._config._measurements}
+        found = [prefix for prefix in found if collection_name(prefix) not in others] or found
         if "" in found or not found:
             return ""
         if len(found) > 1:

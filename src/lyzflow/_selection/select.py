@@ -24,7 +24,7 @@ def select(
     phi_weights: Callable[[Collection, Array], Array] | None,
 ) -> tuple[Selection, CutFlow]:
     """Return what enters the analysis, and the cut flow. `columns` are further track columns."""
-    tracks = Collection(events, config.track_cut, "track cut")
+    tracks = Collection(events, config.track_cut, are_tracks=True)
     wanted = tracks.condition(config.reference)
     track_weight = tracks.weight(config.track_weight)
     run = _event_values(events, config.acceptance_run, 0.0)
@@ -116,7 +116,7 @@ def _measure(
 ) -> Measured:
     section, own = f"bins {measurement.name}", None
     if measurement.separate:
-        objects = Collection(events.scoped(measurement), measurement.select, "select")
+        objects = Collection(events.scoped(measurement), measurement.select)
         weight = objects.weight(measurement.track_weight)
         objects.drop_bad_weights(weight)
         own, chosen = objects.objects(kept, weight, sides), objects.used

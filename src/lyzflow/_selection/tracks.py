@@ -25,19 +25,20 @@ _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
 class Collection:
     """Evaluates expressions for the objects that `phi` belongs to, and drops unfit ones."""
 
-    def __init__(self, events: Events, cut: str | None, cut_name: str) -> None:
+    def __init__(self, events: Events, cut: str | None, are_tracks: bool = False) -> None:
         self._events = events
         phi = events.evaluate("phi")
-        if phi.offsets is None:
+        if phi.offsets is None and are_tracks:
             raise InputError(
                 f"{events.origin}: phi has one value for each entry, not a list. For a table with "
                 "one row per track, name its event number with group-by."
             )
-        self.offsets = phi.offsets
+        # Other objects may be one to an event, as a leading jet is.
+        self.offsets = np.arange(events.size + 1) if phi.offsets is None else phi.offsets
         self.phi = phi.values if phi.values.dtype == np.float32 else _doubles(phi.values)
         self.used: Array | None = None
         self._survivors = [("", np.diff(self.offsets))]
-        self.drop(cut_name, self.condition(cut))
+        self.drop("track cut" if are_tracks else "select", self.condition(cut))
         self.drop(NO_AZIMUTH, self._valid_azimuths())
 
     def seen_from(self, events: Events) -> "Collection":

@@ -94,7 +94,7 @@ class Profile(State):
             raise InputError(
                 f"there are {size} events, but objects for {table.size}. Give a list for each."
             )
-        objects = Collection(Events(Scope(table, Config()), 0, size), None, "select")
+        objects = Collection(Events(Scope(table, Config()), 0, size), None)
         weight = objects.weight("weight" if "weight" in table.columns else None)
         objects.drop_bad_weights(weight)
         record.cut_flow.update(objects.cut_flow("objects", selection.entry))
