@@ -132,3 +132,21 @@ def test_a_correction_without_a_calibration_is_refused():
 def test_too_few_events_to_calibrate_are_warned_of(cli, tmp_path, events):
     path = write_tree(tmp_path / "few.root", events[:20])
     assert "not corrected" in cli("run", path, "--acceptance", "recenter").err
+
+
+@pytest.mark.parametrize("mode", ["none", "recenter", "weights"])
+def test_a_hole_that_leaks_v2_into_v3_gives_no_good_value(hole, mode):
+    found = measure(hole, harmonic=3, acceptance=mode, methods="lyz,qc2,qc4,sp,ep").methods
+    assert "ok" not in {estimate.status for estimate in found.values()}
+    assert mode == "none" or "other harmonics" in found["qc2"].reason
+
+
+def test_weights_remove_the_leak_of_a_smooth_efficiency():
+    events = lyzflow.simulate(
+        events=6000, multiplicity=600, flow={2: 0.1, 3: 0.04}, saturation=0, seed=2
+    )
+    uneven = thinned(events, 0.65 + 0.35 * np.cos(events.phi))
+    assert "other harmonics" in measure(uneven, harmonic=3).methods["qc2"].reason
+    found = measure(uneven, harmonic=3, acceptance="weights").methods["qc2"]
+    assert found.status == "ok"
+    assert agrees(found, 0.04)

@@ -296,6 +296,8 @@ def _methods(value: Any) -> tuple[str, ...]:
 
 
 def _measurement(name: str, value: Any) -> Any:
+    if name.replace("-", "_") in _EXPRESSIONS and name != "weight" and isinstance(value, str):
+        raise InputError(f'"{name}" is among the bins. In TOML, put it above the first [table].')
     if not isinstance(value, Mapping):
         return parse_axis(name, value).edges
     try:

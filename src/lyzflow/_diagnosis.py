@@ -1,10 +1,12 @@
-"""Warn of what the cut flow and the counts in the bins reveal about the input."""
+"""The cut flow of a result, and what it reveals about the input."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from lyzflow._config import Config
 from lyzflow._estimates import ClassResult
 from lyzflow._provenance import Provenance
+from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reporting.words import class_name
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT
@@ -20,6 +22,21 @@ _NEARLY_EMPTY = 0.01
 _UNCORRECTED = 0.01
 
 
+def cut_flow(config: Config, classes: Sequence[ClassResult], source: Provenance) -> dict[str, Any]:
+    """Return the cut flow, down to what the bins hold."""
+    flow = source.nested_cut_flow()
+    for name in config.bins:
+        own, binned = flow.get(f"bins {name}"), _binned(config, classes, name)
+        if own and own["used"] > binned:
+            own["dropped"]["outside the bins"], own["used"] = own["used"] - binned, binned
+    return flow
+
+
+def _binned(config: Config, classes: Sequence[ClassResult], name: str) -> int:
+    found = (entry.methods[config.methods[0]].differential[name] for entry in classes)
+    return sum(int(bins.count.sum()) for bins in found)
+
+
 def warnings(
     config: Config, classes: Sequence[ClassResult], source: Provenance, uncorrected: float
 ) -> Iterator[str]:
@@ -31,11 +48,13 @@ def warnings(
         if count and path[0] == "dropped" and path[1] in _UNASKED:
             what = section if section in ("events", "tracks") else f"objects of {section}"
             yield f"dropped {count:,} of {flow[section, 'read']:,} {what} for {_UNASKED[path[1]]}."
+    for name in config.define:
+        if name not in quantities() and name.lower() in quantities().keys() - config.define.keys():
+            yield f'"{name}" is defined, but does not replace "{name.lower()}". Is its case a slip?'
     if flow["events", "read"] and not flow["events", "used"]:
         yield "no event passed. Check the cuts and the classes, and their units, in the cut flow."
     for name in config.bins:
-        first = config.methods[0]
-        binned = sum(int(entry.methods[first].differential[name].count.sum()) for entry in classes)
+        binned = _binned(config, classes, name)
         if binned < _NEARLY_EMPTY * (offered := flow[f"bins {name}", "used"]):
             yield (
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '

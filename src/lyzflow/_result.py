@@ -9,8 +9,8 @@ import awkward as ak
 
 from lyzflow._calibration import Calibration
 from lyzflow._config import Config
-from lyzflow._diagnosis import warnings
-from lyzflow._errors import import_extra
+from lyzflow._diagnosis import cut_flow, warnings
+from lyzflow._errors import InputError, import_extra
 from lyzflow._estimates import ClassResult, Summary, plain
 from lyzflow._planes import Planes
 from lyzflow._provenance import Provenance
@@ -45,7 +45,7 @@ class Result(Summary):
             config=config,
             classes=tuple(classes),
             warnings=tuple(warnings(config, classes, provenance, calibration.uncorrected_share)),
-            cut_flow=provenance.nested_cut_flow(),
+            cut_flow=cut_flow(config, classes, provenance),
             _provenance=copy.deepcopy(provenance),
             _calibration=calibration,
         )
@@ -102,7 +102,7 @@ class Result(Summary):
         With `sign="nearest"`, W_R takes the sign that puts Φ_EP nearest to the standard plane.
         With `method="lyz-bessel"`, it is the simplified J1(r_θ Q)/C.
         """
-        planes, source = self._planes(method), events_from_arrays(events, self.config)
+        planes, source = planes_of(self, method), events_from_arrays(events, self.config)
         selection, _ = self._calibration.select(source, self.config, differential=False)
         return ak.zip(planes.compute(selection, source.size, sign))
 
@@ -120,5 +120,8 @@ class Result(Summary):
 
         return html.result(self)
 
-    def _planes(self, method: str) -> Planes:
-        return Planes.of(self.config, self._calibration, self.classes, method)
+
+def planes_of(result: Result, method: str) -> Planes:
+    if not isinstance(result, Result):
+        raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
+    return Planes.of(result.config, result._calibration, result.classes, method)

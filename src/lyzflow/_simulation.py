@@ -66,6 +66,8 @@ def simulate(
         ("dead-sector", dead_sector, 0, 360),
     ]:
         _check(name, value, least, most)
+    if not isinstance(flow, Mapping | None):
+        raise InputError(f"flow must map harmonics to values, as in {{2: 0.08}}, not {flow!r}.")
     if compression not in COMPRESSIONS:
         raise InputError(f"compression must be one of {', '.join(COMPRESSIONS)}.")
     curves = _curves({2: 0.0625} if flow is None else flow, saturation, temperature)

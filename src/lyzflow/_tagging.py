@@ -11,7 +11,7 @@ from lyzflow._planes import Planes
 from lyzflow._progress import progress_bar
 from lyzflow._provenance import Piece
 from lyzflow._reading.pieces import plan, read
-from lyzflow._result import Result
+from lyzflow._result import Result, planes_of
 from lyzflow._selection import Selection
 from lyzflow._types import Array
 
@@ -33,7 +33,7 @@ def tag(
     """
     valid = total = 0
     refuse_overwriting(output, [file])
-    planes, pieces = result._planes(method), plan(os.fspath(file), result.config)
+    planes, pieces = planes_of(result, method), plan(os.fspath(file), result.config)
     with atomic(output) as stream, uproot.recreate(stream) as friend:
         tree, waiting, size = None, list[dict[str, Array]](), 0
         for branches in _entries(planes, pieces, sign, progress):

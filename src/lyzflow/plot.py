@@ -18,6 +18,7 @@ from lyzflow._methods import advice, formulas
 from lyzflow._reporting import canvas, choices, series, words
 from lyzflow._reporting.canvas import Drawing
 from lyzflow._reporting.series import Series
+from lyzflow._types import Array
 
 __all__ = [
     "Drawing",
@@ -57,7 +58,7 @@ def differential(
     drawing = _overlay(canvas.axes(ax), found, bins.harmonic)
     _title(drawing.ax, result, entry, found[method].where, "" if name == bins.axes[0] else name)
     shown = {method: points for method, points in found.items() if points.known.any()}
-    if not ratio or len(shown) < 2:
+    if not ratio or len(shown) < 2 or np.isnan(_divisor(next(iter(shown.values())))).all():
         return drawing
     return replace(drawing, ratio_ax=_ratio_panel(drawing.ax, shown, bins.harmonic))
 
@@ -87,7 +88,7 @@ def chi_by_class(result: Summary, *, ax: Axes | None = None) -> Drawing:
     drawing.artists["limit"] = ax.axhspan(0, advice.GOOD_CHI, color="0.92", zorder=0, label=label)
     _x_axis(ax, series.by_class(result, result.config.methods[0]))
     ax.set(ylabel=r"$\chi$", ylim=(0, 1.15 * max(ax.get_ylim()[1], 1)))
-    ax.legend(frameon=False)
+    ax.legend()
     return drawing
 
 
@@ -215,8 +216,10 @@ def acceptance(
     drawing.artists["tracks"] = mplhep.histplot(
         relative, edges, ax=ax, color=canvas.BLUE, yerr=False
     )
-    ax.axhline(1, color=canvas.GREY, linestyle="--", linewidth=0.8)
-    ax.set(xlabel=r"$\varphi$ (rad)", ylabel="tracks, relative to the mean")
+    noise = 2 / np.sqrt(counts.mean() or 1)
+    ax.axhspan(1 - noise, 1 + noise, color="0.9", zorder=0, label="even, within 2σ")
+    ax.legend(loc="lower right")
+    ax.set(xlabel=r"$\varphi$ (rad)", ylabel="sampled tracks / mean")
     ax.set(xlim=(0, edges[-1]), ylim=(0, 1.25 * max(relative.max(), 1)))
     _title(ax, result, entry)
     return drawing
@@ -260,21 +263,28 @@ def _overlay(ax: Axes, found: Mapping[str, Series], harmonic: int) -> Drawing:
         drawing.artists[method] = canvas.points(ax, points, method, label, shift)
     ax.axhline(0, color=canvas.GREY, linewidth=0.6)
     ax.margins(y=0.1)
+    for points in list(shown.values())[:1]:  # the bins' widths
+        ends = (points.edges[:-1][points.known], points.edges[1:][points.known])
+        ax.hlines(points.value[points.known], *ends, color="0.75", linewidth=1, zorder=1)
     _x_axis(ax, next(iter(found.values())))
     ax.set_ylabel(f"$v_{{{harmonic}}}$")
     if shown:
         missing = ", ".join(method for method in found if method not in shown)
-        ax.legend(frameon=False, fontsize="large", title=missing and f"undetermined: {missing}")
+        ax.legend(fontsize="large", title=missing and f"undetermined: {missing}")
     else:
         canvas.note(ax, "undetermined")
     return drawing
 
 
+def _divisor(points: Series) -> Array:
+    """A ratio to a value that is consistent with zero says nothing."""
+    return np.where(abs(points.value) > 2 * points.error, points.value, np.nan)
+
+
 def _ratio_panel(ax: Axes, shown: Mapping[str, Series], harmonic: int) -> Axes:
     """The methods share their events, so each ratio carries only its numerator's error."""
     (first, base), panel = next(iter(shown.items())), canvas.axes(canvas.panel_below(ax))
-    # A ratio to a value that is consistent with zero says nothing.
-    divisor = np.where(abs(base.value) > 2 * base.error, base.value, np.nan)
+    divisor = _divisor(base)
     spread = base.error / abs(divisor)
     low, high = np.repeat([1 - spread, 1 + spread], 2, axis=1)
     panel.fill_between(np.repeat(base.edges, 2)[1:-1], low, high, color="0.88", linewidth=0)

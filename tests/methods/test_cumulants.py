@@ -119,3 +119,13 @@ def test_a_gap_removes_the_nonflow_of_split_tracks():
     assert not agrees(measure(events).methods["qc2"], 0.08)
     for found in measure(events, methods="qc2,qc4,sp", eta_gap=0.2).methods.values():
         assert agrees(found, 0.08)
+
+
+def test_the_error_of_a_cumulant_within_the_noise_reaches_zero():
+    samples = (
+        lyzflow.simulate(events=500, multiplicity=100, flow={}, seed=seed) for seed in range(8)
+    )
+    found = [measure(events, methods="qc8").methods["qc8"] for events in samples]
+    within = [e for e in found if e.value and abs(e.cumulant) < e.cumulant_error]
+    assert within
+    assert all(e.status == "marginal" and e.error >= e.value for e in within)

@@ -207,3 +207,33 @@ def test_a_url_is_read(cli, files):
         server.shutdown()
     assert_same(found.json, lyzflow.analyze(files[0]))
     assert missing.refused("b.root")
+
+
+def test_no_output_replaces_other_events(cli, files, tmp_path):
+    other = write_tree(tmp_path / "other.root", {"phi": [[1.0]]})
+    for command in (["run", files[0], "-o"], ["run", files[0], "--root"], ["simulate"]):
+        assert cli(*command, other).refused("replace the events")
+    assert cli("run", other, "--json").json["classes"][0]["tracks"] == 1
+
+
+def test_a_definition_in_the_wrong_case_is_warned_of(cli, files):
+    assert 'does not replace "phi"' in cli("run", files[0], "--define", "Phi=2 * phi").err
+
+
+@pytest.mark.parametrize("weight", ["0", "-1"])
+def test_event_weights_that_do_not_add_up_give_no_value(events, weight):
+    for found in measure(events, event_weight=weight, methods="lyz,qc2,sp,ep").methods.values():
+        assert (found.value, found.reason) == (None, "the event weights sum to zero or less")
+
+
+def test_slips_in_python_are_input_errors(files):
+    state = lyzflow.Accumulator()
+    with uproot.open(files[0]) as file:
+        for slip in (
+            lambda: lyzflow.Profile(state, {"pt": [0, 1]}),
+            lambda: lyzflow.simulate(flow=0.1),
+            lambda: state.fill(file["events"]),
+            lambda: lyzflow.analyze(files, {"weight": "pt"}),
+        ):
+            with pytest.raises(lyzflow.InputError):
+                slip()

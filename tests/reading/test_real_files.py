@@ -54,6 +54,11 @@ def test_the_reasons_are_in_words(cli, shared):
     )
 
 
+def test_two_jets_are_not_recommended_as_flow(cli, shared):
+    found = cli("run", shared / "data/fcc_rvec_issue589.root", "--collection", "RP", "--json").json
+    assert found["classes"][0]["recommended"] is None
+
+
 def test_a_branch_without_entries_is_refused(cli, shared):
     path = shared / "data/alice_reduced_issue327.root"
     assert cli("run", path, "--define", "phi=fTracks.fTPCPhi").refused("0 entries")

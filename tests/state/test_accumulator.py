@@ -133,3 +133,26 @@ def test_bins_are_half_open(numbers, dtype):
     state = lyzflow.Accumulator(config).fill_event(phi=np.ones(len(x)), x=x)
     expected = [sum(low <= float(v) < high for v in x) for low, high in pairwise(edges)]
     assert state.result().classes[0].methods["qc2"].differential["x"].count.tolist() == expected
+
+
+def test_numpys_masks_are_honoured():
+    phi = np.ma.masked_greater(np.random.default_rng(1).uniform(0, 6, (40, 10)), 4)
+    one_by_one = lyzflow.Accumulator()
+    for row in phi:
+        one_by_one.fill_event(phi=row)
+    flat = lyzflow.Accumulator().fill_flat([10] * 40, {"phi": phi.ravel()})
+    for state in (lyzflow.Accumulator().fill({"phi": phi}), flat, one_by_one):
+        assert_same(state, lyzflow.Accumulator().fill({"phi": [row.compressed() for row in phi]}))
+
+
+def test_the_cut_flow_ends_at_what_the_bins_hold(events):
+    config = lyzflow.Config(bins={"slow": {"axes": {"pt": [0, 1]}, "select": "charge > 0"}})
+    flow, plus = (
+        lyzflow.Accumulator(config).fill(events).result().cut_flow,
+        events.pt[events.charge > 0],
+    )
+    assert flow["bins slow"] == {
+        "read": ak.count(events.pt),
+        "dropped": {"select": ak.sum(events.charge < 0), "outside the bins": ak.sum(plus >= 1)},
+        "used": ak.sum(plus < 1),
+    }

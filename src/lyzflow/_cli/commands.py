@@ -4,17 +4,18 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import lyzflow
 from lyzflow._cli.settings import gather
-from lyzflow._errors import InputError, import_extra
+from lyzflow._errors import InputError, UnreadableFileError, import_extra
 from lyzflow._estimates import Summary
 from lyzflow._output import check_writable, make_folder, refuse_overwriting
 from lyzflow._progress import progress_bar
-from lyzflow._reading.files import expand_files
+from lyzflow._reading.files import expand_files, open_root
+from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._reporting import table
 
 _CONNECT_SECONDS = 10
@@ -50,6 +51,7 @@ def simulate(args: Namespace) -> None:
         if not (low.isdecimal() and (high or low).isdecimal()):
             raise InputError(f'multiplicity must be a whole number, or LOW:HIGH, not "{text}".')
         options["multiplicity"] = (int(low), int(high or low))
+    _check_outputs(args, [], own="from_jet")
     lyzflow.simulate(args.output, flow=flow, progress=_progress(args), **options)
     _say(f"Wrote the tree events to {args.output}.")
 
@@ -104,7 +106,7 @@ def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 
     files = expand_files(args.files)
-    check_writable(args.output)
+    _check_outputs(args, [])
     with progress_bar(_progress(args), "merging", len(files), "states") as bar:
         total = loading.merge(files, bar.update)
     total.save(args.output)
@@ -118,7 +120,7 @@ def report(args: Namespace) -> None:
 
 
 def tag(args: Namespace) -> None:
-    _check_outputs(args, [args.file, args.calibration])
+    _check_outputs(args, [args.file, args.calibration], own="lyz_valid")
     result = lyzflow.load(args.calibration).result()
     valid, events = lyzflow.tag(
         args.file, result, args.output, sign=args.sign, method=args.method, progress=_progress(args)
@@ -135,17 +137,29 @@ def _progress(args: Namespace) -> bool:
     return "progress" in args or sys.stderr.isatty()
 
 
-def _check_outputs(args: Namespace, inputs: Sequence[str | None]) -> None:
+def _check_outputs(args: Namespace, inputs: Sequence[str | None], own: str = "") -> None:
     outputs = [
         path for key in ("output", "csv", "html", "root") if (path := getattr(args, key, None))
     ]
     for path in outputs:
         check_writable(path)
         refuse_overwriting(path, filter(None, inputs))
+        _spare_events(path, own)
     if len({Path(path).resolve() for path in outputs}) < len(outputs):
         raise InputError("two outputs have the same name. Give each its own.")
     if "hepdata" in args:
         import_extra("hepdata_lib", "hepdata")
+
+
+def _spare_events(path: str, own: str) -> None:
+    """Refuse to replace trees, as `-o data/*.root` would, but for those with the branch `own`."""
+    if not Path(path).is_file():
+        return
+    with suppress(UnreadableFileError), open_root(path) as directory:
+        if any(own not in TreeTable(directory, name).columns for name in tree_paths(directory)):
+            raise InputError(
+                f"{path}: the output would replace the events there. Choose another name."
+            )
 
 
 @contextmanager
@@ -200,4 +214,5 @@ def _export(result: Summary, args: Namespace) -> None:
     if "hepdata" in args:
         from lyzflow._reporting.hepdata import write_hepdata
 
-        write_hepdata(result, args.hepdata)
+        if not write_hepdata(result, args.hepdata):
+            _say("warning: every value is undetermined, so nothing was written for HEPData.")

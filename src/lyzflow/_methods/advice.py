@@ -85,6 +85,8 @@ def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | No
         order, advice = cumulants, f"below {_HOPELESS_CHI}, the zeros are out of reach, but not qc4"
     opening = f"χ {'=' if source.startswith('lyz') else '≈'} {chi:.2f} (from {source}): {advice}"
     if order:
+        if chi >= GOOD_CHI and not zeros:
+            opening += ", but there is no reliable result from them here"
         return order[0], f"{opening}. Quote {order[0]}.{_known_bias(methods[order[0]])}"
     best = next((name for name in ("sp", "qc2", "ep") if name in usable), usable[0])
     return best, (

@@ -1,4 +1,4 @@
-"""Judge the bins of a differential result, in the same way for every method."""
+"""Finish an estimate, in the same way for every method: last doubts, and its bins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,10 +9,13 @@ import numpy as np
 from lyzflow._config import Measurement
 from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, Differential, Estimate
 from lyzflow._methods.base import ClassSums
+from lyzflow._methods.formulas import MAX_FLOW
 from lyzflow._types import Array
 
 # With fewer objects than this, about one for each subsample, the resampling error is itself vague.
 _FEW_OBJECTS = 20
+# A leak adds to v in quadrature. At this share of v², it moves v by 2.5%.
+_LEAK_SHARE = 0.05
 
 AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
 
@@ -30,7 +33,7 @@ def with_bins(
     estimate: AnyEstimate, sums: ClassSums, measure: Callable[[int], Bins], mixed: bool = False
 ) -> AnyEstimate:
     """Add every measurement to an estimate. `mixed`: the method can measure other harmonics."""
-    results = {}
+    estimate, results = _doubted(estimate, sums), {}
     for k, measurement in enumerate(sums.config._measurements):
         if mixed or measurement.harmonic == sums.config.harmonic:
             results[measurement.name] = _judge(sums, k, measurement, estimate, measure(k))
@@ -38,6 +41,23 @@ def with_bins(
             refusal = Estimate(status=UNDETERMINED, reason="mixed harmonics need lyz-product")
             results[measurement.name] = _judge(sums, k, measurement, refusal, Bins())
     return replace(estimate, differential={name: results[name] for name in sums.config.bins})
+
+
+def _doubted(estimate: AnyEstimate, sums: ClassSums) -> AnyEstimate:
+    sample, reason = sums.sample, None
+    if not sample.weight[0] > 0:
+        reason = "the event weights sum to zero or less" if sample.events else "no events"
+        return replace(estimate, status=UNDETERMINED, reason=reason, value=None, error=None)
+    if estimate.status != OK or estimate.value is None:
+        return estimate
+    if estimate.value > MAX_FLOW:
+        reason = "this is too large for flow: the tracks lie along one axis, as in two jets"
+    elif sample.leak**2 > _LEAK_SHARE * estimate.value**2:
+        reason = (
+            f"the uneven acceptance can turn other harmonics into {sample.leak:.2g} of this one. "
+            "Only --acceptance weights removes that, and only where there is no hole"
+        )
+    return replace(estimate, status=MARGINAL, reason=reason) if reason else estimate
 
 
 def _judge(

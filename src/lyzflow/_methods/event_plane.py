@@ -57,9 +57,7 @@ class EventPlane(Method):
         correlation = sums.replicas("ep_subevents")[:, 0] / sample.track_weight
         if not correlation[0] > 0:
             cause = "the planes of the two subevents are not correlated"
-            failed = PlaneEstimate(
-                status=UNDETERMINED, reason=cause if sample.events else "no events"
-            )
+            failed = PlaneEstimate(status=UNDETERMINED, reason=cause)
             return with_bins(failed, sums, lambda _: Bins())
         chi = np.sqrt(2) * _chi(np.sqrt(correlation))  # the whole event has twice the tracks
         resolution = formulas.resolution(chi)

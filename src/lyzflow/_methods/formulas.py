@@ -6,6 +6,7 @@ from scipy import special
 from lyzflow._types import Array
 
 J01 = 2.404825557695773  # the first zero of J0
+MAX_FLOW = 0.5  # beyond, the yield 1 + 2 v cos nφ would be negative
 
 
 def resolution_parameter(flow: float, q_variance: float) -> float:

@@ -30,7 +30,11 @@ def flow_from_cumulant(
     else:
         value = float((cumulant[0] / factor) ** (1 / order))
         error = finite(value * spread / (order * abs(cumulant[0])))
-        reason = insignificant(sums, abs(cumulant[0]), spread, _noise(sums, order, eta_gap))
+        noise = _noise(sums, order, eta_gap)
+        if reason := insignificant(sums, abs(cumulant[0]), spread, noise):
+            # So near zero the root is far from linear. Give the distance to the root 1σ lower.
+            lower = max(1 - np.fmax(spread, noise) / abs(cumulant[0]), 0) ** (1 / order)
+            error = max(error or 0, float(value * (1 - lower)))
         reason = reason or uneven(sums, value)
         status = MARGINAL if reason else OK
     return CumulantEstimate(

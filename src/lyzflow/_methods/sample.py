@@ -23,6 +23,7 @@ _COUNT, _IN_Q = Norm(own=0), Norm(1, own=0)
 
 _Q_BINS_PER_OCTAVE = 16
 _AZIMUTH_BINS = 72
+_TYPICAL_FLOW = {2: 0.1, 3: 0.03}  # about the most that heavy-ion collisions give
 
 
 def terms(config: Config) -> tuple[list[Term], list[Term]]:
@@ -137,6 +138,26 @@ class Sample:
         (xx, xy), (_, yy) = self.covariance
         elongation = np.hypot(xx - yy, 2 * xy) / self.q_variance
         return float(elongation) if elongation**2 * self.effective_events > 25 else 0.0
+
+    @cached_property
+    def leak(self) -> float:
+        """How much v_n an uneven acceptance makes of typical other harmonics.
+
+        It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
+        """
+        config, counts = self._config, self._tables["azimuth"].sum(axis=0)
+        if config.acceptance == "weights" or config.phi_weights:
+            counts = np.minimum(counts, counts.mean() / 3)  # weights flatten all but the holes
+        size = np.nan_to_num(abs(np.fft.fft(counts)) / counts.sum())
+        size[size**2 * self._tables["azimuth"].sum() < 12] = 0  # noise passes with P = e⁻¹²
+        n = config.harmonic
+        parts = [
+            flow * size[k % _AZIMUTH_BINS]
+            for m, flow in _TYPICAL_FLOW.items()
+            for k in (n - m, n + m)
+            if m != n
+        ]
+        return float(np.linalg.norm(parts))
 
     def q_lengths(self) -> Distribution:
         return Distribution(_q_edges(self._config), self._tables["q_length"].sum(axis=0))

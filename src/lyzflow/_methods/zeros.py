@@ -7,7 +7,7 @@ import numpy as np
 from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, ZeroEstimate, finite
 from lyzflow._methods import formulas, lattice
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.formulas import J01
+from lyzflow._methods.formulas import J01, MAX_FLOW
 from lyzflow._methods.generating import GeneratingFunction
 from lyzflow._types import Array
 
@@ -21,8 +21,6 @@ _LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
 _SEEN, _SURE = 3.5, 5.0
 # M tracks without flow give V M = 1, or 2 if each is split in two.
 _NOT_FLOW, _CLEARLY_FLOW = 3.0, 5.0
-# The yield 1 + 2 v cos nφ cannot have v above 0.5. Events of two jets have.
-_JET_LIKE = 0.5
 # One object that is heavy in every event gives a zero at V equal to its own part of Q.
 _ABOVE_HEAVIEST = 1.5
 # A dead sector of 60° spreads r_θ by 13% about its mean.
@@ -52,12 +50,11 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     sample, angles = sums.sample, sums.config.angles
     failed = ZeroEstimate(status=UNDETERMINED, noise_floor=finite(sample.effective_events**-0.5))
     if not sample.weight[0] > 0:
-        cause = "the event weights sum to zero or less" if sample.events else "no events"
-        return replace(failed, reason=cause), None
+        return failed, None  # `with_bins` gives the reason
     function = GeneratingFunction(sums, table, growth)
     if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
         return replace(failed, reason=f"Q does not vary over {_events(sample.events)}"), None
-    if sample.multiplicity * _JET_LIKE < _NOT_FLOW:
+    if sample.multiplicity * MAX_FLOW < _NOT_FLOW:
         failed = replace(failed, reason=_few_tracks(sums))
     if function.lattice[0] * function.spread.max() > _LATEST_START:
         return replace(failed, reason=failed.reason or _outside(sums)), None
@@ -124,8 +121,11 @@ def _events(count: int) -> str:
 
 
 def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> str:
+    sample, events = sums.sample, _events(sums.sample.events)
+    if sample.effective_events < sample.events / 2:
+        events += f", whose weights make them count as {sample.effective_events:.3g}"
     return (
-        f"no significant zero: with {_events(sums.sample.events)}, G is lost in noise of "
+        f"no significant zero: with {events}, G is lost in noise of "
         f"{estimate.noise_floor:.2g} and goes only {estimate.significance:.1f}σ below zero, "
         f"where {_SEEN}σ is needed. The events are too few, or the flow too weak"
     )
@@ -158,7 +158,7 @@ def _not_flow(sums: ClassSums, flow: float) -> str | None:
             "the zero comes from too few tracks, not from flow: the heaviest track of an event "
             "is as large as V. Cap the weight, as in min(pt, 2)"
         )
-    if flow > _JET_LIKE * sample.flow_unit[0]:
+    if flow > MAX_FLOW * sample.flow_unit[0]:
         return "the zero is too strong for flow: the tracks lie along one axis, as in two jets"
     return None
 

@@ -64,7 +64,12 @@ class Events:
         return self._scope.definitions
 
     def hints(self, config: Config) -> Iterator[str]:
-        """Yield a warning if the format needs a cut that the user has not made."""
+        """Yield warnings of what was guessed, and of a cut that the format needs."""
+        if count := self.definitions.get(TRACK_COUNT):
+            yield (
+                f'the arrays have a fixed length, and "{count}" was taken for the number of real '
+                f"tracks. Confirm or correct that with --define {TRACK_COUNT}=BRANCH."
+            )
         needs = self._scope.preset.needs if self._scope.preset else {}
         if needs:
             cuts = filter(None, (config.track_cut, config.reference))

@@ -20,7 +20,7 @@ def jagged(counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any]) ->
     offsets = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
     arrays = dict(events)
     for name, given in tracks.items():
-        values = _numbers(name, np.asarray(given))
+        values = _numbers(name, given)
         if values.shape != (offsets[-1],):
             raise InputError(
                 f'"{name}" has the shape {values.shape}, but the counts add up to {offsets[-1]}. '
@@ -31,7 +31,10 @@ def jagged(counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any]) ->
     return arrays
 
 
-def _numbers(name: str, values: Array) -> Array:
+def _numbers(name: str, given: Any) -> Array:
+    values = np.asarray(
+        np.ma.filled(given.astype(np.float64), np.nan) if np.ma.isMA(given) else given
+    )
     if values.dtype.kind not in "biuf":
         raise InputError(f'"{name}" must hold numbers, not {values.dtype}.')
     return values.astype(values.dtype.newbyteorder("="), copy=False)
@@ -51,7 +54,7 @@ class EventBuffer:
 
     def append(self, columns: Mapping[str, Any]) -> bool:
         """Return whether to sum now: when full, and at the first event, to find mistakes early."""
-        event = {name: _numbers(name, np.array(values)) for name, values in columns.items()}
+        event = {name: _numbers(name, values).copy() for name, values in columns.items()}
         layout = {name: values.ndim for name, values in event.items()}
         shapes = {values.shape for values in event.values() if values.ndim}
         if len(shapes) != 1 or max(layout.values()) > 1:

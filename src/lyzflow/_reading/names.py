@@ -67,11 +67,11 @@ class Scope:
         self.table, self._config = table, config
         self.preset = named_preset(config.preset) if config.preset else recognize(table)
         self._define: Mapping[str, str] = config.define
-        self._collection, self._separate = config.collection, False
+        self._collection, self._separate = config.collection, ""
         if measurement and measurement.separate:
             own = (*quantities(), TRACK_COUNT)
             self._define = {k: v for k, v in config.define.items() if k not in own}
-            self._collection, self._separate = measurement.collection, True
+            self._collection, self._separate = measurement.collection, measurement.name
         if measurement:
             self._define = {**self._define, **measurement.define}
         self.definitions: dict[str, str] = {}  # of the names that were not the user's own
@@ -254,6 +254,12 @@ class Scope:
         where = f'{self.table.origin}: no branch "{name}"'
         if name in self._define:
             return f"{where}, and its definition leads back to itself. Define it by branches."
+        if self._separate:
+            own = f'"{self.prefix}{name}"' if self.prefix else "it"
+            return (
+                f'{where} for the objects of the bins "{self._separate}", which their axes, '
+                f"selection, sp or eta-gap need. Check {own}, or add it to their own define."
+            )
         if name in quantities():
             hint = did_you_mean(self.prefix + name, self.table.columns)
             return f"{where}, nor any to derive it from.{hint} Name it with --define {name}=BRANCH."

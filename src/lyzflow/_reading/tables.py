@@ -95,6 +95,10 @@ class ArrayTable(Table):
     def __init__(self, arrays: Any) -> None:
         if hasattr(arrays, "__dask_graph__"):
             raise InputError("fill takes arrays, not a Dask graph. Compute it first.")
+        if hasattr(arrays, "num_entries"):
+            raise InputError(
+                "fill takes arrays, not a tree. Use tree.arrays(), or lyzflow.analyze."
+            )
         if isinstance(arrays, ak.Array) or not hasattr(arrays, "keys"):
             arrays = {"": arrays}
         self.columns: dict[str, tuple[Any, tuple[str, ...]]] = {}
@@ -131,7 +135,7 @@ def _as_awkward(key: str, value: Any) -> Any:
     if isinstance(value, ak.Array):
         return value
     try:
-        if hasattr(value, "__array__") and (value := np.asarray(value)).dtype != object:
+        if hasattr(value, "__array__") and (value := np.asanyarray(value)).dtype != object:
             return ak.from_numpy(value.astype(value.dtype.newbyteorder("="), copy=False))
         if not isinstance(value, str | ak.Record):
             return ak.from_iter(value)

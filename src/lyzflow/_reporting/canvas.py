@@ -81,10 +81,8 @@ def method_label(method: str, harmonic: int) -> str:
 def points(ax: Axes, series: Series, method: str, label: str | None, shift: float) -> Any:
     """Draw the determined points, the marginal ones hollow, moved by a share of their bins."""
     _, colour, marker = _STYLES[method]
-    x, shown = (
-        series.centres + shift * np.diff(series.edges),
-        series.known & np.isfinite(series.value),
-    )
+    widths = np.minimum(np.diff(series.edges), np.ptp(series.edges) / 5)
+    x, shown = series.centres + shift * widths, series.known & np.isfinite(series.value)
     style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": "none"}
     drawn = ax.errorbar(x[shown], series.value[shown], series.error[shown], label=label, **style)
     if (doubted := shown & (series.status == MARGINAL)).any():

@@ -30,7 +30,7 @@ def standard(summary: Summary) -> Iterator[Planned]:
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
         yield Planned(None, "chi_by_class", caption, partial(plot.chi_by_class, summary))
     for k, entry in enumerate(summary.classes):
-        if not entry.events:
+        if not entry.events and len(summary.classes) > 1:
             continue
         for name, bins in next(iter(entry.methods.values())).differential.items():
             for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
@@ -52,7 +52,7 @@ def standard(summary: Summary) -> Iterator[Planned]:
         yield Planned(
             k, "q_distribution", caption, partial(plot.q_distribution, summary, class_index=k)
         )
-        caption = "A sample of the reference tracks as read. Flat means an even acceptance."
+        caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
         yield Planned(k, "acceptance", caption, partial(plot.acceptance, summary, class_index=k))
 
 

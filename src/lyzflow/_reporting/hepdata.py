@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._errors import InputError, import_extra
+from lyzflow._errors import import_extra
 from lyzflow._estimates import MARGINAL, Summary
 from lyzflow._output import Pathlike, atomic, make_folder
 from lyzflow._reporting import series, words
@@ -19,8 +19,8 @@ from lyzflow._types import Array
 _Values = Mapping[str, tuple[Array, Array, Array]]  # value, error and status, by method
 
 
-def write_hepdata(summary: Summary, folder: Pathlike) -> None:
-    """Write the YAML files, and submission.tar.gz to upload."""
+def write_hepdata(summary: Summary, folder: Pathlike) -> bool:
+    """Write the YAML files, and submission.tar.gz to upload, unless nothing is determined."""
     library, config = import_extra("hepdata_lib", "hepdata"), summary.config
     whole = {method: series.by_class(summary, method) for method in config.methods}
     axis = config._class_axis
@@ -42,7 +42,7 @@ def write_hepdata(summary: Summary, folder: Pathlike) -> None:
     for table in filter(None, tables):
         submission.add_table(table)
     if not submission.tables:
-        raise InputError("every value is undetermined, so there is nothing for HEPData.")
+        return False
     target = make_folder(folder)
     # hepdata_lib leaves its archive in the working directory, and talks on standard output.
     with tempfile.TemporaryDirectory() as scratch:
@@ -51,6 +51,7 @@ def write_hepdata(summary: Summary, folder: Pathlike) -> None:
         for made in [*Path(scratch, "tables").iterdir(), Path(scratch, "submission.tar.gz")]:
             with made.open("rb") as source, atomic(target / made.name) as copy:
                 shutil.copyfileobj(source, copy)
+    return True
 
 
 def _table(

@@ -18,7 +18,7 @@ from lyzflow._reading import Events, events_from_arrays
 from lyzflow._reading.names import Scope
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._reporting.choices import class_at
-from lyzflow._result import Result
+from lyzflow._result import Result, planes_of
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import both
 from lyzflow._selection.tracks import Collection
@@ -43,7 +43,7 @@ class Profile(State):
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]
         if not parsed:
             raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}.')
-        self._start(result._planes(method), parsed)
+        self._start(planes_of(result, method), parsed)
 
     def _start(self, planes: Planes, axes: list[Axis]) -> None:
         self._planes, self._axes = planes, axes
