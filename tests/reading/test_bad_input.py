@@ -174,6 +174,8 @@ def test_settings_and_lists_as_people_save_them(cli, files, tmp_path, encoding):
         ('wieght = "pt"', 'Did you mean "weight"'),
         ("weight = pt", "line 1"),
         ("bins = 3", "NAME=EDGES"),
+        ("", "empty"),
+        ('[bins]\ntrack-cut = "pt > 1"', "above"),
     ],
 )
 def test_mistakes_in_a_settings_file(cli, files, tmp_path, text, cause):

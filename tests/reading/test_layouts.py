@@ -49,7 +49,8 @@ def ao2d():
         if len(index):
             columns = {name: np.insert(v, [0, 3], -1) for name, v in columns.items()}
         trees[f"DF_{2000 + k}/O2udtrack"] = columns
-        trees[f"DF_{2000 + k}/O2udcollision"] = {"fCent": E.cent[part]}
+        if len(index):
+            trees[f"DF_{2000 + k}/O2udcollision"] = {"fCent": E.cent[part]}
     return trees
 
 

@@ -18,6 +18,8 @@ def gather(args: Namespace, base: Config | None) -> Config:
     if not args.config:
         return Config(**_over(settings, flags))
     text = read_text(args.config)
+    if not text.strip():
+        raise InputError(f"{args.config}: the file is empty. Save it again, or leave out -c.")
     try:
         settings = _over(
             settings, known_keys(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")))

@@ -195,7 +195,8 @@ def plan(path: str, config: Config, chunk_size: int | None = None) -> list[Piece
         pattern, paths = _trees(directory, path, config)
         for name in paths:
             tree = _Tree(directory, name, pattern, config)
-            if not tree.is_blank:
+            # An empty directory among many need not have the other tables either.
+            if not tree.is_blank and (tree.table.size or len(paths) == 1):
                 tree.check()
             for start, stop in pairwise(tree.cuts(chunk_size)):
                 pieces.append(Piece(file_id, name, start, stop, path, pattern))

@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from lyzflow import __version__
 from lyzflow._config import Config
-from lyzflow._estimates import OK, ClassResult, Summary
+from lyzflow._estimates import ClassResult, Summary
 from lyzflow._provenance import Provenance
 from lyzflow._reporting import table, words
 
@@ -110,7 +110,7 @@ def page(summary: Summary, pictures: Pictures) -> str:
     title = f"lyzflow: v{config.harmonic}"
     parts = [_tag("h1", title), *_warnings(summary)]
     for entry in summary.classes:
-        sure = entry.recommended and entry.methods[entry.recommended].status == OK
+        sure = entry.recommended not in (None, "qc2", "sp", "ep")  # these may be all nonflow
         verdict = f"{words.class_name(config, entry)}: {words.verdict(config, entry)}"
         parts.append(_tag("p", verdict, "found" if sure else "doubt"))
     parts.append(_figures(pictures.get(None, ())))
