@@ -28,7 +28,17 @@ def test_two_workers_give_the_serial_result(cli, files, serial):
 
 def test_one_file_is_shared_among_the_workers():
     pieces = [Piece("id", "t", k, k + 1, "f") for k in range(60)]
-    assert [len(task) for task in divide(pieces, 2, whole_files=False)] == [15] * 4
+    assert [len(task) for task in divide(pieces, 2, whole_files=False)] == [
+        20,
+        14,
+        9,
+        6,
+        4,
+        3,
+        2,
+        1,
+        1,
+    ]
     assert divide(pieces, 2, whole_files=True) == [pieces]
 
 

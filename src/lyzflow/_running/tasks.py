@@ -1,6 +1,5 @@
 """Divide the files into tasks, and carry one out."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -56,14 +55,13 @@ def refuse_repeats(plans: Sequence[Sequence[Piece]]) -> None:
 
 
 def divide(pieces: Sequence[Piece], workers: int, whole_files: bool) -> list[Task]:
-    """Make tasks of about equal size, as many for each worker."""
-    count = math.ceil(len(pieces) / _PIECES_PER_TASK / workers) * workers
-    tasks, current, done = list[Task](), list[Piece](), 0
+    """Make tasks that get shorter towards the end, so that all workers finish together."""
+    tasks, current, left = list[Task](), list[Piece](), len(pieces)
     for _, unit in groupby(pieces, lambda piece: piece.path if whole_files else piece):
         current += unit
-        if (done + len(current)) * count >= (len(tasks) + 1) * len(pieces):
+        if len(current) >= min(_PIECES_PER_TASK, left / (2 * workers - 1)):
             tasks.append(current)
-            done, current = done + len(current), []
+            left, current = left - len(current), []
     return [*tasks, current] if current else tasks
 
 

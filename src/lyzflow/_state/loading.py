@@ -1,5 +1,6 @@
 """Read states back, also after `hadd`, and merge files of them."""
 
+import gc
 import os
 from collections.abc import Callable, Iterable
 from itertools import chain
@@ -47,6 +48,7 @@ def merge(paths: Iterable[str], added: Callable[[], object]) -> State:
             raise InputError(f"{path}: {error}") from None
         seen[identity] = path
         added()
+        gc.collect(1)  # uproot's objects form cycles, which hold on to the arrays that it read
     assert total is not None
     return total
 
