@@ -133,7 +133,8 @@ def test_csv_pandas_and_root_hold_the_values(cli, saved, state, tmp_path):
     assert frame["value"].to_numpy() == pytest.approx(expected, nan_ok=True)
 
 
-# The validator leaves its files open.
+# The validator leaves its files open, and unpacks in a way that Python 3.12 deprecates.
+@pytest.mark.filterwarnings("ignore:Python 3.14 will:DeprecationWarning")
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_hepdata_is_valid(cli, saved, state, tmp_path):
     pytest.importorskip("hepdata_lib")
