@@ -26,7 +26,15 @@ _EXPRESSIONS = (
     "event_weight",
     "acceptance_run",
 )
-_MEASUREMENT_KEYS = ("axes", "select", "harmonic", "collection", "define", "track_weight")
+_MEASUREMENT_KEYS = (
+    "axes",
+    "select",
+    "harmonic",
+    "collection",
+    "define",
+    "track_weight",
+    "daughters",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,8 @@ class Measurement:
     collection: str | None
     define: Mapping[str, str]
     track_weight: str | None
-    separate: bool  # its objects are not the tracks, and so are no part of Q
+    separate: bool  # its objects are not the tracks
+    independent: bool  # nor are they made of them, by the user's word
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,6 +90,7 @@ class Config:
     acceptance_run: str | None = None
     phi_weights: str | None = None
     subsamples: int = 20
+    signed_weights: bool = False
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -121,6 +131,8 @@ class Config:
                 f"{where}: track_weight here is for a collection of its own. For the tracks, "
                 "use the top-level track_weight."
             )
+        if measurement.independent and not measurement.separate:
+            raise InputError(f"{where}: daughters is for a collection of its own. Leave it out.")
 
     def __repr__(self) -> str:
         mine, default = self.to_dict(), Config().to_dict()
@@ -160,6 +172,7 @@ class Config:
                     define=define,
                     track_weight=spec.get("track_weight"),
                     separate=collection not in (None, self.collection) or "phi" in define,
+                    independent="daughters" in spec,
                 )
             )
         return tuple(found)
@@ -171,6 +184,11 @@ class Config:
     @property
     def _corrects_acceptance(self) -> bool:
         return self.acceptance != "none" or self.phi_weights is not None
+
+    @property
+    def _events_count_alike(self) -> bool:
+        """Whether G weights the events alike, and not by their Σ|w|."""
+        return self.equal_events or self.normalize == "none"
 
     @property
     def _uses_sides(self) -> bool:
@@ -238,7 +256,7 @@ def _tidy(name: str, value: Any) -> Any:
             raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
         return choice
     match name:
-        case "equal_events" | "scattered":
+        case "equal_events" | "scattered" | "signed_weights":
             if not isinstance(value, bool):
                 raise InputError(f"{flag} must be true or false, not {value!r}.")
             return value
@@ -250,6 +268,13 @@ def _tidy(name: str, value: Any) -> Any:
             if not (_is_number(value) and 0 <= value < math.inf):
                 raise InputError(f"{flag} must be a number, zero or more, not {value!r}.")
             return float(value)
+        case "daughters":
+            if not isinstance(value, list | tuple) or value:
+                raise InputError(
+                    f"{flag} must be an empty list, which says that the objects are no part of Q, "
+                    f"not {value!r}. For objects that are made of tracks, use lyz."
+                )
+            return ()
         case "methods":
             return _methods(value)
         case "define":

@@ -9,12 +9,13 @@ from lyzflow._provenance import Provenance
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reporting.words import class_name
-from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT
+from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
 _UNASKED = {
     NO_AZIMUTH: "no valid azimuth (px = py = 0, NaN, None, infinity or a sentinel)",
     BAD_WEIGHT: "a weight that is not finite",
     NO_PHI_WEIGHT: NO_PHI_WEIGHT,
+    NO_POSITIVE_TOTAL: "track weights that sum to zero or less",
     NO_EVENT: "a negative event number or index",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.

@@ -30,6 +30,9 @@ class Differential:
     error: Array
     error_analytic: Array
     cumulant: Array
+    flags: Array  # a tuple for each bin
+    _weight: Array = field(metadata=_HIDDEN, repr=False)  # of the objects behind each value
+    _deviations: Array = field(metadata=_HIDDEN, repr=False)  # see `Jackknife.deviations`
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,6 +41,7 @@ class Estimate:
 
     status: str
     reason: str | None = None
+    flags: tuple[str, ...] = ()
     value: float | None = None
     error: float | None = None
     error_analytic: float | None = None
@@ -75,6 +79,7 @@ class CumulantEstimate(Estimate):
     cumulant: float | None = None
     cumulant_error: float | None = None
     eta_gap: float | None = None
+    interval: tuple[float, float] | None = None  # of v; it starts at 0 unless that is excluded
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

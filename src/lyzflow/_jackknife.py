@@ -16,6 +16,13 @@ class Jackknife:
         total = sums.sum(axis=0, keepdims=True)
         return np.concatenate([total, total - sums[self._filled]])
 
+    def deviations(self, replicas: Array) -> Array:
+        """Return one row for each subsample. The products of two columns sum to the covariance."""
+        rest = replicas[1:]
+        return np.asarray(
+            (rest - rest.sum(axis=0) / self.size) * np.sqrt(1 - 1 / max(self.size, 1))
+        )
+
     def error(self, replicas: Array) -> Array:
         """Return the standard error of replicas[0], or NaN where it cannot be known."""
         if self.size < 2:

@@ -42,15 +42,9 @@ class Planes:
     def of(
         cls, config: Config, calibration: Calibration, classes: Sequence[ClassResult], method: str
     ) -> "Planes":
-        if method not in WEIGHTS:
-            raise InputError(f"the weight must be that of {' or '.join(WEIGHTS)}, not {method!r}.")
-        names = [name for name in (method, *WEIGHTS) if name in config.methods]
-        if not names:
-            raise InputError(
-                "event planes need the zeros of lyz. Run again with it among the methods."
-            )
+        name = zeros_behind(config, method)
         zeros: list[Zeros | None] = []
-        for found in (entry.methods[names[0]] for entry in classes):
+        for found in (entry.methods[name] for entry in classes):
             assert isinstance(found, ZeroEstimate)
             known = found.r_theta and found._bessel_norm is not None
             parts = plain([found.r_theta, found.d_theta, found._bessel_norm])
@@ -109,6 +103,16 @@ class Planes:
         d = np.array(zeros.d_theta) @ [1, 1j]
         projections = q.real[:, None] * x + q.imag[:, None] * y
         return np.asarray(((np.exp(1j * r * projections) / d).real * (x + 1j * y)).mean(axis=1))
+
+
+def zeros_behind(config: Config, method: str) -> str:
+    """Return the method, among those that were run, whose zeros give the weights of `method`."""
+    if method not in WEIGHTS:
+        raise InputError(f"the weight must be that of {' or '.join(WEIGHTS)}, not {method!r}.")
+    names = [name for name in (method, *WEIGHTS) if name in config.methods]
+    if not names:
+        raise InputError("event planes need the zeros of lyz. Run again with it among the methods.")
+    return names[0]
 
 
 def _angle(vector: Array, harmonic: int) -> Array:

@@ -79,7 +79,10 @@ class Result(Summary):
     def differential(
         self, name: str | None = None, method: str | None = None, class_index: int | None = None
     ) -> "hist.Hist[Any]":
-        """Return v_n in the bins `name`, with its variance. An undetermined bin is NaN."""
+        """Return v_n in the bins `name`, with its variance. An undetermined bin is NaN.
+
+        Rebinning or projecting it gives the mean over the objects, with its correlated error.
+        """
         from lyzflow._reporting import histograms
 
         estimate = self.classes[class_at(self.config, class_index)].methods[

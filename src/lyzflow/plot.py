@@ -14,7 +14,7 @@ from scipy import special
 
 from lyzflow._errors import InputError
 from lyzflow._estimates import ClassResult, Summary, ZeroEstimate
-from lyzflow._methods import advice, formulas
+from lyzflow._methods import formulas
 from lyzflow._reporting import canvas, choices, series, words
 from lyzflow._reporting.canvas import Drawing
 from lyzflow._reporting.series import Series
@@ -84,8 +84,8 @@ def chi_by_class(result: Summary, *, ax: Axes | None = None) -> Drawing:
         )
         points = replace(series.by_class(result, method), value=chi, error=np.zeros(len(chi)))
         drawing.artists[method] = canvas.points(ax, points, method, method, shift)
-    label = f"χ < {advice.GOOD_CHI}: the zeros are imprecise"
-    drawing.artists["limit"] = ax.axhspan(0, advice.GOOD_CHI, color="0.92", zorder=0, label=label)
+    label = f"χ < {formulas.GOOD_CHI}: the zeros are imprecise"
+    drawing.artists["limit"] = ax.axhspan(0, formulas.GOOD_CHI, color="0.92", zorder=0, label=label)
     _x_axis(ax, series.by_class(result, result.config.methods[0]))
     ax.set(ylabel=r"$\chi$", ylim=(0, 1.15 * max(ax.get_ylim()[1], 1)))
     ax.legend()

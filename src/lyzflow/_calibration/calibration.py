@@ -23,6 +23,10 @@ from lyzflow._sums import Corrected
 from lyzflow._types import Array
 
 WEIGHTS, CENTRES, FLATTENING = "weights", "centres", "flattening"
+# For each class, on average over its tracks: one event's share of the mean that recentres it, the
+# same for any event behind that mean, by what fraction the maps make up for it, and the variance of
+# the offsets between the cells.
+CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
 
 
 def stages(config: Config) -> list[str]:
@@ -78,6 +82,11 @@ class Calibration:
         """The share of the objects that were too few to be recentred."""
         return float(self.arrays["uncorrected"].max()) if self.has("uncorrected") else 0.0
 
+    def cells(self, class_index: int) -> dict[str, float]:
+        """Return what is known of a class's cells. A calibration of format 1 knows nothing."""
+        row = self.arrays[CELLS][class_index] if self.has(CELLS) else np.zeros(len(CELL_FIELDS))
+        return dict(zip(CELL_FIELDS, row.tolist(), strict=True))
+
     def select(
         self, events: Events, config: Config, columns: Sequence[str] = (), differential: bool = True
     ) -> tuple[Selection, CutFlow]:
@@ -126,6 +135,20 @@ class Calibration:
             self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
         )
 
+    def offsets(self, block: Selection) -> Array:
+        """Return roughly the ⟨e^{inφ}⟩ of each event's run and class, or zero if none is known."""
+        if not self.has(CENTRES):
+            return np.zeros(len(block.run), complex)
+        return np.asarray(self._offsets()[self._run(block), block.class_index])
+
+    def typical_offset(self, class_index: int) -> float:
+        if not self.has(CENTRES):
+            return 0.0
+        return float(np.sqrt(np.mean(abs(self._offsets()[:, class_index]) ** 2)))
+
+    def _offsets(self) -> Array:
+        return np.asarray(self.arrays[CENTRES][:, :, :, 0, :2].mean(axis=2) @ [1, 1j])
+
     def check_shapes(self, config: Config) -> None:
         """The kernels trust these shapes, and a file can hold anything."""
         runs = (len(self.arrays.get("runs", ())),)
@@ -135,11 +158,10 @@ class Calibration:
         }
         for k, measurement in enumerate(config._measurements if self.has(CENTRES) else ()):
             wanted[centres_name(k)] = (*cells.shape(config, measurement), 5)
+        wanted = {name: runs + shape for name, shape in wanted.items()}
+        wanted[CELLS] = config._class_count, len(CELL_FIELDS)
         for name, shape in wanted.items():
-            if (
-                self.has(name.partition("_")[0])
-                and np.shape(self.arrays.get(name, 0)) != runs + shape
-            ):
+            if self.has(name.partition("_")[0]) and np.shape(self.arrays.get(name, 0)) != shape:
                 raise InputError(
                     "the calibration was made for other methods or bins. Make it again with these "
                     "settings."

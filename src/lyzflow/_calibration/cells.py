@@ -11,6 +11,7 @@ from lyzflow._selection import Measured, Objects, Selection
 from lyzflow._types import Array
 
 PHI_BINS = 72
+RUN, CLASS, REGION, KIND = range(4)  # the dimensions of a table of cells
 
 
 def regions(config: Config, of_tracks: bool = True) -> int:

@@ -1,13 +1,20 @@
 """One pass of a calibration: what it sums, and the corrections from those sums."""
 
 import math
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration import cells
-from lyzflow._calibration.calibration import CENTRES, FLATTENING, WEIGHTS, Calibration, centres_name
+from lyzflow._calibration import cells, centres
+from lyzflow._calibration.calibration import (
+    CELLS,
+    CENTRES,
+    FLATTENING,
+    WEIGHTS,
+    Calibration,
+    centres_name,
+)
+from lyzflow._calibration.cells import CLASS, REGION, RUN
 from lyzflow._config import Config
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import add_moments
@@ -18,15 +25,10 @@ from lyzflow._selection.selected import both
 from lyzflow._sums import EventSums
 from lyzflow._types import Array, check_memory
 
-# Subtracting the mean of N events or objects lowers a correlation by 1/N. With fewer than these,
-# a cell takes the correction of a wider one.
-_FEW_EVENTS, _FEW_OBJECTS = 100, 200
-_NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
 _FOURIER_TERMS = 4
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
-_RUN, _CLASS, _REGION, _KIND = range(4)
 
 
 class CalibrationPass:
@@ -114,17 +116,20 @@ class CalibrationPass:
         events, shape = stacked("events", config._class_count), cells.shape(config, None)
         with np.errstate(all="ignore"):
             if self._stage == WEIGHTS:
-                arrays[WEIGHTS] = _phi_weights(stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2))
+                sums = stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2)
+                arrays[WEIGHTS] = _phi_weights(sums, events)
             elif self._stage == FLATTENING:
                 sums = stacked(FLATTENING, shape[0], 2, _FOURIER_TERMS + 1)
                 arrays[FLATTENING] = _shifts(sums, events)
             else:
-                left = []
+                left, reference = [], stacked(CENTRES, *shape, 7)
+                sizes = centres.CellSizes(events, reference)
                 for k, measurement in [(None, None), *enumerate(config._measurements)]:
                     sums = stacked(centres_name(k), *cells.shape(config, measurement), 7)
-                    arrays[centres_name(k)], share = _maps(sums, events)
+                    arrays[centres_name(k)], share = centres.maps(sums, sizes)
                     left.append(share)
                 arrays["uncorrected"] = np.array(left)
+                arrays[CELLS] = sizes.summary(reference, arrays[CENTRES])
         return Calibration({**self._calibration.arrays, **arrays})
 
 
@@ -136,48 +141,24 @@ def _weights(block: Selection, objects: Objects, mask: Array | None, weight: Arr
     return np.asarray(size * objects.per_object(block.event_weight))
 
 
-def _phi_weights(sums: Array) -> Array:
+def _phi_weights(sums: Array, events: Array) -> Array:
     """Return the mean yield over each bin's yield, as [run, class, region, bin]."""
     weights = np.ones(sums.shape[:-1])
-    for axes in [(_RUN, _CLASS, _REGION), (_RUN, _CLASS), (_CLASS,), ()]:
+    for axes in [(RUN, CLASS, REGION), (RUN, CLASS), (CLASS,), ()]:
         count, total = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
         live = total > 0
         level = (total * live).sum(-1, keepdims=True) / live.sum(-1, keepdims=True)
         own = np.where(live, np.minimum(level / total, _MAX_WEIGHT), 1.0)
-        weights = np.where(count.sum(-1, keepdims=True) >= _FEW_FOR_WEIGHTS, own, weights)
+        enough = events[..., None, None].sum(axis=axes, keepdims=True) >= centres.FEW_EVENTS
+        enough = enough & (count.sum(-1, keepdims=True) >= _FEW_FOR_WEIGHTS)
+        weights = np.where(enough, own, weights)
     return weights
-
-
-def _maps(sums: Array, events: Array) -> tuple[Array, float]:
-    """Return a = ⟨z⟩ and the inverse of A = 2 Cov(z), and the share of objects that get neither.
-
-    To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
-    """
-    maps = np.broadcast_to([0.0, 0.0, 1.0, 0.0, 1.0], (*sums.shape[:-1], 5))
-    corrected = np.zeros(sums.shape[:-1], np.bool_)
-    widest_first: Sequence[tuple[int, ...]] = [
-        (_RUN, _CLASS, _REGION, _KIND),
-        (_RUN, _CLASS, _KIND),
-        (_RUN, _CLASS),
-        (_RUN,),
-        (),
-    ]
-    for axes in widest_first:
-        count, total, *moments = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
-        x, y, xx, xy, yy = (moment / total for moment in moments)
-        a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
-        determinant = a * c - b * b
-        enough = events[..., None, None].sum(axis=axes, keepdims=True) >= _FEW_EVENTS
-        usable = enough & (count >= _FEW_OBJECTS) & (determinant > _NARROW)
-        own = np.stack([x, y, c / determinant, -b / determinant, a / determinant], axis=-1)
-        maps, corrected = np.where(usable[..., None], own, maps), corrected | usable
-    return maps, float(sums[..., 0][~corrected].sum() / max(sums[..., 0].sum(), 1))
 
 
 def _shifts(sums: Array, events: Array) -> Array:
     """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
     shifts = np.zeros((*sums.shape[:-1], _FOURIER_TERMS))
-    for axes in [(_RUN,), ()]:
+    for axes in [(RUN,), ()]:
         pooled = sums.sum(axis=axes, keepdims=True)
         means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, _FOURIER_TERMS + 1)
         own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)

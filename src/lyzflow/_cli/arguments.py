@@ -18,6 +18,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--reference", "EXPR", str, "the tracks that build Q (default: all)"),
     ("--weight", "EXPR", str, 'w in Q, such as "min(pt, 2)" (default: 1)'),
     ("--track-weight", "EXPR", str, "an efficiency correction"),
+    ("--signed-weights", None, bool, "subtract tracks whose track-weight is negative, as sWeights"),
     ("--event-weight", "EXPR", str, "a generator or trigger weight"),
     ("--normalize", "sum|none", str, "divide Q by the sum of |w|, or not (default: sum)"),
     ("--scale", "X", float, "shifts the lattice of r, if a result asks for it"),

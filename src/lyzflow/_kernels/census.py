@@ -6,7 +6,7 @@ from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN
 from lyzflow._types import Array
 
-# The φ histogram is only a control plot, so it takes one in so many events, and of their tracks.
+# The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
 _EVENT_SHARE, _TRACK_SHARE = 8, 4
 
 
@@ -73,9 +73,20 @@ def heaviest(weight: Array, mask: Array, offsets: Array) -> Array:
 
 @kernel
 def sample_azimuths(
-    out: Array, group: Array, starts: Array, stops: Array, luck: Array, phi: Array, mask: Array
+    out: Array,
+    weighted: Array,
+    group: Array,
+    starts: Array,
+    stops: Array,
+    luck: Array,
+    phi: Array,
+    mask: Array,
+    weight: Array,
 ) -> None:
-    """Histogram φ over [0, 2π) for a run of tracks in each event, chosen by its random `luck`."""
+    """Histogram φ over [0, 2π) for a run of tracks in each event, chosen by its random `luck`.
+
+    Where there are weights, weighted[group, 0] also gets |w|, and weighted[group, 1] its square.
+    """
     bins = out.shape[1]
     for event in range(len(group)):
         if (luck[event] >> 12) % _EVENT_SHARE:
@@ -85,5 +96,9 @@ def sample_azimuths(
         for _ in range((size + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE):
             if len(mask) == 0 or mask[i]:
                 turns = phi[i] * (1 / TURN)
-                out[group[event], min(int((turns - np.floor(turns)) * bins), bins - 1)] += 1
+                place = min(int((turns - np.floor(turns)) * bins), bins - 1)
+                out[group[event], place] += 1
+                if len(weight):
+                    weighted[group[event], 0, place] += abs(weight[i])
+                    weighted[group[event], 1, place] += weight[i] ** 2
             i = i + 1 if i + 1 < stops[event] else starts[event]

@@ -21,7 +21,6 @@ class ClassSums:
     tables: Mapping[str, Array]
     sample: Sample
     jackknife: Jackknife
-    calibrated: bool
 
     def replicas(self, name: str) -> Array:
         """Return a table summed over all subsamples, and then over all but each one."""

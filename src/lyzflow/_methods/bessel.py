@@ -7,16 +7,13 @@ import numpy as np
 from scipy import special
 
 from lyzflow._config import Config
-from lyzflow._estimates import MARGINAL, OK, ZeroEstimate
+from lyzflow._estimates import ZeroEstimate
 from lyzflow._methods import formulas, lattice
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, rows, with_bins
 from lyzflow._methods.zeros import find_zero
 from lyzflow._sums import EventSums
 from lyzflow._types import Array
-
-# The weight assumes that Q is centred. An offset a biases v_n by about (r a)²/4: 2% at this r a.
-_OFF_CENTRE = 0.3
 
 
 class Bessel(Method):
@@ -47,10 +44,6 @@ class Bessel(Method):
         at_zero = np.einsum("jbl,jl->jb", near, stencil.weights(r))
         norm = at_zero[:, 0] / sums.sample.weight / flow  # C = ⟨Q J1(rQ)⟩ / V
         estimate = replace(estimate, _bessel_norm=float(norm[0]))
-        offset = sums.sample.offset * sums.sample.flow_unit[0]
-        if estimate.status == OK and offset * r[0] > _OFF_CENTRE:
-            reason = "the Bessel weight needs an even acceptance. Use --acceptance recenter"
-            estimate = replace(estimate, status=MARGINAL, reason=reason)
 
         def measure(k: int) -> Bins:
             sample = sums.sample.bins[k]

@@ -15,13 +15,14 @@ from lyzflow._methods import correlators, roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.correlators import count, count_with_object, grid, tuples, with_object
 from lyzflow._methods.differential import Bins, with_bins
+from lyzflow._status import Doubt, doubted, failed
 from lyzflow._sums import EventSums, Norm, Term, Vector
 from lyzflow._types import Array
 
-_FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
 _NO_TUPLES = 1e-11
+_ROUNDING = 1e-11  # of a cumulant's sums, as a share of (Σ|w|)^order
 
 Moments = dict[tuple[int, int], Array]
 
@@ -102,15 +103,34 @@ class Cumulant(Method):
     def estimate(self, sums: ClassSums) -> CumulantEstimate:
         moments = self._moments(sums)
         cumulant = correlators.cumulant(moments, self._k)
-        factor, gap = _FLOW_FACTOR[self._order], sums.config.eta_gap
-        estimate = roots.flow_from_cumulant(sums, cumulant, self._order, factor, gap)
+        gap = sums.config.eta_gap
+        estimate = self._with_rounding(
+            sums, roots.flow_from_cumulant(sums, cumulant, self._order, gap)
+        )
 
         def measure(k: int) -> Bins:
             own = self._differential_cumulant(sums, k, moments)
             flow = roots.differential_flow(estimate, own, cumulant, self._order)
-            return Bins(flow, cumulant=own[0])
+            return Bins(flow, cumulant=own[0], gapped=gap is not None)
 
         return with_bins(estimate, sums, measure)
+
+    def _with_rounding(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
+        """Sums over distinct tuples are differences, in which one huge weight leaves no digits."""
+        config, sample = sums.config, sums.sample
+        *_, number, bound = sums.tables[f"qc{self._order}"][:, -1].sum(axis=0)
+        weighted = config.weight or config.track_weight or config.phi_weights
+        if not (weighted and bound > 0 and sample.tracks >= self._order * sample.events):
+            return estimate
+        doubt = Doubt(
+            "rounding",
+            "a track is so much heavier than the rest of its event that rounding errors swamp the "
+            f"sums over {self._order} tracks. Cap the weight, as in min(w, 10), or cut such tracks",
+        )
+        if estimate.cumulant is None:
+            return failed(estimate, doubt)
+        swamped = _ROUNDING * bound > abs(number) * (estimate.cumulant_error or np.inf)
+        return doubted(estimate, doubt if swamped else None)
 
     def _moments(self, sums: ClassSums) -> Moments:
         moments: Moments = {}
@@ -128,7 +148,7 @@ class Cumulant(Method):
         """Average, by their numbers of tuples, the cumulants of the objects on each side."""
         total = weight = np.zeros(1)
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
-        bound = sums.tables[f"qc{self._order}"][:, -1, 3].sum() / max(sums.sample.events, 1)
+        bound = sums.tables[f"qc{self._order}"][:, -1, 3].sum() / abs(sums.sample.event_weight)
         floor = _NO_TUPLES * bound ** (1 - 1 / self._order) * sums.sample.bins[index].weight[0]
         for place, side in enumerate(_sides(sums.config)):
             own: Moments = {}

@@ -1,23 +1,19 @@
-"""Finish an estimate, in the same way for every method: last doubts, and its bins."""
+"""Add the bins to an estimate, in the same way for every method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 import numpy as np
 
-from lyzflow._config import Measurement
-from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, Differential, Estimate
+from lyzflow._axes import Axis
+from lyzflow._estimates import UNDETERMINED, Differential, Estimate
+from lyzflow._jackknife import Jackknife
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.formulas import MAX_FLOW
+from lyzflow._status import AnyEstimate, Doubt, doubted_bins, failed, repeated
 from lyzflow._types import Array
 
 # With fewer objects than this, about one for each subsample, the resampling error is itself vague.
 _FEW_OBJECTS = 20
-# A leak adds to v in quadrature. At this share of v², it moves v by 2.5%.
-_LEAK_SHARE = 0.05
-
-AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
 
 
 @dataclass(frozen=True)
@@ -27,74 +23,92 @@ class Bins:
     flow: Array | None = None
     error_analytic: Array | None = None
     cumulant: Array | None = None
+    gapped: bool = False  # only the objects outside the gap in η enter
+
+
+@dataclass(frozen=True)
+class Population:
+    """The objects in each bin: all, the weight of those that enter, and their effective number."""
+
+    count: Array
+    weight: Array
+    effective: Array
+    where: str = ""  # which of them enter
 
 
 def with_bins(
     estimate: AnyEstimate, sums: ClassSums, measure: Callable[[int], Bins], mixed: bool = False
 ) -> AnyEstimate:
     """Add every measurement to an estimate. `mixed`: the method can measure other harmonics."""
-    estimate, results = _doubted(estimate, sums), {}
-    for k, measurement in enumerate(sums.config._measurements):
-        if mixed or measurement.harmonic == sums.config.harmonic:
-            results[measurement.name] = _judge(sums, k, measurement, estimate, measure(k))
+    if not sums.sample.weight[0] > 0:
+        cause = "the event weights sum to zero or less" if sums.sample.events else "no events"
+        estimate = failed(estimate, Doubt("no_events", cause))
+    config, results = sums.config, {}
+    for k, measurement in enumerate(config._measurements):
+        whole, bins, sample = estimate, Bins(), sums.sample.bins[k]
+        if mixed or measurement.harmonic == config.harmonic:
+            bins = measure(k)
         else:
-            refusal = Estimate(status=UNDETERMINED, reason="mixed harmonics need lyz-product")
-            results[measurement.name] = _judge(sums, k, measurement, refusal, Bins())
-    return replace(estimate, differential={name: results[name] for name in sums.config.bins})
-
-
-def _doubted(estimate: AnyEstimate, sums: ClassSums) -> AnyEstimate:
-    sample, reason = sums.sample, None
-    if not sample.weight[0] > 0:
-        reason = "the event weights sum to zero or less" if sample.events else "no events"
-        return replace(estimate, status=UNDETERMINED, reason=reason, value=None, error=None)
-    if estimate.status != OK or estimate.value is None:
-        return estimate
-    if estimate.value > MAX_FLOW:
-        reason = "this is too large for flow: the tracks lie along one axis, as in two jets"
-    elif sample.leak**2 > _LEAK_SHARE * estimate.value**2:
-        reason = (
-            f"the uneven acceptance can turn other harmonics into {sample.leak:.2g} of this one. "
-            "Only --acceptance weights removes that, and only where there is no hole"
+            whole = failed(estimate, Doubt("mixed_harmonic", "mixed harmonics need lyz-product"))
+        gapped = bins.gapped and config.eta_gap
+        share, where = (sample.outside_gap, ", outside the η gap,") if gapped else (1, "")
+        weight, effective = sample.weight[0] * share, sample.independent_count * share
+        population = Population(sample.count, weight, effective, where)
+        results[measurement.name] = differential(
+            measurement.axes, measurement.harmonic, population, sums.jackknife, whole, bins
         )
-    return replace(estimate, status=MARGINAL, reason=reason) if reason else estimate
+    return replace(estimate, differential={name: results[name] for name in config.bins})
 
 
-def _judge(
-    sums: ClassSums, k: int, measurement: Measurement, whole: Estimate, bins: Bins
+def differential(
+    axes: Sequence[Axis],
+    harmonic: int,
+    objects: Population,
+    jackknife: Jackknife,
+    whole: Estimate,
+    bins: Bins,
 ) -> Differential:
-    sample, unknown = sums.sample.bins[k], np.full(measurement.size, np.nan)
-    value = error = analytic = unknown
-    status = np.full(measurement.size, whole.status, object)
-    reason = np.full(measurement.size, whole.reason, object)
+    """Give bins their errors, and the status of the estimate `whole` or a lower one."""
+    shape, size = tuple(axis.size for axis in axes), len(objects.count)
+    value = error = analytic = unknown = np.full(size, np.nan)
+    status, reason, flags = (repeated(x, size) for x in (whole.status, whole.reason, whole.flags))
+
+    def give_up(where: Array, doubt: Doubt) -> None:
+        status[where], reason[where] = UNDETERMINED, doubt.text
+        flags[where] = repeated((doubt.flag,), 1)
+
+    vague, deviations = np.zeros(size, np.bool_), np.empty((0, size))
     if bins.flow is not None and whole.status != UNDETERMINED:
-        value, error = bins.flow[0], sums.jackknife.error(bins.flow)
+        value, error = bins.flow[0], jackknife.error(bins.flow)
+        deviations = jackknife.deviations(bins.flow)
         analytic = unknown if bins.error_analytic is None else bins.error_analytic
-        vague = (sample.effective_count < _FEW_OBJECTS) | ~np.isfinite(error)
+        vague = (objects.effective < _FEW_OBJECTS) | ~np.isfinite(error)
         error = np.where(vague, np.fmax(error, analytic), error)
-        vague &= status == OK
-        status[vague], reason[vague] = MARGINAL, "too few objects in the bin for a reliable error"
-        lost = ~np.isfinite(value)
-        status[lost], reason[lost] = UNDETERMINED, "nothing in the bin can be correlated"
-    empty = sample.count == 0
-    status[empty], reason[empty] = UNDETERMINED, "the bin is empty"
+        give_up(~np.isfinite(value), Doubt("no_tuples", "nothing in the bin can be correlated"))
+    give_up(objects.count == 0, Doubt("empty_bin", "the bin is empty"))
 
     def shaped(values: Array) -> Array:
         known = (status != UNDETERMINED) & np.isfinite(values)
-        return np.where(known, values, np.nan).reshape(measurement.shape)
+        return np.where(known, values, np.nan).reshape(shape)
 
-    return Differential(
-        harmonic=measurement.harmonic,
-        axes=tuple(axis.name for axis in measurement.axes),
-        edges=tuple(axis.edges for axis in measurement.axes),
-        count=sample.count.reshape(measurement.shape),
-        status=status.reshape(measurement.shape),
-        reason=reason.reshape(measurement.shape),
+    found = Differential(
+        harmonic=harmonic,
+        axes=tuple(axis.name for axis in axes),
+        edges=tuple(axis.edges for axis in axes),
+        count=objects.count.reshape(shape),
+        status=status.reshape(shape),
+        reason=reason.reshape(shape),
         value=shaped(value),
         error=shaped(error),
         error_analytic=shaped(analytic),
-        cumulant=(unknown if bins.cumulant is None else bins.cumulant).reshape(measurement.shape),
+        cumulant=(unknown if bins.cumulant is None else bins.cumulant).reshape(shape),
+        flags=flags.reshape(shape),
+        _weight=np.nan_to_num(objects.weight).reshape(shape),
+        _deviations=deviations.reshape(-1, *shape),
     )
+    few = Doubt("few_objects", f"too few objects in the bin{objects.where} for a reliable error")
+    places = np.flatnonzero(vague & (status != UNDETERMINED)).tolist()
+    return doubted_bins(found, ((k, few) for k in places))
 
 
 def rows(sums: ClassSums, k: int) -> slice:

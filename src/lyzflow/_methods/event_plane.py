@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from lyzflow._config import Config
-from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, PlaneEstimate, finite
+from lyzflow._estimates import OK, PlaneEstimate, finite
 from lyzflow._kernels import plane
 from lyzflow._methods import formulas, roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, with_bins
+from lyzflow._status import Doubt, doubted, failed
 from lyzflow._sums import EventSums, Norm, Vector
 from lyzflow._types import Array
 
@@ -56,19 +57,16 @@ class EventPlane(Method):
         sample = sums.sample
         correlation = sums.replicas("ep_subevents")[:, 0] / sample.track_weight
         if not correlation[0] > 0:
-            cause = "the planes of the two subevents are not correlated"
-            failed = PlaneEstimate(status=UNDETERMINED, reason=cause)
-            return with_bins(failed, sums, lambda _: Bins())
-        chi = np.sqrt(2) * _chi(np.sqrt(correlation))  # the whole event has twice the tracks
+            cause = Doubt("wrong_sign", "the planes of the two subevents are not correlated")
+            return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: Bins())
+        chi = np.sqrt(2) * formulas.chi_of(np.sqrt(correlation))  # with twice the tracks
         resolution = formulas.resolution(chi)
         flow = sums.replicas("ep")[:, 0] / sample.track_weight / resolution
         spread = float(sums.jackknife.error(correlation))
         noise = (2 * sample.effective_events) ** -0.5
         doubt = roots.insignificant(sums, correlation[0], spread, noise)
-        doubt = doubt or (None if sums.calibrated else roots.uneven(sums, flow[0]))
         estimate = PlaneEstimate(
-            status=MARGINAL if doubt else OK,
-            reason=doubt,
+            status=OK,
             value=float(flow[0]),
             error=finite(sums.jackknife.error(flow)),
             chi=float(chi[0]),
@@ -78,14 +76,4 @@ class EventPlane(Method):
         def measure(k: int) -> Bins:
             return Bins(sums.replicas(f"ep_bins{k}") / sample.bins[k].weight / resolution[:, None])
 
-        return with_bins(estimate, sums, measure)
-
-
-def _chi(resolution: Array) -> Array:
-    """Invert R(χ), which rises from 0 to 1, by bisection to full precision."""
-    low, high = np.zeros_like(resolution), np.full_like(resolution, 1e3)
-    for _ in range(80):
-        middle = (low + high) / 2
-        below = formulas.resolution(middle) < resolution
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return np.where(np.isnan(resolution), np.nan, high)
+        return with_bins(doubted(estimate, doubt), sums, measure)

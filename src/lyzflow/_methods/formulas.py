@@ -7,6 +7,8 @@ from lyzflow._types import Array
 
 J01 = 2.404825557695773  # the first zero of J0
 MAX_FLOW = 0.5  # beyond, the yield 1 + 2 v cos nφ would be negative
+# Bilandzic et al., Sec. IV: use the zeros above the first; below the second they are ruled out.
+GOOD_CHI, HOPELESS_CHI = 0.8, 0.6
 
 
 def resolution_parameter(flow: float, q_variance: float) -> float:
@@ -19,6 +21,16 @@ def resolution(chi: Array | float) -> Array:
     half = np.square(chi) / 2
     result: Array = np.sqrt(np.pi) / 2 * chi * (special.i0e(half) + special.i1e(half))
     return result
+
+
+def chi_of(wanted: Array) -> Array:
+    """Invert R(χ), which rises from 0 to 1, by bisection to full precision."""
+    low, high = np.zeros_like(wanted), np.full_like(wanted, 1e3)
+    for _ in range(80):
+        middle = (low + high) / 2
+        below = resolution(middle) < wanted
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return np.where(np.isnan(wanted), np.nan, high)
 
 
 def q_density(q: Array, flow: float, chi: float) -> Array:

@@ -1,51 +1,50 @@
-"""From a cumulant to the flow, which is its root, and whether that can be trusted."""
+"""From a cumulant to the flow, which is its root, and whether that differs from zero."""
 
+from dataclasses import replace
 from math import factorial
 
 import numpy as np
 from scipy import special
 
-from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, CumulantEstimate, finite
+from lyzflow._estimates import OK, CumulantEstimate, finite
 from lyzflow._methods.base import ClassSums
+from lyzflow._status import Doubt, doubted, failed
 from lyzflow._types import Array
 
+FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
 _FALSE_ALARM = 0.001  # how often noise alone may pass for a cumulant: about 3σ
-# An uneven acceptance adds |a_n|² to v². At this share it moves v by 2.5%.
-_ACCEPTANCE_SHARE = 0.05
 
 
 def flow_from_cumulant(
-    sums: ClassSums, cumulant: Array, order: int, factor: float, eta_gap: float | None
+    sums: ClassSums, cumulant: Array, order: int, eta_gap: float | None
 ) -> CumulantEstimate:
-    """Solve cumulant = factor × v^order, given the cumulant of each replica."""
-    spread = float(sums.jackknife.error(cumulant))
-    value = error = None
+    """Solve for v, given the cumulant of each replica."""
+    spread, noise = float(sums.jackknife.error(cumulant)), _noise(sums, order, eta_gap)
+    estimate = CumulantEstimate(
+        status=OK, cumulant=finite(cumulant[0]), cumulant_error=finite(spread), eta_gap=eta_gap
+    )
     if not np.isfinite(cumulant[0]):
         where = "" if eta_gap is None else ", half on each side of the η gap"
-        status = UNDETERMINED
-        reason: str | None = f"no event has {order} reference tracks{where}"
-    elif cumulant[0] / factor <= 0:
-        status = UNDETERMINED
-        reason = f"the cumulant, {cumulant[0]:.3g}, has the wrong sign to come from flow"
-    else:
-        value = float((cumulant[0] / factor) ** (1 / order))
-        error = finite(value * spread / (order * abs(cumulant[0])))
-        noise = _noise(sums, order, eta_gap)
-        if reason := insignificant(sums, abs(cumulant[0]), spread, noise):
-            # So near zero the root is far from linear. Give the distance to the root 1σ lower.
-            lower = max(1 - np.fmax(spread, noise) / abs(cumulant[0]), 0) ** (1 / order)
-            error = max(error or 0, float(value * (1 - lower)))
-        reason = reason or uneven(sums, value)
-        status = MARGINAL if reason else OK
-    return CumulantEstimate(
-        status=status,
-        reason=reason,
-        value=value,
-        error=error,
-        cumulant=finite(cumulant[0]),
-        cumulant_error=finite(spread),
-        eta_gap=eta_gap,
-    )
+        return failed(estimate, Doubt("no_tuples", f"no event has {order} reference tracks{where}"))
+    power = cumulant[0] / FLOW_FACTOR[order]  # v^order
+    sigma = np.fmax(spread, noise) / abs(FLOW_FACTOR[order])
+
+    def root(sigmas: float) -> float:
+        return float(max(power + sigmas * sigma, 0) ** (1 / order))
+
+    if np.isfinite(spread) and root(_needed(sums)):
+        estimate = replace(estimate, interval=(root(-_needed(sums)), root(_needed(sums))))
+    if power <= 0:
+        text = f"the cumulant, {cumulant[0]:.3g}, has the wrong sign to come from flow"
+        return failed(estimate, Doubt("wrong_sign", text))
+    value = root(0)
+    error = value * spread / (order * abs(cumulant[0]))
+    if doubt := insignificant(sums, abs(cumulant[0]), spread, noise):
+        # The root is so steep near zero that the propagated error would look like a discovery.
+        error = max(value / max(power / sigma, 1), root(1) - value)
+        text = f"{doubt.text}, so the flow may be zero, and its error is widened to show that"
+        doubt = Doubt(doubt.flag, text)
+    return doubted(replace(estimate, value=value, error=finite(error)), doubt)
 
 
 def differential_flow(
@@ -59,20 +58,19 @@ def differential_flow(
     return flow
 
 
-def insignificant(sums: ClassSums, signal: float, error: float, noise: float) -> str | None:
+def insignificant(sums: ClassSums, signal: float, error: float, noise: float) -> Doubt | None:
     """Say why a correlation might be noise. `noise` is its spread for independent tracks."""
     if not np.isfinite(error):
-        return "too few events for an error"
-    needed = special.stdtrit(sums.jackknife.size - 1, 1 - _FALSE_ALARM)
+        return Doubt("few_events", "too few events for an error")
     sigmas = signal / max(error, noise)
-    return None if sigmas > needed else f"the correlation is only {sigmas:.1f}σ from zero"
+    if sigmas > _needed(sums):
+        return None
+    return Doubt("insignificant", f"the correlation is only {sigmas:.1f}σ from zero")
 
 
-def uneven(sums: ClassSums, flow: float) -> str | None:
-    offset = sums.sample.offset
-    if offset**2 > _ACCEPTANCE_SHARE * flow**2:
-        return f"an uneven acceptance, |a_n| = {offset:.3f}, adds to it. Use --acceptance recenter"
-    return None
+def _needed(sums: ClassSums) -> float:
+    """The errors are themselves uncertain, so this is 3.6σ with 20 subsamples."""
+    return float(special.stdtrit(sums.jackknife.size - 1, 1 - _FALSE_ALARM))
 
 
 def _noise(sums: ClassSums, order: int, eta_gap: float | None) -> float:

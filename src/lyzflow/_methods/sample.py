@@ -20,14 +20,14 @@ _MOMENTS_OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
 # For each bin: objects, Σ g|u|, Σ (gu)², and the three sums of `add_shares`.
 _BIN_ROWS = 6
 _COUNT, _IN_Q = Norm(own=0), Norm(1, own=0)
+_SIDES = Norm(side=-1), Norm(side=1)
 
 _Q_BINS_PER_OCTAVE = 16
 _AZIMUTH_BINS = 72
-_TYPICAL_FLOW = {2: 0.1, 3: 0.03}  # about the most that heavy-ion collisions give
 
 
 def terms(config: Config) -> tuple[list[Term], list[Term]]:
-    return [Norm(2)], [_COUNT, Norm(), Norm(own=2), _IN_Q]
+    return [Norm(2)], [_COUNT, Norm(), Norm(own=2), _IN_Q, *(_SIDES if config.eta_gap else ())]
 
 
 def tables(config: Config) -> dict[str, tuple[int, ...]]:
@@ -35,9 +35,12 @@ def tables(config: Config) -> dict[str, tuple[int, ...]]:
         "sample": (len(_MOMENTS) + len(_MOMENTS_OF_Q),),
         "q_length": (len(_q_edges(config)) - 1,),
         "azimuth": (_AZIMUTH_BINS,),
+        "check_azimuth": (2, _AZIMUTH_BINS),  # Σ|w| and Σw², if the tracks have weights
     }
     for k, measurement in enumerate(config._measurements):
         shapes[f"sample_bins{k}"] = (_BIN_ROWS, measurement.size)
+        if config.eta_gap:  # Σ g|u| of all objects, and of those outside the gap
+            shapes[f"check_gap_bins{k}"] = (2, measurement.size)
     return shapes
 
 
@@ -59,17 +62,22 @@ def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
     in_q = mask_or_empty(block.reference)
     census.sample_azimuths(
         tables["azimuth"],
+        tables["check_azimuth"],
         sums.group,
         tracks.starts,
         tracks.stops,
         block.fingerprint,
         tracks.phi,
         in_q,
+        np.empty(0) if block.weight is None else block.weight,
     )
 
     for k, bins in enumerate(sums.bins):
         out = tables[f"sample_bins{k}"]
         bins.add(out, sums.group, [[(_COUNT, one)], [(Norm(), g)], [(Norm(own=2), g * g)]])
+        if sums.config.eta_gap:
+            rows = [[(Norm(), g)], [(side, g) for side in _SIDES]]
+            bins.add(tables[f"check_gap_bins{k}"], sums.group, rows)
         count, share = bins.places[_COUNT].real, bins.places[_IN_Q].real
         if count is not None and share is not None:
             combine.add_shares(out, _BIN_ROWS - 3, sums.group, bins.slots, count, share, 1 / total)
@@ -86,11 +94,18 @@ def _q_edges(config: Config) -> Array:
 class BinSample:
     """The objects in each bin of one measurement."""
 
-    def __init__(self, replicas: Array) -> None:
+    def __init__(self, replicas: Array, gap: Array | None) -> None:
         self.weight = replicas[:, 1]  # Σ g|u| in each replica: the denominator of v_n
         self.count = np.rint(replicas[0, 0]).astype(np.int64)
         self.effective_count = replicas[0, 1] ** 2 / replicas[0, 2]
-        self.occupied_events = replicas[0, 3]
+        self.occupied_events = replicas[0, 3]  # counted only where the objects are tracks
+        self.independent_count = np.where(
+            self.occupied_events,
+            np.fmin(self.effective_count, self.occupied_events),
+            self.effective_count,
+        )
+        every, outside = np.ones((2, 1)) if gap is None else gap.sum(axis=0)
+        self.outside_gap = np.where(every, outside / every, 1)  # as a share of the weight
         self.track_share = replicas[0, 4] / replicas[0, 0]  # of Σ|w|, held by one of its tracks
         self.joint_share = replicas[0, 5] / replicas[0, 0]  # and by all its tracks in that event
 
@@ -105,6 +120,7 @@ class Sample:
         sums = dict(zip(_MOMENTS + _MOMENTS_OF_Q, rows, strict=True))
         mean = {name: sums[name][0] / sums["ω"][0] for name in _MOMENTS_OF_Q}
         self.events, self.tracks = round(sums["events"][0]), round(sums["tracks"][0])
+        self.event_weight = sums["g"][0]
         self.effective_events = sums["ω"][0] ** 2 / sums["ωω"][0]
         # These three have one entry for each replica.
         self.weight, self.track_weight = sums["ω"], sums["gW"]
@@ -118,10 +134,13 @@ class Sample:
         self.covariance = squares - np.outer(self.mean_q, self.mean_q)
         self.q_variance = np.trace(self.covariance)
         self.self_variance = mean["self"]  # the part of ⟨Q²⟩ that each track makes with itself
+        self.correlation = self.q_variance - self.self_variance  # and the part from pairs
         self.track_size, self.heaviest = mean["track"], mean["heaviest"]
         self.multiplicity = 1 / mean["1/M"]  # the effective one, (Σ|w|)²/Σw²
         self.bins = [
-            BinSample(self.jackknife.replicas(tables[f"sample_bins{k}"]))
+            BinSample(
+                self.jackknife.replicas(tables[f"sample_bins{k}"]), tables.get(f"check_gap_bins{k}")
+            )
             for k in range(len(config._measurements))
         ]
 
@@ -138,26 +157,6 @@ class Sample:
         (xx, xy), (_, yy) = self.covariance
         elongation = np.hypot(xx - yy, 2 * xy) / self.q_variance
         return float(elongation) if elongation**2 * self.effective_events > 25 else 0.0
-
-    @cached_property
-    def leak(self) -> float:
-        """How much v_n an uneven acceptance makes of typical other harmonics.
-
-        It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
-        """
-        config, counts = self._config, self._tables["azimuth"].sum(axis=0)
-        if config.acceptance == "weights" or config.phi_weights:
-            counts = np.minimum(counts, counts.mean() / 3)  # weights flatten all but the holes
-        size = np.nan_to_num(abs(np.fft.fft(counts)) / counts.sum())
-        size[size**2 * self._tables["azimuth"].sum() < 12] = 0  # noise passes with P = e⁻¹²
-        n = config.harmonic
-        parts = [
-            flow * size[k % _AZIMUTH_BINS]
-            for m, flow in _TYPICAL_FLOW.items()
-            for k in (n - m, n + m)
-            if m != n
-        ]
-        return float(np.linalg.norm(parts))
 
     def q_lengths(self) -> Distribution:
         return Distribution(_q_edges(self._config), self._tables["q_length"].sum(axis=0))

@@ -41,11 +41,12 @@ class ScalarProduct(Method):
     def estimate(self, sums: ClassSums) -> CumulantEstimate:
         whole = sums.replicas("sp")
         square = whole[:, 0] / whole[:, 1]
-        estimate = roots.flow_from_cumulant(sums, square, 2, 1, sums.config.eta_gap or 0.0)
+        estimate = roots.flow_from_cumulant(sums, square, 2, sums.config.eta_gap or 0.0)
 
         def measure(k: int) -> Bins:
             table = sums.replicas(f"sp_bins{k}")
             own = table[:, 0] / table[:, 1]
-            return Bins(roots.differential_flow(estimate, own, square, 2), cumulant=own[0])
+            flow = roots.differential_flow(estimate, own, square, 2)
+            return Bins(flow, cumulant=own[0], gapped=True)
 
         return with_bins(estimate, sums, measure)

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._estimates import MARGINAL, OK, UNDETERMINED, ZeroEstimate, finite
+from lyzflow._estimates import OK, ZeroEstimate, finite
 from lyzflow._methods import formulas, lattice
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.formulas import J01, MAX_FLOW
 from lyzflow._methods.generating import GeneratingFunction
+from lyzflow._status import Doubt, doubted, failed
 from lyzflow._types import Array
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
@@ -18,7 +19,7 @@ _LATEST_START = 1.6  # the lattice has to start below the earliest zero
 _LOBE = 1.7  # the negative lobe of J0 is deepest at 1.59 times its first zero
 # How far, in σ, G must go below zero. Noise alone hardly ever reaches the first.
 # Between the two, the samples that pass are those whose noise helped, so V tends to be high.
-_SEEN, _SURE = 3.5, 5.0
+_SEEN, SURE = 3.5, 5.0
 # M tracks without flow give V M = 1, or 2 if each is split in two.
 _NOT_FLOW, _CLEARLY_FLOW = 3.0, 5.0
 # One object that is heavy in every event gives a zero at V equal to its own part of Q.
@@ -48,35 +49,35 @@ class Zero:
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:
     """Estimate V_n from G, given as [subsample, angle, (real, imaginary), r]."""
     sample, angles = sums.sample, sums.config.angles
-    failed = ZeroEstimate(status=UNDETERMINED, noise_floor=finite(sample.effective_events**-0.5))
+    estimate = ZeroEstimate(status=OK, noise_floor=finite(sample.effective_events**-0.5))
     if not sample.weight[0] > 0:
-        return failed, None  # `with_bins` gives the reason
+        return estimate, None  # `with_bins` gives the reason
     function = GeneratingFunction(sums, table, growth)
     if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
-        return replace(failed, reason=f"Q does not vary over {_events(sample.events)}"), None
-    if sample.multiplicity * MAX_FLOW < _NOT_FLOW:
-        failed = replace(failed, reason=_few_tracks(sums))
+        same = Doubt("few_events", f"Q does not vary over {_events(sample.events)}")
+        return failed(estimate, same), None
+    hopeless = _few_tracks(sums) if sample.multiplicity * MAX_FLOW < _NOT_FLOW else None
     if function.lattice[0] * function.spread.max() > _LATEST_START:
-        return replace(failed, reason=failed.reason or _outside(sums)), None
+        return failed(estimate, hopeless or _outside(sums)), None
 
     scan = function.smooth(_SCAN[:, None] / function.spread)[0]
     significance = _significance(sums, function, scan.real.mean(axis=1))
-    failed = replace(failed, significance=significance, _curve=function.curve())
+    estimate = replace(estimate, significance=significance, _curve=function.curve())
     size = abs(scan)
     rising = (size[1:] > size[:-1]) & (size[1:] < size[0])
     if significance < _SEEN or not rising.any(axis=0).all():
         unseen = np.isnan(scan[_SCAN < 5]).any()
-        cause = _outside(sums) if unseen else _no_zero(sums, failed)
-        return replace(failed, reason=failed.reason or cause), None
+        cause = _outside(sums) if unseen else _no_zero(sums, estimate)
+        return failed(estimate, hopeless or cause), None
 
     start = _SCAN[rising.argmax(axis=0)] / function.spread
     stencil = lattice.Stencil(function.lattice, start)
     r, g, d = function.minimum(stencil, start)
     flow = (J01 / r).mean(axis=1)
     if objection := _not_flow(sums, flow[0]):
-        return replace(failed, reason=objection), None
+        return failed(estimate, objection), None
     if np.any(abs(stencil.overhang) > _OVERHANG):
-        return replace(failed, reason=_outside(sums)), None
+        return failed(estimate, _outside(sums)), None
 
     chi = formulas.resolution_parameter(flow[0], sample.q_variance)
     value = flow / sample.flow_unit
@@ -84,9 +85,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
     doubt = _doubt(sums, significance, chi, r[0], error)
     estimate = replace(
-        failed,
-        status=MARGINAL if doubt else OK,
-        reason=doubt,
+        doubted(estimate, doubt),
         value=float(value[0]),
         error=analytic if error is None else error,
         error_analytic=analytic,
@@ -120,65 +119,75 @@ def _events(count: int) -> str:
     return f"{count:,} event{'' if count == 1 else 's'}"
 
 
-def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> str:
+def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> Doubt:
     sample, events = sums.sample, _events(sums.sample.events)
     if sample.effective_events < sample.events / 2:
         events += f", whose weights make them count as {sample.effective_events:.3g}"
-    return (
-        f"no significant zero: with {events}, G is lost in noise of "
-        f"{estimate.noise_floor:.2g} and goes only {estimate.significance:.1f}σ below zero, "
-        f"where {_SEEN}σ is needed. The events are too few, or the flow too weak"
+    return Doubt(
+        "no_zero",
+        f"no significant zero: with {events}, G goes only {estimate.significance:.1f}σ below "
+        f"zero, where {_SEEN}σ is needed",
     )
 
 
-def _few_tracks(sums: ClassSums) -> str:
-    return (
+def _few_tracks(sums: ClassSums) -> Doubt:
+    return Doubt(
+        "few_tracks",
         f"too few tracks: with M = {sums.sample.multiplicity:.3g} in an event, any zero comes "
-        "from single tracks, not from flow"
+        "from single tracks, not from flow",
     )
 
 
-def _outside(sums: ClassSums) -> str:
+def _outside(sums: ClassSums) -> Doubt:
     # This puts a zero at χ = 1 in the middle of the lattice.
     middle = np.sqrt(lattice.points(sums.config)[[0, -1]].prod()) * sums.config.scale
     scale = middle * np.sqrt(sums.sample.q_variance / 2) / J01
-    return f"any zero lies outside the lattice of r. Run again with --scale {scale:.1g}"
+    return Doubt(
+        "outside_lattice",
+        f"any zero lies outside the lattice of r. Run again with --scale {scale:.1g}",
+    )
 
 
-def _not_flow(sums: ClassSums, flow: float) -> str | None:
+def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:
     sample = sums.sample
     if flow < _NOT_FLOW * sample.track_size:
-        return (
+        return Doubt(
+            "few_tracks",
             f"the zero comes from too few tracks, not from flow: M = {sample.multiplicity:.3g} "
             f"tracks an event give one with no flow at all. Flow needs v M ≫ 1, and here it is "
-            f"{flow / sample.track_size:.1f}"
+            f"{flow / sample.track_size:.1f}",
         )
     if flow < _ABOVE_HEAVIEST * sample.heaviest:
-        return (
+        return Doubt(
+            "few_tracks",
             "the zero comes from too few tracks, not from flow: the heaviest track of an event "
-            "is as large as V. Cap the weight, as in min(pt, 2)"
+            "is as large as V. Cap the weight, as in min(pt, 2)",
         )
     if flow > MAX_FLOW * sample.flow_unit[0]:
-        return "the zero is too strong for flow: the tracks lie along one axis, as in two jets"
+        return Doubt(
+            "too_large",
+            "the zero is too strong for flow: the tracks lie along one axis, as in two jets",
+        )
     return None
 
 
 def _doubt(
     sums: ClassSums, significance: float, chi: float, r: Array, error: float | None
-) -> str | None:
+) -> Doubt | None:
     sample, flow, spread = sums.sample, np.mean(J01 / r), np.max(abs(r / np.median(r) - 1))
     tracks = flow / sample.track_size
     # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
-    if (pairs := sample.q_variance - sample.self_variance) > flow**2 / 2:
-        chi = min(chi, np.sqrt(pairs / sample.self_variance))
+    if sample.correlation > flow**2 / 2:
+        chi = min(chi, np.sqrt(sample.correlation / sample.self_variance))
     expected = formulas.expected_significance(chi, sums.config.angles, sample.effective_events)
-    if min(significance, expected) < _SURE:
-        return (
+    if min(significance, expected) < SURE:
+        return Doubt(
+            "weak_zero",
             f"G goes {significance:.1f}σ below zero, and for this flow {expected:.1f}σ is "
-            f"expected. Unless both reach {_SURE:g}σ, the value may be high and its error too small"
+            f"expected. Unless both reach {SURE:g}σ, the value may be high and its error too small",
         )
     if spread > _ANGLE_SPREAD:
-        return f"the angles disagree on the zero by {spread:.0%}"
+        return Doubt("angles_disagree", f"the angles disagree on the zero by {spread:.0%}")
     if tracks < _CLEARLY_FLOW:
-        return f"v M is only {tracks:.1f}, so single tracks shift the zero"
-    return "the events are too alike to resample" if error is None else None
+        return Doubt("few_tracks", f"v M is only {tracks:.1f}, so single tracks shift the zero")
+    return Doubt("few_events", "the events are too alike to resample") if error is None else None

@@ -3,7 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Events:
         self.origin, self.size = scope.table.origin, stop - start
         self.dropped: Counter[str] = Counter()  # rows that belong to no event
         self.grouping: Grouping | None = None
+        self.file_id = ""  # where the caller knows it
         self._scope, self._start, self._stop = scope, start, stop
         self._loaded: dict[str, Column] = {}
         self._evaluated: dict[Node, Column] = {}
@@ -49,6 +50,13 @@ class Events:
 
     def event_numbers(self, key: str) -> Array:
         return grouping.whole_numbers(self.evaluate(key), self.origin, key)
+
+    def usual_run(self) -> Array | None:
+        """Return each event's run number, if a column with a usual name for that holds one."""
+        name = self._scope.run_column
+        with suppress(InputError):  # nobody asked for this column, so it must not stop the run
+            return self.per_event(name) if name else None
+        return None
 
     def scoped(self, measurement: Measurement) -> "Events":
         """Return the same events, with the names as a differential measurement defines them."""

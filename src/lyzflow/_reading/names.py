@@ -16,6 +16,8 @@ TRACK_COUNT = "track_count"
 _SURE_COUNT = re.compile(r"f?(n|(n|num)_?(tra?c?ks?|particles)|mult(iplicity)?|count)", re.I)
 _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)", re.I)
 
+_RUN = re.compile(r"(.*[./])?[fmn]?run_?(number|num|no|nr|id)?", re.I)
+
 # The definitions that are being written out, which cannot be used again inside themselves.
 _Active = frozenset[tuple[str, str]]
 
@@ -116,6 +118,13 @@ class Scope:
 
     def columns(self, text: str) -> list[str]:
         return [str(node.value) for node in self.expand(text).walk() if node.op == QUOTED]
+
+    @cached_property
+    def run_column(self) -> str | None:
+        """An expression for the run's number, if there seems to be one."""
+        if "run" in self._define or (self.preset and "run" in self.preset.events):
+            return "run"
+        return next((f"`{name}`" for name in self.table.columns if _RUN.fullmatch(name)), None)
 
     @cached_property
     def padding(self) -> tuple[int, str | None] | None:

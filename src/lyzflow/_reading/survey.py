@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import awkward as ak
+import numpy as np
 
+from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._config import Config
 from lyzflow._errors import InputError
 from lyzflow._reading import pieces
@@ -14,9 +16,11 @@ from lyzflow._reading.files import open_root
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.names import TRACK_COUNT, Scope, collection_name, collections, recognize
 from lyzflow._reading.trees import TreeTable, tree_paths
+from lyzflow._types import Array
 
 _MOST = 12  # collections to describe for one tree
 _SAMPLE = 200  # entries in which to count tracks
+_FEW_EVENTS = 20  # to tell the spread of their multiplicity
 
 
 def survey(path: str, branches: bool) -> Iterator[str]:
@@ -43,12 +47,25 @@ def survey(path: str, branches: bool) -> Iterator[str]:
     commands = (
         _command(path, config) for _, config in sorted(choices, key=lambda c: c[0], reverse=True)
     )
-    if command := next(filter(None, commands), None):
+    if found := next(filter(None, commands), None):
+        command, counts = found
+        yield from _on_classes(counts)
         yield "\nTo start, check that these are the tracks that you want, and run:\n"
         yield f"  {command}"
     else:
         yield "\nNo tracks were recognised. See the columns with --branches, and name the azimuth"
         yield "with --define phi=BRANCH."
+
+
+def _on_classes(counts: Array) -> Iterator[str]:
+    numbers, events = np.unique(counts, return_counts=True)
+    spread = multiplicity_spread(numbers, events)
+    if len(counts) >= _FEW_EVENTS and spread > MINIMUM_BIAS:
+        yield (
+            f"\nThese look like minimum-bias events: the multiplicity varies by {spread:.0%}. "
+            "Every method needs\nclasses of like events, so divide them by their centrality, or "
+            f"add this, scaled to your cuts:\n{suggested_classes(numbers, events)}"
+        )
 
 
 def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], Config, str]]:
@@ -121,13 +138,17 @@ def _additions(path: str, pattern: str) -> Iterator[dict[str, Any]]:
     yield from ({"define": {TRACK_COUNT: _quoted(n)}} for n in scalars if n[0] in "nN")
 
 
-def _command(path: str, config: Config) -> str | None:
-    """Return a command with these settings, or with the least addition that the file accepts."""
+def _command(path: str, config: Config) -> tuple[str, Array] | None:
+    """Return a command with these settings, or with the least addition that the file accepts.
+
+    With it come the numbers of tracks in the first events.
+    """
     for addition in _additions(path, str(config.tree)):
-        tried = replace(config, **addition)
+        tried, counts = replace(config, **addition), np.empty(0, np.int64)
         try:
             for _, events in pieces.read(pieces.plan(path, tried, _SAMPLE)[:1], tried):
-                _ = events and events.evaluate("phi")
+                if events and (offsets := events.evaluate("phi").offsets) is not None:
+                    counts = np.diff(offsets)
         except InputError:
             continue
         words = ["lyzflow", "run", path]
@@ -135,7 +156,7 @@ def _command(path: str, config: Config) -> str | None:
             words += [f"--{key.replace('_', '-')}", value] if (value := getattr(tried, key)) else []
         words += [w for name, text in tried.define.items() for w in ("--define", f"{name}={text}")]
         words += ["--scattered"] * tried.scattered + ["--bins", "pt=0:4:20"] * bool(tried.bins)
-        return shlex.join(words)
+        return shlex.join(words), counts
     return None
 
 

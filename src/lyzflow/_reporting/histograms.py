@@ -9,6 +9,7 @@ import numpy as np
 from lyzflow._axes import Axis
 from lyzflow._estimates import Curve, Differential
 from lyzflow._reporting import words
+from lyzflow._reporting.means import MeanHist
 from lyzflow._types import Array
 
 
@@ -22,9 +23,10 @@ def binned(axes: Sequence[Axis], label: str, values: Array, variances: Array) ->
     return histogram
 
 
-def differential(bins: Differential) -> "hist.Hist[Any]":
+def differential(bins: Differential, label: str | None = None) -> "hist.Hist[Any]":
     axes = [Axis(*pair) for pair in zip(bins.axes, bins.edges, strict=True)]
-    return binned(axes, f"v{bins.harmonic}", bins.value, bins.error**2)
+    plain = binned(axes, label or f"v{bins.harmonic}", bins.value, bins.error**2)
+    return MeanHist(plain).weighted(bins._weight, bins._deviations)
 
 
 def generating_function(curve: Curve, harmonic: int) -> "hist.Hist[Any]":
@@ -39,4 +41,4 @@ def generating_function(curve: Curve, harmonic: int) -> "hist.Hist[Any]":
         label="G_θ(r)",
     )
     histogram[...] = np.array([abs(curve.values), curve.values.real, curve.values.imag])
-    return histogram
+    return MeanHist(histogram).weighted(np.ones(histogram.shape), np.empty((0, *histogram.shape)))

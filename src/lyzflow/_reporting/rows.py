@@ -34,11 +34,13 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
                 **dict.fromkeys(key for keys in places for key in keys),
                 "count": entry.tracks,
                 **{key: getattr(estimate, key, None) for key in _NUMBERS},
+                "flags": " ".join(estimate.flags),
             }
             found.append(whole)
             for name, bins in estimate.differential.items():
                 for at in np.ndindex(bins.count.shape):
                     row = whole | {"harmonic": bins.harmonic, "bins": name}
+                    row["flags"] = " ".join(bins.flags[at])
                     for keys, axis, edges, i in zip(
                         places, bins.axes, bins.edges, at, strict=False
                     ):

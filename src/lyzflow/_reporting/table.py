@@ -18,7 +18,7 @@ def integrated(config: Config, entry: ClassResult) -> Grid:
     for name, estimate in entry.methods.items():
         chi = getattr(estimate, "chi", None)
         status = estimate.status + (f": {estimate.reason}" if estimate.reason else "")
-        value = words.with_error(estimate.value, estimate.error)
+        value = words.flow(estimate)
         grid.append([name, value, "" if chi is None else f"{chi:.2f}", status])
     return grid
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from lyzflow._config import Config
-from lyzflow._estimates import UNDETERMINED, ClassResult, Summary
+from lyzflow._estimates import UNDETERMINED, ClassResult, CumulantEstimate, Estimate, Summary
 
 # Symbol and unit. The units are the usual ones; the data cannot confirm them.
 _COLUMNS = {
@@ -30,6 +30,13 @@ def with_error(value: float | None, error: float | None) -> str:
         return f"{value:.3g}"
     digits = min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0), 12)
     return f"{value:.{digits}f} ± {error:.{digits}f}"
+
+
+def flow(estimate: Estimate) -> str:
+    """Write an integrated value, or the range that it lies in where that includes zero."""
+    if isinstance(estimate, CumulantEstimate) and estimate.interval and not estimate.interval[0]:
+        return f"0 to {estimate.interval[1]:.2g}"
+    return with_error(estimate.value, estimate.error)
 
 
 def interval(name: str, low: float, high: float) -> str:

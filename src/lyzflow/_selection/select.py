@@ -1,5 +1,6 @@
 """Apply the settings to one chunk of events."""
 
+import zlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -11,8 +12,16 @@ from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
 from lyzflow._reading import Events
 from lyzflow._reading.names import MULTIPLICITY
-from lyzflow._selection.selected import CutFlow, Measured, Selection, both, mask_or_empty, times
-from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, Collection
+from lyzflow._selection.selected import (
+    RUN_GROUPS,
+    CutFlow,
+    Measured,
+    Selection,
+    both,
+    mask_or_empty,
+    times,
+)
+from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL, Collection
 from lyzflow._types import Array
 
 
@@ -49,10 +58,11 @@ def select(
         heaviest = census.heaviest(weight, in_q, tracks.offsets)
 
     event_weight = _event_values(events, config.event_weight, 1.0)
-    class_index = np.zeros(events.size, np.int64)
+    class_index, class_place = np.zeros(events.size, np.int64), np.zeros(events.size)
     if axis := config._class_axis:
         values = _event_values(events, axis.name, 0.0)
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
+        class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     kept, flow = _keep(
         {
             "event cut": truth(_event_values(events, config.event_cut, 1.0)),
@@ -60,6 +70,7 @@ def select(
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
+            **_positive_total(config, tracks, reference, weight, track_weight),
             "outside the classes": (class_index >= 0) & (class_index < config._class_count),
         }
     )
@@ -80,6 +91,8 @@ def select(
         multiplicity=multiplicity[kept],
         heaviest=heaviest[kept],
         run=run[kept].astype(np.int64),
+        run_group=_run_groups(events, config, run, differential)[kept],
+        class_place=class_place[kept],
         tracks=tracks.objects(kept, track_weight, [*sides, *columns, *config.acceptance_by]),
         reference=reference,
         weight=weight,
@@ -93,6 +106,35 @@ def mix(keys: Array) -> Array:
     bits = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
     return np.asarray(bits >> np.uint64(33), np.int64)
+
+
+def _positive_total(
+    config: Config,
+    tracks: Collection,
+    reference: Array | None,
+    weight: Array | None,
+    own: Array | None,
+) -> dict[str, Array]:
+    """Under signed-weights, an event can have more tracks to subtract than it has to add."""
+    if not config.signed_weights or weight is None or own is None:
+        return {}
+    sizes = np.diff(tracks.offsets)
+    event, chosen = (
+        np.repeat(np.arange(len(sizes)), sizes),
+        slice(None) if reference is None else reference,
+    )
+    signed = np.copysign(weight[chosen], own[chosen])
+    total, whole = (np.bincount(event[chosen], w, len(sizes)) for w in (signed, abs(signed)))
+    return {NO_POSITIVE_TOTAL: total > 1e-9 * whole}
+
+
+def _run_groups(events: Events, config: Config, run: Array, wanted: bool) -> Array:
+    """Group the events by their run, or else by their file."""
+    numbers = run if config.acceptance_run else events.usual_run() if wanted else None
+    if numbers is None:
+        return np.full(events.size, zlib.crc32(events.file_id.encode()) % RUN_GROUPS)
+    finite = np.nan_to_num(numbers.astype(np.float64), posinf=0, neginf=0)
+    return np.asarray(np.floor(finite) % RUN_GROUPS, np.int64)
 
 
 def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:

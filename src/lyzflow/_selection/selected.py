@@ -14,6 +14,9 @@ from lyzflow._types import Array
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
 _BLOCK_TRACKS, _BLOCK_BINS = 2**23, 2**20  # these bound its memory
 
+# Runs are compared in this many groups, by the remainder of their number. It is a prime.
+RUN_GROUPS = 1021
+
 # Counts under paths such as ("tracks", "dropped", "track cut").
 CutFlow = Counter[tuple[str, ...]]
 
@@ -87,7 +90,9 @@ class Selection:
     fingerprint: Array
     multiplicity: Array
     heaviest: Array  # the largest |w|
-    run: Array
+    run: Array  # for the calibration
+    run_group: Array  # for the comparison of runs
+    class_place: Array  # from 0 at the class's lower edge to 1 at its upper
     tracks: Objects
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight
@@ -97,7 +102,7 @@ class Selection:
     def nothing(cls) -> "Selection":
         none = np.empty(0, np.int64)
         tracks = Objects(none, none, none, None, None, {})
-        return cls(none, none, none, none, none, none, none, tracks, None, None, ())
+        return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, ())
 
     def group(self, config: Config) -> Array:
         """Return each event's class and subsample as one number."""
@@ -128,6 +133,8 @@ class Selection:
             multiplicity=self.multiplicity[events],
             heaviest=self.heaviest[events],
             run=self.run[events],
+            run_group=self.run_group[events],
+            class_place=self.class_place[events],
             tracks=self.tracks.window(events),
             reference=_part(self.reference, span),
             weight=_part(self.weight, span),

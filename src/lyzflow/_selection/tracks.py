@@ -16,6 +16,7 @@ from lyzflow._types import Array
 NO_AZIMUTH = "no valid azimuth"
 BAD_WEIGHT = "weight not finite"
 NO_PHI_WEIGHT = "no φ weight for its run or η"
+NO_POSITIVE_TOTAL = "track weights sum to zero or less"
 
 _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
 _MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64

@@ -7,11 +7,12 @@ import numpy as np
 
 from lyzflow._calibration import Calibration, stages
 from lyzflow._calibration.calibration import CENTRES
+from lyzflow._checks import sums as checks
+from lyzflow._checks.summary import class_result
 from lyzflow._config import Config, checked
 from lyzflow._errors import InputError
 from lyzflow._methods import sample, summed_methods
 from lyzflow._methods.base import Summing
-from lyzflow._methods.summary import class_result
 from lyzflow._provenance import Piece, Provenance
 from lyzflow._reading import Events, events_from_arrays
 from lyzflow._reading.flat import EventBuffer, jagged
@@ -46,10 +47,10 @@ class Accumulator(State):
 
     def _start(self, config: Config, calibration: Calibration) -> None:
         calibration.check_shapes(config)
-        shapes = sample.tables(config)
+        shapes = sample.tables(config) | checks.tables(config)
         for method in summed_methods(config):
             shapes |= method.tables(config)
-        super().__init__(config, calibration, shapes)
+        super().__init__(config, calibration, shapes, checks.class_tables(config))
         self._buffer = EventBuffer()
 
     @classmethod
@@ -80,9 +81,9 @@ class Accumulator(State):
 
     def result(self) -> Result:
         """Find the zeros, and return every method's result for every class."""
-        config, calibrated = self._config, self._calibration.has(CENTRES)
+        config = self._config
         classes = [
-            class_result(config, k, self._class_tables(k), calibrated)
+            class_result(config, k, self._class_tables(k), self._calibration)
             for k in range(config._class_count)
         ]
         return Result._of(config, classes, self._provenance, self._calibration)
@@ -111,7 +112,7 @@ class Accumulator(State):
 
     def _take(self, events: Events, piece: Piece | None) -> None:
         config, calibration = self._config, self._calibration
-        record = Provenance.of(piece)
+        record, events.file_id = Provenance.of(piece), piece.file_id if piece else ""
         selection, record.cut_flow = calibration.select(events, config)
         record.definitions, record.hints = (
             set(events.definitions.items()),
@@ -127,7 +128,7 @@ class Accumulator(State):
         if config.acceptance == "none" and corrected.reference is not None:
             self._sum(block, corrected, [method for method in methods if method.recentred], tables)
             corrected, methods = Corrected(), [method for method in methods if not method.recentred]
-        self._sum(block, corrected, [sample, *methods], tables)
+        self._sum(block, corrected, [sample, checks, *methods], tables)
 
     def _sum(
         self,

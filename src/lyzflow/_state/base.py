@@ -17,21 +17,25 @@ from lyzflow._provenance import Provenance
 from lyzflow._state import file
 from lyzflow._types import Array, check_memory
 
+_Shapes = Mapping[str, tuple[int, ...]]
+
 
 class State(ABC):
     _KIND: ClassVar[str]
 
     def __init__(
-        self, config: Config, calibration: Calibration, shapes: Mapping[str, tuple[int, ...]]
+        self, config: Config, calibration: Calibration, shapes: _Shapes, class_shapes: _Shapes
     ) -> None:
-        """`shapes` are those of the tables for one class and subsample."""
-        groups = config._class_count * config.subsamples
-        check_memory(groups * sum(map(math.prod, shapes.values())))
-        self._config, self._calibration, self._shapes = config, calibration, shapes
+        """`shapes` are of tables for each class and subsample, `class_shapes` for each class."""
+        rows = dict.fromkeys(shapes, config._class_count * config.subsamples)
+        rows |= dict.fromkeys(class_shapes, config._class_count)
+        self._config, self._calibration = config, calibration
+        self._shapes = {**shapes, **class_shapes}
+        check_memory(sum(rows[name] * math.prod(shape) for name, shape in self._shapes.items()))
         self._provenance, self._torn = Provenance(), False
         self._histograms = {
-            name: bh.Histogram(_axis(math.prod(shape)), _axis(groups))
-            for name, shape in shapes.items()
+            name: bh.Histogram(_axis(math.prod(shape)), _axis(rows[name]))
+            for name, shape in self._shapes.items()
         }
 
     @property
@@ -63,7 +67,7 @@ class State(ABC):
         """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge."""
         tables = self._tables()
         header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
-        header["provenance"] = self._provenance.to_dict()
+        header |= {**self._notes(), "provenance": self._provenance.to_dict()}
         file.write(path, header, self._calibration, tables)
 
     @classmethod
@@ -75,8 +79,12 @@ class State(ABC):
         """Return what defines this kind of state besides its settings and calibration."""
         return {}
 
+    def _notes(self) -> dict[str, Any]:
+        """Return what is saved with it, but need not agree between states that merge."""
+        return {}
+
     def _tables(self) -> dict[str, Array]:
-        """Return the histograms' own memory, as [class × subsample, ...]."""
+        """Return the histograms' own memory, as [class × subsample, ...] or [class, ...]."""
         if self._torn:
             raise InputError(
                 "this state was interrupted while adding, and is incomplete. Start anew."
@@ -87,8 +95,8 @@ class State(ABC):
         }
 
     def _class_tables(self, index: int) -> dict[str, Array]:
-        size = self._config.subsamples
-        return {k: table[index * size : (index + 1) * size] for k, table in self._tables().items()}
+        classes = self._config._class_count
+        return {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._tables().items()}
 
     @contextmanager
     def _adding(self, provenance: Provenance) -> Iterator[dict[str, Array]]:

@@ -16,7 +16,8 @@ from lyzflow._output import Pathlike, atomic
 from lyzflow._reading.files import damage, identity, open_root
 from lyzflow._types import Array
 
-FORMAT = 1
+FORMAT = 2
+_SINCE_FORMAT_2 = ("check_", "profile_")  # how the names of the tables that it added begin
 _HEADER, _CALIBRATION, _PARTS = "lyzflow_header_", "lyzflow_calibration_", "lyzflow_parts"
 _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a gigabyte
 
@@ -59,7 +60,7 @@ class StateFile:
 
     def __init__(self, directory: Any, path: str) -> None:
         self._directory, self._path = directory, path
-        self.identity = identity(directory)
+        self.identity, self._newest = identity(directory), 1
         names = [
             name
             for name in directory.keys(recursive=False, cycle=False)
@@ -79,18 +80,22 @@ class StateFile:
             )
         for name in self._names:
             header = json.loads(self._text(name))
-            if header["format"] != FORMAT:
+            if header["format"] not in range(1, FORMAT + 1):
                 raise InputError(
-                    f"it has format {header['format']}, and this lyzflow reads format {FORMAT}. "
-                    "Update lyzflow."
+                    f"it has format {header['format']}, and this lyzflow reads up to "
+                    f"format {FORMAT}. Update lyzflow."
                 )
+            self._newest = max(self._newest, header["format"])
             yield header
 
     def calibration(self, digest: str) -> Calibration:
         return Calibration.from_text(self._text(_CALIBRATION + digest)) if digest else Calibration()
 
     def read_into(self, tables: Mapping[str, Array]) -> None:
+        """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
         for name, table in tables.items():
+            if self._newest == 1 and name.startswith(_SINCE_FORMAT_2):
+                continue
             for key, part in _slices(name, table):
                 with damage(self._path, f'the histogram "{key}"'):
                     values = self._directory[key].values()

@@ -1,6 +1,7 @@
 """Any objects against the event plane: the second pass of Bilandzic et al."""
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,11 +9,13 @@ import numpy as np
 
 from lyzflow._axes import Axis, Edges, named, parse_axis
 from lyzflow._calibration import Calibration
+from lyzflow._checks import profile as second_pass
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._jackknife import Jackknife
+from lyzflow._estimates import OK, Differential, Estimate
 from lyzflow._kernels.bins import bin_index
-from lyzflow._planes import Planes
+from lyzflow._methods.formulas import J01
+from lyzflow._planes import Planes, zeros_behind
 from lyzflow._provenance import Provenance
 from lyzflow._reading import Events, events_from_arrays
 from lyzflow._reading.names import Scope
@@ -23,12 +26,11 @@ from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import both
 from lyzflow._selection.tracks import Collection
 from lyzflow._state.base import State
+from lyzflow._status import Doubt, failed
 from lyzflow._types import Array
 
 if TYPE_CHECKING:
     import hist
-
-_COUNT, _WEIGHT, _COS, _SIN = range(4)
 
 
 class Profile(State):
@@ -43,24 +45,32 @@ class Profile(State):
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]
         if not parsed:
             raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}.')
-        self._start(planes_of(result, method), parsed)
+        planes = planes_of(result, method)
+        zeros = (entry.methods[zeros_behind(result.config, method)] for entry in result.classes)
+        self._start(planes, parsed, [[zero.status, zero.reason, zero.flags] for zero in zeros])
 
-    def _start(self, planes: Planes, axes: list[Axis]) -> None:
+    def _start(self, planes: Planes, axes: list[Axis], statuses: list[Any]) -> None:
+        """`statuses` holds the status, reason and flags of each class's zero."""
         self._planes, self._axes = planes, axes
-        shape = (4, math.prod(axis.size for axis in axes))
-        super().__init__(planes.config, planes.calibration, {"profile": shape})
+        self._zeros = [Estimate(status=s, reason=r, flags=tuple(f)) for s, r, f in statuses]
+        shapes = second_pass.tables(math.prod(axis.size for axis in axes))
+        super().__init__(planes.config, planes.calibration, shapes, {})
 
     @classmethod
     def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
         calibration.check_shapes(config)
         profile = cls.__new__(cls)
         planes = Planes.from_dict(config, calibration, header["event planes"])
-        profile._start(planes, [parse_axis(*item) for item in header["axes"]])
+        statuses = header.get("statuses", [[OK, None, ()]] * len(planes.zeros))
+        profile._start(planes, [parse_axis(*item) for item in header["axes"]], statuses)
         return profile
 
     def _description(self) -> dict[str, Any]:
         axes = [[axis.name, list(axis.edges)] for axis in self._axes]
         return {"axes": axes, "event planes": self._planes.to_dict()}
+
+    def _notes(self) -> dict[str, Any]:
+        return {"statuses": [[zero.status, zero.reason, zero.flags] for zero in self._zeros]}
 
     def fill(self, events: Any, objects: Any = None) -> Self:
         """Add the objects of some events, against those events' planes.
@@ -85,7 +95,7 @@ class Profile(State):
         )
         with self._adding(record) as tables:
             for block, chosen in parts:
-                self._add(tables["profile"], block, chosen, planes)
+                self._add(tables, block, chosen, planes)
         return self
 
     def _objects(self, arrays: Any, selection: Selection, size: int, record: Provenance) -> Objects:
@@ -101,64 +111,85 @@ class Profile(State):
         return objects.objects(selection.entry, weight, [axis.name for axis in self._axes])
 
     def _add(
-        self, out: Array, block: Selection, objects: Objects, planes: dict[str, Array]
+        self, tables: dict[str, Array], block: Selection, objects: Objects, planes: dict[str, Array]
     ) -> None:
-        config, bins = self._config, out.shape[2]
-        valid = objects.in_kept_events() & objects.per_object(planes["valid"][block.entry])
+        config, valid = self._config, planes["valid"][block.entry]
+        at = {name: values[block.entry[valid]] for name, values in planes.items()}
+        events = second_pass.PlaneEvents(
+            group=block.group(config)[valid],
+            weight=block.event_weight[valid],
+            plane=at["w_cos"] + 1j * at["w_sin"],
+            q=at["qx"] + 1j * at["qy"],
+            multiplicity=at["multiplicity"],
+            offset=self._calibration.offsets(block)[valid],
+        )
         columns = [objects.columns[axis.name] for axis in self._axes]
         edges = [np.array(axis.edges) for axis in self._axes]
-        index = bin_index(columns, edges, both(valid, objects.used))
-        inside = index < bins
-        event = objects.per_object(np.arange(len(block.entry)))[inside]
-        weight = block.event_weight[event]
+        used = both(objects.in_kept_events() & objects.per_object(valid), objects.used)
+        index = bin_index(columns, edges, used)
+        inside = index < math.prod(axis.size for axis in self._axes)
+        event = objects.per_object(np.cumsum(valid) - 1)[inside]
         own = np.ones(len(event)) if objects.track_weight is None else objects.track_weight[inside]
-        plane = (planes["w_cos"] - 1j * planes["w_sin"])[block.entry[event]]
-        term = (
-            weight
-            * own
-            * plane
-            * np.exp(1j * config.harmonic * objects.phi[inside].astype(np.float64))
-        )
-        cell = block.group(config)[event] * bins + index[inside]
-        for row, values in enumerate([None, weight * abs(own), term.real, term.imag]):
-            out[:, row] += np.bincount(cell, values, len(out) * bins).reshape(-1, bins)
+        second_pass.fill(tables, config, events, event, index[inside], objects.phi[inside], own)
+
+    def differential(self, class_index: int | None = None) -> Differential:
+        """Return the numbers of `cos` as a result's bins, each with a status, reason and flags."""
+        return self._checked(class_index)[0]
 
     def cos(self, class_index: int | None = None) -> "hist.Hist[Any]":
-        """Return ⟨W_R cos n(φ − Φ_EP)⟩, which is v_n, with its variance. An empty bin is NaN."""
-        return self._mean(_COS, "cos", class_index)
+        """Return ⟨W_R cos n(φ − Φ_EP)⟩, which is v_n, with its variance. An empty bin is NaN.
+
+        It warns if the objects break an assumption of the method. See `differential`.
+        """
+        bins, doubts = self._checked(class_index)
+        if doubts:
+            text = f"some bins are marginal, as differential() shows. In one, {doubts[0].text}."
+            warnings.warn(text, stacklevel=2)
+        return self._histogram(bins, "cos")
 
     def sin(self, class_index: int | None = None) -> "hist.Hist[Any]":
         """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
-        return self._mean(_SIN, "sin", class_index)
+        index = class_at(self._config, class_index)
+        with np.errstate(all="ignore"):
+            bins = self._means(index).bins(self._axes, self._zero(index), sine=True)
+        return self._histogram(bins, "sin")
 
     def count(self, class_index: int | None = None) -> "hist.Hist[Any]":
         """Return the number of objects in each bin."""
-        count = self._sums(class_index)[:, _COUNT].sum(axis=0)
-        return self._histogram("objects", count, count)
+        from lyzflow._reporting.histograms import binned
+
+        with np.errstate(all="ignore"):
+            count = self._means(class_at(self._config, class_index)).count
+        return binned(self._axes, "objects", count, count)
 
     @property
     def cut_flow(self) -> dict[str, Any]:
         return self._provenance.nested_cut_flow()
 
     def __repr__(self) -> str:
-        count = round(self._tables()["profile"][:, _COUNT].sum())
+        count = round(self._tables()["profile"][:, 0].sum())
         return f"<Profile of {count:,} objects in {', '.join(axis.name for axis in self._axes)}>"
 
-    def _sums(self, class_index: int | None) -> Array:
-        return self._class_tables(class_at(self._config, class_index))["profile"]
+    def _means(self, index: int) -> second_pass.Means:
+        return second_pass.Means(self._config, self._class_tables(index))
 
-    def _mean(self, row: int, name: str, class_index: int | None) -> "hist.Hist[Any]":
-        sums = self._sums(class_index)
-        jackknife = Jackknife(sums[:, _COUNT].sum(axis=1))
-        replicas = jackknife.replicas(sums)
+    def _zero(self, index: int) -> Estimate:
+        zero = self._zeros[index]
+        if self._planes.zeros[index] is None and not zero.reason:
+            return failed(zero, Doubt("no_zero", "this class has no zero"))
+        return zero
+
+    def _checked(self, class_index: int | None) -> tuple[Differential, list[Doubt]]:
+        index = class_at(self._config, class_index)
         with np.errstate(all="ignore"):
-            means = replicas[:, row] / replicas[:, _WEIGHT]
-            variance = jackknife.error(means) ** 2
-        return self._histogram(
-            f"⟨W_R {name} {self._config.harmonic}(φ − Φ_EP)⟩", means[0], variance
-        )
+            means, zeros = self._means(index), self._planes.zeros[index]
+            bins = means.bins(self._axes, self._zero(index))
+            if zeros is None:
+                return bins, []
+            flow = float(np.mean(J01 / np.array(zeros.r_theta)))
+            return means.checked(bins, flow, self._calibration.typical_offset(index))
 
-    def _histogram(self, label: str, values: Array, variances: Array) -> "hist.Hist[Any]":
-        from lyzflow._reporting.histograms import binned
+    def _histogram(self, bins: Differential, name: str) -> "hist.Hist[Any]":
+        from lyzflow._reporting.histograms import differential
 
-        return binned(self._axes, label, values, variances)
+        return differential(bins, f"⟨W_R {name} {self._config.harmonic}(φ − Φ_EP)⟩")

@@ -140,7 +140,7 @@ class EventSums:
     @cached_property
     def weight(self) -> Array:
         """Each event's weight in G, D and the moments behind χ."""
-        if self.config.equal_events or self.config.normalize == "none":
+        if self.config._events_count_alike:
             return self.event_weight
         result: Array = self.event_weight * self.total(Norm(1))
         return result
@@ -172,7 +172,11 @@ class EventSums:
         weight = block.weight if in_q else None
         reference = block.reference if in_q else None
         program = Program(
-            list(extra), weighted=weight is not None, masked=reference is not None, in_q=in_q
+            list(extra),
+            weighted=weight is not None,
+            masked=reference is not None,
+            in_q=in_q,
+            signed=self.config.signed_weights,
         )
         places = {term: program.place(term, binned=False) for term in terms}
         all_in_q = self.config.reference is None
@@ -211,6 +215,8 @@ class EventSums:
         rows = {}
         if binned and objects.track_weight is not None:
             rows["u"], rows["|u|"] = objects.track_weight, np.abs(objects.track_weight)
+        if objects.track_weight is not None and (negative := objects.track_weight < 0).any():
+            rows["sign"] = np.where(negative, -1.0, 1.0)
         if self.config._uses_sides:
             rows["side-1"], rows["side+1"] = objects.sides(self.config.eta_gap)
         if in_q and self.corrected.reference is not None:

@@ -22,11 +22,15 @@ class Vector:
 
 @dataclass(frozen=True)
 class Norm:
-    """Σ |w|^power. Summed by bin, it has the further factor |u|^own."""
+    """Σ |w|^power. Summed by bin, it has the further factor |u|^own.
+
+    If it is `signed`, as all are under signed-weights, each factor has the sign of u.
+    """
 
     power: int = 0
     own: int = 1
     side: int = 0
+    signed: bool = False
 
 
 Term = Vector | Norm
@@ -44,10 +48,13 @@ class Place:
 class Program:
     """Compiles terms into steps of `track_sums`, computing equal rows only once."""
 
-    def __init__(self, extra: list[str], *, weighted: bool, masked: bool, in_q: bool) -> None:
+    def __init__(
+        self, extra: list[str], *, weighted: bool, masked: bool, in_q: bool, signed: bool
+    ) -> None:
         """`extra` names the caller's rows; `in_q` is whether these objects can be part of Q."""
         self._extra = {name: EXTRA + k for k, name in enumerate(extra)}
         self._weighted, self._masked, self._in_q = weighted, masked, in_q
+        self._signed = signed
         self._steps: dict[tuple[int, ...], int] = {}
         self._slots: dict[bool, dict[int, int]] = {False: {}, True: {}}
 
@@ -65,6 +72,9 @@ class Program:
             own = [self._extra["|u|"]] * term.own if isinstance(term, Norm) else [self._extra["u"]]
             factors += own
         if isinstance(term, Norm):
+            odd = (power + binned * term.own) % 2
+            if odd and (self._signed or term.signed) and "sign" in self._extra:
+                factors.append(self._extra["sign"])
             return Place(self._slot(self._product(factors), binned))
         real, imag, sign = self._phase(term, binned, factors)
         scalar = self._product(factors)

@@ -1,0 +1,82 @@
+"""From the moments of z = e^{inφ} in each cell to the maps that recentre and rescale it."""
+
+import numpy as np
+
+from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
+from lyzflow._types import Array
+
+# Subtracting the mean of N events or objects lowers a correlation by 1/N. With fewer than these,
+# a cell takes the correction of a wider one.
+FEW_EVENTS, _FEW_OBJECTS = 100, 200
+# A hole belongs to a run, so even a short one is better corrected by itself, with its classes
+# pooled. Its maps make up for the 1/N.
+_SHORT_RUN = 20
+_NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
+
+# What is pooled, from the widest cell to the narrowest. Each takes the last that is large enough.
+_OVER_RUNS = ((RUN, CLASS, REGION, KIND), (RUN, CLASS, KIND), (RUN, CLASS), (RUN,))
+_WITHIN_A_RUN = ((CLASS, REGION, KIND), (CLASS, KIND), (CLASS,))
+
+
+class CellSizes:
+    """The events behind the cells, and how much one of them weighs there, as [run, class]."""
+
+    def __init__(self, events: Array, reference: Array) -> None:
+        self.events, self._weight = events, reference[..., 1].sum(axis=(REGION, KIND))
+        self._event = self._weight.sum(axis=RUN) / events.sum(axis=RUN)  # its mean Σ|w|
+        self.levels: list[tuple[tuple[int, ...], int]] = [(axes, FEW_EVENTS) for axes in _OVER_RUNS]
+        self.levels += [(axes, _SHORT_RUN) for axes in _WITHIN_A_RUN if len(events) > 1]
+        self.levels.append(((), FEW_EVENTS))
+
+    def pooled(self, values: Array, axes: tuple[int, ...]) -> Array:
+        return np.asarray(values.sum(axis=tuple({RUN, CLASS} & set(axes)), keepdims=True))
+
+    def own_share(self, axes: tuple[int, ...]) -> Array:
+        share = self._event / self.pooled(self._weight, axes)
+        return np.asarray(np.clip(np.nan_to_num(share), 0, 0.5))
+
+    def restoring(self, axes: tuple[int, ...]) -> Array:
+        """Return the factor that gives an event back its own part of the mean."""
+        return 1 / (1 - self.own_share(axes)) if axes in _WITHIN_A_RUN else np.ones((1, 1))
+
+    def summary(self, reference: Array, maps: Array) -> Array:
+        """Return [class, field], as `CELL_FIELDS` describes."""
+        fields = np.zeros((3, *self.events.shape))
+        for axes, least in self.levels:
+            events = self.pooled(self.events, axes)
+            own = np.broadcast_arrays(self.own_share(axes), 1 / events, self.restoring(axes) - 1)
+            fields = np.where(events >= least, own, fields)
+        weight, centre = reference[..., 1], maps[..., 0] + 1j * maps[..., 1]
+
+        def mean(values: Array) -> Array:
+            others = RUN, REGION, KIND
+            return np.asarray((weight * values).sum(axis=others) / weight.sum(axis=others))
+
+        variance = np.maximum(mean(abs(centre) ** 2) - abs(mean(centre)) ** 2, 0)
+        columns = np.column_stack([*map(mean, fields[..., None, None]), variance])
+        return np.asarray(np.nan_to_num(columns))
+
+
+def measurable(objects: Array, determinant: Array) -> Array:
+    """Whether a cell has enough objects, on a wide enough arc, for a correction of its own."""
+    return np.asarray((objects >= _FEW_OBJECTS) & (determinant > _NARROW))
+
+
+def maps(sums: Array, sizes: CellSizes) -> tuple[Array, float]:
+    """Return a = ⟨z⟩ and the inverse of A = 2 Cov(z), and the share of objects that get neither.
+
+    To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
+    """
+    found = np.broadcast_to([0.0, 0.0, 1.0, 0.0, 1.0], (*sums.shape[:-1], 5))
+    corrected = np.zeros(sums.shape[:-1], np.bool_)
+    for axes, least in sizes.levels:
+        count, total, *moments = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
+        x, y, xx, xy, yy = (moment / total for moment in moments)
+        a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
+        determinant = a * c - b * b
+        enough = sizes.pooled(sizes.events, axes)[..., None, None] >= least
+        usable = enough & measurable(count, determinant)
+        scale = sizes.restoring(axes)[..., None, None] / determinant
+        own = np.stack(np.broadcast_arrays(x, y, c * scale, -b * scale, a * scale), axis=-1)
+        found, corrected = np.where(usable[..., None], own, found), corrected | usable
+    return found, float(sums[..., 0][~corrected].sum() / max(sums[..., 0].sum(), 1))

@@ -1,0 +1,178 @@
+"""The assumption of an even acceptance: in the event, on each side, in each run and in each bin."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._calibration.calibration import CENTRES
+from lyzflow._checks import azimuths
+from lyzflow._checks.evidence import Subject
+from lyzflow._checks.shifts import TOLERANCE, Shift
+from lyzflow._checks.sums import SIDES
+from lyzflow._config import Config
+from lyzflow._methods import correlators, lattice
+from lyzflow._methods.formulas import J01
+from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._status import Doubt
+from lyzflow._types import Array
+
+# Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
+_RUN_FACTOR = 0.4
+_JOIN_RUNS = 'join them, as in --acceptance-run "floor(run/10)"'
+
+
+def remedy(config: Config) -> str:
+    if config.acceptance == "none":
+        return "Use --acceptance recenter"
+    return "The correction leaves this much: check that the calibration fits these events"
+
+
+def remedy_by_run(config: Config) -> str:
+    if config.acceptance == "none" or not config.acceptance_run:
+        return "Use --acceptance recenter, with the run's column as --acceptance-run"
+    return f"The correction leaves this much. If the runs are short, {_JOIN_RUNS}"
+
+
+@dataclass(frozen=True)
+class _Seen:
+    """The offsets of the two groups of tracks that a method correlates, with an entry by run."""
+
+    shares: Array
+    pooled: tuple[complex, complex]
+    deviations: tuple[Array, Array]
+
+    def by_run(self) -> tuple[Array, Array]:
+        return self.pooled[0] + self.deviations[0], self.pooled[1] + self.deviations[1]
+
+    def square(self) -> float:
+        return max(float(self.shares @ abs(offset) ** 2) for offset in self.by_run())
+
+
+def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
+    """Yield the shift from the offset of all runs together, and the rest from their differences."""
+    config, offsets = subject.config, subject.evidence.offsets
+    first, second = SIDES if subject.gapped else (0, 0)
+    pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[0]
+    deviations = offsets.deviations[first], offsets.deviations[second]
+    apart = config.acceptance == "none" and subject.evidence.calibration.has(CENTRES)
+    if subject.method == "ep" and apart:  # it alone was recentred, so the sums are not its own
+        pooled, deviations = (0j, 0j), (none, none) if config.acceptance_run else deviations
+    model = _of_zeros if subject.zeros else _of_correlations
+    common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
+    if not azimuths.fixed_plane(subject.evidence):
+        where = " on one side of η = 0" if subject.gapped else ""
+        cause = f"the acceptance is uneven (|a_n| = {max(map(abs, pooled)):.3f}{where})"
+        bound = not (subject.zeros and subject.bins is None)
+        yield Shift("uneven_acceptance", common, cause, remedy(config), bound)
+    if np.any(deviations):
+        size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
+        cause = "the acceptance differs between runs or files"
+        yield Shift("acceptance_by_run", size, cause, remedy_by_run(config), bound=True)
+
+
+def off_centre(subject: Subject) -> Doubt | None:
+    """The Bessel weight takes Q to be centred. An offset a biases its bins by about (r a)²/4."""
+    size = (J01 * subject.sample.offset / subject.flow) ** 2 / 4
+    if subject.method != "lyz-bessel" or size < TOLERANCE or azimuths.fixed_plane(subject.evidence):
+        return None
+    text = f"the Bessel weight needs an even acceptance, and may be off by {min(size, 1):.0%}"
+    return Doubt("uneven_acceptance", f"{text}. {remedy(subject.config)}")
+
+
+def _stretch(subject: Subject) -> float:
+    """Return |⟨e^{2inφ}⟩|, which elongates Q: twice as much in its flow as in its noise."""
+    sample = subject.sample
+    return float(sample.elongation / (1 + max(sample.correlation, 0) / sample.q_variance))
+
+
+def _with_reference(subject: Subject, seen: _Seen) -> Array:
+    """Return the correlation that the offsets give between a bin's objects and their partners.
+
+    The bins are taken to differ from run to run as the reference tracks do.
+    """
+    assert subject.bins is not None
+    parts = SIDES if subject.gapped else (0,)
+    means = [subject.evidence.bin_means(subject.bins, side) for side in parts]
+    products = sum(
+        own["ux"] * other.real + own["uy"] * other.imag
+        for own, other in zip(means, seen.pooled[::-1], strict=False)
+    )
+    pooled = np.nan_to_num(products / sum(own["u"] for own in means))
+    return np.asarray(pooled + seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real)
+
+
+def _of_zeros(subject: Subject, seen: _Seen) -> Array:
+    """A hole weakens the flow in Q by 1 − |a|², and gives G an imaginary part that tilts the bins.
+
+    The tilt is of order |a|²/χ². Its factors are fitted to toys with a dead sector.
+    """
+    flow, value, square = subject.flow, subject.value, seen.square()
+    x, y = lattice.directions(subject.config.angles)
+    along = np.outer(x, seen.deviations[0].real) + np.outer(y, seen.deviations[0].imag)
+    r = np.linspace(0, 1.2 * J01 / flow, 13)[:, None, None]
+    factor = abs(np.exp(1j * r * along) @ seen.shares).min()
+    if factor < _RUN_FACTOR:
+        return value
+    size = value * (_stretch(subject) ** 2 / 4 - square)
+    if subject.bins is None:
+        return np.asarray(size)
+    chi_squared = flow**2 * subject.sample.multiplicity
+    tilt = (1 + 2.5 / chi_squared) * (3 if subject.config.normalize == "none" else 1) / factor
+    size = abs(size) + tilt * abs(flow * _with_reference(subject, seen) - value * square)
+    return np.asarray(size)
+
+
+def _of_correlations(subject: Subject, seen: _Seen) -> Array:
+    """The offsets are a second, independent flow, so their cumulant adds to that of the first."""
+    flow, order, k = subject.flow, subject.order, subject.order // 2
+    # To second order in the offset, a hole also changes how strongly the flow shows.
+    response = abs(subject.value) * (seen.square() + _stretch(subject) ** 2) / 2
+    if subject.method.startswith("qc") and subject.config._corrects_acceptance:
+        seen = _Seen(seen.shares, (0j, 0j), seen.deviations)  # it has acceptance terms
+    first, second = seen.by_run()
+    product = first * second.conj()
+    moments = {(j, j): seen.shares @ (product**j).real for j in range(1, k + 1)}
+    added = correlators.cumulant(moments, k) / FLOW_FACTOR[order]
+    # Higher orders also pair the offset with the elongation of Q, which is about as large.
+    mixed = (k - 1) * (seen.shares @ abs(product) ** 1.5) / flow**2
+    if not (ideal := max(flow**order - float(added), 0) ** (1 / order)):
+        return np.asarray(abs(subject.value) + flow)
+    if subject.bins is None:
+        return np.asarray(abs(flow - ideal) + mixed * flow + response)
+    if k == 1:
+        added = _with_reference(subject, seen)
+    elif not subject.gapped and seen.square():
+        added = added * _with_reference(subject, seen) / seen.square()
+    own = (subject.value * flow ** (order - 1) - added) / ideal ** (order - 1)
+    return np.asarray(abs(subject.value - own) + mixed * (flow + abs(subject.value)) + response)
+
+
+def harmonic_leak(subject: Subject) -> Iterator[Shift]:
+    """A leak adds to the flow in quadrature. The bins then have the status of their class."""
+    share = min(azimuths.leak(subject.evidence) / subject.flow, 1)
+    yield Shift(
+        "harmonic_leak",
+        subject.value * (1 - np.sqrt(1 - share**2)),
+        "the uneven acceptance turns other harmonics, if they have their usual size, into this one",
+        "Only --acceptance weights removes that, and only where there is no hole",
+    )
+
+
+def small_calibration(subject: Subject) -> Iterator[Shift]:
+    """An event is part of the mean that recentres it, and so loses a little of its own Q."""
+    evidence = subject.evidence
+    if subject.config.acceptance == "none" and subject.method != "ep":
+        return
+    cells = evidence.calibration.cells(evidence.class_index)
+    share = cells["restored"] - cells["own share"]
+    if not subject.zeros and subject.order == 2:
+        # Pairs lose the event's noise too, and gain that of the mean.
+        noise = 0 if subject.gapped else 1 / (subject.flow**2 * subject.sample.multiplicity)
+        share = cells["restored"] + (cells["mean share"] / 2 - cells["own share"]) * (1 + noise)
+    yield Shift(
+        "small_calibration",
+        share * subject.value,
+        "the acceptance is measured on so few events that recentring takes part of their flow",
+        f"Calibrate on more events. If the runs are short, {_JOIN_RUNS}",
+    )

@@ -1,0 +1,164 @@
+"""Warn of the traps that bias a result, and say which method suits a class."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from lyzflow._checks import acceptance, azimuths, objects
+from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.sums import SIDES, SLICES_PER_OCTAVE
+from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
+from lyzflow._config import Config
+from lyzflow._estimates import OK, UNDETERMINED, Estimate, ZeroEstimate
+from lyzflow._methods.formulas import GOOD_CHI, HOPELESS_CHI
+from lyzflow._methods.sample import Sample
+from lyzflow._types import Array
+
+# Lee-Yang zeros keep a bias of up to 3 |a_n|², which is 1% here.
+_UNEVEN_OFFSET = 0.06
+_UNEVEN_ELONGATION = 0.2
+# With events weighted alike, v′ is 2% too high at a relative width of 0.12.
+_WIDE_CLASS = 0.11
+# An object with this share of Σ|w| fakes a v_n of about 0.004.
+_HEAVY_SHARE = 0.01
+
+
+def warnings(evidence: Evidence) -> Iterator[str]:
+    config, sample, slices = evidence.config, evidence.sample, evidence.by_multiplicity
+    yield from _of_acceptance(evidence)
+    if spread := minimum_bias(evidence):
+        remedy = "Use narrower ones."
+        if not config.classes:
+            flag = suggested_classes(_multiplicities(evidence), slices["events"])
+            remedy = f"Divide them by their centrality, or with {flag}."
+        yield (
+            f"these look like minimum-bias events: the multiplicity varies by {spread:.0%}, and "
+            f"every method needs classes of like events. {remedy}"
+        )
+    measurements = [None, *range(len(config._measurements))]
+    if any((objects.signed_share(evidence, k) < 1 - 1e-9).any() for k in measurements):
+        yield (
+            "some track weights are negative. They count by their magnitude in the denominators, "
+            f"which is right for folding an odd harmonic. {objects.SIGNED}."
+        )
+    if unchecked := sample.events - round(slices["events"].sum()):
+        yield (
+            f"{unchecked:,} events come from a state of format 1, which lacks the sums that test "
+            "for a wide class and for the acceptance by run, side and bin. Run again to test them."
+        )
+    if not any(name.startswith("lyz") for name in config.methods):
+        return
+    if config._events_count_alike and sample.width > _WIDE_CLASS:
+        setting = "--equal-events" if config.normalize == "sum" else "--normalize none"
+        yield (
+            f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
+            f"flow under {setting}. Use narrower classes, or leave that setting out."
+        )
+    if config.normalize == "sum" and sample.events:
+        yield from _heavy_objects(config, sample)
+
+
+def minimum_bias(evidence: Evidence) -> float | None:
+    """Return the relative spread of the multiplicity, if it is that of unselected collisions."""
+    spread = multiplicity_spread(_multiplicities(evidence), evidence.by_multiplicity["events"])
+    return spread if spread > MINIMUM_BIAS else None
+
+
+def _multiplicities(evidence: Evidence) -> Array:
+    """Return the middle of each slice."""
+    place = np.arange(len(evidence.by_multiplicity["events"])) + 0.5
+    return np.asarray(2 ** (place / SLICES_PER_OCTAVE))
+
+
+def _of_acceptance(evidence: Evidence) -> Iterator[str]:
+    config, sample, offsets = evidence.config, evidence.sample, evidence.offsets
+    on_a_side = max(abs(offsets.pooled[side]) for side in SIDES)
+    if fixed := azimuths.fixed_plane(evidence):
+        yield f"{fixed.text}."
+    elif sample.offset > _UNEVEN_OFFSET or sample.elongation > _UNEVEN_ELONGATION:
+        yield (
+            f"strongly uneven acceptance (|a_n| = {sample.offset:.3f}, elongation of Q "
+            f"{sample.elongation:.2f}) biases Lee-Yang zeros by several percent, and cumulants "
+            f"by far more. {acceptance.remedy(config)}."
+        )
+    elif on_a_side > _UNEVEN_OFFSET:
+        yield (
+            f"uneven acceptance on one side of η = 0 (|a_n| = {on_a_side:.3f}) biases sp and "
+            f"cumulants with a gap. {acceptance.remedy(config)}."
+        )
+    if (by_run := max(map(offsets.variance, offsets.pooled)) ** 0.5) > _UNEVEN_OFFSET / 2:
+        yield (
+            f"uneven acceptance that differs between runs or files (a_n by {by_run:.3f}) passes "
+            f"for flow. {acceptance.remedy_by_run(config)}."
+        )
+
+
+def _heavy_objects(config: Config, sample: Sample) -> Iterator[str]:
+    average = sample.events / sample.tracks
+    for measurement, bins in zip(config._measurements, sample.bins, strict=True):
+        # The margins keep out the chance differences between bins of equal tracks.
+        single = bins.track_share > max(_HEAVY_SHARE, 1.2 * average)
+        single &= bool(config.weight or config.track_weight)
+        rare = bins.occupied_events < sample.events / 2
+        cluster = rare & (bins.joint_share > max(_HEAVY_SHARE, 3 * average))
+        if (heavy := single | cluster).any():
+            share = np.where(cluster, bins.joint_share, bins.track_share)[heavy].max()
+            place = np.unravel_index(np.argmax(heavy), measurement.shape)
+            first = ", ".join(
+                f"{axis.edges[i]:g} ≤ {axis.name} < {axis.edges[i + 1]:g}"
+                for axis, i in zip(measurement.axes, place, strict=True)
+            )
+            yield (
+                f'heavy objects in the divisor: in {heavy.sum()} of the bins "{measurement.name}" '
+                f"(the first is {first}), a track or a cluster holds up to {share:.1%} of Σ|w|, "
+                f"which lets nonflow in. {objects.LIGHTER}, or use --normalize none."
+            )
+
+
+def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | None, str]:
+    """Return the best of the methods that were run, and the advice in words."""
+    usable = [name for name, estimate in methods.items() if estimate.status == OK]
+    chi, source = _chi(sample, methods)
+    if not usable or chi is None:
+        return None, "No method gives a reliable value here."
+    zeros: list[str] = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
+    cumulants: list[str] = [name for name in ("qc4", "qc6", "qc8") if name in usable]
+    opening = f"χ {'=' if source.startswith('lyz') else '≈'} {chi:.2f} (from {source})"
+    if any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
+        opening += f": {_on_the_zeros(chi, reliable=bool(zeros))}"
+    order = zeros + cumulants if chi >= GOOD_CHI else cumulants + zeros * (chi >= HOPELESS_CHI)
+    if order:
+        return order[0], f"{opening}. Quote {order[0]}.{_known_bias(methods[order[0]])}"
+    best = next((name for name in ("sp", "qc2", "ep") if name in usable), usable[0])
+    return best, (
+        f"{opening}. Of these results only {', '.join(usable)} can be used, and two-particle "
+        "correlations include nonflow, which may be all of it."
+    )
+
+
+def _on_the_zeros(chi: float, reliable: bool) -> str:
+    if chi < HOPELESS_CHI:
+        return f"below {HOPELESS_CHI}, the zeros are out of reach, and qc4 needs many events"
+    if chi < GOOD_CHI:
+        return f"below {GOOD_CHI}, qc4 has smaller errors than the zeros"
+    rest = "" if reliable else ", but there is no reliable result from them here"
+    return f"above {GOOD_CHI}, Lee-Yang zeros are the best choice{rest}"
+
+
+def _known_bias(estimate: Estimate) -> str:
+    if isinstance(estimate, ZeroEstimate) and (estimate.bias or 0) > (estimate.error or 0):
+        return (
+            f" At this multiplicity the method is high by about {estimate.bias:.2g}, which is more "
+            "than the statistical error."
+        )
+    return ""
+
+
+def _chi(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[float | None, str]:
+    for name, estimate in methods.items():
+        if isinstance(estimate, ZeroEstimate) and estimate.status != UNDETERMINED and estimate.chi:
+            return estimate.chi, name
+    for name in ("qc4", "qc6", "qc8", "sp", "qc2", "ep", "lyz", "lyz-product", "lyz-bessel"):
+        if name in methods and methods[name].status == OK and (value := methods[name].value):
+            return float(value * np.sqrt(sample.multiplicity)), name
+    return None, ""

@@ -1,0 +1,95 @@
+"""What the distribution of φ in the laboratory reveals: a leak of harmonics, or a fixed plane."""
+
+import numpy as np
+
+from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.sums import SIDES
+from lyzflow._status import Doubt
+from lyzflow._types import Array
+
+_TYPICAL_FLOW = {2: 0.1, 3: 0.03}  # about the most that heavy-ion collisions give
+_SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²
+_HARMONICS = 12  # a hole has as much power in the others up to here as in the second
+_SMOOTH = 0.25  # that power, over the power in the flow harmonics, without a hole
+_NOTHING_LEFT = 0.1  # the correlation of pairs, over |a_n|², that leaves no room for other flow
+_ALONG_AXIS = 0.2  # |sin| of the offset's direction
+
+
+def _harmonics(counts: Array) -> Array:
+    """Return a_k = ⟨e^{ikφ}⟩ from a histogram of φ."""
+    centres = np.exp(1j * np.pi * np.arange(len(counts)) / len(counts))
+    return np.asarray(np.nan_to_num(np.fft.fft(counts).conj() * centres / counts.sum()))
+
+
+def leak(evidence: Evidence) -> float:
+    """Return how much v_n an uneven acceptance makes of typical other harmonics.
+
+    It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
+    """
+    config, offsets = evidence.config, evidence.offsets
+    counts, squares = evidence.table("check_azimuth")
+    tracks = counts.sum() ** 2 / squares.sum()
+    if not counts.any():  # the tracks have no weights, or a state of format 1 lacks them
+        counts = evidence.table("azimuth")
+        tracks = counts.sum()
+        if config.acceptance == "weights" or config.phi_weights:
+            counts = np.minimum(counts, counts.mean() / 3)  # weights flatten all but the holes
+    power = abs(_harmonics(counts)) ** 2
+    power[power * tracks < _SIGNIFICANT] = 0
+    # Holes that differ by run or side average out of the histogram. A hole has about the same a_k
+    # for all low k, so a_n stands in for the others.
+    on_sides = np.mean([offsets.square(side) for side in SIDES]) - abs(offsets.pooled[0]) ** 2
+    hidden = evidence.calibration.cells(evidence.class_index)["variance"]
+    if not (config.acceptance == "none" and hidden):
+        hidden += max(offsets.variance(), on_sides)
+    n = config.harmonic
+    parts = [
+        flow**2 * (power[k % len(power)] + hidden)
+        for m, flow in _TYPICAL_FLOW.items()
+        for k in (n - m, n + m)
+        if m != n
+    ]
+    return float(np.sqrt(sum(parts)))
+
+
+def fixed_plane(evidence: Evidence) -> Doubt | None:
+    """Tell a plane that is the same in every event, as some generators write it, from a hole."""
+    config, sample, counts = evidence.config, evidence.sample, evidence.table("azimuth")
+    a, n, tracks = _harmonics(counts), config.harmonic, counts.sum()
+    if n > _HARMONICS or not tracks:
+        return None
+    left = sample.correlation / sample.flow_unit[0] ** 2
+    # The histogram takes several tracks from an event, which flow and jets correlate.
+    variance = (1 + max(left, 0) * sample.multiplicity) / tracks
+    power, flowing = abs(a[: _HARMONICS + 1]) ** 2 - 1 / tracks, list({2, n})
+    others = power[1:].sum() - power[flowing].sum()
+    if power[n] < _SIGNIFICANT * variance or others > _SMOOTH * power[flowing].sum():
+        return None
+    found = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
+    turn = 'turn each event by a random angle, as --define "phi=(phi + 1000*phi[0]) % (2*pi)" does'
+    if left < _NOTHING_LEFT * power[n]:
+        return Doubt(
+            "fixed_plane",
+            f"the plane is fixed, as some generators write it: {found}, and no other flow. "
+            "An acceptance correction would remove that flow. The methods need a random plane: "
+            f"{turn}",
+        )
+    along_axis = abs(a[n].imag) < _ALONG_AXIS * abs(a[n]) + 3 * np.sqrt(variance)
+    if left < power[n] and along_axis and not (config.acceptance != "none" and _ring(evidence)):
+        return Doubt(
+            "fixed_plane",
+            f"the plane may be fixed: {found}. If these events are a generator's, {turn}. If they "
+            "are a detector's, it is an uneven acceptance, which --acceptance recenter corrects",
+        )
+    return None
+
+
+def _ring(evidence: Evidence) -> bool:
+    """Whether a centred Q varies less in length than a Gaussian, as with a random plane."""
+    lengths = evidence.sample.q_lengths()
+    squares, shares = lengths.edges[1:] * lengths.edges[:-1], lengths.counts / lengths.counts.sum()
+    kurtosis, error = (
+        shares @ squares**2 / (shares @ squares) ** 2,
+        2 / evidence.sample.effective_events**0.5,
+    )
+    return bool(kurtosis < 2 - 3 * error)

@@ -1,0 +1,109 @@
+"""Why a zero is missing or weak, and what it would take to find it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lyzflow._checks import advice
+from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.wide import NARROWER
+from lyzflow._estimates import OK, Estimate, ZeroEstimate
+from lyzflow._methods import formulas
+from lyzflow._methods.zeros import SURE
+from lyzflow._status import Doubt, doubted_throughout
+
+_SIGNIFICANT = 3.0  # σ
+_AIM = SURE + 1  # σ to expect, so that most samples reach what they need
+_OUT_OF_REACH = 1e10  # events
+_WEIGHT_CAP = 2.0  # GeV
+_USUAL_GAIN = 1.11  # of χ, from the weight min(pt, 2), with the v2(pT) of Pb-Pb at the LHC
+_MOST_TRACKS = 0.8  # that bins in pT must hold to stand for the reference
+
+
+def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """Add the cause to the reason of every zero that is missing or weak."""
+    found = dict(methods)
+    for name, estimate in methods.items():
+        weak = {"no_zero", "weak_zero"} & set(estimate.flags)
+        if isinstance(estimate, ZeroEstimate) and weak and "fixed_plane" not in estimate.flags:
+            doubt = _cause(evidence, estimate, methods.get("qc4"))
+            found[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
+    return found
+
+
+def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Doubt:
+    sample, unit = evidence.sample, evidence.sample.flow_unit[0]
+    pairs = sample.correlation - evidence.offsets.variance() * unit**2
+    noise = sample.q_variance / np.sqrt(sample.effective_events)
+    if not pairs > _SIGNIFICANT * noise:
+        limit = np.sqrt(max(pairs, 0) + _SIGNIFICANT * noise) / unit
+        text = f"not even pairs of tracks are correlated, so any flow is below {limit:.2g}"
+        return Doubt("weak_flow", text)
+    if spread := advice.minimum_bias(evidence):
+        text = f"the multiplicity varies by {spread:.0%}, and such different events share no zero"
+        return Doubt("wide_class", f"{text}. {NARROWER}")
+
+    # The pairs hold nonflow and fluctuations too, so they only bound the flow from above.
+    flow, measured = np.sqrt(pairs), zero.V
+    if four and four.status == OK and four.value:
+        measured = four.value * unit
+    chi = formulas.resolution_parameter(min(flow, measured or flow), sample.q_variance)
+    expected = formulas.expected_significance(chi, evidence.config.angles, sample.effective_events)
+    if not measured and expected > (zero.significance or 0) + SURE:
+        return Doubt(
+            "fluctuations",
+            f"pairs of tracks are correlated enough for a zero of {expected:.0f}σ, so much of that "
+            "is nonflow, or flow that only fluctuates, and the zeros measure neither",
+        )
+    needed = sample.events * max((_AIM / expected) ** 2, 1.5)
+    text = f"χ is {'about' if measured else 'at most'} {chi:.2f}"
+    if not needed < _OUT_OF_REACH:
+        return Doubt("weak_flow", f"{text}, which no number of events makes up for. Use qc4")
+    text += f", and that takes {'about' if measured else 'at least'} {_rounded(needed)} events"
+    return Doubt("few_events", text + _with_a_weight(evidence, chi, needed))
+
+
+def _with_a_weight(evidence: Evidence, chi: float, needed: float) -> str:
+    """The best weight is v_n itself (Bilandzic et al., Appendix A.1)."""
+    config = evidence.config
+    if config.weight or config.harmonic == 1:
+        return ""
+    measured = _measured_gain(evidence)
+    gain = measured or _USUAL_GAIN
+    before, after = (formulas.expected_significance(c, config.angles, 1) for c in (chi, gain * chi))
+    if not after > 1.05 * before:
+        return ". A weight that rises with pT would not help here"
+    return (
+        f'. With --weight "min(pt, 2)", χ would {"" if measured else "typically "}be '
+        f"{gain - 1:.0%} higher, and {_rounded(needed * (before / after) ** 2)} would do"
+    )
+
+
+def _measured_gain(evidence: Evidence) -> float | None:
+    """Return by what factor that weight raises χ, if there are bins in pT to tell."""
+    sample = evidence.sample
+    for k, measurement in enumerate(evidence.config._measurements):
+        (axis, *others), bins = measurement.axes, sample.bins[k]
+        if (
+            others
+            or axis.name != "pt"
+            or axis.size < 3
+            or measurement.separate
+            or measurement.select
+        ):
+            continue
+        # Each bin's correlation with Q goes as its flow, once its tracks' own part is taken out.
+        means, offset = evidence.bin_means(k), evidence.offsets.pooled[0]
+        flow = means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag
+        flow -= np.nan_to_num(bins.track_share)
+        counts = np.nan_to_num(bins.track_share) * bins.count  # of the reference tracks, by weight
+        if counts.sum() > _MOST_TRACKS * sample.events and means["u"].any():
+            edges = np.array(axis.edges)
+            weight = np.minimum((edges[1:] + edges[:-1]) / 2, _WEIGHT_CAP)
+            rms = np.sqrt(np.average(weight**2, weights=counts))
+            return float(counts @ (weight * flow) / (counts @ flow) / rms)
+    return None
+
+
+def _rounded(events: float) -> str:
+    return f"{float(f'{events:.2g}'):,.0f}"

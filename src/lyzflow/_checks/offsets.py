@@ -1,0 +1,55 @@
+"""The mean of e^{inφ}, which an even acceptance makes zero: in the event, on each side, by run."""
+
+import numpy as np
+
+from lyzflow._checks.sums import RUN_FIELDS, SIDES, named
+from lyzflow._methods.sample import Sample
+from lyzflow._types import Array
+
+_SIGNIFICANT = 9  # |a|² over its variance; noise passes with P = e⁻⁹
+
+
+class Offsets:
+    """Offsets by part: 0 for the whole event, and −1 and +1 for the sides. Noise is set to zero."""
+
+    def __init__(self, sample: Sample, table: Array) -> None:
+        """`table` is [run, part, field]."""
+        table = table[table[:, 0, 0] > 0]
+        whole = complex(*sample.mean_q) / sample.flow_unit[0] if sample.offset else 0j
+        self.pooled = dict.fromkeys((0, *SIDES), whole)
+        # Each run's share of the tracks, and how far its offset is from the pooled one.
+        self.shares = table[:, 0, 0] / table[:, 0, 0].sum() if len(table) else np.ones(1)
+        self.deviations = dict.fromkeys(self.pooled, np.zeros(len(self.shares), complex))
+        for part, sums in zip(self.pooled, table.transpose(1, 0, 2), strict=False):
+            mean, self.deviations[part] = _by_run(named(RUN_FIELDS, sums), self.shares)
+            if part and len(table):
+                self.pooled[part] = mean if sample.events >= 20 else 0j
+
+    def variance(self, part: int = 0) -> float:
+        """Return the mean over runs of the squared deviation."""
+        return float(self.shares @ abs(self.deviations[part]) ** 2)
+
+    def square(self, part: int = 0) -> float:
+        """Return what the offsets add to the correlation of two tracks of one part."""
+        return abs(self.pooled[part]) ** 2 + self.variance(part)
+
+
+def _by_run(sums: dict[str, Array], shares: Array) -> tuple[complex, Array]:
+    weight, q = sums["gW"], sums["gQx"] + 1j * sums["gQy"]
+    mean, own = q.sum() / weight.sum(), q / weight
+    # Σ g²|Q − aW|²: what a run's events add to its squared deviation, each by itself.
+    noise = sums["ggQQ"] - (2 * (own * mean.conjugate()).real - abs(mean) ** 2) * sums["ggWW"]
+    squares, pairs = abs(q - mean * weight) ** 2, weight**2 - sums["ggWW"]
+    usable = (pairs > 1e-9 * weight**2) & (noise > 0)
+    pooled = mean if abs(q.sum()) ** 2 > _SIGNIFICANT * np.nansum(noise) else 0j
+
+    runs, none = usable.sum(), np.zeros(len(shares), complex)
+    # Without any difference each term has mean 1 and an exponential tail: P is below 1e-4.
+    if not (squares / noise)[usable].sum() > runs + 4 * np.sqrt(runs) + 5:
+        return pooled, none
+    excess = np.where(usable, (squares - noise) / pairs, 0)
+    if not (variance := shares @ excess) > 0:
+        return pooled, none
+    kept = np.maximum(excess, 0)
+    size = np.sqrt(kept * variance / (shares @ kept))
+    return pooled, size * np.exp(1j * np.angle(np.nan_to_num(own - mean)))

@@ -1,0 +1,189 @@
+"""The second pass: what it sums, its means corrected for acceptance, and their statuses.
+
+W is the event's W_R e^{inΦ_EP}, z an object's e^{inφ}, u its weight times the event's, and a the
+offset that the calibration found in the event's run.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lyzflow._axes import Axis
+from lyzflow._calibration import centres
+from lyzflow._checks import acceptance, objects, shifts, wide
+from lyzflow._checks.shifts import Shift
+from lyzflow._checks.sums import named
+from lyzflow._config import Config
+from lyzflow._estimates import Differential, Estimate
+from lyzflow._jackknife import Jackknife
+from lyzflow._methods.differential import Bins, Population, differential
+from lyzflow._status import Doubt, doubted_bins
+from lyzflow._types import Array
+
+_MEANS = ("count", "weight", "cos", "sin")
+# These are complex, and take two rows each.
+_MOMENTS = ("count", "|u|", "u", "uu", "uzW", "uW", "|u|z", "|u|zz", "uza*", "ua", "uWQ*", "uzq*")
+_OF_EVENTS = ("count", "g", "gW", "ga", "gWa*", "gaa*", "gM", "gMqq*")
+_SIGNIFICANT = 3.0  # σ
+_NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
+
+
+def tables(bins: int) -> dict[str, tuple[int, ...]]:
+    return {
+        "profile": (len(_MEANS), bins),
+        "profile_moments": (len(_MOMENTS), 2, bins),
+        "profile_events": (len(_OF_EVENTS), 2),
+    }
+
+
+@dataclass(frozen=True)
+class PlaneEvents:
+    """Events that have a plane. Each array has one entry for each."""
+
+    group: Array
+    weight: Array
+    plane: Array
+    q: Array
+    multiplicity: Array
+    offset: Array
+
+
+def fill(
+    out: Mapping[str, Array],
+    config: Config,
+    events: PlaneEvents,
+    event: Array,
+    index: Array,
+    phi: Array,
+    weight: Array,
+) -> None:
+    """Add events, and their objects, each given by its event, bin, azimuth and weight."""
+    groups, _, bins = out["profile"].shape
+    g, w, a, m = events.weight, events.plane, events.offset, events.multiplicity
+    q = events.q / m if config.normalize == "none" else events.q  # per track
+    rows = [np.ones(len(g)), g, g * w, g * a, g * w * a.conj(), g * abs(a) ** 2, g * m]
+    for row, values in enumerate([*rows, g * m * abs(q) ** 2]):
+        out["profile_events"][:, row] += _sums(events.group, values, groups).T
+
+    cell, z = events.group[event] * bins + index, np.exp(1j * config.harmonic * phi.astype(float))
+    u, size, one = g[event] * weight, g[event] * abs(weight), np.ones(len(event))
+    w, a, q = w[event], a[event], q[event]
+
+    def summed(values: Array) -> Array:
+        return _sums(cell, values, groups * bins).reshape(2, groups, bins).transpose(1, 0, 2)
+
+    out["profile"][:, :2] += summed(one + 1j * (u if config.signed_weights else size))
+    out["profile"][:, 2:] += summed(u * z * w.conj())
+    factors = [
+        (one, one),
+        (size, one),
+        (u, one),
+        (u, u),
+        (u * z, w),
+        (u, w),
+        (size, z),
+        (size, z * z),
+    ]
+    factors += [(u * z, a.conj()), (u, a), (size, w * q.conj()), (u * z, q.conj())]
+    for row, (first, second) in enumerate(factors):
+        out["profile_moments"][:, row] += summed(first * second)
+
+
+def _sums(cell: Array, values: Array, size: int) -> Array:
+    imaginary = np.bincount(cell, values.imag, size) if np.iscomplexobj(values) else np.zeros(size)
+    return np.array([np.bincount(cell, values.real, size), imaginary])
+
+
+class Means:
+    """The sums of one class, as [replica, bin], and what follows from them."""
+
+    def __init__(self, config: Config, tables: Mapping[str, Array]) -> None:
+        self._config, self._jackknife = config, Jackknife(tables["profile"][:, 0].sum(axis=1))
+        self._means = named(_MEANS, self._jackknife.replicas(tables["profile"]), 1)
+        moments, events = (tables[name] for name in ("profile_moments", "profile_events"))
+        moments = self._jackknife.replicas(moments[:, :, 0] + 1j * moments[:, :, 1])
+        self._moments = named(_MOMENTS, moments, 1)
+        self._events = named(_OF_EVENTS, self._jackknife.replicas(events @ [1, 1j])[..., None], 1)
+        self.count = np.rint(self._means["count"][0]).astype(np.int64)
+        # A profile of format 1 has no moments.
+        self._complete = np.array_equal(self.count, self._moments["count"][0])
+        self._raw = (self._means["cos"] + 1j * self._means["sin"]) / self._means["weight"]
+
+    def bins(self, axes: Sequence[Axis], zero: Estimate, sine: bool = False) -> Differential:
+        """Return the mean cosine or sine, with the status of the zero that it rests on."""
+        corrected = self._complete and self._config.acceptance != "none"
+        mean, weight = self._recentred if corrected else self._raw, self._means["weight"][0]
+        effective = weight**2 / self._moments["uu"][0].real if self._complete else self.count
+        population = Population(self.count, weight, effective)
+        flow = Bins(mean.imag if sine else mean.real)
+        return differential(axes, self._config.harmonic, population, self._jackknife, zero, flow)
+
+    def checked(
+        self, bins: Differential, flow: float, offset: float
+    ) -> tuple[Differential, list[Doubt]]:
+        """Hold the mean cosine to its assumptions, given V and the offset that was removed.
+
+        Return the new doubts too.
+        """
+        value, error = bins.value.ravel(), bins.error.ravel()
+        found = list(
+            shifts.doubts(
+                self._shifts(value, flow) if self._complete else self._of_format_1(value, offset),
+                value,
+                error,
+            )
+        )
+        return doubted_bins(bins, found), [doubt for _, doubt in found]
+
+    def _of_format_1(self, value: Array, offset: float) -> list[Shift]:
+        cause = "a profile of format 1 cannot recentre its objects"
+        size = _NOT_RECENTRED * offset**2 * value * (self._config.acceptance != "none")
+        return [Shift("uneven_acceptance", size, cause, "Fill it again", bound=True)]
+
+    def _shifts(self, value: Array, flow: float) -> list[Shift]:
+        config, moments, events = self._config, self._moments, self._events
+        tracks = (events["gM"] / events["g"])[0].real
+        flow = flow / tracks.item() if config.normalize == "none" else flow
+        # Over the events that gave the zero, the mean of W·Q is V.
+        response = (moments["uWQ*"] / moments["|u|"]).real / flow
+        differs = abs(response[0] - 1) > _SIGNIFICANT * self._jackknife.error(response)
+        found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
+        if config.acceptance == "none":
+            size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
+            found.append(Shift("uneven_acceptance", size, cause, acceptance.remedy(config)))
+        if config.normalize == "sum":
+            pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
+            share = (moments["uzq*"] / moments["|u|"])[0].real - value * pairs / flow
+            found.append(objects.in_the_divisor(np.maximum(share, 0), 1 / tracks.item(), flow))
+        if not config.signed_weights:
+            share = (moments["u"] / moments["|u|"])[0].real
+            found.append(objects.by_magnitude(config, value, share))
+        return found
+
+    @cached_property
+    def _recentred(self) -> Array:
+        """Return the mean of A⁻¹(z − ⟨z⟩) W*, in which A x = p x + b x* is twice the covariance."""
+        sums, weight = self._moments, self._means["weight"]
+        mean, square = np.zeros((2, len(self.count)), complex)
+        each = np.array([sums[name][0] for name in ("count", "|u|", "|u|z", "|u|zz")])
+        for count, total, first, second in (each.sum(axis=1, keepdims=True), each):
+            first, second = first / total, second / total
+            determinant = (1 - abs(first) ** 2) ** 2 - abs(second - first**2) ** 2
+            usable = centres.measurable(count.real, determinant)
+            usable = usable & (self._events["count"][0].real >= centres.FEW_EVENTS)
+            mean, square = np.where(usable, first, mean), np.where(usable, second, square)
+        p, b = 1 - abs(mean) ** 2, square - mean**2
+        against = self._raw * weight - mean * sums["uW"].conj() - self._between_runs(mean)
+        along = sums["uzW"] - mean * sums["uW"]
+        return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight)
+
+    def _between_runs(self, mean: Array) -> Array:
+        """A run's mean W follows its offset, as does its mean z if the objects share the hole."""
+        g, w, a = (self._events[name] for name in ("g", "gW", "ga"))
+        variance = (self._events["gaa*"] - abs(a) ** 2 / g).real
+        if not variance[0] > 1e-12 * abs(g[0]):
+            return np.zeros(1)
+        slope = (self._events["gWa*"] - w * a.conj() / g).real / variance
+        return np.asarray(slope * (self._moments["uza*"] - mean * self._moments["ua"].conj()))

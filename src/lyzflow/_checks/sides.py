@@ -1,0 +1,44 @@
+"""The assumption of two subevents: that both sides of η = 0 have the same flow."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lyzflow._checks.evidence import Subject
+from lyzflow._checks.shifts import Shift
+from lyzflow._checks.sums import SIDE_FIELDS, SIDES, named
+
+_SIGNIFICANT = 3.0  # σ
+
+
+def unequal_sides(subject: Subject) -> Iterator[Shift]:
+    """Every object gets the geometric mean of the two sides' flows, in place of its own side's.
+
+    Within a side, pairs give v² + δ/M, where δ is the nonflow. Across the gap they give the product
+    of the two flows. These three numbers fix both flows and δ.
+    """
+    if not subject.gapped:
+        return
+    evidence, offsets = subject.evidence, subject.evidence.offsets
+    sums = named(SIDE_FIELDS, evidence.sums.replicas("check_sides"))
+    first, second, across = (sums["gC"] / sums["gP"]).T
+    m_first, m_second = (sums["gP"] / sums["gww"]).T[:2]
+    a, b = (offsets.pooled[side] + offsets.deviations[side] for side in SIDES)
+    across = across - offsets.shares @ (a * b.conj()).real
+    excess = m_first * (first - offsets.square(-1)) - m_second * (second - offsets.square(1))
+    excess = excess / across
+    ratio = (excess + np.sqrt(excess**2 + 4 * m_first * m_second)) / (2 * m_first)
+    spread = evidence.sums.jackknife.error(np.log(ratio))
+    if not (across[0] > 0 and abs(np.log(ratio[0])) > _SIGNIFICANT * spread):
+        return
+    flows = np.sqrt([ratio[0], 1 / ratio[0]])  # of each side, over their geometric mean
+    shares = np.sqrt(sums["gP"][0, :2, None])
+    if subject.bins is not None:
+        shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
+    low, high = flows * np.sqrt(across[0])
+    yield Shift(
+        "unequal_sides",
+        subject.value * (1 - flows @ shares / shares.sum(axis=0)),
+        f"two subevents assume equal flow, but it is {low:.3f} at η < 0 and {high:.3f} at η > 0",
+        "Use lyz, or cumulants without a gap",
+    )

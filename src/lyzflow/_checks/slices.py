@@ -1,0 +1,44 @@
+"""A class cut into narrow slices, and how the correlation of two tracks changes across them."""
+
+import numpy as np
+
+from lyzflow._checks.offsets import Offsets
+from lyzflow._checks.sums import SLICE_FIELDS, named
+from lyzflow._types import Array
+
+_DEGREE = 3  # of the trend; flow rises and falls again over all centralities
+_SIGNIFICANT = 3.0  # σ that a term of the trend needs
+
+
+class Slices:
+    """The slices that hold pairs of tracks. The arrays have one entry for each."""
+
+    def __init__(self, table: Array, span: slice, offsets: Offsets) -> None:
+        every = named(SLICE_FIELDS, table[span])
+        usable = (every["g"] > 0) & (every["gW"] > 0) & (every["gP"] > 1e-9 * every["gww"])
+        self.index = span.start + np.flatnonzero(usable)
+        sums = named(SLICE_FIELDS, table[self.index])
+        self.events, self.tracks, self.pairs = sums["g"], sums["gW"], sums["gP"]
+        self.total = self.tracks / self.events  # the mean Σ|w|
+        self.multiplicity = 1 + self.pairs / sums["gww"]  # the effective one
+
+        raw, a = sums["gC"] / self.pairs, offsets.pooled[0]
+        along = (a.real * sums["gWQx"] + a.imag * sums["gWQy"]) / (self.pairs + sums["gww"])
+        centred = raw - 2 * along + offsets.square() - 2 * offsets.variance()
+        level = sums["gC"].sum() / self.pairs.sum()
+        noise = sums["ggCC"] - 2 * level * sums["ggCP"] + level**2 * sums["ggPP"]
+        trend, self.varies = _trend(self.index, centred, noise / self.pairs**2, self.tracks)
+        self.correlation = np.maximum(trend, 1e-12)  # v{2}², smoothed
+
+
+def _trend(x: Array, values: Array, variances: Array, weights: Array) -> tuple[Array, bool]:
+    """Fit a polynomial, up to its highest significant term. Return it, and whether it varies."""
+    if not len(x):
+        return values, False
+    root = np.sqrt(weights / weights.sum())
+    powers = np.vander(x - root**2 @ x, min(_DEGREE + 1, len(x)), increasing=True)
+    basis = np.linalg.qr(root[:, None] * powers).Q
+    projection = basis.T * root
+    terms, errors = projection @ values, np.sqrt(projection**2 @ np.maximum(variances, 0))
+    degree = np.flatnonzero(abs(terms) > _SIGNIFICANT * errors).max(initial=0)
+    return basis[:, : degree + 1] @ terms[: degree + 1] / root, bool(degree)

@@ -1,0 +1,154 @@
+"""The assumption of a narrow class.
+
+Each method weights the events in its own way: by pairs, by quadruplets, by the resolution. Here
+each slice of a class is modelled by a flow v with Gaussian fluctuations around it, which together
+give the slice's v{2}. What the method would make of the mixture is set against the mean, by tracks
+or by objects, of what it would give in each slice.
+"""
+
+from collections.abc import Callable, Iterator
+from math import comb, factorial
+
+import numpy as np
+from scipy import special
+
+from lyzflow._checks.evidence import Subject
+from lyzflow._checks.shifts import Shift
+from lyzflow._checks.slices import Slices
+from lyzflow._estimates import ZeroEstimate
+from lyzflow._methods import correlators, formulas
+from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._types import Array
+
+_GRID = np.linspace(0, 1, 201)[:, None]
+NARROWER = "Use narrower classes, in centrality or in multiplicity"
+
+# The model's integrated value, its flow in each slice, and its value for objects with that flow,
+# given their numbers as [bin, slice].
+_Model = tuple[float, Array, Callable[[Array], Array]]
+
+
+def wide_class(subject: Subject) -> Iterator[Shift]:
+    """Yield the largest shift that any slicing and any model gives."""
+    largest, varies = np.zeros_like(subject.value), False
+    for slices in subject.evidence.slicings:
+        if len(slices.index) < 2:
+            continue
+        varies |= slices.varies
+        for found, flow, for_objects in _models(subject, slices):
+            counts = slices.tracks[None]
+            if subject.bins is not None:
+                counts = subject.evidence.table(f"check_slices_bins{subject.bins}")[slices.index].T
+            measured = found if subject.bins is None else for_objects(counts)
+            share = np.where(flow.any(), 1 - _mean(flow, counts) / measured, 1)
+            largest = np.where(abs(share) > abs(largest), share, largest)
+    size = largest * subject.value
+    if varies:
+        yield Shift("wide_class", size, "the flow changes across this class", NARROWER)
+    else:
+        yield event_weighting(size)
+
+
+def event_weighting(size: Array) -> Shift:
+    cause = "the multiplicity varies, and events count differently here than in the reference"
+    return Shift("event_weighting", size, cause, NARROWER)
+
+
+def _models(subject: Subject, slices: Slices) -> Iterator[_Model]:
+    if subject.method == "ep":
+        yield _event_plane(slices)
+    elif subject.method == "sp":
+        yield _two_particles(slices, np.ones_like(slices.total))
+    elif subject.method == "qc2":
+        yield _two_particles(slices, slices.total)
+    else:
+        model = _zeros if subject.zeros else _cumulant
+        for flows in _candidates(slices, subject.flow):
+            yield model(subject, slices, flows)
+
+
+def _candidates(slices: Slices, flow: float) -> Iterator[Array]:
+    """Yield rising series of flows as [step, slice]: the sums do not tell how v{2} is made up."""
+    square = slices.correlation
+    # The fluctuations are in proportion to the flow,
+    yield 3 * flow * _GRID * np.sqrt(square) / _mean(np.sqrt(square), slices.tracks)
+    if slices.varies:  # or they are the same in every slice.
+        top = np.ptp(square) + 9 * flow**2
+        yield np.sqrt(np.maximum(top * _GRID**2 + square - square.max(), 0))
+
+
+def _solved(flows: Array, missing: Array) -> Array:
+    """Return the flows at which `missing` first falls to zero, or NaN if it never does."""
+    step = int(np.argmax(missing <= 0))
+    if not step:
+        return np.asarray(flows[0] if missing[0] <= 0 else np.nan * flows[0])
+    part = missing[step - 1] / (missing[step - 1] - missing[step])
+    return np.asarray(flows[step - 1] + part * (flows[step] - flows[step - 1]))
+
+
+def _mean(values: Array, weights: Array) -> Array:
+    return np.asarray((values * weights).sum(axis=-1) / weights.sum(axis=-1))
+
+
+def _two_particles(slices: Slices, partners: Array) -> _Model:
+    """`partners` is the weight that an event gives to each of its tracks."""
+    square = slices.correlation
+    found = float(np.sqrt(_mean(square, slices.tracks * partners)))
+    return found, np.sqrt(square), lambda counts: _mean(square, counts * partners) / found
+
+
+def _event_plane(slices: Slices) -> _Model:
+    flow = np.sqrt(slices.correlation)
+    chi = flow * np.sqrt(slices.multiplicity)
+    halves = _mean(formulas.resolution(chi / np.sqrt(2)) ** 2, slices.tracks)
+    resolution = formulas.resolution(np.sqrt(2) * formulas.chi_of(np.sqrt(halves)))
+    seen = flow * formulas.resolution(chi) / resolution
+    return float(_mean(seen, slices.tracks)), flow, lambda counts: _mean(seen, counts)
+
+
+def _cumulant(subject: Subject, slices: Slices, flows: Array) -> _Model:
+    k, factor = subject.order // 2, FLOW_FACTOR[subject.order]
+    size = slices.total / slices.total.max()
+
+    def moments(flow: Array, counts: Array) -> dict[int, Array]:
+        """⟨v^2j⟩ over tuples of one of the objects with 2j − 1 tracks."""
+        rest, found = slices.correlation - flow**2, {}
+        for j in range(1, k + 1):
+            terms = [
+                comb(j, i) ** 2 * factorial(i) * rest**i * flow ** (2 * (j - i))
+                for i in range(j + 1)
+            ]
+            found[j] = _mean(np.sum(terms, axis=0), counts * size ** (2 * j - 1))
+        return found
+
+    def reference(flow: Array) -> dict[tuple[int, int], Array]:
+        return {(j, j): moment for j, moment in moments(flow, slices.tracks).items()}
+
+    power = subject.flow**subject.order
+    flow = _solved(flows, power - correlators.cumulant(reference(flows), k) / factor)
+
+    def for_objects(counts: Array) -> Array:
+        own = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
+        found = correlators.differential_cumulant(own, reference(flow), k)
+        return np.asarray(subject.flow * found / (factor * power))
+
+    return subject.flow, flow, for_objects
+
+
+def _zeros(subject: Subject, slices: Slices, flows: Array) -> _Model:
+    config, estimate = subject.config, subject.estimate
+    assert isinstance(estimate, ZeroEstimate)
+    assert estimate.V is not None
+    scale = slices.total if config.normalize == "none" else np.ones_like(slices.total)
+    weights = slices.events if config._events_count_alike else slices.tracks
+    r = formulas.J01 / estimate.V * scale
+    # The product has no term of a track with itself.
+    square = slices.correlation + (subject.method != "lyz-product") / slices.multiplicity
+
+    def damping(flow: Array) -> Array:
+        return np.asarray(np.exp(np.minimum(r**2 * (flow**2 - square) / 4, 0)))
+
+    flow = _solved(flows, _mean(damping(flows) * special.j0(r * flows), weights))
+    slope = flow * damping(flow) * special.j1(r * flow)
+    response = estimate.V * slope / _mean(scale * slope, weights)
+    return subject.flow, flow, lambda counts: _mean(response, counts)

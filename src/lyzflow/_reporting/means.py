@@ -1,0 +1,66 @@
+"""A `hist.Hist` of means, whose bins join by averaging where those of a histogram would add."""
+
+from collections.abc import Callable
+from typing import Any
+
+import hist
+import numpy as np
+
+from lyzflow._types import Array
+
+
+class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
+    """Rebinning, projecting and summing give the weighted mean, with its correlated error.
+
+    An empty bin takes no part. Any other bin that is NaN makes the mean NaN.
+    """
+
+    # Both are among the histogram's metadata, which is copied and pickled with it.
+    mean_weights: Array
+    mean_correlations: Array  # [row, bin...]: the products of two bins' columns sum to theirs
+
+    def weighted(self, weights: Array, deviations: Array) -> "MeanHist":
+        """`deviations` are as from `Jackknife.deviations`."""
+        length = np.sqrt((deviations**2).sum(axis=0))
+        self.mean_weights = weights
+        with np.errstate(all="ignore"):
+            self.mean_correlations = np.where(length > 0, deviations / length, 0)
+        return self
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._reduced(lambda plain: plain[index])
+
+    def project(self, *args: Any, **options: Any) -> Any:
+        return self._reduced(lambda plain: plain.project(*args, **options))
+
+    def sum(self, flow: bool = False) -> Any:
+        return self._reduced(lambda plain: plain.sum(flow))
+
+    def _reduced(self, reduce: Callable[[Any], Any]) -> Any:
+        """Apply a reduction to plain histograms of the weighted sums, and divide."""
+        plain = hist.Hist(self)
+        reduced = reduce(plain)
+        if not hasattr(self, "mean_weights") or isinstance(reduced, list):
+            return reduced
+        blank: hist.Hist[Any] = hist.Hist(*self.axes)
+
+        def summed(values: Array) -> Array:
+            blank[...] = np.where(self.mean_weights != 0, self.mean_weights * values, 0)
+            found = reduce(blank)
+            return np.array(found.values() if isinstance(found, hist.Hist) else found)
+
+        has_errors = self.storage_type is hist.storage.Weight
+        errors = np.sqrt(np.asarray(self.variances())) if has_errors else np.zeros(self.shape)
+        # A bin whose error is not from resampling is taken to be independent of the others.
+        alone = ~self.mean_correlations.any(axis=0)
+        weights = summed(np.ones(self.shape))
+        with np.errstate(all="ignore"):
+            values = summed(self.values()) / weights
+            rows = [summed(row * errors) / weights for row in self.mean_correlations]
+            deviations = np.array(rows).reshape(-1, *weights.shape)
+            variances = summed(alone * self.mean_weights * errors**2) / weights**2
+            variances = variances + (deviations**2).sum(axis=0)
+        if not isinstance(reduced, hist.Hist):
+            return type(reduced)(float(values), float(variances)) if has_errors else float(values)
+        reduced[...] = np.stack([values, variances], axis=-1) if has_errors else values
+        return MeanHist(reduced).weighted(weights, deviations)

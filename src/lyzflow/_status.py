@@ -1,0 +1,119 @@
+"""Statuses, the flags that explain them, and how a doubt lowers one."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from lyzflow._estimates import MARGINAL, UNDETERMINED, Differential, Estimate
+from lyzflow._types import Array
+
+# Programs test for these codes, so none is ever renamed. docs/status.md explains each.
+Flag = Literal[
+    "no_events",
+    "few_events",
+    "no_tuples",
+    "rounding",
+    "wrong_sign",
+    "insignificant",
+    "no_zero",
+    "weak_zero",
+    "weak_flow",
+    "fluctuations",
+    "outside_lattice",
+    "few_tracks",
+    "angles_disagree",
+    "too_large",
+    "mixed_harmonic",
+    "empty_bin",
+    "few_objects",
+    "wide_class",
+    "event_weighting",
+    "uneven_acceptance",
+    "acceptance_by_run",
+    "harmonic_leak",
+    "small_calibration",
+    "fixed_plane",
+    "unequal_sides",
+    "autocorrelation",
+    "heavy_objects",
+    "negative_weights",
+]
+
+_ALSO = ". Also, "
+
+AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
+
+
+class Doubt(NamedTuple):
+    """Why a value is not `ok`: a code for programs, and a sentence without its full stop."""
+
+    flag: Flag
+    text: str
+
+
+def failed(estimate: AnyEstimate, doubt: Doubt) -> AnyEstimate:
+    """Return the estimate without a value, for this one reason."""
+    return replace(
+        estimate,
+        status=UNDETERMINED,
+        reason=doubt.text,
+        flags=(doubt.flag,),
+        value=None,
+        error=None,
+    )
+
+
+def doubted(estimate: AnyEstimate, doubt: Doubt | None, joint: str = _ALSO) -> AnyEstimate:
+    """Return the estimate with a further reason, and no better than marginal."""
+    if doubt is None:
+        return estimate
+    status, reason, flags = _lowered(estimate.status, estimate.reason, estimate.flags, doubt, joint)
+    return replace(estimate, status=status, reason=reason, flags=flags)
+
+
+def doubted_bins(
+    bins: Differential, doubts: Iterable[tuple[int, Doubt]], joint: str = _ALSO
+) -> Differential:
+    """Do the same for bins, which are numbered row by row."""
+    status, reason, flags = bins.status.copy(), bins.reason.copy(), bins.flags.copy()
+    for k, doubt in doubts:
+        at = np.unravel_index(k, status.shape)
+        status[at], reason[at], flags[at] = _lowered(
+            status[at], reason[at], flags[at], doubt, joint
+        )
+    return replace(bins, status=status, reason=reason, flags=flags)
+
+
+def doubted_throughout(
+    estimate: AnyEstimate, doubts: Sequence[Doubt | None], joint: str = _ALSO
+) -> AnyEstimate:
+    """Doubt an estimate, and each of its bins but those that fail for a reason of their own."""
+    for doubt in filter(None, doubts):
+        differential = {}
+        for name, bins in estimate.differential.items():
+            shared = (bins.status != UNDETERMINED) | (bins.reason == estimate.reason)
+            places = np.flatnonzero(shared).tolist()
+            differential[name] = doubted_bins(bins, ((k, doubt) for k in places), joint)
+        estimate = doubted(replace(estimate, differential=differential), doubt, joint)
+    return estimate
+
+
+def _lowered(
+    status: str, reason: str | None, flags: tuple[str, ...], doubt: Doubt, joint: str
+) -> tuple[str, str | None, tuple[str, ...]]:
+    if doubt.flag in flags:
+        return status, reason, flags
+    return (
+        UNDETERMINED if status == UNDETERMINED else MARGINAL,
+        reason + joint + doubt.text if reason else doubt.text,
+        (*flags, doubt.flag),
+    )
+
+
+def repeated(item: object, size: int) -> Array:
+    """Return an array of objects that all are this one, even if it is a tuple."""
+    array = np.empty(size, object)
+    array.fill(item)
+    return array
