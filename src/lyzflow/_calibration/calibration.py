@@ -135,19 +135,20 @@ class Calibration:
             self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
         )
 
-    def offsets(self, block: Selection) -> Array:
-        """Return roughly the ⟨e^{inφ}⟩ of each event's run and class, or zero if none is known."""
+    def unevenness(self, block: Selection) -> Array:
+        """Return as two rows, roughly, the offset and the elongation in each event's run."""
         if not self.has(CENTRES):
-            return np.zeros(len(block.run), complex)
-        return np.asarray(self._offsets()[self._run(block), block.class_index])
+            return np.zeros((2, len(block.run)), complex)
+        return np.asarray(self._unevenness()[:, self._run(block), block.class_index])
 
     def typical_offset(self, class_index: int) -> float:
         if not self.has(CENTRES):
             return 0.0
-        return float(np.sqrt(np.mean(abs(self._offsets()[:, class_index]) ** 2)))
+        return float(np.sqrt(np.mean(abs(self._unevenness()[0, :, class_index]) ** 2)))
 
-    def _offsets(self) -> Array:
-        return np.asarray(self.arrays[CENTRES][:, :, :, 0, :2].mean(axis=2) @ [1, 1j])
+    def _unevenness(self) -> Array:
+        x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
+        return np.array([x + 1j * y, (yy - xx) / 2 - 1j * xy])
 
     def check_shapes(self, config: Config) -> None:
         """The kernels trust these shapes, and a file can hold anything."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from lyzflow._calibration.calibration import CENTRES
 from lyzflow._checks import azimuths
-from lyzflow._checks.evidence import Subject
+from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.shifts import TOLERANCE, Shift
 from lyzflow._checks.sums import SIDES
 from lyzflow._config import Config
+from lyzflow._estimates import CumulantEstimate, Estimate
 from lyzflow._methods import correlators, lattice
 from lyzflow._methods.formulas import J01
 from lyzflow._methods.roots import FLOW_FACTOR
@@ -71,6 +72,22 @@ def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
         yield Shift("acceptance_by_run", size, cause, remedy_by_run(config), bound=True)
 
 
+def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> Doubt | None:
+    """A cumulant without a value still limits the flow, unless the offsets are as large as it."""
+    if not (isinstance(estimate, CumulantEstimate) and "wrong_sign" in estimate.flags):
+        return None
+    config, offsets = evidence.config, evidence.offsets
+    parts = (0, 0) if estimate.eta_gap is None else SIDES
+    size = (offsets.square(parts[0]) * offsets.square(parts[1])) ** (order / 4)
+    if not size > (estimate.cumulant_error or np.inf) or azimuths.fixed_plane(evidence):
+        return None
+    if offsets.variance(parts[0]) > abs(offsets.pooled[parts[0]]) ** 2:
+        text = "the acceptance differs between runs or files, which may be the cause"
+        return Doubt("acceptance_by_run", f"{text}. {remedy_by_run(config)}")
+    text = "the acceptance is uneven, which may be the cause"
+    return Doubt("uneven_acceptance", f"{text}. {remedy(config)}")
+
+
 def off_centre(subject: Subject) -> Doubt | None:
     """The Bessel weight takes Q to be centred. An offset a biases its bins by about (r a)²/4."""
     size = (J01 * subject.sample.offset / subject.flow) ** 2 / 4
@@ -112,14 +129,16 @@ def _of_zeros(subject: Subject, seen: _Seen) -> Array:
     along = np.outer(x, seen.deviations[0].real) + np.outer(y, seen.deviations[0].imag)
     r = np.linspace(0, 1.2 * J01 / flow, 13)[:, None, None]
     factor = abs(np.exp(1j * r * along) @ seen.shares).min()
+    tilt = 1 + 2.5 / (flow**2 * subject.sample.multiplicity)
+    if subject.config.normalize == "none":  # the offset of Q then varies as Σ|w| does
+        tilt = (J01 * subject.sample.width / flow) ** 2
+        factor *= np.exp(-tilt * square / 2)
     if factor < _RUN_FACTOR:
         return value
     size = value * (_stretch(subject) ** 2 / 4 - square)
     if subject.bins is None:
         return np.asarray(size)
-    chi_squared = flow**2 * subject.sample.multiplicity
-    tilt = (1 + 2.5 / chi_squared) * (3 if subject.config.normalize == "none" else 1) / factor
-    size = abs(size) + tilt * abs(flow * _with_reference(subject, seen) - value * square)
+    size = abs(size) + tilt / factor * abs(flow * _with_reference(subject, seen) - value * square)
     return np.asarray(size)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lyzflow._checks import acceptance, azimuths, objects
+from lyzflow._checks import acceptance, azimuths, objects, sides
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.sums import SIDES, SLICES_PER_OCTAVE
 from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
@@ -21,6 +21,8 @@ _UNEVEN_ELONGATION = 0.2
 _WIDE_CLASS = 0.11
 # An object with this share of Σ|w| fakes a v_n of about 0.004.
 _HEAVY_SHARE = 0.01
+# Sides that differ by this much move a bin on one of them by 5%.
+_UNEQUAL_SIDES = 0.1
 
 
 def warnings(evidence: Evidence) -> Iterator[str]:
@@ -35,6 +37,9 @@ def warnings(evidence: Evidence) -> Iterator[str]:
             f"these look like minimum-bias events: the multiplicity varies by {spread:.0%}, and "
             f"every method needs classes of like events. {remedy}"
         )
+    flows = sides.unequal_flows(evidence)
+    if flows is not None and np.ptp(flows) > _UNEQUAL_SIDES * flows.mean():
+        yield f"{sides.in_words(flows)}. {sides.REMEDY}."
     measurements = [None, *range(len(config._measurements))]
     if any((objects.signed_share(evidence, k) < 1 - 1e-9).any() for k in measurements):
         yield (

@@ -11,6 +11,7 @@ from lyzflow._checks.offsets import Offsets
 from lyzflow._checks.slices import Slices
 from lyzflow._config import Config, Measurement
 from lyzflow._estimates import CumulantEstimate, Estimate, ZeroEstimate
+from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.sample import Sample
 from lyzflow._types import Array
@@ -45,6 +46,11 @@ class Evidence:
             return summed.named(summed.BIN_FIELDS, whole, 0)
         return summed.named(summed.BIN_SIDE_FIELDS, np.split(sides, 2)[side > 0], 0)
 
+    def with_q(self, k: int) -> Array:
+        """Return each bin's mean of z·Q/Σ|w|, less what the offsets give."""
+        means, offset = self.bin_means(k), self.offsets.pooled[0]
+        return np.asarray(means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag)
+
 
 @dataclass(frozen=True)
 class Subject:
@@ -75,8 +81,7 @@ class Subject:
 
     @property
     def order(self) -> int:
-        """The number of tracks that it correlates, unless it is a method of zeros."""
-        return int(self.method[2:]) if self.method.startswith("qc") else 2
+        return METHODS[self.method].order
 
     @property
     def gapped(self) -> bool:

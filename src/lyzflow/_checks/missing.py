@@ -93,11 +93,8 @@ def _measured_gain(evidence: Evidence) -> float | None:
         ):
             continue
         # Each bin's correlation with Q goes as its flow, once its tracks' own part is taken out.
-        means, offset = evidence.bin_means(k), evidence.offsets.pooled[0]
-        flow = means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag
-        flow -= np.nan_to_num(bins.track_share)
-        counts = np.nan_to_num(bins.track_share) * bins.count  # of the reference tracks, by weight
-        if counts.sum() > _MOST_TRACKS * sample.events and means["u"].any():
+        flow, counts = evidence.with_q(k) - np.nan_to_num(bins.track_share), sample.share_of_q(k)
+        if counts.sum() > _MOST_TRACKS and evidence.bin_means(k)["u"].any():
             edges = np.array(axis.edges)
             weight = np.minimum((edges[1:] + edges[:-1]) / 2, _WEIGHT_CAP)
             rms = np.sqrt(np.average(weight**2, weights=counts))

@@ -1,6 +1,7 @@
 """The assumptions on tracks and objects: that they are light, apart from Q, and of one sign."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,7 @@ from lyzflow._status import Doubt
 from lyzflow._types import Array
 
 _J1_PEAK = 1.84
+_USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
 SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
@@ -22,22 +24,45 @@ LIGHTER = "Cap the weight, as in min(pt, 2), keep those tracks out of the refere
 
 
 def heavy_objects(subject: Subject) -> Iterator[Shift]:
-    """Find the share of Σ|w| that goes along with an object, as its jet does, and its effect."""
-    config, sample, measurement = subject.config, subject.sample, subject.measurement
-    if subject.bins is None or not measurement or measurement.harmonic != config.harmonic:
+    """Jets and heavy tracks show only in bins, so the integrated value's shift is from those."""
+    if subject.bins is not None:
+        yield from _in_clusters(subject)
         return
-    means, offsets = subject.evidence.bin_means(subject.bins), subject.evidence.offsets
-    offset, flow, unit = offsets.pooled[0], subject.flow, sample.flow_unit[0]
-    together = means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag
-    pairs = sample.correlation / unit**2 - offsets.variance()
-    share = np.maximum(together - offsets.variance() - subject.value * pairs / flow, 0) * means["u"]
+    found = []
+    for k, measurement in enumerate(subject.config._measurements):
+        value = subject.estimate.differential[measurement.name].value.ravel()
+        for shift in _in_clusters(replace(subject, value=value, bins=k)):
+            size = np.nansum(shift.size * subject.sample.share_of_q(k))
+            found.append(
+                replace(shift, size=np.array([size / (1 if subject.zeros else subject.order)]))
+            )
+    if found:
+        yield max(found, key=lambda shift: float(shift.size[0]))
+
+
+def _in_clusters(subject: Subject) -> Iterator[Shift]:
+    """Find the share of Σ|w| that goes along with an object, as its jet does, and its effect."""
+    config, sample, flow = subject.config, subject.sample, subject.flow
+    assert subject.bins is not None
+    if config._measurements[subject.bins].harmonic != config.harmonic:
+        return
+    by_run = subject.evidence.offsets.variance()
+    pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run
+    together = subject.evidence.with_q(subject.bins) - by_run
     if subject.zeros and config.normalize == "sum":
+        share = np.maximum(together - subject.value * pairs / flow, 0)
         yield in_the_divisor(share, sample.track_size, flow)
     elif not subject.zeros and subject.order > 2 and not subject.gapped:
-        others = np.maximum(share - sample.bins[subject.bins].track_share, 0)
-        size = (others / flow) ** (subject.order - 1) / FLOW_FACTOR[subject.order]
-        cause = f"these objects come in clusters of more than {subject.order - 1} tracks"
-        yield Shift("heavy_objects", size, cause, f"{LIGHTER}, or use --eta-gap")
+        # A cluster can raise this value so far that it would explain its own correlation with Q.
+        own = np.clip(subject.value / flow, -_USUAL_RATIO, _USUAL_RATIO) * pairs
+        itself = np.fmax(sample.bins[subject.bins].track_share, 1 / sample.multiplicity)
+        share = np.maximum(together - own - itself, 0)
+        # It fills whole tuples by itself, and it dilutes the flow of the events that hold it.
+        size = (share / flow) ** (subject.order - 1) / abs(FLOW_FACTOR[subject.order])
+        size = size + 4 * share**2 * pairs / flow**3
+        cause = "some tracks come in large clusters, such as jets"
+        remedy = "Keep those tracks out of the reference, or use --eta-gap"
+        yield Shift("heavy_objects", size, cause, remedy, bound=True)
 
 
 def in_the_divisor(share: Array, usual: float, flow: float) -> Shift:
@@ -46,7 +71,7 @@ def in_the_divisor(share: Array, usual: float, flow: float) -> Shift:
     return Shift(
         "heavy_objects",
         J01 * np.maximum(share - usual, 0) * own,
-        "these objects, or their jets, hold much of the Σ|w| that Q is divided by",
+        "some objects, or their jets, hold much of the Σ|w| that Q is divided by",
         f"{LIGHTER}, or use --normalize none",
     )
 

@@ -1,7 +1,7 @@
 """The second pass: what it sums, its means corrected for acceptance, and their statuses.
 
-W is the event's W_R e^{inΦ_EP}, z an object's e^{inφ}, u its weight times the event's, and a the
-offset that the calibration found in the event's run.
+W is the event's W_R e^{inΦ_EP}, z an object's e^{inφ}, u its weight times the event's, and a and b
+are the offset and the elongation that the calibration found in the event's run.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,8 +24,20 @@ from lyzflow._types import Array
 
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
-_MOMENTS = ("count", "|u|", "u", "uu", "uzW", "uW", "|u|z", "|u|zz", "uza*", "ua", "uWQ*", "uzq*")
-_OF_EVENTS = ("count", "g", "gW", "ga", "gWa*", "gaa*", "gM", "gMqq*")
+_MOMENTS: tuple[str, ...] = (
+    "count",
+    "|u|",
+    "u",
+    "uu",
+    "uzW",
+    "uW",
+    "|u|z",
+    "|u|zz",
+    "uWQ*",
+    "uzq*",
+)
+_MOMENTS += ("uza*", "ua", "uzzb*", "ub")
+_OF_EVENTS = ("count", "g", "gM", "gMqq*", "gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
 _SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
 
@@ -48,6 +60,7 @@ class PlaneEvents:
     q: Array
     multiplicity: Array
     offset: Array
+    elongation: Array
 
 
 def fill(
@@ -61,32 +74,27 @@ def fill(
 ) -> None:
     """Add events, and their objects, each given by its event, bin, azimuth and weight."""
     groups, _, bins = out["profile"].shape
-    g, w, a, m = events.weight, events.plane, events.offset, events.multiplicity
+    g, w, m = events.weight, events.plane, events.multiplicity
+    a, b = events.offset, events.elongation
     q = events.q / m if config.normalize == "none" else events.q  # per track
-    rows = [np.ones(len(g)), g, g * w, g * a, g * w * a.conj(), g * abs(a) ** 2, g * m]
-    for row, values in enumerate([*rows, g * m * abs(q) ** 2]):
+    rows = [np.ones(len(g)), g, g * m, g * m * abs(q) ** 2]
+    for y, x in ((w, a), (w * q, b)):
+        rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
+    for row, values in enumerate(rows):
         out["profile_events"][:, row] += _sums(events.group, values, groups).T
 
     cell, z = events.group[event] * bins + index, np.exp(1j * config.harmonic * phi.astype(float))
     u, size, one = g[event] * weight, g[event] * abs(weight), np.ones(len(event))
-    w, a, q = w[event], a[event], q[event]
+    w, a, b, q = w[event], a[event], b[event], q[event]
 
     def summed(values: Array) -> Array:
         return _sums(cell, values, groups * bins).reshape(2, groups, bins).transpose(1, 0, 2)
 
     out["profile"][:, :2] += summed(one + 1j * (u if config.signed_weights else size))
     out["profile"][:, 2:] += summed(u * z * w.conj())
-    factors = [
-        (one, one),
-        (size, one),
-        (u, one),
-        (u, u),
-        (u * z, w),
-        (u, w),
-        (size, z),
-        (size, z * z),
-    ]
-    factors += [(u * z, a.conj()), (u, a), (size, w * q.conj()), (u * z, q.conj())]
+    factors = [(one, one), (size, one), (u, one), (u, u), (u * z, w), (u, w), (size, z)]
+    factors += [(size * z, z), (size, w * q.conj()), (u * z, q.conj())]
+    factors += [(u * z, a.conj()), (u, a), (u * z * z, b.conj()), (u, b)]
     for row, (first, second) in enumerate(factors):
         out["profile_moments"][:, row] += summed(first * second)
 
@@ -175,15 +183,19 @@ class Means:
             usable = usable & (self._events["count"][0].real >= centres.FEW_EVENTS)
             mean, square = np.where(usable, first, mean), np.where(usable, second, square)
         p, b = 1 - abs(mean) ** 2, square - mean**2
-        against = self._raw * weight - mean * sums["uW"].conj() - self._between_runs(mean)
+        # A run's mean W follows its offset, as does its mean z if the objects share the hole.
+        common = self._slope("W", "a") * (sums["uza*"] - mean * sums["ua"].conj())
+        against = self._raw * weight - mean * sums["uW"].conj() - common
         along = sums["uzW"] - mean * sums["uW"]
-        return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight)
+        # Likewise, a run's planes are best along the axis that its objects' flow shows least in.
+        common = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
+        gain = 1 + common / sums["uWQ*"].real
+        return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight / gain)
 
-    def _between_runs(self, mean: Array) -> Array:
-        """A run's mean W follows its offset, as does its mean z if the objects share the hole."""
-        g, w, a = (self._events[name] for name in ("g", "gW", "ga"))
-        variance = (self._events["gaa*"] - abs(a) ** 2 / g).real
+    def _slope(self, y: str, x: str) -> Array:
+        """Return how y changes with x over the events, or zero if x is the same in all."""
+        g, first, second = (self._events[name] for name in ("g", f"g{y}", f"g{x}"))
+        variance = (self._events[f"g{x}{x}*"] - abs(second) ** 2 / g).real
         if not variance[0] > 1e-12 * abs(g[0]):
             return np.zeros(1)
-        slope = (self._events["gWa*"] - w * a.conj() / g).real / variance
-        return np.asarray(slope * (self._moments["uza*"] - mean * self._moments["ua"].conj()))
+        return np.asarray((self._events[f"g{y}{x}*"] - first * second.conj() / g).real / variance)

@@ -4,22 +4,41 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._checks.evidence import Subject
+from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.shifts import Shift
 from lyzflow._checks.sums import SIDE_FIELDS, SIDES, named
+from lyzflow._types import Array
 
 _SIGNIFICANT = 3.0  # σ
+REMEDY = "Use lyz, or cumulants without a gap"
 
 
 def unequal_sides(subject: Subject) -> Iterator[Shift]:
-    """Every object gets the geometric mean of the two sides' flows, in place of its own side's.
+    """Every object gets the geometric mean of the two sides' flows, in place of its own side's."""
+    evidence = subject.evidence
+    if not subject.gapped or (flows := unequal_flows(evidence)) is None:
+        return
+    shares = np.sqrt(named(SIDE_FIELDS, evidence.table("check_sides"))["gP"][:2, None])
+    if subject.bins is not None:
+        shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
+    ideal = flows @ shares / shares.sum(axis=0) / np.sqrt(flows.prod())
+    yield Shift("unequal_sides", subject.value * (1 - ideal), in_words(flows), REMEDY)
+
+
+def in_words(flows: Array) -> str:
+    low, high = flows
+    return f"two subevents assume equal flow, but it is {low:.3f} at η < 0 and {high:.3f} at η > 0"
+
+
+def unequal_flows(evidence: Evidence) -> Array | None:
+    """Return the flows of the two sides, if they differ.
 
     Within a side, pairs give v² + δ/M, where δ is the nonflow. Across the gap they give the product
     of the two flows. These three numbers fix both flows and δ.
     """
-    if not subject.gapped:
-        return
-    evidence, offsets = subject.evidence, subject.evidence.offsets
+    if not evidence.config._uses_sides:
+        return None
+    offsets = evidence.offsets
     sums = named(SIDE_FIELDS, evidence.sums.replicas("check_sides"))
     first, second, across = (sums["gC"] / sums["gP"]).T
     m_first, m_second = (sums["gP"] / sums["gww"]).T[:2]
@@ -30,15 +49,5 @@ def unequal_sides(subject: Subject) -> Iterator[Shift]:
     ratio = (excess + np.sqrt(excess**2 + 4 * m_first * m_second)) / (2 * m_first)
     spread = evidence.sums.jackknife.error(np.log(ratio))
     if not (across[0] > 0 and abs(np.log(ratio[0])) > _SIGNIFICANT * spread):
-        return
-    flows = np.sqrt([ratio[0], 1 / ratio[0]])  # of each side, over their geometric mean
-    shares = np.sqrt(sums["gP"][0, :2, None])
-    if subject.bins is not None:
-        shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
-    low, high = flows * np.sqrt(across[0])
-    yield Shift(
-        "unequal_sides",
-        subject.value * (1 - flows @ shares / shares.sum(axis=0)),
-        f"two subevents assume equal flow, but it is {low:.3f} at η < 0 and {high:.3f} at η > 0",
-        "Use lyz, or cumulants without a gap",
-    )
+        return None
+    return np.asarray(np.sqrt(across[0] * np.array([ratio[0], 1 / ratio[0]])))

@@ -61,7 +61,8 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
     estimate = METHODS[method].estimate(evidence.sums)
     estimate = doubted_throughout(estimate, [azimuths.fixed_plane(evidence)])
     if not estimate.value:
-        return estimate
+        cause = acceptance.behind_a_wrong_sign(evidence, estimate, METHODS[method].order)
+        return doubted_throughout(estimate, [cause])
     whole = Subject(evidence, method, estimate, estimate.value, np.array([estimate.value]))
     errors = np.array([estimate.error], np.float64)
     estimate = doubted_throughout(estimate, [doubt for _, doubt in _doubts(whole, errors)])

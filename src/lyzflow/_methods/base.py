@@ -37,6 +37,7 @@ class Summing(Protocol):
 
 class Method(ABC):
     builds_on: tuple[str, ...] = ()  # other methods whose tables it reads
+    order = 2  # the number of tracks that it correlates, unless it is a method of zeros
     recentred = False  # whether it wants the acceptance correction even where that is off
 
     def terms(self, config: Config) -> tuple[list[Term], list[Term]]:

@@ -6,6 +6,7 @@ they are the cumulants' acceptance terms.
 """
 
 from collections.abc import Mapping
+from math import factorial
 
 import numpy as np
 
@@ -22,7 +23,9 @@ from lyzflow._types import Array
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
 _NO_TUPLES = 1e-11
-_ROUNDING = 1e-11  # of a cumulant's sums, as a share of (Σ|w|)^order
+# Where one track holds most of Σ|w|, so that (Σ|w|)^order is many times the count of tuples, the
+# sums lose this share of it for each permutation.
+_ROUNDING, _DOMINATED = 1e-13, 100
 
 Moments = dict[tuple[int, int], Array]
 
@@ -45,7 +48,7 @@ def _own_pairs(config: Config, k: int) -> list[tuple[int, int]]:
 
 class Cumulant(Method):
     def __init__(self, order: int) -> None:
-        self._order, self._k = order, order // 2
+        self.order, self._k = order, order // 2
         self.builds_on = tuple(f"qc{lower}" for lower in range(2, order, 2))
 
     def terms(self, config: Config) -> tuple[list[Term], list[Term]]:
@@ -60,7 +63,7 @@ class Cumulant(Method):
 
     def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
         # The last rows are real part, imaginary part and count; for the reference, a bound on it.
-        name = f"qc{self._order}"
+        name = f"qc{self.order}"
         shapes: dict[str, tuple[int, ...]] = {name: (len(_pairs(config, self._k)), 4)}
         rows = (len(_sides(config)), len(_own_pairs(config, self._k)), 3)
         for k, measurement in enumerate(config._measurements):
@@ -68,7 +71,7 @@ class Cumulant(Method):
         return shapes
 
     def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
-        config, g, name = sums.config, sums.event_weight, f"qc{self._order}"
+        config, g, name = sums.config, sums.event_weight, f"qc{self.order}"
         rows = []
         for a, b in _pairs(config, self._k):
             if config.eta_gap is None:
@@ -105,12 +108,12 @@ class Cumulant(Method):
         cumulant = correlators.cumulant(moments, self._k)
         gap = sums.config.eta_gap
         estimate = self._with_rounding(
-            sums, roots.flow_from_cumulant(sums, cumulant, self._order, gap)
+            sums, roots.flow_from_cumulant(sums, cumulant, self.order, gap)
         )
 
         def measure(k: int) -> Bins:
             own = self._differential_cumulant(sums, k, moments)
-            flow = roots.differential_flow(estimate, own, cumulant, self._order)
+            flow = roots.differential_flow(estimate, own, cumulant, self.order)
             return Bins(flow, cumulant=own[0], gapped=gap is not None)
 
         return with_bins(estimate, sums, measure)
@@ -118,18 +121,19 @@ class Cumulant(Method):
     def _with_rounding(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
         """Sums over distinct tuples are differences, in which one huge weight leaves no digits."""
         config, sample = sums.config, sums.sample
-        *_, number, bound = sums.tables[f"qc{self._order}"][:, -1].sum(axis=0)
+        *_, number, bound = sums.tables[f"qc{self.order}"][:, -1].sum(axis=0)
         weighted = config.weight or config.track_weight or config.phi_weights
-        if not (weighted and bound > 0 and sample.tracks >= self._order * sample.events):
+        if not (weighted and bound > 0 and sample.tracks >= self.order * sample.events):
             return estimate
         doubt = Doubt(
             "rounding",
             "a track is so much heavier than the rest of its event that rounding errors swamp the "
-            f"sums over {self._order} tracks. Cap the weight, as in min(w, 10), or cut such tracks",
+            f"sums over {self.order} tracks. Cap the weight, as in min(w, 10), or cut such tracks",
         )
         if estimate.cumulant is None:
             return failed(estimate, doubt)
-        swamped = _ROUNDING * bound > abs(number) * (estimate.cumulant_error or np.inf)
+        lost = _ROUNDING * factorial(self.order) * bound / abs(number)
+        swamped = bound > _DOMINATED * abs(number) and lost > (estimate.cumulant_error or np.inf)
         return doubted(estimate, doubt if swamped else None)
 
     def _moments(self, sums: ClassSums) -> Moments:
@@ -148,8 +152,8 @@ class Cumulant(Method):
         """Average, by their numbers of tuples, the cumulants of the objects on each side."""
         total = weight = np.zeros(1)
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
-        bound = sums.tables[f"qc{self._order}"][:, -1, 3].sum() / abs(sums.sample.event_weight)
-        floor = _NO_TUPLES * bound ** (1 - 1 / self._order) * sums.sample.bins[index].weight[0]
+        bound = sums.tables[f"qc{self.order}"][:, -1, 3].sum() / abs(sums.sample.event_weight)
+        floor = _NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
         for place, side in enumerate(_sides(sums.config)):
             own: Moments = {}
             for k in range(1, self._k + 1):

@@ -158,6 +158,12 @@ class Sample:
         elongation = np.hypot(xx - yy, 2 * xy) / self.q_variance
         return float(elongation) if elongation**2 * self.effective_events > 25 else 0.0
 
+    def share_of_q(self, k: int) -> Array:
+        """Return the share of Σ|w| that each bin of a measurement holds, in the average event."""
+        return np.asarray(
+            np.nan_to_num(self.bins[k].track_share) * self.bins[k].count / self.events
+        )
+
     def q_lengths(self) -> Distribution:
         return Distribution(_q_edges(self._config), self._tables["q_length"].sum(axis=0))
 

@@ -122,7 +122,7 @@ def _events(count: int) -> str:
 def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> Doubt:
     sample, events = sums.sample, _events(sums.sample.events)
     if sample.effective_events < sample.events / 2:
-        events += f", whose weights make them count as {sample.effective_events:.3g}"
+        events += f", whose weights make them count as {sample.effective_events:,.0f}"
     return Doubt(
         "no_zero",
         f"no significant zero: with {events}, G goes only {estimate.significance:.1f}σ below "

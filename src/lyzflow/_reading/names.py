@@ -124,7 +124,8 @@ class Scope:
         """An expression for the run's number, if there seems to be one."""
         if "run" in self._define or (self.preset and "run" in self.preset.events):
             return "run"
-        return next((f"`{name}`" for name in self.table.columns if _RUN.fullmatch(name)), None)
+        usual = filter(_RUN.fullmatch, self.table.columns)
+        return next((f"`{name}`" for name in usual if self.table.dimensions(name) == ()), None)
 
     @cached_property
     def padding(self) -> tuple[int, str | None] | None:

@@ -115,13 +115,15 @@ class Profile(State):
     ) -> None:
         config, valid = self._config, planes["valid"][block.entry]
         at = {name: values[block.entry[valid]] for name, values in planes.items()}
+        offset, elongation = self._calibration.unevenness(block)[:, valid]
         events = second_pass.PlaneEvents(
             group=block.group(config)[valid],
             weight=block.event_weight[valid],
             plane=at["w_cos"] + 1j * at["w_sin"],
             q=at["qx"] + 1j * at["qy"],
             multiplicity=at["multiplicity"],
-            offset=self._calibration.offsets(block)[valid],
+            offset=offset,
+            elongation=elongation,
         )
         columns = [objects.columns[axis.name] for axis in self._axes]
         edges = [np.array(axis.edges) for axis in self._axes]
