@@ -12,6 +12,7 @@ from support import PT, agrees, measure, write_tree
 
 import lyzflow
 from lyzflow._config import METHOD_NAMES
+from lyzflow._state import file as state_file
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,16 @@ def test_minimum_bias_events_give_no_good_value_and_the_real_cause(minimum_bias)
     assert "too few" not in lyz.reason
     assert entry.recommended is None
     assert "Quote" not in entry.advice
+
+
+def test_minimum_bias_events_in_a_state_of_format_1_are_doubted(
+    minimum_bias, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(state_file, "FORMAT", 1)
+    lyzflow.Accumulator().fill(minimum_bias).save(tmp_path / "old.root")
+    found = lyzflow.load(tmp_path / "old.root").result().classes[0].methods["qc4"]
+    assert found.flags == ("wide_class",)
+    assert "format 1" in found.reason
 
 
 def test_narrow_classes_of_those_events_have_no_four_particle_flow(minimum_bias):

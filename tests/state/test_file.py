@@ -45,6 +45,24 @@ def test_format_1_still_opens():
     assert profile.cos().values() == pytest.approx(expected["profile"], rel=1e-8)
 
 
+def test_format_1_merges_with_new_events_and_says_what_is_not_tested():
+    old = lyzflow.load(DATA / "format1.root")
+    (warning,) = [text for text in old.result().warnings if "format 1" in text]
+    assert "2,000 events" in warning
+    events = lyzflow.simulate(events=2000, multiplicity=190, flow={2: 0.125}, seed=3)
+    both = (old + lyzflow.Accumulator(calibration=old).fill(events)).result()
+    assert both.classes[0].events == 4000
+    assert [text for text in both.warnings if "format 1" in text] == [warning]
+    assert both.classes[0].methods["lyz"].status == "ok"
+
+
+def test_format_2_still_opens():
+    expected = json.loads((DATA / "format2.json").read_text())
+    assert_same(lyzflow.load(DATA / "format2.root"), expected, rel=1e-8)
+    profile = lyzflow.load_profile(DATA / "format2_profile.root").differential(0)
+    assert profile.value == pytest.approx(expected["profile"], rel=1e-8)
+
+
 def test_the_state_of_ten_classes_and_twenty_bins_is_small(tmp_path, events):
     config = lyzflow.Config(classes={"cent": "0:100:10"}, bins={"pt": "0:4:20"})
     state = lyzflow.Accumulator(config).fill(events)

@@ -52,6 +52,19 @@ def test_hadd_merges_also_in_steps(states, files, tmp_path):
     )
 
 
+def test_hadd_merges_format_1_with_a_new_state(events, tmp_path):
+    old = Path(__file__).parents[1] / "data" / "format1.root"
+    new = lyzflow.Accumulator(calibration=lyzflow.load(old)).fill(events)
+    new.save(tmp_path / "new.root")
+    assert hadd(tmp_path / "sum.root", old, tmp_path / "new.root")
+    found, expected = (
+        lyzflow.load(tmp_path / "sum.root").result(),
+        (lyzflow.load(old) + new).result(),
+    )
+    assert_same(found, expected)
+    assert "2,000 events" in found.warnings[0]
+
+
 def test_what_hadd_should_not_have_added_is_found_on_loading(cli, states, files, tmp_path):
     lyzflow.analyze(files[0], calibration=lyzflow.load(states[0])).save(tmp_path / "again.root")
     other = lyzflow.Config(**{**CONFIG.to_dict(), "track_cut": "pt > 0.1"})

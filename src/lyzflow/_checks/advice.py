@@ -46,9 +46,9 @@ def warnings(evidence: Evidence) -> Iterator[str]:
             "some track weights are negative. They count by their magnitude in the denominators, "
             f"which is right for folding an odd harmonic. {objects.SIGNED}."
         )
-    if unchecked := sample.events - round(slices["events"].sum()):
+    if untested := evidence.untested_events:
         yield (
-            f"{unchecked:,} events come from a state of format 1, which lacks the sums that test "
+            f"{untested:,} events come from a state of format 1, which lacks the sums that test "
             "for a wide class and for the acceptance by run, side and bin. Run again to test them."
         )
     if not any(name.startswith("lyz") for name in config.methods):

@@ -37,6 +37,11 @@ class Evidence:
         table = self.table("check_slices")[: summed.MULTIPLICITY_SLICES]
         return summed.named(summed.SLICE_FIELDS, table)
 
+    @property
+    def untested_events(self) -> int:
+        """The events that come from a state of format 1."""
+        return self.sample.events - round(float(self.by_multiplicity["events"].sum()))
+
     def bin_means(self, k: int, side: int = 0) -> dict[str, Array]:
         """Return the sums of a measurement's bins, each over the weight of all their objects."""
         table = self.table(f"check_bins{k}")

@@ -46,7 +46,7 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
     # The pairs hold nonflow and fluctuations too, so they only bound the flow from above.
     flow, measured = np.sqrt(pairs), zero.V
     if four and four.status == OK and four.value:
-        measured = four.value * unit
+        measured = (four.value - (four.error or 0)) * unit  # one that passed tends to be high
     chi = formulas.resolution_parameter(min(flow, measured or flow), sample.q_variance)
     expected = formulas.expected_significance(chi, evidence.config.angles, sample.effective_events)
     if not measured and expected > (zero.significance or 0) + SURE:

@@ -28,7 +28,8 @@ _CHECKS = (
     objects.negative_weights,
 )
 _TOO_LARGE = Doubt(
-    "too_large", "this is too large for flow: the tracks lie along one axis, as in two jets"
+    "too_large",
+    "this is too large for flow: it is noise, or the tracks lie along one axis, as in two jets",
 )
 
 
@@ -59,7 +60,9 @@ def class_result(
 
 def _judged(evidence: Evidence, method: str) -> Estimate:
     estimate = METHODS[method].estimate(evidence.sums)
-    estimate = doubted_throughout(estimate, [azimuths.fixed_plane(evidence)])
+    estimate = doubted_throughout(
+        estimate, [azimuths.fixed_plane(evidence), wide.untested(evidence)]
+    )
     if not estimate.value:
         cause = acceptance.behind_a_wrong_sign(evidence, estimate, METHODS[method].order)
         return doubted_throughout(estimate, [cause])

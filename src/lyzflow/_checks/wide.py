@@ -12,12 +12,14 @@ from math import comb, factorial
 import numpy as np
 from scipy import special
 
-from lyzflow._checks.evidence import Subject
+from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.shifts import Shift
 from lyzflow._checks.slices import Slices
+from lyzflow._classes import MINIMUM_BIAS
 from lyzflow._estimates import ZeroEstimate
 from lyzflow._methods import correlators, formulas
 from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._status import Doubt
 from lyzflow._types import Array
 
 _GRID = np.linspace(0, 1, 201)[:, None]
@@ -47,6 +49,15 @@ def wide_class(subject: Subject) -> Iterator[Shift]:
         yield Shift("wide_class", size, "the flow changes across this class", NARROWER)
     else:
         yield event_weighting(size)
+
+
+def untested(evidence: Evidence) -> Doubt | None:
+    """A state of format 1 has no slices, but it does tell minimum-bias events."""
+    width = evidence.sample.width
+    if not (evidence.untested_events and width > MINIMUM_BIAS):
+        return None
+    text = f"Σ|w| varies by {width:.0%}, and a state of format 1 cannot tell what that does"
+    return Doubt("wide_class", f"{text}. {NARROWER}")
 
 
 def event_weighting(size: Array) -> Shift:
