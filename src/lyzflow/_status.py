@@ -77,25 +77,28 @@ def doubted_bins(
     bins: Differential, doubts: Iterable[tuple[int, Doubt]], joint: str = _ALSO
 ) -> Differential:
     """Do the same for bins, which are numbered row by row."""
-    status, reason, flags = bins.status.copy(), bins.reason.copy(), bins.flags.copy()
+    status, reason, flags = bins.status.flatten(), bins.reason.flatten(), bins.flags.flatten()
     for k, doubt in doubts:
-        at = np.unravel_index(k, status.shape)
-        status[at], reason[at], flags[at] = _lowered(
-            status[at], reason[at], flags[at], doubt, joint
-        )
-    return replace(bins, status=status, reason=reason, flags=flags)
+        status[k], reason[k], flags[k] = _lowered(status[k], reason[k], flags[k], doubt, joint)
+    shape = bins.status.shape
+    return replace(
+        bins, status=status.reshape(shape), reason=reason.reshape(shape), flags=flags.reshape(shape)
+    )
 
 
 def doubted_throughout(
-    estimate: AnyEstimate, doubts: Sequence[Doubt | None], joint: str = _ALSO
+    estimate: AnyEstimate, doubts: Sequence[Doubt | None], joint: str = _ALSO, lead: str = ""
 ) -> AnyEstimate:
-    """Doubt an estimate, and each of its bins but those that fail for a reason of their own."""
+    """Doubt an estimate, and each of its bins but those that fail for a reason of their own.
+
+    In the bins, each text begins with `lead`.
+    """
     for doubt in filter(None, doubts):
-        differential = {}
+        differential, inherited = {}, Doubt(doubt.flag, lead + doubt.text)
         for name, bins in estimate.differential.items():
             shared = (bins.status != UNDETERMINED) | (bins.reason == estimate.reason)
             places = np.flatnonzero(shared).tolist()
-            differential[name] = doubted_bins(bins, ((k, doubt) for k in places), joint)
+            differential[name] = doubted_bins(bins, ((k, inherited) for k in places), joint)
         estimate = doubted(replace(estimate, differential=differential), doubt, joint)
     return estimate
 

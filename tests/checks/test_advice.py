@@ -55,11 +55,14 @@ def test_no_flow_and_flow_that_only_fluctuates_are_told_apart():
 def test_a_cumulant_near_zero_does_not_look_like_a_discovery():
     seen = set()
     for seed in range(25):
-        result = result_of(events_of(flowing(seed, 1000, 50, 0.1)), methods="qc4")
+        result = result_of(
+            events_of(flowing(seed, 1000, 50, 0.1)), methods="qc4", bins={"pt": [0, 50]}
+        )
         found = result.classes[0].methods["qc4"]
         if "insignificant" in found.flags:
             sigmas = abs(found.cumulant) / found.cumulant_error
             assert found.value / found.error <= sigmas * (1 + 1e-9) or found.error >= found.value
+            assert found.differential["pt"].error[0] >= 0.999 * found.error
             assert "widened" in found.reason
             seen.add(int(sigmas))
         if found.status != "ok":

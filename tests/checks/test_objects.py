@@ -106,10 +106,15 @@ def test_jets_in_the_divisor_shift_their_bin_by_what_is_stated(tracks):
     profile = lyzflow.Profile(result, {"shape": [-1, 0.5]}).fill(events).differential()
     for jets in (found["jets"], profile):
         assert "heavy_objects" in jets.flags[0]
-        assert jets.value[0] > 0.05
+        assert jets.value[0] > 0.03
+        assert (
+            "as much as the value" in jets.reason[0]
+            or stated_shift(jets.reason[0]) > 0.7 * jets.value[0]
+        )
     whole = result.classes[0].methods["lyz"]
     assert whole.flags == ("heavy_objects",)
-    assert 0.5 < stated_shift(whole.reason) / (whole.value - 0.1 * ak.mean(events["shape"])) < 2
+    assert 0 < whole.value - 0.1 * ak.mean(events["shape"]) < stated_shift(whole.reason) < 0.005
+    assert found["soft"].reason[0] == f"for the integrated value, {whole.reason}"
     apart = measure(events, bins=bins, methods="lyz", reference="pt < 4").methods["lyz"]
     assert apart.differential["jets"].status[0] == "ok"
     assert agrees(apart.differential["jets"], 0)

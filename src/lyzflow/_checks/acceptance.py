@@ -61,7 +61,7 @@ def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
         pooled, deviations = (0j, 0j), (none, none) if config.acceptance_run else deviations
     model = _of_zeros if subject.zeros else _of_correlations
     common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
-    if not azimuths.fixed_plane(subject.evidence):
+    if not subject.evidence.once(azimuths.fixed_plane):
         where = " on one side of η = 0" if subject.gapped else ""
         cause = f"the acceptance is uneven (|a_n| = {max(map(abs, pooled)):.3f}{where})"
         bound = not (subject.zeros and subject.bins is None)
@@ -79,7 +79,7 @@ def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> D
     config, offsets = evidence.config, evidence.offsets
     parts = (0, 0) if estimate.eta_gap is None else SIDES
     size = (offsets.square(parts[0]) * offsets.square(parts[1])) ** (order / 4)
-    if not size > (estimate.cumulant_error or np.inf) or azimuths.fixed_plane(evidence):
+    if not size > (estimate.cumulant_error or np.inf) or evidence.once(azimuths.fixed_plane):
         return None
     if offsets.variance(parts[0]) > abs(offsets.pooled[parts[0]]) ** 2:
         text = "the acceptance differs between runs or files, which may be the cause"
@@ -91,7 +91,11 @@ def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> D
 def off_centre(subject: Subject) -> Doubt | None:
     """The Bessel weight takes Q to be centred. An offset a biases its bins by about (r a)²/4."""
     size = (J01 * subject.sample.offset / subject.flow) ** 2 / 4
-    if subject.method != "lyz-bessel" or size < TOLERANCE or azimuths.fixed_plane(subject.evidence):
+    if (
+        subject.method != "lyz-bessel"
+        or size < TOLERANCE
+        or subject.evidence.once(azimuths.fixed_plane)
+    ):
         return None
     text = f"the Bessel weight needs an even acceptance, and may be off by {min(size, 1):.0%}"
     return Doubt("uneven_acceptance", f"{text}. {remedy(subject.config)}")
@@ -125,6 +129,8 @@ def _of_zeros(subject: Subject, seen: _Seen) -> Array:
     The tilt is of order |a|²/χ². Its factors are fitted to toys with a dead sector.
     """
     flow, value, square = subject.flow, subject.value, seen.square()
+    if not (square or subject.sample.elongation):
+        return 0 * value
     x, y = lattice.directions(subject.config.angles)
     along = np.outer(x, seen.deviations[0].real) + np.outer(y, seen.deviations[0].imag)
     r = np.linspace(0, 1.2 * J01 / flow, 13)[:, None, None]
@@ -169,7 +175,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
 
 def harmonic_leak(subject: Subject) -> Iterator[Shift]:
     """A leak adds to the flow in quadrature. The bins then have the status of their class."""
-    share = min(azimuths.leak(subject.evidence) / subject.flow, 1)
+    share = min(subject.evidence.once(azimuths.leak) / subject.flow, 1)
     yield Shift(
         "harmonic_leak",
         subject.value * (1 - np.sqrt(1 - share**2)),

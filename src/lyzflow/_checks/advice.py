@@ -37,7 +37,7 @@ def warnings(evidence: Evidence) -> Iterator[str]:
             f"these look like minimum-bias events: the multiplicity varies by {spread:.0%}, and "
             f"every method needs classes of like events. {remedy}"
         )
-    flows = sides.unequal_flows(evidence)
+    flows = evidence.once(sides.unequal_flows)
     if flows is not None and np.ptp(flows) > _UNEQUAL_SIDES * flows.mean():
         yield f"{sides.in_words(flows)}. {sides.REMEDY}."
     measurements = [None, *range(len(config._measurements))]
@@ -78,7 +78,7 @@ def _multiplicities(evidence: Evidence) -> Array:
 def _of_acceptance(evidence: Evidence) -> Iterator[str]:
     config, sample, offsets = evidence.config, evidence.sample, evidence.offsets
     on_a_side = max(abs(offsets.pooled[side]) for side in SIDES)
-    if fixed := azimuths.fixed_plane(evidence):
+    if fixed := evidence.once(azimuths.fixed_plane):
         yield f"{fixed.text}."
     elif sample.offset > _UNEVEN_OFFSET or sample.elongation > _UNEVEN_ELONGATION:
         yield (

@@ -1,7 +1,9 @@
 """All that the checks know of one class, and the values that they are asked about."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -16,12 +18,21 @@ from lyzflow._methods.base import ClassSums
 from lyzflow._methods.sample import Sample
 from lyzflow._types import Array
 
+Found = TypeVar("Found")
+
 
 class Evidence:
     def __init__(self, sums: ClassSums, calibration: Calibration, class_index: int) -> None:
         self.sums, self.config, self.sample = sums, sums.config, sums.sample
         self.calibration, self.class_index = calibration, class_index
         self.offsets = Offsets(self.sample, self.table("check_runs"))
+        self._found: dict[Callable[..., Any], Any] = {}
+
+    def once(self, find: Callable[["Evidence"], Found]) -> Found:
+        """Find something once, however many values are held against it."""
+        if find not in self._found:
+            self._found[find] = find(self)
+        return cast(Found, self._found[find])
 
     def table(self, name: str) -> Array:
         """Return a table, summed over its subsamples if it has any."""
@@ -40,7 +51,7 @@ class Evidence:
     @property
     def untested_events(self) -> int:
         """The events that come from a state of format 1."""
-        return self.sample.events - round(float(self.by_multiplicity["events"].sum()))
+        return int(self.sample.events - round(self.by_multiplicity["events"].sum()))
 
     def bin_means(self, k: int, side: int = 0) -> dict[str, Array]:
         """Return the sums of a measurement's bins, each over the weight of all their objects."""

@@ -33,9 +33,8 @@ def heavy_objects(subject: Subject) -> Iterator[Shift]:
         value = subject.estimate.differential[measurement.name].value.ravel()
         for shift in _in_clusters(replace(subject, value=value, bins=k)):
             size = np.nansum(shift.size * subject.sample.share_of_q(k))
-            found.append(
-                replace(shift, size=np.array([size / (1 if subject.zeros else subject.order)]))
-            )
+            size /= 1 if subject.zeros else subject.order
+            found.append(replace(shift, size=np.array([size]), bound=True))
     if found:
         yield max(found, key=lambda shift: float(shift.size[0]))
 
@@ -93,8 +92,7 @@ def autocorrelation(subject: Subject) -> Doubt | None:
 def signed_share(evidence: Evidence, bins: int | None) -> Array:
     """Return the sum of the track weights over that of their magnitudes: 1 if none is negative."""
     if bins is not None:
-        means = evidence.bin_means(bins)
-        return np.where(means["u"], means["signed"], 1)
+        return 1 - evidence.bin_means(bins)["negative"]
     sums = named(SIGN_FIELDS, evidence.table("check_signs"))
     return np.array([sums["signed"] / sums["gW"] if sums["gW"] else 1])
 

@@ -16,7 +16,7 @@ REMEDY = "Use lyz, or cumulants without a gap"
 def unequal_sides(subject: Subject) -> Iterator[Shift]:
     """Every object gets the geometric mean of the two sides' flows, in place of its own side's."""
     evidence = subject.evidence
-    if not subject.gapped or (flows := unequal_flows(evidence)) is None:
+    if not subject.gapped or (flows := evidence.once(unequal_flows)) is None:
         return
     shares = np.sqrt(named(SIDE_FIELDS, evidence.table("check_sides"))["gP"][:2, None])
     if subject.bins is not None:

@@ -27,6 +27,7 @@ _CHECKS = (
     objects.heavy_objects,
     objects.negative_weights,
 )
+_INHERITED = "for the integrated value, "
 _TOO_LARGE = Doubt(
     "too_large",
     "this is too large for flow: it is noise, or the tracks lie along one axis, as in two jets",
@@ -61,20 +62,20 @@ def class_result(
 def _judged(evidence: Evidence, method: str) -> Estimate:
     estimate = METHODS[method].estimate(evidence.sums)
     estimate = doubted_throughout(
-        estimate, [azimuths.fixed_plane(evidence), wide.untested(evidence)]
+        estimate, [evidence.once(azimuths.fixed_plane), wide.untested(evidence)]
     )
     if not estimate.value:
         cause = acceptance.behind_a_wrong_sign(evidence, estimate, METHODS[method].order)
         return doubted_throughout(estimate, [cause])
     whole = Subject(evidence, method, estimate, estimate.value, np.array([estimate.value]))
-    errors = np.array([estimate.error], np.float64)
-    estimate = doubted_throughout(estimate, [doubt for _, doubt in _doubts(whole, errors)])
     differential = dict(estimate.differential)
     for k, measurement in enumerate(evidence.config._measurements):
         bins = differential[measurement.name]
         subject = replace(whole, value=bins.value.ravel(), bins=k)
         differential[measurement.name] = doubted_bins(bins, _doubts(subject, bins.error.ravel()))
-    return replace(estimate, differential=differential)
+    # These come last, so that a bin with the same flag states its own shift.
+    doubts = [doubt for _, doubt in _doubts(whole, np.array([estimate.error], np.float64))]
+    return doubted_throughout(replace(estimate, differential=differential), doubts, lead=_INHERITED)
 
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:

@@ -24,8 +24,8 @@ SLICE_FIELDS = ("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", 
 RUN_FIELDS = ("gW", "gQx", "gQy", "ggWW", "ggQQ")
 SIDE_FIELDS = ("gC", "gP", "gww")  # within each side, and then across the two
 SIGN_FIELDS = ("gW", "signed")
-# For the objects of a bin, with their weights u; the last is Σ u z·Q/W.
-BIN_FIELDS = ("u", "ux", "uy", "signed", "uzq")
+# For the objects of a bin, with their weights u: Σ|u|, Σ u z, Σ u z·Q/W and Σ(|u| − u).
+BIN_FIELDS = ("u", "ux", "uy", "uzq", "negative")
 BIN_SIDE_FIELDS = BIN_FIELDS[:3]
 
 
@@ -81,7 +81,7 @@ def class_tables(config: Config) -> dict[str, tuple[int, ...]]:
 
 def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
     g, total, classes = sums.event_weight, sums.total(Norm(1)), sums.block.class_index
-    _fill_slices(sums, tables)
+    cells = _fill_slices(sums, tables["check_slices"])
     _fill_runs(sums, tables["check_runs"])
     signs = np.array([g * total, g * sums.total(Norm(1, signed=True))])
     combine.add_rows(tables["check_signs"], classes, signs)
@@ -89,15 +89,24 @@ def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
         rows = [g * row for side in SIDES for row in _pairs(sums, side)]
         (a, b), (wa, wb) = ([sums.total(t(1, side=s)) for s in SIDES] for t in (Vector, Norm))
         sums.add(tables["check_sides"], [*rows, g * (a * b.conj()).real, g * wa * wb, 0 * g])
-
-    def mean_direction(side: int) -> list[list[tuple[Term, Array]]]:
-        return [[(Norm(side=side), g)], [(Vector(side=side), g)], [(Vector(side=side), -1j * g)]]
-
-    combinations: list[list[tuple[Term, Array]]] = [*mean_direction(0), [(Norm(signed=True), g)]]
-    combinations.append([(Vector(), sums.total(Vector(1)).conj() * (g / total))])
-    combinations += [row for side in _sides(sums.config) for row in mean_direction(side)]
+    along = sums.total(Vector(1)) * (g / total)
+    factors = np.array([g, along.real, along.imag])
     for k, bins in enumerate(sums.bins):
-        bins.add(tables[f"check_bins{k}"], classes, combinations)
+        out, sliced = tables[f"check_bins{k}"], tables[f"check_slices_bins{k}"]
+        weight, vector = bins.places[Norm()], bins.places[Vector()]
+        slots = np.array([weight.real, vector.real, vector.imag])
+        sliced = sliced.reshape(-1, 1, sliced.shape[-1])
+        combine.add_means(out, classes, sliced, cells, bins.slots, slots, factors)
+        rest: list[list[tuple[Term, Array]]] = [[] for _ in BIN_FIELDS]
+        if bins.places[Norm(signed=True)] != weight:
+            rest[-1] = [(Norm(), g), (Norm(signed=True), -g)]
+        for side in _sides(sums.config):
+            rest += [
+                [(Norm(side=side), g)],
+                [(Vector(side=side), g)],
+                [(Vector(side=side), -1j * g)],
+            ]
+        bins.add(out, classes, rest)
 
 
 def _pairs(sums: EventSums, side: int) -> tuple[Array, Array, Array]:
@@ -107,8 +116,9 @@ def _pairs(sums: EventSums, side: int) -> tuple[Array, Array, Array]:
     return q.real**2 + q.imag**2 - own, total**2 - squares, squares
 
 
-def _fill_slices(sums: EventSums, tables: Mapping[str, Array]) -> None:
-    block, g, out = sums.block, sums.event_weight, tables["check_slices"]
+def _fill_slices(sums: EventSums, out: Array) -> Array:
+    """Return each event's class and slice as one number, in a row for each slicing."""
+    block, g, cells = sums.block, sums.event_weight, []
     weight, q = g * sums.total(Norm(1)), sums.total(Vector(1))
     c, p, squares = (g * row for row in _pairs(sums, 0))
     rows = [np.ones(len(g)), g, weight, weight * q.real, weight * q.imag, squares, c, p]
@@ -116,11 +126,9 @@ def _fill_slices(sums: EventSums, tables: Mapping[str, Array]) -> None:
     places = [np.log2(block.multiplicity) * SLICES_PER_OCTAVE, block.class_place * COLUMN_SLICES]
     for span, place in zip(slicings(sums.config), places, strict=False):
         index = np.minimum(span.start + place.astype(np.int64), span.stop - 1)
-        cell = block.class_index * out.shape[1] + index
-        combine.add_rows(out.reshape(-1, len(SLICE_FIELDS)), cell, stacked)
-        for k, bins in enumerate(sums.bins):
-            table = tables[f"check_slices_bins{k}"]
-            bins.add(table.reshape(-1, 1, table.shape[-1]), cell, [[(Norm(), g)]])
+        cells.append(block.class_index * out.shape[1] + index)
+        combine.add_rows(out.reshape(-1, len(SLICE_FIELDS)), cells[-1], stacked)
+    return np.array(cells)
 
 
 def _fill_runs(sums: EventSums, out: Array) -> None:

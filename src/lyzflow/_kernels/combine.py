@@ -46,6 +46,36 @@ def add_shares(
             _add(out, (place, row + 2, b), share * tracks)
 
 
+@kernel
+def add_means(
+    out: Array,
+    group: Array,
+    sliced: Array,
+    cells: Array,
+    binned: Array,
+    slots: Array,
+    factors: Array,
+) -> None:
+    """Add each bin's u, x, y and x a + y b, the first three times g, to out[group, 0 to 3].
+
+    They lie in binned[event, slots], and `factors` holds g, a and b as rows. g u is also added to
+    sliced[cell, 0] for each of the event's cells. One kernel does it all, to read `binned` once.
+    """
+    bins = out.shape[2]
+    for event in range(len(group)):
+        place, g = np.uint64(group[event]), factors[0, event]
+        for b in range(0, bins, LANES):
+            u = load_first(binned, (event, slots[0], b), bins - b) * g
+            x = load_first(binned, (event, slots[1], b), bins - b)
+            y = load_first(binned, (event, slots[2], b), bins - b)
+            _add(out, (place, 0, b), u)
+            _add(out, (place, 1, b), x * g)
+            _add(out, (place, 2, b), y * g)
+            _add(out, (place, 3, b), x * factors[1, event] + y * factors[2, event])
+            for k in range(len(cells)):
+                _add(sliced, (np.uint64(cells[k, event]), 0, b), u)
+
+
 @inlined
 def _add(out: Array, at: tuple[Any, ...], values: Lanes) -> None:
     left = out.shape[2] - at[2]

@@ -84,6 +84,8 @@ def differential(
         analytic = unknown if bins.error_analytic is None else bins.error_analytic
         vague = (objects.effective < _FEW_OBJECTS) | ~np.isfinite(error)
         error = np.where(vague, np.fmax(error, analytic), error)
+        if "insignificant" in whole.flags and whole.value and whole.error:
+            error = np.fmax(error, abs(value / whole.value) * whole.error)
         give_up(~np.isfinite(value), Doubt("no_tuples", "nothing in the bin can be correlated"))
     give_up(objects.count == 0, Doubt("empty_bin", "the bin is empty"))
 

@@ -10,7 +10,7 @@ from lyzflow._kernels import plane
 from lyzflow._methods import formulas, roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._status import Doubt, doubted, failed
+from lyzflow._status import Doubt, failed
 from lyzflow._sums import EventSums, Norm, Vector
 from lyzflow._types import Array
 
@@ -64,7 +64,6 @@ class EventPlane(Method):
         flow = sums.replicas("ep")[:, 0] / sample.track_weight / resolution
         spread = float(sums.jackknife.error(correlation))
         noise = (2 * sample.effective_events) ** -0.5
-        doubt = roots.insignificant(sums, correlation[0], spread, noise)
         estimate = PlaneEstimate(
             status=OK,
             value=float(flow[0]),
@@ -72,8 +71,11 @@ class EventPlane(Method):
             chi=float(chi[0]),
             resolution=float(resolution[0]),
         )
+        estimate = roots.against_noise(
+            estimate, sums, correlation[0], spread, noise, estimate.error or 0
+        )
 
         def measure(k: int) -> Bins:
             return Bins(sums.replicas(f"ep_bins{k}") / sample.bins[k].weight / resolution[:, None])
 
-        return with_bins(doubted(estimate, doubt), sums, measure)
+        return with_bins(estimate, sums, measure)

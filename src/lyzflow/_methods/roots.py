@@ -8,7 +8,7 @@ from scipy import special
 
 from lyzflow._estimates import OK, CumulantEstimate, finite
 from lyzflow._methods.base import ClassSums
-from lyzflow._status import Doubt, doubted, failed
+from lyzflow._status import AnyEstimate, Doubt, doubted, failed
 from lyzflow._types import Array
 
 FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
@@ -39,12 +39,8 @@ def flow_from_cumulant(
         return failed(estimate, Doubt("wrong_sign", text))
     value = root(0)
     error = value * spread / (order * abs(cumulant[0]))
-    if doubt := insignificant(sums, abs(cumulant[0]), spread, noise):
-        # The root is so steep near zero that the propagated error would look like a discovery.
-        error = max(value / max(power / sigma, 1), root(1) - value)
-        text = f"{doubt.text}, so the flow may be zero, and its error is widened to show that"
-        doubt = Doubt(doubt.flag, text)
-    return doubted(replace(estimate, value=value, error=finite(error)), doubt)
+    estimate = replace(estimate, value=value, error=finite(error))
+    return against_noise(estimate, sums, abs(cumulant[0]), spread, noise, root(1) - value)
 
 
 def differential_flow(
@@ -58,14 +54,30 @@ def differential_flow(
     return flow
 
 
-def insignificant(sums: ClassSums, signal: float, error: float, noise: float) -> Doubt | None:
-    """Say why a correlation might be noise. `noise` is its spread for independent tracks."""
+def against_noise(
+    estimate: AnyEstimate,
+    sums: ClassSums,
+    signal: float,
+    error: float,
+    noise: float,
+    least: float = 0,
+) -> AnyEstimate:
+    """Doubt a value whose correlation might be noise, and give it an error of `least` or more.
+
+    `noise` is the correlation's spread for independent tracks.
+    """
     if not np.isfinite(error):
-        return Doubt("few_events", "too few events for an error")
+        return doubted(estimate, Doubt("few_events", "too few events for an error"))
     sigmas = signal / max(error, noise)
     if sigmas > _needed(sums):
-        return None
-    return Doubt("insignificant", f"the correlation is only {sigmas:.1f}σ from zero")
+        return estimate
+    # A root is so steep near zero that the propagated error would look like a discovery.
+    widened = max(abs(estimate.value or 0) / max(sigmas, 1), least)
+    text = (
+        f"the correlation is only {sigmas:.1f}σ from zero, so the flow may be zero, and its error "
+        "is widened to show that"
+    )
+    return doubted(replace(estimate, error=float(widened)), Doubt("insignificant", text))
 
 
 def _needed(sums: ClassSums) -> float:
