@@ -66,8 +66,29 @@ def true_flow(events, edges=PT, harmonic=2):
     return cosine.mean(), np.histogram(pt, edges, weights=cosine)[0] / np.histogram(pt, edges)[0]
 
 
-def agrees(estimate, truth, sigmas=3.5, allowance=0.0):
-    return np.all(abs(estimate.value - truth) <= sigmas * estimate.error + allowance * abs(truth))
+def _within(estimate, truth, sigmas, allowance):
+    value, error, truth = (np.asarray(x, float) for x in (estimate.value, estimate.error, truth))
+    assert value.size, "there is nothing to compare"
+    assert np.isfinite(value + error + truth).all(), f"cannot compare {value} ± {error} to {truth}"
+    assert np.all(error > 0), f"the error {error} is not positive"
+    return bool(np.all(abs(value - truth) <= sigmas * error + allowance * abs(truth)))
+
+
+def agrees(estimate, truth, sigmas=3.5, allowance=0.0, *, max_error=None):
+    """Whether every value is within its errors of the truth. For the opposite, use `differs`.
+
+    Anything agrees within a large error, so one above `max_error` fails the test. By default that
+    is 0.005, or 3% of the truth if that is more.
+    """
+    within = _within(estimate, truth, sigmas, allowance)
+    bound = np.maximum(0.005, 0.03 * np.abs(truth)) if max_error is None else max_error
+    assert np.all(estimate.error <= bound), f"the error {estimate.error} is above {bound}"
+    return within
+
+
+def differs(estimate, truth, sigmas=3.5, allowance=0.0):
+    """Whether all values are known, and at least one is beyond its errors from the truth."""
+    return not _within(estimate, truth, sigmas, allowance)
 
 
 def pair_cumulant(phi, harmonic=2):

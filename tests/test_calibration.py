@@ -3,7 +3,7 @@ import hist
 import numpy as np
 import pytest
 import uproot
-from support import PT, agrees, assert_same, measure, true_flow, write_tree
+from support import PT, agrees, assert_same, differs, measure, true_flow, write_tree
 
 import lyzflow
 from lyzflow._config import METHOD_NAMES
@@ -55,7 +55,7 @@ def test_an_uncorrected_hole_is_warned_of(hole):
 def test_holes_that_move_between_runs_are_corrected_by_run(whole):
     start = 1 + np.pi / 2 * (np.arange(len(whole)) % 2)
     moving = thinned(whole, (whole.phi < start) | (whole.phi > start + 1))
-    assert not agrees(measure(moving, acceptance="recenter").methods["qc2"], 0.1, allowance=0.1)
+    assert differs(measure(moving, acceptance="recenter").methods["qc2"], 0.1, allowance=0.1)
     config = lyzflow.Config(acceptance="recenter", acceptance_run="run")
     state = lyzflow.Accumulator(calibration=lyzflow.calibrate(moving, config)).fill(moving)
     for found in state.result().classes[0].methods.values():

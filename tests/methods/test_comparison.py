@@ -3,7 +3,7 @@
 import awkward as ak
 import numpy as np
 import pytest
-from support import J01, PT, agrees, measure, true_flow
+from support import J01, PT, agrees, differs, measure, true_flow
 
 import lyzflow
 from lyzflow._config import METHOD_NAMES
@@ -121,9 +121,8 @@ def test_the_event_plane_resolution_is_the_true_one(events):
 def test_the_event_plane_has_no_autocorrelation():
     flow = {2: lambda pt: np.where(pt < 1.2, 0.12, 0)}
     events = lyzflow.simulate(events=10_000, multiplicity=60, flow=flow, seed=2)
-    assert agrees(
-        measure(events, methods="ep", bins={"pt": [1.2, 100]}).methods["ep"].differential["pt"], 0
-    )
+    found = measure(events, methods="ep", bins={"pt": [1.2, 100]}).methods["ep"]
+    assert agrees(found.differential["pt"], 0, max_error=0.006)
 
 
 def test_jets_bias_the_event_plane_and_qc2_but_not_lyz():
@@ -131,9 +130,9 @@ def test_jets_bias_the_event_plane_and_qc2_but_not_lyz():
         events=15_000, multiplicity=400, flow={2: 0.08}, jets=1, jet_size=4, jet_pt=6, seed=3
     )
     found = measure(events, methods="lyz,qc2,ep", bins={"pt": [6, 20]}).methods
-    assert agrees(found["lyz"].differential["pt"], 0)
+    assert agrees(found["lyz"].differential["pt"], 0, max_error=0.012)
     for name in ("ep", "qc2"):
-        assert not agrees(found[name].differential["pt"], 0, sigmas=10)
+        assert differs(found[name].differential["pt"], 0, sigmas=10)
 
 
 def test_rare_large_jets_need_to_stay_out_of_the_divisor():
@@ -142,10 +141,11 @@ def test_rare_large_jets_need_to_stay_out_of_the_divisor():
     )
     settings = {"methods": "lyz", "bins": {"pt": [6, 20]}}
     naive = measure(events, **settings)
-    assert not agrees(naive.methods["lyz"].differential["pt"], 0)
+    assert differs(naive.methods["lyz"].differential["pt"], 0)
     assert "heavy objects" in naive.warnings[0]
     for remedy in ({"reference": "pt < 5"}, {"normalize": "none"}):
-        assert agrees(measure(events, **settings, **remedy).methods["lyz"].differential["pt"], 0)
+        found = measure(events, **settings, **remedy).methods["lyz"]
+        assert agrees(found.differential["pt"], 0, max_error=0.02)
 
 
 def test_low_resolution_recommends_the_cumulant():

@@ -3,7 +3,7 @@ from itertools import permutations
 import awkward as ak
 import numpy as np
 import pytest
-from support import agrees, measure
+from support import agrees, differs, measure
 
 import lyzflow
 
@@ -116,7 +116,7 @@ def test_fluctuations_raise_qc2_and_lower_qc4():
 
 def test_a_gap_removes_the_nonflow_of_split_tracks():
     events = lyzflow.simulate(events=6000, multiplicity=150, flow={2: 0.08}, split=1, seed=3)
-    assert not agrees(measure(events).methods["qc2"], 0.08)
+    assert differs(measure(events).methods["qc2"], 0.08)
     for found in measure(events, methods="qc2,qc4,sp", eta_gap=0.2).methods.values():
         assert agrees(found, 0.08)
 

@@ -4,7 +4,7 @@ import runpy
 import awkward as ak
 import numpy as np
 import pytest
-from support import PT, agrees, measure, true_flow, two_passes
+from support import PT, agrees, differs, measure, true_flow, two_passes
 
 import lyzflow
 
@@ -139,9 +139,9 @@ def test_rare_heavy_objects_give_zero_unless_they_are_in_the_divisor():
     )
     settings = {"weight": "pt", "bins": {"pt": [15, 100]}, "methods": "lyz"}
     plain, divided = measure(events, normalize="none", **settings), measure(events, **settings)
-    assert agrees(plain.methods["lyz"].differential["pt"], 0)
+    assert agrees(plain.methods["lyz"].differential["pt"], 0, max_error=0.015)
     assert not plain.warnings
-    assert not agrees(divided.methods["lyz"].differential["pt"], 0)
+    assert differs(divided.methods["lyz"].differential["pt"], 0)
     assert "heavy objects" in divided.warnings[0]
 
 
@@ -151,7 +151,7 @@ def test_a_wide_class_gives_the_generated_flow_unless_events_count_alike():
     default, equal = (measure(events, bins=BINS, equal_events=flag) for flag in (False, True))
     assert agrees(default.methods["lyz"].differential["pt"], truth)
     assert not default.warnings
-    assert not agrees(equal.methods["lyz"].differential["pt"], truth)
+    assert differs(equal.methods["lyz"].differential["pt"], truth)
     assert "wide class" in equal.warnings[0]
 
 
