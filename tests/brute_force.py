@@ -184,6 +184,17 @@ class Zeros:
             "chi": flow / np.sqrt(variance - flow**2),
         }
 
+    def analytic_errors(self, chi):
+        """Return δV/V and δv′ by the papers' formulas, with effective numbers for the counts."""
+        s, alpha, a = self.sample, np.angle(self.axes), J01**2 / (2 * chi**2)
+        along = np.exp(a * np.cos(alpha)) * special.j0(2 * J01 * np.sin(alpha / 2))
+        against = np.exp(-a * np.cos(alpha)) * special.j0(2 * J01 * np.cos(alpha / 2))
+        events = np.sum(s.g * self.size) ** 2 / np.sum((s.g * self.size) ** 2)
+        objects = (s.g @ self.objects) ** 2 / (s.g**2 @ s.by_bin(s.u**2))
+        whole = np.mean(along + against) / (2 * events * J01**2)
+        bins = np.mean(np.cos(alpha) * (along - against)) / (4 * objects)
+        return np.sqrt(whole) / special.j1(J01), np.sqrt(bins) / special.j1(J01)
+
     def _sum_zeros(self, g):
         """Return r_θ, and W_R e^{inΦ} of each event."""
         weight, zeros, plane = g * self.size / np.sum(g * self.size), [], 0

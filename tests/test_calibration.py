@@ -124,6 +124,19 @@ def test_batch_jobs_share_a_saved_calibration(cli, files, tmp_path):
     )
 
 
+def test_a_calibration_from_files_is_that_of_all_their_events_together(files, events):
+    """The chunks are so many that they make several tasks, whose sums have to be added."""
+    config = lyzflow.Config(acceptance="weights", methods="qc2,ep", bins={"pt": PT})
+    in_parts, at_once = (
+        lyzflow.Accumulator(calibration=calibration).fill(events)
+        for calibration in (
+            lyzflow.calibrate(files, config, chunk_size=100),
+            lyzflow.calibrate(events, config),
+        )
+    )
+    assert_same(in_parts, at_once)
+
+
 def test_a_correction_without_a_calibration_is_refused():
     with pytest.raises(lyzflow.InputError, match="needs a calibration"):
         lyzflow.Accumulator(lyzflow.Config(acceptance="recenter"))

@@ -7,6 +7,7 @@ import awkward as ak
 import brute_force as brute
 import numpy as np
 import pytest
+from support import measure
 
 import lyzflow
 
@@ -32,6 +33,7 @@ CASES = {
     "weights": {"acceptance": "weights"},
     "even": {},
     "even-gap": {"eta_gap": 0.5, "methods": [*CUMULANTS, "sp"], "bins": {"pt": PT}},
+    "signed": {"acceptance": "recenter", "normalize": "none"},
     "by-run": {"acceptance": "recenter", "acceptance_run": "run"},
 }
 ORDERS = {"qc2": 2, "qc4": 4, "qc6": 6, "qc8": 8, "sp": 2}
@@ -41,32 +43,36 @@ ERRORS = dict.fromkeys(METHODS, 1e-5) | dict.fromkeys(ZEROS, 1e-3)
 
 
 @cache
-def toy(holes, runs):
+def toy(holes, runs, signed):
     """Return the columns of events and of tracks, the latter padded, and which tracks are there.
 
-    Flow and efficiency depend on every weight, and the holes on class, run and side.
+    Flow and efficiency depend on every weight, and the holes on class, run and side. Some
+    events lie on the edges of the classes, and some tracks on those of the gap.
     """
     rng, size, most = np.random.default_rng(1), 2400 * runs, 280
     events = {
-        "cent": rng.uniform(0, 60, size),
+        "cent": rng.integers(0, 12, size) * 5.0,
         "g": rng.uniform(0.3, 2.3, size),
         "run": 7 + np.arange(size) % runs,
     }
     pt, u = rng.uniform(0.2, 2.4, (size, most)), rng.uniform(0.6, 1.8, (size, most))
-    phi, eta = rng.uniform(0, 2 * np.pi, pt.shape), rng.uniform(-1, 1, pt.shape)
+    phi, eta = rng.uniform(0, 2 * np.pi, pt.shape), rng.integers(-20, 20, pt.shape) / 20
     g, outer, run = (x[:, None] for x in (events["g"], events["cent"] >= 30, events["run"]))
     flow = (0.17 + 0.02 * outer + 0.03 * g) * (0.7 + 0.25 * pt) * (0.76 + 0.2 * u)
+    # Tracks of negative weight flow the other way, and have a hole of their own.
+    sign = np.where(signed & (rng.random(pt.shape) < 0.2), -1, 1)
+    flow *= sign
     # The plane turns with pT, which gives the bins a sine.
     angle = phi - rng.uniform(0, np.pi, (size, 1)) - 0.2 * (pt - 1.2)
     chance = (1 + 2 * flow * np.cos(2 * angle) + 0.4 * flow * np.cos(4 * angle)) / 2
     chance *= rng.uniform(0.8, 1, (size, 1))
     if holes:
-        behind = (phi - 1 - 0.8 * outer - 2 * (run - 7) - 0.3 * (eta > 0)) % (2 * np.pi)
+        behind = (phi - 0.8 * outer - 2 * (run - 7) - 0.3 * (eta > 0) - sign / 2) % (2 * np.pi)
         chance *= np.where(behind < 0.5, 0, np.where(behind < 0.7, 0.2, 1))
         chance *= 1 - 0.05 * g * u * np.cos(phi - pt) ** 2
     seen = rng.random(pt.shape) < chance
     first = np.argsort(~seen, axis=1, kind="stable")[:, : seen.sum(axis=1).max()]
-    tracks = {"phi": phi, "pt": pt, "eta": eta, "u": u, "w": 0.5 + 0.5 * pt}
+    tracks = {"phi": phi, "pt": pt, "eta": eta, "u": sign * u, "w": 0.5 + 0.5 * pt}
     tracks |= {"quality": rng.random(pt.shape), "seen": seen}
     tracks = {name: np.take_along_axis(x, first, axis=1) for name, x in tracks.items()}
     return events, tracks, tracks.pop("seen")
@@ -82,7 +88,8 @@ class Case:
     def __init__(self, name):
         self.config = config = lyzflow.Config(**SETTINGS | CASES[name])
         self.corrected = config.acceptance != "none"
-        events, tracks, seen = toy(self.corrected, 2 if config.acceptance_run else 1)
+        events, tracks, seen = toy(self.corrected, 1 + (name == "by-run"), name == "signed")
+        self.tracks, self.seen = tracks, seen
         self.events = ak.Array(events | jagged(tracks, seen))
         self.classes = [events["cent"] < 30, events["cent"] >= 30]
 
@@ -189,6 +196,10 @@ def test_flow_and_its_errors_are_those_of_the_definition(name, method):
         if order:
             assert_close(found.cumulant_error, errors["cumulant"], 1e-7, "error of the cumulant")
             assert_close(bins.cumulant, values["own"], rel, "cumulants of the bins")
+        if method in ZEROS:
+            relative, of_bins = case.zeros(index).analytic_errors(values["chi"])
+            assert_close(found.error_analytic, relative * values["value"], rel, "analytic error")
+            assert_close(bins.error_analytic, of_bins, rel, "analytic errors of the bins")
         if "mixed" in values:
             mixed = found.differential["mixed"]
             assert_close(mixed.value, values["mixed"], 10 * rel, "v4")
@@ -207,13 +218,28 @@ def test_each_event_has_the_weight_and_plane_of_its_class(name, method):
 
 def other_objects(case):
     """Return every fourth track, turned and with other weights, for `fill` and for brute force."""
-    _, tracks, seen = toy(case.corrected, 1)
-    seen = seen & (np.arange(seen.shape[1]) % 4 == 0)
+    tracks, seen = case.tracks, case.seen & (np.arange(case.seen.shape[1]) % 4 == 0)
     phi, x = (tracks["phi"] + 0.25) % (2 * np.pi), tracks["pt"]
-    weight = tracks["u"] ** 2 * (2 + np.cos(phi))
+    weight = tracks["u"] ** 2 * (2 + np.cos(phi)) * np.where(tracks["quality"] < 0.1, -1, 1)
     place = np.where(seen & (x < PT[-1]), np.digitize(x, PT) - 1, -1)
     sample = replace(case.raw, u=weight * seen, bin=place, own=np.exp(2j * phi))
     return jagged({"phi": phi, "pt": x, "weight": weight}, seen), sample
+
+
+def test_an_object_of_another_collection_counts_as_often_as_its_weight_says():
+    events = case_named("even").events
+    columns = {name: events[name] for name in ("phi", "pt", "eta")}
+    jets = ak.zip(columns | {"times": 1 + (events.u > 1.2)})[:, ::4]
+    arrays = {name: events[name] for name in events.fields}
+    arrays |= {"jets": jets, "copies": ak.concatenate([jets, jets[jets.times == 2]], axis=1)}
+    bins = {
+        "weighted": {"axes": {"pt": PT}, "collection": "jets", "track_weight": "times"},
+        "repeated": {"axes": {"pt": PT}, "collection": "copies"},
+    }
+    settings = SETTINGS | {"bins": bins, "classes": {}}
+    for method, found in measure(arrays, **settings).methods.items():
+        weighted, repeated = (found.differential[name].value for name in bins)
+        assert_close(weighted, repeated, 1e-9, method)
 
 
 def assert_profile(found, index, sample, values):
