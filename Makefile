@@ -7,6 +7,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.product
 	$(BIN)/lyzflow demo
 
+# The tests make many large arrays, which glibc would otherwise map and clear one by one.
+test: export MALLOC_MMAP_THRESHOLD_ = 1000000000
+test: export MALLOC_TRIM_THRESHOLD_ = 1000000000
+test: export OPENBLAS_NUM_THREADS = 1
 test: dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 

@@ -31,6 +31,7 @@ def main():
         for mode, found in residuals.items():
             found.append(100 * (values(events, replace(HOLE, acceptance=mode)) / whole - 1))
     print("| correction | method | integrated | pT 0–0.5 | 0.5–1 | 1–1.5 | 1.5–5 |")
+    print("|---" * 7 + "|")
     for mode, found in residuals.items():
         means, errors = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / SAMPLES**0.5
         for name, mean, error in zip(CONFIG.methods, means, errors, strict=True):

@@ -76,7 +76,8 @@ def from_q(q, multiplicity, rng):
     zero, one, nothing = np.zeros(size, np.int64), np.ones(size), Selection.nothing()
     tracks = replace(nothing.tracks, starts=zero, stops=zero, phi=np.empty(0, np.float32))
     luck = rng.integers(0, 2**31, size)
-    block = Selection(zero, zero, one, luck, zero + multiplicity, one, zero, tracks, None, None, ())
+    block = replace(nothing, class_index=zero, event_weight=one, fingerprint=luck, tracks=tracks)
+    block = replace(block, multiplicity=zero + multiplicity, heaviest=one)
     sums = EventSums(block, state.config, [], [], Corrected())
     sums._totals = {Vector(1): q, Norm(1): multiplicity * one, Norm(2): multiplicity * one}
     for method in (sample, METHODS["lyz"]):

@@ -41,6 +41,7 @@ Flag = Literal[
     "negative_weights",
 ]
 
+INHERITED = "for the integrated value, "
 _ALSO = ". Also, "
 
 AnyEstimate = TypeVar("AnyEstimate", bound=Estimate)
@@ -101,6 +102,20 @@ def doubted_throughout(
             differential[name] = doubted_bins(bins, ((k, inherited) for k in places), joint)
         estimate = doubted(replace(estimate, differential=differential), doubt, joint)
     return estimate
+
+
+def resting_on(bins: Differential, whole: Estimate) -> Differential:
+    """Return bins that have the flags of an estimate too, and are no better than it."""
+    status, reason, flags = bins.status.copy(), bins.reason.copy(), bins.flags.copy()
+    for at in np.ndindex(status.shape) if whole.reason else ():
+        if whole.status == UNDETERMINED:
+            status[at], reason[at], flags[at] = whole.status, whole.reason, whole.flags
+        elif status[at] != UNDETERMINED:
+            status[at], flags[at] = MARGINAL, tuple(dict.fromkeys(flags[at] + whole.flags))
+            reason[at] = (
+                f"{reason[at]}{_ALSO}" if reason[at] else ""
+            ) + f"{INHERITED}{whole.reason}"
+    return replace(bins, status=status, reason=reason, flags=flags)
 
 
 def _lowered(

@@ -67,7 +67,7 @@ def test_decays_into_reference_tracks_are_doubted_but_for_the_zeros():
     found = measure(events, bins=bins, methods="lyz,qc2,qc4,sp,ep").methods
     lyz = found.pop("lyz").differential["v0"]
     assert lyz.status[0] == "ok"
-    assert agrees(lyz, 0.1)
+    assert agrees(lyz, 0.1, max_error=0.007)
     assert found["qc2"].differential["v0"].value[0] > 0.17
     for estimate in found.values():
         assert estimate.status == "ok"
@@ -117,7 +117,7 @@ def test_jets_in_the_divisor_shift_their_bin_by_what_is_stated(tracks):
     assert found["soft"].reason[0] == f"for the integrated value, {whole.reason}"
     apart = measure(events, bins=bins, methods="lyz", reference="pt < 4").methods["lyz"]
     assert apart.differential["jets"].status[0] == "ok"
-    assert agrees(apart.differential["jets"], 0)
+    assert agrees(apart.differential["jets"], 0, max_error=0.012)
 
 
 SUBTRACTED = {"track_weight": "where(eta < -0.4, -1, 1)", "bins": {"pt": [0, 50]}}

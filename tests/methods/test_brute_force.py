@@ -256,6 +256,7 @@ def has_errors(found, index, errors):
 
 @pytest.mark.parametrize("method", ["lyz", "lyz-bessel"])
 @pytest.mark.parametrize("kind", ["tracks", "objects"])
+@pytest.mark.filterwarnings("ignore:some bins are marginal")  # the weights are signed
 def test_a_profile_is_the_weighted_mean_against_the_planes(kind, method):
     case = case_named("even")
     objects, whole = (None, case.raw) if kind == "tracks" else other_objects(case)
@@ -267,8 +268,8 @@ def test_a_profile_is_the_weighted_mean_against_the_planes(kind, method):
         assert has_errors(found, index, errors)
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="Profile does not recentre objects")
 @pytest.mark.parametrize("kind", ["tracks", "objects"])
+@pytest.mark.filterwarnings("ignore:some bins are marginal")  # the weights are signed
 def test_a_calibrated_profile_recentres_its_objects_in_each_class_and_bin(kind):
     case = case_named("recentred")
     objects, whole = (None, case.raw) if kind == "tracks" else other_objects(case)

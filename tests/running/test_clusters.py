@@ -7,6 +7,7 @@ import time
 
 import awkward as ak
 import pytest
+from samples import flowing, with_holes_by_run
 from support import PT, assert_same, write_tree
 
 import lyzflow
@@ -107,3 +108,14 @@ def test_fill_takes_nanoevents_and_loads_only_what_it_needs(events, tmp_path):
         }
     cut = lyzflow.analyze(path, lyzflow.Config(bins={"pt": PT}, track_cut="eta > 0"))
     assert_same(lyzflow.Accumulator(config).fill(nano.PFCands[nano.PFCands.eta > 0]), cut)
+
+
+def test_coffea_compares_runs_where_their_column_is_defined(tmp_path):
+    nanoevents = pytest.importorskip("coffea.nanoevents")
+    events = with_holes_by_run(flowing(1, 2000), 5, 40)
+    path = write_tree(tmp_path / "runs.root", {key: events[key] for key in ("phi", "run")})
+    factory = nanoevents.NanoEventsFactory.from_root(
+        {str(path): "events"}, schemaclass=nanoevents.BaseSchema, mode="virtual"
+    )
+    state = lyzflow.Accumulator(lyzflow.Config(define={"run": "run"})).fill(factory.events())
+    assert "acceptance_by_run" in state.result().classes[0].methods["qc2"].flags

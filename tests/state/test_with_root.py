@@ -62,7 +62,7 @@ def test_hadd_merges_format_1_with_a_new_state(events, tmp_path):
         (lyzflow.load(old) + new).result(),
     )
     assert_same(found, expected)
-    assert "2,000 events" in found.warnings[0]
+    assert "2,000 events" in found.warnings[-1]
 
 
 def test_what_hadd_should_not_have_added_is_found_on_loading(cli, states, files, tmp_path):

@@ -16,27 +16,18 @@ from lyzflow._checks import acceptance, objects, shifts, wide
 from lyzflow._checks.shifts import Shift
 from lyzflow._checks.sums import named
 from lyzflow._config import Config
-from lyzflow._estimates import Differential, Estimate
+from lyzflow._estimates import OK, Differential, Estimate
 from lyzflow._jackknife import Jackknife
+from lyzflow._kernels import combine
+from lyzflow._kernels import profile as kernel
+from lyzflow._kernels.phase import unit_vectors
 from lyzflow._methods.differential import Bins, Population, differential
 from lyzflow._status import Doubt, doubted_bins
 from lyzflow._types import Array
 
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
-_MOMENTS: tuple[str, ...] = (
-    "count",
-    "|u|",
-    "u",
-    "uu",
-    "uzW",
-    "uW",
-    "|u|z",
-    "|u|zz",
-    "uWQ*",
-    "uzq*",
-)
-_MOMENTS += ("uza*", "ua", "uzzb*", "ub")
+_MOMENTS = kernel.MOMENTS[1:]  # the first is the cosine and the sine
 _OF_EVENTS = ("count", "g", "gM", "gMqq*", "gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
 _SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
@@ -73,6 +64,8 @@ def fill(
     weight: Array,
 ) -> None:
     """Add events, and their objects, each given by its event, bin, azimuth and weight."""
+    if not len(events.group):
+        return
     groups, _, bins = out["profile"].shape
     g, w, m = events.weight, events.plane, events.multiplicity
     a, b = events.offset, events.elongation
@@ -80,28 +73,23 @@ def fill(
     rows = [np.ones(len(g)), g, g * m, g * m * abs(q) ** 2]
     for y, x in ((w, a), (w * q, b)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
-    for row, values in enumerate(rows):
-        out["profile_events"][:, row] += _sums(events.group, values, groups).T
+    combine.add_rows(
+        out["profile_events"].reshape(groups, -1),
+        events.group,
+        _parts(np.array(rows), 1).reshape(2 * len(rows), -1),
+    )
 
-    cell, z = events.group[event] * bins + index, np.exp(1j * config.harmonic * phi.astype(float))
-    u, size, one = g[event] * weight, g[event] * abs(weight), np.ones(len(event))
-    w, a, b, q = w[event], a[event], b[event], q[event]
-
-    def summed(values: Array) -> Array:
-        return _sums(cell, values, groups * bins).reshape(2, groups, bins).transpose(1, 0, 2)
-
-    out["profile"][:, :2] += summed(one + 1j * (u if config.signed_weights else size))
-    out["profile"][:, 2:] += summed(u * z * w.conj())
-    factors = [(one, one), (size, one), (u, one), (u, u), (u * z, w), (u, w), (size, z)]
-    factors += [(size * z, z), (size, w * q.conj()), (u * z, q.conj())]
-    factors += [(u * z, a.conj()), (u, a), (u * z * z, b.conj()), (u, b)]
-    for row, (first, second) in enumerate(factors):
-        out["profile_moments"][:, row] += summed(first * second)
+    sums = np.zeros((groups, bins, len(kernel.MOMENTS)), complex)
+    z, vectors = unit_vectors(phi, config.harmonic), np.column_stack([w, q, a, b])
+    kernel.add_moments(sums, events.group, g, vectors, event, index, z, weight)
+    found = named(kernel.MOMENTS, sums)
+    total = found["u" if config.signed_weights else "|u|"].real
+    out["profile"][...] += np.stack([found["count"].real, total, *_parts(found["uzW*"], 0)], axis=1)
+    out["profile_moments"][...] += _parts(sums[..., 1:].transpose(0, 2, 1), 2)
 
 
-def _sums(cell: Array, values: Array, size: int) -> Array:
-    imaginary = np.bincount(cell, values.imag, size) if np.iscomplexobj(values) else np.zeros(size)
-    return np.array([np.bincount(cell, values.real, size), imaginary])
+def _parts(values: Array, axis: int) -> Array:
+    return np.stack([values.real, values.imag], axis=axis)
 
 
 class Means:
@@ -119,14 +107,16 @@ class Means:
         self._complete = np.array_equal(self.count, self._moments["count"][0])
         self._raw = (self._means["cos"] + 1j * self._means["sin"]) / self._means["weight"]
 
-    def bins(self, axes: Sequence[Axis], zero: Estimate, sine: bool = False) -> Differential:
-        """Return the mean cosine or sine, with the status of the zero that it rests on."""
+    def bins(self, axes: Sequence[Axis], sine: bool = False) -> Differential:
+        """Return the mean cosine or sine."""
         corrected = self._complete and self._config.acceptance != "none"
         mean, weight = self._recentred if corrected else self._raw, self._means["weight"][0]
         effective = weight**2 / self._moments["uu"][0].real if self._complete else self.count
         population = Population(self.count, weight, effective)
         flow = Bins(mean.imag if sine else mean.real)
-        return differential(axes, self._config.harmonic, population, self._jackknife, zero, flow)
+        return differential(
+            axes, self._config.harmonic, population, self._jackknife, Estimate(status=OK), flow
+        )
 
     def checked(
         self, bins: Differential, flow: float, offset: float
@@ -155,7 +145,7 @@ class Means:
         tracks = (events["gM"] / events["g"])[0].real
         flow = flow / tracks.item() if config.normalize == "none" else flow
         # Over the events that gave the zero, the mean of W·Q is V.
-        response = (moments["uWQ*"] / moments["|u|"]).real / flow
+        response = (moments["|u|WQ*"] / moments["|u|"]).real / flow
         differs = abs(response[0] - 1) > _SIGNIFICANT * self._jackknife.error(response)
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if config.acceptance == "none":
@@ -163,7 +153,7 @@ class Means:
             found.append(Shift("uneven_acceptance", size, cause, acceptance.remedy(config)))
         if config.normalize == "sum":
             pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
-            share = (moments["uzq*"] / moments["|u|"])[0].real - value * pairs / flow
+            share = (moments["uzQ*"] / moments["|u|"])[0].real - value * pairs / flow
             found.append(objects.in_the_divisor(np.maximum(share, 0), 1 / tracks.item(), flow))
         if not config.signed_weights:
             share = (moments["u"] / moments["|u|"])[0].real
@@ -189,7 +179,7 @@ class Means:
         along = sums["uzW"] - mean * sums["uW"]
         # Likewise, a run's planes are best along the axis that its objects' flow shows least in.
         common = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
-        gain = 1 + common / sums["uWQ*"].real
+        gain = 1 + common / sums["|u|WQ*"].real
         return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight / gain)
 
     def _slope(self, y: str, x: str) -> Array:

@@ -32,7 +32,7 @@ def doubts(shifts: Sequence[Shift], value: Array, error: Array) -> Iterator[tupl
     sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in shifts])
     bounds = np.array([shift.bound for shift in shifts])
     # The sizes are rough, so a cancellation between them is not relied on.
-    total = abs(sizes[~bounds].sum(axis=0)) + abs(sizes[bounds]).sum(axis=0)
+    total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))
     total = np.fmax(total, abs(sizes).max(axis=0))
     for k in np.flatnonzero(total > np.fmax(TOLERANCE * abs(value), error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())

@@ -14,7 +14,7 @@ from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.formulas import MAX_FLOW
 from lyzflow._methods.sample import Sample
-from lyzflow._status import Doubt, doubted_bins, doubted_throughout
+from lyzflow._status import INHERITED, Doubt, doubted_bins, doubted_throughout
 from lyzflow._types import Array
 
 # Each yields how far the failure of one assumption moves a value.
@@ -27,7 +27,6 @@ _CHECKS = (
     objects.heavy_objects,
     objects.negative_weights,
 )
-_INHERITED = "for the integrated value, "
 _TOO_LARGE = Doubt(
     "too_large",
     "this is too large for flow: it is noise, or the tracks lie along one axis, as in two jets",
@@ -75,7 +74,7 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
         differential[measurement.name] = doubted_bins(bins, _doubts(subject, bins.error.ravel()))
     # These come last, so that a bin with the same flag states its own shift.
     doubts = [doubt for _, doubt in _doubts(whole, np.array([estimate.error], np.float64))]
-    return doubted_throughout(replace(estimate, differential=differential), doubts, lead=_INHERITED)
+    return doubted_throughout(replace(estimate, differential=differential), doubts, lead=INHERITED)
 
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:

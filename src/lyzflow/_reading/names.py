@@ -124,8 +124,10 @@ class Scope:
         """An expression for the run's number, if there seems to be one."""
         if "run" in self._define or (self.preset and "run" in self.preset.events):
             return "run"
-        usual = filter(_RUN.fullmatch, self.table.columns)
-        return next((f"`{name}`" for name in usual if self.table.dimensions(name) == ()), None)
+        for name in filter(_RUN.fullmatch, self.table.columns):
+            if self.table.dimensions(name) == () and not self.table.is_lazy(name):
+                return f"`{name}`"
+        return None
 
     @cached_property
     def padding(self) -> tuple[int, str | None] | None:

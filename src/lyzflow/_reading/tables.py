@@ -35,6 +35,10 @@ class Table(ABC):
         """Whether the column is in another tree, and has a row for each event, not each track."""
         return False
 
+    def is_lazy(self, name: str) -> bool:
+        """Whether the column is one that its owner loads only on demand, as coffea does."""
+        return False
+
     def spellings(self) -> Iterator[tuple[str, str]]:
         """Yield the other names of each column."""
         return iter(())
@@ -125,6 +129,9 @@ class ArrayTable(Table):
         for key in path:
             array = array[key]
         return array
+
+    def is_lazy(self, name: str) -> bool:
+        return not self.load(name, 0, self.size).layout.is_all_materialized
 
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
         array, path = self.columns[name]

@@ -12,7 +12,7 @@ from lyzflow._calibration import Calibration
 from lyzflow._checks import profile as second_pass
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._estimates import OK, Differential, Estimate
+from lyzflow._estimates import OK, UNDETERMINED, Differential, Estimate
 from lyzflow._kernels.bins import bin_index
 from lyzflow._methods.formulas import J01
 from lyzflow._planes import Planes, zeros_behind
@@ -26,11 +26,14 @@ from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import both
 from lyzflow._selection.tracks import Collection
 from lyzflow._state.base import State
-from lyzflow._status import Doubt, failed
+from lyzflow._status import Doubt, resting_on
 from lyzflow._types import Array
 
 if TYPE_CHECKING:
     import hist
+
+# Format 1 kept only whether a class has a zero.
+_FOUND, _NO_ZERO = (OK, None, ()), (UNDETERMINED, "this class has no zero", ("no_zero",))
 
 
 class Profile(State):
@@ -61,7 +64,7 @@ class Profile(State):
         calibration.check_shapes(config)
         profile = cls.__new__(cls)
         planes = Planes.from_dict(config, calibration, header["event planes"])
-        statuses = header.get("statuses", [[OK, None, ()]] * len(planes.zeros))
+        statuses = header.get("statuses") or [_FOUND if zero else _NO_ZERO for zero in planes.zeros]
         profile._start(planes, [parse_axis(*item) for item in header["axes"]], statuses)
         return profile
 
@@ -153,7 +156,7 @@ class Profile(State):
         """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
         index = class_at(self._config, class_index)
         with np.errstate(all="ignore"):
-            bins = self._means(index).bins(self._axes, self._zero(index), sine=True)
+            bins = self._means(index).bins(self._axes, sine=True)
         return self._histogram(bins, "sin")
 
     def count(self, class_index: int | None = None) -> "hist.Hist[Any]":
@@ -175,21 +178,16 @@ class Profile(State):
     def _means(self, index: int) -> second_pass.Means:
         return second_pass.Means(self._config, self._class_tables(index))
 
-    def _zero(self, index: int) -> Estimate:
-        zero = self._zeros[index]
-        if self._planes.zeros[index] is None and not zero.reason:
-            return failed(zero, Doubt("no_zero", "this class has no zero"))
-        return zero
-
     def _checked(self, class_index: int | None) -> tuple[Differential, list[Doubt]]:
         index = class_at(self._config, class_index)
+        zeros, whole, doubts = self._planes.zeros[index], self._zeros[index], list[Doubt]()
         with np.errstate(all="ignore"):
-            means, zeros = self._means(index), self._planes.zeros[index]
-            bins = means.bins(self._axes, self._zero(index))
-            if zeros is None:
-                return bins, []
-            flow = float(np.mean(J01 / np.array(zeros.r_theta)))
-            return means.checked(bins, flow, self._calibration.typical_offset(index))
+            means = self._means(index)
+            bins = means.bins(self._axes)
+            if zeros is not None:
+                flow = float(np.mean(J01 / np.array(zeros.r_theta)))
+                bins, doubts = means.checked(bins, flow, self._calibration.typical_offset(index))
+        return resting_on(bins, whole), doubts
 
     def _histogram(self, bins: Differential, name: str) -> "hist.Hist[Any]":
         from lyzflow._reporting.histograms import differential

@@ -1,0 +1,33 @@
+"""Objects against their events' planes."""
+
+import numpy as np
+
+from lyzflow._kernels.compile import kernel
+from lyzflow._types import Array
+
+# u is an object's weight times its event's, and |u| has the magnitude of the first only.
+MOMENTS: tuple[str, ...] = ("uzW*", "count", "|u|", "u", "uu", "uzW", "uW", "|u|z", "|u|zz")
+MOMENTS += ("|u|WQ*", "uzQ*", "uza*", "ua", "uzzb*", "ub")
+
+
+@kernel
+def add_moments(
+    out: Array,
+    group: Array,
+    g: Array,
+    vectors: Array,
+    event: Array,
+    index: Array,
+    z: Array,
+    weight: Array,
+) -> None:
+    """Add the `MOMENTS` of each object to out[group, bin]. vectors[event] holds W, Q, a and b."""
+    for i in range(len(event)):
+        e, own = event[i], complex(z[0, i], z[1, i])
+        w, q, a, b = vectors[e, 0], vectors[e, 1], vectors[e, 2], vectors[e, 3]
+        u, size = complex(g[e] * weight[i]), complex(g[e] * abs(weight[i]))
+        uz, sums = u * own, out[group[e], index[i]]
+        first = uz * np.conj(w), 1 + 0j, size, u, u * u, uz * w, u * w, size * own, size * own * own
+        second = size * w * np.conj(q), uz * np.conj(q), uz * np.conj(a), u * a
+        for k, value in enumerate((*first, *second, uz * own * np.conj(b), u * b)):
+            sums[k] += value
