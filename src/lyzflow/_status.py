@@ -112,9 +112,8 @@ def resting_on(bins: Differential, whole: Estimate) -> Differential:
             status[at], reason[at], flags[at] = whole.status, whole.reason, whole.flags
         elif status[at] != UNDETERMINED:
             status[at], flags[at] = MARGINAL, tuple(dict.fromkeys(flags[at] + whole.flags))
-            reason[at] = (
-                f"{reason[at]}{_ALSO}" if reason[at] else ""
-            ) + f"{INHERITED}{whole.reason}"
+            own = f"{reason[at]}{_ALSO}" if reason[at] else ""
+            reason[at] = f"{own}{INHERITED}{whole.reason}"
     return replace(bins, status=status, reason=reason, flags=flags)
 
 

@@ -60,6 +60,28 @@ def test_holes_by_run_that_are_not_corrected_by_run_are_doubted(tracks, mode):
     assert "between runs" in entry.warnings[0]
 
 
+@pytest.mark.parametrize("name", ["run", "period"])
+def test_runs_that_differ_are_still_compared_when_they_are_joined(tracks, name):
+    events = with_holes_by_run(tracks, 200, 35)
+    events[name] = events.pop("run")
+    for found in measure(
+        events, acceptance="recenter", acceptance_run=f"floor({name}/10)"
+    ).methods.values():
+        assert "acceptance_by_run" in found.flags
+
+
+@pytest.mark.parametrize("runs", [10, 200])
+def test_a_hole_that_moves_by_run_in_one_bin_alone_is_found_there(tracks, runs):
+    run = np.arange(20_000) * runs // 20_000
+    start = np.random.default_rng(9).uniform(0, toys.TURN, runs)[run][tracks["event"]]
+    seen = toys.kept(tracks, toys.outside(tracks, start, 75 * (tracks["pt"] > 1.5)))
+    found = measure(events_of(seen) | {"run": run}, methods="qc2", bins={"pt": [0, 1.5, 50]})
+    bins = found.methods["qc2"].differential["pt"]
+    assert bins.flags.tolist() == [(), ("acceptance_by_run",)]
+    # The offsets of short runs are noisy, which lowers the estimate.
+    assert (0.8 if runs == 10 else 0.4) < stated_shift(bins.reason[1]) / (bins.value[1] - 0.1) < 1.3
+
+
 def test_one_bad_run_in_ten_is_found_under_any_usual_name(tracks):
     run = np.arange(20_000) // 2000 + 296_000
     seen = toys.outside(tracks, 1, 50 * (run[tracks["event"]] == 296_003))
@@ -157,6 +179,50 @@ def test_holes_by_run_leak_harmonics_though_together_they_look_even(tracks):
     found = measure(with_holes_by_run(tracks, 100, 60), harmonic=3, methods="qc2", **BY_RUN)
     assert found.methods["qc2"].value > 0.018
     assert found.methods["qc2"].flags == ("harmonic_leak",)
+
+
+def test_a_leak_is_doubted_in_the_bin_with_the_hole_and_spares_the_zeros():
+    rng, size = np.random.default_rng(10), 12_000
+    flows = {2: 0.1 * toys.planes(rng, size), 3: 0.06 * toys.planes(rng, size)}
+    tracks = toys.emit(rng, np.full(size, 500), flows)
+    events = events_of(toys.kept(tracks, toys.outside(tracks, 1, 85 * (tracks["pt"] > 1))))
+    found = measure(events, harmonic=3, acceptance="recenter", bins={"pt": [0, 1, 50]}).methods
+    bins = found["qc2"].differential["pt"]
+    assert bins.flags.tolist() == [(), ("harmonic_leak",)]
+    assert stated_shift(bins.reason[1]) == pytest.approx(bins.value[1] - 0.06, rel=0.6)
+    assert found["lyz"].status == "ok"
+    assert agrees(found["lyz"], 0.06, allowance=0.01)
+
+
+def test_holes_bring_doubt_on_a_mixed_harmonic():
+    rng, size = np.random.default_rng(11), 5000
+    plane = toys.planes(rng, size)
+    tracks = toys.emit(rng, np.full(size, 400), {2: 0.12 * plane, 4: 0.03 * plane**2})
+    holes = toys.kept(tracks, tracks["phi"] % np.pi > 0.7)
+    bins = {"v4": {"axes": {"pt": [0, 50]}, "harmonic": 4}}
+    even, uneven = (
+        measure(events_of(t), methods="lyz-product", acceptance="recenter", bins=bins).methods[
+            "lyz-product"
+        ]
+        for t in (tracks, holes)
+    )
+    assert even.differential["v4"].status[0] == "ok"
+    assert uneven.differential["v4"].value[0] < 0.027
+    assert uneven.differential["v4"].flags[0] == ("harmonic_leak",)
+
+
+def test_another_collection_is_turned_with_the_tracks_as_the_manual_says():
+    rng, size = np.random.default_rng(12), 4000
+    tracks, jets = (
+        ak.zip(
+            toys.lists(toys.emit(rng, np.full(size, count), {2: np.full(size, flow + 0j)}), size)
+        )
+        for count, flow in ((300, 0.1), (30, 0.15))
+    )
+    turned = {"phi": "(phi + 1000*Track.phi[0]) % (2*pi)"}
+    bins = {"jets": {"axes": {"pt": [0, 50]}, "collection": "Jet", "define": turned}}
+    found = measure({"Track": tracks, "Jet": jets}, collection="Track", define=turned, bins=bins)
+    assert agrees(found.methods["lyz"].differential["jets"], 0.15)
 
 
 @pytest.mark.parametrize("spread", [0, 0.03])

@@ -104,6 +104,15 @@ def test_flow_that_changes_along_the_class_column_alone_is_found():
     assert stated_shift(found.reason) == pytest.approx(found.value - 0.09, rel=0.2)
 
 
+def test_nonflow_that_changes_across_a_class_is_found_in_the_higher_cumulants():
+    rng, size = np.random.default_rng(9), 20_000
+    tracks = flowing(10, size, (20 + 400 * rng.random(size) ** 2).astype(int))
+    split = toys.kept(tracks, np.repeat(np.arange(len(tracks["event"])), 2))
+    found = measure(events_of(split), methods="qc4").methods["qc4"]
+    assert found.flags == ("wide_class",)
+    assert stated_shift(found.reason) == pytest.approx(found.value - 0.1, rel=0.4)
+
+
 def test_one_flow_at_many_multiplicities_stays_good():
     counts = np.random.default_rng(6).integers(100, 401, 6000)
     events = events_of(flowing(7, len(counts), counts, shape=toys.rising))

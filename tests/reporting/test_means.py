@@ -5,8 +5,10 @@ import pickle
 import hist
 import numpy as np
 import pytest
+import uproot
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import lyzflow
 
@@ -64,6 +66,17 @@ def test_slices_copies_and_multiples_stay_means(result):
     for same in (fine.copy(), pickle.loads(pickle.dumps(fine)), fine * 100 / 100):
         assert_equal(same.project("eta"), fine.project("eta"), 1e-9)
     assert (fine * 100).sum().variance == pytest.approx(1e4 * fine.sum().variance)
+
+
+def test_they_work_wherever_a_histogram_does(result, tmp_path):
+    fine, line = result.differential("fine"), result.differential("pt")
+    assert fine[2:5, 1].values().tolist() == fine.values()[2:5, 1].tolist()
+    assert fine.T.values().tolist() == fine.values().T.tolist()
+    with uproot.recreate(tmp_path / "h.root") as file:
+        file["v2"] = line
+        assert file["v2"].errors() == pytest.approx(line.variances() ** 0.5)
+    (drawn,) = line.plot(ax=Figure().subplots(), flow="none")
+    assert drawn.stairs.get_data().values == pytest.approx(line.values())
 
 
 def test_an_empty_bin_takes_no_part(result):

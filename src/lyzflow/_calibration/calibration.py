@@ -146,6 +146,14 @@ class Calibration:
             return 0.0
         return float(np.sqrt(np.mean(abs(self._unevenness()[0, :, class_index]) ** 2)))
 
+    def relative_offsets(self, class_index: int, measurement: int) -> Array:
+        """Return each bin's offset as a multiple of the reference's, or 1 if none is known."""
+        if not self.has(CENTRES):
+            return np.ones(1)
+        reference = self._unevenness()[0, :, class_index]
+        own = self.arrays[centres_name(measurement)][:, class_index, :, :-1, :2].mean(axis=1)
+        return np.asarray((reference.conj() @ (own @ [1, 1j])).real / (abs(reference) ** 2).sum())
+
     def _unevenness(self) -> Array:
         x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
         return np.array([x + 1j * y, (yy - xx) / 2 - 1j * xy])

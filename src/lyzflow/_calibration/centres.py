@@ -10,7 +10,7 @@ from lyzflow._types import Array
 FEW_EVENTS, _FEW_OBJECTS = 100, 200
 # A hole belongs to a run, so even a short one is better corrected by itself, with its classes
 # pooled. Its maps make up for the 1/N.
-_SHORT_RUN = 20
+SHORT_RUN = 20
 _NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
 
 # What is pooled, from the widest cell to the narrowest. Each takes the last that is large enough.
@@ -25,7 +25,7 @@ class CellSizes:
         self.events, self._weight = events, reference[..., 1].sum(axis=(REGION, KIND))
         self._event = self._weight.sum(axis=RUN) / events.sum(axis=RUN)  # its mean Σ|w|
         self.levels: list[tuple[tuple[int, ...], int]] = [(axes, FEW_EVENTS) for axes in _OVER_RUNS]
-        self.levels += [(axes, _SHORT_RUN) for axes in _WITHIN_A_RUN if len(events) > 1]
+        self.levels += [(axes, SHORT_RUN) for axes in _WITHIN_A_RUN if len(events) > 1]
         self.levels.append(((), FEW_EVENTS))
 
     def pooled(self, values: Array, axes: tuple[int, ...]) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lyzflow._calibration.calibration import CENTRES
+from lyzflow._calibration.centres import SHORT_RUN
 from lyzflow._checks import azimuths
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.shifts import TOLERANCE, Shift
@@ -20,7 +21,9 @@ from lyzflow._types import Array
 
 # Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
 _RUN_FACTOR = 0.4
-_JOIN_RUNS = 'join them, as in --acceptance-run "floor(run/10)"'
+# Higher orders feel a leak only as its fourth power, so allow for a v2 that is this much larger.
+_LEAK_MARGIN = 1.25
+_JOIN_RUNS = 'join those that share an acceptance, as in --acceptance-run "floor(run/10)"'
 
 
 def remedy(config: Config) -> str:
@@ -32,7 +35,10 @@ def remedy(config: Config) -> str:
 def remedy_by_run(config: Config) -> str:
     if config.acceptance == "none" or not config.acceptance_run:
         return "Use --acceptance recenter, with the run's column as --acceptance-run"
-    return f"The correction leaves this much. If the runs are short, {_JOIN_RUNS}"
+    return (
+        "The correction leaves this much: acceptance-run must tell apart all runs that differ, "
+        f"and each of its values needs {SHORT_RUN} events"
+    )
 
 
 @dataclass(frozen=True)
@@ -62,9 +68,11 @@ def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
     model = _of_zeros if subject.zeros else _of_correlations
     common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
     if not subject.evidence.once(azimuths.fixed_plane):
-        where = " on one side of η = 0" if subject.gapped else ""
-        cause = f"the acceptance is uneven (|a_n| = {max(map(abs, pooled)):.3f}{where})"
-        bound = not (subject.zeros and subject.bins is None)
+        cause, whole = "the acceptance is uneven", subject.bins is None
+        if whole:
+            where = " on one side of η = 0" if subject.gapped else ""
+            cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
+        bound = not (subject.zeros and whole and config.acceptance == "none")
         yield Shift("uneven_acceptance", common, cause, remedy(config), bound)
     if np.any(deviations):
         size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
@@ -108,10 +116,7 @@ def _stretch(subject: Subject) -> float:
 
 
 def _with_reference(subject: Subject, seen: _Seen) -> Array:
-    """Return the correlation that the offsets give between a bin's objects and their partners.
-
-    The bins are taken to differ from run to run as the reference tracks do.
-    """
+    """Return the correlation that the offsets give between a bin's objects and their partners."""
     assert subject.bins is not None
     parts = SIDES if subject.gapped else (0,)
     means = [subject.evidence.bin_means(subject.bins, side) for side in parts]
@@ -120,7 +125,8 @@ def _with_reference(subject: Subject, seen: _Seen) -> Array:
         for own, other in zip(means, seen.pooled[::-1], strict=False)
     )
     pooled = np.nan_to_num(products / sum(own["u"] for own in means))
-    return np.asarray(pooled + seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real)
+    by_run = seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real
+    return np.asarray(pooled + by_run * subject.evidence.following(subject.bins))
 
 
 def _of_zeros(subject: Subject, seen: _Seen) -> Array:
@@ -174,14 +180,28 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
 
 
 def harmonic_leak(subject: Subject) -> Iterator[Shift]:
-    """A leak adds to the flow in quadrature. The bins then have the status of their class."""
-    share = min(subject.evidence.once(azimuths.leak) / subject.flow, 1)
-    yield Shift(
-        "harmonic_leak",
-        subject.value * (1 - np.sqrt(1 - share**2)),
-        "the uneven acceptance turns other harmonics, if they have their usual size, into this one",
-        "Only --acceptance weights removes that, and only where there is no hole",
+    """A leak is a second, independent flow, too."""
+    evidence, measurement, n = subject.evidence, subject.measurement, subject.config.harmonic
+    cause = (
+        "the uneven acceptance turns other harmonics, if they have their usual size, into this one"
     )
+    remedy = "Only --acceptance weights removes that, and only where there is no hole"
+    if measurement and measurement.harmonic != n:
+        # The hole distorts both the objects' harmonic and the plane. The factor is from toys.
+        power = evidence.once(azimuths.uneven_power)
+        size = subject.flow * power[np.array([n, 2 * n]) % len(power)].sum() / 2
+        yield Shift("harmonic_leak", np.full(len(subject.value), size), cause, remedy, bound=True)
+        return
+    ratio = evidence.once(azimuths.leak) / subject.flow
+    if subject.zeros or subject.order > 2:
+        share = 1 - (1 - min(_LEAK_MARGIN * ratio, 1) ** 4) ** 0.25
+        yield Shift("harmonic_leak", subject.value * share, cause, remedy, bound=True)
+        return
+    part, own = min(ratio, 1) ** 2, np.ones(1)
+    if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
+        own = evidence.calibration.relative_offsets(evidence.class_index, subject.bins)
+    share = np.where(part < 1, 1 - (1 - own * part) / np.sqrt(1 - part), 1)
+    yield Shift("harmonic_leak", subject.value * share, cause, f"{remedy}; qc4 suffers less")
 
 
 def small_calibration(subject: Subject) -> Iterator[Shift]:
@@ -198,6 +218,6 @@ def small_calibration(subject: Subject) -> Iterator[Shift]:
     yield Shift(
         "small_calibration",
         share * subject.value,
-        "the acceptance is measured on so few events that recentring takes part of their flow",
+        "the acceptance is measured on so few events that recentring distorts their flow",
         f"Calibrate on more events. If the runs are short, {_JOIN_RUNS}",
     )

@@ -7,7 +7,7 @@ from lyzflow._checks.sums import SIDES
 from lyzflow._status import Doubt
 from lyzflow._types import Array
 
-_TYPICAL_FLOW = {2: 0.1, 3: 0.03}  # about the most that heavy-ion collisions give
+_TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
 _SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²
 _HARMONICS = 12  # a hole has as much power in the others up to here as in the second
 _SMOOTH = 0.25  # that power, over the power in the flow harmonics, without a hole
@@ -26,6 +26,18 @@ def leak(evidence: Evidence) -> float:
 
     It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
     """
+    n, power = evidence.config.harmonic, evidence.once(uneven_power)
+    parts = [
+        flow**2 * power[k % len(power)]
+        for m, flow in _TYPICAL_FLOW.items()
+        for k in (n - m, n + m)
+        if m != n
+    ]
+    return float(np.sqrt(sum(parts)))
+
+
+def uneven_power(evidence: Evidence) -> Array:
+    """Return |a_k|² for each k, before recentring, and zero where it is noise."""
     config, offsets = evidence.config, evidence.offsets
     counts, squares = evidence.table("check_azimuth")
     tracks = counts.sum() ** 2 / squares.sum()
@@ -42,14 +54,7 @@ def leak(evidence: Evidence) -> float:
     hidden = evidence.calibration.cells(evidence.class_index)["variance"]
     if not (config.acceptance == "none" and hidden):
         hidden += max(offsets.variance(), on_sides)
-    n = config.harmonic
-    parts = [
-        flow**2 * (power[k % len(power)] + hidden)
-        for m, flow in _TYPICAL_FLOW.items()
-        for k in (n - m, n + m)
-        if m != n
-    ]
-    return float(np.sqrt(sum(parts)))
+    return np.asarray(power + hidden)
 
 
 def fixed_plane(evidence: Evidence) -> Doubt | None:
@@ -66,7 +71,10 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
     if power[n] < _SIGNIFICANT * variance or others > _SMOOTH * power[flowing].sum():
         return None
     found = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
-    turn = 'turn each event by a random angle, as --define "phi=(phi + 1000*phi[0]) % (2*pi)" does'
+    turn = (
+        'turn each event by a random angle, as --define "phi=(phi + 1000*phi[0]) % (2*pi)" does '
+        "for the tracks; any other collection needs the same angle"
+    )
     if left < _NOTHING_LEFT * power[n]:
         return Doubt(
             "fixed_plane",

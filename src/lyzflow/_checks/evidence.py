@@ -62,6 +62,17 @@ class Evidence:
             return summed.named(summed.BIN_FIELDS, whole, 0)
         return summed.named(summed.BIN_SIDE_FIELDS, np.split(sides, 2)[side > 0], 0)
 
+    def following(self, k: int) -> Array:
+        """Return by what multiple of the reference's offset each bin's changes between runs."""
+        offsets, means = self.offsets, self.bin_means(k)
+        if not offsets.variance():
+            return np.ones(1)
+        sums = summed.named(summed.BIN_SIDE_FIELDS, self.table(f"check_runs_bins{k}"), 1)
+        own = sums["ux"] + 1j * sums["uy"] - sums["u"] * (means["ux"] + 1j * means["uy"])
+        reference = offsets.deviations[0] * summed.FOLD_SIGN[offsets.groups]
+        products = (reference.conj() @ own[summed.FOLD[offsets.groups]]).real
+        return np.asarray(products / self.table(f"check_bins{k}")[0] / offsets.variance())
+
     def with_q(self, k: int) -> Array:
         """Return each bin's mean of z·Q/Σ|w|, less what the offsets give."""
         means, offset = self.bin_means(k), self.offsets.pooled[0]

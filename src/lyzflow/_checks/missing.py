@@ -55,7 +55,7 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
             f"pairs of tracks are correlated enough for a zero of {expected:.0f}σ, so much of that "
             "is nonflow, or flow that only fluctuates, and the zeros measure neither",
         )
-    needed = sample.events * max((_AIM / expected) ** 2, 1.5)
+    needed = sample.events * np.maximum(np.divide(_AIM, expected) ** 2, 1.5)
     text = f"χ is {'about' if measured else 'at most'} {chi:.2f}"
     if not needed < _OUT_OF_REACH:
         return Doubt("weak_flow", f"{text}, which no number of events makes up for. Use qc4")

@@ -20,7 +20,7 @@ _USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exce
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
 SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
-LIGHTER = "Cap the weight, as in min(pt, 2), keep those tracks out of the reference"
+LIGHTER = "Keep those tracks out of the reference, cap their weight if it grows, as in min(pt, 2)"
 
 
 def heavy_objects(subject: Subject) -> Iterator[Shift]:

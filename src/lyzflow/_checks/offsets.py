@@ -14,7 +14,8 @@ class Offsets:
 
     def __init__(self, sample: Sample, table: Array) -> None:
         """`table` is [run, part, field]."""
-        table = table[table[:, 0, 0] > 0]
+        self.groups = np.flatnonzero(table[:, 0, 0] > 0)
+        table = table[self.groups]
         whole = complex(*sample.mean_q) / sample.flow_unit[0] if sample.offset else 0j
         self.pooled = dict.fromkeys((0, *SIDES), whole)
         # Each run's share of the tracks, and how far its offset is from the pooled one.

@@ -126,13 +126,8 @@ class Means:
         Return the new doubts too.
         """
         value, error = bins.value.ravel(), bins.error.ravel()
-        found = list(
-            shifts.doubts(
-                self._shifts(value, flow) if self._complete else self._of_format_1(value, offset),
-                value,
-                error,
-            )
-        )
+        sizes = self._shifts(value, flow) if self._complete else self._of_format_1(value, offset)
+        found = list(shifts.doubts(sizes, value, error))
         return doubted_bins(bins, found), [doubt for _, doubt in found]
 
     def _of_format_1(self, value: Array, offset: float) -> list[Shift]:

@@ -11,6 +11,7 @@ import numpy as np
 from lyzflow._config import Config
 from lyzflow._kernels import combine
 from lyzflow._reading.names import MULTIPLICITY
+from lyzflow._selection.select import mix
 from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._sums import EventSums, Norm, Term, Vector
 from lyzflow._types import Array
@@ -18,6 +19,11 @@ from lyzflow._types import Array
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
 SIDES = (-1, 1)
+# For the bins, the groups of runs are folded into fewer. Each enters with a fixed random sign, so
+# that a product with the reference's sums keeps, on average, only each group with itself.
+FOLDED_GROUPS = 61
+FOLD = np.arange(RUN_GROUPS) % FOLDED_GROUPS
+FOLD_SIGN = 1.0 - 2 * (mix(np.arange(RUN_GROUPS)) & 1)
 
 # With C the sum of w z w z* over the distinct pairs of an event, and P that of |w| |w|.
 SLICE_FIELDS = ("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
@@ -74,6 +80,7 @@ def class_tables(config: Config) -> dict[str, tuple[int, ...]]:
     }
     for k, measurement in enumerate(config._measurements):
         shapes[f"check_slices_bins{k}"] = (slices, measurement.size)
+        shapes[f"check_runs_bins{k}"] = (FOLDED_GROUPS, len(BIN_SIDE_FIELDS), measurement.size)
         rows = len(BIN_FIELDS) + sides * len(BIN_SIDE_FIELDS)
         shapes[f"check_bins{k}"] = (rows, measurement.size)
     return shapes
@@ -90,13 +97,16 @@ def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
         (a, b), (wa, wb) = ([sums.total(t(1, side=s)) for s in SIDES] for t in (Vector, Norm))
         sums.add(tables["check_sides"], [*rows, g * (a * b.conj()).real, g * wa * wb, 0 * g])
     along = sums.total(Vector(1)) * (g / total)
-    factors = np.array([g, along.real, along.imag])
+    runs = sums.block.run_group
+    factors = np.array([g, along.real, along.imag, FOLD_SIGN[runs]])
+    groups = np.array([classes, classes * FOLDED_GROUPS + FOLD[runs], *cells])
     for k, bins in enumerate(sums.bins):
         out, sliced = tables[f"check_bins{k}"], tables[f"check_slices_bins{k}"]
         weight, vector = bins.places[Norm()], bins.places[Vector()]
         slots = np.array([weight.real, vector.real, vector.imag])
         sliced = sliced.reshape(-1, 1, sliced.shape[-1])
-        combine.add_means(out, classes, sliced, cells, bins.slots, slots, factors)
+        by_run = tables[f"check_runs_bins{k}"].reshape(-1, len(BIN_SIDE_FIELDS), out.shape[-1])
+        combine.add_means(out, by_run, sliced, groups, bins.slots, slots, factors)
         rest: list[list[tuple[Term, Array]]] = [[] for _ in BIN_FIELDS]
         if bins.places[Norm(signed=True)] != weight:
             rest[-1] = [(Norm(), g), (Norm(signed=True), -g)]

@@ -32,6 +32,8 @@ _Model = tuple[float, Array, Callable[[Array], Array]]
 
 def wide_class(subject: Subject) -> Iterator[Shift]:
     """Yield the largest shift that any slicing and any model gives."""
+    if subject.evidence.offsets.variance() > subject.flow**2 / 2:
+        return  # holes that differ by run swamp the trend, and are reported by themselves
     largest, varies = np.zeros_like(subject.value), False
     for slices in subject.evidence.slicings:
         if len(slices.index) < 2:
@@ -46,7 +48,9 @@ def wide_class(subject: Subject) -> Iterator[Shift]:
             largest = np.where(abs(share) > abs(largest), share, largest)
     size = largest * subject.value
     if varies:
-        yield Shift("wide_class", size, "the flow changes across this class", NARROWER)
+        yield Shift(
+            "wide_class", size, "the flow or the nonflow changes across this class", NARROWER
+        )
     else:
         yield event_weighting(size)
 
@@ -69,9 +73,9 @@ def _models(subject: Subject, slices: Slices) -> Iterator[_Model]:
     if subject.method == "ep":
         yield _event_plane(slices)
     elif subject.method == "sp":
-        yield _two_particles(slices, np.ones_like(slices.total))
+        yield _two_particles(subject, slices, np.ones_like(slices.total))
     elif subject.method == "qc2":
-        yield _two_particles(slices, slices.total)
+        yield _two_particles(subject, slices, slices.total)
     else:
         model = _zeros if subject.zeros else _cumulant
         for flows in _candidates(slices, subject.flow):
@@ -83,9 +87,13 @@ def _candidates(slices: Slices, flow: float) -> Iterator[Array]:
     square = slices.correlation
     # The fluctuations are in proportion to the flow,
     yield 3 * flow * _GRID * np.sqrt(square) / _mean(np.sqrt(square), slices.tracks)
-    if slices.varies:  # or they are the same in every slice.
+    if slices.varies:
+        # or they are the same in every slice,
         top = np.ptp(square) + 9 * flow**2
         yield np.sqrt(np.maximum(top * _GRID**2 + square - square.max(), 0))
+        # or what the pairs have beyond the flow is nonflow, which goes as 1/M.
+        nonflow = (square * slices.multiplicity).max() * (1 - 1.5 * _GRID) / slices.multiplicity
+        yield np.sqrt(np.maximum(square - nonflow, 0))
 
 
 def _solved(flows: Array, missing: Array) -> Array:
@@ -101,10 +109,15 @@ def _mean(values: Array, weights: Array) -> Array:
     return np.asarray((values * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
-def _two_particles(slices: Slices, partners: Array) -> _Model:
+def _two_particles(subject: Subject, slices: Slices, partners: Array) -> _Model:
     """`partners` is the weight that an event gives to each of its tracks."""
-    square = slices.correlation
-    found = float(np.sqrt(_mean(square, slices.tracks * partners)))
+    square, weights = slices.correlation, slices.tracks * partners
+    if subject.gapped and slices.varies:  # take out the nonflow that the gap removes
+        nonflow = (_mean(square, weights) - subject.flow**2) / _mean(
+            1 / slices.multiplicity, weights
+        )
+        square = np.maximum(square - np.maximum(nonflow, 0) / slices.multiplicity, 0)
+    found = float(np.sqrt(_mean(square, weights)))
     return found, np.sqrt(square), lambda counts: _mean(square, counts * partners) / found
 
 

@@ -49,31 +49,32 @@ def add_shares(
 @kernel
 def add_means(
     out: Array,
-    group: Array,
+    by_run: Array,
     sliced: Array,
-    cells: Array,
+    groups: Array,
     binned: Array,
     slots: Array,
     factors: Array,
 ) -> None:
-    """Add each bin's u, x, y and x a + y b, the first three times g, to out[group, 0 to 3].
+    """Add each bin's u, x and y, from binned[event, slots], to three tables, reading them once.
 
-    They lie in binned[event, slots], and `factors` holds g, a and b as rows. g u is also added to
-    sliced[cell, 0] for each of the event's cells. One kernel does it all, to read `binned` once.
+    `factors` holds g, a, b and s as rows, and `groups` each event's place in `out`, in `by_run`,
+    and any in `sliced`. They get g (u, x, y) and x a + y b; s g (u, x, y); and g u.
     """
     bins = out.shape[2]
-    for event in range(len(group)):
-        place, g = np.uint64(group[event]), factors[0, event]
+    for event in range(groups.shape[1]):
+        place, run = np.uint64(groups[0, event]), np.uint64(groups[1, event])
+        g, sign = factors[0, event], factors[3, event]
         for b in range(0, bins, LANES):
-            u = load_first(binned, (event, slots[0], b), bins - b) * g
+            u = load_first(binned, (event, slots[0], b), bins - b)
             x = load_first(binned, (event, slots[1], b), bins - b)
             y = load_first(binned, (event, slots[2], b), bins - b)
-            _add(out, (place, 0, b), u)
-            _add(out, (place, 1, b), x * g)
-            _add(out, (place, 2, b), y * g)
             _add(out, (place, 3, b), x * factors[1, event] + y * factors[2, event])
-            for k in range(len(cells)):
-                _add(sliced, (np.uint64(cells[k, event]), 0, b), u)
+            for row, values in enumerate((u * g, x * g, y * g)):
+                _add(out, (place, row, b), values)
+                _add(by_run, (run, row, b), values * sign)
+            for k in range(2, len(groups)):
+                _add(sliced, (np.uint64(groups[k, event]), 0, b), u * g)
 
 
 @inlined

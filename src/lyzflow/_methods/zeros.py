@@ -123,9 +123,10 @@ def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> Doubt:
     sample, events = sums.sample, _events(sums.sample.events)
     if sample.effective_events < sample.events / 2:
         events += f", whose weights make them count as {sample.effective_events:,.0f}"
+    depth = np.floor(10 * (estimate.significance or 0)) / 10
     return Doubt(
         "no_zero",
-        f"no significant zero: with {events}, G goes only {estimate.significance:.1f}σ below "
+        f"no significant zero: with {events}, G goes only {depth:.1f}σ below "
         f"zero, where {_SEEN}σ is needed",
     )
 

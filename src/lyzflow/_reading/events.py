@@ -51,9 +51,10 @@ class Events:
     def event_numbers(self, key: str) -> Array:
         return grouping.whole_numbers(self.evaluate(key), self.origin, key)
 
-    def usual_run(self) -> Array | None:
-        """Return each event's run number, if a column with a usual name for that holds one."""
-        name = self._scope.run_column
+    def run_numbers(self, made_of_them: str | None) -> Array | None:
+        """Return the column with a run's usual name, or else the only one in an expression."""
+        used = set(self._scope.columns(made_of_them)) if made_of_them else set()
+        name = self._scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
         with suppress(InputError):  # nobody asked for this column, so it must not stop the run
             return self.per_event(name) if name else None
         return None

@@ -44,11 +44,17 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
             return reduced
         blank: hist.Hist[Any] = hist.Hist(*self.axes)
 
-        def summed(values: Array) -> Array:
-            blank[...] = np.where(self.mean_weights != 0, self.mean_weights * values, 0)
+        def total(values: Array) -> Array:
+            blank[...] = values
             found = reduce(blank)
             return np.array(found.values() if isinstance(found, hist.Hist) else found)
 
+        def summed(values: Array) -> Array:
+            return total(np.where(self.mean_weights != 0, self.mean_weights * values, 0))
+
+        joins = total(np.ones(self.shape)).max(initial=0) > 1
+        if not (joins or isinstance(reduced, hist.Hist)):
+            return reduced
         has_errors = self.storage_type is hist.storage.Weight
         errors = np.sqrt(np.asarray(self.variances())) if has_errors else np.zeros(self.shape)
         # A bin whose error is not from resampling is taken to be independent of the others.
@@ -57,10 +63,11 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
         with np.errstate(all="ignore"):
             values = summed(self.values()) / weights
             rows = [summed(row * errors) / weights for row in self.mean_correlations]
-            deviations = np.array(rows).reshape(-1, *weights.shape)
+            deviations = np.array(rows).reshape(len(rows), *weights.shape)
             variances = summed(alone * self.mean_weights * errors**2) / weights**2
             variances = variances + (deviations**2).sum(axis=0)
         if not isinstance(reduced, hist.Hist):
             return type(reduced)(float(values), float(variances)) if has_errors else float(values)
-        reduced[...] = np.stack([values, variances], axis=-1) if has_errors else values
+        if joins:
+            reduced[...] = np.stack([values, variances], axis=-1) if has_errors else values
         return MeanHist(reduced).weighted(weights, deviations)

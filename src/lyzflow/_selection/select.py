@@ -119,22 +119,24 @@ def _positive_total(
     if not config.signed_weights or weight is None or own is None:
         return {}
     sizes = np.diff(tracks.offsets)
-    event, chosen = (
-        np.repeat(np.arange(len(sizes)), sizes),
-        slice(None) if reference is None else reference,
-    )
+    event = np.repeat(np.arange(len(sizes)), sizes)
+    chosen = slice(None) if reference is None else reference
     signed = np.copysign(weight[chosen], own[chosen])
     total, whole = (np.bincount(event[chosen], w, len(sizes)) for w in (signed, abs(signed)))
     return {NO_POSITIVE_TOTAL: total > 1e-9 * whole}
 
 
 def _run_groups(events: Events, config: Config, run: Array, wanted: bool) -> Array:
-    """Group the events by their run, or else by their file."""
-    numbers = run if config.acceptance_run else events.usual_run() if wanted else None
-    if numbers is None:
+    """Group the events by their run, or else by their file.
+
+    acceptance-run may join runs that differ, so the runs' own numbers divide its groups further.
+    """
+    numbers = events.run_numbers(config.acceptance_run) if wanted else None
+    if numbers is None and not config.acceptance_run:
         return np.full(events.size, zlib.crc32(events.file_id.encode()) % RUN_GROUPS)
-    finite = np.nan_to_num(numbers.astype(np.float64), posinf=0, neginf=0)
-    return np.asarray(np.floor(finite) % RUN_GROUPS, np.int64)
+    own = 0 if numbers is None else np.floor(numbers.astype(np.float64))
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nan_to_num((own % RUN_GROUPS + 37 * run) % RUN_GROUPS), np.int64)
 
 
 def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:
