@@ -49,6 +49,7 @@ def parse_axis(name: str, edges: Any) -> Axis:
 
 
 def _from_text(text: str) -> list[float]:
+    text = text.replace("−", "-").replace("–", "-")
     if ":" not in text:
         return [float(part) for part in text.strip().strip("[]").split(",")]
     first, last, count = text.split(":")

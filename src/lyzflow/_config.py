@@ -11,6 +11,8 @@ from typing import Any
 from lyzflow._axes import Axis, Edges, named, parse_axis
 from lyzflow._errors import InputError, did_you_mean
 from lyzflow._expression import parse
+from lyzflow._expression.parser import QUOTES
+from lyzflow._frozen import frozen
 
 METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
 _CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
@@ -26,7 +28,7 @@ _EXPRESSIONS = (
     "event_weight",
     "acceptance_run",
 )
-_MEASUREMENT_KEYS = (
+MEASUREMENT_KEYS = (
     "axes",
     "select",
     "harmonic",
@@ -94,7 +96,7 @@ class Config:
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
-            object.__setattr__(self, name, _tidy(name, getattr(self, name)))
+            object.__setattr__(self, name, frozen(_tidy(name, getattr(self, name))))
         if len(self.classes) > 1:
             raise InputError("classes: give one column. Select on the others with event-cut.")
         by_run = "{run}" in (self.phi_weights or "")
@@ -301,6 +303,8 @@ def _expression(setting: str, value: Any) -> str:
     if not (isinstance(value, str) or _is_number(value)):
         raise InputError(f"{setting} must be an expression in quotes, not {value!r}.")
     text = str(value).strip()
+    if len(text) > 2 and text[0] in QUOTES and text[-1] in QUOTES:  # which a shell did not take off
+        text = text[1:-1].strip()
     try:
         parse(text)
     except InputError as error:
@@ -326,7 +330,7 @@ def _measurement(name: str, value: Any) -> Any:
     if not isinstance(value, Mapping):
         return parse_axis(name, value).edges
     try:
-        given = known_keys(value, _MEASUREMENT_KEYS)
+        given = known_keys(value, MEASUREMENT_KEYS)
         spec = {key: _tidy(key, item) for key, item in given.items() if item is not None}
         if not spec.get("axes"):
             raise InputError('give its axes, as in axes = {pt = "0:4:20"}.')

@@ -6,6 +6,7 @@ from typing import Any
 from lyzflow._config import Config
 from lyzflow._estimates import ClassResult
 from lyzflow._provenance import Provenance
+from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reporting.words import class_name
@@ -16,6 +17,7 @@ _UNASKED = {
     BAD_WEIGHT: "a weight that is not finite",
     NO_PHI_WEIGHT: NO_PHI_WEIGHT,
     NO_POSITIVE_TOTAL: "track weights that sum to zero or less",
+    REFUSED: "an error that fill_event raised",
     NO_EVENT: "a negative event number or index",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.

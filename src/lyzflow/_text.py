@@ -4,12 +4,13 @@ import codecs
 from pathlib import Path
 
 from lyzflow._errors import InputError
+from lyzflow._paths import local
 
 
 def read_text(path: str | Path) -> str:
     """Read UTF-8, UTF-16 or Windows text, with any line ends and with or without a mark."""
     try:
-        data = Path(path).read_bytes()
+        data = local(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from lyzflow._cli.arguments import build_parser
+from lyzflow._cli.arguments import as_meant, build_parser
 
 
 def console() -> int:
@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A batch node's locale may lack χ, and a file's name may be in no encoding at all.
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
-    args = build_parser().parse_args(argv)
+    args = build_parser().parse_args(as_meant(sys.argv[1:] if argv is None else argv))
     # The matrix products are too small for threads, and starting them costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from lyzflow._errors import InputError, MissingExtraError

@@ -1,6 +1,8 @@
 """The commands and their flags. A flag that is left out takes the library's default."""
 
 import argparse
+import re
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from lyzflow import __version__
@@ -74,10 +76,15 @@ _EXPORTS = (
     ("--hepdata", "DIR", str, "write a HEPData submission"),
 )
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
+_FORCE = (("--force", None, bool, "replace files that are not lyzflow's own earlier output"),)
+_GROUPS = (_SETTINGS, _TOY, _ENGINE, _EXPORTS, _PROGRESS, _FORCE)
+_FLAG = re.compile(r"--[a-z].*|-[hco]|-[nj]\d*|-[co].*\.(toml|root)")
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if re.search("[“”‘’]", message):
+            message += ". A shell needs straight quotes"
         self.exit(2, f"{self.prog}: {message}. See {self.prog} --help.\n")
 
 
@@ -100,6 +107,25 @@ def _add(parser: Any, title: str, flags: tuple[tuple[str, str | None, Any, str],
             group.add_argument(*names.split(), action="append", metavar=takes, help=text)
         else:
             group.add_argument(*names.split(), action=_Once, type=kind, metavar=takes, help=text)
+
+
+def as_meant(words: Sequence[str]) -> list[str]:
+    """Mend the dashes that a word processor made, and bind a value such as -1<eta<1 to its flag."""
+    flags = {
+        name: takes for group in _GROUPS for names, takes, *_ in group for name in names.split()
+    }
+    mended: list[str] = []
+    for word in words:
+        name = word.lstrip("-−–—")
+        if word != name and f"--{name.partition('=')[0]}" in flags and not word.startswith("-"):
+            word = f"--{name}"
+        elif re.fullmatch(r"[−–][\d.]+", word):
+            word = f"-{name}"
+        if mended and flags.get(mended[-1]) and word.startswith("-") and not _FLAG.fullmatch(word):
+            mended[-1] += f"={word}"
+        else:
+            mended.append(word)
+    return mended
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -196,4 +222,6 @@ def build_parser() -> argparse.ArgumentParser:
         help="lyz-bessel gives the simplified weight J1(rQ)/C",
     )
     _add(tag, "running", _PROGRESS)
+    for writer in (demo, simulate, run, calibrate, merge, report, tag):
+        _add(writer, "existing files", _FORCE)
     return parser

@@ -1,11 +1,12 @@
 """Gather the settings from a calibration, a TOML file and the flags, each over the one before."""
 
+import re
 import tomllib
 from argparse import Namespace
 from typing import Any
 
-from lyzflow._axes import named
-from lyzflow._config import SETTINGS, Config, known_keys
+from lyzflow._axes import named, parse_axis
+from lyzflow._config import MEASUREMENT_KEYS, SETTINGS, Config, known_keys
 from lyzflow._errors import InputError
 from lyzflow._text import read_text
 
@@ -21,10 +22,9 @@ def gather(args: Namespace, base: Config | None) -> Config:
     if not text.strip():
         raise InputError(f"{args.config}: the file is empty. Save it again, or leave out -c.")
     try:
-        settings = _over(
-            settings, known_keys(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")))
-        )
-        return Config(**_over(settings, flags))
+        given = known_keys(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")))
+        _refuse_misplaced(given, _mentioned([settings, given, flags]))
+        return Config(**_over(_over(settings, given), flags))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{args.config}: this is not valid TOML: {error}. Put expressions and edges in "
@@ -32,6 +32,49 @@ def gather(args: Namespace, base: Config | None) -> Config:
         ) from None
     except InputError as error:
         raise InputError(f"{args.config}{', with the flags' if flags else ''}: {error}") from None
+
+
+def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
+    """In TOML, a setting that follows a [table] becomes a part of it."""
+    pending: list[tuple[tuple[str, ...], Any]] = [((key,), value) for key, value in given.items()]
+    for path, value in pending:
+        if isinstance(value, dict):
+            pending += [((*path, key), item) for key, item in value.items()]
+        *tables, key = path
+        name = key.strip().lower().replace("-", "_")
+        if not tables or name not in SETTINGS:
+            continue
+        if tables[-1] == "define":
+            meant = key in mentioned
+        elif tables[0] == "bins" and len(tables) == 2:
+            meant = name in MEASUREMENT_KEYS
+        else:
+            meant = _are_edges(value) or (
+                tables == ["bins"] and isinstance(value, dict) and "axes" in value
+            )
+        if not meant:
+            raise InputError(
+                f'"{key}" is inside [{".".join(tables)}], where it sets nothing. In TOML, put it '
+                "above the first [table]."
+            )
+
+
+def _are_edges(value: Any) -> bool:
+    try:
+        return bool(parse_axis("", value))
+    except InputError:
+        return False
+
+
+def _mentioned(value: Any, key: str = "") -> set[str]:
+    """Return every word in the settings' values, and the names of binned columns."""
+    if isinstance(value, dict):
+        return set().union(*(_mentioned(item, name) for name, item in value.items()))
+    if _are_edges(value):
+        return _mentioned(key)
+    if isinstance(value, list):
+        return set().union(*map(_mentioned, value))
+    return set(re.findall(r"\w+", str(value)))
 
 
 def _over(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:

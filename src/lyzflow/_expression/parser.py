@@ -23,11 +23,14 @@ _TOKEN = re.compile(
                 |(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?f?)
           |(?P<name>[^\W\d]\w*(?:(?:\.|::)[^\W\d]\w*)*)
           |`(?P<quoted>[^`]+)`
-          |(?P<symbol>\.\.\.|\*\*|&&|\|\||<<|>>|[<>=!]=|[-+*/%^<>!~&|()\[\],:])
+          |(?P<symbol>\.\.\.|\*\*|&&|\|\||<<|>>|[<>=!]=|[-+*/%^<>!~&|()\[\],:−–×·≤≥≠])
           |(?P<stray>\S))""",
     re.VERBOSE,
 )
 _SPELLINGS = {"&&": "and", "||": "or", "**": "^"}
+# As they come from a paper or a slide.
+_PASTED = {"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+QUOTES = "\"'“”„‘’«»"
 _CONSTANTS = {"pi": math.pi, "true": 1, "True": 1, "false": 0, "False": 0}
 _NAMESPACE = re.compile(r"(TMath::|std::|np\.|numpy\.|math\.)")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -62,6 +65,12 @@ def parse(text: str) -> Node:
     return _Parser(text).whole()
 
 
+def _instead_of(character: str) -> str:
+    if character in QUOTES:
+        return 'In a shell, put straight quotes around the whole expression, as in "pt > 1".'
+    return 'Compare with "==".' if character == "=" else "Put an unusual name in backticks."
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self._text, self._nesting = text, 0
@@ -70,8 +79,9 @@ class _Parser:
             kind = str(match.lastgroup)
             word = match[kind]
             if kind == "stray":
-                hint = 'Compare with "==".' if word == "=" else "Put an unusual name in backticks."
-                self._fail(f'"{word}" has no meaning here. {hint}')
+                self._fail(f'"{word}" has no meaning here. {_instead_of(word)}')
+            if kind == "symbol":
+                word = _PASTED.get(word, word)
             if kind == "symbol" or (kind == NAME and word in ("and", "or", "not")):
                 kind = _SPELLINGS.get(word, word)
             tokens.append((kind, word))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import awkward as ak
@@ -95,8 +94,6 @@ def combine(op: str, columns: Sequence[Column]) -> Column:
         for k, column in enumerate(columns):
             if column.offsets is None and column.values.ndim:
                 values[k] = np.repeat(column.values, np.diff(offsets))
-    if op in ("and", "or"):
-        return Column(reduce(lambda a, b: apply(op, a, b), values), offsets)
     return Column(apply(op, *values), offsets)
 
 

@@ -137,6 +137,13 @@ class Events:
                     f"For a branch of that name, write `{node.value}`."
                 )
             return Column(self._provided[str(node.value)])
+        if node.op in ("and", "or"):  # term by term, so that a long list holds only two at a time
+            column = self._compute(node.args[0], text, padded)
+            for arg in node.args[1:]:
+                pair = [column, self._compute(arg, text, padded)]
+                with self._explained(text):
+                    column = columns.combine(node.op, pair)
+            return column
         operands = [self._compute(arg, text, padded) for arg in node.args]
         with self._explained(text):
             if node.op == INDEX:

@@ -13,6 +13,7 @@ from typing import Any
 import uproot
 
 from lyzflow._errors import InputError, UnreadableFileError, did_you_mean
+from lyzflow._paths import local
 from lyzflow._text import read_text
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -33,9 +34,9 @@ def expand_files(files: Files) -> list[str]:
             raise InputError(f"expected the name of a file, not a {type(item).__name__}.")
         name = os.fspath(item)
         if name.startswith("@") and not Path(name).exists():
-            found += _listed(Path(name[1:]))
+            found += _listed(local(name[1:]))
         elif name.lower().endswith(_LIST_SUFFIXES) and not is_url(name):
-            found += _listed(Path(name))
+            found += _listed(local(name))
         else:
             found += _matches(name)
     if not found:
@@ -46,7 +47,7 @@ def expand_files(files: Files) -> list[str]:
 def _matches(name: str) -> list[str]:
     if is_url(name) or Path(name).exists():
         return [name]
-    name = str(Path(name).expanduser()) if name.startswith("~/") else name
+    name = str(local(name)) if name.startswith("~") else name
     if not re.search(r"[*?[]", name):
         return [name]
     if matches := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207
@@ -79,7 +80,7 @@ class _LocalFile(uproot.source.chunk.Source):  # type: ignore[misc]
     def __init__(self, file_path: str, **options: Any) -> None:
         super().__init__()
         self._file_path = file_path
-        self._stream = Path(file_path).open("rb")  # noqa: SIM115
+        self._stream = local(file_path).open("rb")
         self._num_bytes = os.fstat(self._stream.fileno()).st_size
 
     def chunk(self, start: int, stop: int) -> Any:
@@ -139,7 +140,7 @@ def open_root(path: str) -> Iterator[Any]:
 
 def _check_local(path: str) -> None:
     try:
-        with Path(path).open("rb") as stream:
+        with local(path).open("rb") as stream:
             head = stream.read(100)
     except IsADirectoryError:
         raise UnreadableFileError(

@@ -9,6 +9,7 @@ import numpy as np
 from lyzflow._errors import InputError
 from lyzflow._types import Array
 
+REFUSED = "refused by fill_event"
 _BATCH_EVENTS, _BATCH_TRACKS = 2**13, 2**20
 
 
@@ -46,8 +47,8 @@ class EventBuffer:
     def __init__(self) -> None:
         self._layout: dict[str, int] | None = None  # the dimension of each column
         self._events: list[dict[str, Array]] = []
-        self._counts: list[int] = []
         self._tracks = 0
+        self.proven = False  # whether any of its events has been summed
 
     def __len__(self) -> int:
         return len(self._events)
@@ -66,13 +67,18 @@ class EventBuffer:
                 f"give the same columns for every event: {', '.join(self._layout or ())}."
             )
         self._events.append(event)
-        self._counts.append(shapes.pop()[0])
-        self._tracks += self._counts[-1]
+        self._tracks += shapes.pop()[0]
         return first or len(self) >= _BATCH_EVENTS or self._tracks >= _BATCH_TRACKS
 
-    def take(self) -> dict[str, Any]:
-        events, counts, layout = self._events, self._counts, self._layout or {}
-        self._events, self._counts, self._tracks = [], [], 0
-        tracks = {k: np.concatenate([e[k] for e in events]) for k, ndim in layout.items() if ndim}
-        own = {k: np.array([e[k] for e in events]) for k, ndim in layout.items() if not ndim}
-        return jagged(counts, tracks, own)
+    def first(self, size: int) -> dict[str, Any]:
+        """Return so many events as arrays. They stay here until they are dropped."""
+        events, layout = self._events[:size], self._layout or {}
+        lists = [name for name, ndim in layout.items() if ndim]
+        tracks = {k: np.concatenate([e[k] for e in events]) for k in lists}
+        own = {k: np.array([e[k] for e in events]) for k in layout if k not in lists}
+        return jagged([len(e[lists[0]]) for e in events], tracks, own)
+
+    def drop(self, size: int) -> None:
+        del self._events[:size]
+        self._tracks *= bool(self._events)
+        self.proven |= bool(size)

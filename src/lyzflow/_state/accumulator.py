@@ -15,7 +15,7 @@ from lyzflow._methods import sample, summed_methods
 from lyzflow._methods.base import Summing
 from lyzflow._provenance import Piece, Provenance
 from lyzflow._reading import Events, events_from_arrays
-from lyzflow._reading.flat import EventBuffer, jagged
+from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
 from lyzflow._result import Result
 from lyzflow._selection import Selection
 from lyzflow._state.base import State
@@ -75,18 +75,21 @@ class Accumulator(State):
 
         The values are copied, and summed in batches.
         """
-        if self._buffer.append(columns):
-            self._flush()
+        with self._lock:
+            self._changes += 1
+            if self._buffer.append(columns):
+                self._flush()
         return self
 
     def result(self) -> Result:
         """Find the zeros, and return every method's result for every class."""
         config = self._config
-        classes = [
-            class_result(config, k, self._class_tables(k), self._calibration)
-            for k in range(config._class_count)
-        ]
-        return Result._of(config, classes, self._provenance, self._calibration)
+        with self._lock:
+            classes = [
+                class_result(config, k, self._class_tables(k), self._calibration)
+                for k in range(config._class_count)
+            ]
+            return Result._of(config, classes, self._provenance, self._calibration)
 
     def __repr__(self) -> str:
         events = round(self._tables()["sample"][:, 0].sum())
@@ -103,14 +106,38 @@ class Accumulator(State):
         return super()._tables()
 
     def _flush(self) -> None:
-        if waiting := len(self._buffer):
-            try:
-                self.fill(self._buffer.take())
-            except InputError as error:
-                self._buffer = EventBuffer()
-                raise InputError(f"{error} The last {waiting} events were not added.") from None
+        """Add the events that wait. A batch that is refused is halved, to find the bad ones."""
+        with self._lock:
+            buffer, errors, size = self._buffer, list[InputError](), len(self._buffer)
+            if size:
+                State._tables(self)  # a torn state is not the events' fault
+            while size := min(size, len(buffer)):
+                try:
+                    self._take(events_from_arrays(buffer.first(size), self._config), None, size)
+                    size *= 2
+                except InputError as error:
+                    if size > 1:
+                        size //= 2
+                        continue
+                    if not buffer.proven:  # the very first event, whose columns may yet change
+                        self._buffer = EventBuffer()
+                        raise
+                    errors.append(error)
+                    self._refuse_first()
+            if errors:
+                raise InputError(
+                    f"{errors[0]} {len(errors):,} of the last events were refused, and are counted "
+                    "in the cut flow. The others were added."
+                )
 
-    def _take(self, events: Events, piece: Piece | None) -> None:
+    def _refuse_first(self) -> None:
+        record = Provenance()
+        record.cut_flow.update([("events", "read"), ("events", "dropped", REFUSED)])
+        with self._adding(record):
+            self._buffer.drop(1)
+
+    def _take(self, events: Events, piece: Piece | None, buffered: int = 0) -> None:
+        """Add events. So many of the buffer's first are these, and leave it in the same step."""
         config, calibration = self._config, self._calibration
         record, events.file_id = Provenance.of(piece), piece.file_id if piece else ""
         selection, record.cut_flow = calibration.select(events, config)
@@ -121,6 +148,7 @@ class Accumulator(State):
         with self._adding(record) as tables, np.errstate(over="ignore", under="ignore"):
             for block in selection.blocks(config):
                 self._add_block(calibration.reweighted(block, config), tables)
+            self._buffer.drop(buffered)
 
     def _add_block(self, block: Selection, tables: dict[str, Array]) -> None:
         config, methods = self._config, summed_methods(self._config)

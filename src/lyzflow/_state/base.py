@@ -2,6 +2,7 @@
 
 import copy
 import math
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -33,6 +34,7 @@ class State(ABC):
         self._shapes = {**shapes, **class_shapes}
         check_memory(sum(rows[name] * math.prod(shape) for name, shape in self._shapes.items()))
         self._provenance, self._torn = Provenance(), False
+        self._lock, self._changes = threading.RLock(), 0
         self._histograms = {
             name: bh.Histogram(_axis(math.prod(shape)), _axis(rows[name]))
             for name, shape in self._shapes.items()
@@ -45,11 +47,11 @@ class State(ABC):
     def __add__(self, other: Self | int) -> Self:
         """Return the sum of two states. Neither is changed."""
         if isinstance(other, int) and other == 0:  # where sum() starts
-            return copy.deepcopy(self)
+            return copy.copy(self)
         if not isinstance(other, type(self)):
             return NotImplemented
         self._check_mergeable(other)
-        return copy.deepcopy(self).__iadd__(other)
+        return copy.copy(self).__iadd__(other)
 
     __radd__ = __add__
 
@@ -57,18 +59,33 @@ class State(ABC):
         if not isinstance(other, type(self)):
             return NotImplemented
         self._check_mergeable(other)
-        theirs = other._tables()
-        with self._adding(other._provenance) as tables:
-            for name, table in tables.items():
-                table += theirs[name]
+        first, second = sorted((self, other), key=id)  # one order, so that no two threads wait
+        with first._lock, second._lock:
+            theirs = other._tables()
+            with self._adding(other._provenance) as tables:
+                for name, table in tables.items():
+                    table += theirs[name]
         return self
+
+    def __copy__(self) -> Self:
+        """Return a state with sums of its own."""
+        with self._lock:
+            return copy.deepcopy(self)
+
+    def __getstate__(self) -> tuple[dict[str, Any], "_Unchanged"]:
+        with self._lock:
+            return {k: v for k, v in vars(self).items() if k != "_lock"}, _Unchanged(self)
+
+    def __setstate__(self, state: tuple[dict[str, Any], object]) -> None:
+        vars(self).update(state[0], _lock=threading.RLock())
 
     def save(self, path: Pathlike) -> None:
         """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge."""
-        tables = self._tables()
-        header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
-        header |= {**self._notes(), "provenance": self._provenance.to_dict()}
-        file.write(path, header, self._calibration, tables)
+        with self._lock:
+            tables = self._tables()
+            header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
+            header |= {**self._notes(), "provenance": self._provenance.to_dict()}
+            file.write(path, header, self._calibration, tables)
 
     @classmethod
     @abstractmethod
@@ -101,12 +118,13 @@ class State(ABC):
     @contextmanager
     def _adding(self, provenance: Provenance) -> Iterator[dict[str, Array]]:
         """Yield the tables to add to. Whatever can be refused is refused before that."""
-        tables = self._tables()
-        self._provenance.check_disjoint(provenance)
-        self._torn = True
-        yield tables
-        self._provenance.update(provenance)
-        self._torn = False
+        with self._lock:
+            tables = State._tables(self)  # a subclass's may add to them first
+            self._provenance.check_disjoint(provenance)
+            self._torn, self._changes = True, self._changes + 1
+            yield tables
+            self._provenance.update(provenance)
+            self._torn = False
 
     def _check_mergeable(self, other: "State") -> None:
         self._check_same(other._config, other._calibration.digest, other._description())
@@ -124,6 +142,18 @@ class State(ABC):
                 "states with different calibrations cannot merge. Make one with lyzflow calibrate, "
                 "and give it to every job with --calibration."
             )
+
+
+class _Unchanged:
+    """Pickled after a state's sums, it tells whether another thread added to them meanwhile."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._changes = state, state._changes
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._state._changes != self._changes:
+            raise RuntimeError("another thread filled this state while it was copied. Try again.")
+        return tuple, ()
 
 
 def _axis(size: int) -> bh.axis.Integer:

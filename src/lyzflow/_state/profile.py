@@ -176,7 +176,8 @@ class Profile(State):
         return f"<Profile of {count:,} objects in {', '.join(axis.name for axis in self._axes)}>"
 
     def _means(self, index: int) -> second_pass.Means:
-        return second_pass.Means(self._config, self._class_tables(index))
+        with self._lock:
+            return second_pass.Means(self._config, self._class_tables(index))
 
     def _checked(self, class_index: int | None) -> tuple[Differential, list[Doubt]]:
         index = class_at(self._config, class_index)
