@@ -1,13 +1,15 @@
 """How every kernel is compiled."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
+
+from lyzflow._errors import InputError
+from lyzflow._kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,13 +22,20 @@ _NEWEST_TESTED = (0, 68)
 
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk wherever that is possible."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _needs_the_compiler)
+    compiled = numba.njit(**_OPTIONS)(function)
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither the installation nor the user's cache folder is writable
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        compiled._cache = KernelCache(function)
+    except Exception:  # most likely, no folder for it is writable
+        return cast(Function, compiled)
     if numba.version_info.short <= _NEWEST_TESTED and hasattr(compiled, "_compile_for_args"):
         compiled._compile_for_args = partial(_load, compiled, compiled._compile_for_args)
     return cast(Function, compiled)
+
+
+def _needs_the_compiler(*arguments: Any) -> NoReturn:
+    raise InputError("lyzflow's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
 
 
 def _load(dispatcher: Any, otherwise: Callable[..., Any], *arguments: Any) -> Any:
@@ -38,10 +47,9 @@ def _load(dispatcher: Any, otherwise: Callable[..., Any], *arguments: Any) -> An
         signature = tuple(map(dispatcher.typeof_pyval, arguments))
         if signature not in dispatcher.overloads:
             rtsys.initialize(dispatcher.targetctx)
-            with suppress(OSError):
-                if found := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
-                    dispatcher.add_overload(found)
-                    return found.entry_point
+            if found := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+                dispatcher.add_overload(found)
+                return found.entry_point
     return otherwise(*arguments)
 
 
