@@ -50,10 +50,6 @@ def plant(bug, package):
     path = package / bug["file"]
     text = path.read_text(encoding="utf-8")
     path.write_text(text.replace(bug["old"], bug["new"]), encoding="utf-8")
-    if path.parent.name == "_kernels":
-        # Numba would keep the kernels of other files, with the old code inlined.
-        for kernel in path.parent.glob("*.py"):
-            kernel.touch()
 
 
 def python(package, *arguments):
@@ -80,7 +76,7 @@ def main():
     parser.add_argument("names", nargs="*", metavar="NAME", help="the bugs to plant (default: all)")
     bugs, survivors = chosen_bugs(parser.parse_args().names), []
     with tempfile.TemporaryDirectory() as folder:
-        # Copies keep their files' times, by which Numba judges its cache. The first run fills it.
+        # The first run fills the kernels' cache, which each copy then takes along.
         sound = shutil.copytree(PACKAGE, Path(folder, "sound", "lyzflow"))
         imported = python(sound, "-c", "import lyzflow; print(lyzflow.__file__)").stdout.strip()
         if Path(imported).parent != sound:

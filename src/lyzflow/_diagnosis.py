@@ -44,7 +44,7 @@ def warnings(
     config: Config, classes: Sequence[ClassResult], source: Provenance, uncorrected: float
 ) -> Iterator[str]:
     flow = source.cut_flow
-    for reason in sorted(source.skipped.values()):
+    for reason in sorted(source.still_skipped().values()):
         yield f"skipped {reason}"
     yield from sorted(source.hints)
     for (section, *path), count in sorted(flow.items()):

@@ -5,9 +5,14 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
+from lyzflow._paths import public
+
 
 class InputError(ValueError):
     """Bad settings or bad input. The message names the cause and the remedy."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__(*(public(part) if isinstance(part, str) else part for part in parts))
 
 
 class UnreadableFileError(InputError):

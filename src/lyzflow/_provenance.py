@@ -1,14 +1,20 @@
 """Where a state's events came from, so that none is lost or counted twice."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lyzflow import __version__
 from lyzflow._errors import InputError
+from lyzflow._paths import public
 
 Ranges = list[tuple[int, int]]
+
+
+def origin(file_id: str) -> str:
+    """Return what a file was made with: its UUID. In format 1, that was its whole id."""
+    return file_id.partition("+")[0]
 
 
 @dataclass(frozen=True)
@@ -33,22 +39,57 @@ class Provenance:
     hints: set[str] = field(default_factory=set)
     versions: set[str] = field(default_factory=lambda: {__version__})
 
+    def __post_init__(self) -> None:
+        self._by_origin: dict[str, set[str]] = {}
+        self._index(self.paths)
+
+    def _index(self, file_ids: Iterable[str]) -> None:
+        for file_id in file_ids:
+            self._by_origin.setdefault(origin(file_id), set()).add(file_id)
+
+    def _ranges(self, file_id: str, tree: str, path: str) -> Ranges:
+        """Return the entries held of a file, also under its id in format 1 or before a change."""
+        return [
+            pair
+            for known in self._by_origin.get(origin(file_id), ())
+            if known == file_id or origin(known) in (known, file_id) or self.paths[known] == path
+            for pair in self.entries.get((known, tree), ())
+        ]
+
     @classmethod
     def of(cls, piece: Piece | None) -> "Provenance":
         if piece is None:
             return cls()
         entries = {(piece.file_id, piece.tree): [(piece.start, piece.stop)]}
-        return cls({piece.file_id: piece.path}, entries)
+        return cls({piece.file_id: public(piece.path)}, entries)
 
     def check_disjoint(self, other: "Provenance") -> None:
         for key, ranges in other.entries.items():
-            _union(self.entries.get(key, []), ranges, f"{other.paths[key[0]]} ({key[1]})")
+            path = other.paths[key[0]]
+            _union(self._ranges(*key, path), ranges, f"{path} ({key[1]})")
+
+    def holds(self, other: "Provenance") -> bool:
+        """Whether the other's events are all among these. Of arrays, only counts can tell."""
+        if not other.entries:
+            return not other.cut_flow["events", "read"] or other.cut_flow == self.cut_flow
+        return other.cut_flow["events", "read"] <= self.cut_flow["events", "read"] and not any(
+            next(self.missing(Piece(file_id, tree, low, high, "")), None)
+            for (file_id, tree), ranges in other.entries.items()
+            for low, high in ranges
+        )
+
+    def still_skipped(self) -> dict[str, str]:
+        """Return the reason for each file that was skipped, and that no other part brought in."""
+        read = set(self.paths.values())
+        found = {public(path): public(reason) for path, reason in sorted(self.skipped.items())}
+        return {path: reason for path, reason in found.items() if path not in read}
 
     def update(self, other: "Provenance") -> None:
         self.check_disjoint(other)
         for key, ranges in other.entries.items():
             self.entries[key] = _union(self.entries.get(key, []), ranges, "")
         self.paths |= other.paths
+        self._index(other.paths)
         self.skipped |= other.skipped
         self.cut_flow.update(other.cut_flow)
         self.definitions |= other.definitions
@@ -57,8 +98,8 @@ class Provenance:
 
     def missing(self, piece: Piece) -> Iterator[Piece]:
         """Yield the parts of a piece that are not held yet."""
-        held, start = self.entries.get((piece.file_id, piece.tree)), piece.start
-        if held is None:
+        held, start = sorted(self._ranges(piece.file_id, piece.tree, "")), piece.start
+        if not held:
             yield piece
             return
         for low, high in [*held, (piece.stop, piece.stop)]:
@@ -67,12 +108,13 @@ class Provenance:
             start = max(start, high)
 
     def files(self) -> list[dict[str, Any]]:
-        found = {
-            key: {"path": path, "id": key, "entries": dict[str, Any]()}
-            for key, path in self.paths.items()
-        }
+        found: dict[str, dict[str, Any]] = {}
+        for key, path in self.paths.items():
+            name, _, content = key.partition("+")
+            found[key] = {"path": path, "id": name, "entries": {}}
+            found[key] |= {"content": content} if content else {}
         for (key, tree), ranges in sorted(self.entries.items()):
-            found[key]["entries"][tree] = [list(pair) for pair in ranges]  # type: ignore[index]
+            found[key]["entries"][tree] = [list(pair) for pair in ranges]
         return sorted(found.values(), key=lambda file: str(file["path"]))
 
     def meanings(self) -> dict[str, list[str]]:
@@ -97,7 +139,7 @@ class Provenance:
     def to_dict(self) -> dict[str, Any]:
         return {
             "files": self.files(),
-            "skipped": self.skipped,
+            "skipped": self.still_skipped(),
             "cut_flow": [[list(key), count] for key, count in self.cut_flow.items()],
             "definitions": sorted(self.definitions),
             "hints": sorted(self.hints),
@@ -107,9 +149,9 @@ class Provenance:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Provenance":
         return cls(
-            {str(file["id"]): str(file["path"]) for file in data["files"]},
+            {_file_id(file): public(str(file["path"])) for file in data["files"]},
             {
-                (str(file["id"]), tree): [(int(low), int(high)) for low, high in ranges]
+                (_file_id(file), tree): [(int(low), int(high)) for low, high in ranges]
                 for file in data["files"]
                 for tree, ranges in file["entries"].items()
             },
@@ -119,6 +161,10 @@ class Provenance:
             set(map(str, data["hints"])),
             set(map(str, data["versions"])),
         )
+
+
+def _file_id(file: dict[str, Any]) -> str:
+    return f"{file['id']}+{file['content']}" if "content" in file else str(file["id"])
 
 
 def _union(first: Ranges, second: Ranges, where: str) -> Ranges:

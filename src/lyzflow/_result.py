@@ -64,7 +64,7 @@ class Result(Summary):
             "definitions": source.meanings(),
             "files": source.files(),
             "skipped_files": [
-                {"path": k, "reason": why} for k, why in sorted(source.skipped.items())
+                {"path": k, "reason": why} for k, why in source.still_skipped().items()
             ],
             "versions": sorted(source.versions),
         }

@@ -11,7 +11,9 @@ import numpy as np
 import uproot
 
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike, atomic
+from lyzflow._kinds import TOY
+from lyzflow._output import Destination
+from lyzflow._paths import Pathlike
 from lyzflow._progress import progress_bar
 from lyzflow._types import Array
 
@@ -43,6 +45,7 @@ def simulate(
     seed: int | None = None,
     compression: str = "zlib",
     progress: bool = False,
+    force: bool = False,
 ) -> Any:
     """Return toy events as an awkward array or, given a path, write them as the TTree `events`.
 
@@ -88,7 +91,7 @@ def simulate(
     if path is None:
         return ak.concatenate([ak.Array(block) for block in blocks])
     with (
-        atomic(path) as stream,
+        Destination(path, TOY, force).opened() as stream,
         uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
         progress_bar(progress, "simulating", events, "events") as bar,
     ):

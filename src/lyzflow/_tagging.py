@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import uproot
 
-from lyzflow._output import Pathlike, atomic, refuse_overwriting
+from lyzflow._kinds import FRIEND
+from lyzflow._output import Destination
+from lyzflow._paths import Pathlike
 from lyzflow._planes import Planes
 from lyzflow._progress import progress_bar
 from lyzflow._provenance import Piece
@@ -26,15 +28,16 @@ def tag(
     sign: str = "positive",
     method: str = "lyz",
     progress: bool = False,
+    force: bool = False,
 ) -> tuple[int, int]:
     """Write the TTree `lyz`, with one entry for each event of `file`. See `Result.event_planes`.
 
     Return the number of events that have a plane, and the number of all events.
     """
     valid = total = 0
-    refuse_overwriting(output, [file])
+    destination = Destination(output, FRIEND, force, [file]).check()
     planes, pieces = planes_of(result, method), plan(os.fspath(file), result.config)
-    with atomic(output) as stream, uproot.recreate(stream) as friend:
+    with destination.opened() as stream, uproot.recreate(stream) as friend:
         tree, waiting, size = None, list[dict[str, Array]](), 0
         for branches in _entries(planes, pieces, sign, progress):
             waiting.append(branches)

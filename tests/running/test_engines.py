@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 from support import PT, assert_same
@@ -87,6 +88,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how
     assert how == signal.SIGKILL or (process.returncode, "Traceback" in said) == (130, False)
     assert not output.exists()
     assert 0 < lyzflow.load(checkpoint).result().classes[0].events < 3000
+    saved = checkpoint.read_bytes()
+    assert cli("run", *files, "-o", output).refused("--resume", "--force")
+    assert checkpoint.read_bytes() == saved
     assert cli("run", *files, "-o", output, "--resume", "-n", 3).refused("harmonic")
     assert cli("run", *files[1:], "-o", output, "--resume").refused("part0.root")
     found, expected = (
@@ -101,3 +105,19 @@ def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how
 def test_a_calibrated_run_resumes_with_its_calibration(files, serial, tmp_path):
     lyzflow.analyze(files[0], calibration=lyzflow.calibrate(files, CONFIG)).save(tmp_path / "c")
     assert_same(lyzflow.analyze(files, CONFIG, checkpoint=tmp_path / "c", resume=True), serial)
+
+
+def test_workers_end_when_their_parent_is_killed(files, tmp_path):
+    words = [*files, "-o", tmp_path / "s.root", "--chunk-size", "1", "-j", "2"]
+    command = [sys.executable, "-m", "lyzflow", "run", *words]
+    # The pipe stays open as long as any process that inherited it lives.
+    with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as process:
+        try:
+            while not (tmp_path / "s.root.checkpoint").exists():
+                assert process.poll() is None
+                time.sleep(0.01)
+            process.kill()
+            assert process.communicate(timeout=30)[0] == b""
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)

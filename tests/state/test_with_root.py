@@ -8,6 +8,7 @@ from pathlib import Path
 import awkward as ak
 import numpy as np
 import pytest
+import uproot
 from support import PT, assert_same, pair_cumulant
 
 import lyzflow
@@ -63,6 +64,14 @@ def test_hadd_merges_format_1_with_a_new_state(events, tmp_path):
     )
     assert_same(found, expected)
     assert "2,000 events" in found.warnings[-1]
+
+
+def test_a_sum_of_which_hadd_took_only_part_is_refused(cli, states, tmp_path):
+    with uproot.open(states[1]) as file:
+        end = file.key("q_length").fSeekKey
+    (cut := tmp_path / "cut.root").write_bytes(states[1].read_bytes()[:end])
+    hadd(tmp_path / "sum.root", states[0], cut, states[2])
+    assert cli("report", tmp_path / "sum.root").refused("sum.root", "only part")
 
 
 def test_what_hadd_should_not_have_added_is_found_on_loading(cli, states, files, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from lyzflow._config import Config
 from lyzflow._errors import InputError
 from lyzflow._kernels.phase import TURN
 from lyzflow._reading.files import read_histograms
@@ -12,6 +13,16 @@ from lyzflow._selection.tracks import Collection
 from lyzflow._types import Array
 
 _PREFIX = "given"
+
+
+def file_of(config: Config) -> str | None:
+    return config.phi_weights and config.phi_weights.rpartition(":")[0]
+
+
+def same(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
+    """Whether two calibrations hold the same weights of the user's."""
+    names = {name for name in (*first, *second) if name.startswith(f"{_PREFIX}/")}
+    return all(np.array_equal(first.get(name, ()), second.get(name, ())) for name in names)
 
 
 def load(source: str) -> dict[str, Array]:

@@ -11,6 +11,7 @@ from lyzflow._cli.arguments import as_meant, build_parser
 def console() -> int:
     """Run as a process, without the collector's sweeps over all that the libraries have made."""
     gc.set_threshold(50_000)
+    os.environ.pop("NUMBA_DISABLE_JIT", None)  # it is meant for debugging other programs
     try:
         return main()
     finally:
@@ -39,6 +40,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"\nlyzflow: interrupted.{hint}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as head, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _give_up_output()
         return 141
+    except (OSError, MemoryError) as error:
+        cause = "out of memory" if isinstance(error, MemoryError) else error.strerror or error
+        print(f"lyzflow: {cause}. Whatever was saved before that is whole.", file=sys.stderr)
+        try:
+            sys.stdout.flush()
+        except OSError:
+            _give_up_output()
+        return 2
     return 0
+
+
+def _give_up_output() -> None:
+    """Python would try once more to flush it on leaving, and print a traceback."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

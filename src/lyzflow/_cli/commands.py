@@ -3,20 +3,21 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import lyzflow
+from lyzflow import _kinds
 from lyzflow._cli.settings import gather
-from lyzflow._errors import InputError, UnreadableFileError, import_extra
-from lyzflow._estimates import Summary
-from lyzflow._output import check_writable, make_folder, refuse_overwriting
+from lyzflow._config import Config
+from lyzflow._errors import InputError, import_extra
+from lyzflow._output import Destination, check_all, make_folder
+from lyzflow._paths import local, public
 from lyzflow._progress import progress_bar
-from lyzflow._reading.files import expand_files, open_root
-from lyzflow._reading.trees import TreeTable, tree_paths
+from lyzflow._reading.files import expand_files
 from lyzflow._reporting import table
+from lyzflow._reporting.exports import KINDS, Exports
 
 _CONNECT_SECONDS = 10
 _DEMO_EVENTS: dict[str, Any] = {
@@ -31,15 +32,19 @@ _DEMO_EVENTS: dict[str, Any] = {
 def demo(args: Namespace) -> None:
     folder = make_folder(args.output)
     events, state, page = folder / "events.root", folder / "state.root", folder / "report.html"
+    config = lyzflow.Config(bins={"pt": "0,0.25,0.5,0.75,1,1.25,1.5,2,2.5,3.5"})
+    force = "force" in args
+    exports = Exports({"html": page, "plots": folder / "plots"}, force, [])
+    own = Destination(events, _kinds.TOY, force), Destination(state, _kinds.STATE, force)
+    check_all([*own, *exports.files(config)])
     _say(
         "Simulating 12,000 events with v2 = 0.08. Half of the tracks are written twice: nonflow "
         "that raises qc2,\nbut not lyz or qc4. The first run also compiles the kernels.\n"
     )
-    lyzflow.simulate(events, progress=_progress(args), **_DEMO_EVENTS)
-    config = lyzflow.Config(bins={"pt": "0,0.25,0.5,0.75,1,1.25,1.5,2,2.5,3.5"})
+    lyzflow.simulate(events, progress=_progress(args), force=force, **_DEMO_EVENTS)
     sums = lyzflow.analyze(events, config, progress=_progress(args))
-    sums.save(state)
-    _show(sums.result(), Namespace(html=page, plots=folder / "plots"))
+    sums.save(state, force=force)
+    _show(sums.result(), args, exports)
     _say(f"\nOpen {page} in a browser. The events, the state and the plots are beside it.")
 
 
@@ -51,7 +56,6 @@ def simulate(args: Namespace) -> None:
         if not (low.isdecimal() and (high or low).isdecimal()):
             raise InputError(f'multiplicity must be a whole number, or LOW:HIGH, not "{text}".')
         options["multiplicity"] = (int(low), int(high or low))
-    _check_outputs(args, [], own="from_jet")
     lyzflow.simulate(args.output, flow=flow, progress=_progress(args), **options)
     _say(f"Wrote the tree events to {args.output}.")
 
@@ -60,24 +64,20 @@ def inspect(args: Namespace) -> None:
     from lyzflow._reading.survey import survey
 
     for line in survey(args.file, args.branches):
-        print("\n".join(map(table.printable, line.split("\n"))))
+        print("\n".join(map(table.printable, public(line).split("\n"))))
 
 
 def run(args: Namespace) -> None:
     calibration = lyzflow.load(args.calibration) if args.calibration else None
     config = gather(args, calibration.config if calibration else None)
     files = expand_files(args.files)
-    _check_outputs(args, [*files, args.config, args.calibration])
+    exports = _checked(args, config, [*files, args.config, args.calibration])
     if args.resume and not args.output:
         raise InputError("--resume needs -o, beside which the checkpoint is kept.")
-    is_file = args.output and (Path(args.output).is_file() or not Path(args.output).exists())
-    checkpoint = Path(f"{args.output}.checkpoint") if is_file else None
-    if checkpoint and checkpoint.exists() != args.resume:
-        _say(
-            "No checkpoint yet: starting."
-            if args.resume
-            else f"Starting again; --resume would go on from {checkpoint}."
-        )
+    is_file = args.output and (local(args.output).is_file() or not local(args.output).exists())
+    checkpoint = local(f"{args.output}.checkpoint") if is_file else None
+    if checkpoint and args.resume and not checkpoint.exists():
+        _say("No checkpoint yet: starting.")
     with _engine(args) as engine:
         state = lyzflow.analyze(
             files,
@@ -85,20 +85,23 @@ def run(args: Namespace) -> None:
             calibration=calibration,
             checkpoint=checkpoint,
             resume=args.resume,
+            force=exports.force,
             **engine,
         )
-    if args.output:
-        state.save(args.output)
-    if checkpoint:
-        checkpoint.unlink(missing_ok=True)
-    _show(state.result(), args)
+    try:
+        if args.output:
+            state.save(args.output, force=exports.force)
+        if checkpoint:
+            checkpoint.unlink(missing_ok=True)
+    finally:  # a failed save must not cost the result
+        _show(state.result(), args, exports)
 
 
 def calibrate(args: Namespace) -> None:
     config, files = gather(args, None), expand_files(args.files)
-    _check_outputs(args, [*files, args.config])
+    _checked(args, config, [*files, args.config])
     with _engine(args) as engine:
-        lyzflow.calibrate(files, config, **engine).save(args.output)
+        lyzflow.calibrate(files, config, **engine).save(args.output, force="force" in args)
     _say(f"Wrote {args.output}. Give it to each job with --calibration.")
 
 
@@ -106,24 +109,27 @@ def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 
     files = expand_files(args.files)
-    _check_outputs(args, [])
     with progress_bar(_progress(args), "merging", len(files), "states") as bar:
-        total = loading.merge(files, bar.update)
-    total.save(args.output)
+        total = loading.merge(files, args.output, "force" in args, bar.update)
     events = total._provenance.cut_flow["events", "used"]
     _say(f"Merged {len(files):,} states with {events:,} events into {args.output}.")
 
 
 def report(args: Namespace) -> None:
-    _check_outputs(args, [args.file])
-    _show(lyzflow.load(args.file).result(), args)
+    state = lyzflow.load(args.file)
+    exports = _checked(args, state.config, [args.file, *state._provenance.paths.values()])
+    _show(state.result(), args, exports)
 
 
 def tag(args: Namespace) -> None:
-    _check_outputs(args, [args.file, args.calibration], own="lyz_valid")
-    result = lyzflow.load(args.calibration).result()
+    force = "force" in args
+    Destination(args.output, _kinds.FRIEND, force, [args.file, args.calibration]).check()
+    result, options = (
+        lyzflow.load(args.calibration).result(),
+        {"sign": args.sign, "method": args.method},
+    )
     valid, events = lyzflow.tag(
-        args.file, result, args.output, sign=args.sign, method=args.method, progress=_progress(args)
+        args.file, result, args.output, progress=_progress(args), force=force, **options
     )
     rest = " The others were cut, or their class has no zero." if valid < events else ""
     _say(f"Wrote the tree lyz to {args.output}: {valid:,} of {events:,} events have a plane.{rest}")
@@ -137,29 +143,17 @@ def _progress(args: Namespace) -> bool:
     return "progress" in args or sys.stderr.isatty()
 
 
-def _check_outputs(args: Namespace, inputs: Sequence[str | None], own: str = "") -> None:
-    outputs = [
-        path for key in ("output", "csv", "html", "root") if (path := getattr(args, key, None))
-    ]
-    for path in outputs:
-        check_writable(path)
-        refuse_overwriting(path, filter(None, inputs))
-        _spare_events(path, own)
-    if len({Path(path).resolve() for path in outputs}) < len(outputs):
-        raise InputError("two outputs have the same name. Give each its own.")
-    if "hepdata" in args:
-        import_extra("hepdata_lib", "hepdata")
+def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Exports:
+    """Check the state's destination and those of the exports, and return the exports."""
+    from lyzflow._calibration.phi_weights import file_of
 
-
-def _spare_events(path: str, own: str) -> None:
-    """Refuse to replace trees, as `-o data/*.root` would, but for those with the branch `own`."""
-    if not Path(path).is_file():
-        return
-    with suppress(UnreadableFileError), open_root(path) as directory:
-        if any(own not in TreeTable(directory, name).columns for name in tree_paths(directory)):
-            raise InputError(
-                f"{path}: the output would replace the events there. Choose another name."
-            )
+    lists = [name.removeprefix("@") for name in getattr(args, "files", ())]
+    paths = {name: getattr(args, name) for name in KINDS if name in args}
+    exports = Exports(paths, "force" in args, [*inputs, *lists, file_of(config)])
+    output = getattr(args, "output", None)
+    state = [Destination(output, _kinds.STATE, exports.force, exports.inputs)] if output else []
+    check_all([*state, *exports.files(config)])
+    return exports
 
 
 @contextmanager
@@ -183,36 +177,14 @@ def _engine(args: Namespace) -> Iterator[dict[str, Any]]:
         yield options | {"client": client}
 
 
-def _show(result: "lyzflow.Result", args: Namespace) -> None:
+def _show(result: "lyzflow.Result", args: Namespace, exports: Exports) -> None:
+    warnings = list(result.warnings)
     try:
-        _export(result, args)
+        warnings += exports.write(result)
     finally:  # a failed export must not cost the result
         print(
             json.dumps(result.to_dict(), allow_nan=False) if "json" in args else table.text(result),
             flush=True,
         )
-        for text in result.warnings:
+        for text in warnings:
             _say(f"warning: {table.printable(text)}")
-
-
-def _export(result: Summary, args: Namespace) -> None:
-    if "csv" in args:
-        from lyzflow._reporting.rows import write_csv
-
-        write_csv(result, args.csv)
-    if "root" in args:
-        from lyzflow._reporting.root_export import write_root
-
-        write_root(result, args.root)
-    if "html" in args or "plots" in args:
-        from lyzflow._reporting import figures
-
-        if "html" in args:
-            figures.write_report(result, args.html)
-        if "plots" in args:
-            figures.write_plots(result, args.plots)
-    if "hepdata" in args:
-        from lyzflow._reporting.hepdata import write_hepdata
-
-        if not write_hepdata(result, args.hepdata):
-            _say("warning: every value is undetermined, so nothing was written for HEPData.")

@@ -13,12 +13,14 @@ from typing import Any
 import uproot
 
 from lyzflow._errors import InputError, UnreadableFileError, did_you_mean
-from lyzflow._paths import local
+from lyzflow._paths import local, public
+from lyzflow._reading.remote import RemoteFile
 from lyzflow._text import read_text
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
+_SAMPLES, _SAMPLE = 5, 2**14  # so many pieces of so many bytes, from a file's start to its end
 _REMEDY = "Copy the file again, or leave it out."
 
 
@@ -116,18 +118,18 @@ def damage(path: str, part: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:120]
+        cause = (public(str(error)).strip().splitlines() or [type(error).__name__])[0][:120]
         raise UnreadableFileError(f"{path}: cannot read {part} ({cause}). {_REMEDY}") from error
 
 
 @contextmanager
-def open_root(path: str) -> Iterator[Any]:
-    """Yield the top directory of a ROOT file."""
+def open_root(path: str, cache: int | None = 100) -> Iterator[Any]:
+    """Yield the top directory of a ROOT file, which keeps so many of the objects that it reads."""
     if not is_url(path):
         _check_local(path)
-    options = {} if is_url(path) else {"handler": _LocalFile}
+    handler = RemoteFile if is_url(path) else _LocalFile
     with damage(path, "it as a ROOT file"):
-        file = uproot.ReadOnlyFile(path, array_cache=None, **options)
+        file = uproot.ReadOnlyFile(path, array_cache=None, object_cache=cache, handler=handler)
     with file:
         with damage(path, "its list of contents"):
             if (size := file.source.num_bytes) and size < file.fEND:
@@ -169,8 +171,23 @@ def read_histograms(path: str, pattern: re.Pattern[str], name: str) -> dict[str,
 
 
 def identity(directory: Any) -> str:
-    """Return what identifies a file under any name: its UUID."""
+    """Return what identifies a file under any name: its UUID, size and a sample of its content.
+
+    ROOT's UPDATE keeps the UUID, and so does a copy that is then changed.
+    """
     file = directory.file
+    if not hasattr(file, "lyzflow_identity"):
+        size, digest = file.fEND, hashlib.sha256(str(file.fEND).encode())
+        with damage(file.file_path, "it"):
+            for start in sorted(
+                {max(k * (size - _SAMPLE) // (_SAMPLES - 1), 0) for k in range(_SAMPLES)}
+            ):
+                digest.update(bytes(file.source.chunk(start, min(start + _SAMPLE, size)).raw_data))
+            file.lyzflow_identity = f"{_origin(file)}+{digest.hexdigest()[:16]}"
+    return str(file.lyzflow_identity)
+
+
+def _origin(file: Any) -> str:
     if file.uuid.int:
         return str(file.uuid)
     # ROOT's reproducible files all have a UUID of zero.

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from lyzflow import plot
 from lyzflow._estimates import Summary, ZeroEstimate
-from lyzflow._output import Pathlike, atomic, make_folder, write_text
+from lyzflow._kinds import FIGURE_MARK
+from lyzflow._output import Destination
 from lyzflow._reporting import canvas, html, series, words
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
@@ -63,25 +64,24 @@ def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[by
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for buffer, kind in zip(buffers, formats, strict=True):
-            figure.savefig(buffer, format=kind, dpi=dpi)
+            figure.savefig(buffer, format=kind, dpi=dpi, metadata={"Subject": FIGURE_MARK})
     return [buffer.getvalue() for buffer in buffers]
 
 
-def write_plots(summary: Summary, folder: Pathlike) -> None:
-    target, taken = make_folder(folder), set[str]()
+def write_plots(summary: Summary, folder: Destination) -> None:
+    taken = set[str]()
     for planned in standard(summary):
         several = planned.class_index is not None and summary.config.classes
         name = words.file_name(
             f"class{planned.class_index}_{planned.name}" if several else planned.name, taken
         )
         for kind, data in zip(("png", "pdf"), rendered(planned.draw, "png", "pdf"), strict=True):
-            with atomic(target / f"{name}.{kind}") as stream:
-                stream.write(data)
+            folder.within(f"{name}.{kind}").write(data)
 
 
-def write_report(summary: Summary, path: Pathlike) -> None:
+def write_report(summary: Summary, destination: Destination) -> None:
     pictures: dict[int | None, list[tuple[str, bytes]]] = {}
     for planned in standard(summary):
         (png,) = rendered(planned.draw, "png", dpi=110)
         pictures.setdefault(planned.class_index, []).append((planned.caption, png))
-    write_text(path, html.page(summary, pictures))
+    destination.write(html.page(summary, pictures).encode())

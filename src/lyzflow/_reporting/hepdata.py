@@ -2,9 +2,9 @@
 
 import contextlib
 import io
-import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ import numpy as np
 
 from lyzflow._errors import import_extra
 from lyzflow._estimates import MARGINAL, Summary
-from lyzflow._output import Pathlike, atomic, make_folder
+from lyzflow._output import Destination
 from lyzflow._reporting import series, words
 from lyzflow._types import Array
 
 _Values = Mapping[str, tuple[Array, Array, Array]]  # value, error and status, by method
 
 
-def write_hepdata(summary: Summary, folder: Pathlike) -> bool:
+def write_hepdata(summary: Summary, folder: Destination) -> bool:
     """Write the YAML files, and submission.tar.gz to upload, unless nothing is determined."""
     library, config = import_extra("hepdata_lib", "hepdata"), summary.config
     whole = {method: series.by_class(summary, method) for method in config.methods}
@@ -43,14 +43,15 @@ def write_hepdata(summary: Summary, folder: Pathlike) -> bool:
         submission.add_table(table)
     if not submission.tables:
         return False
-    target = make_folder(folder)
     # hepdata_lib leaves its archive in the working directory, and talks on standard output.
     with tempfile.TemporaryDirectory() as scratch:
         with contextlib.chdir(scratch), contextlib.redirect_stdout(io.StringIO()):
             submission.create_files("tables")
-        for made in [*Path(scratch, "tables").iterdir(), Path(scratch, "submission.tar.gz")]:
-            with made.open("rb") as source, atomic(target / made.name) as copy:
-                shutil.copyfileobj(source, copy)
+        made = [*Path(scratch, "tables").iterdir(), Path(scratch, "submission.tar.gz")]
+        # The list of tables tells whose the other files are, so all are checked before it changes.
+        targets = [replace(folder.within(file.name).check(), force=True) for file in made]
+        for file, target in zip(made, targets, strict=True):
+            target.write(file.read_bytes())
     return True
 
 

@@ -5,18 +5,18 @@ import uproot
 
 from lyzflow._axes import Axis
 from lyzflow._estimates import MARGINAL, OK, Summary
-from lyzflow._output import Pathlike, atomic
+from lyzflow._output import Destination
 from lyzflow._reporting import histograms, series, words
 
 
-def write_root(summary: Summary, path: Pathlike) -> None:
+def write_root(summary: Summary, destination: Destination) -> None:
     """Write METHOD/vN by class and METHOD/classK/vN_BINS as TH1D, each with a NAME_status.
 
     An undetermined bin is empty, so that ROOT does not draw it. Its status is 0; a marginal bin
     has 1, and a good one 2.
     """
     config = summary.config
-    with atomic(path) as stream, uproot.recreate(stream) as file:
+    with destination.opened() as stream, uproot.recreate(stream) as file:
         for method in config.methods:
             found = {f"v{config.harmonic}": ("", series.by_class(summary, method))}
             for k, entry in enumerate(summary.classes):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._estimates import Summary, plain
-from lyzflow._output import Pathlike, write_text
+from lyzflow._output import Destination
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
 
@@ -50,12 +50,12 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
     return found
 
 
-def write_csv(summary: Summary, path: Pathlike) -> None:
+def write_csv(summary: Summary, destination: Destination) -> None:
     table, text = rows(summary), io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table[0])
     writer.writerows([_as_text(cell) for cell in row.values()] for row in table)
-    write_text(path, text.getvalue())
+    destination.write(text.getvalue().encode())
 
 
 def _as_text(cell: Any) -> Any:

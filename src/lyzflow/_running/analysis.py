@@ -3,13 +3,13 @@
 import numbers
 import os
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from lyzflow._calibration import Calibration, CalibrationPass, stages
+from lyzflow._calibration import Calibration, CalibrationPass, phi_weights, stages
 from lyzflow._config import Config, checked
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike
+from lyzflow._paths import Pathlike, public
 from lyzflow._progress import progress_bar
 from lyzflow._provenance import Piece
 from lyzflow._reading import events_from_arrays
@@ -18,6 +18,8 @@ from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.engines import Cluster, Processes, Serial
 from lyzflow._running.tasks import Job, Planner, absolute, divide, refuse_repeats
 from lyzflow._state.accumulator import Accumulator, resolve
+
+_LARGE = 2**28  # bytes of sums
 
 
 def analyze(
@@ -32,21 +34,26 @@ def analyze(
     checkpoint: Pathlike | None = None,
     resume: bool = False,
     progress: bool = False,
+    force: bool = False,
 ) -> Accumulator:
     """Sum the events of ROOT files: names, patterns, URLs or `@lists` of them.
 
     The work runs on `workers` processes, or on a Dask `client`. `chunk_size` counts entries. The
-    state is saved to the file `checkpoint` now and then, and `resume` goes on from there.
+    state is saved to the file `checkpoint` now and then, and `resume` goes on from there. Only
+    with `force` does it replace another file, or the checkpoint of a run that did not end.
     """
     config, known = resolve(config, calibration)
     Accumulator._described(config, known, {})  # refuses a state that is too large
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
-    saver = Checkpoint(checkpoint)
+    files = expand_files(files)
+    saver = Checkpoint(checkpoint, force, [*files, phi_weights.file_of(config)])
     run = _Run(files, config, _engine(workers, client), chunk_size, skip_bad_files, progress)
-    restored = saver.restore(config, run.pieces) if resume else None
+    if not resume:
+        saver.start_again(run.pieces)
+    restored = saver.restore(config, known, run.pieces) if resume else None
     if restored and calibration:
-        restored._check_mergeable(Accumulator._described(config, known, {}))
+        restored._check_same(config, known.digest, {})
     state = restored or Accumulator._described(config, run.calibrate(known), {})
     if stages(config) and not (restored or calibration):
         saver.save(state)
@@ -54,12 +61,13 @@ def analyze(
     try:
         run.sum(state, state._calibration, None, saver.offer)
     except KeyboardInterrupt:
-        with suppress(InputError):
-            saver.save(state)
+        saver.save(state)
         raise
-    for path in run.skipped.keys() & state._provenance.paths.values():
-        raise InputError(f"{run.skipped[path]} The checkpoint holds part of it, so delete that.")
-    state._provenance.skipped |= run.skipped
+    state._provenance.skipped = {public(path): why for path, why in run.skipped.items()}
+    for path in state._provenance.skipped.keys() & state._provenance.paths.values():
+        why = state._provenance.skipped[path]
+        raise InputError(f"{why} The checkpoint holds part of it, so delete that.")
+    saver.finish(state)
     return state
 
 
@@ -156,8 +164,13 @@ class _Run:
         tasks = divide(self.pieces, self._engine.workers, whole_files=self._skip)
         entries = sum(piece.stop - piece.start for piece in self.pieces)
         with progress_bar(self._progress, stage or "summing", entries, "entries") as bar:
-            for part, done in self._engine.sums(job, tasks):
-                total += part
+            # A second large state might not fit. A small one keeps the total whole at Ctrl-C.
+            direct = type(self._engine) is Serial and not self._skip and stage is None
+            direct = direct and total._size > _LARGE
+            for part, done in self._engine.sums(partial(job.into, total) if direct else job, tasks):
+                if part is not total:
+                    total += part
+                del part
                 added(total)
                 bar.update(sum(piece.stop - piece.start for task in done for piece in task))
         self._drop(total._provenance.skipped)

@@ -1,29 +1,45 @@
 """Save a run's state now and then, so that it can go on after an interruption."""
 
 import time
+import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
+from lyzflow._calibration import Calibration, phi_weights
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike, check_writable
-from lyzflow._provenance import Piece
+from lyzflow._kinds import STATE
+from lyzflow._output import Destination
+from lyzflow._paths import Pathlike, local, public
+from lyzflow._provenance import Piece, origin
 from lyzflow._state.accumulator import Accumulator
-from lyzflow._state.loading import load
+from lyzflow._state.loading import load, provenance_of
 
 _SHORTEST_WAIT = 2.0  # seconds
 _SHARE = 0.02  # of the run's time that saving may take
 
 
 class Checkpoint:
-    def __init__(self, path: Pathlike | None) -> None:
-        self._path = None if path is None else Path(path)
+    def __init__(self, path: Pathlike | None, force: bool, inputs: Sequence[str | None]) -> None:
+        self._path, self._force = None if path is None else local(path), force
         if path is not None:
-            check_writable(path)
+            Destination(path, STATE, force, inputs).check()
         self._due = time.monotonic() + _SHORTEST_WAIT
 
-    def restore(self, config: Config, pieces: Sequence[Piece]) -> Accumulator | None:
-        if self._path is None or not self._path.exists():
+    def start_again(self, pieces: Sequence[Piece]) -> None:
+        """Refuse to overwrite the work of a run that did not end."""
+        if self._force or not (self._path and self._path.is_file() and self._path.stat().st_size):
+            return
+        held = provenance_of(str(self._path))
+        if any(next(held.missing(p), None) for p in pieces if public(p.path) not in held.skipped):
+            raise InputError(
+                f"{self._path}: this is the checkpoint of a run that did not end. Go on from it "
+                "with --resume, or start again with --force (in Python, resume or force=True)."
+            )
+
+    def restore(
+        self, config: Config, weights: Calibration, pieces: Sequence[Piece]
+    ) -> Accumulator | None:
+        if self._path is None or not (self._path.exists() and self._path.stat().st_size):
             return None
         state, remedy = load(self._path), "Delete it to start again."
         if differences := state.config._differences(config):
@@ -31,7 +47,11 @@ class Checkpoint:
                 f"{self._path}: this checkpoint has other settings: {'; '.join(differences)}. "
                 + remedy
             )
-        given = {piece.file_id for piece in pieces}
+        if not phi_weights.same(state._calibration.arrays, weights.arrays):
+            raise InputError(
+                f"{self._path}: the φ weights have changed since this checkpoint. {remedy}"
+            )
+        given = {name for piece in pieces for name in (piece.file_id, origin(piece.file_id))}
         for file_id, path in state._provenance.paths.items():
             if file_id not in given:
                 raise InputError(
@@ -45,9 +65,18 @@ class Checkpoint:
         if time.monotonic() >= self._due:
             self.save(state)
 
+    def finish(self, state: Accumulator) -> None:
+        """Bring a checkpoint up to date, which also tells a later run that this one has ended."""
+        if self._path is not None and self._path.exists():
+            self.save(state)
+
     def save(self, state: Accumulator) -> None:
         if self._path is not None and not state._torn:
             begun = time.monotonic()
-            state.save(self._path)
+            try:
+                state.save(self._path, force=self._force)
+            except InputError as error:  # the run itself can still end well
+                warnings.warn(f"no more checkpoints: {error}", stacklevel=1)
+                self._path = None
             now = time.monotonic()
             self._due = now + max(_SHORTEST_WAIT, (now - begun) / _SHARE)

@@ -1,6 +1,10 @@
 """The engines that tasks run on. Each yields sums as they finish, and holds few at a time."""
 
 import copy
+import os
+import signal
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
@@ -10,6 +14,7 @@ from typing import Any
 from lyzflow._errors import InputError
 
 _FAN_IN = 8  # states added in one Dask task
+_WATCH = 0.5  # seconds between a worker's looks for its parent
 
 
 class Serial:
@@ -41,7 +46,9 @@ class Processes(Serial):
         import loky
 
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
-        pool = loky.get_reusable_executor(self.workers, env=threads, initializer=_ignore_interrupts)
+        pool = loky.get_reusable_executor(
+            self.workers, env=threads, initializer=_start_worker, initargs=(os.getpid(),)
+        )
         waiting, running = iter(tasks), dict[Any, Any]()
         try:
             while True:
@@ -61,11 +68,17 @@ class Processes(Serial):
                 pool.shutdown(kill_workers=True)
 
 
-def _ignore_interrupts() -> None:
-    """Ctrl-C reaches the whole process group, and is for the parent to handle."""
-    import signal
-
+def _start_worker(parent: int) -> None:
+    """Ctrl-C reaches the whole process group, and is for the parent. A kill reaches only that."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=watch, daemon=True).start()
 
 
 class Cluster(Serial):

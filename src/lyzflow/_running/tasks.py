@@ -81,17 +81,16 @@ class Job:
 
     def __call__(self, task: Task) -> Any:
         if not self.skip_bad_files:
-            return self._summed(task)
+            return self.into(self.empty(), task)
         total: Any = self.empty()
         for path, pieces in groupby(task, lambda piece: piece.path):
             try:
-                total += self._summed(list(pieces))
+                total += self.into(self.empty(), list(pieces))
             except UnreadableFileError as error:
                 total._provenance.skipped[path] = str(error)
         return total
 
-    def _summed(self, pieces: Sequence[Piece]) -> Accumulator | CalibrationPass:
-        sums = self.empty()
+    def into(self, sums: Any, pieces: Sequence[Piece]) -> Any:
         for piece, events in read(pieces, self.config):
             if events is None:
                 sums._provenance.update(Provenance.of(piece))

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from lyzflow import _kinds
 from lyzflow._calibration import Calibration, stages
 from lyzflow._calibration.calibration import CENTRES
 from lyzflow._checks import sums as checks
@@ -32,7 +33,7 @@ class Accumulator(State):
     `calibration` is what `calibrate` returned, or any state that was made with it.
     """
 
-    _KIND = "flow"
+    _KIND, _FILE = "flow", _kinds.STATE
 
     def __init__(
         self, config: Config | None = None, *, calibration: "Accumulator | None" = None
@@ -98,8 +99,8 @@ class Accumulator(State):
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html
 
-        size = sum(table.nbytes for table in self._tables().values())
-        return html.state(self._config, self._provenance, size)
+        self._flush()
+        return html.state(self._config, self._provenance, self._size)
 
     def _tables(self) -> dict[str, Array]:
         self._flush()

@@ -10,10 +10,11 @@ from typing import Any, ClassVar, Self
 
 import boost_histogram as bh
 
-from lyzflow._calibration import Calibration
+from lyzflow._calibration import Calibration, phi_weights
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike
+from lyzflow._output import Destination, Kind
+from lyzflow._paths import Pathlike
 from lyzflow._provenance import Provenance
 from lyzflow._state import file
 from lyzflow._types import Array, check_memory
@@ -23,6 +24,7 @@ _Shapes = Mapping[str, tuple[int, ...]]
 
 class State(ABC):
     _KIND: ClassVar[str]
+    _FILE: ClassVar[Kind]
 
     def __init__(
         self, config: Config, calibration: Calibration, shapes: _Shapes, class_shapes: _Shapes
@@ -32,7 +34,9 @@ class State(ABC):
         rows |= dict.fromkeys(class_shapes, config._class_count)
         self._config, self._calibration = config, calibration
         self._shapes = {**shapes, **class_shapes}
-        check_memory(sum(rows[name] * math.prod(shape) for name, shape in self._shapes.items()))
+        numbers = sum(rows[name] * math.prod(shape) for name, shape in self._shapes.items())
+        check_memory(numbers)
+        self._size = 8 * numbers  # bytes
         self._provenance, self._torn = Provenance(), False
         self._lock, self._changes = threading.RLock(), 0
         self._histograms = {
@@ -79,13 +83,18 @@ class State(ABC):
     def __setstate__(self, state: tuple[dict[str, Any], object]) -> None:
         vars(self).update(state[0], _lock=threading.RLock())
 
-    def save(self, path: Pathlike) -> None:
-        """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge."""
+    def save(self, path: Pathlike, *, force: bool = False) -> None:
+        """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge.
+
+        It replaces only an earlier file of its kind or, with `force`, anything but an input.
+        """
         with self._lock:
             tables = self._tables()
             header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
             header |= {**self._notes(), "provenance": self._provenance.to_dict()}
-            file.write(path, header, self._calibration, tables)
+            inputs = [*self._provenance.paths.values(), phi_weights.file_of(self._config)]
+            destination = Destination(path, self._FILE, force, inputs)
+            file.write(destination, header, self._calibration, tables)
 
     @classmethod
     @abstractmethod
@@ -131,7 +140,9 @@ class State(ABC):
 
     def _check_same(self, config: Config, digest: str, description: Mapping[str, Any]) -> None:
         differences = [] if config is self._config else self._config._differences(config)
-        differences += [k for k, value in self._description().items() if description[k] != value]
+        differences += [
+            k for k, value in self._description().items() if not _alike(description[k], value)
+        ]
         if differences:
             raise InputError(
                 f"states with different settings cannot merge. They differ in "
@@ -142,6 +153,17 @@ class State(ABC):
                 "states with different calibrations cannot merge. Make one with lyzflow calibrate, "
                 "and give it to every job with --calibration."
             )
+
+
+def _alike(first: Any, second: Any) -> bool:
+    """Compare plain data, but for the last digits, which differ between processors."""
+    if isinstance(first, dict) and isinstance(second, dict) and first.keys() == second.keys():
+        return all(_alike(first[key], second[key]) for key in first)
+    if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        return all(map(_alike, first, second))
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-9, abs_tol=1e-12)
+    return bool(first == second)
 
 
 class _Unchanged:

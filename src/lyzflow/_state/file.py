@@ -1,7 +1,9 @@
 """The state file: plain TH2D that `hadd` can add, and a JSON header. See docs/state-format.md."""
 
+import gc
 import json
 import secrets
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -12,7 +14,7 @@ from uproot.writing.identify import to_TAxis, to_TH2x
 
 from lyzflow._calibration import Calibration
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike, atomic
+from lyzflow._output import Destination
 from lyzflow._reading.files import damage, identity, open_root
 from lyzflow._types import Array
 
@@ -23,12 +25,15 @@ _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a giga
 
 
 def write(
-    path: Pathlike, header: dict[str, Any], calibration: Calibration, tables: Mapping[str, Array]
+    destination: Destination,
+    header: dict[str, Any],
+    calibration: Calibration,
+    tables: Mapping[str, Array],
 ) -> None:
     """Write tables whose first dimension is the group of events."""
     header = {"format": FORMAT, **header, "calibration": calibration.digest}
     # LZ4 has a checksum, and the sums would hardly shrink under anything slower.
-    with atomic(path) as stream, uproot.recreate(stream, compression=uproot.LZ4(1)) as file:
+    with destination.opened() as stream, uproot.recreate(stream, compression=uproot.LZ4(1)) as file:
         # hadd copies strings side by side, and adds histograms: so the count tells if one is lost.
         file[_HEADER + secrets.token_hex(12)] = json.dumps(header)
         file[_PARTS] = _histogram(np.ones((1, 1)))
@@ -37,6 +42,7 @@ def write(
         for name, table in tables.items():
             for key, part in _slices(name, table):
                 file[key] = _histogram(part)
+                _collect_after(part)
 
 
 def _slices(name: str, table: Array) -> Iterator[tuple[str, Array]]:
@@ -44,6 +50,12 @@ def _slices(name: str, table: Array) -> Iterator[tuple[str, Array]]:
     step = max(_SLICE // rows.shape[1], 1)
     for first in range(0, len(rows), step):
         yield f"{name}_from{first}" if first else name, rows[first : first + step]
+
+
+def _collect_after(part: Array) -> None:
+    """uproot's objects form cycles, which would hold a copy of every large slice."""
+    if part.size > _SLICE // 4:
+        gc.collect()
 
 
 def _histogram(rows: Array) -> Any:
@@ -60,7 +72,7 @@ class StateFile:
 
     def __init__(self, directory: Any, path: str) -> None:
         self._directory, self._path = directory, path
-        self.identity, self._newest = identity(directory), 1
+        self.identity, self._formats = identity(directory), Counter[int]()
         names = [
             name
             for name in directory.keys(recursive=False, cycle=False)
@@ -85,7 +97,7 @@ class StateFile:
                     f"it has format {header['format']}, and this lyzflow reads up to "
                     f"format {FORMAT}. Update lyzflow."
                 )
-            self._newest = max(self._newest, header["format"])
+            self._formats[header["format"]] += 1
             yield header
 
     def calibration(self, digest: str) -> Calibration:
@@ -94,14 +106,22 @@ class StateFile:
     def read_into(self, tables: Mapping[str, Array]) -> None:
         """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
         for name, table in tables.items():
-            if self._newest == 1 and name.startswith(_SINCE_FORMAT_2):
-                continue
-            for key, part in _slices(name, table):
+            parts = self._formats.total() - self._formats[1] * name.startswith(_SINCE_FORMAT_2)
+            for key, part in _slices(name, table) if parts else ():
                 with damage(self._path, f'the histogram "{key}"'):
-                    values = self._directory[key].values()
+                    histogram = self._directory[key]
+                    values, added = histogram.values(), round(histogram.member("fEntries"))
                     if values.shape != part.T.shape:
                         raise ValueError("it does not fit the settings")
+                if added != parts:  # each state's histogram has one entry
+                    raise InputError(
+                        f'it is the sum of {parts} states, but its histogram "{key}" of {added}: '
+                        "hadd took only part of a damaged state. Merge with lyzflow merge, which "
+                        "names that one."
+                    )
                 part[...] = values.T
+                del histogram, values
+                _collect_after(part)
 
     def _text(self, name: str) -> str:
         with damage(self._path, "its header"):
@@ -110,7 +130,7 @@ class StateFile:
 
 @contextmanager
 def opened(path: str) -> Iterator[StateFile]:
-    with open_root(path) as directory:
+    with open_root(path, cache=None) as directory:
         try:
             yield StateFile(directory, path)
         except InputError as error:

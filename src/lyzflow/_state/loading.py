@@ -2,12 +2,13 @@
 
 import gc
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._output import Pathlike
+from lyzflow._output import ANOTHER_NAME, Destination, same_file
+from lyzflow._paths import Pathlike, local
 from lyzflow._provenance import Provenance
 from lyzflow._state import file
 from lyzflow._state.accumulator import Accumulator
@@ -33,7 +34,36 @@ def load_profile(path: Pathlike) -> Profile:
     return state
 
 
-def merge(paths: Iterable[str], added: Callable[[], object]) -> State:
+def merge(
+    paths: Sequence[str], output: Pathlike, force: bool, added: Callable[[], object]
+) -> State:
+    """Add states and save their sum. It does not replace a state whose events it lacks."""
+    kind, _ = _summary(paths[0])
+    target = local(Destination(output, _KINDS[kind]._FILE, force).check().path)
+    total = _sum(paths, added)
+    replaced = target.is_file() and target.stat().st_size and not force
+    replaced = replaced and not any(same_file(target, path) for path in paths)
+    if replaced and not total._provenance.holds(provenance_of(str(target))):
+        raise InputError(f"{output}: this state has events that the sum lacks. {ANOTHER_NAME}")
+    total.save(output, force=force)
+    return total
+
+
+def provenance_of(path: str) -> Provenance:
+    return _summary(path)[1]
+
+
+def _summary(path: str) -> tuple[str, Provenance]:
+    """Return a state's kind and provenance, without its tables."""
+    with file.opened(path) as source:
+        provenance = Provenance()
+        for header in source.headers():
+            provenance.update(Provenance.from_dict(header["provenance"]))
+            kind = _KINDS[header["kind"]]._KIND
+        return kind, provenance
+
+
+def _sum(paths: Iterable[str], added: Callable[[], object]) -> State:
     """Add states, with only two in memory at a time."""
     total, seen = None, dict[str, str]()
     for path in paths:
@@ -47,6 +77,7 @@ def merge(paths: Iterable[str], added: Callable[[], object]) -> State:
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         seen[identity] = path
+        del state
         added()
         gc.collect(1)  # uproot's objects form cycles, which hold on to the arrays that it read
     assert total is not None

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from lyzflow import _kinds
 from lyzflow._axes import Axis, Edges, named, parse_axis
 from lyzflow._calibration import Calibration
 from lyzflow._checks import profile as second_pass
@@ -42,7 +43,7 @@ class Profile(State):
     `axes` maps names to edges. Profiles add with `+`, pickle, and save to a ROOT file.
     """
 
-    _KIND = "profile"
+    _KIND, _FILE = "profile", _kinds.PROFILE
 
     def __init__(self, result: Result, axes: Mapping[str, Edges], *, method: str = "lyz") -> None:
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]

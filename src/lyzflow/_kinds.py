@@ -1,0 +1,72 @@
+"""The kinds of file that lyzflow writes, and what tells each from anybody else's."""
+
+import re
+from functools import partial
+from pathlib import Path
+
+from lyzflow._config import METHOD_NAMES
+from lyzflow._output import Kind, head
+from lyzflow._reading.files import damage, open_root
+
+FIGURE_MARK = "lyzflow figure"
+# The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
+_UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
+_TABLE = re.compile(r"(lyzflow_parts|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|profile)(_\w+)?")
+
+
+def _contents(path: Path) -> dict[str, str]:
+    with open_root(str(path)) as directory, damage(str(path), "its list of contents"):
+        return dict(directory.classnames(recursive=True, cycle=False))
+
+
+def _is_state(table: str, path: Path) -> bool:
+    """Whether it has the table that marks this kind of state, and nothing that a user added."""
+    contents = _contents(path)
+    return {"lyzflow_parts", table} <= contents.keys() and all(
+        kind == "TObjString"
+        if name.startswith(("lyzflow_header_", "lyzflow_calibration_"))
+        else kind == "TH2D" and _TABLE.fullmatch(name)
+        for name, kind in contents.items()
+    )
+
+
+def _is_tree(name: str, branches: set[str], path: Path) -> bool:
+    if _contents(path) != {name: "TTree"}:
+        return False
+    with open_root(str(path)) as directory, damage(str(path), "its tree"):
+        return branches <= set(directory[name].keys())
+
+
+def _is_export(path: Path) -> bool:
+    contents, folders = _contents(path), {name.replace("-", "_") for name in METHOD_NAMES}
+    histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
+    return bool(histograms) and all(
+        name.partition("/")[0] in folders
+        and (name.endswith("_status") or f"{name}_status" in histograms)
+        for name in histograms
+    )
+
+
+def _is_figure(path: Path) -> bool:
+    data = head(path, 2**24)
+    return FIGURE_MARK.encode() in data or (
+        b"Matplotlib" in data and bool(_UNMARKED_FIGURE.search(data))
+    )
+
+
+def _is_submission(path: Path) -> bool:
+    """The files of a submission are known by its list of tables."""
+    listing = head(path.with_name("submission.yaml"), 2**24)
+    own = path.name.startswith("submission.") or f"data_file: {path.name}".encode() in listing
+    return own and b"measured with lyzflow" in listing
+
+
+STATE = Kind("a lyzflow state", partial(_is_state, "sample"))
+PROFILE = Kind("a lyzflow profile", partial(_is_state, "profile"))
+TOY = Kind("a lyzflow toy sample", partial(_is_tree, "events", {"from_jet", "psi", "ntracks"}))
+FRIEND = Kind("a lyzflow friend tree", partial(_is_tree, "lyz", {"lyz_valid"}))
+EXPORT = Kind("a lyzflow export", _is_export)
+TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index,class_axis,"))
+PAGE = Kind("a lyzflow report", lambda path: b"<title>lyzflow: v" in head(path))
+FIGURE = Kind("a lyzflow figure", _is_figure)
+SUBMISSION = Kind("part of a lyzflow submission", _is_submission)

@@ -1,0 +1,88 @@
+"""Check every export's destination before a run, and write them all after it."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from lyzflow import _kinds
+from lyzflow._config import Config
+from lyzflow._errors import InputError, import_extra
+from lyzflow._estimates import Summary
+from lyzflow._output import Destination, check_folder
+from lyzflow._paths import Pathlike
+from lyzflow._reporting import words
+
+KINDS = {
+    "csv": _kinds.TABLE,
+    "root": _kinds.EXPORT,
+    "html": _kinds.PAGE,
+    "plots": _kinds.FIGURE,
+    "hepdata": _kinds.SUBMISSION,
+}
+_FOLDERS = ("plots", "hepdata")
+
+
+@dataclass(frozen=True)
+class Exports:
+    """The exports that were asked for, by the names in `KINDS`."""
+
+    paths: Mapping[str, Pathlike]
+    force: bool
+    inputs: Sequence[Pathlike | None]
+
+    def files(self, config: Config) -> Iterator[Destination]:
+        """Yield each file, and those in a folder that a result of these settings can replace."""
+        for name, path in self.paths.items():
+            if name not in _FOLDERS:
+                yield self._destination(name, path)
+            elif (folder := check_folder(path)).is_dir():
+                taken = (
+                    p for p in folder.iterdir() if re.fullmatch(_pattern(name, config), p.name)
+                )
+                yield from (self._destination(name, file) for file in taken)
+        if "hepdata" in self.paths:
+            import_extra("hepdata_lib", "hepdata")
+
+    def write(self, summary: Summary) -> Iterator[str]:
+        """Write all that can be written, and then raise the first error. Yield any warning."""
+        errors = []
+        for name, path in self.paths.items():
+            try:
+                if not _write(name, summary, self._destination(name, path)):
+                    yield "every value is undetermined, so nothing was written for HEPData."
+            except InputError as error:
+                errors.append(error)
+        if errors:
+            raise errors[0]
+
+    def _destination(self, name: str, path: Pathlike) -> Destination:
+        return Destination(path, KINDS[name], self.force, self.inputs)
+
+
+def _pattern(name: str, config: Config) -> str:
+    if name == "hepdata":
+        return r"submission\.tar\.gz|(submission|integrated|class\d+_.*)\.yaml"
+    names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
+    names += [words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in config._measurements]
+    return rf"(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
+
+
+def _write(name: str, summary: Summary, destination: Destination) -> bool:
+    """Each writer is imported only when it is wanted, since some take a second for that."""
+    if name == "csv":
+        from lyzflow._reporting.rows import write_csv
+
+        write_csv(summary, destination)
+    elif name == "root":
+        from lyzflow._reporting.root_export import write_root
+
+        write_root(summary, destination)
+    elif name == "hepdata":
+        from lyzflow._reporting.hepdata import write_hepdata
+
+        return write_hepdata(summary, destination)
+    else:
+        from lyzflow._reporting import figures
+
+        (figures.write_report if name == "html" else figures.write_plots)(summary, destination)
+    return True

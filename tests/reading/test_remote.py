@@ -1,0 +1,100 @@
+"""Files on a server that fails at times. The server is the test's own, on the loopback address."""
+
+import http.server
+import pickle
+import re
+import sys
+import threading
+
+import pytest
+from support import assert_same
+
+import lyzflow
+from lyzflow._paths import public
+from lyzflow._reading import remote
+
+
+@pytest.fixture
+def server(files, monkeypatch):
+    """Its `fail` takes the number of a request, and returns a status, "drop", "cut" or None."""
+    monkeypatch.setattr(remote, "_WAITS", (0, 0, 0))
+    data = files[0].read_bytes()
+
+    class Ranges(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.requests += 1
+            fault = self.server.fail(self.server.requests) if "/a.root" in self.path else 404
+            if fault == "drop":
+                return
+            wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
+            body = data[int(wanted[1]) : int(wanted[2]) + 1] if wanted else data
+            self.send_response(fault if isinstance(fault, int) else 206 if wanted else 200)
+            self.send_header("Content-Length", len(body))
+            self.end_headers()
+            if self.command == "GET":
+                self.wfile.write(body[: len(body) // 2] if fault == "cut" else body)
+
+        def do_HEAD(self):
+            self.do_GET()
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Ranges) as made:
+        made.requests, made.fail, made.handle_error = 0, lambda _: None, lambda *_: None
+        made.address = f"127.0.0.1:{made.server_port}"
+        threading.Thread(target=made.serve_forever, args=[0.01], daemon=True).start()
+        yield made
+        made.shutdown()
+
+
+@pytest.mark.parametrize("fault", [503, 429, "drop", "cut"])
+def test_failures_that_pass_lose_no_file(server, files, fault):
+    server.fail = lambda number: fault if number % 5 in (1, 2) else None
+    state = lyzflow.analyze(f"http://{server.address}/a.root", skip_bad_files=True)
+    assert_same(state, lyzflow.analyze(files[0]))
+
+
+@pytest.mark.parametrize(
+    ("status", "words"), [(503, "in 4 tries (HTTP status 503)"), (403, "it (HTTP status 403)")]
+)
+def test_a_failure_that_lasts_is_named_after_a_few_tries(cli, server, status, words):
+    server.fail = lambda _: status
+    assert cli("run", f"http://{server.address}/a.root").refused(words)
+    assert server.requests <= (8 if status == 503 else 2)
+
+
+def test_a_missing_package_is_no_bad_file(cli, files, server, monkeypatch):
+    monkeypatch.setitem(sys.modules, "fsspec_xrootd", None)
+    url = f"root://{server.address}//a.root"
+    assert cli("run", files[0], url, "--skip-bad-files").refused("pip install fsspec-xrootd")
+
+
+def test_passwords_and_tokens_reach_no_output(cli, server, tmp_path):
+    good, bad = (f"http://me:SECRET@{server.address}/{name}.root?token=SECRET&x=1" for name in "ab")
+    outputs = [f"--{flag}={tmp_path / flag}" for flag in ("output", "html", "csv")]
+    outcomes = [
+        cli("run", good, bad, "--skip-bad-files", "--methods", "qc2", "--json", *outputs),
+        cli("run", bad),
+        cli("run", good, "--weight", "nothing"),
+        cli("inspect", good),
+    ]
+    found = outcomes[0].json
+    assert found["files"][0]["path"].startswith(f"http://{server.address}/a.root?")
+    assert len(found["skipped_files"]) == 1
+    assert [outcome.code for outcome in outcomes] == [0, 2, 2, 0]
+    assert "SECRET" not in "".join(outcome.out + outcome.err for outcome in outcomes)
+    assert b"SECRET" not in (tmp_path / "html").read_bytes()
+    for state in (
+        lyzflow.load(tmp_path / "output"),
+        lyzflow.analyze([good, bad], skip_bad_files=True),
+    ):
+        assert b"SECRET" not in pickle.dumps(state)
+
+
+def test_addresses_that_differ_only_in_their_query_still_do():
+    first, second = (public(f"see https://host/get?id={k}: it failed.") for k in (1, 2))
+    assert first != second
+    assert public(first) == first
+    assert re.fullmatch(r"see https://host/get\?…\w+: it failed\.", first)
+    assert public("/data/a@b/run?.root") == "/data/a@b/run?.root"
