@@ -72,6 +72,7 @@ class Config:
     define: Mapping[str, str] = field(default_factory=dict)
     group_by: str | None = None
     scattered: bool = False
+    blocks: bool = False
     event_cut: str | None = None
     track_cut: str | None = None
     reference: str | None = None
@@ -99,6 +100,11 @@ class Config:
             object.__setattr__(self, name, frozen(_tidy(name, getattr(self, name))))
         if len(self.classes) > 1:
             raise InputError("classes: give one column. Select on the others with event-cut.")
+        if self.scattered and self.blocks:
+            raise InputError(
+                "scattered joins the rows whose number comes back, and blocks keeps them apart. "
+                "Give one of the two."
+            )
         by_run = "{run}" in (self.phi_weights or "")
         if by_run and not self.acceptance_run:
             raise InputError("phi-weights holds {run}. Name the run's column with acceptance-run.")
@@ -258,7 +264,7 @@ def _tidy(name: str, value: Any) -> Any:
             raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
         return choice
     match name:
-        case "equal_events" | "scattered" | "signed_weights":
+        case "equal_events" | "scattered" | "blocks" | "signed_weights":
             if not isinstance(value, bool):
                 raise InputError(f"{flag} must be true or false, not {value!r}.")
             return value

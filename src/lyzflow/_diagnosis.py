@@ -18,7 +18,7 @@ _UNASKED = {
     NO_PHI_WEIGHT: NO_PHI_WEIGHT,
     NO_POSITIVE_TOTAL: "track weights that sum to zero or less",
     REFUSED: "an error that fill_event raised",
-    NO_EVENT: "a negative event number or index",
+    NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
 _NEARLY_EMPTY = 0.01

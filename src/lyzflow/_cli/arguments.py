@@ -15,6 +15,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--define", "NAME=EXPR", list, "a named column, such as phi, pt or eta; repeatable"),
     ("--group-by", "EXPR", str, "for one row per track: the event it belongs to"),
     ("--scattered", None, bool, "rows with one number are one event, even if far apart"),
+    ("--blocks", None, bool, "each block of rows is an event, even if its number comes back"),
     ("--event-cut", "EXPR", str, "the events that enter"),
     ("--track-cut", "EXPR", str, "the tracks that enter"),
     ("--reference", "EXPR", str, "the tracks that build Q (default: all)"),

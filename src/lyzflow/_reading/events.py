@@ -34,22 +34,24 @@ class Events:
         self._loaded: dict[str, Column] = {}
         self._evaluated: dict[Node, Column] = {}
         self._provided: dict[str, Array] = {}
-        self._group_by = ""
+        self._group_by, self._in_blocks = "", False
 
-    def grouped(self, key: str | None, scattered: bool) -> "Events":
+    def grouped(self, key: str | None, config: Config) -> "Events":
         """Join rows into events by their number; without a key, into a single event."""
         events = Events(self._scope, self._start, self._stop)
         events.grouping = Grouping.single(self.size)
         if key is not None:
             events._group_by = self._scope.expand(key).canonical
             keys = self.event_numbers(key)
-            events.grouping = Grouping.of(keys, self.origin, events._group_by, scattered)
+            events.grouping = Grouping.of(keys, self.origin, events._group_by, config)
+            events._in_blocks = config.blocks
         events.size = len(events.grouping.numbers)
         events.dropped[grouping.NO_EVENT] = events.grouping.unassigned
         return events
 
     def event_numbers(self, key: str) -> Array:
-        return grouping.whole_numbers(self.evaluate(key), self.origin, key)
+        index = grouping.is_index(self._scope.expand(key).canonical)
+        return grouping.whole_numbers(self.evaluate(key), self.origin, key, index)
 
     def run_numbers(self, made_of_them: str | None) -> Array | None:
         """Return the column with a run's usual name, or else the only one in an expression."""
@@ -174,6 +176,11 @@ class Events:
                 "its tree has other rows than the tracks have, and group-by is no index into it. "
                 "Group by a branch with Index in its name, or copy the value to each track's row."
             )
+        if self._in_blocks:
+            raise InputError(
+                "with blocks, an index may start anew, and no longer names a row of that tree. "
+                "Analyse the files as they were before they were joined."
+            )
         if self.size and groups.numbers.max() >= available:
             raise InputError(
                 f"its tree has {available} rows, but {self._group_by} reaches "
@@ -220,5 +227,5 @@ def events_from_arrays(arrays: Any, config: Config) -> Events:
     scope = Scope(table, config)
     events = Events(scope, 0, table.size)
     if config.group_by and not any(map(table.is_list, scope.columns("phi"))):
-        return events.grouped(config.group_by, config.scattered)
+        return events.grouped(config.group_by, config)
     return events

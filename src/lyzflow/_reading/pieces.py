@@ -160,7 +160,7 @@ class _Tree:
         firsts, numbers = (np.concatenate(part) for part in zip(*parts, strict=True))
         whole, numbers = _joined(numbers)
         origin, name = self.table.origin, self._scope.expand(key).canonical
-        starts = firsts[whole][grouping.safe_cuts(numbers, origin, name, self._config.scattered)]
+        starts = firsts[whole][grouping.safe_cuts(numbers, origin, name, self._config)]
         if np.diff(starts, append=size).max(initial=0) > _MAX_SCATTERED_ROWS:
             raise InputError(
                 f"{origin}: the rows of its events are scattered over more than "
@@ -170,7 +170,7 @@ class _Tree:
 
     def events(self, start: int, stop: int) -> Events:
         rows = Events(self._scope, start, stop)
-        return rows.grouped(self._key, self._config.scattered) if self._flat else rows
+        return rows.grouped(self._key, self._config) if self._flat else rows
 
 
 def _joined(numbers: Any) -> tuple[Any, Any]:
