@@ -7,20 +7,24 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import awkward as ak
 import uproot
 
 from lyzflow._errors import InputError
+from lyzflow._reading import decoding
 from lyzflow._reading.files import damage, fast_inflation
 from lyzflow._reading.tables import Table, dimensions_of, leaves
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
+_NAMELESS = "(no name)"
 _OF_EVENTS = re.compile("coll|event|evt|cent|mult|vert|vtx", re.I)
 
 
 def tree_paths(directory: Any) -> list[str]:
     with damage(directory.file.file_path, "its list of contents"):
         kinds = directory.classnames(recursive=True, cycle=False)
-    return [path for path, kind in kinds.items() if kind in _TREE_CLASSES]
+    paths = [path for path, kind in kinds.items() if kind in _TREE_CLASSES]
+    return [path if path.rpartition("/")[2] else path + _NAMELESS for path in paths]
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class TreeTable(Table):
         self._file = str(directory.file.file_path)
         self.origin = f"{self._file} ({path})"
         with damage(self._file, f"the tree {path}"):
-            self._tree = directory[path]
+            self._tree = _opened(directory, path)
             self.size = int(self._tree.num_entries)
         self._is_ntuple = not isinstance(self._tree, uproot.TTree)
         self._others: dict[str, tuple[TreeTable, str]] = {}
@@ -62,7 +66,7 @@ class TreeTable(Table):
                 yield from self._branches(branch, f"{full}/")
                 continue
             simple = branch.classname == "TBranch" and len(branch.member("fLeaves")) == 1
-            form = None if simple else _form(branch)
+            form = None if simple else decoding.form_of(branch)
             for path in [()] if form is None else leaves(form):
                 suffix = "".join(f".{key}" for key in path)
                 yield branch.name + suffix, _Source(branch, full + suffix, path)
@@ -127,11 +131,21 @@ class TreeTable(Table):
         table, own = self._others.get(name, (self, name))
         source = table.columns[own]
         if table._is_ntuple:
-            with damage(self._file, f'the field "{name}"'):
+            try:
                 form, path = source.branch.to_akform()
+            except Exception:  # a type that uproot does not know
+                return None
             return dimensions_of(form, tuple(path))
-        form = _form(source.branch)
-        return None if form is None else dimensions_of(form, source.path)
+        form = decoding.form_of(source.branch)
+        in_object = source.path and source.branch.classname != "TBranch"
+        if form is None or (in_object and source.path[-1] in self._packed_members):
+            return None
+        return dimensions_of(form, source.path)
+
+    @cached_property
+    def _packed_members(self) -> set[str]:
+        with damage(self._file, "the descriptions of its classes"):
+            return decoding.packed_members(self._directory.file)
 
     def check(self, name: str, grouped: bool) -> None:
         """Refuse a column that cannot be read, or that does not have a value for each entry."""
@@ -154,7 +168,7 @@ class TreeTable(Table):
         # The members of an unsplit object come from one branch, which is read only once.
         if self._last[0] != (key := (id(source.branch), start, stop)):
             with damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'), fast_inflation():
-                array = source.branch.array(entry_start=start, entry_stop=stop, library="ak")
+                array = _entries(source.branch, start, stop)
                 if len(array) != stop - start:
                     raise ValueError(f"it has {len(array):,} there")
             self._last = (key, array) if source.path else (None, None)
@@ -174,8 +188,20 @@ class TreeTable(Table):
             return list(branch.entry_offsets[:-1]), branch.member("fTotBytes") / max(table.size, 1)
 
 
-def _form(branch: Any) -> Any:
-    try:
-        return branch.interpretation.awkward_form(branch.file)
-    except Exception:  # uproot has many ways to say that it cannot read a class
-        return None
+def _entries(branch: Any, start: int, stop: int) -> Any:
+    entries = {"entry_start": start, "entry_stop": stop}
+    if not isinstance(branch, uproot.TBranch):
+        return branch.array(library="ak", **entries)
+    found = decoding.interpretation(branch)
+    if type(found) is uproot.AsDtype and found.to_dtype.names:
+        return ak.from_numpy(branch.array(interpretation=found, library="np", **entries))
+    return branch.array(interpretation=found, library="ak", **entries)
+
+
+def _opened(directory: Any, path: str) -> Any:
+    folder, _, name = path.rpartition("/")
+    if name != _NAMELESS:
+        return directory[path]
+    # uproot takes an empty name for the directory itself.
+    keys = (directory[folder] if folder else directory)._keys
+    return max((key for key in keys if not key.fName), key=lambda key: key.fCycle).get()
