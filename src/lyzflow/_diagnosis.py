@@ -9,6 +9,7 @@ from lyzflow._provenance import Provenance
 from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
+from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.words import class_name
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
@@ -18,6 +19,7 @@ _UNASKED = {
     NO_PHI_WEIGHT: NO_PHI_WEIGHT,
     NO_POSITIVE_TOTAL: "track weights that sum to zero or less",
     REFUSED: "an error that fill_event raised",
+    EARLIER_STEP: "being earlier time steps of another. An event-cut on the time chooses one",
     NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.

@@ -1,11 +1,14 @@
 """A ready coffea processor. It needs the extra `coffea`."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from lyzflow._config import Config
 from lyzflow._errors import InputError, import_extra
 from lyzflow._provenance import Piece
-from lyzflow._reading import events_from_arrays
+from lyzflow._reading.chunks import ChunkTable
+from lyzflow._reading.events import events_of
+from lyzflow._reading.tables import ArrayTable
 from lyzflow._state.accumulator import Accumulator
 
 __all__ = ["FlowProcessor"]
@@ -33,7 +36,9 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
                 "lyzflow.analyze, which runs on Dask too."
             )
         state = Accumulator._described(self._config, self._calibration, {})
-        state._take(events_from_arrays(events, self._config), piece)
+        with ExitStack() as closing:
+            table = ChunkTable(events, piece, closing) if piece else ArrayTable(events)
+            state._take(events_of(table, self._config), piece)
         return {about.get("dataset", ""): state}
 
     def postprocess(self, accumulator: Any) -> Any:

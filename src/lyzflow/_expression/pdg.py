@@ -20,6 +20,18 @@ def mass(codes: Array) -> Array:
     return _looked_up(_mass, codes)
 
 
+def is_particle(codes: Array) -> Array:
+    """Return whether each is a code of the PDG's scheme, other than of a fourth generation."""
+    return np.asarray(_looked_up(_is_particle, codes) == 1)
+
+
+@cache
+def _is_particle(code: int) -> float:
+    from particle import pdgid
+
+    return float(pdgid.is_valid(code) and abs(code) not in (7, 8, 9, 10, 17, 18, 19, 20))
+
+
 def _looked_up(find: Callable[[int], float], codes: Array) -> Array:
     kinds = np.unique(codes)
     found = [

@@ -13,7 +13,7 @@ from lyzflow._errors import InputError
 from lyzflow._expression import Node, parse
 from lyzflow._expression.operations import truth
 from lyzflow._expression.tree import INDEX, NAME, NUMBER, QUOTED
-from lyzflow._reading import columns, grouping
+from lyzflow._reading import columns, grouping, guesses, steps
 from lyzflow._reading.columns import Column
 from lyzflow._reading.grouping import Grouping
 from lyzflow._reading.names import TRACK_COUNT, Scope
@@ -30,6 +30,8 @@ class Events:
         self.dropped: Counter[str] = Counter()  # rows that belong to no event
         self.grouping: Grouping | None = None
         self.file_id = ""  # where the caller knows it
+        self.unverified = False  # a file's guesses are checked beforehand, and those of arrays here
+        self.unsure_of_end = False  # whether the last entry's event may go on in other arrays
         self._scope, self._start, self._stop = scope, start, stop
         self._loaded: dict[str, Column] = {}
         self._evaluated: dict[Node, Column] = {}
@@ -76,17 +78,17 @@ class Events:
 
     def hints(self, config: Config) -> Iterator[str]:
         """Yield warnings of what was guessed, and of a cut that the format needs."""
-        if count := self.definitions.get(TRACK_COUNT):
-            yield (
-                f'the arrays have a fixed length, and "{count}" was taken for the number of real '
-                f"tracks. Confirm or correct that with --define {TRACK_COUNT}=BRANCH."
-            )
-        needs = self._scope.preset.needs if self._scope.preset else {}
-        if needs:
-            cuts = filter(None, (config.track_cut, config.reference))
-            used = [column for cut in cuts for column in self._scope.columns(cut)]
-            if self._scope.table.find(needs["column"]) not in used:
-                yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'
+        return guesses.hints(self, self._scope, config)
+
+    def last_steps(self, config: Config) -> Array:
+        """Return whether each entry is the end of its event, and not an earlier time of it."""
+        table, names = self._scope.table, steps.step_columns(self._scope, config)
+        if not names or self.grouping:
+            return np.ones(self.size, np.bool_)
+        whole, first = table.surroundings()
+        last = steps.last_steps(whole, names, first + self._start, first + self._stop)
+        self.unsure_of_end = isinstance(whole, ArrayTable) and not last.all()
+        return last
 
     def evaluate(self, text: str) -> Column:
         return self._column(text, padded=self.grouping is None)
@@ -116,6 +118,8 @@ class Events:
     def _column(self, text: str, padded: bool) -> Column:
         node = self._scope.expand(text)
         if node not in self._evaluated:
+            if self.unverified:
+                guesses.verify(self._scope, text)
             whole = self._compute(node, text, padded)
             with self._explained(text):
                 column = columns.plain(whole)
@@ -223,9 +227,13 @@ class Events:
 
 
 def events_from_arrays(arrays: Any, config: Config) -> Events:
-    table = ArrayTable(arrays)
+    return events_of(ArrayTable(arrays), config)
+
+
+def events_of(table: ArrayTable, config: Config) -> Events:
     scope = Scope(table, config)
     events = Events(scope, 0, table.size)
     if config.group_by and not any(map(table.is_list, scope.columns("phi"))):
-        return events.grouped(config.group_by, config)
+        events = events.grouped(config.group_by, config)
+    events.unverified = True
     return events

@@ -2,9 +2,10 @@
 
 import tomllib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from lyzflow._errors import InputError, did_you_mean
 
@@ -15,18 +16,32 @@ _HERE = Path(__file__).parent
 class Quantity:
     spellings: Sequence[str]
     derived: Sequence[str] = ()
+    in_gev: bool = False
 
 
 @dataclass(frozen=True)
 class Preset:
     name: str
     trees: Sequence[str]
-    prefix: str  # of the tracks' columns
+    prefix: str | None = None  # of the tracks' columns, where the format fixes it
     recognize: Sequence[str] = ()  # columns that only this format has
     group_by: Sequence[str] = ()
     tracks: Mapping[str, str] = field(default_factory=dict)
-    events: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
     needs: Mapping[str, str] = field(default_factory=dict)  # a cut that the user has to make
+    cautions: Mapping[str, str] = field(default_factory=dict)  # by a pattern for the tree
+    steps: Mapping[str, str] = field(default_factory=dict)  # where an entry is one time of an event
+    per_gev: str | None = None  # what the file writes for 1 GeV
+    mass_or_energy: str | None = None  # a column that is either, by the format's version
+    variants: Sequence[Mapping[str, Any]] = ()  # what differs under other names of its columns
+
+    def forms(self) -> list["Preset"]:
+        """Return the format itself, and then each of its variants."""
+        found = [self]
+        for variant in self.variants:
+            names = {k: {**getattr(self, k), **variant.get(k, {})} for k in ("tracks", "events")}
+            found.append(replace(self, **{**variant, **names}))
+        return found
 
 
 @cache

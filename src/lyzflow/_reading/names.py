@@ -7,12 +7,22 @@ from functools import cached_property
 from lyzflow._config import Config, Measurement
 from lyzflow._errors import InputError, did_you_mean
 from lyzflow._expression import Node, parse
-from lyzflow._expression.tree import MAX_DEPTH, MAX_NODES, NAME, QUOTED
-from lyzflow._reading.formats import Preset, named_preset, presets, quantities
+from lyzflow._expression.tree import INDEX, MAX_DEPTH, MAX_NODES, NAME, QUOTED
+from lyzflow._reading import plausible
+from lyzflow._reading.formats import Preset, quantities
+from lyzflow._reading.prefixes import (
+    collection_name,
+    collections,
+    has,
+    prefix_of,
+    recognize,
+    stored,
+)
 from lyzflow._reading.tables import Table
 
 MULTIPLICITY = "multiplicity"
 TRACK_COUNT = "track_count"
+_PER_GEV = "per_gev"  # in a preset's formulas
 _SURE_COUNT = re.compile(r"f?(n|(n|num)_?(tra?c?ks?|particles)|mult(iplicity)?|count)", re.I)
 _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)", re.I)
 
@@ -26,48 +36,12 @@ class _UnknownError(Exception):
     """A name that stands for nothing, so that another way to its quantity may be tried."""
 
 
-def recognize(table: Table) -> Preset | None:
-    for preset in presets().values():
-        if preset.recognize and all(table.find(name) for name in preset.recognize):
-            return preset
-        if any(table.find(name) for name in preset.group_by):
-            return preset
-    return None
-
-
-def collections(table: Table) -> list[str]:
-    """Return the prefixes of the columns that give an azimuth: lists, or else plain columns."""
-    found: dict[bool, dict[str, None]] = {True: {}, False: {}}
-    for name in table.columns:
-        prefix = _prefix_of(table, name)
-        if prefix is not None and (dimensions := table.dimensions(name)) is not None:
-            found[bool(dimensions)][prefix] = None
-    return list(found[True] or found[False])
-
-
-def _prefix_of(table: Table, name: str) -> str | None:
-    bare = re.sub(r"\[\w+\]$", "", name)
-    for quantity in ("phi", "px"):
-        for spelling in quantities()[quantity].spellings:
-            if bare.lower().endswith(spelling.lower()):
-                prefix = bare[: -len(spelling)]
-                if quantity == "phi" or stored(table, prefix, "py"):
-                    return prefix
-    return None
-
-
-def stored(table: Table, prefix: str, name: str) -> str | None:
-    """Return the collection's own column for a name."""
-    spellings = quantities()[name].spellings if name in quantities() else [name]
-    return next(filter(None, (table.find(prefix + s, any_case=True) for s in spellings)), None)
-
-
 class Scope:
     """Writes out expressions, so that all their names are columns of the table."""
 
     def __init__(self, table: Table, config: Config, measurement: Measurement | None = None):
         self.table, self._config = table, config
-        self.preset = named_preset(config.preset) if config.preset else recognize(table)
+        self.preset = recognize(table, config.preset)
         self._define: Mapping[str, str] = config.define
         self._collection, self._separate = config.collection, ""
         if measurement and measurement.separate:
@@ -77,6 +51,8 @@ class Scope:
         if measurement:
             self._define = {**self._define, **measurement.define}
         self.definitions: dict[str, str] = {}  # of the names that were not the user's own
+        self._guesses: dict[str, set[tuple[str, str]]] = {}
+        self._guessed: set[tuple[str, str]] = set()
         self._expanded: dict[str, Node] = {}
         self._scopes: dict[str, Scope] = {}
         self._budget = MAX_NODES
@@ -96,11 +72,12 @@ class Scope:
 
     def expand(self, text: str) -> Node:
         if text not in self._expanded:
-            self._budget = MAX_NODES
+            self._budget, self._guessed = MAX_NODES, set()
             try:
                 self._expanded[text] = node = self._write_out(parse(text), frozenset(), 0)
             except _UnknownError as error:
                 raise InputError(self._unknown(*error.args)) from None
+            self._guesses[text] = set(self._guessed)
             for name in parse(text).names:
                 if name != text and name in quantities():
                     self.expand(name)
@@ -119,10 +96,40 @@ class Scope:
     def columns(self, text: str) -> list[str]:
         return [str(node.value) for node in self.expand(text).walk() if node.op == QUOTED]
 
+    def guesses(self, text: str) -> list[tuple[str, str]]:
+        """Return each quantity in an expression that a column gives by its name alone, with it."""
+        used = self.columns(text)
+        return sorted(guess for guess in self._guesses[text] if guess[1] in used)
+
+    @property
+    def has_own_tracks(self) -> bool:
+        """Whether the tracks are those that the preset describes."""
+        own = self.preset.prefix if self.preset else None
+        return own is not None and _alike(self.prefix, own)
+
+    @cached_property
+    def _per_gev(self) -> str | None:
+        """The file's unit. Momenta that the user defines are in it, so the others stay in it."""
+        text = self.preset.per_gev if self.preset else None
+        if not text or {"pt", "px", "py", "pz"} & self._define.keys():
+            return None
+        return text if all(map(self.table.find, parse(text).names)) else None
+
+    @cached_property
+    def _mass_or_energy(self) -> dict[str, str]:
+        name = self.preset.mass_or_energy if self.preset and self.has_own_tracks else None
+        found = [self.table.find(column) for column in (name or "", "px", "py", "pz")]
+        if not name or not all(found):
+            return {}
+        values = [plausible.sample(self.table, str(column)) for column in found]
+        return {"mass" if plausible.is_mass(*values) else "energy": str(found[0])}
+
     @cached_property
     def run_column(self) -> str | None:
         """An expression for the run's number, if there seems to be one."""
-        if "run" in self._define or (self.preset and "run" in self.preset.events):
+        if "run" in self._define or (
+            self.preset and "run" in self.preset.events and self.knows("run")
+        ):
             return "run"
         for name in filter(_RUN.fullmatch, self.table.columns):
             if self.table.dimensions(name) == () and not self.table.is_lazy(name):
@@ -176,14 +183,15 @@ class Scope:
         names = [n for key in ("phi", "px") for n in parse(self._define.get(key, "0")).names]
         given = [column for name in names if (column := table.find(name))]
         for column in sorted(given, key=table.is_list, reverse=True):
-            if (prefix := _prefix_of(table, column)) is not None:
+            if (prefix := prefix_of(table, column)) is not None:
                 return prefix
         if self.preset and not self._separate and self._fits(self.preset):
-            return self.preset.prefix
+            return self.preset.prefix or ""
         found = [] if given and not {"phi", "px", "py"} & set(names) else collections(table)
         others = {measurement.collection for measurement in self._config._measurements}
         found = [prefix for prefix in found if collection_name(prefix) not in others] or found
-        if "" in found or not found:
+        plain = any(table.find(name, any_case=True) for name in ("phi", "px"))
+        if ("" in found and plain) or not found:
             return ""
         if len(found) > 1:
             raise InputError(
@@ -194,7 +202,10 @@ class Scope:
         return found[0]
 
     def _fits(self, preset: Preset) -> bool:
-        return all(map(self.table.find, preset.recognize))
+        table, prefix = self.table, preset.prefix
+        if prefix is None or not all(has(table, name) for name in preset.recognize):
+            return False
+        return "phi" in preset.tracks or any(stored(table, prefix, q) for q in ("phi", "px"))
 
     def _named_prefix(self, name: str) -> str:
         found = collections(self.table)
@@ -216,9 +227,13 @@ class Scope:
                 f"parts or is nested more than {2 * MAX_DEPTH} deep. Simplify it."
             )
         if node.op not in (NAME, QUOTED):
-            return node._replace(
-                args=tuple([self._write_out(a, active, depth + 1) for a in node.args])
-            )
+            args = tuple([self._write_out(a, active, depth + 1) for a in node.args])
+            # A list of one in the file may be a plain number under a schema.
+            indexed = node.op == INDEX and args[0].op == QUOTED
+            of_preset = indexed and any(by == "preset" for _, by in active)
+            if of_preset and self.table.dimensions(str(args[0].value)) == ():
+                return args[0]
+            return node._replace(args=args)
         name = str(node.value)
         if node.op == QUOTED and (column := self.table.find(name)):
             return Node(QUOTED, value=column)
@@ -228,13 +243,27 @@ class Scope:
             return Node(NAME, value=name)
         for kind, text in self._meanings(name):
             if kind == "column":
+                # A branch that is asked for by its own name is no guess.
+                derived = any(by != "user" for _, by in active)
+                if name in quantities() and (derived or name not in text.lower()):
+                    self._guessed.add((name, text))
+                in_gev = name in quantities() and quantities()[name].in_gev
+                if in_gev and self._per_gev:
+                    return self._write_out(parse(f"`{text}` / {self._per_gev}"), active, depth + 1)
                 return Node(QUOTED, value=text)
+            if name == "mass" and kind == "formula" and "pdg" in text:
+                self._guessed.update(("GeV", c) for q in ("pt", "px") if (c := self._own(q)))
             if (name, kind) not in active:
                 try:
                     return self._write_out(parse(text), active | {(name, kind)}, depth + 1)
                 except _UnknownError:
                     continue
         raise _UnknownError(name)
+
+    def _own(self, name: str) -> str | None:
+        if self._per_gev or {"pt", "px", "mass"} & self._define.keys():
+            return None
+        return stored(self.table, self.prefix, name)
 
     def _meanings(self, name: str) -> Iterator[tuple[str, str]]:
         """Yield the columns and formulas that a name can stand for, the best first."""
@@ -252,15 +281,21 @@ class Scope:
         if exact:
             yield "column", exact
         if preset and name in preset.events:
-            yield "preset", preset.events[name]
-        if preset and name in preset.tracks and _alike(self.prefix, preset.prefix):
-            yield "preset", preset.tracks[name]
-        if (self.prefix or name in quantities()) and (own := stored(table, self.prefix, name)):
+            texts = preset.events[name]
+            yield from (("preset", text) for text in ([texts] if isinstance(texts, str) else texts))
+        if preset and name in preset.tracks and self.has_own_tracks:
+            yield "preset", preset.tracks[name].replace(_PER_GEV, self._per_gev or "1")
+        if name in ("mass", "energy") and self._mass_or_energy:
+            if name in self._mass_or_energy:
+                yield "preset", f"`{self._mass_or_energy[name]}`"
+        elif (self.prefix or name in quantities()) and (own := stored(table, self.prefix, name)):
             sibling = stored(table, self.prefix, "px") or own
             if table.is_list(own) or not table.is_list(sibling):
                 yield "column", own
         if name in quantities():
-            yield from (("formula", text) for text in quantities()[name].derived)
+            for text in quantities()[name].derived:
+                unscaled = self._per_gev and quantities()[name].in_gev and "qoverp" in text
+                yield "formula", f"{text} / {self._per_gev}" if unscaled else text
 
     def _unknown(self, name: str) -> str:
         where = f'{self.table.origin}: no branch "{name}"'
@@ -281,7 +316,3 @@ class Scope:
 
 def _alike(first: str, second: str) -> bool:
     return re.split("[._:]", first) == re.split("[._:]", second)
-
-
-def collection_name(prefix: str) -> str:
-    return prefix.rstrip("._:/") or "(no prefix)"

@@ -11,11 +11,13 @@ import numpy as np
 from lyzflow._config import Config
 from lyzflow._errors import InputError, did_you_mean
 from lyzflow._provenance import Piece
-from lyzflow._reading import grouping
+from lyzflow._reading import grouping, guesses
 from lyzflow._reading.events import Events
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
-from lyzflow._reading.names import Scope, collections, recognize
+from lyzflow._reading.names import Scope
+from lyzflow._reading.prefixes import collections, recognize
+from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
 
 # A chunk has about this much of the azimuths' column: enough to hide the cost of each call, and
@@ -53,8 +55,8 @@ def candidates(directory: Any, config: Config) -> dict[str, list[str]]:
     for preset in [named_preset(config.preset)] if config.preset else presets().values():
         found = {p: matching(paths, p) for p in preset.trees if matching(paths, p)}
         tables = (sample_table(directory, family) for family in found.values())
-        if found and (config.preset or all(recognize(table) is preset for table in tables)):
-            return found
+        if found and (config.preset or all(_is(table, preset.name) for table in tables)):
+            return _distinct(directory, found)
     found = families(paths)
     if len(found) > 1:
         found = {
@@ -62,7 +64,24 @@ def candidates(directory: Any, config: Config) -> dict[str, list[str]]:
             for pattern, family in found.items()
             if _has_tracks(sample_table(directory, family), config)
         } or found
-    return found
+    return _distinct(directory, found)
+
+
+def _is(table: TreeTable, name: str) -> bool:
+    preset = recognize(table)
+    return preset is not None and preset.name == name
+
+
+def _distinct(directory: Any, found: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Leave out each single tree that only repeats another, which is at least as long."""
+    single = {
+        key: TreeTable(directory, paths[0]) for key, paths in found.items() if len(paths) == 1
+    }
+    if len(single) < 2:
+        return found
+    repeats, longest_first = Repeats(), sorted(single, key=lambda key: -single[key].size)
+    copies = [key for key in longest_first if repeats.original(single[key])]
+    return {key: paths for key, paths in found.items() if key not in copies}
 
 
 def _has_tracks(table: TreeTable, config: Config) -> bool:
@@ -135,8 +154,17 @@ class _Tree:
             scope = self._scope.of(measurement)
             for name in scope.columns(text):
                 self.table.check(name, self._flat)
+            if self.table.size:
+                guesses.verify(scope, text)
             if not self._flat:
                 _ = scope.padding
+
+    def refuse_repeat(self, repeats: Repeats) -> None:
+        if first := repeats.original(self.table, self._scope.columns("phi")[:1]):
+            raise InputError(
+                f"{self.table.origin}: this tree repeats {first}, so its events would count "
+                f'twice. Choose among them, as in --tree "{first}".'
+            )
 
     def cuts(self, chunk_size: int | None) -> list[int]:
         """Return the entries at which chunks start, and the end."""
@@ -192,12 +220,15 @@ def plan(path: str, config: Config, chunk_size: int | None = None) -> list[Piece
     """Return the chunks of a file, having checked all that can be known without its tracks."""
     with open_root(path) as directory:
         file_id, pieces = identity(directory), []
+        repeats = Repeats()
         pattern, paths = _trees(directory, path, config)
         for name in paths:
             tree = _Tree(directory, name, pattern, config)
             # An empty directory among many need not have the other tables either.
             if not tree.is_blank and (tree.table.size or len(paths) == 1):
                 tree.check()
+                if len(paths) > 1:
+                    tree.refuse_repeat(repeats)
             for start, stop in pairwise(tree.cuts(chunk_size)):
                 pieces.append(Piece(file_id, name, start, stop, path, pattern))
     return pieces

@@ -1,5 +1,6 @@
 """What a file holds, and a command that analyses it."""
 
+import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,15 +12,25 @@ import numpy as np
 from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._config import Config
 from lyzflow._errors import InputError
-from lyzflow._reading import pieces
+from lyzflow._reading import guesses, pieces, plausible
 from lyzflow._reading.files import open_root
 from lyzflow._reading.formats import quantities
-from lyzflow._reading.names import TRACK_COUNT, Scope, collection_name, collections, recognize
+from lyzflow._reading.grouping import ReturningNumberError
+from lyzflow._reading.names import TRACK_COUNT, Scope
+from lyzflow._reading.prefixes import collection_name, collections, may_be_a_position, recognize
+from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._types import Array
 
 _MOST = 12  # collections to describe for one tree
+_EVENT_NUMBER = re.compile(
+    r"(.*[._])?[fmi]?(event|evt|ev|entry|collision|coll)_?(id|no|nr|nb|num|number|index|idx|hash)?_?"
+    r"|.*index_?\w*(collision|event)s?",
+    re.I,
+)
 _SAMPLE = 200  # entries in which to count tracks
+_AGREEING = 0.9  # of the events; in others a real value may equal the padding, or its predecessor
+_BINS = {False: "0:4:20", True: "0:4000:20"}  # of pt, by whether it is in MeV
 _FEW_EVENTS = 20  # to tell the spread of their multiplicity
 
 
@@ -28,12 +39,19 @@ def survey(path: str, branches: bool) -> Iterator[str]:
     with open_root(path) as directory:
         yield path
         families = pieces.families(tree_paths(directory))
-        likely = pieces.candidates(directory, Config())
+        try:
+            likely = pieces.candidates(directory, Config())
+        except InputError:  # said below, for the tree that it is about
+            likely = {}
         choices = []
         for pattern, family in families.items():
-            table = pieces.sample_table(directory, family)
+            try:
+                table = pieces.sample_table(directory, family)
+                preset = recognize(table)
+            except InputError as error:
+                yield f"\n{pattern}: {error}"
+                continue
             many = f"{len(family)} trees, the first with " if len(family) > 1 else ""
-            preset = recognize(table)
             known = f", preset {preset.name}" if preset else ""
             yield f"\n{pattern}: {many}{table.size:,} entries, {len(table.columns)} columns{known}"
             options = sorted(_options(table, pattern), key=lambda option: option[0], reverse=True)
@@ -41,6 +59,7 @@ def survey(path: str, branches: bool) -> Iterator[str]:
                 yield f"  {config.collection or 'tracks'}: {description}"
             if len(options) > _MOST:
                 yield f"  and {', '.join(str(option[1].collection) for option in options[_MOST:])}"
+            yield from (f"  warning: {text}" for text in guesses.cautions(Scope(table, Config())))
             choices += [((pattern in likely, *rank), config) for rank, config, _ in options]
             if branches:
                 yield from (f"    {name}{_shape(table, name)}" for name in table.columns)
@@ -48,8 +67,9 @@ def survey(path: str, branches: bool) -> Iterator[str]:
         _command(path, config) for _, config in sorted(choices, key=lambda c: c[0], reverse=True)
     )
     if found := next(filter(None, commands), None):
-        command, counts = found
+        command, counts, question = found
         yield from _on_classes(counts)
+        yield from [f"\n{question}"] if question else []
         yield "\nTo start, check that these are the tracks that you want, and run:\n"
         yield f"  {command}"
     else:
@@ -71,18 +91,23 @@ def _on_classes(counts: Array) -> Iterator[str]:
 def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], Config, str]]:
     """Yield each way to read tracks from a tree: how likely it is, its settings, and in words."""
     preset, prefixes = recognize(table), collections(table)
-    configs = [] if not preset and "" not in prefixes else [Config(tree=pattern)]
-    own = Scope(table, Config()).prefix if configs else None
-    configs += [
-        Config(tree=pattern, collection=collection_name(p)) for p in prefixes if p not in (own, "")
-    ]
+    try:
+        own = Scope(table, Config()).prefix if preset or "" in prefixes else None
+    except InputError:  # several could be meant
+        own = None
+    configs = [] if own is None else [Config(tree=pattern)]
+    configs += [Config(tree=pattern, collection=collection_name(p)) for p in prefixes if p != own]
     for config in configs:
         scope = Scope(table, config)
         names = [name for name in quantities() if _resolves(table, scope, name)]
         if "phi" not in names:
             continue
         column = scope.columns("phi")[0]
-        per_entry = _mean_length(table, column)
+        try:
+            per_entry = _mean_length(table, column)
+        except InputError:
+            yield (False, False, False, -1), config, f"{column} cannot be read"
+            continue
         shown = [
             name for name in names if name in ("pt", "eta", "rapidity", "charge", "mass", "pdg")
         ]
@@ -92,25 +117,37 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
             f"; about {per_entry:.3g} in an event" if table.is_list(column) else "; one in a row"
         )
         if "pt" in names:
-            config = replace(config, bins={"pt": "0:4:20"})
-        if preset and preset.needs and not config.collection:
+            in_mev = not preset and _is_in_mev(table, scope)
+            text += "; pt seems to be in MeV" if in_mev else ""
+            config = replace(config, bins={"pt": _BINS[in_mev]})
+        unsure = may_be_a_position(table, scope.prefix)
+        text += "; may be a position" if unsure else ""
+        if preset and preset.needs and not config.collection and table.find(preset.needs["column"]):
             config = replace(config, track_cut=preset.needs["cut"])
         yield (
-            (not config.collection and bool(preset), table.is_list(column), per_entry),
+            (not config.collection and bool(preset), table.is_list(column), not unsure, per_entry),
             config,
             text,
         )
 
 
 def _resolves(table: TreeTable, scope: Scope, name: str) -> bool:
-    if not scope.knows(name):
-        return False
     try:
+        if not scope.knows(name):
+            return False
         for column in scope.columns(name):
             table.check(column, grouped=False)
+        guesses.verify(scope, name)
     except InputError:
         return False
     return True
+
+
+def _is_in_mev(table: TreeTable, scope: Scope) -> bool:
+    try:
+        return plausible.is_in_mev(plausible.sample(table, scope.columns("pt")[0]))
+    except InputError:
+        return False
 
 
 def _mean_length(table: TreeTable, column: str) -> float:
@@ -127,37 +164,81 @@ def _shape(table: TreeTable, name: str) -> str:
     return "".join(f"  [{'list' if n is None else n}]" for n in dimensions)
 
 
-def _additions(path: str, pattern: str) -> Iterator[dict[str, Any]]:
-    yield {}
+def _additions(path: str, config: Config) -> Iterator[tuple[dict[str, Any], str]]:
+    """Yield the settings that the file's own values bear out, or else a question to the user."""
+    yield {}, ""
     with open_root(path) as directory:
-        table = pieces.sample_table(directory, pieces.matching(tree_paths(directory), pattern))
+        paths = pieces.matching(tree_paths(directory), str(config.tree))
+        table = pieces.sample_table(directory, paths)
+        repeats = Repeats()
+        distinct = [name for name in paths if not repeats.original(table.sibling(name))]
         scalars = [name for name in table.columns if table.dimensions(name) == ()]
-    numbers = [_quoted(name) for name in scalars if pieces.EVENT_NUMBER.search(name)]
-    for scattered in (False, True):
-        yield from ({"group_by": name, "scattered": scattered} for name in numbers)
-    yield from ({"define": {TRACK_COUNT: _quoted(n)}} for n in scalars if n[0] in "nN")
+        azimuth = Scope(table, config).columns("phi")[0]
+        if len(paths) > len(distinct) == 1:
+            yield {"tree": distinct[0]}, ""
+        if table.is_list(azimuth):
+            counts = [name for name in scalars if _counts_tracks(table, name, azimuth)]
+            yield from (({"define": {TRACK_COUNT: _quoted(name)}}, "") for name in counts)
+            return
+        numbers = list(filter(_EVENT_NUMBER.fullmatch, scalars))
+        changes = {(np.diff(plausible.sample(table, name)) != 0).tobytes() for name in numbers}
+        if len(changes) == 1:
+            yield {"group_by": _quoted(numbers[0])}, ""
+        elif "*" not in str(config.tree):
+            perhaps = numbers or list(filter(pieces.EVENT_NUMBER.search, scalars))
+            listing = f", perhaps {' or '.join(perhaps)}" if perhaps else ""
+            yield {}, f"Each row seems to be a track. Name its event with --group-by{listing}."
 
 
-def _command(path: str, config: Config) -> tuple[str, Array] | None:
+def _counts_tracks(table: TreeTable, name: str, azimuth: str) -> bool:
+    """Whether the arrays hold new values up to this count, and beyond it padding or old ones."""
+    size, width = min(_SAMPLE, table.size), (table.dimensions(azimuth) or [None])[0]
+    if not width or len(table.dimensions(azimuth) or ()) > 1 or not size:
+        return False
+    try:
+        counts, values = (ak.to_numpy(table.load(column, 0, size)) for column in (name, azimuth))
+    except InputError:
+        return False
+    padding = values[counts.argmin(), -1]
+    unused = (values == padding) | (values == np.roll(values, 1, axis=0)) | np.isnan(values)
+    agree = unused == (np.arange(width) >= counts[:, None])
+    return bool(agree.all(axis=1).mean() >= _AGREEING)
+
+
+def _command(path: str, config: Config) -> tuple[str, Array, str] | None:
     """Return a command with these settings, or with the least addition that the file accepts.
 
-    With it come the numbers of tracks in the first events.
+    With it come the numbers of tracks in the first events, and what only the user can answer.
     """
-    for addition in _additions(path, str(config.tree)):
-        tried, counts = replace(config, **addition), np.empty(0, np.int64)
+    for addition, asked in _additions(path, config):
+        tried, counts, question = replace(config, **addition), np.empty(0, np.int64), asked
         try:
-            for _, events in pieces.read(pieces.plan(path, tried, _SAMPLE)[:1], tried):
-                if events and (offsets := events.evaluate("phi").offsets) is not None:
-                    counts = np.diff(offsets)
+            counts = counts if asked else _first_counts(path, tried)
+        except ReturningNumberError:
+            question = (
+                f"The values of {tried.group_by} come back, and the file does not say why. Add "
+                "--blocks if each block of rows is\nanother event, as when jobs were joined; or "
+                "--scattered if rows with one number are one event."
+            )
         except InputError:
             continue
         words = ["lyzflow", "run", path]
         for key in ("tree", "collection", "group_by", "track_cut"):
             words += [f"--{key.replace('_', '-')}", value] if (value := getattr(tried, key)) else []
         words += [w for name, text in tried.define.items() for w in ("--define", f"{name}={text}")]
-        words += ["--scattered"] * tried.scattered + ["--bins", "pt=0:4:20"] * bool(tried.bins)
-        return shlex.join(words), counts
+        if tried.bins:
+            in_mev = tried.bins != Config(bins={"pt": _BINS[False]}).bins
+            words += ["--bins", f"pt={_BINS[in_mev]}"]
+        return shlex.join(words), counts, question
     return None
+
+
+def _first_counts(path: str, config: Config) -> Array:
+    counts = np.empty(0, np.int64)
+    for _, events in pieces.read(pieces.plan(path, config, _SAMPLE)[:1], config):
+        if events and (offsets := events.evaluate("phi").offsets) is not None:
+            counts = np.diff(offsets)[events.last_steps(config)]
+    return counts
 
 
 def _quoted(name: str) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -10,13 +11,16 @@ import awkward as ak
 import numpy as np
 
 from lyzflow._errors import InputError
+from lyzflow._reading.decoding import is_misread
 
 _VECTOR = re.compile("Momentum|Vector|Candidate")
+POSITION = re.compile(r"(vertex|vtx|pos|position|origin|point|pca|coord)[._:/]*$", re.I)
 _COORDINATES = {"x": "px", "y": "py", "z": "pz", "rho": "pt", "t": "energy", "tau": "mass"}
 
 
 class Table(ABC):
     origin: str  # for messages
+    path = ""  # of the tree in its file
     size: int
     columns: Mapping[str, Any]
 
@@ -38,6 +42,10 @@ class Table(ABC):
     def is_lazy(self, name: str) -> bool:
         """Whether the column is one that its owner loads only on demand, as coffea does."""
         return False
+
+    def surroundings(self) -> tuple["Table", int]:
+        """Return the table that this is a part of, and the entry at which it starts there."""
+        return self, 0
 
     def spellings(self) -> Iterator[tuple[str, str]]:
         """Yield the other names of each column."""
@@ -112,7 +120,7 @@ class ArrayTable(Table):
             sizes[key] = len(array)
             for path in leaves(array.layout.form):
                 name = ".".join(filter(None, (str(key), *path))) or "phi"
-                if path and path[-1] in _COORDINATES and _is_vector(array.layout.form, path[:-1]):
+                if path and path[-1] in _COORDINATES and _is_momentum(array.layout.form, path[:-1]):
                     self.columns.setdefault(
                         name[: -len(path[-1])] + _COORDINATES[path[-1]], (array, path)
                     )
@@ -123,15 +131,39 @@ class ArrayTable(Table):
                 f"give arrays with one entry for each event: {lengths or 'none given'}."
             )
         self.size = next(iter(sizes.values()))
+        self._full_names: dict[str, str] = {}
+        if list(arrays) == [""]:
+            self._name_as_in_a_tree()
+
+    def _name_as_in_a_tree(self) -> None:
+        """coffea's BaseSchema calls a branch Track/Track.px, and repeats it in a record Track."""
+        paths = {name: path for name, (_, path) in self.columns.items() if path}
+        parents = {path[0].rpartition("/")[0] for path in paths.values()}
+        for name, path in paths.items():
+            if len(path) > 1 and path[0] in parents:
+                del self.columns[name]
+        repeats = Counter(name.rpartition("/")[2] for name in self.columns)
+        for name in list(self.columns):
+            if "/" in name and repeats[short := name.rpartition("/")[2]] == 1:
+                self.columns[short], self._full_names[name] = self.columns.pop(name), short
+
+    def spellings(self) -> Iterator[tuple[str, str]]:
+        return iter(self._full_names.items())
 
     def load(self, name: str, start: int, stop: int) -> Any:
         array, path = self.columns[name]
         for key in path:
             array = array[key]
+        if is_misread(title := str(array.layout.purelist_parameter("__doc__"))):
+            raise InputError(
+                f'"{name}" is packed as {title}, which uproot and coffea decode wrongly. Read the '
+                "file with lyzflow.analyze."
+            )
         return array
 
     def is_lazy(self, name: str) -> bool:
-        return not self.load(name, 0, self.size).layout.is_all_materialized
+        array, path = self.columns[name]
+        return not (array[path] if path else array).layout.is_all_materialized
 
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
         array, path = self.columns[name]
@@ -154,7 +186,9 @@ def _as_awkward(key: str, value: Any) -> Any:
     )
 
 
-def _is_vector(form: Any, path: tuple[str, ...]) -> bool:
+def _is_momentum(form: Any, path: tuple[str, ...]) -> bool:
+    if path and POSITION.search(path[-1]):
+        return False
     while path or not form.is_record:
         form, path = (form.content(path[0]), path[1:]) if form.is_record else (form.content, path)
     return bool(_VECTOR.search(form.parameter("__record__") or ""))

@@ -99,6 +99,9 @@ class TreeTable(Table):
                 return name
         return None
 
+    def sibling(self, path: str) -> "TreeTable":
+        return TreeTable(self._directory, path)
+
     def _other(self, path: str) -> "TreeTable | None":
         """Return another tree: one beside this one, or with its whole path."""
         if path not in self._tables:

@@ -12,6 +12,7 @@ from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
 from lyzflow._reading import Events
 from lyzflow._reading.names import MULTIPLICITY
+from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._selection.selected import (
     RUN_GROUPS,
     CutFlow,
@@ -65,6 +66,7 @@ def select(
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     kept, flow = _keep(
         {
+            EARLIER_STEP: events.last_steps(config),
             "event cut": truth(_event_values(events, config.event_cut, 1.0)),
             BAD_WEIGHT: np.isfinite(event_weight),
             "no run number": np.isfinite(run),

@@ -1,0 +1,58 @@
+"""Whether a column's values bear out what its name suggests."""
+
+import awkward as ak
+import numpy as np
+
+from lyzflow._expression import pdg
+from lyzflow._reading.tables import Table
+from lyzflow._types import Array
+
+SAMPLE_EVENTS, SAMPLE_ROWS = 50, 20_000
+_STRAY = 0.1  # the share of odd values that sentinels and generators' own codes may have
+_ENOUGH = 20  # values, before the absence of something says anything
+_ROUNDING = 0.98  # an energy with few bits can fall this far below the momentum
+_MEV = 100.0  # a median pt between that of soft tracks in MeV, and that of jets in GeV
+_HEAVIEST_CHARGE = 120
+
+
+def sample(table: Table, name: str) -> Array:
+    """Return the first values of a column."""
+    most = min(SAMPLE_EVENTS if table.is_list(name) else SAMPLE_ROWS, table.size)
+    values = ak.drop_none(ak.flatten(table.load(name, 0, most)[:most], axis=None))
+    return np.asarray(ak.to_numpy(values), np.float64)
+
+
+def not_pdg(values: Array, named_so: bool) -> Array:
+    """Return the values that show a column not to hold PDG codes. Zero is an unknown particle."""
+    values = values[np.isfinite(values) & (values != 0)]
+    odd = ~pdg.is_particle(values)
+    if odd.sum() > max(_STRAY * len(values), 2):
+        return np.unique(values[odd])
+    # GEANT3's codes, and those of a list of hypotheses, are small and positive. As PDG codes they
+    # would be quarks and leptons without an antiparticle, a photon or a hadron among them.
+    small = (values > 0) & (values < 100) & (values != 22)
+    leptons = named_so and np.isin(values, (11, 13, 15)).all()
+    lone = np.isin(values, (11, 13)).all() and len(np.unique(values)) == 1
+    suspect = len(values) >= _ENOUGH and small.all() and not (leptons or lone)
+    return np.unique(values) if suspect else values[:0]
+
+
+def is_charge(values: Array) -> bool:
+    thirds = 3 * values[np.isfinite(values)]
+    odd = (abs(thirds - np.rint(thirds)) > 0.02) | (abs(thirds) > 3 * _HEAVIEST_CHARGE)
+    return bool(odd.sum() <= _STRAY * len(odd))
+
+
+def is_energy(values: Array, momentum: Array) -> bool:
+    return bool(np.sum(values < _ROUNDING * momentum) <= _STRAY * len(values))
+
+
+def is_mass(values: Array, px: Array, py: Array, pz: Array) -> bool:
+    """Tell a mass from an energy: it can be below the momentum, and it has few values."""
+    few = len(values) >= _ENOUGH and 10 * len(np.unique(values)) < len(values)
+    return few or not is_energy(values, np.sqrt(px**2 + py**2 + pz**2))
+
+
+def is_in_mev(momenta: Array) -> bool:
+    sizes = abs(momenta[np.isfinite(momenta) & (momenta != 0)])
+    return len(sizes) >= _ENOUGH and bool(np.median(sizes) > _MEV)
