@@ -142,6 +142,66 @@ LAYOUTS = {
 }
 
 
+def momenta(pattern, axes="xyz"):
+    return {pattern.format(k): v for k, v in zip(axes, (PX, PY, PZ), strict=True)}
+
+
+def like_tracks(value):
+    return ak.full_like(STATUS, value, dtype=type(value))
+
+
+B, PROTONS, MASS = np.linspace(0, 12, 24), like_tracks(2212), like_tracks(0.938272)
+ENERGY = np.sqrt(PT**2 + PZ**2 + MASS**2)
+EPOS = {
+    "bim": B,
+    "phi": E.psi,
+    **momenta("p{}"),
+    "e": MASS,
+    "id": like_tracks(1120),
+    "ist": 0 * STATUS,
+}
+MODELS = {
+    "epos": {"teposevent0": EPOS, "teposevent": EPOS},
+    "smash": {
+        "particles": {
+            "ev": np.arange(24),
+            "tcounter": np.zeros(24, int),
+            "impact_b": B,
+            **momenta("p{}"),
+            "p0": ENERGY,
+            "pdgcode": PROTONS,
+        }
+    },
+    "mcdst": {
+        "McDst": {
+            **momenta("Particle.fP{}"),
+            "Particle.fE": ENERGY,
+            "Particle.fPdg": PROTONS,
+            "Event.fB": ak.singletons(B),
+            "Particle.fX": PY,
+            "Particle.fY": PX,
+            "Event.fPhi": ak.singletons(E.psi),
+        }
+    },
+    "mcpico": {"mctree": {"bimp": B, **momenta("mom{}"), "ene": ENERGY, "pdg": PROTONS}},
+    "analysistree": {
+        "rTree": {
+            **momenta("SimParticles.channels_.p{}_"),
+            "SimParticles.channels_.mass_": MASS,
+            "SimParticles.channels_.pid_": PROTONS,
+        }
+    },
+}
+FEMTODST = {
+    **momenta("Track.mPrimMom{}", "XYZ"),
+    "Track.mGlobMomX": PY,
+    "Track.mGlobMomY": PX,
+    "Track.mNHits": 20 * E.charge,
+}
+LAYOUTS |= {name: (trees, []) for name, trees in MODELS.items()}
+LAYOUTS["femtodst"] = ({"FemtoDst": FEMTODST}, [])
+
+
 def assert_tracks(outcome, phi):
     (entry,) = outcome.json["classes"]
     assert (entry["events"], entry["tracks"]) == (ak.sum(ak.num(phi) > 0), ak.count(phi))

@@ -26,6 +26,8 @@ _PER_GEV = "per_gev"  # in a preset's formulas
 _SURE_COUNT = re.compile(r"f?(n|(n|num)_?(tra?c?ks?|particles)|mult(iplicity)?|count)", re.I)
 _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)", re.I)
 
+# Without a prefix, these do not outrank the other collections, as phi and px do.
+_RARER_PX = re.compile(r"mom[._]?f?x|mx1|px_", re.I)
 _RUN = re.compile(r"(.*[./])?[fmn]?run_?(number|num|no|nr|id)?", re.I)
 
 # The definitions that are being written out, which cannot be used again inside themselves.
@@ -190,7 +192,7 @@ class Scope:
         found = [] if given and not {"phi", "px", "py"} & set(names) else collections(table)
         others = {measurement.collection for measurement in self._config._measurements}
         found = [prefix for prefix in found if collection_name(prefix) not in others] or found
-        plain = any(table.find(name, any_case=True) for name in ("phi", "px"))
+        plain = stored(table, "", "phi") or not _RARER_PX.match(stored(table, "", "px") or "")
         if ("" in found and plain) or not found:
             return ""
         if len(found) > 1:

@@ -124,6 +124,9 @@ class _Tree:
         self.table = table = TreeTable(directory, path)
         self._scope, self._config, self._pattern = Scope(table, config), config, pattern
         self.is_blank = not table.size and not table.columns
+        for name in () if self.is_blank else self._scope.columns("phi"):
+            if table.dimensions(name) is None:
+                table.check(name, grouped=True)
         self._flat = self.is_blank or not any(map(table.is_list, self._scope.columns("phi")))
         self._key = None if self.is_blank else self._group_by()
         self.is_one_event = self._flat and self._key is None and not self.is_blank

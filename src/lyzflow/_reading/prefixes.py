@@ -2,7 +2,6 @@
 
 import fnmatch
 import re
-from collections.abc import Iterator
 
 from lyzflow._reading.formats import Preset, named_preset, presets, quantities
 from lyzflow._reading.tables import POSITION, Table
@@ -64,24 +63,26 @@ def stored(table: Table, prefix: str, name: str) -> str | None:
     """Return the collection's own column for a name."""
     spellings = quantities()[name].spellings if name in quantities() else [name]
     kinematic = name in quantities() and name not in _OF_THE_PARTICLE
-    for stem in [prefix] if kinematic else _stems(prefix):
+    for stem in [prefix] if kinematic else [prefix, *_owners(prefix)]:
         for spelling in (*spellings, *(f"{s}_" for s in spellings)):
-            if column := table.find(stem + spelling, any_case=True):
+            column = table.find(stem + spelling, any_case=True)
+            guessed_m = stem != prefix and stem.endswith("m")
+            # mPdg is a member's name, but mpdg may be the mother's code.
+            if column and not (guessed_m and column[len(stem) :][:1].islower()):
                 return column
     return None
 
 
-def _stems(prefix: str) -> Iterator[str]:
-    """Yield a prefix, and then that of the object whose member it names, as Track. for Track.mP."""
-    yield prefix
-    found = re.fullmatch(r"(.*[.:/])?([^.:/]*)([.:/]?)", prefix)
-    owner, member = (found[1] or "", found[2]) if found else (prefix, "")
-    is_letter = re.fullmatch(r"[fm]?|[fm][A-Z]\w*" if owner else "[fm]?", member)
-    if found and (_MOMENTUM.search(member) and owner if found[3] else is_letter):
-        yield from (owner + letter for letter in ("", "f", "m"))
-    elif prefix.endswith("."):
-        yield from (prefix + letter for letter in "fm")
+def _owners(prefix: str) -> list[str]:
+    """Return how the names of the same object's other members begin, as Track.m for Track.mP."""
+    if found := re.fullmatch(r"(.+[.:/])([^.:/]+)[.:/]", prefix):
+        owner = found[1] if _MOMENTUM.search(found[2]) else prefix
+    elif found := re.fullmatch(r"(.+[.:/])([fm]([A-Z]\w*)?)?|[fm]?", prefix):
+        owner = found[1] or ""
+    else:
+        return []
+    return [owner + letter for letter in ("", "f", "m")]
 
 
 def collection_name(prefix: str) -> str:
-    return prefix.rstrip("._:/").removesuffix(".channels") or "(no prefix)"
+    return re.sub(r"[./]channels$", "", prefix.rstrip("._:/")) or "(no prefix)"

@@ -3,6 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -167,7 +168,7 @@ def _shape(table: TreeTable, name: str) -> str:
 def _additions(path: str, config: Config) -> Iterator[tuple[dict[str, Any], str]]:
     """Yield the settings that the file's own values bear out, or else a question to the user."""
     yield {}, ""
-    with open_root(path) as directory:
+    with suppress(InputError), open_root(path) as directory:
         paths = pieces.matching(tree_paths(directory), str(config.tree))
         table = pieces.sample_table(directory, paths)
         repeats = Repeats()

@@ -1,0 +1,152 @@
+"""What a name suggests is checked against the values, or asked."""
+
+import shlex
+
+import awkward as ak
+import numpy as np
+import pytest
+from reading.test_layouts import (
+    COUNTS,
+    ENERGY,
+    MASS,
+    PHI,
+    PROTONS,
+    PT,
+    PX,
+    PY,
+    PZ,
+    STATUS,
+    E,
+    assert_tracks,
+    flat,
+    momenta,
+    padded,
+    rows,
+)
+from support import write_tree, write_trees
+
+import lyzflow
+
+POSITIVE = E.charge > 0
+
+
+def suggested(cli, path):
+    return shlex.split(cli("inspect", path).out.splitlines()[-1])[1:]
+
+
+def test_joined_jobs_are_asked_about_and_never_merged(cli, tmp_path):
+    path = write_tree(tmp_path / "f.root", rows(np.arange(24) % 6))
+    command = suggested(cli, path)
+    assert "--blocks" in cli("inspect", path).out
+    assert cli(*command).refused("--blocks", "--scattered")
+    assert_tracks(cli(*command, "--blocks", "--chunk-size", 50, "--json"), PHI)
+    assert cli(*command, "--blocks", "--scattered").refused("one of the two")
+
+
+def test_an_index_that_comes_back_is_warned_of(cli, tmp_path):
+    columns = {"phi": flat(PHI), "event_index": np.repeat(np.arange(24) % 6, COUNTS)}
+    command = suggested(cli, write_tree(tmp_path / "f.root", columns))
+    assert "--blocks" in cli(*command).err
+    assert_tracks(cli(*command, "--blocks", "--json"), PHI)
+
+
+def test_inspect_does_not_choose_between_two_groupings(cli, tmp_path):
+    columns = {"ncoll": np.repeat(np.arange(24) // 2, COUNTS), **rows(np.arange(24))}
+    assert_tracks(cli(*suggested(cli, write_tree(tmp_path / "a.root", columns)), "--json"), PHI)
+    path = write_tree(tmp_path / "b.root", {"evt_id": columns["ncoll"], **columns})
+    assert cli(*suggested(cli, path)).refused("--group-by")
+
+
+def test_inspect_takes_the_count_that_the_padding_bears_out(cli, tmp_path):
+    columns = {"npart": COUNTS // 2, "nch": COUNTS, "phi": padded(PHI)}
+    assert_tracks(cli(*suggested(cli, write_tree(tmp_path / "f.root", columns)), "--json"), PHI)
+
+
+def test_negative_hashes_are_event_numbers(cli, tmp_path):
+    hashes = np.random.default_rng(3).integers(-(2**31), 2**31, 24)
+    assert_tracks(
+        cli(*suggested(cli, write_tree(tmp_path / "f.root", rows(hashes))), "--json"), PHI
+    )
+
+
+@pytest.mark.parametrize("codes", [(8, 14), (14, 14), (11, 12), (120, 1120), (1, 101), (2, 3)])
+def test_other_codes_are_not_taken_for_pdg_codes(cli, tmp_path, codes):
+    columns = {**momenta("p{}"), "pid": ak.where(POSITIVE, *codes)}
+    path = write_tree(tmp_path / "f.root", columns)
+    assert cli("run", path, "--track-cut", "charge != 0").refused('"pid"', "no PDG codes")
+    assert_tracks(cli("run", path, "--track-cut", "pid > 0", "--json"), PHI)
+    with pytest.raises(lyzflow.InputError, match="no PDG codes"):
+        lyzflow.Accumulator(lyzflow.Config(track_cut="abs(rapidity) < 1")).fill(columns)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cut", "words"),
+    [
+        ({**momenta("p{}"), "e": MASS}, "abs(rapidity) < 1", "below the momentum"),
+        ({**momenta("p{}"), "q": 50 * PT}, "charge > 0", "units of e"),
+        ({"px": 1e3 * PX, "py": 1e3 * PY, "pz": 1e3 * PZ, "pdg": PROTONS}, "rapidity < 1", "MeV"),
+    ],
+)
+def test_a_column_that_its_values_contradict_is_refused(cli, tmp_path, columns, cut, words):
+    assert cli("run", write_tree(tmp_path / "f.root", columns), "--track-cut", cut).refused(words)
+
+
+def test_a_true_energy_is_used(cli, tmp_path):
+    path = write_tree(tmp_path / "f.root", {**momenta("p{}"), "e": ENERGY})
+    assert_tracks(cli("run", path, "--track-cut", "0.93 < mass < 0.94", "--json"), PHI)
+
+
+def test_limits_in_gev_on_momenta_in_mev_are_warned_of(cli, tmp_path):
+    path = write_tree(tmp_path / "f.root", {"phi": PHI, "pt": 1000 * PT})
+    assert "MeV" in cli("run", path, "--track-cut", "0.2 < pt").err
+    assert not cli(*suggested(cli, path), "--track-cut", "pt > 200").err
+
+
+@pytest.mark.parametrize("member", ["fCoordinates.f", "fP.f"])
+def test_positions_are_not_taken_for_momenta(cli, tmp_path, member):
+    columns = {f"trk.vertex_.{member}X": PT, f"trk.vertex_.{member}Y": PZ}
+    path = write_tree(tmp_path / "f.root", columns | momenta(f"trk.momentum_.{member}{{}}", "XYZ"))
+    assert_tracks(cli(*suggested(cli, path), "--json"), PHI)
+    assert_tracks(cli("run", path, "--json"), PHI)
+
+
+def test_a_vector_of_unknown_kind_is_warned_of(cli, tmp_path):
+    path = write_tree(tmp_path / "f.root", momenta("r.fCoordinates.f{}", "XYZ"))
+    assert "may be a position" in cli("run", path).err
+
+
+@pytest.mark.parametrize(
+    ("pattern", "axes", "charge"),
+    [
+        ("mom{}", "xyz", "fSign"),
+        ("mMom{}", "XYZ", "mPdgCode"),
+        ("p{}", "xyz", "mPdgCode"),
+        ("Track.mMomentum.mX{}", "123", "Track.mPdgCode"),
+        ("tracks.p{}_", "xyz", "tracks.charge_"),
+    ],
+)
+def test_other_usual_names_are_found(cli, tmp_path, pattern, axes, charge):
+    columns = {
+        **momenta(pattern, axes),
+        charge: ak.where(POSITIVE, 1, -1) * (211 if "Pdg" in charge else 1),
+    }
+    command = suggested(cli, write_tree(tmp_path / "f.root", columns))
+    assert_tracks(cli(*command, "--track-cut", "charge > 0", "--json"), PHI[POSITIVE])
+
+
+def test_momenta_of_a_rarer_name_do_not_outrank_another_collection(cli, tmp_path):
+    path = write_tree(tmp_path / "f.root", {**momenta("mom{}"), "jet_phi": PHI[:, :2]})
+    assert cli("run", path).refused("--collection")
+    assert_tracks(cli(*suggested(cli, path), "--json"), PHI)
+
+
+def test_trees_that_repeat_each_other_are_not_added_up(cli, tmp_path):
+    path = write_trees(tmp_path / "f.root", {"event0": {"phi": PHI}, "event1": {"phi": PHI}})
+    assert cli("run", path, "--tree", "event*").refused("repeats event0")
+    assert_tracks(cli(*suggested(cli, path), "--json"), PHI)
+
+
+def test_trees_with_the_same_cells_but_other_weights_are_added_up(cli, tmp_path):
+    trees = {f"event{k}": {"phi": PHI, "w": STATUS + k} for k in range(3)}
+    found = cli("run", write_trees(tmp_path / "f.root", trees), "--json").json
+    assert found["classes"][0]["events"] == 72
