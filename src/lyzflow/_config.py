@@ -13,6 +13,7 @@ from lyzflow._errors import InputError, did_you_mean
 from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES
 from lyzflow._frozen import frozen
+from lyzflow._paths import public
 
 METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
 _CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
@@ -148,8 +149,15 @@ class Config:
         return f"Config({', '.join(changed)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the settings as plain data, such that `Config(**data)` restores them."""
-        return {name: _plain(getattr(self, name)) for name in SETTINGS}
+        """Return the settings as plain data, such that `Config(**data)` restores them.
+
+        Only the password and the query of a URL are left out.
+        """
+        data = {name: _plain(getattr(self, name)) for name in SETTINGS}
+        if self.phi_weights:  # a state keeps the weights themselves, and needs no password
+            path, colon, name = self.phi_weights.rpartition(":")
+            data["phi_weights"] = public(path).partition("?…")[0] + colon + name
+        return data
 
     @cached_property
     def _class_axis(self) -> Axis | None:

@@ -8,6 +8,7 @@ from lyzflow._errors import InputError, import_extra
 from lyzflow._provenance import Piece
 from lyzflow._reading.chunks import ChunkTable
 from lyzflow._reading.events import events_of
+from lyzflow._reading.files import identity_at
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._state.accumulator import Accumulator
 
@@ -29,7 +30,8 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
         if about.get("fileuuid"):
             entries = int(about["entrystart"]), int(about["entrystop"])
             tree = about["treename"].strip("/").partition(";")[0]
-            piece = Piece(str(about["fileuuid"]), tree, *entries, about["filename"])
+            file_id = identity_at(about["filename"], str(about["fileuuid"]))
+            piece = Piece(file_id, tree, *entries, about["filename"])
         if self._config.group_by:
             raise InputError(
                 "coffea cuts its chunks at any row, which would split events under group-by. Use "

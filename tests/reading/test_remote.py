@@ -92,6 +92,12 @@ def test_passwords_and_tokens_reach_no_output(cli, server, tmp_path):
         assert b"SECRET" not in pickle.dumps(state)
 
 
+def test_the_address_of_the_weights_is_kept_without_its_secrets():
+    config = lyzflow.Config(phi_weights="https://me:SECRET@127.0.0.1/w.root?token=SECRET:w")
+    assert config.to_dict()["phi_weights"] == "https://127.0.0.1/w.root:w"
+    assert "SECRET" not in repr(config)
+
+
 def test_addresses_that_differ_only_in_their_query_still_do():
     first, second = (public(f"see https://host/get?id={k}: it failed.") for k in (1, 2))
     assert first != second

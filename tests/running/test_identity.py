@@ -121,3 +121,21 @@ def test_profiles_merge_though_their_zeros_differ_in_the_last_digit(events):
     assert whole.classes[0].methods["lyz"].d_theta != in_parts.classes[0].methods["lyz"].d_theta
     first, second = (lyzflow.Profile(r, {"pt": PT}).fill(events[:100]) for r in (whole, in_parts))
     assert (first + second).cos().values() == pytest.approx(first.cos().values())
+
+
+def test_coffea_knows_files_as_analyze_does(events, tmp_path):
+    processor = pytest.importorskip("coffea.processor")
+    from coffea.nanoevents import BaseSchema
+
+    from lyzflow.coffea import FlowProcessor
+
+    paths = [write_tree(tmp_path / f"{k}.root", events[k:200:2]) for k in range(2)]
+    for path in paths:  # as ROOT writes a reproducible file
+        with uproot.open(path) as file:
+            own = file.file.uuid.bytes
+        path.write_bytes(path.read_bytes().replace(own, bytes(16)))
+    runner = processor.Runner(processor.IterativeExecutor(status=False), schema=BaseSchema)
+    state = runner({"toy": list(map(str, paths))}, FlowProcessor(), treename="events")["toy"]
+    assert_same(state, lyzflow.analyze(paths))
+    with pytest.raises(lyzflow.InputError, match="twice"):
+        state + lyzflow.analyze(paths[1])

@@ -187,6 +187,15 @@ def identity(directory: Any) -> str:
     return str(file.lyzflow_identity)
 
 
+def identity_at(path: str, uuid: str) -> str:
+    """Return the identity of a file that a framework has opened, or its UUID if only that can."""
+    try:
+        with open_root(path) as directory:
+            return identity(directory)
+    except InputError:
+        return uuid
+
+
 def _origin(file: Any) -> str:
     if file.uuid.int:
         return str(file.uuid)
