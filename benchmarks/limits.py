@@ -1,4 +1,4 @@
-"""The peak memory of commands whose sums are just under the limit, with a cap on it.
+"""The peak memory of commands whose sums, or calibration, are just under the limit, with a cap.
 
 python benchmarks/limits.py [--gigabytes 3.9] [--cap 6.5]
 """
@@ -13,6 +13,9 @@ import common
 import lyzflow
 
 BYTES_PER_BIN = 0.795e6  # with ten classes and the default methods
+# 10,000 runs, ten classes, six regions and 27 bins make a calibration of 690 MB.
+BY_RUN = ["--classes=cent=0:100:10", "--bins=pt=0:3:27", "--acceptance=recenter"]
+BY_RUN += ["--acceptance-by=eta=-1:1:5", "--acceptance-run=floor(psi / (2 * pi) * 10000)"]
 
 
 def main():
@@ -26,11 +29,13 @@ def main():
     print(f"{lyzflow.Accumulator(lyzflow.Config(**settings))._size / 2**30:.2f} GB of sums")
     with tempfile.TemporaryDirectory() as folder:
         events, state = Path(folder, "events.root"), Path(folder, "state.root")
-        lyzflow.simulate(events, events=4000, multiplicity=300, flow={2: 0.12}, seed=1)
+        lyzflow.simulate(events, events=40_000, multiplicity=100, flow={2: 0.12}, seed=1)
         resource.setrlimit(resource.RLIMIT_AS, (cap, cap))  # the commands inherit it
         flags = [f"--{name}={value}" for name, value in settings.items()]
-        for command in (["run", events, *flags, "-o", state], ["report", state]):
-            print(f"{command[0]} peaks at {common.peak_megabytes(*command) / 1024:.1f} GB")
+        for name, own in (("sums", flags), ("calibration", BY_RUN)):
+            for command in (["run", events, *own, "-o", state], ["report", state]):
+                peak = common.peak_megabytes(*command) / 1024
+                print(f"large {name}: {command[0]} peaks at {peak:.1f} GB", flush=True)
 
 
 if __name__ == "__main__":

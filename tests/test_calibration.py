@@ -1,3 +1,6 @@
+import hashlib
+import json
+
 import awkward as ak
 import hist
 import numpy as np
@@ -6,6 +9,7 @@ import uproot
 from support import PT, agrees, assert_same, differs, measure, true_flow, write_tree
 
 import lyzflow
+from lyzflow._calibration import calibration, centres
 from lyzflow._config import METHOD_NAMES
 
 
@@ -163,3 +167,30 @@ def test_weights_remove_the_leak_of_a_smooth_efficiency():
     found = measure(uneven, harmonic=3, acceptance="weights").methods["qc2"]
     assert found.status == "ok"
     assert agrees(found, 0.04)
+
+
+def test_a_calibration_is_the_same_whether_or_not_it_is_made_and_saved_in_parts(hole, monkeypatch):
+    events = hole[:3000]
+    events["run"] = np.arange(3000) // 150
+    config = lyzflow.Config(
+        acceptance="recenter", acceptance_run="run", bins={"pt": PT}, classes={"psi": [0, 2, 7]}
+    )
+    whole = lyzflow.calibrate(events, config)._calibration
+    digest = whole.digest
+    monkeypatch.setattr(centres, "_CELLS_AT_ONCE", 30)
+    monkeypatch.setattr(calibration, "_PART", 6)
+    parts = lyzflow.calibrate(events, config)._calibration
+    assert parts.digest == digest == hashlib.sha256(parts.to_text().encode()).hexdigest()[:24]
+    assert json.dumps(json.loads(parts.to_text())) == parts.to_text()
+
+
+def test_a_calibration_that_could_not_be_saved_is_refused_early():
+    events = {"phi": np.ones((10_000, 2)), "eta": np.ones((10_000, 2)), "run": np.arange(10_000)}
+    config = lyzflow.Config(
+        acceptance="recenter",
+        acceptance_run="run",
+        acceptance_by={"eta": "0:2:50"},
+        bins={"phi": "0:6:100"},
+    )
+    with pytest.raises(lyzflow.InputError, match="runs the calibration needs"):
+        lyzflow.calibrate(events, config)

@@ -140,7 +140,9 @@ def test_merge_spares_a_state_that_was_filled_from_arrays(cli, folder, events):
     for k in range(2):
         lyzflow.Accumulator().fill(events[k::2]).save(f"job{k}.root")
     assert cli("merge", "-o", "job0.root", "job1.root").refused("lacks")
-    assert [cli("merge", "job?.root", "-o", "all.root").code for _ in range(2)] == [0, 0]
+    for parts in ("job0.root", "job?.root", "job?.root"):
+        assert cli("merge", parts, "-o", "all.root").code == 0
+    assert cli("merge", "job1.root", "-o", "all.root").refused("lacks")
 
 
 def test_the_result_is_printed_and_exported_even_if_saving_fails(cli, folder, monkeypatch):

@@ -32,10 +32,11 @@ def damaged(tmp_path, files):
 
 
 def test_a_damaged_file_is_named_and_the_output_is_untouched(cli, damaged, files, tmp_path):
-    (output := tmp_path / "out.root").write_text("earlier")
+    lyzflow.Accumulator().save(output := tmp_path / "out.root")
+    earlier = output.read_bytes()
     for cause, path in damaged.items():
         assert cli("run", files[1], path, "-o", output).refused(path.name, cause)
-    assert output.read_text() == "earlier"
+    assert output.read_bytes() == earlier
 
 
 @pytest.mark.parametrize("flags", [[], ["-j", 2], ["--acceptance", "recenter"]])

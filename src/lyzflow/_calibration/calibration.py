@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -27,6 +27,7 @@ WEIGHTS, CENTRES, FLATTENING = "weights", "centres", "flattening"
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
 # the offsets between the cells.
 CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
+_PART = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
 
 def stages(config: Config) -> list[str]:
@@ -57,12 +58,19 @@ class Calibration:
         return stage in self.arrays
 
     def to_text(self) -> str:
-        return json.dumps(
-            {
-                name: [array.shape, base64.b64encode(array.astype("<f8").tobytes()).decode()]
-                for name, array in sorted(self.arrays.items())
-            }
-        )
+        return "".join(self._text_in_parts())
+
+    def _text_in_parts(self) -> Iterator[str]:
+        """Yield JSON with each array's shape and its bytes in base64, a few megabytes at a time."""
+        yield "{"
+        for k, (name, array) in enumerate(sorted(self.arrays.items())):
+            yield f'{", " * bool(k)}{json.dumps(name)}: [{json.dumps(array.shape)}, "'
+            values = array.reshape(-1)
+            for first in range(0, len(values), _PART):
+                part = values[first : first + _PART].astype("<f8")
+                yield base64.b64encode(part.tobytes()).decode()
+            yield '"]'
+        yield "}"
 
     @classmethod
     def from_text(cls, text: str) -> "Calibration":
@@ -75,7 +83,10 @@ class Calibration:
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.to_text().encode()).hexdigest()[:24] if self.arrays else ""
+        digest = hashlib.sha256()
+        for part in self._text_in_parts():
+            digest.update(part.encode())
+        return digest.hexdigest()[:24] if self.arrays else ""
 
     @property
     def uncorrected_share(self) -> float:

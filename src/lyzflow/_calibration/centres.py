@@ -1,5 +1,7 @@
 """From the moments of z = e^{inφ} in each cell to the maps that recentre and rescale it."""
 
+import math
+
 import numpy as np
 
 from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
@@ -12,6 +14,7 @@ FEW_EVENTS, _FEW_OBJECTS = 100, 200
 # pooled. Its maps make up for the 1/N.
 SHORT_RUN = 20
 _NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
+_CELLS_AT_ONCE = 2**20  # each takes some twenty numbers while its map is made
 
 # What is pooled, from the widest cell to the narrowest. Each takes the last that is large enough.
 _OVER_RUNS = ((RUN, CLASS, REGION, KIND), (RUN, CLASS, KIND), (RUN, CLASS), (RUN,))
@@ -67,16 +70,32 @@ def maps(sums: Array, sizes: CellSizes) -> tuple[Array, float]:
 
     To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
     """
-    found = np.broadcast_to([0.0, 0.0, 1.0, 0.0, 1.0], (*sums.shape[:-1], 5))
-    corrected = np.zeros(sums.shape[:-1], np.bool_)
+    found = np.empty((*sums.shape[:-1], 5))
+    found[...], corrected = (0, 0, 1, 0, 1), np.zeros(sums.shape[:-1], np.bool_)
+    step = max(_CELLS_AT_ONCE // math.prod(sums.shape[1:-1]), 1)
+    in_parts = [slice(first, first + step) for first in range(0, len(sums), step)]
     for axes, least in sizes.levels:
-        count, total, *moments = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
-        x, y, xx, xy, yy = (moment / total for moment in moments)
-        a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
-        determinant = a * c - b * b
         enough = sizes.pooled(sizes.events, axes)[..., None, None] >= least
-        usable = enough & measurable(count, determinant)
-        scale = sizes.restoring(axes)[..., None, None] / determinant
-        own = np.stack(np.broadcast_arrays(x, y, c * scale, -b * scale, a * scale), axis=-1)
-        found, corrected = np.where(usable[..., None], own, found), corrected | usable
-    return found, float(sums[..., 0][~corrected].sum() / max(sums[..., 0].sum(), 1))
+        scale = np.broadcast_to(sizes.restoring(axes), sizes.events.shape)[..., None, None]
+        for runs in [slice(None)] if RUN in axes else in_parts:
+            own, usable = _own_maps(sums[runs].sum(axis=axes, keepdims=True))
+            usable = usable & enough[runs]
+            np.copyto(found[runs], own, where=usable[..., None])
+            np.multiply(
+                found[runs, ..., 2:],
+                scale[runs, ..., None],
+                found[runs, ..., 2:],
+                where=usable[..., None],
+            )
+            corrected[runs] |= usable
+    counts = sums[..., 0]
+    return found, float(counts.sum(where=~corrected) / max(counts.sum(), 1))
+
+
+def _own_maps(sums: Array) -> tuple[Array, Array]:
+    count, total, *moments = np.moveaxis(sums, -1, 0)
+    x, y, xx, xy, yy = (moment / total for moment in moments)
+    a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
+    determinant = a * c - b * b
+    own = np.stack([x, y, c / determinant, -b / determinant, a / determinant], axis=-1)
+    return own, measurable(count, determinant)

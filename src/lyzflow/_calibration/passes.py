@@ -16,6 +16,7 @@ from lyzflow._calibration.calibration import (
 )
 from lyzflow._calibration.cells import CLASS, REGION, RUN
 from lyzflow._config import Config
+from lyzflow._errors import InputError
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import add_moments
 from lyzflow._provenance import Piece, Provenance
@@ -23,11 +24,12 @@ from lyzflow._reading import Events
 from lyzflow._selection import Measured, Objects, Selection
 from lyzflow._selection.selected import both
 from lyzflow._sums import EventSums
-from lyzflow._types import Array, check_memory
+from lyzflow._types import Array
 
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
 _FOURIER_TERMS = 4
+MAX_BYTES = 700 * 2**20  # as text it is a third larger, and ROOT holds no string of a gigabyte
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 
 
@@ -43,6 +45,7 @@ class CalibrationPass:
         self._provenance.update(other._provenance)
         for key, sums in other._sums.items():
             self._sums[key] = self._sums.get(key, 0) + sums
+        self._check_size({run for _, run in self._sums})
         return self
 
     def _take(self, events: Events, piece: Piece | None) -> None:
@@ -51,6 +54,7 @@ class CalibrationPass:
         for block in selection.blocks(config):
             block = calibration.reweighted(block, config)
             runs, run = np.unique(block.run, return_inverse=True)
+            self._check_size({*runs.tolist(), *(number for _, number in self._sums)})
             counts = np.zeros((len(runs), config._class_count))
             np.add.at(counts, (run, block.class_index), 1)
             summed = {WEIGHTS: self._azimuths, CENTRES: self._moments, FLATTENING: self._planes}
@@ -58,9 +62,21 @@ class CalibrationPass:
                 for number, part in zip(runs.tolist(), sums, strict=True):
                     self._sums[name, number] = self._sums.get((name, number), 0) + part
 
+    def _check_size(self, runs: set[int]) -> None:
+        """Refuse, before it takes the memory, a calibration that could not be saved."""
+        config = self._config
+        numbers = 5 * sum(math.prod(cells.shape(config, m)) for m in (None, *config._measurements))
+        if config.acceptance == "weights":
+            numbers += math.prod(cells.shape(config, None)[:2]) * cells.PHI_BINS
+        if (size := 8 * numbers * len(runs)) > MAX_BYTES:
+            raise InputError(
+                f"with {len(runs):,} runs the calibration needs {size / 2**20:,.0f} MB, and the "
+                f"limit is {MAX_BYTES // 2**20} MB. Use fewer classes, bins or bins of "
+                "acceptance-by, or analyse the runs in several sets."
+            )
+
     def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
         shape = (run.max() + 1, *cells.shape(self._config, None)[:2], cells.PHI_BINS)
-        check_memory(2 * math.prod(shape))
         tracks, cell = block.tracks, cells.phi_cells(self._config, block, run)
         weight = _weights(block, tracks, tracks.used, tracks.track_weight)
         sums = [
@@ -74,7 +90,6 @@ class CalibrationPass:
         def moments(measured: Measured | None, objects: Objects, weight: Array) -> Array:
             measurement = measured.measurement if measured else None
             shape = (run.max() + 1, *cells.shape(config, measurement), 7)
-            check_memory(math.prod(shape))
             z = unit_vectors(objects.phi, measurement.harmonic if measurement else config.harmonic)
             out = np.zeros(shape)
             add_moments(
@@ -110,7 +125,8 @@ class CalibrationPass:
         config, arrays = self._config, {"runs": np.array(runs, np.float64)}
 
         def stacked(name: str, *shape: int) -> Array:
-            parts = [self._sums.get((name, run), np.zeros(shape)) for run in runs]
+            nothing = np.zeros(shape)
+            parts = [self._sums.get((name, run), nothing) for run in runs]
             return np.array(parts).reshape(len(runs), *shape)
 
         events, shape = stacked("events", config._class_count), cells.shape(config, None)

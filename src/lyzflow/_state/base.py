@@ -88,10 +88,13 @@ class State(ABC):
 
         It replaces only an earlier file of its kind or, with `force`, anything but an input.
         """
+        self._write(path, force, {})
+
+    def _write(self, path: Pathlike, force: bool, notes: Mapping[str, Any]) -> None:
         with self._lock:
             tables = self._tables()
             header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
-            header |= {**self._notes(), "provenance": self._provenance.to_dict()}
+            header |= {**self._notes(), **notes, "provenance": self._provenance.to_dict()}
             inputs = [*self._provenance.paths.values(), phi_weights.file_of(self._config)]
             destination = Destination(path, self._FILE, force, inputs)
             file.write(destination, header, self._calibration, tables)

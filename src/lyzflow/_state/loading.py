@@ -4,6 +4,7 @@ import gc
 import os
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
+from typing import NamedTuple
 
 from lyzflow._config import Config
 from lyzflow._errors import InputError
@@ -38,33 +39,43 @@ def merge(
     paths: Sequence[str], output: Pathlike, force: bool, added: Callable[[], object]
 ) -> State:
     """Add states and save their sum. It does not replace a state whose events it lacks."""
-    kind, _ = _summary(paths[0])
+    kind = _summary(paths[0]).kind
     target = local(Destination(output, _KINDS[kind]._FILE, force).check().path)
-    total = _sum(paths, added)
+    total, parts = _sum(paths, added)
     replaced = target.is_file() and target.stat().st_size and not force
     replaced = replaced and not any(same_file(target, path) for path in paths)
-    if replaced and not total._provenance.holds(provenance_of(str(target))):
-        raise InputError(f"{output}: this state has events that the sum lacks. {ANOTHER_NAME}")
-    total.save(output, force=force)
+    if replaced:
+        old = _summary(str(target))
+        # Events from arrays have no entries to compare, but an earlier merge lists its states.
+        if not (old.parts <= parts or total._provenance.holds(old.provenance)):
+            raise InputError(f"{output}: this state has events that the sum lacks. {ANOTHER_NAME}")
+    total._write(output, force, {"merged": sorted(parts)})
     return total
 
 
 def provenance_of(path: str) -> Provenance:
-    return _summary(path)[1]
+    return _summary(path).provenance
 
 
-def _summary(path: str) -> tuple[str, Provenance]:
-    """Return a state's kind and provenance, without its tables."""
+class _Summary(NamedTuple):
+    kind: str
+    provenance: Provenance
+    parts: set[str]  # the identities of the states that it was merged from; "" for any other part
+
+
+def _summary(path: str) -> _Summary:
+    """Read a state's headers, without its tables."""
     with file.opened(path) as source:
-        provenance = Provenance()
+        provenance, parts = Provenance(), set[str]()
         for header in source.headers():
             provenance.update(Provenance.from_dict(header["provenance"]))
+            parts.update(header.get("merged", [""]))
             kind = _KINDS[header["kind"]]._KIND
-        return kind, provenance
+        return _Summary(kind, provenance, parts)
 
 
-def _sum(paths: Iterable[str], added: Callable[[], object]) -> State:
-    """Add states, with only two in memory at a time."""
+def _sum(paths: Iterable[str], added: Callable[[], object]) -> tuple[State, set[str]]:
+    """Add states, with only two in memory at a time. Return their identities too."""
     total, seen = None, dict[str, str]()
     for path in paths:
         state, identity = _read(path)
@@ -81,7 +92,7 @@ def _sum(paths: Iterable[str], added: Callable[[], object]) -> State:
         added()
         gc.collect(1)  # uproot's objects form cycles, which hold on to the arrays that it read
     assert total is not None
-    return total
+    return total, set(seen)
 
 
 def _read(path: str) -> tuple[State, str]:
