@@ -1,7 +1,10 @@
 """Files on a server that fails at times. The server is the test's own, on the loopback address."""
 
+import collections
 import http.server
+import itertools
 import pickle
+import queue
 import re
 import sys
 import threading
@@ -16,14 +19,15 @@ from lyzflow._reading import remote
 
 @pytest.fixture
 def server(files, monkeypatch):
-    """Its `fail` takes the number of a request, and returns a status, "drop", "cut" or None."""
+    """Its `fail` takes a request, and returns a status, "drop", "cut" or None."""
     monkeypatch.setattr(remote, "_WAITS", (0, 0, 0))
     data = files[0].read_bytes()
 
     class Ranges(http.server.BaseHTTPRequestHandler):
         def do_GET(self):
             self.server.requests += 1
-            fault = self.server.fail(self.server.requests) if "/a.root" in self.path else 404
+            request = self.command, self.headers.get("Range")
+            fault = self.server.fail(request) if "/a.root" in self.path else 404
             if fault == "drop":
                 return
             wanted = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", ""))
@@ -50,9 +54,22 @@ def server(files, monkeypatch):
 
 @pytest.mark.parametrize("fault", [503, 429, "drop", "cut"])
 def test_failures_that_pass_lose_no_file(server, files, fault):
-    server.fail = lambda number: fault if number % 5 in (1, 2) else None
+    tries = collections.defaultdict(itertools.count)
+    server.fail = lambda request: fault if next(tries[request]) % 3 < 2 else None
     state = lyzflow.analyze(f"http://{server.address}/a.root", skip_bad_files=True)
     assert_same(state, lyzflow.analyze(files[0]))
+
+
+def test_of_many_ranges_only_those_that_failed_are_asked_for_again(server, files):
+    """Each range is served only after the one before it, so no single try gets them all."""
+    spans = [(start, start + 10) for start in range(0, 8 * 70_000, 70_000)]
+    source = remote.RemoteFile(f"http://{server.address}/a.root")
+    tries = collections.defaultdict(itertools.count)
+    turn = {f"bytes={start}-{stop - 1}": k for k, (start, stop) in enumerate(spans)}
+    server.fail = lambda request: 503 if next(tries[request]) < turn[request[1]] else None
+    data = files[0].read_bytes()
+    found = source.chunks(spans, queue.Queue())
+    assert [bytes(chunk.raw_data) for chunk in found] == [data[a:b] for a, b in spans]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Files on a server, whose failures often pass."""
 
+import functools
 import queue
 import time
 from collections.abc import Callable, Iterator
@@ -31,13 +32,24 @@ class RemoteFile(uproot.source.fsspec.FSSpecSource):  # type: ignore[misc]
         return self._retried(lambda: super(RemoteFile, self).chunk(start, stop))
 
     def chunks(self, ranges: list[tuple[int, int]], notifications: queue.Queue[Any]) -> list[Any]:
-        def fetched() -> list[Any]:
-            found: list[Any] = super(RemoteFile, self).chunks(ranges, queue.Queue())
-            for chunk in found:
-                chunk.wait()
-            return found
+        """Only the ranges that failed are asked for again: of many, some one nearly always does."""
+        arrived: dict[tuple[int, int], Any] = {}
 
-        chunks = self._retried(fetched)
+        def fetch_some(wanted: list[tuple[int, int]]) -> None:
+            failures = []
+            found = super(RemoteFile, self).chunks(wanted, queue.Queue())
+            for chunk in found:
+                try:
+                    chunk.wait()
+                    arrived[chunk.start, chunk.stop] = chunk
+                except Exception as error:
+                    failures.append(error)
+            if len(failures) == len(found):
+                raise failures[0]
+
+        while missing := [span for span in ranges if span not in arrived]:
+            self._retried(functools.partial(fetch_some, missing))
+        chunks = [arrived[span] for span in ranges]
         for chunk in chunks:
             notifications.put(chunk)
         return chunks
