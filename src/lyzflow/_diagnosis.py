@@ -49,6 +49,11 @@ def warnings(
     for reason in sorted(source.still_skipped().values()):
         yield f"skipped {reason}"
     yield from sorted(source.hints)
+    if source.mixed_units():
+        yield (
+            "some events come from a state of format 1, which took HepMC3's momenta in the file's "
+            "unit. If that was MeV, their cuts and bins differ from the rest: make it again."
+        )
     for (section, *path), count in sorted(flow.items()):
         if count and path[0] == "dropped" and path[1] in _UNASKED:
             what = section if section in ("events", "tracks") else f"objects of {section}"

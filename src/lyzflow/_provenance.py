@@ -11,6 +11,9 @@ from lyzflow._paths import public
 
 Ranges = list[tuple[int, int]]
 
+# How the definition of a column says that it was converted to GeV.
+_IN_MEV, _BY_EVENT = " / 1000", " / where(momentum_unit == 0, 1000, 1)"
+
 
 def origin(file_id: str) -> str:
     """Return what a file was made with: its UUID. In format 1, that was its whole id."""
@@ -63,7 +66,28 @@ class Provenance:
         entries = {(piece.file_id, piece.tree): [(piece.start, piece.stop)]}
         return cls({piece.file_id: public(piece.path)}, entries)
 
+    def check_units(self, other: "Provenance") -> None:
+        """Format 1 left some of a preset's columns in MeV that are now in GeV."""
+        for name, text in self.definitions ^ other.definitions:
+            stored = _unscaled(text, _IN_MEV)
+            if stored != _unscaled(text, "") and any(
+                (name, stored) == (key, _unscaled(meaning, ""))
+                for key, meaning in self.definitions | other.definitions
+            ):
+                raise InputError(
+                    f"{name} is {text}, in GeV, in one state, and in MeV in the other, so their "
+                    "cuts and bins differ. Make the older one again, with its limits in GeV."
+                )
+
+    def mixed_units(self) -> bool:
+        """Whether a column was in the file's own unit for some events, and in GeV for others."""
+        scaled = {
+            (k, _unscaled(text, _BY_EVENT)) for k, text in self.definitions if _BY_EVENT in text
+        }
+        return any((k, _unscaled(text, "")) in scaled for k, text in self.definitions)
+
     def check_disjoint(self, other: "Provenance") -> None:
+        self.check_units(other)
         for key, ranges in other.entries.items():
             path = other.paths[key[0]]
             _union(self._ranges(*key, path), ranges, f"{path} ({key[1]})")
@@ -161,6 +185,10 @@ class Provenance:
             set(map(str, data["hints"])),
             set(map(str, data["versions"])),
         )
+
+
+def _unscaled(text: str, divisor: str) -> str:
+    return text.replace(divisor, "").replace("(", "").replace(")", "")
 
 
 def _file_id(file: dict[str, Any]) -> str:

@@ -150,3 +150,14 @@ def test_trees_with_the_same_cells_but_other_weights_are_added_up(cli, tmp_path)
     trees = {f"event{k}": {"phi": PHI, "w": STATUS + k} for k in range(3)}
     found = cli("run", write_trees(tmp_path / "f.root", trees), "--json").json
     assert found["classes"][0]["events"] == 72
+
+
+def test_p_and_m_are_a_momentum_and_a_mass_only_if_their_values_are(cli, tmp_path):
+    columns = {"phi": PHI, "pt": PT, "p": PT / 2, "m": STATUS}
+    path = write_tree(tmp_path / "a.root", columns)
+    assert cli("run", path, "--track-cut", "energy > 1").refused("--define")
+    assert cli("run", path, "--define", "p=pt", "--track-cut", "mass > 1").refused("mothers")
+    assert cli("run", path, "--define", "mass=0", "--track-cut", "energy > 1").refused("below pt")
+    path = write_tree(tmp_path / "b.root", columns | {"p": 2 * PT, "m": MASS})
+    heavy = np.hypot(2 * PT, MASS) > 1.5
+    assert_tracks(cli("run", path, "--track-cut", "energy > 1.5", "--json"), PHI[heavy])

@@ -192,3 +192,30 @@ def test_real_files_give_the_same_through_coffea(shared, name, tree, schema, eve
     expected = counts(lyzflow.analyze(path, lyzflow.Config(**settings)))
     assert expected[1] > 0
     assert counts(through_coffea(path, tree, schema, **settings))[:2] == expected[:2]
+
+
+def test_epos_nuclei_are_charged_and_an_unknown_code_is_warned_of(cli, tmp_path):
+    cut = ["--track-cut", "ist == 0 and charge > 0", "--json"]
+    path = write_tree(tmp_path / "a.root", EPOS | {"id": 16 + STATUS}, "teposevent")
+    assert_tracks(outcome := cli("run", path, *cut), PHI)
+    assert "code" not in outcome.err
+    path = write_tree(tmp_path / "b.root", EPOS | {"id": 119 + STATUS**3}, "teposevent")
+    assert "does not know" in cli("run", path, *cut).err
+    assert "does not know" not in cli("run", path, *cut[2:]).err
+
+
+def test_a_state_whose_momenta_were_left_in_mev_does_not_merge_in_silence():
+    def states(columns, in_format_1, **settings):
+        config = lyzflow.Config(track_cut="pt > 0.5", **settings)
+        new, old = (lyzflow.Accumulator(config).fill(columns) for _ in range(2))
+        assert not [text for text in (new + old).result().warnings if "MeV" in text]
+        old._provenance.definitions = {("pt", in_format_1)}
+        return new, old
+
+    jets = {"EventInfoAuxDyn.runNumber": ENTRY, "Jets.pt": 1000 * PT, "Jets.phi": PHI}
+    new, old = states(jets, "Jets.pt", collection="Jets")
+    with pytest.raises(lyzflow.InputError, match="in MeV in the other"):
+        new + old
+    hepmc = {"particles.momentum.m_v1": PX, "particles.momentum.m_v2": PY, "momentum_unit": B > 0}
+    new, old = states(hepmc, "hypot(particles.momentum.m_v1, particles.momentum.m_v2)")
+    assert [text for text in (new + old).result().warnings if "If that was MeV" in text]

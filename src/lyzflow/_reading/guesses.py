@@ -18,6 +18,8 @@ from lyzflow._types import Array
 if TYPE_CHECKING:
     from lyzflow._reading.events import Events
 
+_CHECKED = ("pdg", "charge", "energy", "p", "mass", "GeV")
+_TELLING = ("charge", "mass")  # a column with such a name is no guess
 _GEV_LIMIT = 20  # a limit on pt below this is meant in GeV
 
 
@@ -25,7 +27,7 @@ def verify(scope: Scope, text: str) -> None:
     """Look at the first values of each column that an expression takes for a quantity."""
     table = scope.table
     for quantity, column in scope.guesses(text):
-        if quantity not in ("pdg", "charge", "energy", "GeV") or "charge" in column.lower():
+        if quantity not in _CHECKED or any(word in column.lower() for word in _TELLING):
             continue
         values, where = plausible.sample(table, column), f'{table.origin}: "{column}"'
         if quantity == "pdg" and len(odd := plausible.not_pdg(values, "pdg" in column.lower())):
@@ -46,6 +48,16 @@ def verify(scope: Scope, text: str) -> None:
                 f"\"{text}\" needs. Say what it is, as in --define 'mass=`{column}`', and define "
                 "energy if you use it."
             )
+        if quantity == "p" and not plausible.is_energy(values, _momentum(scope, len(values), "p")):
+            raise InputError(
+                f'{where} is often negative or below pt, so it is not the momentum that "{text}" '
+                "needs. Name that with --define p=EXPR."
+            )
+        if quantity == "mass" and not plausible.may_be_masses(values):
+            raise InputError(
+                f'{where} does not hold masses, which "{text}" needs, but perhaps the indices of '
+                "mothers. Name them with --define mass=EXPR."
+            )
         if quantity == "GeV" and plausible.is_in_mev(values):
             raise InputError(
                 f'{where} seems to be in MeV, but "{text}" takes the mass in GeV from the PDG '
@@ -53,11 +65,11 @@ def verify(scope: Scope, text: str) -> None:
             )
 
 
-def _momentum(scope: Scope, size: int) -> Array:
+def _momentum(scope: Scope, size: int, without: str = "") -> Array:
     """Return as much of the first momenta as the stored components give."""
     table = scope.table
     for names in (("px", "py", "pz"), ("pt", "eta"), ("p",), ("pt",)):
-        found = [stored(table, scope.prefix, name) for name in names]
+        found = [stored(table, scope.prefix, name) for name in names if name != without]
         parts = [plausible.sample(table, column) for column in found if column]
         if len(parts) == len(names) and all(len(part) == size for part in parts):
             if "eta" in names:
@@ -104,12 +116,26 @@ def hints(events: "Events", scope: Scope, config: Config) -> Iterator[str]:
         unused = column not in [name for cut in cuts for name in scope.columns(cut)]
         if unused and not events.condition(needs["cut"]).values.all():
             yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'
+    if needs and column and _lacks_codes(events, scope, config, needs["cut"]):
+        yield (
+            "some particles have a code of the generator's own that lyzflow does not know, so "
+            "their pdg is 0, and they fail every cut on the charge. Cut on that code itself."
+        )
     for text in filter(None, (config.track_cut, config.reference, config.weight)):
         if _has_limit_in_gev(text) and plausible.is_in_mev(events.evaluate("pt").values[:1000]):
             yield (
                 f'pt seems to be in MeV, but "{text}" in GeV. Give the limits in the unit of the '
                 "file."
             )
+
+
+def _lacks_codes(events: "Events", scope: Scope, config: Config, final: str) -> bool:
+    """Whether the settings use a preset's translation into PDG codes where it has none."""
+    if not (scope.preset and "where" in scope.preset.tracks.get("pdg", "") and scope.knows("pdg")):
+        return False
+    codes = scope.expand("pdg")
+    used = any(codes in scope.of(bins).expand(text).walk() for text, bins in config._expressions())
+    return used and bool(events.condition(f"({final}) and pdg == 0").values.any())
 
 
 def _has_limit_in_gev(text: str) -> bool:

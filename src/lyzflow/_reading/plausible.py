@@ -13,6 +13,7 @@ _ENOUGH = 20  # values, before the absence of something says anything
 _ROUNDING = 0.98  # an energy with few bits can fall this far below the momentum
 _MEV = 100.0  # a median pt between that of soft tracks in MeV, and that of jets in GeV
 _HEAVIEST_CHARGE = 120
+_MUON_MEV = 100  # roughly; no hadron is lighter
 
 
 def sample(table: Table, name: str) -> Array:
@@ -51,6 +52,13 @@ def is_mass(values: Array, px: Array, py: Array, pz: Array) -> bool:
     """Tell a mass from an energy: it can be below the momentum, and it has few values."""
     few = len(values) >= _ENOUGH and 10 * len(np.unique(values)) < len(values)
     return few or not is_energy(values, np.sqrt(px**2 + py**2 + pz**2))
+
+
+def may_be_masses(values: Array) -> bool:
+    """Whether they can be masses in GeV or MeV, and are not a list's small whole numbers."""
+    values = values[np.isfinite(values)]
+    indices = (values == np.rint(values)).all() and np.any((values != 0) & (values < _MUON_MEV))
+    return not (len(values) >= _ENOUGH and (indices or np.mean(values < -0.1) > _STRAY))
 
 
 def is_in_mev(momenta: Array) -> bool:
