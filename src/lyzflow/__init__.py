@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lyzflow import plot
-    from lyzflow._config import Config
-    from lyzflow._errors import InputError
-    from lyzflow._result import Result
+    from lyzflow._common.errors import InputError
+    from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
-    from lyzflow._simulation import simulate
+    from lyzflow._running.tagging import tag
+    from lyzflow._settings.config import Config
+    from lyzflow._simulation.toy import simulate
     from lyzflow._state.accumulator import Accumulator
     from lyzflow._state.loading import load, load_profile
     from lyzflow._state.profile import Profile
-    from lyzflow._tagging import tag
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,16 +34,16 @@ __all__ = [
 # Each name is imported on first use, so that `lyzflow --help` does not wait for Numba.
 _HOMES = {
     "Accumulator": "_state.accumulator",
-    "Config": "_config",
-    "InputError": "_errors",
+    "Config": "_settings.config",
+    "InputError": "_common.errors",
     "Profile": "_state.profile",
-    "Result": "_result",
+    "Result": "_results.result",
     "analyze": "_running.analysis",
     "calibrate": "_running.analysis",
     "load": "_state.loading",
     "load_profile": "_state.loading",
-    "simulate": "_simulation",
-    "tag": "_tagging",
+    "simulate": "_simulation.toy",
+    "tag": "_running.tagging",
 }
 
 

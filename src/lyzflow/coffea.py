@@ -3,13 +3,13 @@
 from contextlib import ExitStack
 from typing import Any
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError, import_extra
-from lyzflow._provenance import Piece
+from lyzflow._common.errors import InputError, import_extra
 from lyzflow._reading.chunks import ChunkTable
 from lyzflow._reading.events import events_of
 from lyzflow._reading.files import identity_at
+from lyzflow._reading.provenance import Piece
 from lyzflow._reading.tables import ArrayTable
+from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 
 __all__ = ["FlowProcessor"]

@@ -11,8 +11,8 @@ from samples import events_of, flowing, result_of
 from support import PT, measure
 
 import lyzflow
-from lyzflow._config import METHOD_NAMES
-from lyzflow._status import Flag
+from lyzflow._estimates.status import Flag
+from lyzflow._settings.config import METHOD_NAMES
 
 
 def numbers(pattern, text):

@@ -6,8 +6,8 @@ import pytest
 from support import J01, PT, agrees, differs, measure, true_flow
 
 import lyzflow
-from lyzflow._config import METHOD_NAMES
-from lyzflow._methods import formulas
+from lyzflow._paper import equations
+from lyzflow._settings.config import METHOD_NAMES
 
 
 def test_every_method_finds_the_generated_flow(events):
@@ -156,7 +156,7 @@ def test_low_resolution_recommends_the_cumulant():
 
 
 def test_the_papers_rounded_statements():
-    assert formulas.resolution(np.array([1, 1.5])) == pytest.approx([0.710, 0.863], abs=5e-4)
+    assert equations.resolution(np.array([1, 1.5])) == pytest.approx([0.710, 0.863], abs=5e-4)
     for chi, ratio in ((1.5, 1.31), (1, 2.23), (0.8, 4.14), (0.6, 17.9)):
-        standard = 2**-0.5 / formulas.resolution(chi)
-        assert formulas.differential_error(chi, 5, 1) / standard == pytest.approx(ratio, rel=5e-3)
+        standard = 2**-0.5 / equations.resolution(chi)
+        assert equations.differential_error(chi, 5, 1) / standard == pytest.approx(ratio, rel=5e-3)

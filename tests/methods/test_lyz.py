@@ -225,7 +225,9 @@ def test_selections_collections_and_several_axes_agree(events):
         "selected": {"axes": {"pt": PT}, "select": "charge > 0"},
         "apart": {"axes": {"pt": PT}, "collection": "jets"},
     }
-    found = measure(arrays, bins=bins, reference="charge < 0", methods=lyzflow._config.METHOD_NAMES)
+    found = measure(
+        arrays, bins=bins, reference="charge < 0", methods=lyzflow._settings.config.METHOD_NAMES
+    )
     for name, estimate in found.methods.items():
         both, selected, apart = (estimate.differential[key].value for key in bins)
         assert np.isfinite(selected).all(), name

@@ -13,7 +13,7 @@ import pytest
 from support import assert_same
 
 import lyzflow
-from lyzflow._paths import public
+from lyzflow._common.paths import public
 from lyzflow._reading import remote
 
 

@@ -9,7 +9,7 @@ import pytest
 from support import PT, assert_same
 
 import lyzflow
-from lyzflow._provenance import Piece, Provenance
+from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._running.tasks import divide
 
 CONFIG = lyzflow.Config(bins={"pt": PT}, methods="lyz,qc4,ep")

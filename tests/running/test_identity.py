@@ -9,7 +9,7 @@ import uproot
 from support import PT, assert_same, write_tree
 
 import lyzflow
-from lyzflow._provenance import Piece, Provenance
+from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._running import checkpoint
 
 

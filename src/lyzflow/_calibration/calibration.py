@@ -10,8 +10,8 @@ from functools import cached_property, partial
 import numpy as np
 
 from lyzflow._calibration import cells, phi_weights
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._kernels import census
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import transform
@@ -19,8 +19,8 @@ from lyzflow._methods import summed_methods
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Measured, Selection, select
 from lyzflow._selection.selected import mask_or_empty, times
+from lyzflow._settings.config import Config
 from lyzflow._sums import Corrected
-from lyzflow._types import Array
 
 WEIGHTS, CENTRES, FLATTENING = "weights", "centres", "flattening"
 # For each class, on average over its tracks: one event's share of the mean that recentres it, the

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from lyzflow._config import Config, Measurement
+from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.phase import TURN
 from lyzflow._selection import Measured, Objects, Selection
-from lyzflow._types import Array
+from lyzflow._settings.config import Config, Measurement
 
 PHI_BINS = 72
 RUN, CLASS, REGION, KIND = range(4)  # the dimensions of a table of cells

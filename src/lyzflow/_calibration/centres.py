@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 # Subtracting the mean of N events or objects lowers a correlation by 1/N. With fewer than these,
 # a cell takes the correction of a wider one.

@@ -15,16 +15,16 @@ from lyzflow._calibration.calibration import (
     centres_name,
 )
 from lyzflow._calibration.cells import CLASS, REGION, RUN
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import add_moments
-from lyzflow._provenance import Piece, Provenance
 from lyzflow._reading import Events
+from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._selection import Measured, Objects, Selection
 from lyzflow._selection.selected import both
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums
-from lyzflow._types import Array
 
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._kernels.phase import TURN
 from lyzflow._reading.files import read_histograms
 from lyzflow._selection.tracks import Collection
-from lyzflow._types import Array
+from lyzflow._settings.config import Config
 
 _PREFIX = "given"
 

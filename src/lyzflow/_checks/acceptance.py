@@ -8,16 +8,16 @@ import numpy as np
 from lyzflow._calibration.calibration import CENTRES
 from lyzflow._calibration.centres import SHORT_RUN
 from lyzflow._checks import azimuths
+from lyzflow._checks.distortions import TOLERANCE, Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.shifts import TOLERANCE, Shift
 from lyzflow._checks.sums import SIDES
-from lyzflow._config import Config
-from lyzflow._estimates import CumulantEstimate, Estimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import CumulantEstimate, Estimate
+from lyzflow._estimates.status import Doubt
 from lyzflow._methods import correlators, lattice
-from lyzflow._methods.formulas import J01
 from lyzflow._methods.roots import FLOW_FACTOR
-from lyzflow._status import Doubt
-from lyzflow._types import Array
+from lyzflow._paper.equations import J01
+from lyzflow._settings.config import Config
 
 # Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
 _RUN_FACTOR = 0.4
@@ -56,7 +56,7 @@ class _Seen:
         return max(float(self.shares @ abs(offset) ** 2) for offset in self.by_run())
 
 
-def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
+def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     """Yield the shift from the offset of all runs together, and the rest from their differences."""
     config, offsets = subject.config, subject.evidence.offsets
     first, second = SIDES if subject.gapped else (0, 0)
@@ -73,11 +73,11 @@ def uneven_acceptance(subject: Subject) -> Iterator[Shift]:
             where = " on one side of η = 0" if subject.gapped else ""
             cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
         bound = not (subject.zeros and whole and config.acceptance == "none")
-        yield Shift("uneven_acceptance", common, cause, remedy(config), bound)
+        yield Distortion("uneven_acceptance", common, cause, remedy(config), bound)
     if np.any(deviations):
         size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
         cause = "the acceptance differs between runs or files"
-        yield Shift("acceptance_by_run", size, cause, remedy_by_run(config), bound=True)
+        yield Distortion("acceptance_by_run", size, cause, remedy_by_run(config), bound=True)
 
 
 def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> Doubt | None:
@@ -179,7 +179,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
     return np.asarray(abs(subject.value - own) + mixed * (flow + abs(subject.value)) + response)
 
 
-def harmonic_leak(subject: Subject) -> Iterator[Shift]:
+def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     """A leak is a second, independent flow, too."""
     evidence, measurement, n = subject.evidence, subject.measurement, subject.config.harmonic
     cause = (
@@ -190,21 +190,23 @@ def harmonic_leak(subject: Subject) -> Iterator[Shift]:
         # The hole distorts both the objects' harmonic and the plane. The factor is from toys.
         power = evidence.once(azimuths.uneven_power)
         size = subject.flow * power[np.array([n, 2 * n]) % len(power)].sum() / 2
-        yield Shift("harmonic_leak", np.full(len(subject.value), size), cause, remedy, bound=True)
+        yield Distortion(
+            "harmonic_leak", np.full(len(subject.value), size), cause, remedy, bound=True
+        )
         return
     ratio = evidence.once(azimuths.leak) / subject.flow
     if subject.zeros or subject.order > 2:
         share = 1 - (1 - min(_LEAK_MARGIN * ratio, 1) ** 4) ** 0.25
-        yield Shift("harmonic_leak", subject.value * share, cause, remedy, bound=True)
+        yield Distortion("harmonic_leak", subject.value * share, cause, remedy, bound=True)
         return
     part, own = min(ratio, 1) ** 2, np.ones(1)
     if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
         own = evidence.calibration.relative_offsets(evidence.class_index, subject.bins)
     share = np.where(part < 1, 1 - (1 - own * part) / np.sqrt(1 - part), 1)
-    yield Shift("harmonic_leak", subject.value * share, cause, f"{remedy}; qc4 suffers less")
+    yield Distortion("harmonic_leak", subject.value * share, cause, f"{remedy}; qc4 suffers less")
 
 
-def small_calibration(subject: Subject) -> Iterator[Shift]:
+def small_calibration(subject: Subject) -> Iterator[Distortion]:
     """An event is part of the mean that recentres it, and so loses a little of its own Q."""
     evidence = subject.evidence
     if subject.config.acceptance == "none" and subject.method != "ep":
@@ -215,7 +217,7 @@ def small_calibration(subject: Subject) -> Iterator[Shift]:
         # Pairs lose the event's noise too, and gain that of the mean.
         noise = 0 if subject.gapped else 1 / (subject.flow**2 * subject.sample.multiplicity)
         share = cells["restored"] + (cells["mean share"] / 2 - cells["own share"]) * (1 + noise)
-    yield Shift(
+    yield Distortion(
         "small_calibration",
         share * subject.value,
         "the acceptance is measured on so few events that recentring distorts their flow",

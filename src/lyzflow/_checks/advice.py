@@ -7,12 +7,12 @@ import numpy as np
 from lyzflow._checks import acceptance, azimuths, objects, sides
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.sums import SIDES, SLICES_PER_OCTAVE
-from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
-from lyzflow._config import Config
-from lyzflow._estimates import OK, UNDETERMINED, Estimate, ZeroEstimate
-from lyzflow._methods.formulas import GOOD_CHI, HOPELESS_CHI
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, ZeroEstimate
 from lyzflow._methods.sample import Sample
-from lyzflow._types import Array
+from lyzflow._paper.equations import GOOD_CHI, HOPELESS_CHI
+from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
+from lyzflow._settings.config import Config
 
 # Lee-Yang zeros keep a bias of up to 3 |a_n|², which is 1% here.
 _UNEVEN_OFFSET = 0.06

@@ -4,8 +4,8 @@ import numpy as np
 
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.sums import SIDES
-from lyzflow._status import Doubt
-from lyzflow._types import Array
+from lyzflow._common.types import Array
+from lyzflow._estimates.status import Doubt
 
 _TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
 _SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²

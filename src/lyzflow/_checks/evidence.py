@@ -11,12 +11,12 @@ from lyzflow._calibration import Calibration
 from lyzflow._checks import sums as summed
 from lyzflow._checks.offsets import Offsets
 from lyzflow._checks.slices import Slices
-from lyzflow._config import Config, Measurement
-from lyzflow._estimates import CumulantEstimate, Estimate, ZeroEstimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.sample import Sample
-from lyzflow._types import Array
+from lyzflow._settings.config import Config, Measurement
 
 Found = TypeVar("Found")
 

@@ -7,10 +7,10 @@ import numpy as np
 from lyzflow._checks import advice
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.wide import NARROWER
-from lyzflow._estimates import OK, Estimate, ZeroEstimate
-from lyzflow._methods import formulas
+from lyzflow._estimates.records import OK, Estimate, ZeroEstimate
+from lyzflow._estimates.status import Doubt, doubted_throughout
 from lyzflow._methods.zeros import SURE
-from lyzflow._status import Doubt, doubted_throughout
+from lyzflow._paper import equations
 
 _SIGNIFICANT = 3.0  # σ
 _AIM = SURE + 1  # σ to expect, so that most samples reach what they need
@@ -47,8 +47,8 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
     flow, measured = np.sqrt(pairs), zero.V
     if four and four.status == OK and four.value:
         measured = (four.value - (four.error or 0)) * unit  # one that passed tends to be high
-    chi = formulas.resolution_parameter(min(flow, measured or flow), sample.q_variance)
-    expected = formulas.expected_significance(chi, evidence.config.angles, sample.effective_events)
+    chi = equations.resolution_parameter(min(flow, measured or flow), sample.q_variance)
+    expected = equations.expected_significance(chi, evidence.config.angles, sample.effective_events)
     if not measured and expected > (zero.significance or 0) + SURE:
         return Doubt(
             "fluctuations",
@@ -70,7 +70,9 @@ def _with_a_weight(evidence: Evidence, chi: float, needed: float) -> str:
         return ""
     measured = _measured_gain(evidence)
     gain = measured or _USUAL_GAIN
-    before, after = (formulas.expected_significance(c, config.angles, 1) for c in (chi, gain * chi))
+    before, after = (
+        equations.expected_significance(c, config.angles, 1) for c in (chi, gain * chi)
+    )
     if not after > 1.05 * before:
         return ". A weight that rises with pT would not help here"
     return (

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.shifts import Shift
 from lyzflow._checks.sums import SIGN_FIELDS, named
-from lyzflow._config import Config
-from lyzflow._methods.formulas import J01
+from lyzflow._common.types import Array
+from lyzflow._estimates.status import Doubt
 from lyzflow._methods.roots import FLOW_FACTOR
-from lyzflow._status import Doubt
-from lyzflow._types import Array
+from lyzflow._paper.equations import J01
+from lyzflow._settings.config import Config
 
 _J1_PEAK = 1.84
 _USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
@@ -23,7 +23,7 @@ SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
 LIGHTER = "Keep those tracks out of the reference, cap their weight if it grows, as in min(pt, 2)"
 
 
-def heavy_objects(subject: Subject) -> Iterator[Shift]:
+def heavy_objects(subject: Subject) -> Iterator[Distortion]:
     """Jets and heavy tracks show only in bins, so the integrated value's shift is from those."""
     if subject.bins is not None:
         yield from _in_clusters(subject)
@@ -31,15 +31,15 @@ def heavy_objects(subject: Subject) -> Iterator[Shift]:
     found = []
     for k, measurement in enumerate(subject.config._measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
-        for shift in _in_clusters(replace(subject, value=value, bins=k)):
-            size = np.nansum(shift.size * subject.sample.share_of_q(k))
+        for distortion in _in_clusters(replace(subject, value=value, bins=k)):
+            size = np.nansum(distortion.size * subject.sample.share_of_q(k))
             size /= 1 if subject.zeros else subject.order
-            found.append(replace(shift, size=np.array([size]), bound=True))
+            found.append(replace(distortion, size=np.array([size]), bound=True))
     if found:
-        yield max(found, key=lambda shift: float(shift.size[0]))
+        yield max(found, key=lambda distortion: float(distortion.size[0]))
 
 
-def _in_clusters(subject: Subject) -> Iterator[Shift]:
+def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     """Find the share of Σ|w| that goes along with an object, as its jet does, and its effect."""
     config, sample, flow = subject.config, subject.sample, subject.flow
     assert subject.bins is not None
@@ -61,13 +61,13 @@ def _in_clusters(subject: Subject) -> Iterator[Shift]:
         size = size + 4 * share**2 * pairs / flow**3
         cause = "some tracks come in large clusters, such as jets"
         remedy = "Keep those tracks out of the reference, or use --eta-gap"
-        yield Shift("heavy_objects", size, cause, remedy, bound=True)
+        yield Distortion("heavy_objects", size, cause, remedy, bound=True)
 
 
-def in_the_divisor(share: Array, usual: float, flow: float) -> Shift:
+def in_the_divisor(share: Array, usual: float, flow: float) -> Distortion:
     """An object that enlarges the divisor moves its events off the zero, so its own term counts."""
     own = special.j1(np.minimum(J01 * share / flow, _J1_PEAK))
-    return Shift(
+    return Distortion(
         "heavy_objects",
         J01 * np.maximum(share - usual, 0) * own,
         "some objects, or their jets, hold much of the Σ|w| that Q is divided by",
@@ -97,13 +97,15 @@ def signed_share(evidence: Evidence, bins: int | None) -> Array:
     return np.array([sums["signed"] / sums["gW"] if sums["gW"] else 1])
 
 
-def negative_weights(subject: Subject) -> Iterator[Shift]:
+def negative_weights(subject: Subject) -> Iterator[Distortion]:
     share, whole = (signed_share(subject.evidence, k) for k in (subject.bins, None))
     if not (subject.config.harmonic % 2 and abs(whole[0]) < _FOLDED):
         yield by_magnitude(subject.config, subject.value, share)
 
 
-def by_magnitude(config: Config, value: Array, share: Array) -> Shift:
+def by_magnitude(config: Config, value: Array, share: Array) -> Distortion:
     folded = bool(config.harmonic % 2) & (abs(share) < _FOLDED)
     cause = "some track weights are negative, and count by their magnitude in the denominator"
-    return Shift("negative_weights", np.where(folded, 0, value * (1 - 1 / share)), cause, SIGNED)
+    return Distortion(
+        "negative_weights", np.where(folded, 0, value * (1 - 1 / share)), cause, SIGNED
+    )

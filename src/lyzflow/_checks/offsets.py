@@ -3,8 +3,8 @@
 import numpy as np
 
 from lyzflow._checks.sums import RUN_FIELDS, SIDES, named
+from lyzflow._common.types import Array
 from lyzflow._methods.sample import Sample
-from lyzflow._types import Array
 
 _SIGNIFICANT = 9  # |a|² over its variance; noise passes with P = e⁻⁹
 

@@ -10,20 +10,20 @@ from functools import cached_property
 
 import numpy as np
 
-from lyzflow._axes import Axis
 from lyzflow._calibration import centres
-from lyzflow._checks import acceptance, objects, shifts, wide
-from lyzflow._checks.shifts import Shift
+from lyzflow._checks import acceptance, distortions, objects, wide
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.sums import named
-from lyzflow._config import Config
-from lyzflow._estimates import OK, Differential, Estimate
-from lyzflow._jackknife import Jackknife
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import OK, Differential, Estimate
+from lyzflow._estimates.status import Doubt, doubted_bins
 from lyzflow._kernels import combine
 from lyzflow._kernels import profile as kernel
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._methods.differential import Bins, Population, differential
-from lyzflow._status import Doubt, doubted_bins
-from lyzflow._types import Array
+from lyzflow._settings.axes import Axis
+from lyzflow._settings.config import Config
 
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
@@ -127,15 +127,15 @@ class Means:
         """
         value, error = bins.value.ravel(), bins.error.ravel()
         sizes = self._shifts(value, flow) if self._complete else self._of_format_1(value, offset)
-        found = list(shifts.doubts(sizes, value, error))
+        found = list(distortions.doubts(sizes, value, error))
         return doubted_bins(bins, found), [doubt for _, doubt in found]
 
-    def _of_format_1(self, value: Array, offset: float) -> list[Shift]:
+    def _of_format_1(self, value: Array, offset: float) -> list[Distortion]:
         cause = "a profile of format 1 cannot recentre its objects"
         size = _NOT_RECENTRED * offset**2 * value * (self._config.acceptance != "none")
-        return [Shift("uneven_acceptance", size, cause, "Fill it again", bound=True)]
+        return [Distortion("uneven_acceptance", size, cause, "Fill it again", bound=True)]
 
-    def _shifts(self, value: Array, flow: float) -> list[Shift]:
+    def _shifts(self, value: Array, flow: float) -> list[Distortion]:
         config, moments, events = self._config, self._moments, self._events
         tracks = (events["gM"] / events["g"])[0].real
         flow = flow / tracks.item() if config.normalize == "none" else flow
@@ -145,7 +145,7 @@ class Means:
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if config.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
-            found.append(Shift("uneven_acceptance", size, cause, acceptance.remedy(config)))
+            found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(config)))
         if config.normalize == "sum":
             pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
             share = (moments["uzQ*"] / moments["|u|"])[0].real - value * pairs / flow

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.shifts import Shift
 from lyzflow._checks.sums import SIDE_FIELDS, SIDES, named
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 _SIGNIFICANT = 3.0  # σ
 REMEDY = "Use lyz, or cumulants without a gap"
 
 
-def unequal_sides(subject: Subject) -> Iterator[Shift]:
+def unequal_sides(subject: Subject) -> Iterator[Distortion]:
     """Every object gets the geometric mean of the two sides' flows, in place of its own side's."""
     evidence = subject.evidence
     if not subject.gapped or (flows := evidence.once(unequal_flows)) is None:
@@ -22,7 +22,7 @@ def unequal_sides(subject: Subject) -> Iterator[Shift]:
     if subject.bins is not None:
         shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
     ideal = flows @ shares / shares.sum(axis=0) / np.sqrt(flows.prod())
-    yield Shift("unequal_sides", subject.value * (1 - ideal), in_words(flows), REMEDY)
+    yield Distortion("unequal_sides", subject.value * (1 - ideal), in_words(flows), REMEDY)
 
 
 def in_words(flows: Array) -> str:

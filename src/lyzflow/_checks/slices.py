@@ -4,7 +4,7 @@ import numpy as np
 
 from lyzflow._checks.offsets import Offsets
 from lyzflow._checks.sums import SLICE_FIELDS, named
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 _DEGREE = 3  # of the trend; flow rises and falls again over all centralities
 _SIGNIFICANT = 3.0  # σ that a term of the trend needs

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from lyzflow._calibration import Calibration
-from lyzflow._checks import acceptance, advice, azimuths, missing, objects, shifts, sides, wide
+from lyzflow._checks import acceptance, advice, azimuths, distortions, missing, objects, sides, wide
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._config import Config
-from lyzflow._estimates import ClassResult, Estimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ClassResult, Estimate
+from lyzflow._estimates.status import INHERITED, Doubt, doubted_bins, doubted_throughout
 from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.formulas import MAX_FLOW
 from lyzflow._methods.sample import Sample
-from lyzflow._status import INHERITED, Doubt, doubted_bins, doubted_throughout
-from lyzflow._types import Array
+from lyzflow._paper.equations import MAX_FLOW
+from lyzflow._settings.config import Config
 
 # Each yields how far the failure of one assumption moves a value.
 _CHECKS = (
@@ -72,7 +72,7 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
         bins = differential[measurement.name]
         subject = replace(whole, value=bins.value.ravel(), bins=k)
         differential[measurement.name] = doubted_bins(bins, _doubts(subject, bins.error.ravel()))
-    # These come last, so that a bin with the same flag states its own shift.
+    # These come last, so that a bin with the same flag states its own distortion.
     doubts = [doubt for _, doubt in _doubts(whole, np.array([estimate.error], np.float64))]
     return doubted_throughout(replace(estimate, differential=differential), doubts, lead=INHERITED)
 
@@ -81,5 +81,5 @@ def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
     yield from ((int(k), _TOO_LARGE) for k in np.flatnonzero(abs(subject.value) > MAX_FLOW))
     for doubt in filter(None, (objects.autocorrelation(subject), acceptance.off_centre(subject))):
         yield from ((int(k), doubt) for k in np.flatnonzero(np.isfinite(subject.value)))
-    found = [shift for check in _CHECKS for shift in check(subject)]
-    yield from shifts.doubts(found, subject.value, errors)
+    found = [distortion for check in _CHECKS for distortion in check(subject)]
+    yield from distortions.doubts(found, subject.value, errors)

@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lyzflow._config import Config
+from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._reading.names import MULTIPLICITY
 from lyzflow._selection.select import mix
 from lyzflow._selection.selected import RUN_GROUPS
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Norm, Term, Vector
-from lyzflow._types import Array
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16

@@ -12,15 +12,16 @@ from math import comb, factorial
 import numpy as np
 from scipy import special
 
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.shifts import Shift
 from lyzflow._checks.slices import Slices
-from lyzflow._classes import MINIMUM_BIAS
-from lyzflow._estimates import ZeroEstimate
-from lyzflow._methods import correlators, formulas
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ZeroEstimate
+from lyzflow._estimates.status import Doubt
+from lyzflow._methods import correlators
 from lyzflow._methods.roots import FLOW_FACTOR
-from lyzflow._status import Doubt
-from lyzflow._types import Array
+from lyzflow._paper import equations
+from lyzflow._reading.minimum_bias import MINIMUM_BIAS
 
 _GRID = np.linspace(0, 1, 201)[:, None]
 NARROWER = "Use narrower classes, in centrality or in multiplicity"
@@ -30,7 +31,7 @@ NARROWER = "Use narrower classes, in centrality or in multiplicity"
 _Model = tuple[float, Array, Callable[[Array], Array]]
 
 
-def wide_class(subject: Subject) -> Iterator[Shift]:
+def wide_class(subject: Subject) -> Iterator[Distortion]:
     """Yield the largest shift that any slicing and any model gives."""
     if subject.evidence.offsets.variance() > subject.flow**2 / 2:
         return  # holes that differ by run swamp the trend, and are reported by themselves
@@ -48,7 +49,7 @@ def wide_class(subject: Subject) -> Iterator[Shift]:
             largest = np.where(abs(share) > abs(largest), share, largest)
     size = largest * subject.value
     if varies:
-        yield Shift(
+        yield Distortion(
             "wide_class", size, "the flow or the nonflow changes across this class", NARROWER
         )
     else:
@@ -64,9 +65,9 @@ def untested(evidence: Evidence) -> Doubt | None:
     return Doubt("wide_class", f"{text}. {NARROWER}")
 
 
-def event_weighting(size: Array) -> Shift:
+def event_weighting(size: Array) -> Distortion:
     cause = "the multiplicity varies, and events count differently here than in the reference"
-    return Shift("event_weighting", size, cause, NARROWER)
+    return Distortion("event_weighting", size, cause, NARROWER)
 
 
 def _models(subject: Subject, slices: Slices) -> Iterator[_Model]:
@@ -124,9 +125,9 @@ def _two_particles(subject: Subject, slices: Slices, partners: Array) -> _Model:
 def _event_plane(slices: Slices) -> _Model:
     flow = np.sqrt(slices.correlation)
     chi = flow * np.sqrt(slices.multiplicity)
-    halves = _mean(formulas.resolution(chi / np.sqrt(2)) ** 2, slices.tracks)
-    resolution = formulas.resolution(np.sqrt(2) * formulas.chi_of(np.sqrt(halves)))
-    seen = flow * formulas.resolution(chi) / resolution
+    halves = _mean(equations.resolution(chi / np.sqrt(2)) ** 2, slices.tracks)
+    resolution = equations.resolution(np.sqrt(2) * equations.chi_of(np.sqrt(halves)))
+    seen = flow * equations.resolution(chi) / resolution
     return float(_mean(seen, slices.tracks)), flow, lambda counts: _mean(seen, counts)
 
 
@@ -165,7 +166,7 @@ def _zeros(subject: Subject, slices: Slices, flows: Array) -> _Model:
     assert estimate.V is not None
     scale = slices.total if config.normalize == "none" else np.ones_like(slices.total)
     weights = slices.events if config._events_count_alike else slices.tracks
-    r = formulas.J01 / estimate.V * scale
+    r = equations.J01 / estimate.V * scale
     # The product has no term of a track with itself.
     square = slices.correlation + (subject.method != "lyz-product") / slices.multiplicity
 

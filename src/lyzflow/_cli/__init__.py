@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(as_meant(sys.argv[1:] if argv is None else argv))
     # The matrix products are too small for threads, and starting them costs time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from lyzflow._errors import InputError, MissingExtraError
+    from lyzflow._common.errors import InputError, MissingExtraError
 
     try:
         from lyzflow._cli import commands

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import lyzflow
-from lyzflow import _kinds
 from lyzflow._cli.settings import gather
-from lyzflow._config import Config
-from lyzflow._errors import InputError, import_extra
-from lyzflow._output import Destination, check_all, make_folder
-from lyzflow._paths import local, public
-from lyzflow._progress import progress_bar
+from lyzflow._common.errors import InputError, import_extra
+from lyzflow._common.output import Destination, check_all, make_folder
+from lyzflow._common.paths import local, public
+from lyzflow._common.progress import progress_bar
+from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files
 from lyzflow._reporting import table
 from lyzflow._reporting.exports import KINDS, Exports
+from lyzflow._settings.config import Config
 
 _CONNECT_SECONDS = 10
 _DEMO_EVENTS: dict[str, Any] = {
@@ -35,7 +35,7 @@ def demo(args: Namespace) -> None:
     config = lyzflow.Config(bins={"pt": "0,0.25,0.5,0.75,1,1.25,1.5,2,2.5,3.5"})
     force = "force" in args
     exports = Exports({"html": page, "plots": folder / "plots"}, force, [])
-    own = Destination(events, _kinds.TOY, force), Destination(state, _kinds.STATE, force)
+    own = Destination(events, kinds.TOY, force), Destination(state, kinds.STATE, force)
     check_all([*own, *exports.files(config)])
     _say(
         "Simulating 12,000 events with v2 = 0.08. Half of the tracks are written twice: nonflow "
@@ -123,7 +123,7 @@ def report(args: Namespace) -> None:
 
 def tag(args: Namespace) -> None:
     force = "force" in args
-    Destination(args.output, _kinds.FRIEND, force, [args.file, args.calibration]).check()
+    Destination(args.output, kinds.FRIEND, force, [args.file, args.calibration]).check()
     result, options = (
         lyzflow.load(args.calibration).result(),
         {"sign": args.sign, "method": args.method},
@@ -151,7 +151,7 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     paths = {name: getattr(args, name) for name in KINDS if name in args}
     exports = Exports(paths, "force" in args, [*inputs, *lists, file_of(config)])
     output = getattr(args, "output", None)
-    state = [Destination(output, _kinds.STATE, exports.force, exports.inputs)] if output else []
+    state = [Destination(output, kinds.STATE, exports.force, exports.inputs)] if output else []
     check_all([*state, *exports.files(config)])
     return exports
 

@@ -5,10 +5,10 @@ import tomllib
 from argparse import Namespace
 from typing import Any
 
-from lyzflow._axes import named, parse_axis
-from lyzflow._config import MEASUREMENT_KEYS, SETTINGS, Config, known_keys
-from lyzflow._errors import InputError
-from lyzflow._text import read_text
+from lyzflow._common.errors import InputError
+from lyzflow._common.text import read_text
+from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.config import MEASUREMENT_KEYS, SETTINGS, Config, known_keys
 
 _BY_NAME = {"define": "EXPR", "bins": "EDGES", "acceptance_by": "EDGES"}
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression import pdg
 from lyzflow._expression.tree import ARITY
-from lyzflow._types import Array
 
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
-from lyzflow._errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression.tree import (
     ARITY,
     INDEX,

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 _NUCLEON = 0.931494  # GeV: the atomic mass unit, for nuclei that the tables lack
 

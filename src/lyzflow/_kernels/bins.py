@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-from lyzflow._types import Array
 
 _TILE = 2048  # values compared with every edge while they are in the first-level cache
 _FEW_EDGES = 200  # up to here, comparing with every edge beats a binary search

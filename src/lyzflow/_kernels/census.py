@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN
-from lyzflow._types import Array
 
 # The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
 _EVENT_SHARE, _TRACK_SHARE = 8, 4

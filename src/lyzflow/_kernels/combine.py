@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.simd import LANES, Lanes, if_at_most, load_first, store_first
-from lyzflow._types import Array
 
 
 @kernel

@@ -8,7 +8,7 @@ import numba
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 from lyzflow._kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN, cos_sin
 from lyzflow._kernels.simd import (
@@ -14,7 +15,6 @@ from lyzflow._kernels.simd import (
     store,
     store_first,
 )
-from lyzflow._types import Array
 
 _BATCH = 20  # events at a time, whose phases fit the first-level cache
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.simd import (
     LANES,
@@ -16,7 +17,6 @@ from lyzflow._kernels.simd import (
     rounded,
     store_first,
 )
-from lyzflow._types import Array
 
 TURN = 2 * math.pi
 # Tracks beyond this are dropped before any sum. The kernels still visit them, as angle zero, so

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-from lyzflow._types import Array
 
 # Far beyond the zero the product can overflow. It is then held at this size, which keeps the sums
 # finite and still swamps any signal at that r.

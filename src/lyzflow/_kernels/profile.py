@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-from lyzflow._types import Array
 
 # u is an object's weight times its event's, and |u| has the magnitude of the first only.
 MOMENTS: tuple[str, ...] = ("uzW*", "count", "|u|", "u", "uu", "uzW", "uW", "|u|z", "|u|zz")

@@ -1,7 +1,7 @@
 """The moments of e^{inφ} in cells of the detector, and the correction that they give."""
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-from lyzflow._types import Array
 
 
 @kernel

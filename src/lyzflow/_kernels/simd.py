@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined
-from lyzflow._types import Array
 
 _FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
 LANES = 8 if "+avx512f" in _FEATURES else 4  # doubles in one register

@@ -7,6 +7,7 @@ over the event or bin by bin.
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import harmonic_of
 from lyzflow._kernels.simd import (
@@ -21,7 +22,6 @@ from lyzflow._kernels.simd import (
     store,
     total,
 )
-from lyzflow._types import Array
 
 # The fixed rows: 1, cos nφ, sin nφ, whether the track is in Q, w and |w|. The caller's come next.
 ONE, COS, SIN, MEMBER, WEIGHT, MODULUS, EXTRA = range(7)

@@ -1,6 +1,5 @@
 """The methods. Each is one module with two halves: what it sums, and the estimate from the sums."""
 
-from lyzflow._config import Config
 from lyzflow._methods.base import Method
 from lyzflow._methods.bessel import Bessel
 from lyzflow._methods.cumulants import Cumulant
@@ -8,6 +7,7 @@ from lyzflow._methods.event_plane import EventPlane
 from lyzflow._methods.lyz import SumZeros
 from lyzflow._methods.product import ProductZeros
 from lyzflow._methods.scalar_product import ScalarProduct
+from lyzflow._settings.config import Config
 
 METHODS: dict[str, Method] = {
     "lyz": SumZeros(),

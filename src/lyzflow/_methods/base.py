@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from lyzflow._config import Config
-from lyzflow._estimates import Estimate
-from lyzflow._jackknife import Jackknife
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import Estimate
 from lyzflow._methods.sample import Sample
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Term
-from lyzflow._types import Array
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from lyzflow._config import Config
-from lyzflow._estimates import ZeroEstimate
-from lyzflow._methods import formulas, lattice
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ZeroEstimate
+from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, rows, with_bins
 from lyzflow._methods.zeros import find_zero
+from lyzflow._paper import equations
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums
-from lyzflow._types import Array
 
 
 class Bessel(Method):
@@ -37,8 +38,8 @@ class Bessel(Method):
         estimate, zero = find_zero(sums, sums.tables["lyz"][:, :, 0])
         if zero is None:
             return with_bins(estimate, sums, lambda _: Bins())
-        flow = (formulas.J01 / zero.r).mean(axis=1)
-        r = formulas.J01 / flow
+        flow = (equations.J01 / zero.r).mean(axis=1)
+        r = equations.J01 / flow
         stencil = lattice.Stencil(zero.function.lattice, r[:1])
         near = sums.replicas("lyz_bessel")[..., stencil.index[0]]
         at_zero = np.einsum("jbl,jl->jb", near, stencil.weights(r))
@@ -49,7 +50,7 @@ class Bessel(Method):
             sample = sums.sample.bins[k]
             return Bins(
                 at_zero[:, rows(sums, k)] / sample.weight / norm[:, None],
-                formulas.differential_error(zero.chi, sums.config.angles, sample.effective_count),
+                equations.differential_error(zero.chi, sums.config.angles, sample.effective_count),
             )
 
         return with_bins(estimate, sums, measure)

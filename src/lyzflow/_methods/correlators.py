@@ -9,8 +9,8 @@ from math import comb, factorial
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._sums import EventSums, Norm, Term, Vector
-from lyzflow._types import Array
 
 
 def grid(a: int, b: int) -> Iterator[tuple[int, int]]:

@@ -10,15 +10,15 @@ from math import factorial
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._estimates import CumulantEstimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import CumulantEstimate
+from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._methods import correlators, roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.correlators import count, count_with_object, grid, tuples, with_object
 from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._status import Doubt, doubted, failed
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Norm, Term, Vector
-from lyzflow._types import Array
 
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.

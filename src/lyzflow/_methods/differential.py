@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._axes import Axis
-from lyzflow._estimates import UNDETERMINED, Differential, Estimate
-from lyzflow._jackknife import Jackknife
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate
+from lyzflow._estimates.status import AnyEstimate, Doubt, doubted_bins, failed, repeated
 from lyzflow._methods.base import ClassSums
-from lyzflow._status import AnyEstimate, Doubt, doubted_bins, failed, repeated
-from lyzflow._types import Array
+from lyzflow._settings.axes import Axis
 
 # With fewer objects than this, about one for each subsample, the resampling error is itself vague.
 _FEW_OBJECTS = 20

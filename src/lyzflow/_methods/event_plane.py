@@ -4,15 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._estimates import OK, PlaneEstimate, finite
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, PlaneEstimate, finite
+from lyzflow._estimates.status import Doubt, failed
 from lyzflow._kernels import plane
-from lyzflow._methods import formulas, roots
+from lyzflow._methods import roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._status import Doubt, failed
+from lyzflow._paper import equations
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Norm, Vector
-from lyzflow._types import Array
 
 
 class EventPlane(Method):
@@ -59,8 +60,8 @@ class EventPlane(Method):
         if not correlation[0] > 0:
             cause = Doubt("wrong_sign", "the planes of the two subevents are not correlated")
             return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: Bins())
-        chi = np.sqrt(2) * formulas.chi_of(np.sqrt(correlation))  # with twice the tracks
-        resolution = formulas.resolution(chi)
+        chi = np.sqrt(2) * equations.chi_of(np.sqrt(correlation))  # with twice the tracks
+        resolution = equations.resolution(chi)
         flow = sums.replicas("ep")[:, 0] / sample.track_weight / resolution
         spread = float(sums.jackknife.error(correlation))
         noise = (2 * sample.effective_events) ** -0.5

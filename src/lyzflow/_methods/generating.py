@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from lyzflow._estimates import Curve
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import Curve
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.formulas import J01
-from lyzflow._types import Array
+from lyzflow._paper.equations import J01
 
 _NEWTON_STEPS = 60
 _LONGEST_STEP = 0.02  # of r: short, so that the search stays in the valley where it starts

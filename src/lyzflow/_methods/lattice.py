@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.polynomial import polynomial
 
-from lyzflow._config import Config
-from lyzflow._types import Array
+from lyzflow._common.types import Array
+from lyzflow._settings.config import Config
 
 # Six points an octave and a polynomial through twelve give r_θ to about 1e-8 at χ = 1.
 STEPS, STENCIL = 6, 12

@@ -2,15 +2,16 @@
 
 from collections.abc import Mapping
 
-from lyzflow._config import Config
-from lyzflow._estimates import ZeroEstimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._kernels.lattice import add_lattice
-from lyzflow._methods import formulas, lattice
+from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, rows, with_bins
 from lyzflow._methods.zeros import find_zero
+from lyzflow._paper import equations
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums
-from lyzflow._types import Array
 
 
 class SumZeros(Method):
@@ -42,7 +43,7 @@ class SumZeros(Method):
             sample = sums.sample.bins[k]
             return Bins(
                 zero.flow(table[:, :, rows(sums, k)], sample.weight),
-                formulas.differential_error(zero.chi, sums.config.angles, sample.effective_count),
+                equations.differential_error(zero.chi, sums.config.angles, sample.effective_count),
             )
 
         return with_bins(estimate, sums, measure)

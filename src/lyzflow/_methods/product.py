@@ -9,16 +9,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from lyzflow._config import Config
-from lyzflow._estimates import ZeroEstimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._kernels import combine
 from lyzflow._kernels.product import add_numerators, products
-from lyzflow._methods import formulas, lattice
+from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, with_bins
 from lyzflow._methods.zeros import find_zero
+from lyzflow._paper import equations
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums
-from lyzflow._types import Array
 
 _PRODUCTS_AT_ONCE = 2**20  # 8 MB
 
@@ -75,8 +76,8 @@ class ProductZeros(Method):
             sample, m = sums.sample.bins[k], config._measurements[k].harmonic // config.harmonic
             flow = zero.flow(sums.tables[f"lyz_product_bins{k}"], sample.weight, 1j ** (m - 1))
             return Bins(
-                flow * special.j1(formulas.J01) / special.jv(m, formulas.J01),
-                formulas.differential_error(zero.chi, config.angles, sample.effective_count, m),
+                flow * special.j1(equations.J01) / special.jv(m, equations.J01),
+                equations.differential_error(zero.chi, config.angles, sample.effective_count, m),
             )
 
         return with_bins(estimate, sums, measure, mixed=True)

@@ -6,10 +6,10 @@ from math import factorial
 import numpy as np
 from scipy import special
 
-from lyzflow._estimates import OK, CumulantEstimate, finite
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, CumulantEstimate, finite
+from lyzflow._estimates.status import AnyEstimate, Doubt, doubted, failed
 from lyzflow._methods.base import ClassSums
-from lyzflow._status import AnyEstimate, Doubt, doubted, failed
-from lyzflow._types import Array
 
 FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
 _FALSE_ALARM = 0.001  # how often noise alone may pass for a cumulant: about 3σ

@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._estimates import Distribution
-from lyzflow._jackknife import Jackknife
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import Distribution
 from lyzflow._kernels import census, combine
 from lyzflow._methods import lattice
 from lyzflow._selection.selected import mask_or_empty
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Norm, Term
-from lyzflow._types import Array
 
 # With g the event weight, W = Σ|w|, and ω the event's weight in G. The rest are weighted by ω.
 _MOMENTS = ("events", "tracks", "g", "gW", "gWW", "ω", "ωω")

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._estimates import CumulantEstimate
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import CumulantEstimate
 from lyzflow._methods import roots
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import Bins, with_bins
+from lyzflow._settings.config import Config
 from lyzflow._sums import EventSums, Norm, Term, Vector
-from lyzflow._types import Array
 
 _SIDES = (-1, 1)
 

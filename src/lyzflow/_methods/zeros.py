@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._estimates import OK, ZeroEstimate, finite
-from lyzflow._methods import formulas, lattice
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, ZeroEstimate, finite
+from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.formulas import J01, MAX_FLOW
 from lyzflow._methods.generating import GeneratingFunction
-from lyzflow._status import Doubt, doubted, failed
-from lyzflow._types import Array
+from lyzflow._paper import equations
+from lyzflow._paper.equations import J01, MAX_FLOW
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
@@ -79,10 +80,10 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     if np.any(abs(stencil.overhang) > _OVERHANG):
         return failed(estimate, _outside(sums)), None
 
-    chi = formulas.resolution_parameter(flow[0], sample.q_variance)
+    chi = equations.resolution_parameter(flow[0], sample.q_variance)
     value = flow / sample.flow_unit
     error = finite(sums.jackknife.error(value))
-    analytic = finite(value[0] * formulas.integrated_error(chi, angles, sample.effective_events))
+    analytic = finite(value[0] * equations.integrated_error(chi, angles, sample.effective_events))
     doubt = _doubt(sums, significance, chi, r[0], error)
     estimate = replace(
         doubted(estimate, doubt),
@@ -90,7 +91,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
         error=analytic if error is None else error,
         error_analytic=analytic,
         V=float(flow[0]),
-        bias=finite(value[0] * formulas.relative_bias(value[0], chi)),
+        bias=finite(value[0] * equations.relative_bias(value[0], chi)),
         chi=finite(chi),
         r_theta=tuple(r[0].tolist()),
         d_theta=tuple(d[0].tolist()),
@@ -109,7 +110,7 @@ def _significance(sums: ClassSums, function: GeneratingFunction, mean: Array) ->
     t = _SCAN[deepest]
     chi = 0.5 / np.sqrt(max((crossing / J01) ** 2 - 0.5, 1e-6))  # from σ² = V²(1 + 1/χ²)/2
     events = sums.sample.effective_events
-    expected = formulas.noise(chi, sums.config.angles, events, J01 * t / crossing)
+    expected = equations.noise(chi, sums.config.angles, events, J01 * t / crossing)
     # Repeated events are fewer than they seem, which only the resampling can tell.
     seen = sums.jackknife.error(function.smooth(t / function.spread, slice(None)).real.mean(axis=1))
     return float(-mean[deepest] / np.fmax(expected, seen))
@@ -180,7 +181,7 @@ def _doubt(
     # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
     if sample.correlation > flow**2 / 2:
         chi = min(chi, np.sqrt(sample.correlation / sample.self_variance))
-    expected = formulas.expected_significance(chi, sums.config.angles, sample.effective_events)
+    expected = equations.expected_significance(chi, sums.config.angles, sample.effective_events)
     if min(significance, expected) < SURE:
         return Doubt(
             "weak_zero",

@@ -4,8 +4,8 @@ from contextlib import ExitStack
 from functools import cached_property
 from typing import Any
 
-from lyzflow._provenance import Piece
 from lyzflow._reading.files import open_root
+from lyzflow._reading.provenance import Piece
 from lyzflow._reading.tables import ArrayTable, Table
 from lyzflow._reading.trees import TreeTable
 

@@ -7,9 +7,9 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression.operations import apply
-from lyzflow._types import Array
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._config import Config, Measurement
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression import Node, parse
 from lyzflow._expression.operations import truth
 from lyzflow._expression.tree import INDEX, NAME, NUMBER, QUOTED
@@ -18,7 +18,7 @@ from lyzflow._reading.columns import Column
 from lyzflow._reading.grouping import Grouping
 from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.tables import ArrayTable
-from lyzflow._types import Array
+from lyzflow._settings.config import Config, Measurement
 
 _CHANCE = 0.001  # the share of events that may end in two zeros without being padded
 

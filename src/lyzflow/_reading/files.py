@@ -12,10 +12,10 @@ from typing import Any
 
 import uproot
 
-from lyzflow._errors import InputError, UnreadableFileError, did_you_mean
-from lyzflow._paths import local, public
+from lyzflow._common.errors import InputError, UnreadableFileError, did_you_mean
+from lyzflow._common.paths import local, public
+from lyzflow._common.text import read_text
 from lyzflow._reading.remote import RemoteFile
-from lyzflow._text import read_text
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 

@@ -6,8 +6,8 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from lyzflow._errors import InputError
-from lyzflow._types import Array
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 
 REFUSED = "refused by fill_event"
 _BATCH_EVENTS, _BATCH_TRACKS = 2**13, 2**20

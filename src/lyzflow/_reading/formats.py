@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lyzflow._errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError, did_you_mean
 
 _HERE = Path(__file__).parent
 

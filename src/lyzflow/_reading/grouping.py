@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._reading.columns import Column, regrouped
-from lyzflow._types import Array
+from lyzflow._settings.config import Config
 
 NO_EVENT = "in no event"
 _NONE = np.iinfo(np.int64).min  # the number of a row that is in no event

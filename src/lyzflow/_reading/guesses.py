@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression import parse
 from lyzflow._expression.tree import NAME, NUMBER
 from lyzflow._reading import plausible
 from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.prefixes import may_be_a_position, stored
-from lyzflow._types import Array
+from lyzflow._settings.config import Config
 
 if TYPE_CHECKING:
     from lyzflow._reading.events import Events

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
-from lyzflow._config import Config, Measurement
-from lyzflow._errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import Node, parse
 from lyzflow._expression.tree import INDEX, MAX_DEPTH, MAX_NODES, NAME, QUOTED
 from lyzflow._reading import plausible
@@ -19,6 +18,7 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.tables import Table
+from lyzflow._settings.config import Config, Measurement
 
 MULTIPLICITY = "multiplicity"
 TRACK_COUNT = "track_count"

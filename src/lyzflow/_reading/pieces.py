@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError, did_you_mean
-from lyzflow._provenance import Piece
+from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._reading import grouping, guesses
 from lyzflow._reading.events import Events
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
 from lyzflow._reading.names import Scope
 from lyzflow._reading.prefixes import collections, recognize
+from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
+from lyzflow._settings.config import Config
 
 # A chunk has about this much of the azimuths' column: enough to hide the cost of each call, and
 # little enough to stay in the processor's last cache.

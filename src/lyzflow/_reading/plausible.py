@@ -3,9 +3,9 @@
 import awkward as ak
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._expression import pdg
 from lyzflow._reading.tables import Table
-from lyzflow._types import Array
 
 SAMPLE_EVENTS, SAMPLE_ROWS = 50, 20_000
 _STRAY = 0.1  # the share of odd values that sentinels and generators' own codes may have

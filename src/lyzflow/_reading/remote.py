@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import uproot
 
-from lyzflow._errors import InputError, UnreadableFileError
+from lyzflow._common.errors import InputError, UnreadableFileError
 
 _WAITS = (0.5, 1, 2, 4, 8)  # seconds before each further try
 _PASSING = (408, 425, 429)  # and all from 500 on

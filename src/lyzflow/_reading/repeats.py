@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import awkward as ak
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 from lyzflow._reading.prefixes import prefix_of
 from lyzflow._reading.trees import TreeTable
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._reading import columns
 from lyzflow._reading.names import Scope
 from lyzflow._reading.tables import Table
-from lyzflow._types import Array
+from lyzflow._settings.config import Config
 
 EARLIER_STEP = "not the last time step"
 _AHEAD = 2**14  # entries within which the next step comes, however many ensembles lie between

@@ -10,18 +10,18 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from lyzflow._classes import MINIMUM_BIAS, multiplicity_spread, suggested_classes
-from lyzflow._config import Config
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._reading import guesses, pieces, plausible
 from lyzflow._reading.files import open_root
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import ReturningNumberError
+from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.prefixes import collection_name, collections, may_be_a_position, recognize
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
-from lyzflow._types import Array
+from lyzflow._settings.config import Config
 
 _MOST = 12  # collections to describe for one tree
 _EVENT_NUMBER = re.compile(

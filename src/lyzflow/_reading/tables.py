@@ -10,7 +10,7 @@ from typing import Any
 import awkward as ak
 import numpy as np
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 from lyzflow._reading.decoding import is_misread
 
 _VECTOR = re.compile("Momentum|Vector|Candidate")

@@ -10,7 +10,7 @@ from typing import Any
 import awkward as ak
 import uproot
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 from lyzflow._reading import decoding
 from lyzflow._reading.files import damage, fast_inflation
 from lyzflow._reading.tables import Table, dimensions_of, leaves

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from lyzflow._estimates import MARGINAL
+from lyzflow._estimates.records import MARGINAL
 from lyzflow._reporting import words
 from lyzflow._reporting.series import Series
 

@@ -3,9 +3,9 @@
 import numbers
 from collections.abc import Iterable
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError, did_you_mean
-from lyzflow._estimates import Curve, Summary, ZeroEstimate
+from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._estimates.records import Curve, Summary, ZeroEstimate
+from lyzflow._settings.config import Config
 
 
 def class_at(config: Config, index: int | None) -> int:

@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from lyzflow import _kinds
-from lyzflow._config import Config
-from lyzflow._errors import InputError, import_extra
-from lyzflow._estimates import Summary
-from lyzflow._output import Destination, check_folder
-from lyzflow._paths import Pathlike
+from lyzflow._common.errors import InputError, import_extra
+from lyzflow._common.output import Destination, check_folder
+from lyzflow._common.paths import Pathlike
+from lyzflow._estimates.records import Summary
+from lyzflow._reading import kinds
 from lyzflow._reporting import words
+from lyzflow._settings.config import Config
 
 KINDS = {
-    "csv": _kinds.TABLE,
-    "root": _kinds.EXPORT,
-    "html": _kinds.PAGE,
-    "plots": _kinds.FIGURE,
-    "hepdata": _kinds.SUBMISSION,
+    "csv": kinds.TABLE,
+    "root": kinds.EXPORT,
+    "html": kinds.PAGE,
+    "plots": kinds.FIGURE,
+    "hepdata": kinds.SUBMISSION,
 }
 _FOLDERS = ("plots", "hepdata")
 

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
 
-from lyzflow import plot
-from lyzflow._estimates import Summary, ZeroEstimate
-from lyzflow._kinds import FIGURE_MARK
-from lyzflow._output import Destination
-from lyzflow._reporting import canvas, html, series, words
+from lyzflow._common.output import Destination
+from lyzflow._estimates.records import Summary, ZeroEstimate
+from lyzflow._reading.kinds import FIGURE_MARK
+from lyzflow._reporting import canvas, html, plots, series, words
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 
@@ -27,16 +26,16 @@ class Planned(NamedTuple):
 def standard(summary: Summary) -> Iterator[Planned]:
     if summary.config.classes:
         caption = "Integrated flow by class. Hollow points are marginal."
-        yield Planned(None, "flow_by_class", caption, partial(plot.flow_by_class, summary))
+        yield Planned(None, "flow_by_class", caption, partial(plots.flow_by_class, summary))
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
-        yield Planned(None, "chi_by_class", caption, partial(plot.chi_by_class, summary))
+        yield Planned(None, "chi_by_class", caption, partial(plots.chi_by_class, summary))
     for k, entry in enumerate(summary.classes):
         if not entry.events and len(summary.classes) > 1:
             continue
         for name, bins in next(iter(entry.methods.values())).differential.items():
             for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
                 caption = f"Flow in the bins {name}. Hollow points are marginal."
-                draw = partial(plot.differential, summary, name, class_index=k, at=at)
+                draw = partial(plots.differential, summary, name, class_index=k, at=at)
                 yield Planned(
                     k, "_".join([f"v{bins.harmonic}", name, *map(str, at)]), caption, draw
                 )
@@ -47,14 +46,14 @@ def standard(summary: Summary) -> Iterator[Planned]:
                 k,
                 "generating_function",
                 caption,
-                partial(plot.generating_function, summary, class_index=k),
+                partial(plots.generating_function, summary, class_index=k),
             )
         caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
         yield Planned(
-            k, "q_distribution", caption, partial(plot.q_distribution, summary, class_index=k)
+            k, "q_distribution", caption, partial(plots.q_distribution, summary, class_index=k)
         )
         caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
-        yield Planned(k, "acceptance", caption, partial(plot.acceptance, summary, class_index=k))
+        yield Planned(k, "acceptance", caption, partial(plots.acceptance, summary, class_index=k))
 
 
 def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[bytes]:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._errors import import_extra
-from lyzflow._estimates import MARGINAL, Summary
-from lyzflow._output import Destination
+from lyzflow._common.errors import import_extra
+from lyzflow._common.output import Destination
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import MARGINAL, Summary
 from lyzflow._reporting import series, words
-from lyzflow._types import Array
 
 _Values = Mapping[str, tuple[Array, Array, Array]]  # value, error and status, by method
 

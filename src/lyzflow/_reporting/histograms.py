@@ -6,11 +6,11 @@ from typing import Any
 import hist
 import numpy as np
 
-from lyzflow._axes import Axis
-from lyzflow._estimates import Curve, Differential
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import Curve, Differential
 from lyzflow._reporting import words
 from lyzflow._reporting.means import MeanHist
-from lyzflow._types import Array
+from lyzflow._settings.axes import Axis
 
 
 def binned(axes: Sequence[Axis], label: str, values: Array, variances: Array) -> "hist.Hist[Any]":

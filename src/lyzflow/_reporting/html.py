@@ -7,10 +7,10 @@ from html import escape
 from importlib.metadata import version
 
 from lyzflow import __version__
-from lyzflow._config import Config
-from lyzflow._estimates import ClassResult, Summary
-from lyzflow._provenance import Provenance
+from lyzflow._estimates.records import ClassResult, Summary
+from lyzflow._reading.provenance import Provenance
 from lyzflow._reporting import table, words
+from lyzflow._settings.config import Config
 
 Pictures = Mapping[int | None, Sequence[tuple[str, bytes]]]  # captions and PNGs, by class
 

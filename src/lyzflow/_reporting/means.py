@@ -6,7 +6,7 @@ from typing import Any
 import hist
 import numpy as np
 
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 
 class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]

@@ -3,10 +3,10 @@
 import numpy as np
 import uproot
 
-from lyzflow._axes import Axis
-from lyzflow._estimates import MARGINAL, OK, Summary
-from lyzflow._output import Destination
+from lyzflow._common.output import Destination
+from lyzflow._estimates.records import MARGINAL, OK, Summary
 from lyzflow._reporting import histograms, series, words
+from lyzflow._settings.axes import Axis
 
 
 def write_root(summary: Summary, destination: Destination) -> None:

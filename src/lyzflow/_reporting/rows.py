@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._estimates import Summary, plain
-from lyzflow._output import Destination
+from lyzflow._common.output import Destination
+from lyzflow._estimates.records import Summary, plain
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
 

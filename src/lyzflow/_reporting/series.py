@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._estimates import UNDETERMINED, Differential, Summary
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import UNDETERMINED, Differential, Summary
 from lyzflow._reporting import words
-from lyzflow._types import Array
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._estimates import MARGINAL, ClassResult, Summary
+from lyzflow._estimates.records import MARGINAL, ClassResult, Summary
 from lyzflow._reporting import words
+from lyzflow._settings.config import Config
 
 Grid = list[list[str]]  # the first row is the heading
 _WIDTH = 100

@@ -5,8 +5,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from lyzflow._config import Config
-from lyzflow._estimates import UNDETERMINED, ClassResult, CumulantEstimate, Estimate, Summary
+from lyzflow._estimates.records import (
+    UNDETERMINED,
+    ClassResult,
+    CumulantEstimate,
+    Estimate,
+    Summary,
+)
+from lyzflow._settings.config import Config
 
 # Symbol and unit. The units are the usual ones; the data cannot confirm them.
 _COLUMNS = {

@@ -7,16 +7,16 @@ from functools import partial
 from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass, phi_weights, stages
-from lyzflow._config import Config, checked
-from lyzflow._errors import InputError
-from lyzflow._paths import Pathlike, public
-from lyzflow._progress import progress_bar
-from lyzflow._provenance import Piece
+from lyzflow._common.errors import InputError
+from lyzflow._common.paths import Pathlike, public
+from lyzflow._common.progress import progress_bar
 from lyzflow._reading import events_from_arrays
 from lyzflow._reading.files import Files, expand_files
+from lyzflow._reading.provenance import Piece
 from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.engines import Cluster, Processes, Serial
 from lyzflow._running.tasks import Job, Planner, absolute, divide, refuse_repeats
+from lyzflow._settings.config import Config, checked
 from lyzflow._state.accumulator import Accumulator, resolve
 
 _LARGE = 2**28  # bytes of sums

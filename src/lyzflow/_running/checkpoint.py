@@ -5,12 +5,12 @@ import warnings
 from collections.abc import Sequence
 
 from lyzflow._calibration import Calibration, phi_weights
-from lyzflow._config import Config
-from lyzflow._errors import InputError
-from lyzflow._kinds import STATE
-from lyzflow._output import Destination
-from lyzflow._paths import Pathlike, local, public
-from lyzflow._provenance import Piece, origin
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination
+from lyzflow._common.paths import Pathlike, local, public
+from lyzflow._reading.kinds import STATE
+from lyzflow._reading.provenance import Piece, origin
+from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.loading import load, provenance_of
 

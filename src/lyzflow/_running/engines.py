@@ -11,7 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from itertools import islice
 from typing import Any
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 
 _FAN_IN = 8  # states added in one Dask task
 _WATCH = 0.5  # seconds between a worker's looks for its parent

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass
-from lyzflow._config import Config
-from lyzflow._errors import InputError, UnreadableFileError
-from lyzflow._provenance import Piece, Provenance
+from lyzflow._common.errors import InputError, UnreadableFileError
 from lyzflow._reading.files import is_url
 from lyzflow._reading.pieces import plan, read
+from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 
 # Enough that sending and adding a state is a small cost, and few enough to lose little in a crash.

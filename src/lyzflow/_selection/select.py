@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from lyzflow._config import Config, Measurement
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
 from lyzflow._reading import Events
@@ -23,7 +23,7 @@ from lyzflow._selection.selected import (
     times,
 )
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL, Collection
-from lyzflow._types import Array
+from lyzflow._settings.config import Config, Measurement
 
 
 def select(

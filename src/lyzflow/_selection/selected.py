@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._config import Config, Measurement
+from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
-from lyzflow._types import Array
+from lyzflow._settings.config import Config, Measurement
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160

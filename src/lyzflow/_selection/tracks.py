@@ -6,12 +6,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._kernels.census import count_beyond, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
 from lyzflow._selection.selected import CutFlow, Objects, both
-from lyzflow._types import Array
 
 NO_AZIMUTH = "no valid azimuth"
 BAD_WEIGHT = "weight not finite"

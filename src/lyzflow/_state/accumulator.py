@@ -5,23 +5,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from lyzflow import _kinds
 from lyzflow._calibration import Calibration, stages
 from lyzflow._calibration.calibration import CENTRES
 from lyzflow._checks import sums as checks
 from lyzflow._checks.summary import class_result
-from lyzflow._config import Config, checked
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._methods import sample, summed_methods
 from lyzflow._methods.base import Summing
-from lyzflow._provenance import Piece, Provenance
-from lyzflow._reading import Events, events_from_arrays
+from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
-from lyzflow._result import Result
+from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._results.result import Result
 from lyzflow._selection import Selection
+from lyzflow._settings.config import Config, checked
 from lyzflow._state.base import State
 from lyzflow._sums import Corrected, EventSums
-from lyzflow._types import Array
 
 # The settings on which a calibration does not depend.
 _FREE = ("methods", "angles", "subsamples", "equal-events", "normalize", "scale")
@@ -33,7 +32,7 @@ class Accumulator(State):
     `calibration` is what `calibrate` returned, or any state that was made with it.
     """
 
-    _KIND, _FILE = "flow", _kinds.STATE
+    _KIND, _FILE = "flow", kinds.STATE
 
     def __init__(
         self, config: Config | None = None, *, calibration: "Accumulator | None" = None

@@ -11,13 +11,13 @@ from typing import Any, ClassVar, Self
 import boost_histogram as bh
 
 from lyzflow._calibration import Calibration, phi_weights
-from lyzflow._config import Config
-from lyzflow._errors import InputError
-from lyzflow._output import Destination, Kind
-from lyzflow._paths import Pathlike
-from lyzflow._provenance import Provenance
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination, Kind
+from lyzflow._common.paths import Pathlike
+from lyzflow._common.types import Array, check_memory
+from lyzflow._reading.provenance import Provenance
+from lyzflow._settings.config import Config
 from lyzflow._state import file
-from lyzflow._types import Array, check_memory
 
 _Shapes = Mapping[str, tuple[int, ...]]
 

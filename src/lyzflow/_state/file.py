@@ -13,10 +13,10 @@ import uproot
 from uproot.writing.identify import to_TAxis, to_TH2x
 
 from lyzflow._calibration import Calibration
-from lyzflow._errors import InputError
-from lyzflow._output import Destination
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination
+from lyzflow._common.types import Array
 from lyzflow._reading.files import damage, identity, open_root
-from lyzflow._types import Array
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("check_", "profile_")  # how the names of the tables that it added begin

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from lyzflow._config import Config
-from lyzflow._errors import InputError
-from lyzflow._output import ANOTHER_NAME, Destination, same_file
-from lyzflow._paths import Pathlike, local
-from lyzflow._provenance import Provenance
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import ANOTHER_NAME, Destination, same_file
+from lyzflow._common.paths import Pathlike, local
+from lyzflow._reading.provenance import Provenance
+from lyzflow._settings.config import Config
 from lyzflow._state import file
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.base import State

@@ -7,28 +7,27 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from lyzflow import _kinds
-from lyzflow._axes import Axis, Edges, named, parse_axis
 from lyzflow._calibration import Calibration
 from lyzflow._checks import profile as second_pass
-from lyzflow._config import Config
-from lyzflow._errors import InputError
-from lyzflow._estimates import OK, UNDETERMINED, Differential, Estimate
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate
+from lyzflow._estimates.status import Doubt, resting_on
 from lyzflow._kernels.bins import bin_index
-from lyzflow._methods.formulas import J01
-from lyzflow._planes import Planes, zeros_behind
-from lyzflow._provenance import Provenance
-from lyzflow._reading import Events, events_from_arrays
+from lyzflow._paper.equations import J01
+from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.names import Scope
+from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._reporting.choices import class_at
-from lyzflow._result import Result, planes_of
+from lyzflow._results.planes import Planes, zeros_behind
+from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import both
 from lyzflow._selection.tracks import Collection
+from lyzflow._settings.axes import Axis, Edges, named, parse_axis
+from lyzflow._settings.config import Config
 from lyzflow._state.base import State
-from lyzflow._status import Doubt, resting_on
-from lyzflow._types import Array
 
 if TYPE_CHECKING:
     import hist
@@ -43,7 +42,7 @@ class Profile(State):
     `axes` maps names to edges. Profiles add with `+`, pickle, and save to a ROOT file.
     """
 
-    _KIND, _FILE = "profile", _kinds.PROFILE
+    _KIND, _FILE = "profile", kinds.PROFILE
 
     def __init__(self, result: Result, axes: Mapping[str, Edges], *, method: str = "lyz") -> None:
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]

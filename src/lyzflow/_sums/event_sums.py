@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from lyzflow._config import Config, Measurement
+from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.sums import track_sums
 from lyzflow._selection import Measured, Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
+from lyzflow._settings.config import Config, Measurement
 from lyzflow._sums.terms import Norm, Place, Program, Term, Vector
-from lyzflow._types import Array
 
 # One output row: the real part of Σ factor × term, with a factor for each event.
 Combination = Iterable[tuple[Term, Array]]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.sums import COS, EXTRA, MEMBER, MODULUS, ONE, SIN, WEIGHT
-from lyzflow._types import Array
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import awkward as ak
 import numpy as np
 import uproot
 
-from lyzflow._errors import InputError
-from lyzflow._kinds import TOY
-from lyzflow._output import Destination
-from lyzflow._paths import Pathlike
-from lyzflow._progress import progress_bar
-from lyzflow._types import Array
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination
+from lyzflow._common.paths import Pathlike
+from lyzflow._common.progress import progress_bar
+from lyzflow._common.types import Array
+from lyzflow._reading.kinds import TOY
 
 _TURN = 2 * math.pi
 _BLOCK_TRACKS = 2**19

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._status import Doubt, Flag
-from lyzflow._types import Array
+from lyzflow._common.types import Array
+from lyzflow._estimates.status import Doubt, Flag
 
-# What all shifts together may come to, as a share of the value. A dead sector of 60° lowers the
+# What they may come to together, as a share of the value. A dead sector of 60° lowers the
 # integrated flow of the zeros by just less, and brings a warning.
 TOLERANCE = 0.025
 _WORTH_NAMING = 0.2  # of the total
 
 
 @dataclass(frozen=True)
-class Shift:
+class Distortion:
     """The value less what it would be if one assumption held."""
 
     flag: Flag
@@ -25,25 +25,29 @@ class Shift:
     bound: bool = False  # only the magnitude is known
 
 
-def doubts(shifts: Sequence[Shift], value: Array, error: Array) -> Iterator[tuple[int, Doubt]]:
+def doubts(
+    distortions: Sequence[Distortion], value: Array, error: Array
+) -> Iterator[tuple[int, Doubt]]:
     """Yield, with its place, a doubt for each cause of a value that is moved too far."""
-    if not shifts:
+    if not distortions:
         return
-    sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in shifts])
-    bounds = np.array([shift.bound for shift in shifts])
+    sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in distortions])
+    bounds = np.array([distortion.bound for distortion in distortions])
     # The sizes are rough, so a cancellation between them is not relied on.
     total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))
     total = np.fmax(total, abs(sizes).max(axis=0))
     for k in np.flatnonzero(total > np.fmax(TOLERANCE * abs(value), error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())
         for j in sorted(np.flatnonzero(named).tolist(), key=lambda j: -abs(sizes[j, k])):
-            yield int(k), _in_words(shifts[j], sizes[j, k], value[k])
+            yield int(k), _in_words(distortions[j], sizes[j, k], value[k])
 
 
-def _in_words(shift: Shift, size: float, value: float) -> Doubt:
-    effect = "may shift" if shift.bound else "raises" if size > 0 else "lowers"
+def _in_words(distortion: Distortion, size: float, value: float) -> Doubt:
+    effect = "may shift" if distortion.bound else "raises" if size > 0 else "lowers"
     if abs(size) < 0.995 * abs(value):
         amount = f"about {abs(size):.2g} ({abs(size / value):.0%})"
     else:
         amount = "as much as the value itself"
-    return Doubt(shift.flag, f"{shift.cause}, which {effect} this by {amount}. {shift.remedy}")
+    return Doubt(
+        distortion.flag, f"{distortion.cause}, which {effect} this by {amount}. {distortion.remedy}"
+    )

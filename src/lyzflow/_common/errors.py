@@ -5,7 +5,7 @@ import importlib
 from collections.abc import Iterable
 from typing import Any
 
-from lyzflow._paths import public
+from lyzflow._common.paths import public
 
 
 class InputError(ValueError):

@@ -4,7 +4,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 
 Array = NDArray[Any]
 

@@ -4,9 +4,9 @@ import re
 from functools import partial
 from pathlib import Path
 
-from lyzflow._config import METHOD_NAMES
-from lyzflow._output import Kind, head
+from lyzflow._common.output import Kind, head
 from lyzflow._reading.files import damage, open_root
+from lyzflow._settings.config import METHOD_NAMES
 
 FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.

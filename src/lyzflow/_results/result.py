@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import awkward as ak
 
 from lyzflow._calibration import Calibration
-from lyzflow._config import Config
-from lyzflow._diagnosis import cut_flow, warnings
-from lyzflow._errors import InputError, import_extra
-from lyzflow._estimates import ClassResult, Summary, plain
-from lyzflow._planes import Planes
-from lyzflow._provenance import Provenance
+from lyzflow._common.errors import InputError, import_extra
+from lyzflow._estimates.records import ClassResult, Summary, plain
 from lyzflow._reading import events_from_arrays
+from lyzflow._reading.provenance import Provenance
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
+from lyzflow._results.diagnosis import cut_flow, warnings
+from lyzflow._results.planes import Planes
+from lyzflow._settings.config import Config
 
 if TYPE_CHECKING:
     import hist
@@ -111,9 +111,9 @@ class Result(Summary):
 
     def plot(self, *, class_index: int | None = None, ax: Any = None) -> Any:
         """Draw the flow by class or, for one class, its first differential result or |G_θ(r)|."""
-        from lyzflow import plot
+        from lyzflow._reporting import plots
 
-        return plot._overview(self, class_index, ax)
+        return plots.overview(self, class_index, ax)
 
     def __repr__(self) -> str:
         return "\n".join([table.text(self), *(f"warning: {text}" for text in self.warnings)])

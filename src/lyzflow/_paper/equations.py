@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 J01 = 2.404825557695773  # the first zero of J0
 MAX_FLOW = 0.5  # beyond, the yield 1 + 2 v cos nφ would be negative

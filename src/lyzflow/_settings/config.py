@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from lyzflow._axes import Axis, Edges, named, parse_axis
-from lyzflow._errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._common.frozen import frozen
+from lyzflow._common.paths import public
 from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES
-from lyzflow._frozen import frozen
-from lyzflow._paths import public
+from lyzflow._settings.axes import Axis, Edges, named, parse_axis
 
 METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
 _CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}

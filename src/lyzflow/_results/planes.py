@@ -8,15 +8,15 @@ import numpy as np
 from scipy import special
 
 from lyzflow._calibration import Calibration
-from lyzflow._config import Config
-from lyzflow._errors import InputError
-from lyzflow._estimates import ClassResult, ZeroEstimate, plain
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ClassResult, ZeroEstimate, plain
 from lyzflow._kernels.phase import TURN
 from lyzflow._methods import lattice
-from lyzflow._methods.formulas import J01
+from lyzflow._paper.equations import J01
 from lyzflow._selection import Selection
+from lyzflow._settings.config import Config
 from lyzflow._sums import Corrected, EventSums
-from lyzflow._types import Array
 
 SIGNS = ("positive", "nearest")
 WEIGHTS = ("lyz", "lyz-bessel")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._config import Config
-from lyzflow._provenance import Provenance
-from lyzflow._types import Array
+from lyzflow._common.types import Array
+from lyzflow._reading.provenance import Provenance
+from lyzflow._settings.config import Config
 
 OK, MARGINAL, UNDETERMINED = "ok", "marginal", "undetermined"
 _HIDDEN = {"hidden": True}  # for fields that are no part of the JSON

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from lyzflow._estimates import MARGINAL, UNDETERMINED, Differential, Estimate
-from lyzflow._types import Array
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import MARGINAL, UNDETERMINED, Differential, Estimate
 
 # Programs test for these codes, so none is ever renamed. docs/status.md explains each.
 Flag = Literal[

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from lyzflow._errors import InputError
+from lyzflow._common.errors import InputError
 
 # Far above any real binning, and small enough that a slip of the keyboard is refused at once.
 MAX_BINS = 100_000

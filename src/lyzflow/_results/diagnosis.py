@@ -3,15 +3,15 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lyzflow._config import Config
-from lyzflow._estimates import ClassResult
-from lyzflow._provenance import Provenance
+from lyzflow._estimates.records import ClassResult
 from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
+from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.words import class_name
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
+from lyzflow._settings.config import Config
 
 _UNASKED = {
     NO_AZIMUTH: "no valid azimuth (px = py = 0, NaN, None, infinity or a sentinel)",

@@ -3,8 +3,8 @@
 import codecs
 from pathlib import Path
 
-from lyzflow._errors import InputError
-from lyzflow._paths import local
+from lyzflow._common.errors import InputError
+from lyzflow._common.paths import local
 
 
 def read_text(path: str | Path) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 
 class Jackknife:

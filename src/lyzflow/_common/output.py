@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from lyzflow._errors import InputError
-from lyzflow._paths import Pathlike, local
+from lyzflow._common.errors import InputError
+from lyzflow._common.paths import Pathlike, local
 
 ANOTHER_NAME = "Choose another name, or add --force (in Python, force=True)."
 

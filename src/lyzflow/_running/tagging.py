@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 import uproot
 
-from lyzflow._kinds import FRIEND
-from lyzflow._output import Destination
-from lyzflow._paths import Pathlike
-from lyzflow._planes import Planes
-from lyzflow._progress import progress_bar
-from lyzflow._provenance import Piece
+from lyzflow._common.output import Destination
+from lyzflow._common.paths import Pathlike
+from lyzflow._common.progress import progress_bar
+from lyzflow._common.types import Array
+from lyzflow._reading.kinds import FRIEND
 from lyzflow._reading.pieces import plan, read
-from lyzflow._result import Result, planes_of
+from lyzflow._reading.provenance import Piece
+from lyzflow._results.planes import Planes
+from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Selection
-from lyzflow._types import Array
 
 _BASKET = 2**14  # events written at once, however small the input's trees are
 

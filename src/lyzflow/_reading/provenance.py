@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lyzflow import __version__
-from lyzflow._errors import InputError
-from lyzflow._paths import public
+from lyzflow._common.errors import InputError
+from lyzflow._common.paths import public
 
 Ranges = list[tuple[int, int]]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lyzflow._types import Array
+from lyzflow._common.types import Array
 
 # The relative spread of the multiplicity is 0.15 in a class of 10%, and about 1 with no selection.
 MINIMUM_BIAS = 0.45

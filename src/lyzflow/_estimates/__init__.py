@@ -1,0 +1,1 @@
+"""What the methods return, with its statuses and its resampling."""

@@ -1,0 +1,1 @@
+"""The method's equations in plain NumPy."""

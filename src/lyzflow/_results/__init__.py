@@ -1,0 +1,1 @@
+"""From the estimates of each class to what the user gets."""

@@ -1,0 +1,1 @@
+"""Toy events with known flow."""
