@@ -164,3 +164,22 @@ def test_a_full_disk_under_the_output_gives_no_traceback(folder):
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "No space left" in done.stderr
+
+
+def test_a_calibration_replaces_only_a_calibration(cli, files, tmp_path):
+    command = ["calibrate", files[0], "--acceptance", "recenter", "-o", path := tmp_path / "s.root"]
+    assert [cli(*command).code, cli(*command).code] == [0, 0]
+    calibration = lyzflow.load(path)
+    assert cli("run", files[0], "-o", path).code == 0
+    assert cli(*command).refused("not a lyzflow calibration")
+    with pytest.raises(lyzflow.InputError, match="not a lyzflow calibration"):
+        calibration.save(path)
+
+
+def test_a_state_of_arrays_is_not_merged_with_a_sum_that_holds_it(cli, events, tmp_path):
+    first, second, both, out = (tmp_path / f"{name}.root" for name in "abcd")
+    lyzflow.Accumulator().fill(events[:10]).save(first)
+    lyzflow.Accumulator().fill(events[10:20]).save(second)
+    assert cli("merge", first, second, "-o", both).code == 0
+    assert cli("merge", first, both, "-o", out).refused("once")
+    assert cli("merge", both, second, "-o", out).refused("once")

@@ -161,3 +161,52 @@ def test_p_and_m_are_a_momentum_and_a_mass_only_if_their_values_are(cli, tmp_pat
     path = write_tree(tmp_path / "b.root", columns | {"p": 2 * PT, "m": MASS})
     heavy = np.hypot(2 * PT, MASS) > 1.5
     assert_tracks(cli("run", path, "--track-cut", "energy > 1.5", "--json"), PHI[heavy])
+
+
+@pytest.mark.parametrize(
+    ("columns", "define"),
+    [
+        ({"pt": 1000 * PT, "m": 1000 * MASS}, ["--define", "pt=pt/1000"]),
+        ({"pt": PT, "mass": 1000 * MASS}, []),
+        ({"pt": 1000 * PT, "mass": MASS}, []),
+        ({"pt": PT, "e": 1000 * ENERGY}, []),
+        ({"px": 1000 * PX, "py": 1000 * PY, "pdg": PROTONS}, ["--define", "pt=pt/1000"]),
+        ({"pt": PT, "m": MASS**2 / 4, "pdg": PROTONS}, []),
+    ],
+)
+def test_a_mass_that_does_not_go_with_the_momenta_is_refused(cli, tmp_path, columns, define):
+    path = write_tree(tmp_path / "f.root", {"phi": PHI, "eta": E.eta, **columns})
+    assert cli("run", path, "--track-cut", "abs(rapidity) < 0.3", *define).refused("mass=")
+
+
+def test_the_codes_outrank_the_events_charge_and_a_flag_called_q(cli, tmp_path):
+    columns = {"phi": PHI, "pdg": ak.where(POSITIVE, 2212, 2112)}
+    path = write_tree(tmp_path / "a.root", columns | {"charge": COUNTS})
+    assert_tracks(cli("run", path, "--track-cut", "charge != 0", "--json"), PHI[POSITIVE])
+    path = write_tree(tmp_path / "b.root", columns | {"q": STATUS})
+    assert cli("run", path, "--track-cut", "charge != 0").refused("--define charge")
+
+
+@pytest.mark.parametrize(
+    ("columns", "flags", "words"),
+    [
+        ({"phi": PHI, "pt": 1000 * PT}, ["--bins", "pt=0:4:4"], "pt seems to be in MeV"),
+        ({"phi": PHI, "pt": E.charge * PT}, ["--track-cut", "pt > 0.5"], "often negative"),
+        ({"phi": PHI, "pt": PT}, ["--track-cut", "abs(pt < 0.5)"], "parenthesis"),
+        ({"phi": PHI + np.where(COUNTS % 2, np.nan, 0)}, [], "only tracks without a valid"),
+        (
+            rows(np.arange(24) // 2) | {"ensemble": np.repeat(np.arange(24) % 2, COUNTS)},
+            ["--group-by", "event"],
+            "ensemble changes",
+        ),
+    ],
+)
+def test_what_looks_like_a_slip_is_warned_of(cli, tmp_path, columns, flags, words):
+    assert words in cli("run", write_tree(tmp_path / "f.root", columns), *flags).err
+
+
+def test_inspect_names_what_is_odd_or_lacking(cli, tmp_path):
+    path = write_tree(tmp_path / "a.root", {"phi": PHI + 2, **momenta("p{}")})
+    assert "not the azimuth" in cli("inspect", path).out
+    path = write_tree(tmp_path / "b.root", {"npart": COUNTS // 2, "phi": padded(PHI)})
+    assert "track_count" in cli("inspect", path).out

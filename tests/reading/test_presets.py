@@ -219,3 +219,10 @@ def test_a_state_whose_momenta_were_left_in_mev_does_not_merge_in_silence():
     hepmc = {"particles.momentum.m_v1": PX, "particles.momentum.m_v2": PY, "momentum_unit": B > 0}
     new, old = states(hepmc, "hypot(particles.momentum.m_v1, particles.momentum.m_v2)")
     assert [text for text in (new + old).result().warnings if "If that was MeV" in text]
+
+
+def test_a_cut_that_keeps_several_steps_of_an_event_is_warned_of(cli, tmp_path):
+    columns = MODELS["smash"]["particles"] | STEPS["ensembles"][0]
+    path = write_tree(tmp_path / "f.root", columns, "particles")
+    assert "several time steps" in cli("run", path, "--event-cut", "tcounter > 0").err
+    assert "several time steps" not in cli("run", path, "--event-cut", "tcounter == 1").err

@@ -1,6 +1,7 @@
 """A file is known by its content, and a checkpoint only goes on with what it began."""
 
 import json
+import shutil
 import uuid
 
 import hist
@@ -99,7 +100,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(files, tmp_pat
         raise lyzflow.InputError("no space left")
 
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
-    monkeypatch.setattr(lyzflow.Accumulator, "save", full)
+    monkeypatch.setattr(lyzflow.Accumulator, "_write", full)
     with pytest.warns(UserWarning, match="no more checkpoints"):
         assert lyzflow.analyze(files, checkpoint=tmp_path / "c").result().classes[0].events == 3000
 
@@ -139,3 +140,18 @@ def test_coffea_knows_files_as_analyze_does(events, tmp_path):
     assert_same(state, lyzflow.analyze(paths))
     with pytest.raises(lyzflow.InputError, match="twice"):
         state + lyzflow.analyze(paths[1])
+
+
+def test_a_changed_copy_beside_its_original_is_warned_of(cli, files, tmp_path):
+    with uproot.update(copy := shutil.copy(files[0], tmp_path / "copy.root")) as file:
+        file["note"] = "seen"
+    assert "count twice" in cli("run", files[0], copy).err
+
+
+def test_a_checkpoint_says_that_it_is_unfinished_until_it_is_not(files, tmp_path):
+    state = lyzflow.analyze(files[0])
+    checkpoint.Checkpoint(path := tmp_path / "c.root", False, []).save(state)
+    assert "did not end" in str(lyzflow.load(path).result().warnings)
+    resumed = lyzflow.analyze(files, checkpoint=path, resume=True)
+    assert not state.result().warnings + resumed.result().warnings
+    assert not lyzflow.load(path).result().warnings

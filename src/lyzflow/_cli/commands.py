@@ -151,7 +151,8 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     paths = {name: getattr(args, name) for name in KINDS if name in args}
     exports = Exports(paths, "force" in args, [*inputs, *lists, file_of(config)])
     output = getattr(args, "output", None)
-    state = [Destination(output, kinds.STATE, exports.force, exports.inputs)] if output else []
+    kind = kinds.CALIBRATION if args.command == "calibrate" else kinds.STATE
+    state = [Destination(output, kind, exports.force, exports.inputs)] if output else []
     check_all([*state, *exports.files(config)])
     return exports
 

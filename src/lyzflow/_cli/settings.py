@@ -42,7 +42,7 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             pending += [((*path, key), item) for key, item in value.items()]
         *tables, key = path
         name = key.strip().lower().replace("-", "_")
-        if not tables or name not in SETTINGS:
+        if not tables or name.replace("_", "") not in {s.replace("_", "") for s in SETTINGS}:
             continue
         if tables[-1] == "define":
             meant = key in mentioned

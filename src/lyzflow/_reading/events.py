@@ -13,7 +13,7 @@ from lyzflow._common.types import Array
 from lyzflow._expression import Node, parse
 from lyzflow._expression.operations import truth
 from lyzflow._expression.tree import INDEX, NAME, NUMBER, QUOTED
-from lyzflow._reading import columns, grouping, guesses, steps
+from lyzflow._reading import columns, grouping, guesses, plausible, steps
 from lyzflow._reading.columns import Column
 from lyzflow._reading.grouping import Grouping
 from lyzflow._reading.names import TRACK_COUNT, Scope
@@ -32,18 +32,19 @@ class Events:
         self.file_id = ""  # where the caller knows it
         self.unverified = False  # a file's guesses are checked beforehand, and those of arrays here
         self.unsure_of_end = False  # whether the last entry's event may go on in other arrays
-        self._scope, self._start, self._stop = scope, start, stop
+        self.scope, self._start, self._stop = scope, start, stop
         self._loaded: dict[str, Column] = {}
         self._evaluated: dict[Node, Column] = {}
         self._provided: dict[str, Array] = {}
         self._group_by, self._in_blocks = "", False
+        self.notes: set[str] = set()  # warnings that arise while they are worked on
 
     def grouped(self, key: str | None, config: Config) -> "Events":
         """Join rows into events by their number; without a key, into a single event."""
-        events = Events(self._scope, self._start, self._stop)
+        events = Events(self.scope, self._start, self._stop)
         events.grouping = Grouping.single(self.size)
         if key is not None:
-            events._group_by = self._scope.expand(key).canonical
+            events._group_by = self.scope.expand(key).canonical
             keys = self.event_numbers(key)
             events.grouping = Grouping.of(keys, self.origin, events._group_by, config)
             events._in_blocks = config.blocks
@@ -52,13 +53,13 @@ class Events:
         return events
 
     def event_numbers(self, key: str) -> Array:
-        index = grouping.is_index(self._scope.expand(key).canonical)
+        index = grouping.is_index(self.scope.expand(key).canonical)
         return grouping.whole_numbers(self.evaluate(key), self.origin, key, index)
 
     def run_numbers(self, made_of_them: str | None) -> Array | None:
         """Return the column with a run's usual name, or else the only one in an expression."""
-        used = set(self._scope.columns(made_of_them)) if made_of_them else set()
-        name = self._scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
+        used = set(self.scope.columns(made_of_them)) if made_of_them else set()
+        name = self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
         with suppress(InputError):  # nobody asked for this column, so it must not stop the run
             return self.per_event(name) if name else None
         return None
@@ -66,7 +67,7 @@ class Events:
     def scoped(self, measurement: Measurement) -> "Events":
         """Return the same events, with the names as a differential measurement defines them."""
         other = copy.copy(self)
-        other._scope, other._evaluated = self._scope.of(measurement), {}
+        other.scope, other._evaluated = self.scope.of(measurement), {}
         return other
 
     def provide(self, name: str, values: Array) -> None:
@@ -74,15 +75,16 @@ class Events:
 
     @property
     def definitions(self) -> dict[str, str]:
-        return self._scope.definitions
+        return self.scope.definitions
 
-    def hints(self, config: Config) -> Iterator[str]:
-        """Yield warnings of what was guessed, and of a cut that the format needs."""
-        return guesses.hints(self, self._scope, config)
+    def first_of(self, name: str) -> Array:
+        """Return a column with one value for each event, which may be stored as a list of one."""
+        column = self.evaluate(f"`{name}`")
+        return (column if column.offsets is None else columns.element(column, [0])).values
 
     def last_steps(self, config: Config) -> Array:
         """Return whether each entry is the end of its event, and not an earlier time of it."""
-        table, names = self._scope.table, steps.step_columns(self._scope, config)
+        table, names = self.scope.table, steps.step_columns(self.scope, config)
         if not names or self.grouping:
             return np.ones(self.size, np.bool_)
         whole, first = table.surroundings()
@@ -116,10 +118,10 @@ class Events:
         return first
 
     def _column(self, text: str, padded: bool) -> Column:
-        node = self._scope.expand(text)
+        node = self.scope.expand(text)
         if node not in self._evaluated:
             if self.unverified:
-                guesses.verify(self._scope, text)
+                verify(self.scope, text)
             whole = self._compute(node, text, padded)
             with self._explained(text):
                 column = columns.plain(whole)
@@ -159,7 +161,7 @@ class Events:
 
     def _load(self, name: str) -> Column:
         if name not in self._loaded:
-            table, groups = self._scope.table, self.grouping
+            table, groups = self.scope.table, self.grouping
             by_index = groups is not None and table.is_foreign(name)
             array = table.load(name, *((0, -1) if by_index else (self._start, self._stop)))
             with self._explained(name):
@@ -193,11 +195,11 @@ class Events:
         return groups.numbers
 
     def _without_padding(self, column: Column, text: str) -> Column:
-        width, count = self._scope.padding or (None, None)
+        width, count = self.scope.padding or (None, None)
         if column.width != width or width is None:
             return column
         if count is None:
-            single = parse(text).op == NAME and self._scope.expand(text).op == QUOTED
+            single = parse(text).op == NAME and self.scope.expand(text).op == QUOTED
             tails = column.values.reshape(-1, width)[:, -2:]
             if (
                 text == "phi"
@@ -224,6 +226,16 @@ class Events:
             yield
         except InputError as error:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
+
+
+def verify(scope: Scope, text: str) -> None:
+    """Refuse an expression that rests on a guess which the table's first values contradict."""
+    table = scope.table
+    lists = any(map(table.is_list, scope.columns("phi")))
+    most = plausible.SAMPLE_EVENTS if lists else plausible.SAMPLE_ROWS
+    size = table.size if isinstance(table, ArrayTable) else min(most, table.size)
+    first = Events(scope, 0, size)
+    guesses.verify(scope, text, lambda name: first.evaluate(name).values[: plausible.SAMPLE_ROWS])
 
 
 def events_from_arrays(arrays: Any, config: Config) -> Events:

@@ -60,11 +60,11 @@ class EventBuffer:
         shapes = {values.shape for values in event.values() if values.ndim}
         if len(shapes) != 1 or max(layout.values()) > 1:
             raise InputError("give the tracks' columns as flat sequences of one length.")
-        if first := self._layout is None:
-            self._layout = layout
+        first, self._layout = self._layout is None, self._layout or layout
         if layout != self._layout:
+            kinds = (f"{k} ({'a list' if n else 'a number'})" for k, n in self._layout.items())
             raise InputError(
-                f"give the same columns for every event: {', '.join(self._layout or ())}."
+                f"give the same columns for every event as for the first: {', '.join(kinds)}."
             )
         self._events.append(event)
         self._tracks += shapes.pop()[0]

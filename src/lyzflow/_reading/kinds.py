@@ -1,5 +1,6 @@
 """The kinds of file that lyzflow writes, and what tells each from anybody else's."""
 
+import json
 import re
 from functools import partial
 from pathlib import Path
@@ -28,6 +29,14 @@ def _is_state(table: str, path: Path) -> bool:
         else kind == "TH2D" and _TABLE.fullmatch(name)
         for name, kind in contents.items()
     )
+
+
+def _is_calibration(path: Path) -> bool:
+    if not _is_state("sample", path):
+        return False
+    with open_root(str(path)) as directory, damage(str(path), "its header"):
+        names = directory.keys(filter_name="lyzflow_header_*")
+        return not any(json.loads(str(directory[n]))["provenance"]["cut_flow"] for n in names)
 
 
 def _is_tree(name: str, branches: set[str], path: Path) -> bool:
@@ -62,6 +71,7 @@ def _is_submission(path: Path) -> bool:
 
 
 STATE = Kind("a lyzflow state", partial(_is_state, "sample"))
+CALIBRATION = Kind("a lyzflow calibration", _is_calibration)
 PROFILE = Kind("a lyzflow profile", partial(_is_state, "profile"))
 TOY = Kind("a lyzflow toy sample", partial(_is_tree, "events", {"from_jet", "psi", "ntracks"}))
 FRIEND = Kind("a lyzflow friend tree", partial(_is_tree, "lyz", {"lyz_valid"}))

@@ -22,13 +22,14 @@ from lyzflow._settings.config import Config, Measurement
 
 MULTIPLICITY = "multiplicity"
 TRACK_COUNT = "track_count"
+UNITS = "units"  # the guess that the masses are in the unit of the momenta
 _PER_GEV = "per_gev"  # in a preset's formulas
 _SURE_COUNT = re.compile(r"f?(n|(n|num)_?(tra?c?ks?|particles)|mult(iplicity)?|count)", re.I)
 _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)", re.I)
 
 # Without a prefix, these do not outrank the other collections, as phi and px do.
 _RARER_PX = re.compile(r"mom[._]?f?x|mx1|px_", re.I)
-_RUN = re.compile(r"(.*[./])?[fmn]?run_?(number|num|no|nr|id)?", re.I)
+RUN = re.compile(r"(.*[./])?[fmn]?run_?(number|num|no|nr|id)?", re.I)
 
 # The definitions that are being written out, which cannot be used again inside themselves.
 _Active = frozenset[tuple[str, str]]
@@ -100,7 +101,7 @@ class Scope:
 
     def guesses(self, text: str) -> list[tuple[str, str]]:
         """Return each quantity in an expression that a column gives by its name alone, with it."""
-        used = self.columns(text)
+        used = ["", *self.columns(text)]
         return sorted(guess for guess in self._guesses[text] if guess[1] in used)
 
     @property
@@ -133,7 +134,7 @@ class Scope:
             self.preset and "run" in self.preset.events and self.knows("run")
         ):
             return "run"
-        for name in filter(_RUN.fullmatch, self.table.columns):
+        for name in filter(RUN.fullmatch, self.table.columns):
             if self.table.dimensions(name) == () and not self.table.is_lazy(name):
                 return f"`{name}`"
         return None
@@ -244,17 +245,17 @@ class Scope:
         if name == MULTIPLICITY and name not in self._define:
             return Node(NAME, value=name)
         for kind, text in self._meanings(name):
+            derived = any(by != "user" for _, by in active)
+            if name == "mass" and (derived or kind == "formula"):
+                self._guessed.add((UNITS, ""))
             if kind == "column":
                 # A branch that is asked for by its own name is no guess.
-                derived = any(by != "user" for _, by in active)
                 if name in quantities() and (derived or name not in text.lower()):
                     self._guessed.add((name, text))
                 in_gev = name in quantities() and quantities()[name].in_gev
                 if in_gev and self._per_gev:
                     return self._write_out(parse(f"`{text}` / {self._per_gev}"), active, depth + 1)
                 return Node(QUOTED, value=text)
-            if name == "mass" and kind == "formula" and "pdg" in text:
-                self._guessed.update(("GeV", c) for q in ("pt", "px") if (c := self._own(q)))
             if (name, kind) not in active:
                 try:
                     return self._write_out(parse(text), active | {(name, kind)}, depth + 1)
@@ -262,15 +263,10 @@ class Scope:
                     continue
         raise _UnknownError(name)
 
-    def _own(self, name: str) -> str | None:
-        if self._per_gev or {"pt", "px", "mass"} & self._define.keys():
-            return None
-        return stored(self.table, self.prefix, name)
-
     def _meanings(self, name: str) -> Iterator[tuple[str, str]]:
         """Yield the columns and formulas that a name can stand for, the best first."""
         table, preset = self.table, self.preset
-        exact = table.find(name)
+        exact, last_resort = table.find(name), None
         if name in quantities() and exact:
             chosen = self._collection or self._separate
             # Beside lists of tracks, a single number called phi belongs to the event.
@@ -291,13 +287,17 @@ class Scope:
             if name in self._mass_or_energy:
                 yield "preset", f"`{self._mass_or_energy[name]}`"
         elif (self.prefix or name in quantities()) and (own := stored(table, self.prefix, name)):
-            sibling = stored(table, self.prefix, "px") or own
-            if table.is_list(own) or not table.is_list(sibling):
+            px, phi = (stored(table, self.prefix, q) or own for q in ("px", "phi"))
+            if table.is_list(own) or not (table.is_list(px) or table.is_list(phi)):
                 yield "column", own
+            elif not table.is_list(px):  # such as the whole event's charge
+                last_resort = own
         if name in quantities():
             for text in quantities()[name].derived:
                 unscaled = self._per_gev and quantities()[name].in_gev and "qoverp" in text
                 yield "formula", f"{text} / {self._per_gev}" if unscaled else text
+        if last_resort:
+            yield "column", last_resort
 
     def _unknown(self, name: str) -> str:
         where = f'{self.table.origin}: no branch "{name}"'

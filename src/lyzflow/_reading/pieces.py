@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._reading import grouping, guesses
-from lyzflow._reading.events import Events
+from lyzflow._reading import grouping
+from lyzflow._reading.events import Events, verify
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
 from lyzflow._reading.names import Scope
@@ -158,7 +158,7 @@ class _Tree:
             for name in scope.columns(text):
                 self.table.check(name, self._flat)
             if self.table.size:
-                guesses.verify(scope, text)
+                verify(scope, text)
             if not self._flat:
                 _ = scope.padding
 

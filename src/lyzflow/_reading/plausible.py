@@ -13,6 +13,8 @@ _ENOUGH = 20  # values, before the absence of something says anything
 _ROUNDING = 0.98  # an energy with few bits can fall this far below the momentum
 _MEV = 100.0  # a median pt between that of soft tracks in MeV, and that of jets in GeV
 _HEAVIEST_CHARGE = 120
+_HADRONS, _ELECTRON_MEV = (0.1, 2.0), 0.511  # the range of their masses in GeV; and one in it
+_SLOW = 30  # a typical mass over the typical pt, which not even Z bosons reach
 _MUON_MEV = 100  # roughly; no hadron is lighter
 
 
@@ -59,6 +61,36 @@ def may_be_masses(values: Array) -> bool:
     values = values[np.isfinite(values)]
     indices = (values == np.rint(values)).all() and np.any((values != 0) & (values < _MUON_MEV))
     return not (len(values) >= _ENOUGH and (indices or np.mean(values < -0.1) > _STRAY))
+
+
+def units_differ(pt: Array, mass: Array) -> str | None:
+    """Say how the masses and the momenta seem to differ in their units, if they do."""
+    pt, mass = (abs(x[np.isfinite(x) & (x != 0)]) for x in (pt, mass))
+    if min(len(pt), len(mass)) < _ENOUGH:
+        return None
+    low, high = _HADRONS
+    typical = float(np.median(mass))
+    if typical > max(_MUON_MEV / 2, _SLOW * np.median(pt)):
+        return f"the masses come out near {typical:.3g}, far above the momenta"
+    if is_in_mev(pt) and low < typical < high and abs(typical - _ELECTRON_MEV) > 0.002:
+        return "the momenta seem to be in MeV, but the masses in GeV"
+    return None
+
+
+def fits_the_codes(quantity: str, values: Array, codes: Array) -> bool:
+    """Whether charges, or masses in GeV or MeV, are mostly those that the PDG codes give."""
+    if len(values) != len(codes) or len(not_pdg(codes, named_so=True)):
+        return True
+    expected = pdg.charge(codes) if quantity == "charge" else pdg.mass(codes)
+    units = (1,) if quantity == "charge" else (1, 1000)
+    odd = min(np.sum(abs(values / unit - expected) > 0.05) for unit in units)
+    return len(values) < _ENOUGH or bool(odd < 0.4 * len(values))
+
+
+def is_signed(values: Array) -> bool:
+    return len(values) >= _ENOUGH and bool(
+        np.mean((values < 0) & (values != np.rint(values))) > _STRAY
+    )
 
 
 def is_in_mev(momenta: Array) -> bool:

@@ -108,6 +108,13 @@ class Provenance:
         found = {public(path): public(reason) for path, reason in sorted(self.skipped.items())}
         return {path: reason for path, reason in found.items() if path not in read}
 
+    def twins(self) -> Iterator[list[str]]:
+        """Yield the paths of files that were made as one, and have as many entries."""
+        alike: dict[tuple[str, str, str], set[str]] = {}
+        for (file_id, tree), ranges in self.entries.items():
+            alike.setdefault((origin(file_id), tree, str(ranges)), set()).add(self.paths[file_id])
+        return (sorted(paths) for paths in alike.values() if len(paths) > 1)
+
     def update(self, other: "Provenance") -> None:
         self.check_disjoint(other)
         for key, ranges in other.entries.items():

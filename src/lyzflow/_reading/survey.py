@@ -12,13 +12,20 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._reading import guesses, pieces, plausible
+from lyzflow._reading import hints, pieces, plausible
+from lyzflow._reading.events import Events, verify
 from lyzflow._reading.files import open_root
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import ReturningNumberError
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._reading.names import TRACK_COUNT, Scope
-from lyzflow._reading.prefixes import collection_name, collections, may_be_a_position, recognize
+from lyzflow._reading.prefixes import (
+    collection_name,
+    collections,
+    may_be_a_position,
+    recognize,
+    stored,
+)
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._settings.config import Config
@@ -60,19 +67,21 @@ def survey(path: str, branches: bool) -> Iterator[str]:
                 yield f"  {config.collection or 'tracks'}: {description}"
             if len(options) > _MOST:
                 yield f"  and {', '.join(str(option[1].collection) for option in options[_MOST:])}"
-            yield from (f"  warning: {text}" for text in guesses.cautions(Scope(table, Config())))
+            yield from (f"  warning: {text}" for text in hints.cautions(Scope(table, Config())))
             choices += [((pattern in likely, *rank), config) for rank, config, _ in options]
             if branches:
                 yield from (f"    {name}{_shape(table, name)}" for name in table.columns)
-    commands = (
-        _command(path, config) for _, config in sorted(choices, key=lambda c: c[0], reverse=True)
-    )
+    choices.sort(key=lambda choice: choice[0], reverse=True)
+    refusals: list[str] = []
+    commands = (_command(path, config, refusals) for _, config in choices)
     if found := next(filter(None, commands), None):
         command, counts, question = found
         yield from _on_classes(counts)
         yield from [f"\n{question}"] if question else []
         yield "\nTo start, check that these are the tracks that you want, and run:\n"
         yield f"  {command}"
+    elif refusals:
+        yield f"\nThese tracks need more settings. {refusals[-1]}"
     else:
         yield "\nNo tracks were recognised. See the columns with --branches, and name the azimuth"
         yield "with --define phi=BRANCH."
@@ -121,6 +130,7 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
             in_mev = not preset and _is_in_mev(table, scope)
             text += "; pt seems to be in MeV" if in_mev else ""
             config = replace(config, bins={"pt": _BINS[in_mev]})
+        text += "; phi is not the azimuth of px and py" if _disagrees(scope) else ""
         unsure = may_be_a_position(table, scope.prefix)
         text += "; may be a position" if unsure else ""
         if preset and preset.needs and not config.collection and table.find(preset.needs["column"]):
@@ -138,7 +148,7 @@ def _resolves(table: TreeTable, scope: Scope, name: str) -> bool:
             return False
         for column in scope.columns(name):
             table.check(column, grouped=False)
-        guesses.verify(scope, name)
+        verify(scope, name)
     except InputError:
         return False
     return True
@@ -149,6 +159,18 @@ def _is_in_mev(table: TreeTable, scope: Scope) -> bool:
         return plausible.is_in_mev(plausible.sample(table, scope.columns("pt")[0]))
     except InputError:
         return False
+
+
+def _disagrees(scope: Scope) -> bool:
+    """Whether a stored phi points elsewhere than the momentum does, as a position's would."""
+    try:
+        if not all(stored(scope.table, scope.prefix, name) for name in ("phi", "px", "py")):
+            return False
+        first = Events(scope, 0, min(plausible.SAMPLE_EVENTS, scope.table.size))
+        apart = first.condition("cos(phi - atan2(py, px)) < 0.9").values
+    except InputError:
+        return False
+    return 2 * int(apart.sum()) > len(apart)
 
 
 def _mean_length(table: TreeTable, column: str) -> float:
@@ -206,7 +228,7 @@ def _counts_tracks(table: TreeTable, name: str, azimuth: str) -> bool:
     return bool(agree.all(axis=1).mean() >= _AGREEING)
 
 
-def _command(path: str, config: Config) -> tuple[str, Array, str] | None:
+def _command(path: str, config: Config, refusals: list[str]) -> tuple[str, Array, str] | None:
     """Return a command with these settings, or with the least addition that the file accepts.
 
     With it come the numbers of tracks in the first events, and what only the user can answer.
@@ -221,7 +243,8 @@ def _command(path: str, config: Config) -> tuple[str, Array, str] | None:
                 "--blocks if each block of rows is\nanother event, as when jobs were joined; or "
                 "--scattered if rows with one number are one event."
             )
-        except InputError:
+        except InputError as error:
+            refusals += [str(error)] if addition or not refusals else []
             continue
         words = ["lyzflow", "run", path]
         for key in ("tree", "collection", "group_by", "track_cut"):

@@ -49,6 +49,11 @@ def warnings(
     for reason in sorted(source.still_skipped().values()):
         yield f"skipped {reason}"
     yield from sorted(source.hints)
+    for first, second, *_ in sorted(source.twins())[:1]:
+        yield (
+            f"{first} and {second} have the same UUID and as many entries. If one is a changed "
+            "copy of the other, their events count twice: leave it out."
+        )
     if source.mixed_units():
         yield (
             "some events come from a state of format 1, which took HepMC3's momenta in the file's "

@@ -14,6 +14,7 @@ from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.loading import load, provenance_of
 
+_UNFINISHED = "this is the checkpoint of a run that did not end, and lacks some of its events."
 _SHORTEST_WAIT = 2.0  # seconds
 _SHARE = 0.02  # of the run's time that saving may take
 
@@ -32,8 +33,9 @@ class Checkpoint:
         held = provenance_of(str(self._path))
         if any(next(held.missing(p), None) for p in pieces if public(p.path) not in held.skipped):
             raise InputError(
-                f"{self._path}: this is the checkpoint of a run that did not end. Go on from it "
-                "with --resume, or start again with --force (in Python, resume or force=True)."
+                f"{self._path}: this lacks some of the events, as the checkpoint of a run that did "
+                "not end does. Go on from it with --resume, or start again with --force (in "
+                "Python, resume or force=True)."
             )
 
     def restore(
@@ -58,6 +60,7 @@ class Checkpoint:
                     f"{self._path}: this checkpoint holds events of {path}, which is not among "
                     f"the files, or has changed. {remedy}"
                 )
+        state._provenance.hints.discard(_UNFINISHED)
         state._provenance.skipped.clear()  # they get another try
         return state
 
@@ -68,15 +71,18 @@ class Checkpoint:
     def finish(self, state: Accumulator) -> None:
         """Bring a checkpoint up to date, which also tells a later run that this one has ended."""
         if self._path is not None and self._path.exists():
-            self.save(state)
+            self.save(state, finished=True)
 
-    def save(self, state: Accumulator) -> None:
+    def save(self, state: Accumulator, finished: bool = False) -> None:
         if self._path is not None and not state._torn:
             begun = time.monotonic()
+            state._provenance.hints.update([] if finished else [_UNFINISHED])
             try:
-                state.save(self._path, force=self._force)
+                state._write(self._path, self._force, {}, STATE)
             except InputError as error:  # the run itself can still end well
                 warnings.warn(f"no more checkpoints: {error}", stacklevel=1)
                 self._path = None
+            finally:
+                state._provenance.hints.discard(_UNFINISHED)
             now = time.monotonic()
             self._due = now + max(_SHORTEST_WAIT, (now - begun) / _SHARE)

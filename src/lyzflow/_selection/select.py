@@ -76,6 +76,11 @@ def select(
             "outside the classes": (class_index >= 0) & (class_index < config._class_count),
         }
     )
+    if np.any((multiplicity == 0) & (tracks.unfit() > 0)):
+        events.notes.add(
+            "some events have only tracks without a valid azimuth or weight. They are among those "
+            'dropped for "no reference track".'
+        )
     if np.any(run[kept] != np.rint(run[kept])):
         raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
 

@@ -18,6 +18,7 @@ BAD_WEIGHT = "weight not finite"
 NO_PHI_WEIGHT = "no φ weight for its run or η"
 NO_POSITIVE_TOTAL = "track weights sum to zero or less"
 
+_ASKED = ("", "track cut", "select")
 _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
 _MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
 _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
@@ -70,6 +71,11 @@ class Collection:
     def count(self, mask: Array | None) -> Array:
         """Count, for each event, the objects under the mask."""
         return self._survivors[0][1] if mask is None else count_true(mask, self.offsets)
+
+    def unfit(self) -> Array:
+        """Count, for each event, the objects that passed the cut and were dropped all the same."""
+        asked = [counts for reason, counts in self._survivors if reason in _ASKED]
+        return np.asarray(asked[-1] - self._survivors[-1][1])
 
     def cut_flow(self, section: str, kept: Array) -> CutFlow:
         """Account for every object, each under the first reason for which it was dropped."""

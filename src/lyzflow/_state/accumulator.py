@@ -10,11 +10,13 @@ from lyzflow._calibration.calibration import CENTRES
 from lyzflow._checks import sums as checks
 from lyzflow._checks.summary import class_result
 from lyzflow._common.errors import InputError
+from lyzflow._common.output import Kind
 from lyzflow._common.types import Array
 from lyzflow._methods import sample, summed_methods
 from lyzflow._methods.base import Summing
 from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
+from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
@@ -101,6 +103,10 @@ class Accumulator(State):
         self._flush()
         return html.state(self._config, self._provenance, self._size)
 
+    def _kind_of_file(self) -> Kind:
+        events = self._provenance.cut_flow or self._buffer
+        return kinds.STATE if events or not self._calibration.arrays else kinds.CALIBRATION
+
     def _tables(self) -> dict[str, Array]:
         self._flush()
         return super()._tables()
@@ -143,7 +149,7 @@ class Accumulator(State):
         selection, record.cut_flow = calibration.select(events, config)
         record.definitions, record.hints = (
             set(events.definitions.items()),
-            set(events.hints(config)),
+            {*hints(events, config), *events.notes},
         )
         with self._adding(record) as tables, np.errstate(over="ignore", under="ignore"):
             for block in selection.blocks(config):

@@ -88,21 +88,24 @@ class State(ABC):
 
         It replaces only an earlier file of its kind or, with `force`, anything but an input.
         """
-        self._write(path, force, {})
+        self._write(path, force, {}, self._kind_of_file())
 
-    def _write(self, path: Pathlike, force: bool, notes: Mapping[str, Any]) -> None:
+    def _write(self, path: Pathlike, force: bool, notes: Mapping[str, Any], kind: Kind) -> None:
         with self._lock:
             tables = self._tables()
             header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
             header |= {**self._notes(), **notes, "provenance": self._provenance.to_dict()}
             inputs = [*self._provenance.paths.values(), phi_weights.file_of(self._config)]
-            destination = Destination(path, self._FILE, force, inputs)
+            destination = Destination(path, kind, force, inputs)
             file.write(destination, header, self._calibration, tables)
 
     @classmethod
     @abstractmethod
     def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
         """Return the empty state that a header describes."""
+
+    def _kind_of_file(self) -> Kind:
+        return self._FILE
 
     def _description(self) -> dict[str, Any]:
         """Return what defines this kind of state besides its settings and calibration."""

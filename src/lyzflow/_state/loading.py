@@ -49,7 +49,7 @@ def merge(
         # Events from arrays have no entries to compare, but an earlier merge lists its states.
         if not (old.parts <= parts or total._provenance.holds(old.provenance)):
             raise InputError(f"{output}: this state has events that the sum lacks. {ANOTHER_NAME}")
-    total._write(output, force, {"merged": sorted(parts)})
+    total._write(output, force, {"merged": sorted(parts)}, total._FILE)
     return total
 
 
@@ -80,14 +80,19 @@ def _sum(paths: Iterable[str], added: Callable[[], object]) -> tuple[State, set[
     for path in paths:
         state, identity = _read(path)
         if identity in seen:
-            raise InputError(f"{path} is the same state as {seen[identity]}. Give it once.")
+            raise InputError(
+                f"{path} is the same state as {seen[identity]}, or in it. Give it once."
+            )
+        parts = _summary(path).parts - {""} if not state._provenance.entries else set()
+        for part in parts & seen.keys():
+            raise InputError(f"{path} holds the same state as {seen[part]}. Give it once.")
         try:
             if total is not None and type(state) is not type(total):
                 raise InputError("profiles and flow states cannot merge. Merge each kind apart.")
             total = state if total is None else total.__iadd__(state)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        seen[identity] = path
+        seen |= dict.fromkeys([identity, *parts], path)
         del state
         added()
         gc.collect(1)  # uproot's objects form cycles, which hold on to the arrays that it read
