@@ -55,8 +55,8 @@ def _hashed(values):
     return bits ^ (bits >> 13)
 
 
-def subsamples(phi, w, reference, count):
-    key = ((_hashed(phi) + _hashed(w)) * reference).sum(axis=1, dtype=np.uint32)
+def subsamples(phi, seen, count):
+    key = (_hashed(phi) * seen).sum(axis=1, dtype=np.uint32)
     bits = key.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> 31)) * np.uint64(0xBF58476D1CE4E5B9)
     return (bits >> 33) % count

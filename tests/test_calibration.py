@@ -10,7 +10,7 @@ from support import PT, agrees, assert_same, differs, measure, true_flow, write_
 
 import lyzflow
 from lyzflow._calibration import calibration, centres
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 
 
 def thinned(events, efficiency, seed=0):

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from lyzflow._running.analysis import analyze, calibrate
     from lyzflow._running.tagging import tag
     from lyzflow._settings.config import Config
-    from lyzflow._simulation.toy import simulate
+    from lyzflow._simulation.writing import simulate
     from lyzflow._state.accumulator import Accumulator
     from lyzflow._state.loading import load, load_profile
     from lyzflow._state.profile import Profile
@@ -42,7 +42,7 @@ _HOMES = {
     "calibrate": "_running.analysis",
     "load": "_state.loading",
     "load_profile": "_state.loading",
-    "simulate": "_simulation.toy",
+    "simulate": "_simulation.writing",
     "tag": "_running.tagging",
 }
 

@@ -22,7 +22,7 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
         self, config: Config | None = None, *, calibration: Accumulator | None = None
     ) -> None:
         empty = Accumulator(config, calibration=calibration)
-        self._config, self._calibration = empty.config, empty._calibration
+        self._plan, self._calibration = empty._plan, empty._calibration
 
     def process(self, events: Any) -> dict[str, Accumulator]:
         about = events.metadata
@@ -32,15 +32,15 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
             tree = about["treename"].strip("/").partition(";")[0]
             file_id = identity_at(about["filename"], str(about["fileuuid"]))
             piece = Piece(file_id, tree, *entries, about["filename"])
-        if self._config.group_by:
+        if self._plan.config.group_by:
             raise InputError(
                 "coffea cuts its chunks at any row, which would split events under group-by. Use "
                 "lyzflow.analyze, which runs on Dask too."
             )
-        state = Accumulator._described(self._config, self._calibration, {})
+        state = Accumulator._described(self._plan, self._calibration, {})
         with ExitStack() as closing:
             table = ChunkTable(events, piece, closing) if piece else ArrayTable(events)
-            state._take(events_of(table, self._config), piece)
+            state._take(events_of(table, self._plan.config), piece)
         return {about.get("dataset", ""): state}
 
     def postprocess(self, accumulator: Any) -> Any:

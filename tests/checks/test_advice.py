@@ -12,7 +12,7 @@ from support import PT, measure
 
 import lyzflow
 from lyzflow._estimates.status import Flag
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 
 
 def numbers(pattern, text):

@@ -11,7 +11,7 @@ from samples import events_of, flowing, result_of, stated_shift, statuses
 from support import PT, agrees, measure, write_tree
 
 import lyzflow
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 from lyzflow._state import file as state_file
 
 

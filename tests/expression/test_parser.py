@@ -88,15 +88,15 @@ def test_what_cpp_and_python_read_differently_asks_for_parentheses(text):
     "text",
     [
         "__import__('os')", "open(a)", "a.sum()", "lambda: 1", "[a for a in b]", "a; b",
-        "a = 1", "", "(a",
-        "a b", "min(a)", "max(a, 1, 2)", "010", "1e999", "a[b]", "a[0][]", "a ? 1 : 2",
+        "a = 1", "", "(a", "a in b", "a in [b]", "a in [1] == 1", "a < b in [1]", "a[",
+        "a b", "sum(a, b)", "max(a, 1, 2)", "010", "1e999", "a[1.5]", "a[0][]", "a ? 1 : 2",
         "(" * 5000 + "a" + ")" * 5000, "-" * 5000 + "a", "+".join("a" * 5000), "a" * 60_000,
     ],
     ids=lambda text: text[:20],
 )  # fmt: skip
 def test_anything_else_is_refused(text):
     with pytest.raises(lyzflow.InputError):
-        parse(text)
+        lyzflow.Config(track_cut=text)
 
 
 def test_a_long_list_of_runs_is_accepted():

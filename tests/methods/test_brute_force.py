@@ -101,7 +101,7 @@ class Case:
         self.raw = brute.Sample(
             g=events["g"],
             cell=2 * events["run"] + self.classes[1],
-            subsample=brute.subsamples(phi, w, reference, config.subsamples),
+            subsample=brute.subsamples(phi, seen, config.subsamples),
             phi=phi,
             w=w * reference,
             u=tracks["u"] * used,
@@ -185,14 +185,14 @@ def test_flow_and_its_errors_are_those_of_the_definition(name, method):
         assert bins.count.tolist() == sample.by_bin(1).sum(axis=0).tolist()
         for key in values.keys() & {"value", "V", "r_theta", "chi", "resolution", "cumulant"}:
             assert_close(getattr(found, key), values[key], rel, key)
-        if order and (share := errors["cumulant"] / abs(values["cumulant"])) > 0.2:
-            # Near the noise, the error may widen to the distance to the root 1σ lower.
-            widest = values["value"] * (1 - (1 - share) ** (1 / order))
-            assert 0.9999 * errors["value"] < found.error < 1.0001 * widest
+        assert_close(bins.value, values["bins"], rel, "bins")
+        if "insignificant" in found.flags:  # then the errors are widened
+            assert abs(values["cumulant"]) < 4.3 * errors["cumulant"]
+            assert errors["value"] < found.error <= values["value"]
+            assert np.all(bins.error > 0.9999 * errors["bins"])
         else:
             assert_close(found.error, errors["value"], ERRORS[method], "error")
-        assert_close(bins.value, values["bins"], rel, "bins")
-        assert_close(bins.error, errors["bins"], ERRORS[method], "errors of the bins")
+            assert_close(bins.error, errors["bins"], ERRORS[method], "errors of the bins")
         if order:
             assert_close(found.cumulant_error, errors["cumulant"], 1e-7, "error of the cumulant")
             assert_close(bins.cumulant, values["own"], rel, "cumulants of the bins")

@@ -7,7 +7,7 @@ from support import J01, PT, agrees, differs, measure, true_flow
 
 import lyzflow
 from lyzflow._paper import equations
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 
 
 def test_every_method_finds_the_generated_flow(events):

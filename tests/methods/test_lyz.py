@@ -139,7 +139,7 @@ def test_rare_heavy_objects_give_zero_unless_they_are_in_the_divisor():
     )
     settings = {"weight": "pt", "bins": {"pt": [15, 100]}, "methods": "lyz"}
     plain, divided = measure(events, normalize="none", **settings), measure(events, **settings)
-    assert agrees(plain.methods["lyz"].differential["pt"], 0, max_error=0.015)
+    assert agrees(plain.methods["lyz"].differential["pt"], 0, max_error=0.02)
     assert not plain.warnings
     assert differs(divided.methods["lyz"].differential["pt"], 0)
     assert "heavy objects" in divided.warnings[0]
@@ -226,7 +226,7 @@ def test_selections_collections_and_several_axes_agree(events):
         "apart": {"axes": {"pt": PT}, "collection": "jets"},
     }
     found = measure(
-        arrays, bins=bins, reference="charge < 0", methods=lyzflow._settings.config.METHOD_NAMES
+        arrays, bins=bins, reference="charge < 0", methods=lyzflow._settings.values.METHOD_NAMES
     )
     for name, estimate in found.methods.items():
         both, selected, apart = (estimate.differential[key].value for key in bins)

@@ -209,7 +209,7 @@ def test_a_state_whose_momenta_were_left_in_mev_does_not_merge_in_silence():
         config = lyzflow.Config(track_cut="pt > 0.5", **settings)
         new, old = (lyzflow.Accumulator(config).fill(columns) for _ in range(2))
         assert not [text for text in (new + old).result().warnings if "MeV" in text]
-        old._provenance.definitions = {("pt", in_format_1)}
+        old._provenance.nominal.definitions = {("pt", in_format_1)}
         return new, old
 
     jets = {"EventInfoAuxDyn.runNumber": ENTRY, "Jets.pt": 1000 * PT, "Jets.phi": PHI}

@@ -106,7 +106,7 @@ def test_fill_takes_nanoevents_and_loads_only_what_it_needs(events, tmp_path):
             "PFCands_phi",
             "PFCands_pt",
         }
-    cut = lyzflow.analyze(path, lyzflow.Config(bins={"pt": PT}, track_cut="eta > 0"))
+    cut = lyzflow.Accumulator(config).fill(tracks[tracks.eta > 0])
     assert_same(lyzflow.Accumulator(config).fill(nano.PFCands[nano.PFCands.eta > 0]), cut)
 
 

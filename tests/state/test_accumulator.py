@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import PT, assert_same, write_tree
 
 import lyzflow
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 
 CONFIG = lyzflow.Config(
     bins={"pt": PT}, classes={"cent": [0, 50, 100]}, weight="min(pt, 2)", event_cut="psi > 0.3"

@@ -25,6 +25,7 @@ def test_a_saved_state_is_whole_and_plain(files, tmp_path):
 
 def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypatch):
     monkeypatch.setattr(state_file, "_SLICE", 2000)
+    monkeypatch.setattr(state_file, "_collect_after", lambda _: None)
     state = lyzflow.Accumulator().fill(events)
     state.save(tmp_path / "s.root")
     assert_same(lyzflow.load(tmp_path / "s.root"), state)
@@ -58,7 +59,9 @@ def test_format_1_merges_with_new_events_and_says_what_is_not_tested():
 
 def test_format_2_still_opens():
     expected = json.loads((DATA / "format2.json").read_text())
-    assert_same(lyzflow.load(DATA / "format2.root"), expected, rel=1e-8)
+    found = lyzflow.load(DATA / "format2.root").result().analyses
+    for result, saved in zip(found, expected["analyses"], strict=True):
+        assert_same(result, saved, rel=1e-8)
     profile = lyzflow.load_profile(DATA / "format2_profile.root").differential(0)
     assert profile.value == pytest.approx(expected["profile"], rel=1e-8)
 
@@ -68,7 +71,7 @@ def test_the_state_of_ten_classes_and_twenty_bins_is_small(tmp_path, events):
     state = lyzflow.Accumulator(config).fill(events)
     state.save(tmp_path / "s.root")
     assert (tmp_path / "s.root").stat().st_size < 32e6
-    assert sum(table.nbytes for table in state._tables().values()) < 32e6
+    assert sum(table.view().nbytes for table in state.histograms.values()) < 32e6
 
 
 def test_a_full_disk_leaves_the_earlier_output_whole(cli, files, tmp_path):

@@ -10,8 +10,9 @@ import pytest
 from support import assert_same
 
 import lyzflow
-from lyzflow._calibration import Calibration
+from lyzflow._calibration import Corrections
 from lyzflow._reading import flat
+from lyzflow._state import accumulator
 
 PHI = np.random.default_rng(1).uniform(0, 6, (600, 20))
 
@@ -45,7 +46,7 @@ def test_a_copy_has_sums_and_waiting_events_of_its_own():
 def test_an_interrupt_before_a_batch_is_summed_loses_none_of_it(monkeypatch):
     state = one_by_one(lyzflow.Accumulator(), PHI[:50])
     with monkeypatch.context() as patch:
-        patch.setattr(Calibration, "select", interrupt)
+        patch.setattr(Corrections, "select", interrupt)
         with pytest.raises(KeyboardInterrupt):
             state.fill_event(phi=PHI[50])
     assert_same(one_by_one(state, PHI[51:]), at_once(PHI))
@@ -54,7 +55,7 @@ def test_an_interrupt_before_a_batch_is_summed_loses_none_of_it(monkeypatch):
 def test_an_interrupt_in_mid_sum_is_not_passed_over(monkeypatch):
     state = one_by_one(lyzflow.Accumulator(), PHI[:30])
     with monkeypatch.context() as patch:
-        patch.setattr(lyzflow.Accumulator, "_add_block", interrupt)
+        patch.setattr(accumulator, "_add_block", interrupt)
         with pytest.raises(KeyboardInterrupt):
             state.result()
     with pytest.raises(lyzflow.InputError, match="incomplete"):

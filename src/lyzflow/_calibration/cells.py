@@ -7,52 +7,56 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.phase import TURN
-from lyzflow._selection import Measured, Objects, Selection
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import SIDES
+from lyzflow._selection import Binned, Objects, Selection
+from lyzflow._settings.measurements import Measurement
 
 PHI_BINS = 72
 RUN, CLASS, REGION, KIND = range(4)  # the dimensions of a table of cells
 
 
-def regions(config: Config, of_tracks: bool = True) -> int:
+def regions(analysis: Analysis, of_tracks: bool = True) -> int:
     """Count the regions: the bins of acceptance-by and one for the rest, on each side in η."""
-    axes = config._acceptance_axes if of_tracks else ()
+    axes = analysis.acceptance_axes if of_tracks else ()
     return (math.prod(axis.size for axis in axes) + 1 if axes else 1) * (
-        3 if config._uses_sides else 1
+        3 if analysis.uses_sides else 1
     )
 
 
-def shape(config: Config, measurement: Measurement | None) -> tuple[int, int, int]:
+def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int, int]:
     """Return [class, region, kind]. The kind is a measurement's bin, or the sign of w in Q."""
     if measurement is None:
-        return config._class_count, regions(config), 2
-    return config._class_count, regions(config, not measurement.separate), measurement.size + 1
+        return analysis.class_count, regions(analysis), 2
+    return analysis.class_count, regions(analysis, not measurement.separate), measurement.size + 1
 
 
-def region_cells(config: Config, block: Selection, run: Array, own: Objects | None = None) -> Array:
+def region_cells(
+    analysis: Analysis, block: Selection, run: Array, own: Objects | None = None
+) -> Array:
     """Number the objects by [run, class, region]. `run` is each event's place among the runs."""
-    objects, axes = own or block.tracks, () if own else config._acceptance_axes
-    cell = objects.per_object(run * config._class_count + block.class_index)
+    objects, axes = own or block.tracks, () if own else analysis.acceptance_axes
+    cell = objects.per_object(run * analysis.class_count + block.class_index)
     if axes:
         columns = [objects.columns[axis.name] for axis in axes]
         index = bin_index(columns, [np.array(axis.edges) for axis in axes], None)
         cell = cell * (math.prod(axis.size for axis in axes) + 1) + index
-    if config._uses_sides:
-        backward, forward = objects.sides(config.eta_gap)
+    if analysis.uses_sides:
+        backward, forward = (objects.members[side] for side in SIDES)
         cell = cell * 3 + backward + 2 * forward
     return cell
 
 
-def kind_cells(config: Config, block: Selection, run: Array, measured: Measured | None) -> Array:
+def kind_cells(analysis: Analysis, block: Selection, run: Array, measured: Binned | None) -> Array:
     """Number them by [run, class, region, kind]."""
-    cell = region_cells(config, block, run, measured.own if measured else None)
+    cell = region_cells(analysis, block, run, measured.own if measured else None)
     if measured:
-        return np.asarray(cell * (measured.measurement.size + 1) + measured.index())
+        return np.asarray(cell * (measured.size + 1) + measured.index)
     return np.asarray(cell * 2 + (0 if block.weight is None else block.weight < 0))
 
 
-def phi_cells(config: Config, block: Selection, run: Array) -> Array:
+def phi_cells(analysis: Analysis, block: Selection, run: Array) -> Array:
     """Number the tracks by [run, class, region, bin in φ]."""
     turns = np.nan_to_num(block.tracks.phi, posinf=0, neginf=0).astype(np.float64) / TURN % 1
     place = np.minimum((turns * PHI_BINS).astype(np.int64), PHI_BINS - 1)
-    return np.asarray(region_cells(config, block, run) * PHI_BINS + place)
+    return np.asarray(region_cells(analysis, block, run) * PHI_BINS + place)

@@ -1,183 +1,101 @@
-"""One pass of a calibration: what it sums, and the corrections from those sums."""
+"""One pass of a calibration, which makes one stage for all analyses that need it."""
 
-import math
 from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration import cells, centres
-from lyzflow._calibration.calibration import (
-    CELLS,
-    CENTRES,
-    FLATTENING,
-    WEIGHTS,
-    Calibration,
-    centres_name,
-)
-from lyzflow._calibration.cells import CLASS, REGION, RUN
+from lyzflow._calibration.acceptance import AcceptanceSums, numbers_in_a_run
+from lyzflow._calibration.calibration import Calibration, owner, stages_of
+from lyzflow._calibration.centrality import Ranking
+from lyzflow._calibration.corrections import CENTRES, Corrections
 from lyzflow._common.errors import InputError
-from lyzflow._common.types import Array
-from lyzflow._kernels.phase import unit_vectors
-from lyzflow._kernels.recentre import add_moments
+from lyzflow._expression.tree import NAME
+from lyzflow._plan import Plan, Variation
+from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
 from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._selection import Measured, Objects, Selection
-from lyzflow._selection.selected import both
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums
+from lyzflow._selection.select import Reference
+from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
+from lyzflow._settings.variations import in_variation
 
-_FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
-_MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
-_FOURIER_TERMS = 4
 MAX_BYTES = 700 * 2**20  # as text it is a third larger, and ROOT holds no string of a gigabyte
-_FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 
 
 class CalibrationPass:
-    """Sums for one stage, by run. They add, as an accumulator's do."""
+    """Its sums add, as an accumulator's do."""
 
-    def __init__(self, config: Config, calibration: Calibration, stage: str) -> None:
-        self._config, self._calibration, self._stage = config, calibration, stage
-        self._sums: dict[tuple[str, int], Array] = {}
+    def __init__(self, plan: Plan, calibration: Calibration, stage: str) -> None:
+        self._plan, self._calibration, self._stage = plan, calibration, stage
         self._provenance = Provenance()
+        # Of the analyses that share the arrays of this stage, the first makes them.
+        needing = [each for each in plan.analyses if stage in stages_of(each)]
+        makers = {owner(plan, each, stage): each for each in reversed(needing)}
+        self._known = {each.key: calibration.of(plan, each) for each in makers.values()}
+        self._rankings: dict[Key, Ranking] = {}
+        self._sums: dict[Key, AcceptanceSums] = {}
+        if stage == CENTRALITY:
+            self._rankings = {key: Ranking() for key in self._known}
+        else:
+            self._sums = {key: AcceptanceSums(known, stage) for key, known in self._known.items()}
 
     def __iadd__(self, other: Self) -> Self:
         self._provenance.update(other._provenance)
-        for key, sums in other._sums.items():
-            self._sums[key] = self._sums.get(key, 0) + sums
-        self._check_size({run for _, run in self._sums})
+        for key in self._rankings:
+            self._rankings[key] += other._rankings[key]
+        for key in self._sums:
+            self._sums[key] += other._sums[key]
+        self._check_size(set())
         return self
 
     def _take(self, events: Events, piece: Piece | None) -> None:
-        config, calibration = self._config, self._calibration
-        selection, _ = calibration.select(events, config, differential=self._stage == CENTRES)
-        for block in selection.blocks(config):
-            block = calibration.reweighted(block, config)
-            runs, run = np.unique(block.run, return_inverse=True)
-            self._check_size({*runs.tolist(), *(number for _, number in self._sums)})
-            counts = np.zeros((len(runs), config._class_count))
-            np.add.at(counts, (run, block.class_index), 1)
-            summed = {WEIGHTS: self._azimuths, CENTRES: self._moments, FLATTENING: self._planes}
-            for name, sums in {"events": counts, **summed[self._stage](block, run)}.items():
-                for number, part in zip(runs.tolist(), sums, strict=True):
-                    self._sums[name, number] = self._sums.get((name, number), 0) + part
+        for variation in self._plan.variations.values():
+            if keys := [each.key for each in variation.analyses if each.key in self._known]:
+                with in_variation(variation.name):
+                    if self._stage == CENTRALITY:
+                        _rank(events, self._known[keys[0]], self._rankings[keys[0]])
+                    else:
+                        self._measure(events, variation, keys)
 
-    def _check_size(self, runs: set[int]) -> None:
+    def _measure(self, events: Events, variation: Variation, keys: list[Key]) -> None:
+        known = self._known[keys[0]]
+        measurements = variation.measurements if self._stage == CENTRES else None
+        selection, _ = known.select(known.view(events), measurements)
+        self._check_size(set(np.unique(selection.run).tolist()))
+        for block in selection.blocks(known.analysis):
+            block = known.reweighted(block)
+            for key in keys:
+                self._sums[key].add(block)
+
+    def _check_size(self, more: set[int]) -> None:
         """Refuse, before it takes the memory, a calibration that could not be saved."""
-        config = self._config
-        numbers = 5 * sum(math.prod(cells.shape(config, m)) for m in (None, *config._measurements))
-        if config.acceptance == "weights":
-            numbers += math.prod(cells.shape(config, None)[:2]) * cells.PHI_BINS
-        if (size := 8 * numbers * len(runs)) > MAX_BYTES:
+        runs = more.union(*(sums.runs for sums in self._sums.values()))
+        recentred = (each for each in self._plan.analyses if CENTRES in stages_of(each))
+        if (size := 8 * len(runs) * sum(map(numbers_in_a_run, recentred))) > MAX_BYTES:
             raise InputError(
                 f"with {len(runs):,} runs the calibration needs {size / 2**20:,.0f} MB, and the "
-                f"limit is {MAX_BYTES // 2**20} MB. Use fewer classes, bins or bins of "
+                f"limit is {MAX_BYTES // 2**20} MB. Use fewer analyses, classes, bins or bins of "
                 "acceptance-by, or analyse the runs in several sets."
             )
 
-    def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
-        shape = (run.max() + 1, *cells.shape(self._config, None)[:2], cells.PHI_BINS)
-        tracks, cell = block.tracks, cells.phi_cells(self._config, block, run)
-        weight = _weights(block, tracks, tracks.used, tracks.track_weight)
-        sums = [
-            np.bincount(cell, w, math.prod(shape)).reshape(shape) for w in (weight != 0, weight)
-        ]
-        return {WEIGHTS: np.stack(sums, axis=-1)}
-
-    def _moments(self, block: Selection, run: Array) -> dict[str, Array]:
-        config = self._config
-
-        def moments(measured: Measured | None, objects: Objects, weight: Array) -> Array:
-            measurement = measured.measurement if measured else None
-            shape = (run.max() + 1, *cells.shape(config, measurement), 7)
-            z = unit_vectors(objects.phi, measurement.harmonic if measurement else config.harmonic)
-            out = np.zeros(shape)
-            add_moments(
-                out.reshape(-1, 7), cells.kind_cells(config, block, run, measured), weight, z
-            )
-            return out
-
-        tracks = block.tracks
-        sums = {
-            CENTRES: moments(None, tracks, _weights(block, tracks, block.reference, block.weight))
-        }
-        for k, measured in enumerate(block.measured):
-            objects, inside = measured.own or tracks, measured.index() < measured.measurement.size
-            weight = _weights(block, objects, inside, objects.track_weight)
-            sums[centres_name(k)] = moments(measured, objects, weight)
-        return sums
-
-    def _planes(self, block: Selection, run: Array) -> dict[str, Array]:
-        config = self._config
-        x, y = EventSums(block, config, [], [], self._calibration.corrected(block, config)).q
-        angles = np.arctan2(y, x)[:, None] * np.arange(_FOURIER_TERMS + 1)
-        terms = (
-            np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
-        )
-        out = np.zeros((run.max() + 1, config._class_count, *terms.shape[1:]))
-        np.add.at(out, (run, block.class_index), terms)
-        return {FLATTENING: out}
-
     def finish(self) -> Calibration:
         """Return the calibration with this stage added."""
-        known = self._calibration.arrays.get("runs")
-        runs = sorted({run for _, run in self._sums}) if known is None else known.tolist()
-        config, arrays = self._config, {"runs": np.array(runs, np.float64)}
-
-        def stacked(name: str, *shape: int) -> Array:
-            nothing = np.zeros(shape)
-            parts = [self._sums.get((name, run), nothing) for run in runs]
-            return np.array(parts).reshape(len(runs), *shape)
-
-        events, shape = stacked("events", config._class_count), cells.shape(config, None)
-        with np.errstate(all="ignore"):
-            if self._stage == WEIGHTS:
-                sums = stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2)
-                arrays[WEIGHTS] = _phi_weights(sums, events)
-            elif self._stage == FLATTENING:
-                sums = stacked(FLATTENING, shape[0], 2, _FOURIER_TERMS + 1)
-                arrays[FLATTENING] = _shifts(sums, events)
-            else:
-                left, reference = [], stacked(CENTRES, *shape, 7)
-                sizes = centres.CellSizes(events, reference)
-                for k, measurement in [(None, None), *enumerate(config._measurements)]:
-                    sums = stacked(centres_name(k), *cells.shape(config, measurement), 7)
-                    arrays[centres_name(k)], share = centres.maps(sums, sizes)
-                    left.append(share)
-                arrays["uncorrected"] = np.array(left)
-                arrays[CELLS] = sizes.summary(reference, arrays[CENTRES])
-        return Calibration({**self._calibration.arrays, **arrays})
+        found = self._calibration
+        for analysis in self._plan.analyses:
+            if ranking := self._rankings.get(analysis.key):
+                found = found.with_arrays(self._plan, analysis, {CENTRALITY: ranking.table()})
+            if sums := self._sums.get(analysis.key):
+                found = found.with_arrays(self._plan, analysis, sums.finish())
+        return found
 
 
-def _weights(block: Selection, objects: Objects, mask: Array | None, weight: Array | None) -> Array:
-    """Return the event weight times |weight|, and zero for what is not used."""
-    used = both(objects.in_kept_events(), mask)
-    assert used is not None
-    size = np.where(used, 1.0 if weight is None else np.abs(weight), 0.0)
-    return np.asarray(size * objects.per_object(block.event_weight))
-
-
-def _phi_weights(sums: Array, events: Array) -> Array:
-    """Return the mean yield over each bin's yield, as [run, class, region, bin]."""
-    weights = np.ones(sums.shape[:-1])
-    for axes in [(RUN, CLASS, REGION), (RUN, CLASS), (CLASS,), ()]:
-        count, total = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
-        live = total > 0
-        level = (total * live).sum(-1, keepdims=True) / live.sum(-1, keepdims=True)
-        own = np.where(live, np.minimum(level / total, _MAX_WEIGHT), 1.0)
-        enough = events[..., None, None].sum(axis=axes, keepdims=True) >= centres.FEW_EVENTS
-        enough = enough & (count.sum(-1, keepdims=True) >= _FEW_FOR_WEIGHTS)
-        weights = np.where(enough, own, weights)
-    return weights
-
-
-def _shifts(sums: Array, events: Array) -> Array:
-    """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
-    shifts = np.zeros((*sums.shape[:-1], _FOURIER_TERMS))
-    for axes in [(RUN,), ()]:
-        pooled = sums.sum(axis=axes, keepdims=True)
-        means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, _FOURIER_TERMS + 1)
-        own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
-        enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
-        shifts = np.where(enough[..., None, None] & np.isfinite(own), own, shifts)
-    return shifts
+def _rank(events: Events, known: Corrections, ranking: Ranking) -> None:
+    """Add the estimator of the events that pass. The tracks are read only if it needs them."""
+    settings, view = known.analysis.settings, known.view(events, ranked=False)
+    texts = filter(None, (CENTRALITY, settings.event_cut, settings.event_weight))
+    if any(node.op == NAME for text in texts for node in view.scope.expand(text).walk()):
+        view.provide(
+            MULTIPLICITY, Reference(view, known.analysis, known.given_weights).multiplicity
+        )
+    passed = view.last_steps(settings) * view.before_centrality(settings.event_cut, cut=True)
+    weights = view.before_centrality(settings.event_weight, cut=False)
+    ranking.add(view.estimator(), np.where(passed, weights, 0))

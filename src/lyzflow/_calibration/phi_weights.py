@@ -1,6 +1,5 @@
 """φ weights that the user brings, as a histogram in φ, or in φ and η, in a ROOT file."""
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,19 +9,8 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.phase import TURN
 from lyzflow._reading.files import read_histograms
 from lyzflow._selection.tracks import Collection
-from lyzflow._settings.config import Config
 
-_PREFIX = "given"
-
-
-def file_of(config: Config) -> str | None:
-    return config.phi_weights and config.phi_weights.rpartition(":")[0]
-
-
-def same(first: Mapping[str, Array], second: Mapping[str, Array]) -> bool:
-    """Whether two calibrations hold the same weights of the user's."""
-    names = {name for name in (*first, *second) if name.startswith(f"{_PREFIX}/")}
-    return all(np.array_equal(first.get(name, ()), second.get(name, ())) for name in names)
+PREFIX = "given"
 
 
 def load(source: str) -> dict[str, Array]:
@@ -30,29 +18,26 @@ def load(source: str) -> dict[str, Array]:
     path, _, name = source.rpartition(":")
     if not path or name.endswith(".root"):
         raise InputError(f'phi-weights: write "{source}" as FILE.root:HISTOGRAM.')
-    pattern = re.compile(re.escape(name).replace(re.escape("{run}"), r"(\d+)"))
     arrays = {}
-    for found, (values, *edges) in read_histograms(path, pattern, name).items():
-        where = f"{path}:{found}"
+    for run, (values, *edges) in read_histograms(path, name).items():
+        where = source.replace("{run}", run)
         if len(edges) > 2 or abs((edges[0][-1] - edges[0][0]) / TURN - 1) > 0.02:
             raise InputError(f"{where}: give a TH1 or TH2 whose x axis spans 2π in φ; y is η.")
         if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):
             raise InputError(
                 f"{where}: the weights must be finite, not negative, and not all zero."
             )
-        match = pattern.fullmatch(found)
-        run = str(int(match[1])) if match and match.groups() else "all"
         for part, array in zip(("values", "phi", "eta"), (values, *edges), strict=False):
-            arrays[f"{_PREFIX}/{run}/{part}"] = np.asarray(array, np.float64)
+            arrays[f"{PREFIX}/{run}/{part}"] = np.asarray(array, np.float64)
     return arrays
 
 
 def look_up(arrays: Mapping[str, Array], tracks: Collection, runs: Array) -> Array:
     """Return each track's weight: NaN if its run has no histogram, or its η is outside."""
     weights = np.full(len(tracks.phi), np.nan)
-    by_run = f"{_PREFIX}/all/values" not in arrays
+    by_run = f"{PREFIX}/all/values" not in arrays
     for run in np.unique(runs[np.isfinite(runs)]) if by_run else [None]:
-        key = f"{_PREFIX}/{'all' if run is None else int(run)}"
+        key = f"{PREFIX}/{'all' if run is None else int(run)}"
         if f"{key}/values" not in arrays:
             continue
         own = slice(None) if run is None else np.repeat(runs == run, np.diff(tracks.offsets))

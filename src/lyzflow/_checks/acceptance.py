@@ -5,19 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._calibration.calibration import CENTRES
 from lyzflow._calibration.centres import SHORT_RUN
 from lyzflow._checks import azimuths
 from lyzflow._checks.distortions import TOLERANCE, Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.sums import SIDES
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate, Estimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods import correlators, lattice
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._paper.equations import J01
-from lyzflow._settings.config import Config
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL, SIDES
 
 # Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
 _RUN_FACTOR = 0.4
@@ -26,14 +25,14 @@ _LEAK_MARGIN = 1.25
 _JOIN_RUNS = 'join those that share an acceptance, as in --acceptance-run "floor(run/10)"'
 
 
-def remedy(config: Config) -> str:
-    if config.acceptance == "none":
+def remedy(analysis: Analysis) -> str:
+    if analysis.acceptance == "none":
         return "Use --acceptance recenter"
     return "The correction leaves this much: check that the calibration fits these events"
 
 
-def remedy_by_run(config: Config) -> str:
-    if config.acceptance == "none" or not config.acceptance_run:
+def remedy_by_run(analysis: Analysis) -> str:
+    if analysis.acceptance == "none" or not analysis.settings.acceptance_run:
         return "Use --acceptance recenter, with the run's column as --acceptance-run"
     return (
         "The correction leaves this much: acceptance-run must tell apart all runs that differ, "
@@ -58,13 +57,16 @@ class _Seen:
 
 def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     """Yield the shift from the offset of all runs together, and the rest from their differences."""
-    config, offsets = subject.config, subject.evidence.offsets
-    first, second = SIDES if subject.gapped else (0, 0)
-    pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[0]
+    analysis, offsets = subject.analysis, subject.evidence.offsets
+    first, second = SIDES if subject.gapped else (ALL, ALL)
+    pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[ALL]
     deviations = offsets.deviations[first], offsets.deviations[second]
-    apart = config.acceptance == "none" and subject.evidence.calibration.has(CENTRES)
+    apart = analysis.acceptance == "none" and subject.evidence.recentring.made
     if subject.method == "ep" and apart:  # it alone was recentred, so the sums are not its own
-        pooled, deviations = (0j, 0j), (none, none) if config.acceptance_run else deviations
+        pooled, deviations = (
+            (0j, 0j),
+            (none, none) if analysis.settings.acceptance_run else deviations,
+        )
     model = _of_zeros if subject.zeros else _of_correlations
     common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
     if not subject.evidence.once(azimuths.fixed_plane):
@@ -72,28 +74,28 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
         if whole:
             where = " on one side of η = 0" if subject.gapped else ""
             cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
-        bound = not (subject.zeros and whole and config.acceptance == "none")
-        yield Distortion("uneven_acceptance", common, cause, remedy(config), bound)
+        bound = not (subject.zeros and whole and analysis.acceptance == "none")
+        yield Distortion("uneven_acceptance", common, cause, remedy(analysis), bound)
     if np.any(deviations):
         size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
         cause = "the acceptance differs between runs or files"
-        yield Distortion("acceptance_by_run", size, cause, remedy_by_run(config), bound=True)
+        yield Distortion("acceptance_by_run", size, cause, remedy_by_run(analysis), bound=True)
 
 
 def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> Doubt | None:
     """A cumulant without a value still limits the flow, unless the offsets are as large as it."""
     if not (isinstance(estimate, CumulantEstimate) and "wrong_sign" in estimate.flags):
         return None
-    config, offsets = evidence.config, evidence.offsets
-    parts = (0, 0) if estimate.eta_gap is None else SIDES
+    analysis, offsets = evidence.analysis, evidence.offsets
+    parts = (ALL, ALL) if estimate.eta_gap is None else SIDES
     size = (offsets.square(parts[0]) * offsets.square(parts[1])) ** (order / 4)
     if not size > (estimate.cumulant_error or np.inf) or evidence.once(azimuths.fixed_plane):
         return None
     if offsets.variance(parts[0]) > abs(offsets.pooled[parts[0]]) ** 2:
         text = "the acceptance differs between runs or files, which may be the cause"
-        return Doubt("acceptance_by_run", f"{text}. {remedy_by_run(config)}")
+        return Doubt("acceptance_by_run", f"{text}. {remedy_by_run(analysis)}")
     text = "the acceptance is uneven, which may be the cause"
-    return Doubt("uneven_acceptance", f"{text}. {remedy(config)}")
+    return Doubt("uneven_acceptance", f"{text}. {remedy(analysis)}")
 
 
 def off_centre(subject: Subject) -> Doubt | None:
@@ -106,7 +108,7 @@ def off_centre(subject: Subject) -> Doubt | None:
     ):
         return None
     text = f"the Bessel weight needs an even acceptance, and may be off by {min(size, 1):.0%}"
-    return Doubt("uneven_acceptance", f"{text}. {remedy(subject.config)}")
+    return Doubt("uneven_acceptance", f"{text}. {remedy(subject.analysis)}")
 
 
 def _stretch(subject: Subject) -> float:
@@ -118,7 +120,7 @@ def _stretch(subject: Subject) -> float:
 def _with_reference(subject: Subject, seen: _Seen) -> Array:
     """Return the correlation that the offsets give between a bin's objects and their partners."""
     assert subject.bins is not None
-    parts = SIDES if subject.gapped else (0,)
+    parts = SIDES if subject.gapped else (ALL,)
     means = [subject.evidence.bin_means(subject.bins, side) for side in parts]
     products = sum(
         own["ux"] * other.real + own["uy"] * other.imag
@@ -137,12 +139,12 @@ def _of_zeros(subject: Subject, seen: _Seen) -> Array:
     flow, value, square = subject.flow, subject.value, seen.square()
     if not (square or subject.sample.elongation):
         return 0 * value
-    x, y = lattice.directions(subject.config.angles)
+    x, y = lattice.directions(subject.analysis.angles)
     along = np.outer(x, seen.deviations[0].real) + np.outer(y, seen.deviations[0].imag)
     r = np.linspace(0, 1.2 * J01 / flow, 13)[:, None, None]
     factor = abs(np.exp(1j * r * along) @ seen.shares).min()
     tilt = 1 + 2.5 / (flow**2 * subject.sample.multiplicity)
-    if subject.config.normalize == "none":  # the offset of Q then varies as Σ|w| does
+    if not subject.analysis.normalized:  # the offset of Q then varies as Σ|w| does
         tilt = (J01 * subject.sample.width / flow) ** 2
         factor *= np.exp(-tilt * square / 2)
     if factor < _RUN_FACTOR:
@@ -159,7 +161,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
     flow, order, k = subject.flow, subject.order, subject.order // 2
     # To second order in the offset, a hole also changes how strongly the flow shows.
     response = abs(subject.value) * (seen.square() + _stretch(subject) ** 2) / 2
-    if subject.method.startswith("qc") and subject.config._corrects_acceptance:
+    if subject.method.startswith("qc") and subject.analysis.corrects_acceptance:
         seen = _Seen(seen.shares, (0j, 0j), seen.deviations)  # it has acceptance terms
     first, second = seen.by_run()
     product = first * second.conj()
@@ -181,7 +183,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
 
 def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     """A leak is a second, independent flow, too."""
-    evidence, measurement, n = subject.evidence, subject.measurement, subject.config.harmonic
+    evidence, measurement, n = subject.evidence, subject.measurement, subject.analysis.harmonic
     cause = (
         "the uneven acceptance turns other harmonics, if they have their usual size, into this one"
     )
@@ -201,7 +203,7 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
         return
     part, own = min(ratio, 1) ** 2, np.ones(1)
     if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
-        own = evidence.calibration.relative_offsets(evidence.class_index, subject.bins)
+        own = evidence.recentring.relative_offsets[subject.bins]
     share = np.where(part < 1, 1 - (1 - own * part) / np.sqrt(1 - part), 1)
     yield Distortion("harmonic_leak", subject.value * share, cause, f"{remedy}; qc4 suffers less")
 
@@ -209,9 +211,9 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
 def small_calibration(subject: Subject) -> Iterator[Distortion]:
     """An event is part of the mean that recentres it, and so loses a little of its own Q."""
     evidence = subject.evidence
-    if subject.config.acceptance == "none" and subject.method != "ep":
+    if subject.analysis.acceptance == "none" and subject.method != "ep":
         return
-    cells = evidence.calibration.cells(evidence.class_index)
+    cells = evidence.recentring.cells
     share = cells["restored"] - cells["own share"]
     if not subject.zeros and subject.order == 2:
         # Pairs lose the event's noise too, and gain that of the mean.

@@ -6,13 +6,14 @@ import numpy as np
 
 from lyzflow._checks import acceptance, azimuths, objects, sides
 from lyzflow._checks.evidence import Evidence
-from lyzflow._checks.sums import SIDES, SLICES_PER_OCTAVE
+from lyzflow._checks.sums import SLICES_PER_OCTAVE
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, ZeroEstimate
 from lyzflow._methods.sample import Sample
 from lyzflow._paper.equations import GOOD_CHI, HOPELESS_CHI
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import SIDES
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
-from lyzflow._settings.config import Config
 
 # Lee-Yang zeros keep a bias of up to 3 |a_n|², which is 1% here.
 _UNEVEN_OFFSET = 0.06
@@ -25,13 +26,14 @@ _HEAVY_SHARE = 0.01
 _UNEQUAL_SIDES = 0.1
 
 
-def warnings(evidence: Evidence) -> Iterator[str]:
-    config, sample, slices = evidence.config, evidence.sample, evidence.by_multiplicity
+def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
+    """`averaged`: every method was averaged over narrow classes, so the width does no harm."""
+    analysis, sample = evidence.analysis, evidence.sample
     yield from _of_acceptance(evidence)
-    if spread := minimum_bias(evidence):
+    if not averaged and (spread := minimum_bias(evidence)):
         remedy = "Use narrower ones."
-        if not config.classes:
-            flag = suggested_classes(_multiplicities(evidence), slices["events"])
+        if not analysis.settings.classes:
+            flag = suggested_classes(_multiplicities(evidence), evidence.events_by_multiplicity)
             remedy = f"Divide them by their centrality, or with {flag}."
         yield (
             f"these look like minimum-bias events: the multiplicity varies by {spread:.0%}, and "
@@ -40,7 +42,7 @@ def warnings(evidence: Evidence) -> Iterator[str]:
     flows = evidence.once(sides.unequal_flows)
     if flows is not None and np.ptp(flows) > _UNEQUAL_SIDES * flows.mean():
         yield f"{sides.in_words(flows)}. {sides.REMEDY}."
-    measurements = [None, *range(len(config._measurements))]
+    measurements = [None, *range(len(analysis.measurements))]
     if any((objects.signed_share(evidence, k) < 1 - 1e-9).any() for k in measurements):
         yield (
             "some track weights are negative. They count by their magnitude in the denominators, "
@@ -51,32 +53,32 @@ def warnings(evidence: Evidence) -> Iterator[str]:
             f"{untested:,} events come from a state of format 1, which lacks the sums that test "
             "for a wide class and for the acceptance by run, side and bin. Run again to test them."
         )
-    if not any(name.startswith("lyz") for name in config.methods):
+    if not any(name.startswith("lyz") for name in analysis.methods):
         return
-    if config._events_count_alike and sample.width > _WIDE_CLASS:
-        setting = "--equal-events" if config.normalize == "sum" else "--normalize none"
+    if analysis.events_count_alike and sample.width > _WIDE_CLASS:
+        setting = "--equal-events" if analysis.normalized else "--normalize none"
         yield (
             f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
             f"flow under {setting}. Use narrower classes, or leave that setting out."
         )
-    if config.normalize == "sum" and sample.events:
-        yield from _heavy_objects(config, sample)
+    if analysis.normalized and sample.events:
+        yield from _heavy_objects(analysis, sample)
 
 
 def minimum_bias(evidence: Evidence) -> float | None:
     """Return the relative spread of the multiplicity, if it is that of unselected collisions."""
-    spread = multiplicity_spread(_multiplicities(evidence), evidence.by_multiplicity["events"])
+    spread = multiplicity_spread(_multiplicities(evidence), evidence.events_by_multiplicity)
     return spread if spread > MINIMUM_BIAS else None
 
 
 def _multiplicities(evidence: Evidence) -> Array:
     """Return the middle of each slice."""
-    place = np.arange(len(evidence.by_multiplicity["events"])) + 0.5
+    place = np.arange(len(evidence.events_by_multiplicity)) + 0.5
     return np.asarray(2 ** (place / SLICES_PER_OCTAVE))
 
 
 def _of_acceptance(evidence: Evidence) -> Iterator[str]:
-    config, sample, offsets = evidence.config, evidence.sample, evidence.offsets
+    analysis, sample, offsets = evidence.analysis, evidence.sample, evidence.offsets
     on_a_side = max(abs(offsets.pooled[side]) for side in SIDES)
     if fixed := evidence.once(azimuths.fixed_plane):
         yield f"{fixed.text}."
@@ -84,26 +86,26 @@ def _of_acceptance(evidence: Evidence) -> Iterator[str]:
         yield (
             f"strongly uneven acceptance (|a_n| = {sample.offset:.3f}, elongation of Q "
             f"{sample.elongation:.2f}) biases Lee-Yang zeros by several percent, and cumulants "
-            f"by far more. {acceptance.remedy(config)}."
+            f"by far more. {acceptance.remedy(analysis)}."
         )
     elif on_a_side > _UNEVEN_OFFSET:
         yield (
             f"uneven acceptance on one side of η = 0 (|a_n| = {on_a_side:.3f}) biases sp and "
-            f"cumulants with a gap. {acceptance.remedy(config)}."
+            f"cumulants with a gap. {acceptance.remedy(analysis)}."
         )
     if (by_run := max(map(offsets.variance, offsets.pooled)) ** 0.5) > _UNEVEN_OFFSET / 2:
         yield (
             f"uneven acceptance that differs between runs or files (a_n by {by_run:.3f}) passes "
-            f"for flow. {acceptance.remedy_by_run(config)}."
+            f"for flow. {acceptance.remedy_by_run(analysis)}."
         )
 
 
-def _heavy_objects(config: Config, sample: Sample) -> Iterator[str]:
+def _heavy_objects(analysis: Analysis, sample: Sample) -> Iterator[str]:
     average = sample.events / sample.tracks
-    for measurement, bins in zip(config._measurements, sample.bins, strict=True):
+    for measurement, bins in zip(analysis.measurements, sample.bins, strict=True):
         # The margins keep out the chance differences between bins of equal tracks.
         single = bins.track_share > max(_HEAVY_SHARE, 1.2 * average)
-        single &= bool(config.weight or config.track_weight)
+        single &= bool(analysis.settings.weight or analysis.settings.track_weight)
         rare = bins.occupied_events < sample.events / 2
         cluster = rare & (bins.joint_share > max(_HEAVY_SHARE, 3 * average))
         if (heavy := single | cluster).any():

@@ -3,9 +3,9 @@
 import numpy as np
 
 from lyzflow._checks.evidence import Evidence
-from lyzflow._checks.sums import SIDES
 from lyzflow._common.types import Array
 from lyzflow._estimates.status import Doubt
+from lyzflow._plan.terms import ALL, SIDES
 
 _TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
 _SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²
@@ -26,7 +26,7 @@ def leak(evidence: Evidence) -> float:
 
     It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
     """
-    n, power = evidence.config.harmonic, evidence.once(uneven_power)
+    n, power = evidence.analysis.harmonic, evidence.once(uneven_power)
     parts = [
         flow**2 * power[k % len(power)]
         for m, flow in _TYPICAL_FLOW.items()
@@ -38,29 +38,29 @@ def leak(evidence: Evidence) -> float:
 
 def uneven_power(evidence: Evidence) -> Array:
     """Return |a_k|² for each k, before recentring, and zero where it is noise."""
-    config, offsets = evidence.config, evidence.offsets
-    counts, squares = evidence.table("check_azimuth")
+    analysis, offsets = evidence.analysis, evidence.offsets
+    counts, squares = (evidence.fields("check_azimuth")[name] for name in ("weight", "weight²"))
     tracks = counts.sum() ** 2 / squares.sum()
     if not counts.any():  # the tracks have no weights, or a state of format 1 lacks them
         counts = evidence.table("azimuth")
         tracks = counts.sum()
-        if config.acceptance == "weights" or config.phi_weights:
+        if analysis.acceptance == "weights" or analysis.settings.phi_weights:
             counts = np.minimum(counts, counts.mean() / 3)  # weights flatten all but the holes
     power = abs(_harmonics(counts)) ** 2
     power[power * tracks < _SIGNIFICANT] = 0
     # Holes that differ by run or side average out of the histogram. A hole has about the same a_k
     # for all low k, so a_n stands in for the others.
-    on_sides = np.mean([offsets.square(side) for side in SIDES]) - abs(offsets.pooled[0]) ** 2
-    hidden = evidence.calibration.cells(evidence.class_index)["variance"]
-    if not (config.acceptance == "none" and hidden):
+    on_sides = np.mean([offsets.square(side) for side in SIDES]) - abs(offsets.pooled[ALL]) ** 2
+    hidden = evidence.recentring.cells["variance"]
+    if not (analysis.acceptance == "none" and hidden):
         hidden += max(offsets.variance(), on_sides)
     return np.asarray(power + hidden)
 
 
 def fixed_plane(evidence: Evidence) -> Doubt | None:
     """Tell a plane that is the same in every event, as some generators write it, from a hole."""
-    config, sample, counts = evidence.config, evidence.sample, evidence.table("azimuth")
-    a, n, tracks = _harmonics(counts), config.harmonic, counts.sum()
+    analysis, sample, counts = evidence.analysis, evidence.sample, evidence.table("azimuth")
+    a, n, tracks = _harmonics(counts), analysis.harmonic, counts.sum()
     if n > _HARMONICS or not tracks:
         return None
     left = sample.correlation / sample.flow_unit[0] ** 2
@@ -83,7 +83,7 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
             f"{turn}",
         )
     along_axis = abs(a[n].imag) < _ALONG_AXIS * abs(a[n]) + 3 * np.sqrt(variance)
-    if left < power[n] and along_axis and not (config.acceptance != "none" and _ring(evidence)):
+    if left < power[n] and along_axis and not (analysis.acceptance != "none" and _ring(evidence)):
         return Doubt(
             "fixed_plane",
             f"the plane may be fixed: {found}. If these events are a generator's, {turn}. If they "

@@ -1,13 +1,13 @@
 """All that the checks know of one class, and the values that they are asked about."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lyzflow._calibration import Calibration
+from lyzflow._calibration.corrections import Recentring
 from lyzflow._checks import sums as summed
 from lyzflow._checks.offsets import Offsets
 from lyzflow._checks.slices import Slices
@@ -16,17 +16,26 @@ from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.sample import Sample
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import TableKey
+from lyzflow._plan.terms import ALL
+from lyzflow._settings.measurements import Measurement
 
 Found = TypeVar("Found")
 
 
 class Evidence:
-    def __init__(self, sums: ClassSums, calibration: Calibration, class_index: int) -> None:
-        self.sums, self.config, self.sample = sums, sums.config, sums.sample
-        self.calibration, self.class_index = calibration, class_index
-        self.offsets = Offsets(self.sample, self.table("check_runs"))
+    def __init__(
+        self, sums: ClassSums, recentring: Recentring, parts: Sequence["Evidence"] = ()
+    ) -> None:
+        """`parts` are the narrow classes that the methods may average over."""
+        self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
+        self.recentring, self.parts = recentring, parts
         self._found: dict[Callable[..., Any], Any] = {}
+
+    @cached_property
+    def offsets(self) -> Offsets:
+        return Offsets(self.sample, self.fields("check_runs"))
 
     def once(self, find: Callable[["Evidence"], Found]) -> Found:
         """Find something once, however many values are held against it."""
@@ -34,48 +43,47 @@ class Evidence:
             self._found[find] = find(self)
         return cast(Found, self._found[find])
 
-    def table(self, name: str) -> Array:
+    def table(self, key: TableKey) -> Array:
         """Return a table, summed over its subsamples if it has any."""
-        return np.asarray(self.sums.tables[name].sum(axis=0))
+        return np.asarray(self.sums.tables[key].sum(axis=0))
+
+    def fields(self, key: TableKey) -> dict[str, Array]:
+        return self.sums.tables.total(key)
 
     @cached_property
     def slicings(self) -> list[Slices]:
-        table = self.table("check_slices")
-        return [Slices(table, span, self.offsets) for span in summed.slicings(self.config)]
+        sums = self.fields("check_slices")
+        return [Slices(sums, span, self.offsets) for span in summed.slicings(self.analysis)]
 
     @cached_property
-    def by_multiplicity(self) -> dict[str, Array]:
-        table = self.table("check_slices")[: summed.MULTIPLICITY_SLICES]
-        return summed.named(summed.SLICE_FIELDS, table)
+    def events_by_multiplicity(self) -> Array:
+        return self.fields("check_slices")["events"][: summed.MULTIPLICITY_SLICES]
 
     @property
     def untested_events(self) -> int:
         """The events that come from a state of format 1."""
-        return int(self.sample.events - round(self.by_multiplicity["events"].sum()))
+        return int(self.sample.events - round(self.events_by_multiplicity.sum()))
 
-    def bin_means(self, k: int, side: int = 0) -> dict[str, Array]:
+    def bin_means(self, k: int, side: str = ALL) -> dict[str, Array]:
         """Return the sums of a measurement's bins, each over the weight of all their objects."""
-        table = self.table(f"check_bins{k}")
-        means = np.nan_to_num(table / table[0], posinf=0, neginf=0)
-        whole, sides = np.split(means, [len(summed.BIN_FIELDS)])
-        if not side:
-            return summed.named(summed.BIN_FIELDS, whole, 0)
-        return summed.named(summed.BIN_SIDE_FIELDS, np.split(sides, 2)[side > 0], 0)
+        sums = self.fields(("check_objects", k))
+        own = sums if side == ALL else {name: sums[f"{name} {side}"] for name in summed.OF_A_SIDE}
+        return {name: np.where(sums["u"], total / sums["u"], 0) for name, total in own.items()}
 
     def following(self, k: int) -> Array:
         """Return by what multiple of the reference's offset each bin's changes between runs."""
         offsets, means = self.offsets, self.bin_means(k)
         if not offsets.variance():
             return np.ones(1)
-        sums = summed.named(summed.BIN_SIDE_FIELDS, self.table(f"check_runs_bins{k}"), 1)
+        sums = self.fields(("check_runs", k))
         own = sums["ux"] + 1j * sums["uy"] - sums["u"] * (means["ux"] + 1j * means["uy"])
-        reference = offsets.deviations[0] * summed.FOLD_SIGN[offsets.groups]
+        reference = offsets.deviations[ALL] * summed.FOLD_SIGN[offsets.groups]
         products = (reference.conj() @ own[summed.FOLD[offsets.groups]]).real
-        return np.asarray(products / self.table(f"check_bins{k}")[0] / offsets.variance())
+        return np.asarray(products / self.fields(("check_objects", k))["u"] / offsets.variance())
 
     def with_q(self, k: int) -> Array:
         """Return each bin's mean of z·Q/Σ|w|, less what the offsets give."""
-        means, offset = self.bin_means(k), self.offsets.pooled[0]
+        means, offset = self.bin_means(k), self.offsets.pooled[ALL]
         return np.asarray(means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag)
 
 
@@ -91,8 +99,8 @@ class Subject:
     bins: int | None = None  # the number of the measurement
 
     @property
-    def config(self) -> Config:
-        return self.evidence.config
+    def analysis(self) -> Analysis:
+        return self.evidence.analysis
 
     @property
     def sample(self) -> Sample:
@@ -100,7 +108,7 @@ class Subject:
 
     @property
     def measurement(self) -> Measurement | None:
-        return None if self.bins is None else self.config._measurements[self.bins]
+        return None if self.bins is None else self.analysis.measurements[self.bins]
 
     @property
     def zeros(self) -> bool:

@@ -47,8 +47,10 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
     flow, measured = np.sqrt(pairs), zero.V
     if four and four.status == OK and four.value:
         measured = (four.value - (four.error or 0)) * unit  # one that passed tends to be high
-    chi = equations.resolution_parameter(min(flow, measured or flow), sample.q_variance)
-    expected = equations.expected_significance(chi, evidence.config.angles, sample.effective_events)
+    chi = float(equations.resolution_parameter(min(flow, measured or flow), sample.q_variance))
+    expected = equations.expected_significance(
+        chi, evidence.analysis.angles, sample.effective_events
+    )
     if not measured and expected > (zero.significance or 0) + SURE:
         return Doubt(
             "fluctuations",
@@ -65,13 +67,13 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
 
 def _with_a_weight(evidence: Evidence, chi: float, needed: float) -> str:
     """The best weight is v_n itself (Bilandzic et al., Appendix A.1)."""
-    config = evidence.config
-    if config.weight or config.harmonic == 1:
+    analysis = evidence.analysis
+    if analysis.settings.weight or analysis.harmonic == 1:
         return ""
     measured = _measured_gain(evidence)
     gain = measured or _USUAL_GAIN
     before, after = (
-        equations.expected_significance(c, config.angles, 1) for c in (chi, gain * chi)
+        equations.expected_significance(c, analysis.angles, 1) for c in (chi, gain * chi)
     )
     if not after > 1.05 * before:
         return ". A weight that rises with pT would not help here"
@@ -84,7 +86,7 @@ def _with_a_weight(evidence: Evidence, chi: float, needed: float) -> str:
 def _measured_gain(evidence: Evidence) -> float | None:
     """Return by what factor that weight raises χ, if there are bins in pT to tell."""
     sample = evidence.sample
-    for k, measurement in enumerate(evidence.config._measurements):
+    for k, measurement in enumerate(evidence.analysis.measurements):
         (axis, *others), bins = measurement.axes, sample.bins[k]
         if (
             others

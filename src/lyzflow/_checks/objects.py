@@ -8,12 +8,11 @@ from scipy import special
 
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.sums import SIGN_FIELDS, named
 from lyzflow._common.types import Array
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._paper.equations import J01
-from lyzflow._settings.config import Config
+from lyzflow._plan import Analysis
 
 _J1_PEAK = 1.84
 _USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
@@ -29,7 +28,7 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
         yield from _in_clusters(subject)
         return
     found = []
-    for k, measurement in enumerate(subject.config._measurements):
+    for k, measurement in enumerate(subject.analysis.measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
         for distortion in _in_clusters(replace(subject, value=value, bins=k)):
             size = np.nansum(distortion.size * subject.sample.share_of_q(k))
@@ -41,14 +40,14 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
 
 def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     """Find the share of Σ|w| that goes along with an object, as its jet does, and its effect."""
-    config, sample, flow = subject.config, subject.sample, subject.flow
+    analysis, sample, flow = subject.analysis, subject.sample, subject.flow
     assert subject.bins is not None
-    if config._measurements[subject.bins].harmonic != config.harmonic:
+    if analysis.measurements[subject.bins].harmonic != analysis.harmonic:
         return
     by_run = subject.evidence.offsets.variance()
     pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run
     together = subject.evidence.with_q(subject.bins) - by_run
-    if subject.zeros and config.normalize == "sum":
+    if subject.zeros and analysis.normalized:
         share = np.maximum(together - subject.value * pairs / flow, 0)
         yield in_the_divisor(share, sample.track_size, flow)
     elif not subject.zeros and subject.order > 2 and not subject.gapped:
@@ -93,18 +92,18 @@ def signed_share(evidence: Evidence, bins: int | None) -> Array:
     """Return the sum of the track weights over that of their magnitudes: 1 if none is negative."""
     if bins is not None:
         return 1 - evidence.bin_means(bins)["negative"]
-    sums = named(SIGN_FIELDS, evidence.table("check_signs"))
+    sums = evidence.fields("check_signs")
     return np.array([sums["signed"] / sums["gW"] if sums["gW"] else 1])
 
 
 def negative_weights(subject: Subject) -> Iterator[Distortion]:
     share, whole = (signed_share(subject.evidence, k) for k in (subject.bins, None))
-    if not (subject.config.harmonic % 2 and abs(whole[0]) < _FOLDED):
-        yield by_magnitude(subject.config, subject.value, share)
+    if not (subject.analysis.harmonic % 2 and abs(whole[0]) < _FOLDED):
+        yield by_magnitude(subject.analysis, subject.value, share)
 
 
-def by_magnitude(config: Config, value: Array, share: Array) -> Distortion:
-    folded = bool(config.harmonic % 2) & (abs(share) < _FOLDED)
+def by_magnitude(analysis: Analysis, value: Array, share: Array) -> Distortion:
+    folded = bool(analysis.harmonic % 2) & (abs(share) < _FOLDED)
     cause = "some track weights are negative, and count by their magnitude in the denominator"
     return Distortion(
         "negative_weights", np.where(folded, 0, value * (1 - 1 / share)), cause, SIGNED

@@ -2,35 +2,36 @@
 
 import numpy as np
 
-from lyzflow._checks.sums import RUN_FIELDS, SIDES, named
 from lyzflow._common.types import Array
 from lyzflow._methods.sample import Sample
+from lyzflow._plan.terms import ALL, SIDES
 
 _SIGNIFICANT = 9  # |a|² over its variance; noise passes with P = e⁻⁹
 
 
 class Offsets:
-    """Offsets by part: 0 for the whole event, and −1 and +1 for the sides. Noise is set to zero."""
+    """Offsets by subevent: of the whole event, and of its two sides. Noise is set to zero."""
 
-    def __init__(self, sample: Sample, table: Array) -> None:
-        """`table` is [run, part, field]."""
-        self.groups = np.flatnonzero(table[:, 0, 0] > 0)
-        table = table[self.groups]
+    def __init__(self, sample: Sample, sums: dict[str, Array]) -> None:
+        """`sums` are [run, subevent]."""
+        self.groups = np.flatnonzero(sums["gW"][:, 0] > 0)
+        weights, any_run = sums["gW"][self.groups, 0], bool(len(self.groups))
         whole = complex(*sample.mean_q) / sample.flow_unit[0] if sample.offset else 0j
-        self.pooled = dict.fromkeys((0, *SIDES), whole)
+        self.pooled = dict.fromkeys((ALL, *SIDES), whole)
         # Each run's share of the tracks, and how far its offset is from the pooled one.
-        self.shares = table[:, 0, 0] / table[:, 0, 0].sum() if len(table) else np.ones(1)
+        self.shares = weights / weights.sum() if any_run else np.ones(1)
         self.deviations = dict.fromkeys(self.pooled, np.zeros(len(self.shares), complex))
-        for part, sums in zip(self.pooled, table.transpose(1, 0, 2), strict=False):
-            mean, self.deviations[part] = _by_run(named(RUN_FIELDS, sums), self.shares)
-            if part and len(table):
+        for k, part in enumerate(list(self.pooled)[: sums["gW"].shape[1]]):
+            own = {name: values[self.groups, k] for name, values in sums.items()}
+            mean, self.deviations[part] = _by_run(own, self.shares)
+            if part != ALL and any_run:
                 self.pooled[part] = mean if sample.events >= 20 else 0j
 
-    def variance(self, part: int = 0) -> float:
+    def variance(self, part: str = ALL) -> float:
         """Return the mean over runs of the squared deviation."""
         return float(self.shares @ abs(self.deviations[part]) ** 2)
 
-    def square(self, part: int = 0) -> float:
+    def square(self, part: str = ALL) -> float:
         """Return what the offsets add to the correlation of two tracks of one part."""
         return abs(self.pooled[part]) ** 2 + self.variance(part)
 

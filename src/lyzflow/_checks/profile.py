@@ -4,7 +4,7 @@ W is the event's W_R e^{inΦ_EP}, z an object's e^{inφ}, u its weight times the
 are the offset and the elongation that the calibration found in the event's run.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,7 +13,6 @@ import numpy as np
 from lyzflow._calibration import centres
 from lyzflow._checks import acceptance, distortions, objects, wide
 from lyzflow._checks.distortions import Distortion
-from lyzflow._checks.sums import named
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, Differential, Estimate
@@ -21,9 +20,11 @@ from lyzflow._estimates.status import Doubt, doubted_bins
 from lyzflow._kernels import combine
 from lyzflow._kernels import profile as kernel
 from lyzflow._kernels.phase import unit_vectors
-from lyzflow._methods.differential import Bins, Population, differential
+from lyzflow._methods.differential import Population, RawFlow, differential
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import PARTS, BinAxes, Table, fields
 from lyzflow._settings.axes import Axis
-from lyzflow._settings.config import Config
+from lyzflow._sums import Tables
 
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
@@ -33,12 +34,13 @@ _SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
 
 
-def tables(bins: int) -> dict[str, tuple[int, ...]]:
-    return {
-        "profile": (len(_MEANS), bins),
-        "profile_moments": (len(_MOMENTS), 2, bins),
-        "profile_events": (len(_OF_EVENTS), 2),
-    }
+def tables(axes: Sequence[Axis]) -> list[Table]:
+    bins = BinAxes(tuple(axes))
+    return [
+        Table("profile", (fields(*_MEANS), bins)),
+        Table("profile_moments", (fields(*_MOMENTS), PARTS, bins)),
+        Table("profile_events", (fields(*_OF_EVENTS), PARTS)),
+    ]
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ class PlaneEvents:
 
 
 def fill(
-    out: Mapping[str, Array],
-    config: Config,
+    out: Tables,
+    analysis: Analysis,
     events: PlaneEvents,
     event: Array,
     index: Array,
@@ -69,7 +71,7 @@ def fill(
     groups, _, bins = out["profile"].shape
     g, w, m = events.weight, events.plane, events.multiplicity
     a, b = events.offset, events.elongation
-    q = events.q / m if config.normalize == "none" else events.q  # per track
+    q = events.q / m if not analysis.normalized else events.q  # per track
     rows = [np.ones(len(g)), g, g * m, g * m * abs(q) ** 2]
     for y, x in ((w, a), (w * q, b)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
@@ -80,10 +82,10 @@ def fill(
     )
 
     sums = np.zeros((groups, bins, len(kernel.MOMENTS)), complex)
-    z, vectors = unit_vectors(phi, config.harmonic), np.column_stack([w, q, a, b])
+    z, vectors = unit_vectors(phi, analysis.harmonic), np.column_stack([w, q, a, b])
     kernel.add_moments(sums, events.group, g, vectors, event, index, z, weight)
-    found = named(kernel.MOMENTS, sums)
-    total = found["u" if config.signed_weights else "|u|"].real
+    found = dict(zip(kernel.MOMENTS, np.moveaxis(sums, -1, 0), strict=True))
+    total = found["u" if analysis.settings.signed_weights else "|u|"].real
     out["profile"][...] += np.stack([found["count"].real, total, *_parts(found["uzW*"], 0)], axis=1)
     out["profile_moments"][...] += _parts(sums[..., 1:].transpose(0, 2, 1), 2)
 
@@ -95,27 +97,30 @@ def _parts(values: Array, axis: int) -> Array:
 class Means:
     """The sums of one class, as [replica, bin], and what follows from them."""
 
-    def __init__(self, config: Config, tables: Mapping[str, Array]) -> None:
-        self._config, self._jackknife = config, Jackknife(tables["profile"][:, 0].sum(axis=1))
-        self._means = named(_MEANS, self._jackknife.replicas(tables["profile"]), 1)
-        moments, events = (tables[name] for name in ("profile_moments", "profile_events"))
-        moments = self._jackknife.replicas(moments[:, :, 0] + 1j * moments[:, :, 1])
-        self._moments = named(_MOMENTS, moments, 1)
-        self._events = named(_OF_EVENTS, self._jackknife.replicas(events @ [1, 1j])[..., None], 1)
-        self.count = np.rint(self._means["count"][0]).astype(np.int64)
+    def __init__(self, analysis: Analysis, tables: Tables) -> None:
+        counts = tables.named("profile", tables["profile"])["count"]
+        self._analysis, self._jackknife = analysis, Jackknife(counts.sum(axis=1))
+        self._means, moments, events = (
+            tables.named(name, self._jackknife.replicas(tables[name]))
+            for name in ("profile", "profile_moments", "profile_events")
+        )
+        self._moments = {name: parts[:, 0] + 1j * parts[:, 1] for name, parts in moments.items()}
+        self._events = {name: parts[:, :1] + 1j * parts[:, 1:] for name, parts in events.items()}
+        self._counts = np.rint(self._means["count"]).astype(np.int64)
+        self.count = self._counts[0]
         # A profile of format 1 has no moments.
         self._complete = np.array_equal(self.count, self._moments["count"][0])
         self._raw = (self._means["cos"] + 1j * self._means["sin"]) / self._means["weight"]
 
     def bins(self, axes: Sequence[Axis], sine: bool = False) -> Differential:
         """Return the mean cosine or sine."""
-        corrected = self._complete and self._config.acceptance != "none"
+        corrected = self._complete and self._analysis.acceptance != "none"
         mean, weight = self._recentred if corrected else self._raw, self._means["weight"][0]
         effective = weight**2 / self._moments["uu"][0].real if self._complete else self.count
-        population = Population(self.count, weight, effective)
-        flow = Bins(mean.imag if sine else mean.real)
+        population = Population(self._counts, weight, effective)
+        flow = RawFlow(mean.imag if sine else mean.real)
         return differential(
-            axes, self._config.harmonic, population, self._jackknife, Estimate(status=OK), flow
+            axes, self._analysis.harmonic, population, self._jackknife, Estimate(status=OK), flow
         )
 
     def checked(
@@ -132,27 +137,27 @@ class Means:
 
     def _of_format_1(self, value: Array, offset: float) -> list[Distortion]:
         cause = "a profile of format 1 cannot recentre its objects"
-        size = _NOT_RECENTRED * offset**2 * value * (self._config.acceptance != "none")
+        size = _NOT_RECENTRED * offset**2 * value * (self._analysis.acceptance != "none")
         return [Distortion("uneven_acceptance", size, cause, "Fill it again", bound=True)]
 
     def _shifts(self, value: Array, flow: float) -> list[Distortion]:
-        config, moments, events = self._config, self._moments, self._events
+        analysis, moments, events = self._analysis, self._moments, self._events
         tracks = (events["gM"] / events["g"])[0].real
-        flow = flow / tracks.item() if config.normalize == "none" else flow
+        flow = flow / tracks.item() if not analysis.normalized else flow
         # Over the events that gave the zero, the mean of W·Q is V.
         response = (moments["|u|WQ*"] / moments["|u|"]).real / flow
         differs = abs(response[0] - 1) > _SIGNIFICANT * self._jackknife.error(response)
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
-        if config.acceptance == "none":
+        if analysis.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
-            found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(config)))
-        if config.normalize == "sum":
+            found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(analysis)))
+        if analysis.normalized:
             pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
             share = (moments["uzQ*"] / moments["|u|"])[0].real - value * pairs / flow
             found.append(objects.in_the_divisor(np.maximum(share, 0), 1 / tracks.item(), flow))
-        if not config.signed_weights:
-            share = (moments["u"] / moments["|u|"])[0].real
-            found.append(objects.by_magnitude(config, value, share))
+        if not analysis.settings.signed_weights:
+            signed = (moments["u"] / moments["|u|"])[0].real
+            found.append(objects.by_magnitude(analysis, value, signed))
         return found
 
     @cached_property
@@ -173,8 +178,8 @@ class Means:
         against = self._raw * weight - mean * sums["uW"].conj() - common
         along = sums["uzW"] - mean * sums["uW"]
         # Likewise, a run's planes are best along the axis that its objects' flow shows least in.
-        common = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
-        gain = 1 + common / sums["|u|WQ*"].real
+        shared = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
+        gain = 1 + shared / sums["|u|WQ*"].real
         return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight / gain)
 
     def _slope(self, y: str, x: str) -> Array:

@@ -6,8 +6,8 @@ import numpy as np
 
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
-from lyzflow._checks.sums import SIDE_FIELDS, SIDES, named
 from lyzflow._common.types import Array
+from lyzflow._plan.terms import BACKWARD, FORWARD, SIDES
 
 _SIGNIFICANT = 3.0  # σ
 REMEDY = "Use lyz, or cumulants without a gap"
@@ -18,7 +18,7 @@ def unequal_sides(subject: Subject) -> Iterator[Distortion]:
     evidence = subject.evidence
     if not subject.gapped or (flows := evidence.once(unequal_flows)) is None:
         return
-    shares = np.sqrt(named(SIDE_FIELDS, evidence.table("check_sides"))["gP"][:2, None])
+    shares = np.sqrt(evidence.fields("check_sides")["gP"][:2, None])
     if subject.bins is not None:
         shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
     ideal = flows @ shares / shares.sum(axis=0) / np.sqrt(flows.prod())
@@ -36,15 +36,17 @@ def unequal_flows(evidence: Evidence) -> Array | None:
     Within a side, pairs give v² + δ/M, where δ is the nonflow. Across the gap they give the product
     of the two flows. These three numbers fix both flows and δ.
     """
-    if not evidence.config._uses_sides:
+    if not evidence.analysis.uses_sides:
         return None
     offsets = evidence.offsets
-    sums = named(SIDE_FIELDS, evidence.sums.replicas("check_sides"))
+    sums = evidence.sums.fields("check_sides")
     first, second, across = (sums["gC"] / sums["gP"]).T
     m_first, m_second = (sums["gP"] / sums["gww"]).T[:2]
     a, b = (offsets.pooled[side] + offsets.deviations[side] for side in SIDES)
     across = across - offsets.shares @ (a * b.conj()).real
-    excess = m_first * (first - offsets.square(-1)) - m_second * (second - offsets.square(1))
+    excess = m_first * (first - offsets.square(BACKWARD)) - m_second * (
+        second - offsets.square(FORWARD)
+    )
     excess = excess / across
     ratio = (excess + np.sqrt(excess**2 + 4 * m_first * m_second)) / (2 * m_first)
     spread = evidence.sums.jackknife.error(np.log(ratio))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lyzflow._checks.offsets import Offsets
-from lyzflow._checks.sums import SLICE_FIELDS, named
 from lyzflow._common.types import Array
+from lyzflow._plan.terms import ALL
 
 _DEGREE = 3  # of the trend; flow rises and falls again over all centralities
 _SIGNIFICANT = 3.0  # σ that a term of the trend needs
@@ -13,16 +13,16 @@ _SIGNIFICANT = 3.0  # σ that a term of the trend needs
 class Slices:
     """The slices that hold pairs of tracks. The arrays have one entry for each."""
 
-    def __init__(self, table: Array, span: slice, offsets: Offsets) -> None:
-        every = named(SLICE_FIELDS, table[span])
+    def __init__(self, table: dict[str, Array], span: slice, offsets: Offsets) -> None:
+        every = {name: values[span] for name, values in table.items()}
         usable = (every["g"] > 0) & (every["gW"] > 0) & (every["gP"] > 1e-9 * every["gww"])
         self.index = span.start + np.flatnonzero(usable)
-        sums = named(SLICE_FIELDS, table[self.index])
+        sums = {name: values[self.index] for name, values in table.items()}
         self.events, self.tracks, self.pairs = sums["g"], sums["gW"], sums["gP"]
         self.total = self.tracks / self.events  # the mean Σ|w|
         self.multiplicity = 1 + self.pairs / sums["gww"]  # the effective one
 
-        raw, a = sums["gC"] / self.pairs, offsets.pooled[0]
+        raw, a = sums["gC"] / self.pairs, offsets.pooled[ALL]
         along = (a.real * sums["gWQx"] + a.imag * sums["gWQy"]) / (self.pairs + sums["gww"])
         centred = raw - 2 * along + offsets.square() - 2 * offsets.variance()
         level = sums["gC"].sum() / self.pairs.sum()

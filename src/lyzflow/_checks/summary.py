@@ -1,21 +1,17 @@
 """Run every method's estimate on the sums of one class, and hold it to its assumptions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lyzflow._calibration import Calibration
 from lyzflow._checks import acceptance, advice, azimuths, distortions, missing, objects, sides, wide
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, Estimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted_bins, doubted_throughout
 from lyzflow._methods import METHODS
-from lyzflow._methods.base import ClassSums
-from lyzflow._methods.sample import Sample
 from lyzflow._paper.equations import MAX_FLOW
-from lyzflow._settings.config import Config
 
 # Each yields how far the failure of one assumption moves a value.
 _CHECKS = (
@@ -33,42 +29,37 @@ _TOO_LARGE = Doubt(
 )
 
 
-def class_result(
-    config: Config, index: int, tables: Mapping[str, Array], calibration: Calibration
-) -> ClassResult:
-    axis = config._class_axis
-    # An empty class or bin gives NaN, which the methods turn into a status and a reason.
-    with np.errstate(all="ignore"):
-        sample = Sample(config, tables)
-        sums = ClassSums(config, tables, sample, sample.jackknife)
-        evidence = Evidence(sums, calibration, index)
-        methods = {name: _judged(evidence, name) for name in config.methods}
-        methods = missing.explained(evidence, methods)
-        recommended, words = advice.recommend(sample, methods)
-        return ClassResult(
-            edges=(axis.edges[index], axis.edges[index + 1]) if axis else None,
-            events=sample.events,
-            tracks=sample.tracks,
-            methods=methods,
-            recommended=recommended,
-            advice=words,
-            warnings=tuple(advice.warnings(evidence)),
-            _q_lengths=sample.q_lengths(),
-            _azimuths=sample.azimuths(),
-        )
+def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> ClassResult:
+    sample = evidence.sample
+    methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
+    methods = missing.explained(evidence, methods)
+    recommended, words = advice.recommend(sample, methods)
+    averaged = all(estimate.averaged for estimate in methods.values())
+    return ClassResult(
+        edges=edges,
+        events=sample.events,
+        tracks=sample.tracks,
+        methods=methods,
+        recommended=recommended,
+        advice=words,
+        warnings=tuple(advice.warnings(evidence, averaged)),
+        _q_lengths=sample.q_lengths(),
+        _azimuths=sample.azimuths(),
+        _replicas=sample.counts,
+    )
 
 
 def _judged(evidence: Evidence, method: str) -> Estimate:
-    estimate = METHODS[method].estimate(evidence.sums)
-    estimate = doubted_throughout(
-        estimate, [evidence.once(azimuths.fixed_plane), wide.untested(evidence)]
-    )
+    sums, parts = evidence.sums, [part.sums for part in evidence.parts]
+    estimate = METHODS[method].averaged(sums, parts) if parts else METHODS[method].estimate(sums)
+    doubts = [evidence.once(azimuths.fixed_plane), wide.untested(evidence, estimate.averaged)]
+    estimate = doubted_throughout(estimate, doubts)
     if not estimate.value:
         cause = acceptance.behind_a_wrong_sign(evidence, estimate, METHODS[method].order)
         return doubted_throughout(estimate, [cause])
     whole = Subject(evidence, method, estimate, estimate.value, np.array([estimate.value]))
     differential = dict(estimate.differential)
-    for k, measurement in enumerate(evidence.config._measurements):
+    for k, measurement in enumerate(evidence.analysis.measurements):
         bins = differential[measurement.name]
         subject = replace(whole, value=bins.value.ravel(), bins=k)
         differential[measurement.name] = doubted_bins(bins, _doubts(subject, bins.error.ravel()))

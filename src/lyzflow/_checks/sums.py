@@ -4,21 +4,22 @@ Q here is Σ w z without a divisor, W is Σ|w|, and g is the event weight. A sta
 these tables, so each holds its own denominators.
 """
 
-from collections.abc import Mapping, Sequence
-
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
-from lyzflow._reading.names import MULTIPLICITY
-from lyzflow._selection.select import mix
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
+from lyzflow._plan.terms import ALL, SIDES, Q, norm, object_vector, object_weight
 from lyzflow._selection.selected import RUN_GROUPS
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums, Norm, Term, Vector
+from lyzflow._selection.subsamples import mix
+from lyzflow._settings.axes import Axis
+from lyzflow._settings.values import MULTIPLICITY
+from lyzflow._sums import BinSums, EventSums, Tables
+from lyzflow._sums.event_sums import Combination
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
-SIDES = (-1, 1)
 # For the bins, the groups of runs are folded into fewer. Each enters with a fixed random sign, so
 # that a product with the reference's sums keeps, on average, only each group with itself.
 FOLDED_GROUPS = 61
@@ -26,125 +27,131 @@ FOLD = np.arange(RUN_GROUPS) % FOLDED_GROUPS
 FOLD_SIGN = 1.0 - 2 * (mix(np.arange(RUN_GROUPS)) & 1)
 
 # With C the sum of w z w z* over the distinct pairs of an event, and P that of |w| |w|.
-SLICE_FIELDS = ("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
-RUN_FIELDS = ("gW", "gQx", "gQy", "ggWW", "ggQQ")
-SIDE_FIELDS = ("gC", "gP", "gww")  # within each side, and then across the two
-SIGN_FIELDS = ("gW", "signed")
-# For the objects of a bin, with their weights u: Σ|u|, Σ u z, Σ u z·Q/W and Σ(|u| − u).
-BIN_FIELDS = ("u", "ux", "uy", "uzq", "negative")
-BIN_SIDE_FIELDS = BIN_FIELDS[:3]
+_OF_SLICES = fields("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
+_OF_RUNS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")
+_OF_PAIRS = Labels("pairs", (*SIDES, "across")), fields("gC", "gP", "gww")
+# For the objects of a bin, with their weights u: Σ|u| and Σ u z, also on each side; and then
+# Σ u z·Q/W and Σ(|u| − u). `add_means` fills the first four.
+OF_A_SIDE = ("u", "ux", "uy")
+_OF_BINS = (*OF_A_SIDE, "uzq", "negative")
 
 
-def named(fields: Sequence[str], table: Array, axis: int = -1) -> dict[str, Array]:
-    return dict(zip(fields, np.moveaxis(table, axis, 0), strict=True))
-
-
-def slicings(config: Config) -> list[slice]:
+def slicings(analysis: Analysis) -> list[slice]:
     """Return where each way of slicing lies in the tables."""
-    first, axis = MULTIPLICITY_SLICES, config._class_axis
+    first, axis = MULTIPLICITY_SLICES, analysis.class_axis
     by_column = axis is not None and axis.name != MULTIPLICITY
     return [slice(0, first), *([slice(first, first + COLUMN_SLICES)] if by_column else [])]
 
 
-def _sides(config: Config) -> tuple[int, ...]:
-    return SIDES if config._uses_sides else ()
+def _sides(analysis: Analysis) -> tuple[str, ...]:
+    return SIDES if analysis.uses_sides else ()
 
 
-def _own_square(config: Config, side: int) -> Term:
+def _own_square(analysis: Analysis, side: str) -> Q:
     """Σ |w z|², in which z is a unit vector unless it was recentred."""
-    return Norm(2, side=side) if config.acceptance == "none" else Vector(1, 1, side)
+    return norm(2, side) if analysis.acceptance == "none" else Q(side, 0, 2)
 
 
-def terms(config: Config) -> tuple[list[Term], list[Term]]:
-    whole: list[Term] = [Norm(1, signed=True)]
-    binned: list[Term] = [Norm(signed=True)]
-    for side in (0, *_sides(config)):
-        whole += [Vector(1, side=side), Norm(1, side=side), Norm(2, side=side)]
-        whole.append(_own_square(config, side))
-        binned += [Vector(side=side), Norm(side=side)]
+def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
+    whole, binned = [norm(1, signed=True)], [norm(0, signed=True)]
+    for side in (ALL, *_sides(analysis)):
+        whole += [Q(side, analysis.harmonic, 1), norm(1, side), norm(2, side)]
+        whole.append(_own_square(analysis, side))
+        binned += [object_vector(side), object_weight(side)]
     return whole, binned
 
 
-def tables(config: Config) -> dict[str, tuple[int, ...]]:
-    """Return the shapes of those that are kept for each class and subsample."""
-    return {"check_sides": (3, len(SIDE_FIELDS))} if config._uses_sides else {}
+def tables(analysis: Analysis) -> list[Table]:
+    slices, sides = Numbered("slice", slicings(analysis)[-1].stop), _sides(analysis)
+    runs = Numbered("run group", RUN_GROUPS), Labels("subevent", (ALL, *sides)), _OF_RUNS
+    folded = Numbered("run group", FOLDED_GROUPS), fields(*OF_A_SIDE), BINS
+    of_bins = fields(*_OF_BINS, *(f"{name} {side}" for side in sides for name in OF_A_SIDE))
+    return [
+        *([Table("check_sides", _OF_PAIRS)] if sides else []),
+        Table("check_slices", (slices, _OF_SLICES), resampled=False),
+        Table("check_runs", runs, resampled=False),
+        Table("check_signs", (fields("gW", "signed"),), resampled=False),
+        *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
+        *for_bins(analysis.measurements, "check_runs", folded, resampled=False),
+        *for_bins(analysis.measurements, "check_objects", (of_bins, BINS), resampled=False),
+    ]
 
 
-def class_tables(config: Config) -> dict[str, tuple[int, ...]]:
-    """Return the shapes of those that are not divided into subsamples."""
-    slices, sides = slicings(config)[-1].stop, len(_sides(config))
-    shapes: dict[str, tuple[int, ...]] = {
-        "check_slices": (slices, len(SLICE_FIELDS)),
-        "check_runs": (RUN_GROUPS, 1 + sides, len(RUN_FIELDS)),
-        "check_signs": (len(SIGN_FIELDS),),
-    }
-    for k, measurement in enumerate(config._measurements):
-        shapes[f"check_slices_bins{k}"] = (slices, measurement.size)
-        shapes[f"check_runs_bins{k}"] = (FOLDED_GROUPS, len(BIN_SIDE_FIELDS), measurement.size)
-        rows = len(BIN_FIELDS) + sides * len(BIN_SIDE_FIELDS)
-        shapes[f"check_bins{k}"] = (rows, measurement.size)
-    return shapes
-
-
-def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
-    g, total, classes = sums.event_weight, sums.total(Norm(1)), sums.block.class_index
-    cells = _fill_slices(sums, tables["check_slices"])
-    _fill_runs(sums, tables["check_runs"])
-    signs = np.array([g * total, g * sums.total(Norm(1, signed=True))])
-    combine.add_rows(tables["check_signs"], classes, signs)
-    if sums.config._uses_sides:
-        rows = [g * row for side in SIDES for row in _pairs(sums, side)]
-        (a, b), (wa, wb) = ([sums.total(t(1, side=s)) for s in SIDES] for t in (Vector, Norm))
-        sums.add(tables["check_sides"], [*rows, g * (a * b.conj()).real, g * wa * wb, 0 * g])
-    along = sums.total(Vector(1)) * (g / total)
-    runs = sums.block.run_group
+def fill(sums: EventSums, tables: Tables) -> None:
+    g, total, classes = sums.event_weight, sums.total(norm(1)), sums.block.class_index
+    cells = _fill_slices(sums, tables)
+    _fill_runs(sums, tables)
+    signs = {"gW": g * total, "signed": g * sums.total(norm(1, signed=True))}
+    tables.add("check_signs", classes, signs)
+    if sums.analysis.uses_sides:
+        (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
+        across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
+        tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
+    along, runs = sums.vector() * (g / total), sums.block.run_group
     factors = np.array([g, along.real, along.imag, FOLD_SIGN[runs]])
     groups = np.array([classes, classes * FOLDED_GROUPS + FOLD[runs], *cells])
-    for k, bins in enumerate(sums.bins):
-        out, sliced = tables[f"check_bins{k}"], tables[f"check_slices_bins{k}"]
-        weight, vector = bins.places[Norm()], bins.places[Vector()]
-        slots = np.array([weight.real, vector.real, vector.imag])
-        sliced = sliced.reshape(-1, 1, sliced.shape[-1])
-        by_run = tables[f"check_runs_bins{k}"].reshape(-1, len(BIN_SIDE_FIELDS), out.shape[-1])
+    for bins in sums.bins:
+        weight, vector = bins.places[object_weight()], bins.places[object_vector()]
+        slots, size = np.array([weight.real, vector.real, vector.imag]), bins.measurement.size
+        out = tables["check_objects", bins.number]
+        by_run = tables["check_runs", bins.number].reshape(-1, len(OF_A_SIDE), size)
+        sliced = tables["check_slices", bins.number].reshape(-1, 1, size)
         combine.add_means(out, by_run, sliced, groups, bins.slots, slots, factors)
-        rest: list[list[tuple[Term, Array]]] = [[] for _ in BIN_FIELDS]
-        if bins.places[Norm(signed=True)] != weight:
-            rest[-1] = [(Norm(), g), (Norm(signed=True), -g)]
-        for side in _sides(sums.config):
-            rest += [
-                [(Norm(side=side), g)],
-                [(Vector(side=side), g)],
-                [(Vector(side=side), -1j * g)],
-            ]
-        bins.add(out, classes, rest)
+        bins.add(tables, "check_objects", classes, _signs_and_sides(sums, bins))
 
 
-def _pairs(sums: EventSums, side: int) -> tuple[Array, Array, Array]:
-    """Return C, P and Σ w² of each event."""
-    q, total = sums.total(Vector(1, side=side)), sums.total(Norm(1, side=side))
-    squares, own = sums.total(Norm(2, side=side)), sums.total(_own_square(sums.config, side))
-    return q.real**2 + q.imag**2 - own, total**2 - squares, squares
+def _signs_and_sides(sums: EventSums, bins: BinSums) -> dict[str, Combination]:
+    g, signed, found = sums.event_weight, norm(0, signed=True), dict[str, Combination]()
+    if bins.places[signed] != bins.places[object_weight()]:
+        found["negative"] = [(object_weight(), g), (signed, -g)]
+    for side in _sides(sums.analysis):
+        found[f"u {side}"] = [(object_weight(side), g)]
+        found[f"ux {side}"] = [(object_vector(side), g)]
+        found[f"uy {side}"] = [(object_vector(side), -1j * g)]
+    return found
 
 
-def _fill_slices(sums: EventSums, out: Array) -> Array:
+def _pairs(sums: EventSums, side: str) -> dict[str, Array]:
+    g, q, total = sums.event_weight, sums.vector(side), sums.total(norm(1, side))
+    squares, own = sums.total(norm(2, side)), sums.total(_own_square(sums.analysis, side))
+    c, p = q.real**2 + q.imag**2 - own, total**2 - squares
+    return {"gC": g * c, "gP": g * p, "gww": g * squares}
+
+
+def _fill_slices(sums: EventSums, tables: Tables) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
-    block, g, cells = sums.block, sums.event_weight, []
-    weight, q = g * sums.total(Norm(1)), sums.total(Vector(1))
-    c, p, squares = (g * row for row in _pairs(sums, 0))
-    rows = [np.ones(len(g)), g, weight, weight * q.real, weight * q.imag, squares, c, p]
-    stacked = np.array([*rows, c * c, c * p, p * p])
+    block, g, cells, found = sums.block, sums.event_weight, [], _pairs(sums, ALL)
+    weight, q, c, p = g * sums.total(norm(1)), sums.vector(), found["gC"], found["gP"]
+    found |= {"events": np.ones(len(g)), "g": g, "gW": weight}
+    found |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}
+    found |= {"ggCC": c * c, "ggCP": c * p, "ggPP": p * p}
     places = [np.log2(block.multiplicity) * SLICES_PER_OCTAVE, block.class_place * COLUMN_SLICES]
-    for span, place in zip(slicings(sums.config), places, strict=False):
+    spans = slicings(sums.analysis)
+    for span, place in zip(spans, places, strict=False):
         index = np.minimum(span.start + place.astype(np.int64), span.stop - 1)
-        cells.append(block.class_index * out.shape[1] + index)
-        combine.add_rows(out.reshape(-1, len(SLICE_FIELDS)), cells[-1], stacked)
+        cells.append(block.class_index * spans[-1].stop + index)
+        tables.add("check_slices", cells[-1], found)
     return np.array(cells)
 
 
-def _fill_runs(sums: EventSums, out: Array) -> None:
-    g, rows = sums.event_weight, []
-    for side in (0, *_sides(sums.config)):
-        total, q = g * sums.total(Norm(1, side=side)), g * sums.total(Vector(1, side=side))
-        rows += [total, q.real, q.imag, total**2, q.real**2 + q.imag**2]
-    cell = sums.block.class_index * RUN_GROUPS + sums.block.run_group
-    combine.add_rows(out.reshape(-1, len(rows)), cell, np.array(rows))
+def _fill_runs(sums: EventSums, tables: Tables) -> None:
+    g, parts = sums.event_weight, []
+    for side in (ALL, *_sides(sums.analysis)):
+        total, q = g * sums.total(norm(1, side)), g * sums.vector(side)
+        squares = {"ggWW": total**2, "ggQQ": q.real**2 + q.imag**2}
+        parts.append({"gW": total, "gQx": q.real, "gQy": q.imag, **squares})
+    tables.add("check_runs", sums.block.class_index * RUN_GROUPS + sums.block.run_group, *parts)
+
+
+def slice_anew(narrow: Tables, old: Axis, wide: Tables, new: Axis) -> None:
+    """Move the slices along the classes' column to where they lie in the joined classes."""
+    middles = (np.arange(old.size * COLUMN_SLICES) + 0.5) / COLUMN_SLICES
+    values = np.interp(middles, range(old.size + 1), old.edges)
+    inside = (new.edges[0] <= values) & (values < new.edges[-1])
+    places = np.interp(values[inside], new.edges, range(new.size + 1)) * COLUMN_SLICES
+    for key, table in wide.layout.items():
+        if table.name == "check_slices" and wide[key].shape[1] > MULTIPLICITY_SLICES:
+            out, sliced = (each[key][:, MULTIPLICITY_SLICES:] for each in (wide, narrow))
+            out[...] = 0
+            where = np.divmod(places.astype(np.int64), COLUMN_SLICES)
+            np.add.at(out, where, sliced.reshape(-1, sliced.shape[-1])[inside])

@@ -7,6 +7,7 @@ or by objects, of what it would give in each slice.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from math import comb, factorial
 
 import numpy as np
@@ -19,7 +20,9 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods import correlators
+from lyzflow._methods.base import weighted_mean
 from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._methods.sample import Sample
 from lyzflow._paper import equations
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS
 
@@ -32,6 +35,33 @@ _Model = tuple[float, Array, Callable[[Array], Array]]
 
 
 def wide_class(subject: Subject) -> Iterator[Distortion]:
+    yield from _of_the_parts(subject) if subject.estimate.averaged else _of_one_class(subject)
+
+
+def _of_the_parts(subject: Subject) -> Iterator[Distortion]:
+    """An average has only what is left within its narrow classes, whose flow goes as their v{2}."""
+    sizes, weights, last = [], [], None
+    for part in subject.evidence.parts:
+        sample = part.sample
+        ratio = np.sqrt(np.divide(_pairs(sample), _pairs(subject.sample)))
+        ratio = ratio if ratio > 0 and np.isfinite(ratio) else 1.0
+        own = replace(
+            subject, evidence=part, flow=subject.flow * ratio, value=subject.value * ratio
+        )
+        found = next(_of_one_class(own), None) if sample.events else None
+        sizes.append(np.nan_to_num(found.size) if found else 0 * subject.value)
+        bins = None if subject.bins is None else sample.bins[subject.bins]
+        weights.append(bins.weight[0] if bins else sample.track_weight[:1])
+        last = found if found and (not last or found.flag == "wide_class") else last
+    if last:
+        yield replace(last, size=weighted_mean(sizes, weights))
+
+
+def _pairs(sample: Sample) -> float:
+    return float(sample.correlation / sample.flow_unit[0] ** 2)
+
+
+def _of_one_class(subject: Subject) -> Iterator[Distortion]:
     """Yield the largest shift that any slicing and any model gives."""
     if subject.evidence.offsets.variance() > subject.flow**2 / 2:
         return  # holes that differ by run swamp the trend, and are reported by themselves
@@ -43,7 +73,7 @@ def wide_class(subject: Subject) -> Iterator[Distortion]:
         for found, flow, for_objects in _models(subject, slices):
             counts = slices.tracks[None]
             if subject.bins is not None:
-                counts = subject.evidence.table(f"check_slices_bins{subject.bins}")[slices.index].T
+                counts = subject.evidence.table(("check_slices", subject.bins))[slices.index].T
             measured = found if subject.bins is None else for_objects(counts)
             share = np.where(flow.any(), 1 - _mean(flow, counts) / measured, 1)
             largest = np.where(abs(share) > abs(largest), share, largest)
@@ -56,9 +86,11 @@ def wide_class(subject: Subject) -> Iterator[Distortion]:
         yield event_weighting(size)
 
 
-def untested(evidence: Evidence) -> Doubt | None:
+def untested(evidence: Evidence, averaged: bool) -> Doubt | None:
     """A state of format 1 has no slices, but it does tell minimum-bias events."""
-    width = evidence.sample.width
+    width = np.nanmax(
+        [0, *(each.sample.width for each in (evidence.parts if averaged else [evidence]))]
+    )
     if not (evidence.untested_events and width > MINIMUM_BIAS):
         return None
     text = f"Σ|w| varies by {width:.0%}, and a state of format 1 cannot tell what that does"
@@ -161,11 +193,11 @@ def _cumulant(subject: Subject, slices: Slices, flows: Array) -> _Model:
 
 
 def _zeros(subject: Subject, slices: Slices, flows: Array) -> _Model:
-    config, estimate = subject.config, subject.estimate
+    analysis, estimate = subject.analysis, subject.estimate
     assert isinstance(estimate, ZeroEstimate)
     assert estimate.V is not None
-    scale = slices.total if config.normalize == "none" else np.ones_like(slices.total)
-    weights = slices.events if config._events_count_alike else slices.tracks
+    scale = slices.total if not analysis.normalized else np.ones_like(slices.total)
+    weights = slices.events if analysis.events_count_alike else slices.tracks
     r = equations.J01 / estimate.V * scale
     # The product has no term of a track with itself.
     square = slices.correlation + (subject.method != "lyz-product") / slices.multiplicity

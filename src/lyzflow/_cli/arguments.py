@@ -13,6 +13,8 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--preset", "NAME", str, "a known format (default: recognised from the file)"),
     ("--collection", "NAME", str, "the tracks, by the start of their branches' names"),
     ("--define", "NAME=EXPR", list, "a named column, such as phi, pt or eta; repeatable"),
+    ("--maps --map", "NAME=FILE:HIST", list, "makes NAME(x, y, z) a look-up in it; repeatable"),
+    ("--centrality", "EXPR", str, "makes the column centrality, the percentile of this"),
     ("--group-by", "EXPR", str, "for one row per track: the event it belongs to"),
     ("--scattered", None, bool, "rows with one number are one event, even if far apart"),
     ("--blocks", None, bool, "each block of rows is an event, even if its number comes back"),
@@ -26,7 +28,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--normalize", "sum|none", str, "divide Q by the sum of |w|, or not (default: sum)"),
     ("--scale", "X", float, "shifts the lattice of r, if a result asks for it"),
     ("--equal-events", None, bool, "weight the events alike, as the paper does"),
-    ("-n --harmonic", "N", int, "(default: 2)"),
+    ("-n --harmonic", "N[,N...]", str, "one or several (default: 2)"),
     ("--angles", "P", int, "the number of angles (default: 5)"),
     ("--classes", "NAME=EDGES", list, "event classes, such as cent=0,10,30 or multiplicity=..."),
     ("--bins", "NAME=EDGES", list, "differential flow, such as pt=0:4:20; repeatable"),
@@ -42,8 +44,29 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--acceptance-run", "EXPR", str, "correct each run by itself"),
     ("--phi-weights", "FILE:HIST", str, "weights from a histogram in phi, or phi and eta"),
     ("--subsamples", "K", int, "for the resampling errors (default: 20)"),
+    (
+        "--variations --vary",
+        "NAME.SETTING=VALUE",
+        list,
+        "a setting, or the source, of a variation; repeatable",
+    ),
+)
+_CHOICE = (
+    ("-n --harmonic", "N", int, "take this one alone"),
+    ("--variation", "NAME", str, "take this one in place of the nominal settings"),
+    ("--classes", "NAME=EDGES", list, "join the classes between these edges of the run"),
+)
+_JOINING = (
+    ("--bins", "NAME=EDGES", list, "join the bins of an axis, or of MEASUREMENT.AXIS; repeatable"),
+    (
+        "--combine",
+        "average|pool",
+        str,
+        "average over the joined classes, or add their sums (default: average)",
+    ),
 )
 _TOY = (
+    ("--minimum-bias", None, bool, "all centralities, with species, decays and forward detectors"),
     ("--events", "N", int, "(default: 10000)"),
     ("--multiplicity", "M|LOW:HIGH", str, "tracks in an event (default: 500)"),
     *(
@@ -78,8 +101,8 @@ _EXPORTS = (
 )
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
 _FORCE = (("--force", None, bool, "replace files that are not lyzflow's own earlier output"),)
-_GROUPS = (_SETTINGS, _TOY, _ENGINE, _EXPORTS, _PROGRESS, _FORCE)
-_FLAG = re.compile(r"--[a-z].*|-[hco]|-[nj]\d*|-[co].*\.(toml|root)")
+_GROUPS = (_SETTINGS, _CHOICE, _JOINING, _TOY, _ENGINE, _EXPORTS, _PROGRESS, _FORCE)
+_FLAG = re.compile(r"--[a-z].*|-[hco]|-[nj][\d,]*|-[co].*\.(toml|root)")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -165,7 +188,7 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "measure the flow in ROOT files", "FILE... [settings] [-o STATE.root]")
     calibrate = command(
         "calibrate",
-        "measure the acceptance once, for many jobs",
+        "measure centrality and acceptance once, for many jobs",
         "FILE... [settings] -o CALIBRATION.root",
     )
     for reader in (run, calibrate):
@@ -198,6 +221,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", "print or export the result of a state", "STATE.root [options]")
     report.add_argument("file", metavar="STATE.root")
+    _add(report, "what to report", (*_CHOICE, *_JOINING))
     _add(report, "output", _EXPORTS)
 
     tag = command(
@@ -222,6 +246,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="lyz",
         help="lyz-bessel gives the simplified weight J1(rQ)/C",
     )
+    _add(tag, "whose planes", _CHOICE)
     _add(tag, "running", _PROGRESS)
     for writer in (demo, simulate, run, calibrate, merge, report, tag):
         _add(writer, "existing files", _FORCE)

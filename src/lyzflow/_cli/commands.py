@@ -50,7 +50,8 @@ def demo(args: Namespace) -> None:
 
 def simulate(args: Namespace) -> None:
     options = {k: v for k, v in vars(args).items() if k not in ("command", "output", "progress")}
-    flow = {2: 0.0625} | {n: options.pop(f"v{n}") for n in range(1, 7) if f"v{n}" in options}
+    given = {n: options.pop(f"v{n}") for n in range(1, 7) if f"v{n}" in options}
+    flow = {2: 0.0625} | given if given else None
     if text := options.get("multiplicity"):
         low, _, high = text.partition(":")
         if not (low.isdecimal() and (high or low).isdecimal()):
@@ -111,21 +112,21 @@ def merge(args: Namespace) -> None:
     files = expand_files(args.files)
     with progress_bar(_progress(args), "merging", len(files), "states") as bar:
         total = loading.merge(files, args.output, "force" in args, bar.update)
-    events = total._provenance.cut_flow["events", "used"]
+    events = total._provenance.nominal.cut_flow["events", "used"]
     _say(f"Merged {len(files):,} states with {events:,} events into {args.output}.")
 
 
 def report(args: Namespace) -> None:
     state = lyzflow.load(args.file)
     exports = _checked(args, state.config, [args.file, *state._provenance.paths.values()])
-    _show(state.result(), args, exports)
+    _show(_chosen(state, args), args, exports)
 
 
 def tag(args: Namespace) -> None:
     force = "force" in args
     Destination(args.output, kinds.FRIEND, force, [args.file, args.calibration]).check()
     result, options = (
-        lyzflow.load(args.calibration).result(),
+        _chosen(lyzflow.load(args.calibration), args),
         {"sign": args.sign, "method": args.method},
     )
     valid, events = lyzflow.tag(
@@ -133,6 +134,15 @@ def tag(args: Namespace) -> None:
     )
     rest = " The others were cut, or their class has no zero." if valid < events else ""
     _say(f"Wrote the tree lyz to {args.output}: {valid:,} of {events:,} events have a plane.{rest}")
+
+
+def _chosen(state: "lyzflow.Accumulator", args: Namespace) -> "lyzflow.Result":
+    joining = {key: getattr(args, key) for key in ("classes", "bins", "combine") if key in args}
+    choice = {key: getattr(args, key) for key in ("harmonic", "variation") if key in args}
+    if len(joining.get("classes", ())) == 1:
+        (joining["classes"],) = joining["classes"]
+    result = state.result(**joining)
+    return result.select(**choice) if choice else result
 
 
 def _say(text: str) -> None:
@@ -145,11 +155,11 @@ def _progress(args: Namespace) -> bool:
 
 def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Exports:
     """Check the state's destination and those of the exports, and return the exports."""
-    from lyzflow._calibration.phi_weights import file_of
+    from lyzflow._calibration.calibration import files_of
 
     lists = [name.removeprefix("@") for name in getattr(args, "files", ())]
     paths = {name: getattr(args, name) for name in KINDS if name in args}
-    exports = Exports(paths, "force" in args, [*inputs, *lists, file_of(config)])
+    exports = Exports(paths, "force" in args, [*inputs, *lists, *files_of(config)])
     output = getattr(args, "output", None)
     kind = kinds.CALIBRATION if args.command == "calibrate" else kinds.STATE
     state = [Destination(output, kind, exports.force, exports.inputs)] if output else []

@@ -8,21 +8,29 @@ from typing import Any
 from lyzflow._common.errors import InputError
 from lyzflow._common.text import read_text
 from lyzflow._settings.axes import named, parse_axis
-from lyzflow._settings.config import MEASUREMENT_KEYS, SETTINGS, Config, known_keys
+from lyzflow._settings.config import SETTINGS, Config
+from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, known_keys
 
-_BY_NAME = {"define": "EXPR", "bins": "EDGES", "acceptance_by": "EDGES"}
+_BY_NAME = {
+    "define": "EXPR",
+    "bins": "EDGES",
+    "acceptance_by": "EDGES",
+    "maps": "FILE.root:HISTOGRAM",
+}
 
 
 def gather(args: Namespace, base: Config | None) -> Config:
     settings = base.to_dict() if base else {}
     flags = {key: value for key, value in vars(args).items() if key in SETTINGS}
+    if "variations" in flags:
+        flags["variations"] = _variations(flags["variations"])
     if not args.config:
         return Config(**_over(settings, flags))
     text = read_text(args.config)
     if not text.strip():
         raise InputError(f"{args.config}: the file is empty. Save it again, or leave out -c.")
     try:
-        given = known_keys(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")))
+        given = known_keys(tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ")), SETTINGS)
         _refuse_misplaced(given, _mentioned([settings, given, flags]))
         return Config(**_over(_over(settings, given), flags))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -34,18 +42,34 @@ def gather(args: Namespace, base: Config | None) -> Config:
         raise InputError(f"{args.config}{', with the flags' if flags else ''}: {error}") from None
 
 
+def _variations(flags: list[str]) -> dict[str, dict[str, Any]]:
+    """Read NAME.SETTING=VALUE, whose value is as in TOML or else a text."""
+    found: dict[str, dict[str, Any]] = {}
+    for key, text in named("variations", flags, "VALUE").items():
+        name, _, setting = key.rpartition(".")
+        if not name:
+            raise InputError(f'variations: write "{key}" as NAME.SETTING, as in dca.track-cut.')
+        try:
+            found.setdefault(name, {})[setting] = tomllib.loads(f"value = {text}")["value"]
+        except (tomllib.TOMLDecodeError, RecursionError):
+            found.setdefault(name, {})[setting] = text
+    return found
+
+
 def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
     """In TOML, a setting that follows a [table] becomes a part of it."""
     pending: list[tuple[tuple[str, ...], Any]] = [((key,), value) for key, value in given.items()]
     for path, value in pending:
         if isinstance(value, dict):
             pending += [((*path, key), item) for key, item in value.items()]
-        *tables, key = path
+        *tables, key = path[2:] if path[0] == "variations" and len(path) > 2 else path
+        if path[0] == "variations" and len(path) == 2:
+            continue  # a variation may have any name
         name = key.strip().lower().replace("-", "_")
         if not tables or name.replace("_", "") not in {s.replace("_", "") for s in SETTINGS}:
             continue
         if tables[-1] == "define":
-            meant = key in mentioned
+            meant = key in mentioned or key == CENTRALITY
         elif tables[0] == "bins" and len(tables) == 2:
             meant = name in MEASUREMENT_KEYS
         else:
@@ -54,8 +78,8 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             )
         if not meant:
             raise InputError(
-                f'"{key}" is inside [{".".join(tables)}], where it sets nothing. In TOML, put it '
-                "above the first [table]."
+                f'"{key}" is inside [{".".join(path[:-1])}], where it sets nothing. In TOML, '
+                "put it above the first [table]."
             )
 
 
@@ -81,4 +105,13 @@ def _over(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
     merged = settings | newer
     for key, form in _BY_NAME.items():
         merged[key] = named(key, settings.get(key), form) | named(key, newer.get(key), form)
+    older, later = (each.get("variations") or {} for each in (settings, newer))
+    if isinstance(older, dict) and isinstance(later, dict):  # anything else is refused by Config
+        merged["variations"] = older | {k: _over_one(older.get(k), v) for k, v in later.items()}
     return merged
+
+
+def _over_one(older: Any, later: Any) -> Any:
+    if not (isinstance(older, dict) and isinstance(later, dict)):
+        return later
+    return {key.replace("-", "_"): value for key, value in (older | later).items()}

@@ -9,14 +9,30 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._plan import Analysis
+from lyzflow._reading.account import Account
 from lyzflow._reading.provenance import Provenance
 from lyzflow._settings.config import Config
+from lyzflow._settings.variations import NOMINAL
 
 OK, MARGINAL, UNDETERMINED = "ok", "marginal", "undetermined"
 _HIDDEN = {"hidden": True}  # for fields that are no part of the JSON
 
 
+Replicas = Mapping[str, Array]  # of the fields that have any, as `Jackknife` lays them out
+
+
 @dataclass(frozen=True, eq=False)
+class Shift:
+    """A variation's value less the nominal one, with the statistical error of that difference."""
+
+    source: str | None
+    status: Any  # of the variation's own value. In bins, this and the next two are arrays
+    value: Any
+    error: Any
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Differential:
     """Flow in bins. The arrays have one dimension for each axis, and NaN where undetermined."""
 
@@ -29,10 +45,13 @@ class Differential:
     value: Array
     error: Array
     error_analytic: Array
+    error_systematic: Array
+    error_systematic_significant: Array  # from only the shifts that exceed their noise
     cumulant: Array
     flags: Array  # a tuple for each bin
+    shifts: Mapping[str, Shift] = field(default_factory=dict)  # by variation
     _weight: Array = field(metadata=_HIDDEN, repr=False)  # of the objects behind each value
-    _deviations: Array = field(metadata=_HIDDEN, repr=False)  # see `Jackknife.deviations`
+    _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +64,12 @@ class Estimate:
     value: float | None = None
     error: float | None = None
     error_analytic: float | None = None
+    error_systematic: float | None = None
+    error_systematic_significant: float | None = None  # from only the shifts beyond their noise
+    shifts: Mapping[str, Shift] = field(default_factory=dict)  # by variation
+    averaged: bool = False  # over narrower classes
     differential: Mapping[str, Differential] = field(default_factory=dict)
+    _replicas: Replicas = field(default_factory=dict, metadata=_HIDDEN, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +135,7 @@ class ClassResult:
     warnings: tuple[str, ...]
     _q_lengths: Distribution = field(metadata=_HIDDEN, repr=False)  # |Q|, in logarithmic bins
     _azimuths: Distribution = field(metadata=_HIDDEN, repr=False)  # of reference tracks, as read
+    _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -121,7 +146,26 @@ class Summary:
     classes: tuple[ClassResult, ...]
     warnings: tuple[str, ...]
     cut_flow: Mapping[str, Any]
+    source: str | None  # of systematic error, for a variation that has one
+    _analysis: Analysis
     _provenance: Provenance
+
+    @property
+    def harmonic(self) -> int:
+        return self._analysis.harmonic
+
+    @property
+    def variation(self) -> str | None:
+        """None for the nominal settings."""
+        return None if self._analysis.variation == NOMINAL else self._analysis.variation
+
+    @property
+    def analyses(self) -> tuple["Summary", ...]:
+        return (self,)
+
+    @property
+    def _account(self) -> Account:
+        return self._provenance.accounts[self._analysis.variation]
 
 
 def plain(value: Any) -> Any:

@@ -27,6 +27,20 @@ def truth(values: Array) -> Array:
     return values if values.dtype == np.bool_ else np.asarray((values != 0) & (values == values))
 
 
+def among(values: Array, listed: tuple[float, ...], wanted: bool) -> Array:
+    """Test as == or != would with each of the sorted numbers, in one look-up."""
+    if values.dtype.kind in "iu":
+        limits = np.iinfo(values.dtype)
+        fitting = [int(x) for x in listed if x % 1 == 0 and limits.min <= x <= limits.max]
+        table = np.array(fitting, values.dtype)
+    else:
+        table = np.array(listed, np.float64)
+    found = np.zeros(values.shape, np.bool_)
+    if len(table):
+        found = table[np.minimum(np.searchsorted(table, values), len(table) - 1)] == values
+    return np.asarray(found if wanted else ~found & (values == values))
+
+
 def _real(function: Any) -> Callable[..., Any]:
     return lambda *values: function(*values, dtype=np.float64)
 

@@ -2,17 +2,23 @@
 
 import math
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression.tree import (
+    AMONG,
     ARITY,
-    INDEX,
+    ELEMENT,
+    GATHER,
+    LOOK_UP,
     MAX_DEPTH,
     MAX_LENGTH,
     NAME,
+    NOT_AMONG,
     NUMBER,
+    OF_A_LIST,
     QUOTED,
     SYNONYMS,
     Node,
@@ -34,6 +40,7 @@ QUOTES = "\"'“”„‘’«»"
 _CONSTANTS = {"pi": math.pi, "true": 1, "True": 1, "false": 0, "False": 0}
 _NAMESPACE = re.compile(r"(TMath::|std::|np\.|numpy\.|math\.)")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_ENDS_A_VALUE = (NUMBER, NAME, QUOTED, ")", "]")
 _OR, _AND, _NOT, _COMPARE, _BIT_OR, _BIT_AND, _SHIFT, _SUM, _PRODUCT, _SIGN, _POWER = range(11)
 _BINDING = {
     "or": _OR,
@@ -48,7 +55,7 @@ _BINDING = {
     "/": _PRODUCT,
     "%": _PRODUCT,
     "^": _POWER,
-    **dict.fromkeys(_COMPARISONS, _COMPARE),
+    **dict.fromkeys((*_COMPARISONS, AMONG, NOT_AMONG), _COMPARE),
 }
 
 
@@ -65,6 +72,21 @@ def parse(text: str) -> Node:
     return _Parser(text).whole()
 
 
+def is_built_in(word: str) -> bool:
+    return _function(word) in (*ARITY, *OF_A_LIST)
+
+
+def no_function(word: str, maps: Iterable[str] = ()) -> str:
+    names = dict.fromkeys([*maps, *ARITY, *OF_A_LIST])
+    hint = did_you_mean(_function(word), names) or f" The functions are {', '.join(names)}."
+    return f'there is no function "{word}", nor a map of that name.{hint}'
+
+
+def _function(word: str) -> str:
+    name = _NAMESPACE.sub("", word, count=1).lower()
+    return SYNONYMS.get(name, name)
+
+
 def _instead_of(character: str) -> str:
     if character in QUOTES:
         return 'In a shell, put straight quotes around the whole expression, as in "pt > 1".'
@@ -74,7 +96,7 @@ def _instead_of(character: str) -> str:
 class _Parser:
     def __init__(self, text: str) -> None:
         self._text, self._nesting = text, 0
-        tokens = []
+        tokens: list[tuple[str, str]] = []
         for match in _TOKEN.finditer(text.rstrip()):
             kind = str(match.lastgroup)
             word = match[kind]
@@ -84,6 +106,12 @@ class _Parser:
                 word = _PASTED.get(word, word)
             if kind == "symbol" or (kind == NAME and word in ("and", "or", "not")):
                 kind = _SPELLINGS.get(word, word)
+            # Only after a value is "in" an operator, so a branch may still have that name.
+            negated = bool(tokens) and tokens[-1][0] == "not"
+            before = tokens[-1 - negated][0] if len(tokens) > negated else ""
+            if (kind, word) == (NAME, AMONG) and before in _ENDS_A_VALUE:
+                kind = word = NOT_AMONG if negated else AMONG
+                del tokens[len(tokens) - negated :]
             tokens.append((kind, word))
         self._tokens = [("end", ""), *reversed(tokens)]
 
@@ -129,7 +157,9 @@ class _Parser:
                     f"C++ and Python apply the negation differently. Add parentheses: "
                     f"!(a {op} b) or (!a) {op} b."
                 )
-            if level == _COMPARE:
+            if op in (AMONG, NOT_AMONG):
+                left = self._membership(left)
+            elif level == _COMPARE:
                 left = self._comparisons(left)
             elif level <= _AND:
                 parts = [left]
@@ -144,6 +174,25 @@ class _Parser:
                 left = self._join("pow" if op == "^" else op, left, right)._replace(bare=op)
         self._nesting -= 1
         return left
+
+    def _membership(self, left: _Parsed) -> _Parsed:
+        op, values = self._tokens.pop()[0], set[float]()
+        if left.bare in ("&", "|", *_COMPARISONS):
+            self._fail(f'put what stands before "{op}" in parentheses.')
+        if self._next not in ("[", "("):
+            self._unexpected("a list such as [1, 2]")
+        end = "]" if self._tokens.pop()[0] == "[" else ")"
+        while not self._accept(end):
+            sign = -1 if self._accept("-") else 1
+            if self._next != NUMBER:
+                self._unexpected("a number")
+            values.add(sign * self._number(self._tokens.pop()[1]))
+            if self._next != end:
+                self._expect(",")
+        if _BINDING.get(self._next, -1) >= _COMPARE:
+            self._fail(f'put the test with "{op}" in parentheses.')
+        found = self._join(op, left)
+        return found._replace(node=found.node._replace(value=tuple(sorted(values))))
 
     def _comparisons(self, first: _Parsed) -> _Parsed:
         ops, parts = [], [first]
@@ -170,9 +219,18 @@ class _Parser:
             if op == "!" and operand.bare == "^":
                 self._fail("add parentheses: !(a^b) or (!a)^b.")
             return operand if op == "+" else self._join(op, operand)
-        parsed = self._operand()
-        indices: list[int | None] = []
+        parsed = self._elements(self._operand())
         while self._accept("["):
+            parsed = self._join(GATHER, parsed, self._binary(_OR))._replace(bare="")
+            self._expect("]")
+            parsed = self._elements(parsed)
+        return parsed
+
+    def _elements(self, parsed: _Parsed) -> _Parsed:
+        """Read the indices that are written as numbers."""
+        indices: list[int | None] = []
+        while self._next == "[" and self._tokens[-2][0] not in (NAME, QUOTED, "("):
+            self._tokens.pop()
             indices.append(self._index())
             while self._accept(","):
                 indices.append(self._index())
@@ -184,7 +242,7 @@ class _Parser:
             return parsed
         if None in indices[-len(numbers) :]:
             self._fail("an index picks from the innermost list, so it must come last.")
-        return _Parsed(Node(INDEX, (parsed.node,), numbers), self._check_depth(parsed.depth + 1))
+        return _Parsed(Node(ELEMENT, (parsed.node,), numbers), self._check_depth(parsed.depth + 1))
 
     def _index(self) -> int | None:
         """Read a whole number, or None for all elements: `[]`, `:` or `...`."""
@@ -225,18 +283,19 @@ class _Parser:
         return value
 
     def _call(self, word: str) -> _Parsed:
-        name = _NAMESPACE.sub("", word, count=1).lower()
-        name = SYNONYMS.get(name, name)
+        name = _function(word)
         if name == "pi" and self._accept(")"):
             return _Parsed(Node(NUMBER, value=math.pi))
-        if name not in ARITY:
-            hint = did_you_mean(name, ARITY) or f" The functions are {', '.join(ARITY)}."
-            self._fail(f'there is no function "{word}".{hint}')
+        if not (is_built_in(word) or word.isidentifier()):
+            self._fail(no_function(word))
         args = [self._binary(_OR)]
         while self._accept(","):
             args.append(self._binary(_OR))
         self._expect(")")
-        if len(args) != ARITY[name]:
-            count = ("one value", "two values", "three values")[ARITY[name] - 1]
+        if not is_built_in(word):
+            found = self._join(LOOK_UP, *args)
+            return _Parsed(found.node._replace(value=word), found.depth)
+        if len(args) not in (ARITY.get(name), 1 if name in OF_A_LIST else None):
+            count = ("one list", "one value", "two values", "three values")[ARITY.get(name, 0)]
             self._fail(f"{name} takes {count}, not {len(args)}.")
         return self._join(name, *args)._replace(bare="")

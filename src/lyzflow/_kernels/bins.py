@@ -27,6 +27,13 @@ def bin_index(columns: list[Array], edges: list[Array], mask: Array | None) -> A
     return index
 
 
+def masked(index: Array, mask: Array | None, outside: int) -> Array:
+    """Return bin numbers in which whatever fails the mask is outside."""
+    if mask is not None:
+        _discard(index := index.copy(), mask, outside)
+    return index
+
+
 def _along(values: Array, edges: Array) -> Array:
     size, out = len(edges) - 1, np.empty(len(values), np.int32)
     if values.dtype != np.float32:

@@ -1,5 +1,8 @@
 """Sums of e^{irQ_θ} on a lattice of r that doubles every few points."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from lyzflow._common.types import Array
@@ -9,6 +12,7 @@ from lyzflow._kernels.simd import (
     LANES,
     Lanes,
     aligned,
+    doubles_at,
     load,
     load_first,
     repeated,
@@ -19,9 +23,25 @@ from lyzflow._kernels.simd import (
 _BATCH = 20  # events at a time, whose phases fit the first-level cache
 
 
+def rows_of(tables: Sequence[Array]) -> Array:
+    """Return where each row of some tables [group, angle, ..., (real, imaginary), r] lies.
+
+    That is its address, and the steps from one group to the next and from one angle to the next.
+    """
+    found = []
+    for table in tables:
+        assert table.flags.c_contiguous
+        row = table.itemsize * table.shape[-2] * table.shape[-1]
+        angle = row * math.prod(table.shape[2:-2])
+        addresses = np.arange(table.ctypes.data, table.ctypes.data + angle, row)
+        found.append(np.broadcast_arrays(addresses, angle * table.shape[1], angle))
+    return np.ascontiguousarray(np.concatenate(found, axis=1).T, np.int64)
+
+
 @kernel
 def add_lattice(
     out: Array,
+    points: int,
     group: Array,
     order: Array,
     q: Array,
@@ -31,14 +51,14 @@ def add_lattice(
     directions: Array,
     octave: Array,
 ) -> None:
-    """Add to out[group, angle, row, (real, imaginary) × r], taking events in `order` of group.
+    """Add to the rows that `rows_of` gave as `out`, taking the events in the `order` of group.
 
     Row 0 sums weight e^{irQ_θ}. Row 1 + b sums event_weight e^{irQ_θ} times the projection of
     vectors[event, :, b] on the angle's direction. `octave` holds the lowest values of r; the
-    phase at 2r is the square of the phase at r. The last dimension is a multiple of 24.
+    phase at 2r is the square of the phase at r. The `points` of r are a multiple of 12.
     """
-    rows, width = out.shape[2], out.shape[3]
-    points, steps = width // 2, len(octave)
+    rows, width, steps = len(out), 2 * points, len(octave)
+    addresses = np.empty(rows, np.int64)
     phases, factors = aligned(_BATCH, width), aligned(_BATCH, (rows + 16) // 8 * 8)
     begin = 0
     while begin < len(order):
@@ -69,7 +89,9 @@ def add_lattice(
                         c, s = c * c - s * s, (c + c) * s
                         store_first(phases, (i, k), c, steps - j)
                         store_first(phases, (i, points + k), s, steps - j)
-            _add_product(out[place, angle], factors, phases, n)
+            for row in range(rows):
+                addresses[row] = out[row, 0] + place * out[row, 1] + angle * out[row, 2]
+            _add_product(addresses, factors, phases, n)
         begin += n
 
 
@@ -77,7 +99,7 @@ def add_lattice(
 def _add_product(out: Array, factors: Array, phases: Array, events: int) -> None:
     """Add the matrix product, three rows and three registers at a time."""
     for row in range(0, len(out), 3):
-        for k in range(0, out.shape[1], 3 * LANES):
+        for k in range(0, phases.shape[1], 3 * LANES):
             a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = repeated(0.0)
             for i in range(np.uint64(events)):
                 p0, p1, p2 = (
@@ -102,6 +124,7 @@ def _add_product(out: Array, factors: Array, phases: Array, events: int) -> None
 @inlined
 def _add_three(out: Array, row: int, k: int, first: Lanes, second: Lanes, third: Lanes) -> None:
     if row < len(out):
-        store(out, (row, k), load(out, (row, k)) + first)
-        store(out, (row, k + LANES), load(out, (row, k + LANES)) + second)
-        store(out, (row, k + 2 * LANES), load(out, (row, k + 2 * LANES)) + third)
+        sums = doubles_at(out[row], k + 3 * LANES)
+        store(sums, k, load(sums, k) + first)
+        store(sums, k + LANES, load(sums, k + LANES) + second)
+        store(sums, k + 2 * LANES, load(sums, k + 2 * LANES) + third)

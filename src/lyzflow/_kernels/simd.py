@@ -222,6 +222,18 @@ for _function, _instruction in (
 ):
     _overload(_function, _instruction)
 
+_pointer = _primitive(
+    lambda _: types.CPointer(types.float64),
+    lambda _, builder, address: builder.inttoptr(address[1], _DOUBLE.as_pointer()),
+    1,
+)
+
+
+@inlined
+def doubles_at(address: int, size: int) -> Array:
+    """Return memory that the caller keeps alive. Numba has no cheap list of arrays."""
+    return numba.carray(_pointer(address), size)  # type: ignore[no-any-return]
+
 
 @inlined
 def aligned(rows: int, width: int) -> Array:

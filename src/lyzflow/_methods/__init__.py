@@ -7,7 +7,7 @@ from lyzflow._methods.event_plane import EventPlane
 from lyzflow._methods.lyz import SumZeros
 from lyzflow._methods.product import ProductZeros
 from lyzflow._methods.scalar_product import ScalarProduct
-from lyzflow._settings.config import Config
+from lyzflow._plan import Analysis
 
 METHODS: dict[str, Method] = {
     "lyz": SumZeros(),
@@ -22,7 +22,7 @@ METHODS: dict[str, Method] = {
 }
 
 
-def summed_methods(config: Config) -> list[Method]:
+def summed_methods(analysis: Analysis) -> list[Method]:
     """Return the methods asked for, and those whose sums they build on."""
-    needed = {other for name in config.methods for other in (name, *METHODS[name].builds_on)}
+    needed = {other for name in analysis.methods for other in (name, *METHODS[name].builds_on)}
     return [method for name, method in METHODS.items() if name in needed]

@@ -1,6 +1,5 @@
 """The simplified estimate of Bilandzic et al., Sec. II C, with the weight W_R = J1(r_θ Q)/C."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -10,47 +9,64 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
-from lyzflow._methods.differential import Bins, rows, with_bins
+from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._methods.zeros import find_zero
 from lyzflow._paper import equations
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    Table,
+    TableKey,
+    for_bins,
+)
+from lyzflow._sums import EventSums, Tables
 
 
 class Bessel(Method):
     builds_on = ("lyz",)
 
-    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
-        # Row 0 is Σ Q J1(rQ), and the others are Σ cos n(φ − Φ_EP) J1(rQ) for each bin.
-        return {"lyz_bessel": (1 + config._bin_count, len(lattice.points(config)))}
+    def tables(self, analysis: Analysis) -> list[Table]:
+        """The norm is Σ Q J1(rQ), and each bin has Σ cos n(φ − Φ_EP) J1(rQ)."""
+        r = lattice.r_axis(analysis)
+        return [
+            Table("lyz_bessel", (r,)),
+            *for_bins(analysis.measurements, "lyz_bessel", (BINS, r)),
+        ]
 
-    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
+    def fill(self, sums: EventSums, tables: Tables) -> None:
         length = np.hypot(*sums.q)
         direction = sums.q / np.where(length > 0, length, 1) * sums.event_weight
-        projections = np.einsum("eib,ie->eb", sums.bin_vectors, direction)
-        factors = np.column_stack([sums.weight * length, projections])
-        bessel = special.j1(length[:, None] * lattice.points(sums.config))
+        bessel = special.j1(length[:, None] * lattice.points(sums.analysis))
+        factors: dict[TableKey, Array] = {"lyz_bessel": sums.weight * length}
+        for bins in sums.bins:
+            factors["lyz_bessel", bins.number] = np.einsum("eib,ie->eb", bins.vectors(), direction)
         groups, firsts = np.unique(sums.group[sums.order], return_index=True)
         for group, events in zip(groups, np.split(sums.order, firsts[1:]), strict=True):
-            tables["lyz_bessel"][group] += factors[events].T @ bessel[events]
+            for key, factor in factors.items():
+                tables[key][group] += factor[events].T @ bessel[events]
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:
-        estimate, zero = find_zero(sums, sums.tables["lyz"][:, :, 0])
+        estimate, zero = find_zero(sums, sums.tables["lyz"])
         if zero is None:
-            return with_bins(estimate, sums, lambda _: Bins())
-        flow = (equations.J01 / zero.r).mean(axis=1)
+            return with_bins(estimate, sums, lambda _: RawFlow())
+        flow = equations.integrated_flow(zero.r)
         r = equations.J01 / flow
         stencil = lattice.Stencil(zero.function.lattice, r[:1])
-        near = sums.replicas("lyz_bessel")[..., stencil.index[0]]
-        at_zero = np.einsum("jbl,jl->jb", near, stencil.weights(r))
-        norm = at_zero[:, 0] / sums.sample.weight / flow  # C = ⟨Q J1(rQ)⟩ / V
-        estimate = replace(estimate, _bessel_norm=float(norm[0]))
 
-        def measure(k: int) -> Bins:
+        def at_zero(key: TableKey) -> Array:
+            near = sums.replicas(key)[..., stencil.index[0]]
+            return np.asarray(np.einsum("j...l,jl->j...", near, stencil.weights(r)))
+
+        normalization = at_zero("lyz_bessel") / sums.sample.weight / flow  # C
+        estimate = replace(estimate, _bessel_norm=float(normalization[0]))
+
+        def measure(k: int) -> RawFlow:
             sample = sums.sample.bins[k]
-            return Bins(
-                at_zero[:, rows(sums, k)] / sample.weight / norm[:, None],
-                equations.differential_error(zero.chi, sums.config.angles, sample.effective_count),
+            return RawFlow(
+                at_zero(("lyz_bessel", k)) / sample.weight / normalization[:, None],
+                equations.differential_error(
+                    zero.chi, sums.analysis.angles, sample.effective_count
+                ),
             )
 
         return with_bins(estimate, sums, measure)

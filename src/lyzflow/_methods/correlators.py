@@ -10,7 +10,12 @@ from math import comb, factorial
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._sums import EventSums, Norm, Term, Vector
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import (
+    Q,
+    norm,
+)
+from lyzflow._sums import EventSums
 
 
 def grid(a: int, b: int) -> Iterator[tuple[int, int]]:
@@ -18,7 +23,12 @@ def grid(a: int, b: int) -> Iterator[tuple[int, int]]:
     return ((i, j) for i in range(a + 1) for j in range(b + 1))
 
 
-def tuples(sums: EventSums, a: int, b: int, side: int) -> Array:
+def single(analysis: Analysis, a: int, b: int, side: str) -> Q:
+    """Return the term Σ (w z)^a (w z*)^b, in which one track takes all places of a tuple."""
+    return Q(side, (a - b) * analysis.harmonic, a + b)
+
+
+def tuples(sums: EventSums, a: int, b: int, side: str) -> Array:
     """Return Σ Π w z Π w z* over the distinct (a, b) tuples of each event."""
 
     def compute() -> Array:
@@ -30,14 +40,14 @@ def tuples(sums: EventSums, a: int, b: int, side: int) -> Array:
         total = 0
         for i, j in grid(a - 1, b):
             factor = comb(a - 1, i) * comb(b, j) * _merged(i + j)
-            single = sums.total(Vector(i + 1, j, side))
-            total = total + factor * single * tuples(sums, a - 1 - i, b - j, side)
+            alone = sums.total(single(sums.analysis, i + 1, j, side))
+            total = total + factor * alone * tuples(sums, a - 1 - i, b - j, side)
         return np.asarray(total)
 
     return sums.remember(("tuples", a, b, side), compute)
 
 
-def count(sums: EventSums, size: int, side: int) -> Array:
+def count(sums: EventSums, size: int, side: str) -> Array:
     """Return Σ Π|w| over the distinct tuples of each event: their number, for unit weights."""
 
     def compute() -> Array:
@@ -45,22 +55,18 @@ def count(sums: EventSums, size: int, side: int) -> Array:
             return np.ones(len(sums.group))
         total = 0
         for i in range(size):
-            single = sums.total(Norm(i + 1, side=side))
-            total = total + comb(size - 1, i) * _merged(i) * single * count(
-                sums, size - 1 - i, side
-            )
+            alone = sums.total(norm(i + 1, side))
+            total = total + comb(size - 1, i) * _merged(i) * alone * count(sums, size - 1 - i, side)
         return np.asarray(total)
 
     return sums.remember(("count", size, side), compute)
 
 
-def with_object(
-    sums: EventSums, a: int, b: int, side: int, factor: Array
-) -> list[tuple[Term, Array]]:
+def with_object(sums: EventSums, a: int, b: int, side: str, factor: Array) -> list[tuple[Q, Array]]:
     """Express, by a bin's sums, those over an object and a tuple that does not contain it."""
     return [
         (
-            Vector(i, j, side),
+            single(sums.analysis, i, j, side),
             comb(a, i) * comb(b, j) * _merged(i + j) * factor * tuples(sums, a - i, b - j, side),
         )
         for i, j in grid(a, b)
@@ -68,11 +74,11 @@ def with_object(
 
 
 def count_with_object(
-    sums: EventSums, size: int, side: int, factor: Array
-) -> list[tuple[Term, Array]]:
+    sums: EventSums, size: int, side: str, factor: Array
+) -> list[tuple[Q, Array]]:
     """Express likewise the weighted number of such tuples."""
     return [
-        (Norm(i, side=side), comb(size, i) * _merged(i) * factor * count(sums, size - i, side))
+        (norm(i, side), comb(size, i) * _merged(i) * factor * count(sums, size - i, side))
         for i in range(size + 1)
     ]
 

@@ -5,7 +5,6 @@ With the acceptance correction on, the moments with unequal numbers of z and z* 
 they are the cumulants' acceptance terms.
 """
 
-from collections.abc import Mapping
 from math import factorial
 
 import numpy as np
@@ -13,12 +12,29 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate
 from lyzflow._estimates.status import Doubt, doubted, failed
-from lyzflow._methods import correlators, roots
-from lyzflow._methods.base import ClassSums, Method
-from lyzflow._methods.correlators import count, count_with_object, grid, tuples, with_object
-from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums, Norm, Term, Vector
+from lyzflow._methods import correlators
+from lyzflow._methods.base import ClassSums
+from lyzflow._methods.correlators import count, count_with_object, grid, single, tuples, with_object
+from lyzflow._methods.roots import RootOfCumulant
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    Labels,
+    Table,
+    fields,
+    for_bins,
+)
+from lyzflow._plan.terms import (
+    ALL,
+    BACKWARD,
+    FORWARD,
+    OPPOSITE,
+    SIDES,
+    Q,
+    norm,
+)
+from lyzflow._sums import EventSums, Tables
+from lyzflow._sums.event_sums import Combination
 
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
@@ -30,99 +46,106 @@ _ROUNDING, _DOMINATED = 1e-13, 100
 Moments = dict[tuple[int, int], Array]
 
 
-def _sides(config: Config) -> tuple[int, ...]:
-    return (0,) if config.eta_gap is None else (-1, 1)
+def _sides(analysis: Analysis) -> tuple[str, ...]:
+    return (ALL,) if analysis.eta_gap is None else SIDES
 
 
-def _pairs(config: Config, k: int) -> list[tuple[int, int]]:
+def _pairs(analysis: Analysis, k: int) -> list[tuple[int, int]]:
     """The reference moments that order 2k adds to the orders below."""
-    return [p for p in grid(k, k) if max(p) == k] if config._corrects_acceptance else [(k, k)]
+    return [p for p in grid(k, k) if max(p) == k] if analysis.corrects_acceptance else [(k, k)]
 
 
-def _own_pairs(config: Config, k: int) -> list[tuple[int, int]]:
+def _own_pairs(analysis: Analysis, k: int) -> list[tuple[int, int]]:
     """The same for the tuples that go with an object of interest."""
-    if not config._corrects_acceptance:
+    if not analysis.corrects_acceptance:
         return [(k - 1, k)]
     return [(a, b) for a, b in grid(k - 1, k) if a == k - 1 or b == k]
 
 
-class Cumulant(Method):
+def _labels(pairs: list[tuple[int, int]]) -> Labels:
+    """Name each moment by its tracks: + for z, and - for z*."""
+    return Labels("moment", tuple("+" * a + "-" * b or "none" for a, b in pairs))
+
+
+def _of_events(sums: EventSums, a: int, b: int) -> dict[str, Array]:
+    g = sums.event_weight
+    if sums.analysis.eta_gap is None:
+        moment, number = tuples(sums, a, b, ALL), count(sums, a + b, ALL)
+        bound = sums.total(norm(1)) ** (a + b)
+    else:
+        moment = tuples(sums, a, 0, BACKWARD) * tuples(sums, 0, b, FORWARD)
+        number = count(sums, a, BACKWARD) * count(sums, b, FORWARD)
+        bound = sums.total(norm(1, BACKWARD)) ** a * sums.total(norm(1, FORWARD)) ** b
+    # For an even acceptance the imaginary part is only noise, which its square would add.
+    imaginary = g * moment.imag * sums.analysis.corrects_acceptance
+    return {
+        "real": g * moment.real,
+        "imaginary": imaginary,
+        "tuples": g * number,
+        "bound": abs(g) * bound,
+    }
+
+
+def _of_objects(sums: EventSums, a: int, b: int, side: str) -> dict[str, Combination]:
+    g = sums.event_weight
+    if side == ALL:
+        real, number = with_object(sums, a, b, ALL, g), count_with_object(sums, a + b, ALL, g)
+    else:
+        real = with_object(sums, a, 0, side, g * tuples(sums, 0, b, OPPOSITE[side]))
+        number = count_with_object(sums, a, side, g * count(sums, b, OPPOSITE[side]))
+    imaginary = [(t, -1j * f) for t, f in real] if sums.analysis.corrects_acceptance else []
+    return {"real": real, "imaginary": imaginary, "tuples": number}
+
+
+def _mean(found: dict[str, Array]) -> Array:
+    return np.asarray((found["real"] + 1j * found["imaginary"]) / found["tuples"])
+
+
+class Cumulant(RootOfCumulant):
     def __init__(self, order: int) -> None:
-        self.order, self._k = order, order // 2
+        self.order, self._k, self._name = order, order // 2, f"qc{order}"
         self.builds_on = tuple(f"qc{lower}" for lower in range(2, order, 2))
 
-    def terms(self, config: Config) -> tuple[list[Term], list[Term]]:
-        k, whole, binned = self._k, list[Term](), list[Term]()
-        minus, size = (k, 2 * k) if config.eta_gap is None else (0, k)
-        for side in _sides(config):
-            whole += [Vector(i, j, side) for i, j in grid(k, minus) if i]
-            whole += [Norm(i + 1, side=side) for i in range(size)]
-            binned += [Vector(i, j, side) for i, j in grid(k - 1, minus)]
-            binned += [Norm(i, side=side) for i in range(size)]
+    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
+        k, whole, binned = self._k, list[Q](), list[Q]()
+        minus, size = (k, 2 * k) if analysis.eta_gap is None else (0, k)
+        for side in _sides(analysis):
+            whole += [single(analysis, i, j, side) for i, j in grid(k, minus) if i]
+            whole += [norm(i + 1, side) for i in range(size)]
+            binned += [single(analysis, i, j, side) for i, j in grid(k - 1, minus)]
+            binned += [norm(i, side) for i in range(size)]
         return whole, binned
 
-    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
-        # The last rows are real part, imaginary part and count; for the reference, a bound on it.
-        name = f"qc{self.order}"
-        shapes: dict[str, tuple[int, ...]] = {name: (len(_pairs(config, self._k)), 4)}
-        rows = (len(_sides(config)), len(_own_pairs(config, self._k)), 3)
-        for k, measurement in enumerate(config._measurements):
-            shapes[f"{name}_bins{k}"] = (*rows, measurement.size)
-        return shapes
+    def tables(self, analysis: Analysis) -> list[Table]:
+        """`bound` is an upper limit on the tuples, which tells rounding errors from a count."""
+        whole = _labels(_pairs(analysis, self._k)), fields("real", "imaginary", "tuples", "bound")
+        sides, own = Labels("subevent", _sides(analysis)), _labels(_own_pairs(analysis, self._k))
+        binned = sides, own, fields("real", "imaginary", "tuples"), BINS
+        return [Table(self._name, whole), *for_bins(analysis.measurements, self._name, binned)]
 
-    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
-        config, g, name = sums.config, sums.event_weight, f"qc{self.order}"
-        rows = []
-        for a, b in _pairs(config, self._k):
-            if config.eta_gap is None:
-                moment, number = tuples(sums, a, b, 0), count(sums, a + b, 0)
-                bound = sums.total(Norm(1)) ** (a + b)
-            else:
-                moment = tuples(sums, a, 0, -1) * tuples(sums, 0, b, 1)
-                number = count(sums, a, -1) * count(sums, b, 1)
-                bound = sums.total(Norm(1, side=-1)) ** a * sums.total(Norm(1, side=1)) ** b
-            # For an even acceptance the imaginary part is only noise, which its square would add.
-            imaginary = g * moment.imag * config._corrects_acceptance
-            rows += [g * moment.real, imaginary, g * number, abs(g) * bound]
-        sums.add(tables[name], rows)
-        if not sums.bins:
-            return
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        analysis = sums.analysis
+        parts = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
+        tables.add(self._name, sums.group, *parts)
+        pairs = _own_pairs(analysis, self._k) if sums.bins else []
+        binned = [_of_objects(sums, a, b, side) for side in _sides(analysis) for a, b in pairs]
+        for bins in sums.bins:
+            bins.add(tables, self._name, sums.group, *binned)
 
-        combinations = []
-        for side in _sides(config):
-            for a, b in _own_pairs(config, self._k):
-                if side:
-                    real = with_object(sums, a, 0, side, g * tuples(sums, 0, b, -side))
-                    weights = count_with_object(sums, a, side, g * count(sums, b, -side))
-                else:
-                    real = with_object(sums, a, b, 0, g)
-                    weights = count_with_object(sums, a + b, 0, g)
-                imag = [(t, -1j * f) for t, f in real] if config._corrects_acceptance else []
-                combinations += [real, imag, weights]
-        for k, bins in enumerate(sums.bins):
-            table = tables[f"{name}_bins{k}"]
-            bins.add(table.reshape(len(table), -1, table.shape[-1]), sums.group, combinations)
+    def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
+        moments, measurements = self._moments(sums), range(len(sums.analysis.measurements))
+        binned = [self._differential_cumulant(sums, k, moments) for k in measurements]
+        return correlators.cumulant(moments, self._k), binned
 
-    def estimate(self, sums: ClassSums) -> CumulantEstimate:
-        moments = self._moments(sums)
-        cumulant = correlators.cumulant(moments, self._k)
-        gap = sums.config.eta_gap
-        estimate = self._with_rounding(
-            sums, roots.flow_from_cumulant(sums, cumulant, self.order, gap)
-        )
-
-        def measure(k: int) -> Bins:
-            own = self._differential_cumulant(sums, k, moments)
-            flow = roots.differential_flow(estimate, own, cumulant, self.order)
-            return Bins(flow, cumulant=own[0], gapped=gap is not None)
-
-        return with_bins(estimate, sums, measure)
-
-    def _with_rounding(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
+    def checked(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
         """Sums over distinct tuples are differences, in which one huge weight leaves no digits."""
-        config, sample = sums.config, sums.sample
-        *_, number, bound = sums.tables[f"qc{self.order}"][:, -1].sum(axis=0)
-        weighted = config.weight or config.track_weight or config.phi_weights
+        analysis, sample = sums.analysis, sums.sample
+        number, bound = (sums.tables.total(self._name)[name][-1] for name in ("tuples", "bound"))
+        weighted = (
+            analysis.settings.weight
+            or analysis.settings.track_weight
+            or analysis.settings.phi_weights
+        )
         if not (weighted and bound > 0 and sample.tracks >= self.order * sample.events):
             return estimate
         doubt = Doubt(
@@ -139,31 +162,29 @@ class Cumulant(Method):
     def _moments(self, sums: ClassSums) -> Moments:
         moments: Moments = {}
         for k in range(1, self._k + 1):
-            table = sums.replicas(f"qc{2 * k}").transpose(1, 2, 0)
-            for pair, (real, imag, number, bound) in zip(
-                _pairs(sums.config, k), table, strict=True
-            ):
-                moments[pair] = np.where(
-                    abs(number) > _NO_TUPLES * bound[0], (real + 1j * imag) / number, np.nan
-                )
+            found = sums.fields(f"qc{2 * k}")
+            present = abs(found["tuples"]) > _NO_TUPLES * found["bound"][0]
+            means = np.where(present, _mean(found), np.nan)
+            moments |= zip(_pairs(sums.analysis, k), means.T, strict=True)
         return moments
 
     def _differential_cumulant(self, sums: ClassSums, index: int, moments: Moments) -> Array:
         """Average, by their numbers of tuples, the cumulants of the objects on each side."""
         total = weight = np.zeros(1)
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
-        bound = sums.tables[f"qc{self.order}"][:, -1, 3].sum() / abs(sums.sample.event_weight)
+        bound = sums.tables.total(self._name)["bound"][-1] / abs(sums.sample.event_weight)
         floor = _NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
-        for place, side in enumerate(_sides(sums.config)):
+        found = {k: sums.fields((f"qc{2 * k}", index)) for k in range(1, self._k + 1)}
+        for place, side in enumerate(_sides(sums.analysis)):
             own: Moments = {}
-            for k in range(1, self._k + 1):
-                table = sums.replicas(f"qc{2 * k}_bins{index}")[:, place].transpose(1, 2, 0, 3)
-                for pair, (real, imag, number) in zip(
-                    _own_pairs(sums.config, k), table, strict=True
-                ):
-                    own[pair] = (real + 1j * imag) / number
+            for k, table in found.items():
+                means = _mean(table)[:, place].swapaxes(0, 1)
+                own |= zip(_own_pairs(sums.analysis, k), means, strict=True)
+            number = found[self._k]["tuples"][:, place, -1]
             # Seen from the other side, z and z* change places.
-            seen = {(b, a): m.conj() for (a, b), m in moments.items()} if side > 0 else moments
+            seen = (
+                {(b, a): m.conj() for (a, b), m in moments.items()} if side == FORWARD else moments
+            )
             columns = {pair: moment[:, None] for pair, moment in seen.items()}
             cumulant = correlators.differential_cumulant(own, columns, self._k)
             present = abs(number) > abs(floor)

@@ -1,6 +1,7 @@
 """The standard event-plane method (Poskanzer and Voloshin), with random subevents."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,37 +10,48 @@ from lyzflow._estimates.records import OK, PlaneEstimate, finite
 from lyzflow._estimates.status import Doubt, failed
 from lyzflow._kernels import plane
 from lyzflow._methods import roots
-from lyzflow._methods.base import ClassSums, Method
-from lyzflow._methods.differential import Bins, with_bins
+from lyzflow._methods.base import ClassSums, Method, weighted_mean
+from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._paper import equations
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums, Norm, Vector
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    Table,
+    fields,
+    for_bins,
+)
+from lyzflow._plan.terms import (
+    norm,
+)
+from lyzflow._sums import EventSums, Tables
+
+_CLEAR = 5.0  # σ; then the noise of the resolution biases a class's value by under 1.5%
 
 
 class EventPlane(Method):
     recentred = True
 
-    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
-        # Σ cos n(Ψ_a − Ψ_b) of the subevents, and Σ w cos n(φ − Ψ) of the reference tracks.
-        bins = {f"ep_bins{k}": (m.size,) for k, m in enumerate(config._measurements)}
-        return {"ep_subevents": (1,), "ep": (1,), **bins}
+    def tables(self, analysis: Analysis) -> list[Table]:
+        """Σ cos n(Ψ_a − Ψ_b) of the subevents, and Σ w cos n(φ − Ψ) of tracks and objects."""
+        whole = [Table(name, (fields("cos"),)) for name in ("ep_subevents", "ep")]
+        return [*whole, *for_bins(analysis.measurements, "ep", (BINS,))]
 
-    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
-        tracks, total, g = sums.block.tracks, sums.total(Norm(1)), sums.event_weight
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        tracks, total, g = sums.block.tracks, sums.total(norm(1)), sums.event_weight
         shifts = sums.corrected.shifts
         shifts = np.zeros((len(g), 2, 0)) if shifts is None else shifts
-        terms, vector = sums.track_terms(1 / total), sums.total(Vector(1)) / total
+        terms, vector = sums.track_terms(1 / total), sums.vector() / total
         q = np.array([vector.real, vector.imag])
         half = plane.random_half(tracks.starts, tracks.stops, tracks.phi, terms)
         cosine = (plane.directions(half, shifts) * plane.directions(q - half, shifts)).sum(axis=0)
         # Weighted by tracks, as the numerators are.
-        sums.add(tables["ep_subevents"], [g * total * cosine])
+        tables.add("ep_subevents", sums.group, {"cos": g * total * cosine})
 
         one_bin = np.zeros(len(tracks.phi), np.int32)
         jobs = [(tables["ep"], g * total, tracks, terms, terms, one_bin)]
         for k, bins in enumerate(sums.bins):
             own, vectors = bins.part_in_q(terms), bins.object_vectors(np.ones(len(g)))
-            jobs.append((tables[f"ep_bins{k}"], g, bins.objects, own, vectors, bins.index))
+            jobs.append((tables["ep", k], g, bins.objects, own, vectors, bins.index))
         for out, weight, objects, own, vectors, index in jobs:
             plane.add_against_plane(
                 out,
@@ -55,28 +67,68 @@ class EventPlane(Method):
             )
 
     def estimate(self, sums: ClassSums) -> PlaneEstimate:
-        sample = sums.sample
-        correlation = sums.replicas("ep_subevents")[:, 0] / sample.track_weight
+        correlation = _correlation(sums)
         if not correlation[0] > 0:
             cause = Doubt("wrong_sign", "the planes of the two subevents are not correlated")
-            return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: Bins())
-        chi = np.sqrt(2) * equations.chi_of(np.sqrt(correlation))  # with twice the tracks
-        resolution = equations.resolution(chi)
-        flow = sums.replicas("ep")[:, 0] / sample.track_weight / resolution
-        spread = float(sums.jackknife.error(correlation))
-        noise = (2 * sample.effective_events) ** -0.5
-        estimate = PlaneEstimate(
-            status=OK,
-            value=float(flow[0]),
-            error=finite(sums.jackknife.error(flow)),
-            chi=float(chi[0]),
-            resolution=float(resolution[0]),
-        )
-        estimate = roots.against_noise(
-            estimate, sums, correlation[0], spread, noise, estimate.error or 0
-        )
+            return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: RawFlow())
+        return _judged(sums, correlation, *_flows(sums))
 
-        def measure(k: int) -> Bins:
-            return Bins(sums.replicas(f"ep_bins{k}") / sample.bins[k].weight / resolution[:, None])
+    def averaged(self, sums: ClassSums, parts: Sequence[ClassSums]) -> PlaneEstimate:
+        """Dividing by a noisy resolution would bias the mean, so such classes are pooled."""
+        parts = [part for part in parts if part.sample.events]
+        if not parts or not all(
+            (found := _correlation(part))[0] > _CLEAR * part.jackknife.error(found)
+            for part in parts
+        ):
+            return self.estimate(sums)
+        each, tracks = (
+            [_flows(part) for part in parts],
+            [part.sample.track_weight for part in parts],
+        )
+        whole = {
+            name: weighted_mean([flows[name] for flows, _ in each], tracks) for name in each[0][0]
+        }
+        binned = [
+            weighted_mean(
+                [bins[k] for _, bins in each], [part.sample.bins[k].weight for part in parts]
+            )
+            for k in range(len(sums.analysis.measurements))
+        ]
+        return replace(_judged(sums, _correlation(sums), whole, binned), averaged=True)
 
-        return with_bins(estimate, sums, measure)
+
+def _correlation(sums: ClassSums) -> Array:
+    return np.asarray(sums.fields("ep_subevents")["cos"] / sums.sample.track_weight)
+
+
+def _flows(sums: ClassSums) -> tuple[dict[str, Array], list[Array]]:
+    """Return the replicas of the integrated numbers, and of each measurement's flow."""
+    chi = np.sqrt(2) * equations.chi_of(np.sqrt(_correlation(sums)))  # with twice the tracks
+    resolution = equations.resolution(chi)
+    value = sums.fields("ep")["cos"] / sums.sample.track_weight / resolution
+    binned = [
+        sums.replicas(("ep", k)) / bins.weight / resolution[:, None]
+        for k, bins in enumerate(sums.sample.bins)
+    ]
+    return {"value": value, "chi": chi, "resolution": resolution}, binned
+
+
+def _judged(
+    sums: ClassSums, correlation: Array, whole: dict[str, Array], binned: list[Array]
+) -> PlaneEstimate:
+    estimate = PlaneEstimate(
+        status=OK,
+        value=float(whole["value"][0]),
+        error=finite(sums.jackknife.error(whole["value"])),
+        chi=float(whole["chi"][0]),
+        resolution=float(whole["resolution"][0]),
+        _replicas=whole,
+    )
+    spread, noise = (
+        float(sums.jackknife.error(correlation)),
+        (2 * sums.sample.effective_events) ** -0.5,
+    )
+    estimate = roots.against_noise(
+        estimate, sums, correlation[0], spread, noise, estimate.error or 0
+    )
+    return with_bins(estimate, sums, lambda k: RawFlow(binned[k]))

@@ -24,14 +24,14 @@ class GeneratingFunction:
     def __init__(self, sums: ClassSums, table: Array, growth: float) -> None:
         """`table` is [subsample, angle, (real, imaginary), r]."""
         sample, self._jackknife, self._growth = sums.sample, sums.jackknife, growth
-        self.lattice = lattice.points(sums.config)
-        direction = lattice.directions(sums.config.angles)
+        self.lattice = lattice.points(sums.analysis)
+        direction = lattice.directions(sums.analysis.angles)
         self._mean = sample.mean_q @ direction
         self.spread = np.sqrt(np.einsum("ik,ij,jk->k", direction, sample.covariance, direction))
         self._smoothing = 1 / self._carrier(self.lattice[:, None]).T
         self._smoothing[~np.isfinite(self._smoothing)] = 0
         self._smooth = self._complex(table) * self._smoothing / sample.weight[:, None, None]
-        self._angle = np.arange(sums.config.angles)[:, None]
+        self._angle = np.arange(sums.analysis.angles)[:, None]
 
     def smooth(self, r: Array, replicas: slice = slice(0, 1)) -> Array:
         """Return H as [replica, ..., angle], at r[..., angle]; NaN beyond the lattice."""

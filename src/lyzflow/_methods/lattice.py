@@ -4,7 +4,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from lyzflow._common.types import Array
-from lyzflow._settings.config import Config
+from lyzflow._paper import equations
+from lyzflow._plan import Analysis
+from lyzflow._settings.axes import Axis
 
 # Six points an octave and a polynomial through twelve give r_θ to about 1e-8 at χ = 1.
 STEPS, STENCIL = 6, 12
@@ -23,20 +25,32 @@ _LAGRANGE = np.array(
 _SERIES = [np.pad(polynomial.polyder(_LAGRANGE, k), ((0, k), (0, 0))) for k in range(3)]
 
 
-def octaves(config: Config) -> int:
+def octaves(analysis: Analysis) -> int:
     # A normalised Q is at most 1. Otherwise it grows with the multiplicity, and needs more room.
-    return 8 if config.normalize == "sum" else 16
+    return 8 if analysis.normalized else 16
 
 
-def points(config: Config) -> Array:
-    lowest = (3.0 if config.normalize == "sum" else 2.0**-11) / config.scale
-    r: Array = lowest * 2.0 ** (np.arange(octaves(config) * STEPS) / STEPS)
+def points(analysis: Analysis) -> Array:
+    lowest = (3.0 if analysis.normalized else 2.0**-11) / analysis.settings.scale
+    r: Array = lowest * 2.0 ** (np.arange(octaves(analysis) * STEPS) / STEPS)
     return r
+
+
+def r_axis(analysis: Analysis) -> Axis:
+    """Return bins that have the points for their centres."""
+    r, ratio = points(analysis), 2 ** (1 / STEPS)
+    return Axis("r", tuple((np.append(r, r[-1] * ratio) * 2 / (1 + ratio)).tolist()))
+
+
+def angle_axis(analysis: Analysis) -> Axis:
+    """Return bins that have the angles θ for their centres."""
+    step = np.pi / analysis.angles / analysis.harmonic
+    return Axis("angle", tuple(((np.arange(analysis.angles + 1) - 0.5) * step).tolist()))
 
 
 def directions(angles: int, multiple: int = 1) -> Array:
     """Return cos and sin of m nθ_k, with nθ_k = kπ/p, as two rows."""
-    alpha = multiple * np.pi * np.arange(angles) / angles
+    alpha = multiple * equations.angles_of(angles)
     return np.array([np.cos(alpha), np.sin(alpha)])
 
 

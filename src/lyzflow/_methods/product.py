@@ -3,38 +3,35 @@
 It has no autocorrelations, and so can measure v_mn against the plane of harmonic n.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._kernels import combine
 from lyzflow._kernels.product import add_numerators, products
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
-from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._methods.zeros import find_zero
+from lyzflow._methods.differential import RawFlow, with_bins
+from lyzflow._methods.zeros import find_zero, zero_tables
 from lyzflow._paper import equations
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    Table,
+)
+from lyzflow._sums import EventSums, Tables
 
 _PRODUCTS_AT_ONCE = 2**20  # 8 MB
 
 
 class ProductZeros(Method):
-    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
-        points = len(lattice.points(config))
-        shapes: dict[str, tuple[int, ...]] = {"lyz_product": (config.angles, 2, points)}
-        for k, measurement in enumerate(config._measurements):
-            shapes[f"lyz_product_bins{k}"] = (config.angles, measurement.size, 2, points)
-        return shapes
+    def tables(self, analysis: Analysis) -> list[Table]:
+        return zero_tables("lyz_product", analysis)
 
-    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
-        config, tracks = sums.config, sums.block.tracks
-        r, directions = lattice.points(config), lattice.directions(config.angles)
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        analysis, tracks = sums.analysis, sums.block.tracks
+        r, directions = lattice.points(analysis), lattice.directions(analysis.angles)
         terms = sums.track_terms(sums.q_scale)
         vectors = [bins.object_vectors(sums.event_weight) for bins in sums.bins]
         own_terms = [bins.part_in_q(terms) for bins in sums.bins]
@@ -47,7 +44,7 @@ class ProductZeros(Method):
             combine.add_products(whole, group, flat, sums.weight[events][None], only_row)
             for k, bins in enumerate(sums.bins):
                 add_numerators(
-                    tables[f"lyz_product_bins{k}"],
+                    tables["lyz_product", k],
                     group,
                     g,
                     bins.objects.starts[events],
@@ -56,12 +53,14 @@ class ProductZeros(Method):
                     vectors[k],
                     bins.index,
                     directions,
-                    lattice.directions(config.angles, bins.measurement.harmonic // config.harmonic),
+                    lattice.directions(
+                        analysis.angles, bins.measurement.harmonic // analysis.harmonic
+                    ),
                     r,
                 )
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:
-        config = sums.config
+        analysis = sums.analysis
         # The product lacks the Gaussian fall that each track's own square gives the sum.
         growth = sums.sample.self_variance / 4
         estimate, zero = find_zero(sums, sums.tables["lyz_product"], growth)
@@ -70,14 +69,14 @@ class ProductZeros(Method):
             # Only the term of order v²/χ² remains: the other comes from each track's own powers.
             estimate = replace(estimate, bias=estimate.value**3 / estimate.chi**2 / 2)
 
-        def measure(k: int) -> Bins:
+        def measure(k: int) -> RawFlow:
             if zero is None:
-                return Bins()
-            sample, m = sums.sample.bins[k], config._measurements[k].harmonic // config.harmonic
-            flow = zero.flow(sums.tables[f"lyz_product_bins{k}"], sample.weight, 1j ** (m - 1))
-            return Bins(
+                return RawFlow()
+            sample, m = sums.sample.bins[k], analysis.measurements[k].harmonic // analysis.harmonic
+            flow = zero.flow(sums.tables["lyz_product", k], sample.weight, 1j ** (m - 1))
+            return RawFlow(
                 flow * special.j1(equations.J01) / special.jv(m, equations.J01),
-                equations.differential_error(zero.chi, config.angles, sample.effective_count, m),
+                equations.differential_error(zero.chi, analysis.angles, sample.effective_count, m),
             )
 
         return with_bins(estimate, sums, measure, mixed=True)

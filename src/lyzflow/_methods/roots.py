@@ -1,5 +1,7 @@
 """From a cumulant to the flow, which is its root, and whether that differs from zero."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from math import factorial
 
@@ -9,19 +11,82 @@ from scipy import special
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, CumulantEstimate, finite
 from lyzflow._estimates.status import AnyEstimate, Doubt, doubted, failed
-from lyzflow._methods.base import ClassSums
+from lyzflow._methods.base import ClassSums, Method, weighted_mean
+from lyzflow._methods.differential import RawFlow, with_bins
+from lyzflow._plan import Analysis
 
 FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
 _FALSE_ALARM = 0.001  # how often noise alone may pass for a cumulant: about 3σ
 
 
-def flow_from_cumulant(
-    sums: ClassSums, cumulant: Array, order: int, eta_gap: float | None
+class RootOfCumulant(Method):
+    """A method whose flow is a root of a correlation."""
+
+    @abstractmethod
+    def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
+        """Return the reference's by replica, and each measurement's as [replica, bin]."""
+
+    def gap(self, analysis: Analysis) -> float | None:
+        return analysis.eta_gap
+
+    def checked(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
+        return estimate
+
+    def estimate(self, sums: ClassSums) -> CumulantEstimate:
+        whole, binned = self.cumulants(sums)
+        pairs = [(own, whole[:, None]) for own in binned]
+        return self._roots(sums, whole, self._noise(sums), pairs)
+
+    def averaged(self, sums: ClassSums, parts: Sequence[ClassSums]) -> CumulantEstimate:
+        """Average the cumulants, and not their roots, which exist only where noise helps.
+
+        The weights are the classes' tracks; for a bin, they are its objects, in both cumulants.
+        """
+        found = [(part.jackknife, *self.cumulants(part)) for part in parts]
+        wholes = [jackknife.unbiased(whole) for jackknife, whole, _ in found]
+        tracks, pairs = np.array([part.sample.track_weight for part in parts]), []
+        for k in range(len(sums.analysis.measurements)):
+            own = [jackknife.unbiased(binned[k]) for jackknife, _, binned in found]
+            partners = [whole[:, None] + 0 * bins for whole, bins in zip(wholes, own, strict=True)]
+            own = [bins + 0 * partner for bins, partner in zip(own, partners, strict=True)]
+            objects = [part.sample.bins[k].weight for part in parts]
+            pairs.append((weighted_mean(own, objects), weighted_mean(partners, objects)))
+        used = tracks[:, 0] * np.isfinite(wholes)[:, 0]
+        noise = np.sqrt(np.nansum((used * [self._noise(part) for part in parts]) ** 2)) / used.sum()
+        estimate = self._roots(sums, weighted_mean(wholes, list(tracks)), noise, pairs)
+        return replace(estimate, averaged=True)
+
+    def _roots(
+        self, sums: ClassSums, whole: Array, noise: float, pairs: list[tuple[Array, Array]]
+    ) -> CumulantEstimate:
+        """`pairs` holds each measurement's cumulants, and those of the reference to divide by."""
+        gap = self.gap(sums.analysis)
+        estimate = self.checked(sums, _flow(sums, whole, noise, self.order, gap))
+
+        def measure(k: int) -> RawFlow:
+            flow = None if estimate.value is None else _differential_flow(*pairs[k], self.order)
+            return RawFlow(flow, cumulant=pairs[k][0], gapped=gap is not None)
+
+        return with_bins(estimate, sums, measure)
+
+    def _noise(self, sums: ClassSums) -> float:
+        """A cumulant's spread without flow. Its long tails fool the resampling of few events."""
+        k, sample, gap = self.order // 2, sums.sample, self.gap(sums.analysis)
+        tracks = sample.multiplicity if gap is None else sample.multiplicity / np.sqrt(2)
+        return float(factorial(k) / tracks**k / np.sqrt(sample.effective_events))
+
+
+def _flow(
+    sums: ClassSums, cumulant: Array, noise: float, order: int, eta_gap: float | None
 ) -> CumulantEstimate:
     """Solve for v, given the cumulant of each replica."""
-    spread, noise = float(sums.jackknife.error(cumulant)), _noise(sums, order, eta_gap)
+    spread = float(sums.jackknife.error(cumulant))
     estimate = CumulantEstimate(
-        status=OK, cumulant=finite(cumulant[0]), cumulant_error=finite(spread), eta_gap=eta_gap
+        status=OK,
+        cumulant=finite(cumulant[0]),
+        cumulant_error=finite(spread),
+        eta_gap=eta_gap,
+        _replicas={"cumulant": cumulant},
     )
     if not np.isfinite(cumulant[0]):
         where = "" if eta_gap is None else ", half on each side of the η gap"
@@ -39,19 +104,15 @@ def flow_from_cumulant(
         return failed(estimate, Doubt("wrong_sign", text))
     value = root(0)
     error = value * spread / (order * abs(cumulant[0]))
-    estimate = replace(estimate, value=value, error=finite(error))
+    replicas = {"cumulant": cumulant, "value": _differential_flow(cumulant, cumulant, order)}
+    estimate = replace(estimate, value=value, error=finite(error), _replicas=replicas)
     return against_noise(estimate, sums, abs(cumulant[0]), spread, noise, root(1) - value)
 
 
-def differential_flow(
-    estimate: CumulantEstimate, own: Array, cumulant: Array, order: int
-) -> Array | None:
+def _differential_flow(own: Array, cumulant: Array, order: int) -> Array:
     """Return v′ = v d/c for each replica, linearised, since a replica's c can change sign."""
-    if estimate.value is None:
-        return None
-    change = (cumulant / cumulant[0] - 1)[:, None]
-    flow: Array = estimate.value / cumulant[0] * (own - (1 - 1 / order) * own[0] * change)
-    return flow
+    value, change = (cumulant[0] / FLOW_FACTOR[order]) ** (1 / order), cumulant / cumulant[0] - 1
+    return np.asarray(value / cumulant[0] * (own - (1 - 1 / order) * own[0] * change))
 
 
 def against_noise(
@@ -83,10 +144,3 @@ def against_noise(
 def _needed(sums: ClassSums) -> float:
     """The errors are themselves uncertain, so this is 3.6σ with 20 subsamples."""
     return float(special.stdtrit(sums.jackknife.size - 1, 1 - _FALSE_ALARM))
-
-
-def _noise(sums: ClassSums, order: int, eta_gap: float | None) -> float:
-    """The spread of a cumulant without flow. Its long tails fool the resampling of few events."""
-    k, sample = order // 2, sums.sample
-    tracks = sample.multiplicity if eta_gap is None else sample.multiplicity / np.sqrt(2)
-    return float(factorial(k) / tracks**k / np.sqrt(sample.effective_events))

@@ -1,6 +1,5 @@
 """What is summed whatever the methods: counts, the moments of Q, and two control histograms."""
 
-from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -10,51 +9,68 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Distribution
 from lyzflow._kernels import census, combine
 from lyzflow._methods import lattice
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    Table,
+    fields,
+    for_bins,
+)
+from lyzflow._plan.terms import (
+    OBJECT_COUNT,
+    SIDES,
+    Q,
+    norm,
+    object_weight,
+)
 from lyzflow._selection.selected import mask_or_empty
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums, Norm, Term
+from lyzflow._settings.axes import Axis
+from lyzflow._sums import EventSums, Tables
 
-# With g the event weight, W = Σ|w|, and ω the event's weight in G. The rest are weighted by ω.
-_MOMENTS = ("events", "tracks", "g", "gW", "gWW", "ω", "ωω")
-_MOMENTS_OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
-# For each bin: objects, Σ g|u|, Σ (gu)², and the three sums of `add_shares`.
-_BIN_ROWS = 6
-_COUNT, _IN_Q = Norm(own=0), Norm(1, own=0)
-_SIDES = Norm(side=-1), Norm(side=1)
+# With g the event weight, W = Σ|w|, and ω the event's weight in G, these sum 1, the multiplicity,
+# g, g W, g W², ω and ω².
+_COUNTS = ("events", "tracks", "event weight", "track weight", "track weight²", "weight", "weight²")
+# These are weighted by ω. "self" is the part of Q² that each track makes with itself, and "track"
+# and "heaviest" are what a typical track and the heaviest one add to Q.
+_OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
+# For each bin: its objects, Σ g|u|, Σ (gu)², and the three sums of `add_shares`.
+_OF_BINS = ("count", "weight", "weight²", "occupied events", "share", "joint share")
+_IN_Q, _SQUARE = norm(1, object_power=0), norm(0, object_power=2)
 
 _Q_BINS_PER_OCTAVE = 16
-_AZIMUTH_BINS = 72
+_AZIMUTHS = Axis("phi", tuple(np.linspace(0, 2 * np.pi, 73).tolist()))
 
 
-def terms(config: Config) -> tuple[list[Term], list[Term]]:
-    return [Norm(2)], [_COUNT, Norm(), Norm(own=2), _IN_Q, *(_SIDES if config.eta_gap else ())]
+def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
+    sides = map(object_weight, SIDES if analysis.eta_gap else ())
+    return [norm(2)], [OBJECT_COUNT, object_weight(), _SQUARE, _IN_Q, *sides]
 
 
-def tables(config: Config) -> dict[str, tuple[int, ...]]:
-    shapes: dict[str, tuple[int, ...]] = {
-        "sample": (len(_MOMENTS) + len(_MOMENTS_OF_Q),),
-        "q_length": (len(_q_edges(config)) - 1,),
-        "azimuth": (_AZIMUTH_BINS,),
-        "check_azimuth": (2, _AZIMUTH_BINS),  # Σ|w| and Σw², if the tracks have weights
-    }
-    for k, measurement in enumerate(config._measurements):
-        shapes[f"sample_bins{k}"] = (_BIN_ROWS, measurement.size)
-        if config.eta_gap:  # Σ g|u| of all objects, and of those outside the gap
-            shapes[f"check_gap_bins{k}"] = (2, measurement.size)
-    return shapes
+def tables(analysis: Analysis) -> list[Table]:
+    gapped = analysis.measurements if analysis.eta_gap else ()
+    return [
+        Table("sample", (fields(*_COUNTS, *_OF_Q),)),
+        Table("q_length", (Axis("q", tuple(_q_edges(analysis).tolist())),)),
+        Table("azimuth", (_AZIMUTHS,)),
+        Table("check_azimuth", (fields("weight", "weight²"), _AZIMUTHS)),  # if there are weights
+        *for_bins(analysis.measurements, "sample", (fields(*_OF_BINS), BINS)),
+        *for_bins(gapped, "check_gap", (fields("weight", "outside the gap"), BINS)),
+    ]
 
 
-def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
+def fill(sums: EventSums, tables: Tables) -> None:
     block, g, weight, scale = sums.block, sums.event_weight, sums.weight, sums.q_scale
-    total, squares, (x, y) = sums.total(Norm(1)), sums.total(Norm(2)), sums.q
+    total, squares, (x, y) = sums.total(norm(1)), sums.total(norm(2)), sums.q
     one = np.ones(len(g))
-    track = squares / total * scale  # what a typical track adds to Q: 1/M where Q is normalised
-    of_q = [x, y, x * x, y * y, x * y, squares * scale**2, track, block.heaviest * scale]
-    of_q.append(squares / total**2)
-    plain = [one, block.multiplicity, g, g * total, g * total**2, weight, weight**2]
-    sums.add(tables["sample"], plain + [weight * row for row in of_q])
+    counts = {"events": one, "tracks": block.multiplicity, "event weight": g}
+    counts |= {"track weight": g * total, "track weight²": g * total**2}
+    counts |= {"weight": weight, "weight²": weight**2}
+    of_q = {"x": x, "y": y, "xx": x * x, "yy": y * y, "xy": x * y, "self": squares * scale**2}
+    of_q |= {"track": squares / total * scale, "heaviest": block.heaviest * scale}
+    of_q["1/M"] = squares / total**2
+    tables.add("sample", sums.group, counts | {name: weight * row for name, row in of_q.items()})
 
-    edges = _q_edges(sums.config)
+    edges = _q_edges(sums.analysis)
     octaves = np.log2(np.maximum(x * x + y * y, edges[0] ** 2) / edges[0] ** 2) / 2
     place = np.minimum((octaves * _Q_BINS_PER_OCTAVE).astype(np.int64), len(edges) - 2)
     np.add.at(tables["q_length"].reshape(-1), sums.group * (len(edges) - 1) + place, g)
@@ -72,76 +88,86 @@ def fill(sums: EventSums, tables: Mapping[str, Array]) -> None:
         np.empty(0) if block.weight is None else block.weight,
     )
 
-    for k, bins in enumerate(sums.bins):
-        out = tables[f"sample_bins{k}"]
-        bins.add(out, sums.group, [[(_COUNT, one)], [(Norm(), g)], [(Norm(own=2), g * g)]])
-        if sums.config.eta_gap:
-            rows = [[(Norm(), g)], [(side, g) for side in _SIDES]]
-            bins.add(tables[f"check_gap_bins{k}"], sums.group, rows)
-        count, share = bins.places[_COUNT].real, bins.places[_IN_Q].real
+    for bins in sums.bins:
+        weights = {"weight": [(object_weight(), g)]}
+        rest = {"count": [(OBJECT_COUNT, one)], "weight²": [(_SQUARE, g * g)]}
+        bins.add(tables, "sample", sums.group, weights | rest)
+        if sums.analysis.eta_gap:
+            outside = {"outside the gap": [(object_weight(side), g) for side in SIDES]}
+            bins.add(tables, "check_gap", sums.group, weights | outside)
+        count, share = bins.places[OBJECT_COUNT].real, bins.places[_IN_Q].real
         if count is not None and share is not None:
-            combine.add_shares(out, _BIN_ROWS - 3, sums.group, bins.slots, count, share, 1 / total)
+            out, row = tables["sample", bins.number], _OF_BINS.index("occupied events")
+            combine.add_shares(out, row, sums.group, bins.slots, count, share, 1 / total)
 
 
-def _q_edges(config: Config) -> Array:
+def _q_edges(analysis: Analysis) -> Array:
     """Logarithmic bins of |Q| over all that the lattice of r can reach."""
-    octaves = lattice.octaves(config) + 3
+    octaves = lattice.octaves(analysis) + 3
     steps = np.arange(-octaves * _Q_BINS_PER_OCTAVE, 1) / _Q_BINS_PER_OCTAVE
-    edges: Array = 4 / lattice.points(config)[0] * 2.0**steps
+    edges: Array = 4 / lattice.points(analysis)[0] * 2.0**steps
     return edges
 
 
-class BinSample:
+class Occupancy:
     """The objects in each bin of one measurement."""
 
-    def __init__(self, replicas: Array, gap: Array | None) -> None:
-        self.weight = replicas[:, 1]  # Σ g|u| in each replica: the denominator of v_n
-        self.count = np.rint(replicas[0, 0]).astype(np.int64)
-        self.effective_count = replicas[0, 1] ** 2 / replicas[0, 2]
-        self.occupied_events = replicas[0, 3]  # counted only where the objects are tracks
+    def __init__(self, sums: dict[str, Array], gap: dict[str, Array] | None, events: int) -> None:
+        """`sums` are by replica."""
+        self.weight = sums["weight"]  # Σ g|u| in each replica: the denominator of v_n
+        self.counts = np.rint(sums["count"]).astype(np.int64)
+        self.count = self.counts[0]
+        self.effective_count = self.weight[0] ** 2 / sums["weight²"][0]
+        # These are counted only where the objects are tracks, and too often in joined bins.
+        self.occupied_events = np.minimum(sums["occupied events"][0], events)
         self.independent_count = np.where(
             self.occupied_events,
             np.fmin(self.effective_count, self.occupied_events),
             self.effective_count,
         )
-        every, outside = np.ones((2, 1)) if gap is None else gap.sum(axis=0)
+        every, outside = (gap["weight"], gap["outside the gap"]) if gap else np.ones((2, 1))
         self.outside_gap = np.where(every, outside / every, 1)  # as a share of the weight
-        self.track_share = replicas[0, 4] / replicas[0, 0]  # of Σ|w|, held by one of its tracks
-        self.joint_share = replicas[0, 5] / replicas[0, 0]  # and by all its tracks in that event
+        self.track_share = sums["share"][0] / self.count  # of Σ|w|, held by one of its tracks
+        self.joint_share = sums["joint share"][0] / self.count  # and by all of them in that event
 
 
 class Sample:
     """The make-up of one event class."""
 
-    def __init__(self, config: Config, tables: Mapping[str, Array]) -> None:
-        self._config, self._tables = config, tables
-        self.jackknife = Jackknife(tables["sample"][:, 0])
-        rows = self.jackknife.replicas(tables["sample"]).T
-        sums = dict(zip(_MOMENTS + _MOMENTS_OF_Q, rows, strict=True))
-        mean = {name: sums[name][0] / sums["ω"][0] for name in _MOMENTS_OF_Q}
+    def __init__(self, analysis: Analysis, tables: Tables) -> None:
+        self._analysis, self._tables = analysis, tables
+        self.jackknife = Jackknife(tables.named("sample", tables["sample"])["events"])
+        sums = tables.named("sample", self.jackknife.replicas(tables["sample"]))
+        means = {name: sums[name] / sums["weight"] for name in _OF_Q}
+        mean = {name: values[0] for name, values in means.items()}
         self.events, self.tracks = round(sums["events"][0]), round(sums["tracks"][0])
-        self.event_weight = sums["g"][0]
-        self.effective_events = sums["ω"][0] ** 2 / sums["ωω"][0]
-        # These three have one entry for each replica.
-        self.weight, self.track_weight = sums["ω"], sums["gW"]
-        mean_total = sums["gW"] / sums["g"]
-        self.flow_unit = mean_total if config.normalize == "none" else np.ones_like(mean_total)
+        self.event_weight = sums["event weight"][0]
+        self.effective_events = sums["weight"][0] ** 2 / sums["weight²"][0]
+        # These have one entry for each replica.
+        self.counts = {name: np.rint(sums[name]).astype(np.int64) for name in ("events", "tracks")}
+        self.weight, self.track_weight = sums["weight"], sums["track weight"]
+        mean_total = self.track_weight / sums["event weight"]
+        self.flow_unit = np.ones_like(mean_total) if analysis.normalized else mean_total
+        self.q_variances = (means["xx"] - means["x"] ** 2) + (means["yy"] - means["y"] ** 2)
 
         self.mean_total = mean_total[0]
-        self.width = np.sqrt(max(sums["gWW"][0] / sums["g"][0] / self.mean_total**2 - 1, 0))
+        square = sums["track weight²"][0] / self.event_weight
+        self.width = np.sqrt(max(square / self.mean_total**2 - 1, 0))
         self.mean_q = np.array([mean["x"], mean["y"]])
         squares = np.array([[mean["xx"], mean["xy"]], [mean["xy"], mean["yy"]]])
         self.covariance = squares - np.outer(self.mean_q, self.mean_q)
-        self.q_variance = np.trace(self.covariance)
+        self.q_variance = self.q_variances[0]
         self.self_variance = mean["self"]  # the part of ⟨Q²⟩ that each track makes with itself
         self.correlation = self.q_variance - self.self_variance  # and the part from pairs
         self.track_size, self.heaviest = mean["track"], mean["heaviest"]
         self.multiplicity = 1 / mean["1/M"]  # the effective one, (Σ|w|)²/Σw²
         self.bins = [
-            BinSample(
-                self.jackknife.replicas(tables[f"sample_bins{k}"]), tables.get(f"check_gap_bins{k}")
+            Occupancy(
+                tables.named(("sample", k), self.jackknife.replicas(tables["sample", k])),
+                tables.total(("check_gap", k)) if analysis.eta_gap else None,
+                self.events,
             )
-            for k in range(len(config._measurements))
+            for k in range(len(analysis.measurements))
         ]
 
     @cached_property
@@ -165,8 +191,7 @@ class Sample:
         )
 
     def q_lengths(self) -> Distribution:
-        return Distribution(_q_edges(self._config), self._tables["q_length"].sum(axis=0))
+        return Distribution(_q_edges(self._analysis), self._tables["q_length"].sum(axis=0))
 
     def azimuths(self) -> Distribution:
-        edges = np.linspace(0, 2 * np.pi, _AZIMUTH_BINS + 1)
-        return Distribution(edges, self._tables["azimuth"].sum(axis=0))
+        return Distribution(np.array(_AZIMUTHS.edges), self._tables["azimuth"].sum(axis=0))

@@ -1,52 +1,60 @@
 """The scalar product: each object against the mean flow vector on the far side of an η gap."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import CumulantEstimate
-from lyzflow._methods import roots
-from lyzflow._methods.base import ClassSums, Method
-from lyzflow._methods.differential import Bins, with_bins
-from lyzflow._settings.config import Config
-from lyzflow._sums import EventSums, Norm, Term, Vector
+from lyzflow._methods.base import ClassSums
+from lyzflow._methods.roots import RootOfCumulant
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    Table,
+    TableKey,
+    fields,
+    for_bins,
+)
+from lyzflow._plan.terms import (
+    BACKWARD,
+    FORWARD,
+    OPPOSITE,
+    SIDES,
+    Q,
+    norm,
+    object_vector,
+    object_weight,
+)
+from lyzflow._sums import EventSums, Tables
 
-_SIDES = (-1, 1)
+_FIELDS = fields("product", "weight")
 
 
-class ScalarProduct(Method):
-    def terms(self, config: Config) -> tuple[list[Term], list[Term]]:
-        whole: list[Term] = [t for s in _SIDES for t in (Vector(1, side=s), Norm(1, side=s))]
-        binned: list[Term] = [t for s in _SIDES for t in (Vector(side=s), Norm(side=s))]
-        return whole, binned
+class ScalarProduct(RootOfCumulant):
+    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
+        whole = [term for side in SIDES for term in (Q(side, analysis.harmonic, 1), norm(1, side))]
+        return whole, [term(side) for side in SIDES for term in (object_vector, object_weight)]
 
-    def tables(self, config: Config) -> dict[str, tuple[int, ...]]:
-        # Each has a numerator and a denominator.
-        bins = {f"sp_bins{k}": (2, m.size) for k, m in enumerate(config._measurements)}
-        return {"sp": (2,), **bins}
+    def tables(self, analysis: Analysis) -> list[Table]:
+        return [Table("sp", (_FIELDS,)), *for_bins(analysis.measurements, "sp", (_FIELDS, BINS))]
 
-    def fill(self, sums: EventSums, tables: Mapping[str, Array]) -> None:
-        total = {side: sums.total(Norm(1, side=side)) for side in _SIDES}
-        g = sums.event_weight * (total[-1] > 0) * (total[1] > 0)
-        q = {s: sums.total(Vector(1, side=s)) / np.where(total[s] > 0, total[s], 1) for s in _SIDES}
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        total = {side: sums.total(norm(1, side)) for side in SIDES}
+        g = sums.event_weight * (total[BACKWARD] > 0) * (total[FORWARD] > 0)
+        q = {side: sums.vector(side) / np.where(total[side] > 0, total[side], 1) for side in SIDES}
         # Weighted by tracks, as the bins are, so that a wide class does not bias their ratio.
-        weight = g * (total[-1] + total[1])
-        sums.add(tables["sp"], [weight * (q[-1] * q[1].conj()).real, weight])
-        products = [(Vector(side=side), g * q[-side].conj()) for side in _SIDES]
-        weights = [(Norm(side=side), g) for side in _SIDES]
-        for k, bins in enumerate(sums.bins):
-            bins.add(tables[f"sp_bins{k}"], sums.group, [products, weights])
+        weight = g * (total[BACKWARD] + total[FORWARD])
+        product = weight * (q[BACKWARD] * q[FORWARD].conj()).real
+        tables.add("sp", sums.group, {"product": product, "weight": weight})
+        products = [(object_vector(side), g * q[OPPOSITE[side]].conj()) for side in SIDES]
+        weights = [(object_weight(side), g) for side in SIDES]
+        for bins in sums.bins:
+            bins.add(tables, "sp", sums.group, {"product": products, "weight": weights})
 
-    def estimate(self, sums: ClassSums) -> CumulantEstimate:
-        whole = sums.replicas("sp")
-        square = whole[:, 0] / whole[:, 1]
-        estimate = roots.flow_from_cumulant(sums, square, 2, sums.config.eta_gap or 0.0)
+    def gap(self, analysis: Analysis) -> float:
+        return analysis.eta_gap or 0.0
 
-        def measure(k: int) -> Bins:
-            table = sums.replicas(f"sp_bins{k}")
-            own = table[:, 0] / table[:, 1]
-            flow = roots.differential_flow(estimate, own, square, 2)
-            return Bins(flow, cumulant=own[0], gapped=True)
+    def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
+        def mean(key: TableKey) -> Array:
+            found = sums.fields(key)
+            return np.asarray(found["product"] / found["weight"])
 
-        return with_bins(estimate, sums, measure)
+        return mean("sp"), [mean(("sp", k)) for k in range(len(sums.analysis.measurements))]

@@ -12,6 +12,13 @@ from lyzflow._methods.base import ClassSums
 from lyzflow._methods.generating import GeneratingFunction
 from lyzflow._paper import equations
 from lyzflow._paper.equations import J01, MAX_FLOW
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    BINS,
+    PARTS,
+    Table,
+    for_bins,
+)
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
@@ -47,9 +54,18 @@ class Zero:
         return result
 
 
+def zero_tables(name: str, analysis: Analysis) -> list[Table]:
+    """Return the tables of a generating function, and of its numerators in bins."""
+    angle, r = lattice.angle_axis(analysis), lattice.r_axis(analysis)
+    return [
+        Table(name, (angle, PARTS, r)),
+        *for_bins(analysis.measurements, name, (angle, BINS, PARTS, r)),
+    ]
+
+
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:
     """Estimate V_n from G, given as [subsample, angle, (real, imaginary), r]."""
-    sample, angles = sums.sample, sums.config.angles
+    sample, angles = sums.sample, sums.analysis.angles
     estimate = ZeroEstimate(status=OK, noise_floor=finite(sample.effective_events**-0.5))
     if not sample.weight[0] > 0:
         return estimate, None  # `with_bins` gives the reason
@@ -74,13 +90,14 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     start = _SCAN[rising.argmax(axis=0)] / function.spread
     stencil = lattice.Stencil(function.lattice, start)
     r, g, d = function.minimum(stencil, start)
-    flow = (J01 / r).mean(axis=1)
+    flow = equations.integrated_flow(r)
     if objection := _not_flow(sums, flow[0]):
         return failed(estimate, objection), None
     if np.any(abs(stencil.overhang) > _OVERHANG):
         return failed(estimate, _outside(sums)), None
 
-    chi = equations.resolution_parameter(flow[0], sample.q_variance)
+    chis = equations.resolution_parameter(flow, sample.q_variances)
+    chi = float(chis[0])
     value = flow / sample.flow_unit
     error = finite(sums.jackknife.error(value))
     analytic = finite(value[0] * equations.integrated_error(chi, angles, sample.effective_events))
@@ -96,6 +113,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
         r_theta=tuple(r[0].tolist()),
         d_theta=tuple(d[0].tolist()),
         g_at_zero=tuple(abs(g[0]).tolist()),
+        _replicas={"value": value, "V": flow, "chi": chis, "r_theta": r},
         _bessel_norm=float(d[0].imag.mean()),  # over θ, Q_θ e^{irQ_θ} averages to i Q J1(rQ)
     )
     return estimate, Zero(function, stencil, r, d, chi)
@@ -110,7 +128,7 @@ def _significance(sums: ClassSums, function: GeneratingFunction, mean: Array) ->
     t = _SCAN[deepest]
     chi = 0.5 / np.sqrt(max((crossing / J01) ** 2 - 0.5, 1e-6))  # from σ² = V²(1 + 1/χ²)/2
     events = sums.sample.effective_events
-    expected = equations.noise(chi, sums.config.angles, events, J01 * t / crossing)
+    expected = equations.noise(chi, sums.analysis.angles, events, J01 * t / crossing)
     # Repeated events are fewer than they seem, which only the resampling can tell.
     seen = sums.jackknife.error(function.smooth(t / function.spread, slice(None)).real.mean(axis=1))
     return float(-mean[deepest] / np.fmax(expected, seen))
@@ -142,7 +160,7 @@ def _few_tracks(sums: ClassSums) -> Doubt:
 
 def _outside(sums: ClassSums) -> Doubt:
     # This puts a zero at χ = 1 in the middle of the lattice.
-    middle = np.sqrt(lattice.points(sums.config)[[0, -1]].prod()) * sums.config.scale
+    middle = np.sqrt(lattice.points(sums.analysis)[[0, -1]].prod()) * sums.analysis.settings.scale
     scale = middle * np.sqrt(sums.sample.q_variance / 2) / J01
     return Doubt(
         "outside_lattice",
@@ -176,12 +194,16 @@ def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:
 def _doubt(
     sums: ClassSums, significance: float, chi: float, r: Array, error: float | None
 ) -> Doubt | None:
-    sample, flow, spread = sums.sample, np.mean(J01 / r), np.max(abs(r / np.median(r) - 1))
+    sample, flow, spread = (
+        sums.sample,
+        float(equations.integrated_flow(r)),
+        np.max(abs(r / np.median(r) - 1)),
+    )
     tracks = flow / sample.track_size
     # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
     if sample.correlation > flow**2 / 2:
         chi = min(chi, np.sqrt(sample.correlation / sample.self_variance))
-    expected = equations.expected_significance(chi, sums.config.angles, sample.effective_events)
+    expected = equations.expected_significance(chi, sums.analysis.angles, sample.effective_events)
     if min(significance, expected) < SURE:
         return Doubt(
             "weak_zero",

@@ -1,4 +1,8 @@
-"""Closed formulas of Bilandzic et al. and of Bhalerao, Borghini and Ollitrault."""
+"""The equations of Bilandzic et al., in their order there, and one of Bhalerao et al.
+
+The kernels sum the first few in faster ways, and are tested against these. Q is complex, with an
+entry for each event; `weights` are those of the events in an average; and `angles` are nθ.
+"""
 
 import numpy as np
 from scipy import special
@@ -11,13 +15,21 @@ MAX_FLOW = 0.5  # beyond, the yield 1 + 2 v cos nφ would be negative
 GOOD_CHI, HOPELESS_CHI = 0.8, 0.6
 
 
-def resolution_parameter(flow: float, q_variance: float) -> float:
-    """Return χ: the flow over the statistical spread of Q (Bilandzic et al., Appendix A.3)."""
-    return float(flow / np.sqrt(q_variance - flow**2)) if q_variance > flow**2 else np.inf
+def flow_vector(phi: Array, weight: Array, harmonic: int) -> Array:
+    """Return Q_x + i Q_y = Σ w e^{inφ}, over the last dimension (Eq. 4)."""
+    return np.asarray((weight * np.exp(1j * harmonic * phi)).sum(axis=-1))
+
+
+def q_density(q: Array, flow: float, chi: float) -> Array:
+    """Return dN/dQ, the expected distribution of |Q| (Eq. 6)."""
+    x = q / flow
+    return np.asarray(
+        2 * chi**2 * x / flow * np.exp(-((chi * (x - 1)) ** 2)) * special.i0e(2 * chi**2 * x)
+    )
 
 
 def resolution(chi: Array | float) -> Array:
-    """Return R(χ) = ⟨cos n(Φ_EP − Φ_RP)⟩ of the standard event plane."""
+    """Return R(χ) = ⟨cos n(Φ_EP − Φ_RP)⟩, which the standard event plane divides by (Eq. 2)."""
     half = np.square(chi) / 2
     result: Array = np.sqrt(np.pi) / 2 * chi * (special.i0e(half) + special.i1e(half))
     return result
@@ -33,30 +45,76 @@ def chi_of(wanted: Array) -> Array:
     return np.where(np.isnan(wanted), np.nan, high)
 
 
-def q_density(q: Array, flow: float, chi: float) -> Array:
-    """Return the expected distribution of |Q| (Bilandzic et al., Sec. II A)."""
-    x = q / flow
-    return np.asarray(
-        2 * chi**2 * x / flow * np.exp(-((chi * (x - 1)) ** 2)) * special.i0e(2 * chi**2 * x)
-    )
+def angles_of(count: int) -> Array:
+    """Return nθ = 0, π/p, … (p − 1)π/p (Appendix A.1)."""
+    return np.asarray(np.pi * np.arange(count) / count)
+
+
+def projection(q: Array, angles: Array) -> Array:
+    """Return Q_θ = Q_x cos nθ + Q_y sin nθ, as [event, angle] (Eq. 7)."""
+    return np.asarray(q.real[:, None] * np.cos(angles) + q.imag[:, None] * np.sin(angles))
+
+
+def generating_function(q_theta: Array, r: Array, weights: Array) -> Array:
+    """Return G_θ(r) = ⟨e^{irQ_θ}⟩ (Eq. 8)."""
+    return np.asarray(np.average(np.exp(1j * r * q_theta), axis=0, weights=weights))
+
+
+def integrated_flow(r_theta: Array) -> Array:
+    """Return V_n = j01 / r_θ (Eq. 10), averaged over the angles in the last dimension."""
+    return np.asarray((J01 / r_theta).mean(axis=-1))
+
+
+def simplified_weight(q: Array, flow: float, norm: float) -> Array:
+    """Return W_R = J1(r_θ Q) / C (Eq. 15)."""
+    return np.asarray(special.j1(J01 / flow * abs(q)) / norm)
+
+
+def normalization(q: Array, flow: float, weights: Array) -> float:
+    """Return C = ⟨Q J1(r_θ Q)⟩ / V_n (Eq. 16)."""
+    return float(np.average(abs(q) * simplified_weight(q, flow, 1), weights=weights) / flow)
+
+
+def denominator(q_theta: Array, r_theta: Array, weights: Array) -> Array:
+    """Return D_θ = ⟨r_θ Q_θ e^{i r_θ Q_θ}⟩ / j01 (Appendix A.2)."""
+    x = r_theta * q_theta
+    return np.asarray(np.average(x * np.exp(1j * x), axis=0, weights=weights) / J01)
+
+
+def weight_and_plane(q: Array, r_theta: Array, d_theta: Array) -> Array:
+    """Return W_R e^{inΦ_EP} = ⟨Re(e^{i r_θ Q_θ} / D_θ) e^{inθ}⟩_θ (Appendix A.2)."""
+    angles = angles_of(len(r_theta))
+    each = (np.exp(1j * r_theta * projection(q, angles)) / d_theta).real
+    return np.asarray((each * np.exp(1j * angles)).mean(axis=1))
+
+
+def differential_flow(phi: Array, plane: Array, harmonic: int) -> float:
+    """Return v_n{LYZ} = ⟨W_R cos n(φ − Φ_EP)⟩ (Eq. 3), given each object's `weight_and_plane`."""
+    return float(np.mean(abs(plane) * np.cos(harmonic * phi - np.angle(plane))))
+
+
+def resolution_parameter(flow: Array | float, q_variance: Array | float) -> Array:
+    """Return χ: the flow over the statistical spread of Q (Appendix A.3)."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(flow / np.sqrt(np.maximum(q_variance - np.square(flow), 0)))
 
 
 def _correlations(chi: float, angles: int, x: float) -> tuple[Array, Array, Array]:
     """Return α_k, and the covariances A_k and B_k of G between angles, at r V = x."""
-    alpha = np.pi * np.arange(angles) / angles
+    alpha = angles_of(angles)
     growth = np.exp(x**2 / (2 * chi**2) * np.cos(alpha))
     along, against = special.j0(2 * x * np.sin(alpha / 2)), special.j0(2 * x * np.cos(alpha / 2))
     return alpha, growth * along, against / growth
 
 
 def integrated_error(chi: float, angles: int, events: float) -> float:
-    """Return δV/V."""
+    """Return δV/V (Bhalerao, Borghini and Ollitrault)."""
     _, a, b = _correlations(chi, angles, J01)
     return float(np.sqrt(np.sum(a + b) / (2 * events * angles)) / (J01 * special.j1(J01)))
 
 
 def differential_error(chi: float, angles: int, objects: Array, multiple: int = 1) -> Array:
-    """Return δv′ at harmonic m n. For m = 1 this is the last equation of Bilandzic et al."""
+    """Return δv′ at harmonic m n. For m = 1 this is the last equation of Appendix A.3."""
     alpha, a, b = _correlations(chi, angles, J01)
     total = np.sum(np.cos(multiple * alpha) * (a + (-1) ** multiple * b))
     error: Array = np.sqrt(total / (4 * objects * angles)) / abs(special.jv(multiple, J01))

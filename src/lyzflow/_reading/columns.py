@@ -1,6 +1,6 @@
 """A column as flat values with offsets, and the operations of an expression on such columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._expression.operations import apply
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def plain(column: Column) -> Column:
     return column
 
 
-def combine(op: str, columns: Sequence[Column]) -> Column:
+def combine(operation: Callable[..., Array], columns: Sequence[Column]) -> Column:
     """Apply an operation, with each event's values repeated for its tracks."""
     lists = [column.offsets for column in map(plain, columns) if column.offsets is not None]
     offsets = lists[0] if lists else None
@@ -94,7 +93,7 @@ def combine(op: str, columns: Sequence[Column]) -> Column:
         for k, column in enumerate(columns):
             if column.offsets is None and column.values.ndim:
                 values[k] = np.repeat(column.values, np.diff(offsets))
-    return Column(apply(op, *values), offsets)
+    return Column(operation(*values), offsets)
 
 
 def first_elements(column: Column, counts: Array) -> Column:

@@ -2,25 +2,42 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import Node, parse
-from lyzflow._expression.operations import truth
-from lyzflow._expression.tree import INDEX, NAME, NUMBER, QUOTED
-from lyzflow._reading import columns, grouping, guesses, plausible, steps
+from lyzflow._expression.operations import among, apply, truth
+from lyzflow._expression.tree import (
+    AMONG,
+    ELEMENT,
+    GATHER,
+    LOOK_UP,
+    NAME,
+    NOT_AMONG,
+    NUMBER,
+    QUOTED,
+)
+from lyzflow._reading import columns, grouping, guesses, lists, plausible, steps
 from lyzflow._reading.columns import Column
 from lyzflow._reading.grouping import Grouping
 from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.tables import ArrayTable
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._settings.config import Config
+from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.values import CENTRALITY
 
 _CHANCE = 0.001  # the share of events that may end in two zeros without being padded
+# The terms of a short cut are kept for the variations that share them, up to so many results.
+_FEW_TERMS, _MOST_KEPT = 16, 100
+
+Found = TypeVar("Found")
+LookUps = Mapping[str, Callable[..., Array]]  # the maps and the centrality, by name
 
 
 class Events:
@@ -34,7 +51,10 @@ class Events:
         self.unsure_of_end = False  # whether the last entry's event may go on in other arrays
         self.scope, self._start, self._stop = scope, start, stop
         self._loaded: dict[str, Column] = {}
-        self._evaluated: dict[Node, Column] = {}
+        # What has been computed: for all variations, and what only this one can use.
+        self._shared: dict[Hashable, Any] = {}
+        self._private: dict[Hashable, Any] = {}
+        self._look_ups: LookUps = {}
         self._provided: dict[str, Array] = {}
         self._group_by, self._in_blocks = "", False
         self.notes: set[str] = set()  # warnings that arise while they are worked on
@@ -67,8 +87,26 @@ class Events:
     def scoped(self, measurement: Measurement) -> "Events":
         """Return the same events, with the names as a differential measurement defines them."""
         other = copy.copy(self)
-        other.scope, other._evaluated = self.scope.of(measurement), {}
+        other.scope = self.scope.of(measurement)
         return other
+
+    def varied(self, config: Config, look_ups: LookUps) -> "Events":
+        """Return the same events as a variation sees them. No column is read twice."""
+        other = copy.copy(self)
+        other.scope, other._look_ups = self.scope.varied(config), look_ups
+        other._private, other._provided, other.notes = {}, {}, set()
+        return other
+
+    def once(self, key: Hashable, compute: Callable[[], Found], *texts: str) -> Found:
+        """Compute something once for all variations to which these expressions mean the same."""
+        return self._once(key, compute, *map(self.scope.expand, texts))
+
+    def _once(self, key: Hashable, compute: Callable[[], Found], *nodes: Node) -> Found:
+        private = any(n.op == NAME or _is_centrality(n) for node in nodes for n in node.walk())
+        memory, key = self._private if private else self._shared, (key, nodes and self.scope, nodes)
+        if key not in memory:
+            memory[key] = compute()
+        return cast(Found, memory[key])
 
     def provide(self, name: str, values: Array) -> None:
         self._provided[name] = values
@@ -101,13 +139,37 @@ class Events:
 
     def per_event(self, text: str) -> Array:
         """Evaluate what must have one value in each event."""
-        column = self.evaluate(text)
+        return self._per_event(self.evaluate(text), text)
+
+    def estimator(self) -> Array:
+        """Return what the centrality is the percentile of."""
+        (node,) = self.scope.expand(CENTRALITY).args
+        return self._of_events(node, node.canonical)
+
+    def before_centrality(self, text: str | None, cut: bool) -> Array:
+        """Evaluate a weight or a cut of the events, without what depends on their centrality."""
+        found = np.ones(self.size)
+        pending = [self.scope.expand(text)] if text else []
+        while pending:
+            node = pending.pop()
+            if cut and node.op == "and":
+                pending += node.args
+            elif not any(map(_is_centrality, node.walk())):
+                values = self._of_events(node, str(text))
+                found *= truth(values) if cut else values
+        return found
+
+    def _of_events(self, node: Node, text: str) -> Array:
+        column = self._compute(node, text, padded=self.grouping is None)
+        return np.broadcast_to(self._per_event(column, text), self.size)
+
+    def _per_event(self, column: Column, text: str) -> Array:
         if column.offsets is None:
             return column.values
         if self.grouping is None:
             raise InputError(
                 f'{self.origin}: "{text}" is a list in each event, where one value is needed. '
-                "Pick an element, as in zVtx[0], or use it in track-cut."
+                "Pick an element, as in zVtx[0], take its sum(), or use it in track-cut."
             )
         first = columns.element(column, [0]).values
         if not np.array_equal(np.repeat(first, np.diff(column.offsets)), column.values, True):
@@ -118,21 +180,20 @@ class Events:
         return first
 
     def _column(self, text: str, padded: bool) -> Column:
-        node = self.scope.expand(text)
-        if node not in self._evaluated:
+        def evaluated() -> Column:
             if self.unverified:
                 verify(self.scope, text)
-            whole = self._compute(node, text, padded)
+            whole = self._compute(self.scope.expand(text), text, padded)
             with self._explained(text):
                 column = columns.plain(whole)
-            if not column.values.ndim:
-                column = Column(np.full(self.size, column.values))
-            self._evaluated[node] = column
-        return self._evaluated[node]
+            return column if column.values.ndim else Column(np.full(self.size, column.values))
+
+        return self.once("column", evaluated, text)
 
     def _compute(self, node: Node, text: str, padded: bool) -> Column:
-        if node in self._evaluated:
-            return self._evaluated[node]
+        for memory in (self._shared, self._private):
+            if node.args and (key := ("column", self.scope, (node,))) in memory:
+                return cast(Column, memory[key])
         if node.op == NUMBER:
             return Column(np.array(node.value))
         if node.op == QUOTED:
@@ -145,19 +206,45 @@ class Events:
                     f"For a branch of that name, write `{node.value}`."
                 )
             return Column(self._provided[str(node.value)])
-        if node.op in ("and", "or"):  # term by term, so that a long list holds only two at a time
-            column = self._compute(node.args[0], text, padded)
-            for arg in node.args[1:]:
-                pair = [column, self._compute(arg, text, padded)]
-                with self._explained(text):
-                    column = columns.combine(node.op, pair)
-            return column
+        if node.op in ("and", "or"):
+            return self._term_by_term(node, text, padded)
         operands = [self._compute(arg, text, padded) for arg in node.args]
+        if _is_centrality(node):
+            operands = [Column(self._per_event(operands[0], node.args[0].canonical))]
         with self._explained(text):
-            if node.op == INDEX:
-                assert isinstance(node.value, tuple)
-                return columns.element(operands[0], node.value)
-            return columns.combine(node.op, operands)
+            return self._applied(node, operands)
+
+    def _term_by_term(self, node: Node, text: str, padded: bool) -> Column:
+        """A long list of terms holds only two at a time."""
+
+        def term(arg: Node) -> Column:
+            compute = partial(self._compute, arg, text, padded)
+            few = len(node.args) <= _FEW_TERMS and sum(1 for _ in arg.walk()) <= _FEW_TERMS
+            keep = few and len(self._shared) + len(self._private) < _MOST_KEPT
+            return self._once("term", compute, arg) if keep else compute()
+
+        column = term(node.args[0])
+        for arg in node.args[1:]:
+            pair = [column, term(arg)]
+            with self._explained(text):
+                column = columns.combine(partial(apply, node.op), pair)
+        return column
+
+    def _applied(self, node: Node, operands: list[Column]) -> Column:
+        if node.op == ELEMENT:
+            return columns.element(operands[0], [int(index) for index in node.numbers])
+        if node.op == GATHER:
+            return lists.gather(*operands)
+        if node.is_of_a_list:
+            return lists.of_a_list(node.op, operands[0])
+        if node.op in (AMONG, NOT_AMONG):
+            test = partial(among, listed=node.numbers, wanted=node.op == AMONG)
+            return columns.combine(test, operands)
+        if node.op != LOOK_UP:
+            return columns.combine(partial(apply, node.op), operands)
+        if node.value not in self._look_ups:
+            raise InputError(f"it is needed to find {node.value}, and so cannot use that.")
+        return columns.combine(self._look_ups[str(node.value)], operands)
 
     def _load(self, name: str) -> Column:
         if name not in self._loaded:
@@ -228,14 +315,28 @@ class Events:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
 
 
+def _is_centrality(node: Node) -> bool:
+    return node.op == LOOK_UP and node.value == CENTRALITY
+
+
 def verify(scope: Scope, text: str) -> None:
     """Refuse an expression that rests on a guess which the table's first values contradict."""
     table = scope.table
-    lists = any(map(table.is_list, scope.columns("phi")))
-    most = plausible.SAMPLE_EVENTS if lists else plausible.SAMPLE_ROWS
-    size = table.size if isinstance(table, ArrayTable) else min(most, table.size)
-    first = Events(scope, 0, size)
-    guesses.verify(scope, text, lambda name: first.evaluate(name).values[: plausible.SAMPLE_ROWS])
+
+    def first_values(name: str) -> Array:
+        most = (
+            plausible.SAMPLE_EVENTS
+            if any(map(table.is_list, scope.columns(name)))
+            else plausible.SAMPLE_ROWS
+        )
+        first = Events(
+            scope, 0, table.size if isinstance(table, ArrayTable) else min(most, table.size)
+        )
+        with suppress(InputError):  # it may need a map; any real fault shows in the run
+            return first.evaluate(name).values[: plausible.SAMPLE_ROWS]
+        return np.empty(0)
+
+    guesses.verify(scope, text, first_values)
 
 
 def events_from_arrays(arrays: Any, config: Config) -> Events:

@@ -159,14 +159,20 @@ def _check_local(path: str) -> None:
         raise UnreadableFileError(f"{path}: the file is truncated. {_REMEDY}")
 
 
-def read_histograms(path: str, pattern: re.Pattern[str], name: str) -> dict[str, Any]:
-    """Return the contents and the edges of the histograms whose names match."""
+def read_histograms(path: str, name: str) -> dict[str, Any]:
+    """Return contents and edges by the number that `{run}` in the name stands for, or as "all"."""
+    pattern = re.compile(re.escape(name.lstrip("/")).replace(re.escape("{run}"), r"(\d+)"))
     with open_root(path) as directory, damage(path, f'the histogram "{name}"'):
         kinds = directory.classnames(cycle=False)
         names = [key for key, kind in kinds.items() if re.fullmatch("TH[123].", kind)]
-        found = {key: directory[key].to_numpy() for key in names if pattern.fullmatch(key)}
+        found = {
+            str(int(match[1])) if match.groups() else "all": directory[match[0]].to_numpy()
+            for match in filter(None, map(pattern.fullmatch, names))
+        }
     if not found:
-        raise InputError(f'{path}: no histogram "{name}".{did_you_mean(name, names)}')
+        hint = did_you_mean(name, names) or f" It has {', '.join(names[:10]) or 'none'}."
+        hint = f" That is a {kinds[name]}, and not a TH1, TH2 or TH3." if name in kinds else hint
+        raise InputError(f'{path}: no histogram "{name}".{hint}')
     return found
 
 

@@ -4,16 +4,20 @@ import fnmatch
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from lyzflow._common.errors import InputError
 from lyzflow._expression import parse
 from lyzflow._expression.tree import NAME, NUMBER
+from lyzflow._plan import Analysis
 from lyzflow._reading import plausible, steps
 from lyzflow._reading.events import Events
 from lyzflow._reading.names import RUN, TRACK_COUNT, Scope
 from lyzflow._reading.prefixes import may_be_a_position
-from lyzflow._settings.config import Config
+from lyzflow._settings.values import CENTRALITY
 
 _GEV_LIMIT = 20  # a limit on pt below this is meant in GeV
+_PERCENTILES = 200  # the most that a centrality has, in halves of a percent
 _ENSEMBLE = re.compile(r"[fmi]?_?(ens|ensemble|oversample|job|file)_?(number|num|no|nr|id)?", re.I)
 _COMPARISONS = ("<", "<=", ">", ">=")
 
@@ -26,19 +30,19 @@ def cautions(scope: Scope) -> Iterator[str]:
                 yield text
 
 
-def hints(events: Events, config: Config) -> Iterator[str]:
+def hints(events: Events, analysis: Analysis) -> Iterator[str]:
     for find in (_of_names, _of_events, _of_the_format, _of_the_cuts):
-        yield from find(events, events.scope, config)
+        yield from find(events, events.scope, analysis)
 
 
-def _of_names(events: Events, scope: Scope, config: Config) -> Iterator[str]:
+def _of_names(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
     yield from cautions(scope)
     if count := scope.definitions.get(TRACK_COUNT):
         yield (
             f'the arrays have a fixed length, and "{count}" was taken for the number of real '
             f"tracks. Confirm or correct that with --define {TRACK_COUNT}=BRANCH."
         )
-    named = config.collection or {"phi", "px"} & config.define.keys()
+    named = analysis.settings.collection or {"phi", "px"} & analysis.settings.define.keys()
     if not named and not scope.preset and may_be_a_position(scope.table, scope.prefix):
         yield (
             f'"{scope.columns("phi")[-1]}" was taken for a momentum, but may be a position. '
@@ -46,7 +50,7 @@ def _of_names(events: Events, scope: Scope, config: Config) -> Iterator[str]:
         )
 
 
-def _of_events(events: Events, scope: Scope, config: Config) -> Iterator[str]:
+def _of_events(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
     for name in scope.table.columns if events.grouping else ():
         if (RUN.fullmatch(name) or _ENSEMBLE.fullmatch(name)) and scope.table.dimensions(
             name
@@ -55,22 +59,32 @@ def _of_events(events: Events, scope: Scope, config: Config) -> Iterator[str]:
                 events.per_event(f"`{name}`")
             except InputError:
                 yield (
-                    f"{name} changes between the rows of one event, so several events may have "
-                    f'been taken for one. Group by it too, as in --group-by "{name} * 10000000000 '
-                    '+ event".'
+                    f"{name} changes between the rows of one event, so several events may "
+                    "have been taken for one. Group by it too, as in "
+                    f'--group-by "{name} * 10000000000 + event".'
                 )
-    if not events.grouping and config.event_cut and not config.classes:
-        names = steps.chosen_columns(scope, config)
+    if not events.grouping and analysis.settings.event_cut and not analysis.settings.classes:
+        names = steps.chosen_columns(scope, analysis.settings)
         values = {role: events.first_of(name) for role, name in names.items()}
-        if names and not steps.are_last(values, events.condition(config.event_cut).values).all():
+        if (
+            names
+            and not steps.are_last(
+                values, events.condition(analysis.settings.event_cut).values
+            ).all()
+        ):
             yield (
                 "the event cut lets several time steps of one event pass, which count as several "
                 "events, so the errors are too small. Choose one, as in current_t == 20."
             )
-    if events.grouping and events.grouping.rejoined and not (config.scattered or scope.preset):
+    if (
+        events.grouping
+        and events.grouping.rejoined
+        and not (analysis.settings.scattered or scope.preset)
+    ):
         yield (
-            f"rows far apart with the same {config.group_by} were taken for one event, as for "
-            "an index. Confirm that with --scattered, or keep them apart with --blocks."
+            f"rows far apart with the same {analysis.settings.group_by} were taken for one "
+            "event, as for an index. Confirm that with --scattered, or keep them apart with "
+            "--blocks."
         )
     if events.unsure_of_end:
         yield (
@@ -79,24 +93,29 @@ def _of_events(events: Events, scope: Scope, config: Config) -> Iterator[str]:
         )
 
 
-def _of_the_format(events: Events, scope: Scope, config: Config) -> Iterator[str]:
+def _of_the_format(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
     needs = scope.preset.needs if scope.preset and scope.has_own_tracks else {}
     if needs and (column := scope.table.find(needs["column"])):
-        cuts = filter(None, (config.track_cut, config.reference))
+        cuts = filter(None, (analysis.settings.track_cut, analysis.settings.reference))
         unused = column not in [name for cut in cuts for name in scope.columns(cut)]
         if unused and not events.condition(needs["cut"]).values.all():
             yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'
-    if needs and column and _lacks_codes(events, scope, config, needs["cut"]):
+    if needs and column and _lacks_codes(events, scope, analysis, needs["cut"]):
         yield (
             "some particles have a code of the generator's own that lyzflow does not know, so "
             "their pdg is 0, and they fail every cut on the charge. Cut on that code itself."
         )
 
 
-def _of_the_cuts(events: Events, scope: Scope, config: Config) -> Iterator[str]:
-    texts = list(filter(None, (config.track_cut, config.reference, config.weight)))
+def _of_the_cuts(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
+    texts = list(
+        filter(
+            None,
+            (analysis.settings.track_cut, analysis.settings.reference, analysis.settings.weight),
+        )
+    )
     in_gev = [f'"{text}"' for text in texts if _has_limit_in_gev(text)]
-    for bins in config._measurements:
+    for bins in analysis.measurements:
         edges = next((axis.edges for axis in bins.axes if axis.name == "pt"), None)
         if edges and edges[-1] < _GEV_LIMIT and not (bins.separate or bins.define):
             in_gev.append(f'the bins "{bins.name}"')
@@ -104,17 +123,20 @@ def _of_the_cuts(events: Events, scope: Scope, config: Config) -> Iterator[str]:
         yield f"pt seems to be in MeV, but {in_gev[0]} in GeV. Give the limits in the file's unit."
     elif in_gev and plausible.is_signed(pt):
         yield 'pt is often negative, as if it held the charge. Then use --define "pt=abs(pt)".'
-    for text in filter(None, (*texts, config.event_cut)):
+    defined = CENTRALITY in analysis.settings.define and CENTRALITY in analysis.settings.classes
+    if defined and 2 * np.count_nonzero(events.per_event(CENTRALITY) > _PERCENTILES) > events.size:
+        yield "centrality is defined as it stands. For its percentile, use the setting."
+    for text in filter(None, (*texts, analysis.settings.event_cut)):
         if any(n.op == "abs" and n.args[0].op in _COMPARISONS for n in parse(text).walk()):
             yield f'"{text}" takes abs of a comparison. Is a parenthesis misplaced?'
 
 
-def _lacks_codes(events: Events, scope: Scope, config: Config, final: str) -> bool:
+def _lacks_codes(events: Events, scope: Scope, analysis: Analysis, final: str) -> bool:
     """Whether the settings use a preset's translation into PDG codes where it has none."""
     if not (scope.preset and "where" in scope.preset.tracks.get("pdg", "") and scope.knows("pdg")):
         return False
     codes = scope.expand("pdg")
-    used = any(codes in scope.of(bins).expand(text).walk() for text, bins in config._expressions())
+    used = any(codes in scope.of(bins).expand(text).walk() for text, bins in analysis.expressions())
     return used and bool(events.condition(f"({final}) and pdg == 0").values.any())
 
 

@@ -7,12 +7,14 @@ from pathlib import Path
 
 from lyzflow._common.output import Kind, head
 from lyzflow._reading.files import damage, open_root
-from lyzflow._settings.config import METHOD_NAMES
+from lyzflow._settings.values import METHOD_NAMES
 
 FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
-_TABLE = re.compile(r"(lyzflow_parts|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|profile)(_\w+)?")
+_TABLE = re.compile(
+    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|profile)(_\w+)?"
+)
 
 
 def _contents(path: Path) -> dict[str, str]:
@@ -40,10 +42,18 @@ def _is_calibration(path: Path) -> bool:
 
 
 def _is_tree(name: str, branches: set[str], path: Path) -> bool:
-    if _contents(path) != {name: "TTree"}:
-        return False
+    return _contents(path) == {name: "TTree"} and _has_branches(name, branches, path)
+
+
+def _has_branches(name: str, branches: set[str], path: Path) -> bool:
     with open_root(str(path)) as directory, damage(str(path), "its tree"):
         return branches <= set(directory[name].keys())
+
+
+def _is_toy(path: Path) -> bool:
+    if _contents(path) == {"events": "TTree", "efficiency": "TH2D"}:
+        return _has_branches("events", {"Track_mcShape", "K0_mcSignal", "mc_cent"}, path)
+    return _is_tree("events", {"from_jet", "psi", "ntracks"}, path)
 
 
 def _is_export(path: Path) -> bool:
@@ -51,7 +61,7 @@ def _is_export(path: Path) -> bool:
     histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
     return bool(histograms) and all(
         name.partition("/")[0] in folders
-        and (name.endswith("_status") or f"{name}_status" in histograms)
+        and (name.endswith(("_status", "_systematic")) or f"{name}_status" in histograms)
         for name in histograms
     )
 
@@ -73,7 +83,7 @@ def _is_submission(path: Path) -> bool:
 STATE = Kind("a lyzflow state", partial(_is_state, "sample"))
 CALIBRATION = Kind("a lyzflow calibration", _is_calibration)
 PROFILE = Kind("a lyzflow profile", partial(_is_state, "profile"))
-TOY = Kind("a lyzflow toy sample", partial(_is_tree, "events", {"from_jet", "psi", "ntracks"}))
+TOY = Kind("a lyzflow toy sample", _is_toy)
 FRIEND = Kind("a lyzflow friend tree", partial(_is_tree, "lyz", {"lyz_valid"}))
 EXPORT = Kind("a lyzflow export", _is_export)
 TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index,class_axis,"))

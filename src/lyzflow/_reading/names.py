@@ -1,12 +1,13 @@
 """What each name in an expression stands for in a given table."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
 
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import Node, parse
-from lyzflow._expression.tree import INDEX, MAX_DEPTH, MAX_NODES, NAME, QUOTED
+from lyzflow._expression.parser import no_function
+from lyzflow._expression.tree import ELEMENT, GATHER, LOOK_UP, MAX_DEPTH, MAX_NODES, NAME, QUOTED
 from lyzflow._reading import plausible
 from lyzflow._reading.formats import Preset, quantities
 from lyzflow._reading.prefixes import (
@@ -18,9 +19,10 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.tables import Table
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._settings.config import Config
+from lyzflow._settings.measurements import Measurement, in_full
+from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
-MULTIPLICITY = "multiplicity"
 TRACK_COUNT = "track_count"
 UNITS = "units"  # the guess that the masses are in the unit of the momenta
 _PER_GEV = "per_gev"  # in a preset's formulas
@@ -53,25 +55,35 @@ class Scope:
             self._collection, self._separate = measurement.collection, measurement.name
         if measurement:
             self._define = {**self._define, **measurement.define}
+        self._own_names = measurement is not None
         self.definitions: dict[str, str] = {}  # of the names that were not the user's own
         self._guesses: dict[str, set[tuple[str, str]]] = {}
         self._guessed: set[tuple[str, str]] = set()
         self._expanded: dict[str, Node] = {}
-        self._scopes: dict[str, Scope] = {}
+        self._scopes: dict[Hashable, Scope] = {}
         self._budget = MAX_NODES
+
+    def varied(self, config: Config) -> "Scope":
+        """Return the scope of a variation, which is this one if it gives no name a new meaning."""
+        if (key := _naming(config)) == _naming(self._config):
+            return self
+        if key not in self._scopes:
+            self._scopes[key] = Scope(self.table, config)
+        return self._scopes[key]
 
     def of(self, measurement: Measurement | None) -> "Scope":
         if measurement is None or not (measurement.separate or measurement.define):
             return self
-        if measurement.name not in self._scopes:
+        key = measurement.name, measurement.collection, *measurement.define.items()
+        if key not in self._scopes:
             other = Scope(self.table, self._config, measurement)
             if measurement.separate and other.expand("phi") == self.expand("phi"):
                 raise InputError(
                     f'{self.table.origin}: the objects of the bins "{measurement.name}" are the '
                     "tracks themselves. Leave out their collection or phi, and use select."
                 )
-            self._scopes[measurement.name] = other
-        return self._scopes[measurement.name]
+            self._scopes[key] = other
+        return self._scopes[key]
 
     def expand(self, text: str) -> Node:
         if text not in self._expanded:
@@ -174,8 +186,12 @@ class Scope:
             node, indices = pending.pop()
             if node.op == QUOTED and len(self.table.dimensions(str(node.value)) or ()) > indices:
                 yield str(node.value)
-            more = len(node.value) if isinstance(node.value, tuple) else 0
-            pending += [(arg, indices + more) for arg in node.args]
+            more = (
+                len(node.numbers)
+                if node.op == ELEMENT
+                else node.is_of_a_list and node.op != "index"
+            )
+            pending += [(arg, indices + more) for arg in node.args[node.op == GATHER :]]
 
     @cached_property
     def prefix(self) -> str:
@@ -191,7 +207,7 @@ class Scope:
         if self.preset and not self._separate and self._fits(self.preset):
             return self.preset.prefix or ""
         found = [] if given and not {"phi", "px", "py"} & set(names) else collections(table)
-        others = {measurement.collection for measurement in self._config._measurements}
+        others = {in_full(*item).get("collection") for item in self._config.bins.items()}
         found = [prefix for prefix in found if collection_name(prefix) not in others] or found
         plain = stored(table, "", "phi") or not _RARER_PX.match(stored(table, "", "px") or "")
         if ("" in found and plain) or not found:
@@ -231,8 +247,10 @@ class Scope:
             )
         if node.op not in (NAME, QUOTED):
             args = tuple([self._write_out(a, active, depth + 1) for a in node.args])
+            if node.op == LOOK_UP:
+                return node._replace(args=(*args, *self._run_of(str(node.value), active, depth)))
             # A list of one in the file may be a plain number under a schema.
-            indexed = node.op == INDEX and args[0].op == QUOTED
+            indexed = node.op == ELEMENT and args[0].op == QUOTED
             of_preset = indexed and any(by == "preset" for _, by in active)
             if of_preset and self.table.dimensions(str(args[0].value)) == ():
                 return args[0]
@@ -242,6 +260,12 @@ class Scope:
             return Node(QUOTED, value=column)
         if name in self._define and (name, "user") not in active:
             return self._write_out(parse(self._define[name]), active | {(name, "user")}, depth + 1)
+        if name == CENTRALITY and self._config.centrality and (name, "user") not in active:
+            # The estimator is the event's, so it has the names that the tracks have.
+            own = Scope(self.table, self._config) if self._own_names else self
+            estimator = parse(self._config.centrality)
+            ranked = own._write_out(estimator, active | {(name, "user")}, depth + 1)
+            return Node(LOOK_UP, (ranked,), CENTRALITY)
         if name == MULTIPLICITY and name not in self._define:
             return Node(NAME, value=name)
         for kind, text in self._meanings(name):
@@ -262,6 +286,13 @@ class Scope:
                 except _UnknownError:
                     continue
         raise _UnknownError(name)
+
+    def _run_of(self, name: str, active: _Active, depth: int) -> list[Node]:
+        """A map with a histogram for each run takes the run as its last value."""
+        if name not in self._config.maps:
+            raise InputError(no_function(name, self._config.maps))
+        run = self._config.acceptance_run if "{run}" in self._config.maps[name] else None
+        return [self._write_out(parse(run), active, depth + 1)] if run else []
 
     def _meanings(self, name: str) -> Iterator[tuple[str, str]]:
         """Yield the columns and formulas that a name can stand for, the best first."""
@@ -312,8 +343,21 @@ class Scope:
         if name in quantities():
             hint = did_you_mean(self.prefix + name, self.table.columns)
             return f"{where}, nor any to derive it from.{hint} Name it with --define {name}=BRANCH."
+        if name == CENTRALITY:
+            return f'{where}. To make that column, say what to rank, as in --centrality "sum(V0A)".'
         hint = did_you_mean(name, [*self.table.columns, *self._define, *quantities(), MULTIPLICITY])
         return f"{where}.{hint or ' To see the branches, use lyzflow inspect --branches.'}"
+
+
+def _naming(config: Config) -> Hashable:
+    """Return all the settings that give names their meanings."""
+    named = (tuple(config.define.items()), tuple(config.maps.items()))
+    return (
+        config.collection,
+        config.centrality,
+        config.acceptance_run if config.maps else None,
+        named,
+    )
 
 
 def _alike(first: str, second: str) -> bool:

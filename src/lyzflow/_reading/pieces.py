@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._plan import Analysis, Plan
 from lyzflow._reading import grouping
 from lyzflow._reading.events import Events, verify
 from lyzflow._reading.files import identity, open_root
@@ -19,6 +20,7 @@ from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._settings.config import Config
+from lyzflow._settings.variations import in_variation
 
 # A chunk has about this much of the azimuths' column: enough to hide the cost of each call, and
 # little enough to stay in the processor's last cache.
@@ -151,10 +153,19 @@ class _Tree:
             + (f", perhaps {' or '.join(numbers)}." if numbers else " BRANCH.")
         )
 
-    def check(self) -> None:
+    def check(self, plan: Plan) -> None:
         """Evaluate every name now, and not an hour into the run."""
-        for text, measurement in self._config._expressions():
-            scope = self._scope.of(measurement)
+        checked = set[tuple[Scope, str]]()
+        for analysis in plan.analyses:
+            with in_variation(analysis.variation):
+                self._check(analysis, checked)
+
+    def _check(self, analysis: Analysis, checked: set[tuple[Scope, str]]) -> None:
+        for text, measurement in analysis.expressions():
+            scope = self._scope.varied(analysis.settings).of(measurement)
+            if (scope, text) in checked:
+                continue
+            checked.add((scope, text))
             for name in scope.columns(text):
                 self.table.check(name, self._flat)
             if self.table.size:
@@ -219,17 +230,17 @@ def _spaced(allowed: Any, size: int, length: int) -> list[int]:
     return cuts
 
 
-def plan(path: str, config: Config, chunk_size: int | None = None) -> list[Piece]:
+def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piece]:
     """Return the chunks of a file, having checked all that can be known without its tracks."""
     with open_root(path) as directory:
         file_id, pieces = identity(directory), []
         repeats = Repeats()
-        pattern, paths = _trees(directory, path, config)
+        pattern, paths = _trees(directory, path, plan.config)
         for name in paths:
-            tree = _Tree(directory, name, pattern, config)
+            tree = _Tree(directory, name, pattern, plan.config)
             # An empty directory among many need not have the other tables either.
             if not tree.is_blank and (tree.table.size or len(paths) == 1):
-                tree.check()
+                tree.check(plan)
                 if len(paths) > 1:
                     tree.refuse_repeat(repeats)
             for start, stop in pairwise(tree.cuts(chunk_size)):

@@ -1,6 +1,6 @@
 """Where a state's events came from, so that none is lost or counted twice."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,11 +8,10 @@ from typing import Any
 from lyzflow import __version__
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import public
+from lyzflow._reading.account import Account
+from lyzflow._settings.variations import NOMINAL
 
 Ranges = list[tuple[int, int]]
-
-# How the definition of a column says that it was converted to GeV.
-_IN_MEV, _BY_EVENT = " / 1000", " / where(momentum_unit == 0, 1000, 1)"
 
 
 def origin(file_id: str) -> str:
@@ -37,14 +36,16 @@ class Provenance:
     paths: dict[str, str] = field(default_factory=dict)  # by file id
     entries: dict[tuple[str, str], Ranges] = field(default_factory=dict)  # by file id and tree
     skipped: dict[str, str] = field(default_factory=dict)  # the reason, by path
-    cut_flow: Counter[tuple[str, ...]] = field(default_factory=Counter)
-    definitions: set[tuple[str, str]] = field(default_factory=set)  # what phi and pt stood for
-    hints: set[str] = field(default_factory=set)
+    accounts: defaultdict[str, Account] = field(default_factory=lambda: defaultdict(Account))
     versions: set[str] = field(default_factory=lambda: {__version__})
 
     def __post_init__(self) -> None:
         self._by_origin: dict[str, set[str]] = {}
         self._index(self.paths)
+
+    @property
+    def nominal(self) -> Account:
+        return self.accounts[NOMINAL]
 
     def _index(self, file_ids: Iterable[str]) -> None:
         for file_id in file_ids:
@@ -66,37 +67,18 @@ class Provenance:
         entries = {(piece.file_id, piece.tree): [(piece.start, piece.stop)]}
         return cls({piece.file_id: public(piece.path)}, entries)
 
-    def check_units(self, other: "Provenance") -> None:
-        """Format 1 left some of a preset's columns in MeV that are now in GeV."""
-        for name, text in self.definitions ^ other.definitions:
-            stored = _unscaled(text, _IN_MEV)
-            if stored != _unscaled(text, "") and any(
-                (name, stored) == (key, _unscaled(meaning, ""))
-                for key, meaning in self.definitions | other.definitions
-            ):
-                raise InputError(
-                    f"{name} is {text}, in GeV, in one state, and in MeV in the other, so their "
-                    "cuts and bins differ. Make the older one again, with its limits in GeV."
-                )
-
-    def mixed_units(self) -> bool:
-        """Whether a column was in the file's own unit for some events, and in GeV for others."""
-        scaled = {
-            (k, _unscaled(text, _BY_EVENT)) for k, text in self.definitions if _BY_EVENT in text
-        }
-        return any((k, _unscaled(text, "")) in scaled for k, text in self.definitions)
-
     def check_disjoint(self, other: "Provenance") -> None:
-        self.check_units(other)
+        self.nominal.check_units(other.nominal)
         for key, ranges in other.entries.items():
             path = other.paths[key[0]]
             _union(self._ranges(*key, path), ranges, f"{path} ({key[1]})")
 
     def holds(self, other: "Provenance") -> bool:
         """Whether the other's events are all among these. Of arrays, only counts can tell."""
+        mine, theirs = self.nominal.cut_flow, other.nominal.cut_flow
         if not other.entries:
-            return not other.cut_flow["events", "read"] or other.cut_flow == self.cut_flow
-        return other.cut_flow["events", "read"] <= self.cut_flow["events", "read"] and not any(
+            return not theirs["events", "read"] or theirs == mine
+        return theirs["events", "read"] <= mine["events", "read"] and not any(
             next(self.missing(Piece(file_id, tree, low, high, "")), None)
             for (file_id, tree), ranges in other.entries.items()
             for low, high in ranges
@@ -122,9 +104,8 @@ class Provenance:
         self.paths |= other.paths
         self._index(other.paths)
         self.skipped |= other.skipped
-        self.cut_flow.update(other.cut_flow)
-        self.definitions |= other.definitions
-        self.hints |= other.hints
+        for name, account in other.accounts.items():
+            self.accounts[name].update(account)
         self.versions |= other.versions
 
     def missing(self, piece: Piece) -> Iterator[Piece]:
@@ -148,37 +129,18 @@ class Provenance:
             found[key]["entries"][tree] = [list(pair) for pair in ranges]
         return sorted(found.values(), key=lambda file: str(file["path"]))
 
-    def meanings(self) -> dict[str, list[str]]:
-        """Return what each name stood for. Files of different formats give it several meanings."""
-        found: dict[str, list[str]] = {}
-        for name, text in sorted(self.definitions):
-            found.setdefault(name, []).append(text)
-        return found
-
-    def nested_cut_flow(self) -> dict[str, Any]:
-        """Return {"tracks": {"read": 9, "dropped": {"track cut": 2}, "used": 7}, ...}."""
-        sections = dict.fromkeys(["events", "tracks", *sorted(key[0] for key in self.cut_flow)])
-        nested: dict[str, Any] = {name: {"read": 0, "dropped": {}, "used": 0} for name in sections}
-        nested["tracks"]["reference"] = 0
-        for (section, entry, *reason), count in sorted(self.cut_flow.items()):
-            if not reason:
-                nested[section][entry] = count
-            elif count:
-                nested[section][entry][reason[0]] = count
-        return nested
-
     def to_dict(self) -> dict[str, Any]:
         return {
             "files": self.files(),
             "skipped": self.still_skipped(),
-            "cut_flow": [[list(key), count] for key, count in self.cut_flow.items()],
-            "definitions": sorted(self.definitions),
-            "hints": sorted(self.hints),
+            **self.nominal.to_dict(),
+            "variations": {k: v.to_dict() for k, v in self.accounts.items() if k != NOMINAL},
             "versions": sorted(self.versions),
         }
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Provenance":
+        accounts = {NOMINAL: data, **data.get("variations", {})}
         return cls(
             {_file_id(file): public(str(file["path"])) for file in data["files"]},
             {
@@ -187,15 +149,11 @@ class Provenance:
                 for tree, ranges in file["entries"].items()
             },
             {path: str(reason) for path, reason in data["skipped"].items()},
-            Counter({tuple(map(str, key)): int(count) for key, count in data["cut_flow"]}),
-            {(str(name), str(text)) for name, text in data["definitions"]},
-            set(map(str, data["hints"])),
+            defaultdict(
+                Account, {name: Account.from_dict(item) for name, item in accounts.items()}
+            ),
             set(map(str, data["versions"])),
         )
-
-
-def _unscaled(text: str, divisor: str) -> str:
-    return text.replace(divisor, "").replace("(", "").replace(")", "")
 
 
 def _file_id(file: dict[str, Any]) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
+from lyzflow._plan import Plan
 from lyzflow._reading import hints, pieces, plausible
 from lyzflow._reading.events import Events, verify
 from lyzflow._reading.files import open_root
@@ -259,7 +260,7 @@ def _command(path: str, config: Config, refusals: list[str]) -> tuple[str, Array
 
 def _first_counts(path: str, config: Config) -> Array:
     counts = np.empty(0, np.int64)
-    for _, events in pieces.read(pieces.plan(path, config, _SAMPLE)[:1], config):
+    for _, events in pieces.read(pieces.pieces_of(path, Plan(config), _SAMPLE)[:1], config):
         if events and (offsets := events.evaluate("phi").offsets) is not None:
             counts = np.diff(offsets)[events.last_steps(config)]
     return counts

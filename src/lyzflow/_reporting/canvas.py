@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
 
 from lyzflow._estimates.records import MARGINAL
 from lyzflow._reporting import words
 from lyzflow._reporting.series import Series
 
 SIZE = (6.4, 4.8)
+_BOX = 0.3  # the width of a systematic error's box, as a share of its bin
 # Okabe and Ito's colours, which colour-blind readers tell apart, with a shape for each as well.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (
     "#0072B2",
@@ -79,12 +81,19 @@ def method_label(method: str, harmonic: int) -> str:
 
 
 def points(ax: Axes, series: Series, method: str, label: str | None, shift: float) -> Any:
-    """Draw the determined points, the marginal ones hollow, moved by a share of their bins."""
+    """Draw the determined points, moved by a share of their bins.
+
+    Marginal ones are hollow, and a systematic error is a box.
+    """
     _, colour, marker = _STYLES[method]
     widths = np.minimum(np.diff(series.edges), np.ptp(series.edges) / 5)
     x, shown = series.centres + shift * widths, series.known & np.isfinite(series.value)
     style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": "none"}
     drawn = ax.errorbar(x[shown], series.value[shown], series.error[shown], label=label, **style)
+    for k in np.flatnonzero(shown & (series.error_systematic > 0)):
+        half, size = _BOX * widths[k] / 2, series.error_systematic[k]
+        corner = x[k] - half, series.value[k] - size
+        ax.add_patch(Rectangle(corner, 2 * half, 2 * size, color=colour, alpha=0.25, linewidth=0))
     if (doubted := shown & (series.status == MARGINAL)).any():
         ax.plot(x[doubted], series.value[doubted], markerfacecolor="white", zorder=3, **style)
     return drawn

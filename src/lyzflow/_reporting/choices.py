@@ -5,11 +5,33 @@ from collections.abc import Iterable
 
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._estimates.records import Curve, Summary, ZeroEstimate
-from lyzflow._settings.config import Config
+from lyzflow._plan.analysis import Key
 
 
-def class_at(config: Config, index: int | None) -> int:
-    count = config._class_count
+def analysis(
+    available: Iterable[Key], current: Key, harmonic: int | None, variation: str | None
+) -> Key:
+    variations, harmonics = (dict.fromkeys(column) for column in zip(*available, strict=True))
+    if harmonic is not None and not (
+        isinstance(harmonic, numbers.Integral) and harmonic in harmonics
+    ):
+        raise InputError(
+            f"this result has no harmonic {harmonic!r}. It has {', '.join(map(str, harmonics))}."
+        )
+    return _one_of("variation", variation or current[0], variations), harmonic or current[1]
+
+
+def harmonics(summary: Summary) -> list[Summary]:
+    """Return the analyses that a report shows in full: of several, the nominal ones."""
+    return [each for each in summary.analyses if each.variation == summary.variation]
+
+
+def prefix(summary: Summary, each: Summary) -> str:
+    """Return what sets apart the names of a further harmonic's files."""
+    return "" if each.harmonic == summary.harmonic else f"v{each.harmonic}_"
+
+
+def class_at(count: int, index: int | None) -> int:
     if index is None and count == 1:
         return 0
     if not (isinstance(index, numbers.Integral) and -count <= index < count):
@@ -18,15 +40,15 @@ def class_at(config: Config, index: int | None) -> int:
 
 
 def method(summary: Summary, name: str | None) -> str:
-    return _one_of("method", name, summary.config.methods)
+    return _one_of("method", name, summary._analysis.methods)
 
 
 def measurement(summary: Summary, name: str | None) -> str:
-    return _one_of("differential result (bins)", name, summary.config.bins)
+    return _one_of("differential result (bins)", name, summary._analysis.settings.bins)
 
 
 def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEstimate:
-    methods = summary.classes[class_at(summary.config, class_index)].methods
+    methods = summary.classes[class_at(len(summary.classes), class_index)].methods
     found = {key: value for key, value in methods.items() if isinstance(value, ZeroEstimate)}
     return found[_one_of("Lee-Yang-zeros method", name, found)]
 

@@ -8,6 +8,7 @@ from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_folder
 from lyzflow._common.paths import Pathlike
 from lyzflow._estimates.records import Summary
+from lyzflow._plan import Plan
 from lyzflow._reading import kinds
 from lyzflow._reporting import words
 from lyzflow._settings.config import Config
@@ -36,9 +37,8 @@ class Exports:
             if name not in _FOLDERS:
                 yield self._destination(name, path)
             elif (folder := check_folder(path)).is_dir():
-                taken = (
-                    p for p in folder.iterdir() if re.fullmatch(_pattern(name, config), p.name)
-                )
+                pattern = _pattern(name, config)
+                taken = (p for p in folder.iterdir() if re.fullmatch(pattern, p.name))
                 yield from (self._destination(name, file) for file in taken)
         if "hepdata" in self.paths:
             import_extra("hepdata_lib", "hepdata")
@@ -61,10 +61,11 @@ class Exports:
 
 def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
-        return r"submission\.tar\.gz|(submission|integrated|class\d+_.*)\.yaml"
+        return r"submission\.tar\.gz|(submission|(v\d+_)?(integrated|class\d+_.*))\.yaml"
     names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
-    names += [words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in config._measurements]
-    return rf"(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
+    measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
+    names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
+    return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 
 def _write(name: str, summary: Summary, destination: Destination) -> bool:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from lyzflow._common.output import Destination
 from lyzflow._estimates.records import Summary, ZeroEstimate
 from lyzflow._reading.kinds import FIGURE_MARK
-from lyzflow._reporting import canvas, html, plots, series, words
+from lyzflow._reporting import canvas, choices, html, plots, series, words
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 
@@ -24,7 +24,7 @@ class Planned(NamedTuple):
 
 
 def standard(summary: Summary) -> Iterator[Planned]:
-    if summary.config.classes:
+    if summary._analysis.settings.classes:
         caption = "Integrated flow by class. Hollow points are marginal."
         yield Planned(None, "flow_by_class", caption, partial(plots.flow_by_class, summary))
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
@@ -69,18 +69,22 @@ def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[by
 
 def write_plots(summary: Summary, folder: Destination) -> None:
     taken = set[str]()
-    for planned in standard(summary):
-        several = planned.class_index is not None and summary.config.classes
-        name = words.file_name(
-            f"class{planned.class_index}_{planned.name}" if several else planned.name, taken
-        )
-        for kind, data in zip(("png", "pdf"), rendered(planned.draw, "png", "pdf"), strict=True):
-            folder.within(f"{name}.{kind}").write(data)
+    for each in choices.harmonics(summary):
+        for planned in standard(each):
+            several = planned.class_index is not None and each._analysis.class_axis
+            name = f"class{planned.class_index}_{planned.name}" if several else planned.name
+            name = words.file_name(choices.prefix(summary, each) + name, taken)
+            for kind, data in zip(
+                ("png", "pdf"), rendered(planned.draw, "png", "pdf"), strict=True
+            ):
+                folder.within(f"{name}.{kind}").write(data)
 
 
 def write_report(summary: Summary, destination: Destination) -> None:
-    pictures: dict[int | None, list[tuple[str, bytes]]] = {}
-    for planned in standard(summary):
-        (png,) = rendered(planned.draw, "png", dpi=110)
-        pictures.setdefault(planned.class_index, []).append((planned.caption, png))
+    pictures: dict[tuple[int, int | None], list[tuple[str, bytes]]] = {}
+    for each in choices.harmonics(summary):
+        for planned in standard(each):
+            (png,) = rendered(planned.draw, "png", dpi=110)
+            place = each.harmonic, planned.class_index
+            pictures.setdefault(place, []).append((planned.caption, png))
     destination.write(html.page(summary, pictures).encode())

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,33 +12,29 @@ import numpy as np
 
 from lyzflow._common.errors import import_extra
 from lyzflow._common.output import Destination
-from lyzflow._common.types import Array
-from lyzflow._estimates.records import MARGINAL, Summary
-from lyzflow._reporting import series, words
+from lyzflow._estimates.records import MARGINAL, Differential, Summary
+from lyzflow._reporting import choices, series, words
+from lyzflow._reporting.series import Series
+from lyzflow._reporting.table import has_systematics
 
-_Values = Mapping[str, tuple[Array, Array, Array]]  # value, error and status, by method
+_Values = Mapping[str, Series | Differential]  # by method
 
 
 def write_hepdata(summary: Summary, folder: Destination) -> bool:
     """Write the YAML files, and submission.tar.gz to upload, unless nothing is determined."""
-    library, config = import_extra("hepdata_lib", "hepdata"), summary.config
-    whole = {method: series.by_class(summary, method) for method in config.methods}
-    axis = config._class_axis
-    values = {method: (s.value, s.error, s.status) for method, s in whole.items()}
-    axes = [(axis.name, axis.edges)] if axis else []
-    tables = [_table(library, "integrated", "Integrated", config.harmonic, axes, values)]
-    taken = {"integrated", "submission"}
-    for k, entry in enumerate(summary.classes):
-        for name in config.bins:
-            found = {method: e.differential[name] for method, e in entry.methods.items()}
-            values = {method: (b.value, b.error, b.status) for method, b in found.items()}
-            bins = next(iter(found.values()))
-            title = f"For {words.class_name(config, entry)}, in the bins {name}: differential"
-            axes = list(zip(bins.axes, bins.edges, strict=True))
-            key = words.file_name(f"class{k}_{name}"[:50], taken)
-            tables.append(_table(library, key, title, bins.harmonic, axes, values))
-    submission = library.Submission()
-    submission.comment = "Anisotropic flow, measured with lyzflow. The errors are statistical."
+    library, taken = import_extra("hepdata_lib", "hepdata"), {"submission"}
+    tables = [
+        table
+        for each in choices.harmonics(summary)
+        for table in _tables(library, each, choices.prefix(summary, each), taken)
+    ]
+    submission, errors = library.Submission(), "statistical"
+    if has_systematics(summary):
+        errors += " and systematic: the largest shift of each source, added in quadrature"
+    variation = f', in the variation "{summary.variation}"' if summary.variation else ""
+    submission.comment = (
+        f"Anisotropic flow, measured with lyzflow{variation}. The errors are {errors}."
+    )
     for table in filter(None, tables):
         submission.add_table(table)
     if not submission.tables:
@@ -55,6 +51,24 @@ def write_hepdata(summary: Summary, folder: Destination) -> bool:
     return True
 
 
+def _tables(library: Any, summary: Summary, prefix: str, taken: set[str]) -> Iterator[Any]:
+    analysis, axis = summary._analysis, summary._analysis.class_axis
+    whole = {method: series.by_class(summary, method) for method in analysis.methods}
+    axes, key = (
+        [(axis.name, axis.edges)] if axis else [],
+        words.file_name(f"{prefix}integrated", taken),
+    )
+    yield _table(library, key, "Integrated", summary.harmonic, axes, whole)
+    for k, entry in enumerate(summary.classes):
+        for name in analysis.settings.bins:
+            found = {method: e.differential[name] for method, e in entry.methods.items()}
+            bins = next(iter(found.values()))
+            title = f"For {words.class_name(analysis, entry)}, in the bins {name}: differential"
+            axes = list(zip(bins.axes, bins.edges, strict=True))
+            key = words.file_name(f"{prefix}class{k}_{name}"[:50], taken)
+            yield _table(library, key, title, bins.harmonic, axes, found)
+
+
 def _table(
     library: Any,
     name: str,
@@ -63,13 +77,13 @@ def _table(
     axes: Sequence[tuple[str, Sequence[float]]],
     results: _Values,
 ) -> Any:
-    results = {method: parts for method, parts in results.items() if np.isfinite(parts[0]).any()}
+    results = {method: parts for method, parts in results.items() if np.isfinite(parts.value).any()}
     if not results:
         return None
     table = library.Table(name)
     table.description = f"{title} v{harmonic}. A dash marks an undetermined value."
     table.keywords["observables"] = [f"V{harmonic}"]
-    places = np.indices(next(iter(results.values()))[0].shape)
+    places = np.indices(next(iter(results.values())).value.shape)
     for (axis, edges), place in zip(axes, places, strict=False):
         variable = library.Variable(
             axis, is_independent=True, is_binned=True, units=words.unit(axis, edges)
@@ -78,7 +92,7 @@ def _table(
         variable.values = [(edges[i], edges[i + 1]) for i in place.ravel().tolist()]
         table.add_variable(variable)
     for method, parts in results.items():
-        value, error, status = (part.ravel() for part in parts)
+        value, error, status = (x.ravel() for x in (parts.value, parts.error, parts.status))
         variable = library.Variable(
             f"v{harmonic} ({method})", is_independent=False, is_binned=False
         )
@@ -86,8 +100,16 @@ def _table(
         variable.add_qualifier("method", method)
         if marginal := [str(row + 1) for row in np.flatnonzero(status == MARGINAL)]:
             variable.add_qualifier("marginal in rows", ", ".join(marginal))
-        uncertainty = library.Uncertainty("stat", is_symmetric=True)
-        uncertainty.values = [float(e) if np.isfinite(e) else 0.0 for e in error]
-        variable.add_uncertainty(uncertainty)
+        errors = {"stat": error}
+        if np.isfinite(systematic := parts.error_systematic.ravel()).any():
+            errors["sys"] = systematic
+            if unknown := np.flatnonzero(np.isfinite(value) & np.isnan(systematic)).tolist():
+                variable.add_qualifier(
+                    "sys unknown in rows", ", ".join(str(k + 1) for k in unknown)
+                )
+        for label, sizes in errors.items():
+            uncertainty = library.Uncertainty(label, is_symmetric=True)
+            uncertainty.values = [float(e) if np.isfinite(e) else 0.0 for e in sizes]
+            variable.add_uncertainty(uncertainty)
         table.add_variable(variable)
     return table

@@ -7,6 +7,7 @@ import hist
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import deviations
 from lyzflow._estimates.records import Curve, Differential
 from lyzflow._reporting import words
 from lyzflow._reporting.means import MeanHist
@@ -26,7 +27,8 @@ def binned(axes: Sequence[Axis], label: str, values: Array, variances: Array) ->
 def differential(bins: Differential, label: str | None = None) -> "hist.Hist[Any]":
     axes = [Axis(*pair) for pair in zip(bins.axes, bins.edges, strict=True)]
     plain = binned(axes, label or f"v{bins.harmonic}", bins.value, bins.error**2)
-    return MeanHist(plain).weighted(bins._weight, bins._deviations)
+    rest = bins._replicas.get("value", bins.value[None])[1:]
+    return MeanHist(plain).weighted(bins._weight, deviations(rest))
 
 
 def generating_function(curve: Curve, harmonic: int) -> "hist.Hist[Any]":

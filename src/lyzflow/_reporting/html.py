@@ -8,11 +8,13 @@ from importlib.metadata import version
 
 from lyzflow import __version__
 from lyzflow._estimates.records import ClassResult, Summary
+from lyzflow._plan import Analysis
 from lyzflow._reading.provenance import Provenance
-from lyzflow._reporting import table, words
+from lyzflow._reporting import choices, table, words
 from lyzflow._settings.config import Config
 
-Pictures = Mapping[int | None, Sequence[tuple[str, bytes]]]  # captions and PNGs, by class
+# Captions and PNGs, by harmonic and class.
+Pictures = Mapping[tuple[int, int | None], Sequence[tuple[str, bytes]]]
 
 _LIBRARIES = ("uproot", "awkward", "numpy", "scipy", "numba", "boost-histogram")
 _FILES_SHOWN = 200
@@ -44,15 +46,18 @@ def _grid(grid: Sequence[Sequence[str]]) -> str:
     return f"<div class='scroll'><table><thead><tr>{head}</tr></thead>{body}</table></div>"
 
 
-def _tables(config: Config, entry: ClassResult) -> Iterable[str]:
-    yield _grid(table.integrated(config, entry))
-    for name in config.bins if entry.events else ():
+def _tables(analysis: Analysis, entry: ClassResult) -> Iterable[str]:
+    yield _grid(table.integrated(analysis, entry))
+    if grid := table.shifts(entry):
+        yield _grid(grid) + _tag("small", table.legend(grid))
+    for name in analysis.settings.bins if entry.events else ():
         grid = table.differential(entry, name)
         yield _tag("p", f"In the bins {name}:") + _grid(grid) + _tag("small", table.legend(grid))
 
 
 def _warnings(summary: Summary) -> Iterable[str]:
-    return (_tag("p", f"Warning: {text}", "warning") for text in summary.warnings)
+    yield from (_tag("p", f"Warning: {text}", "warning") for text in summary.warnings)
+    yield from [_tag("p", table.ERRORS)] if table.has_systematics(summary) else []
 
 
 def _cut_flow(flow: Mapping[str, object]) -> str:
@@ -74,16 +79,18 @@ def _for_notebook(parts: Iterable[str]) -> str:
 
 def result(summary: Summary) -> str:
     parts = list(_warnings(summary))
-    for entry in summary.classes:
-        parts += [_tag("h4", table.heading(summary.config, entry)), _tag("p", entry.advice)]
-        parts += _tables(summary.config, entry)
+    for each in (shown := choices.harmonics(summary)):
+        parts += [_tag("h3", words.analysis_name(each))] if len(shown) > 1 or each.variation else []
+        for entry in each.classes:
+            parts += [_tag("h4", table.heading(each._analysis, entry)), _tag("p", entry.advice)]
+            parts += _tables(each._analysis, entry)
     return _for_notebook(
         [*parts, f"<details><summary>Cut flow</summary>{_cut_flow(summary.cut_flow)}</details>"]
     )
 
 
 def state(config: Config, source: Provenance, size: int) -> str:
-    flow = source.nested_cut_flow()
+    flow = source.nominal.nested_cut_flow()
     grid = [
         ["lyzflow state", ""],
         ["events", f"{flow['events']['used']:,}"],
@@ -104,19 +111,27 @@ def _figures(pictures: Sequence[tuple[str, bytes]]) -> str:
     return f"<div class='figures'>{''.join(figures)}</div>"
 
 
-def page(summary: Summary, pictures: Pictures) -> str:
-    """Return a whole page, which needs no other file and no network."""
-    config, source = summary.config, summary._provenance
-    title = f"lyzflow: v{config.harmonic}"
-    parts = [_tag("h1", title), *_warnings(summary)]
+def _of_an_analysis(summary: Summary, pictures: Pictures) -> Iterable[str]:
+    analysis = summary._analysis
     for entry in summary.classes:
         sure = entry.recommended not in (None, "qc2", "sp", "ep")  # these may be all nonflow
-        verdict = f"{words.class_name(config, entry)}: {words.verdict(config, entry)}"
-        parts.append(_tag("p", verdict, "found" if sure else "doubt"))
-    parts.append(_figures(pictures.get(None, ())))
+        verdict = f"{words.class_name(analysis, entry)}: {words.verdict(analysis, entry)}"
+        yield _tag("p", verdict, "found" if sure else "doubt")
+    yield _figures(pictures.get((summary.harmonic, None), ()))
     for k, entry in enumerate(summary.classes):
-        parts += [_tag("h2", table.heading(config, entry)), _figures(pictures.get(k, ()))]
-        parts += _tables(config, entry)
+        yield _tag("h2", table.heading(analysis, entry))
+        yield _figures(pictures.get((summary.harmonic, k), ()))
+        yield from _tables(analysis, entry)
+
+
+def page(summary: Summary, pictures: Pictures) -> str:
+    """Return a whole page, which needs no other file and no network."""
+    config, source, shown = summary.config, summary._provenance, choices.harmonics(summary)
+    title = f"lyzflow: {', '.join(map(words.analysis_name, shown))}"
+    parts = [_tag("h1", title), *_warnings(summary)]
+    for each in shown:
+        parts += [_tag("h1", words.analysis_name(each))] if len(shown) > 1 else []
+        parts += _of_an_analysis(each, pictures)
     parts += [_tag("h2", "Cut flow"), _cut_flow(summary.cut_flow), _tag("h2", "Settings")]
     given = {key: value for key, value in config.to_dict().items() if value not in (None, {})}
     meanings = [["column", text] for text in words.definitions(summary)]

@@ -20,7 +20,7 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
     mean_correlations: Array  # [row, bin...]: the products of two bins' columns sum to theirs
 
     def weighted(self, weights: Array, deviations: Array) -> "MeanHist":
-        """`deviations` are as from `Jackknife.deviations`."""
+        """`deviations` are as from `jackknife.deviations`."""
         length = np.sqrt((deviations**2).sum(axis=0))
         self.mean_weights = weights
         with np.errstate(all="ignore"):

@@ -54,8 +54,8 @@ def flow_by_class(
 ) -> Drawing:
     """Draw the integrated v_n against the event class."""
     found = {method: series.by_class(result, method) for method in _methods(result, methods)}
-    drawing = _overlay(canvas.axes(ax), found, result.config.harmonic)
-    if not result.config.classes:
+    drawing = _overlay(canvas.axes(ax), found, result.harmonic)
+    if not result._analysis.settings.classes:
         drawing.ax.set_xticks([])
     return drawing
 
@@ -63,18 +63,21 @@ def flow_by_class(
 def chi_by_class(result: Summary, *, ax: Axes | None = None) -> Drawing:
     """Draw the resolution parameter χ against the event class, and where the zeros are usable."""
     drawing = Drawing(ax := canvas.axes(ax))
-    names = [m for m in result.config.methods if hasattr(result.classes[0].methods[m], "chi")]
+    names = [m for m in result._analysis.methods if hasattr(result.classes[0].methods[m], "chi")]
     for method, shift in zip(names, canvas.shifts(len(names) or 1), strict=False):
         chi = np.array(
             [getattr(entry.methods[method], "chi", None) for entry in result.classes], float
         )
-        points = replace(series.by_class(result, method), value=chi, error=np.zeros(len(chi)))
+        none = np.zeros(len(chi))
+        points = replace(
+            series.by_class(result, method), value=chi, error=none, error_systematic=none
+        )
         drawing.artists[method] = canvas.points(ax, points, method, method, shift)
     label = f"χ < {equations.GOOD_CHI}: the zeros are imprecise"
     drawing.artists["limit"] = ax.axhspan(
         0, equations.GOOD_CHI, color="0.92", zorder=0, label=label
     )
-    _x_axis(ax, series.by_class(result, result.config.methods[0]))
+    _x_axis(ax, series.by_class(result, result._analysis.methods[0]))
     ax.set(ylabel=r"$\chi$", ylim=(0, 1.15 * max(ax.get_ylim()[1], 1)))
     ax.legend()
     return drawing
@@ -98,7 +101,7 @@ def generating_function(
     for k, values in enumerate(curves):
         r, label = (
             (edges[1:] + edges[:-1]) / 2,
-            f"θ = {180 * k / len(curves) / result.config.harmonic:.3g}°",
+            f"θ = {180 * k / len(curves) / result.harmonic:.3g}°",
         )
         if estimate.r_theta and estimate.g_at_zero:
             place = np.searchsorted(r, estimate.r_theta[k])
@@ -165,7 +168,8 @@ def q_distribution(
         ax.set_ylabel("events, relative to the peak;  $W_R$")
     if planes is not None:
         own = planes[
-            planes.valid & (planes.class_index == choices.class_at(result.config, class_index))
+            planes.valid
+            & (planes.class_index == choices.class_at(len(result.classes), class_index))
         ]
         vector = np.asarray(own.qx) + 1j * np.asarray(own.qy)
         along = (np.asarray(own.w_cos) * vector.real + np.asarray(own.w_sin) * vector.imag) / abs(
@@ -181,7 +185,7 @@ def q_distribution(
 
 def plane_difference(result: Summary, planes: Any, *, ax: Axes | None = None) -> Drawing:
     """Draw Φ_EP minus the standard plane, for `planes` from `Result.event_planes`."""
-    drawing, period = Drawing(ax := canvas.axes(ax)), 2 * np.pi / result.config.harmonic
+    drawing, period = Drawing(ax := canvas.axes(ax)), 2 * np.pi / result.harmonic
     difference = np.asarray((planes.psi - planes.psi_std)[planes.valid])
     counts, edges = np.histogram(
         (difference + period / 4) % period - period / 4, 100, (-period / 4, 3 * period / 4)
@@ -214,27 +218,27 @@ def acceptance(
 
 
 def overview(result: Summary, class_index: int | None, ax: Axes | None) -> Drawing:
-    config = result.config
-    if config._class_count > 1 and class_index is None:
+    analysis = result._analysis
+    if analysis.class_count > 1 and class_index is None:
         return flow_by_class(result, ax=ax)
-    if config.bins:
+    if analysis.settings.bins:
         return differential(result, class_index=class_index, ax=ax)
-    if config.methods[0].startswith("lyz"):
+    if analysis.methods[0].startswith("lyz"):
         return generating_function(result, class_index=class_index, ax=ax)
     return flow_by_class(result, ax=ax)
 
 
 def _entry(result: Summary, class_index: int | None) -> ClassResult:
-    return result.classes[choices.class_at(result.config, class_index)]
+    return result.classes[choices.class_at(len(result.classes), class_index)]
 
 
 def _methods(result: Summary, given: Sequence[str] | None) -> list[str]:
-    names = given.split(",") if isinstance(given, str) else given or result.config.methods
+    names = given.split(",") if isinstance(given, str) else given or result._analysis.methods
     return [choices.method(result, name) for name in names]
 
 
 def _title(ax: Axes, result: Summary, entry: ClassResult, *more: str) -> None:
-    parts = [words.class_name(result.config, entry) if entry.edges else "", *more]
+    parts = [words.class_name(result._analysis, entry) if entry.edges else "", *more]
     ax.set_title(canvas.literal(", ".join(filter(None, parts))), loc="left")
 
 
@@ -279,7 +283,12 @@ def _ratio_panel(ax: Axes, shown: Mapping[str, Series], harmonic: int) -> Axes:
     for (method, points), shift in list(zip(shown.items(), canvas.shifts(len(shown)), strict=True))[
         1:
     ]:
-        ratios = replace(points, value=points.value / divisor, error=points.error / abs(divisor))
+        ratios = replace(
+            points,
+            value=points.value / divisor,
+            error=points.error / abs(divisor),
+            error_systematic=points.error_systematic / abs(divisor),
+        )
         canvas.points(panel, ratios, method, None, shift)
     panel.axhline(1, color=canvas.GREY, linewidth=0.6)
     panel.set_ylabel(f"ratio to\n{canvas.method_label(first, harmonic)}", fontsize="large")

@@ -5,7 +5,8 @@ import uproot
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.records import MARGINAL, OK, Summary
-from lyzflow._reporting import histograms, series, words
+from lyzflow._reporting import choices, histograms, series, words
+from lyzflow._reporting.series import Series
 from lyzflow._settings.axes import Axis
 
 
@@ -13,20 +14,11 @@ def write_root(summary: Summary, destination: Destination) -> None:
     """Write METHOD/vN by class and METHOD/classK/vN_BINS as TH1D, each with a NAME_status.
 
     An undetermined bin is empty, so that ROOT does not draw it. Its status is 0; a marginal bin
-    has 1, and a good one 2.
+    has 1, and a good one 2. NAME_systematic has the values again, with their systematic errors.
     """
-    config = summary.config
     with destination.opened() as stream, uproot.recreate(stream) as file:
-        for method in config.methods:
-            found = {f"v{config.harmonic}": ("", series.by_class(summary, method))}
-            for k, entry in enumerate(summary.classes):
-                taken: set[str] = set()
-                for name, bins in entry.methods[method].differential.items():
-                    for at, points in series.along_first_axis(bins):
-                        key = "_".join([f"v{bins.harmonic}", name, *map(str, at)])
-                        where = words.class_name(config, entry)
-                        found[f"class{k}/{words.file_name(key, taken)}"] = (where, points)
-            for key, (where, points) in found.items():
+        for method in summary._analysis.methods:
+            for key, (where, points) in _named(summary, method).items():
                 title = ", ".join(filter(None, (method, where, points.where))).replace("≤", "#leq")
                 axes = [Axis(points.axis, tuple(points.edges))]
                 value, error = np.nan_to_num([points.value, points.error])
@@ -34,3 +26,25 @@ def write_root(summary: Summary, destination: Destination) -> None:
                 name = f"{method.replace('-', '_')}/{key}"
                 file[name] = histograms.binned(axes, title, value, error**2)
                 file[f"{name}_status"] = histograms.binned(axes, title, status, 0 * status)
+                if (known := np.isfinite(points.error_systematic)).any():
+                    parts = np.where(known, [value, points.error_systematic**2], 0)
+                    file[f"{name}_systematic"] = histograms.binned(axes, title, *parts)
+
+
+def _named(summary: Summary, method: str) -> dict[str, tuple[str, Series]]:
+    found, shown = {}, choices.harmonics(summary)
+    for each in shown:
+        found[f"v{each.harmonic}"] = "", series.by_class(each, method)
+        for k, entry in enumerate(each.classes):
+            taken, where = set[str](), words.class_name(each._analysis, entry)
+            for name, bins in entry.methods[method].differential.items():
+                mixed = len(shown) > 1 and bins.harmonic != each.harmonic
+                for at, points in series.along_first_axis(bins):
+                    parts = [
+                        f"v{bins.harmonic}",
+                        name,
+                        *map(str, at),
+                        *[f"psi{each.harmonic}"] * mixed,
+                    ]
+                    found[f"class{k}/{words.file_name('_'.join(parts), taken)}"] = where, points
+    return found

@@ -10,12 +10,18 @@ from lyzflow._common.output import Destination
 from lyzflow._estimates.records import Summary, plain
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
+_SYSTEMATIC = ("error_systematic", "error_systematic_significant")
 
 
 def rows(summary: Summary) -> list[dict[str, Any]]:
     """Return a row for each integrated value, whose `bins` is None, and one for each bin."""
-    config, found = summary.config, []
-    depth = max((len(m.axes) for m in config._measurements), default=1)
+    measurements = (m for each in summary.analyses for m in each._analysis.measurements)
+    depth = max((len(m.axes) for m in measurements), default=1)
+    return [row for each in summary.analyses for row in _of_an_analysis(each, depth)]
+
+
+def _of_an_analysis(summary: Summary, depth: int) -> list[dict[str, Any]]:
+    analysis, found = summary._analysis, []
     places = [
         [key + (f"_{k + 1}" if k else "") for key in ("axis", "low", "high")] for k in range(depth)
     ]
@@ -24,17 +30,19 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
         for method, estimate in entry.methods.items():
             whole = {
                 "class_index": index,
-                "class_axis": config._class_axis.name if config._class_axis else None,
+                "class_axis": analysis.class_axis.name if analysis.class_axis else None,
                 "class_low": low,
                 "class_high": high,
                 "events": entry.events,
                 "method": method,
-                "harmonic": config.harmonic,
+                "harmonic": analysis.harmonic,
                 "bins": None,
                 **dict.fromkeys(key for keys in places for key in keys),
                 "count": entry.tracks,
                 **{key: getattr(estimate, key, None) for key in _NUMBERS},
                 "flags": " ".join(estimate.flags),
+                **{key: getattr(estimate, key) for key in _SYSTEMATIC},
+                "variation": summary.variation,
             }
             found.append(whole)
             for name, bins in estimate.differential.items():
@@ -45,7 +53,7 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
                         places, bins.axes, bins.edges, at, strict=False
                     ):
                         row.update(zip(keys, (axis, edges[i], edges[i + 1]), strict=True))
-                    own = (key for key in ("count", *_NUMBERS) if key != "chi")
+                    own = (key for key in ("count", *_NUMBERS, *_SYSTEMATIC) if key != "chi")
                     found.append(row | {key: plain(getattr(bins, key)[at]) for key in own})
     return found
 

@@ -17,6 +17,7 @@ class Series:
     value: Array
     error: Array
     status: Array
+    error_systematic: Array
     where: str = ""  # the bins of the other axes
 
     @property
@@ -29,13 +30,14 @@ class Series:
 
 
 def by_class(summary: Summary, method: str) -> Series:
-    axis, found = summary.config._class_axis, [entry.methods[method] for entry in summary.classes]
+    axis, found = summary._analysis.class_axis, [entry.methods[method] for entry in summary.classes]
     return Series(
         axis.name if axis else "all events",
         np.array(axis.edges if axis else (0.0, 1.0)),
         np.array([estimate.value for estimate in found], np.float64),
         np.array([estimate.error for estimate in found], np.float64),
         np.array([estimate.status for estimate in found]),
+        np.array([estimate.error_systematic for estimate in found], np.float64),
     )
 
 
@@ -44,5 +46,9 @@ def along_first_axis(bins: Differential) -> Iterator[tuple[tuple[int, ...], Seri
     for at in np.ndindex(bins.count.shape[1:]):
         others = zip(bins.axes[1:], bins.edges[1:], at, strict=True)
         where = ", ".join(words.interval(name, edges[i], edges[i + 1]) for name, edges, i in others)
-        value, error, status = (array[:, *at] for array in (bins.value, bins.error, bins.status))
-        yield at, Series(bins.axes[0], np.array(bins.edges[0]), value, error, status, where)
+        arrays = bins.value, bins.error, bins.status, bins.error_systematic
+        value, error, status, systematic = (array[:, *at] for array in arrays)
+        yield (
+            at,
+            Series(bins.axes[0], np.array(bins.edges[0]), value, error, status, systematic, where),
+        )

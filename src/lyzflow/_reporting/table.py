@@ -5,19 +5,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._estimates.records import MARGINAL, ClassResult, Summary
-from lyzflow._reporting import words
-from lyzflow._settings.config import Config
+from lyzflow._estimates.records import MARGINAL, ClassResult, Shift, Summary
+from lyzflow._estimates.systematics import SIGNIFICANT
+from lyzflow._plan import Analysis
+from lyzflow._reporting import choices, words
 
 Grid = list[list[str]]  # the first row is the heading
 _WIDTH = 100
+ERRORS = "The first error is statistical, and the second systematic."
 
 
-def integrated(config: Config, entry: ClassResult) -> Grid:
-    grid = [["method", f"v{config.harmonic}", "χ", "status"]]
+def integrated(analysis: Analysis, entry: ClassResult) -> Grid:
+    grid = [["method", f"v{analysis.harmonic}", "χ", "status"]]
     for name, estimate in entry.methods.items():
         chi = getattr(estimate, "chi", None)
-        status = estimate.status + (f": {estimate.reason}" if estimate.reason else "")
+        status = (
+            estimate.status
+            + " (averaged)" * estimate.averaged
+            + (f": {estimate.reason}" if estimate.reason else "")
+        )
         value = words.flow(estimate)
         grid.append([name, value, "" if chi is None else f"{chi:.2f}", status])
     return grid
@@ -32,35 +38,75 @@ def differential(entry: ClassResult, name: str) -> Grid:
         row.append(f"{first.count[at]:,}")
         for bins in results.values():
             mark = " ?" if bins.status[at] == MARGINAL else ""
-            row.append(words.with_error(bins.value.item(at), bins.error.item(at)) + mark)
+            row.append(
+                words.with_error(
+                    *(x.item(at) for x in (bins.value, bins.error, bins.error_systematic))
+                )
+                + mark
+            )
         grid.append(row)
     return grid
 
 
+def shifts(entry: ClassResult) -> Grid:
+    """Return what each variation does to the integrated values, or nothing if there is none."""
+    found = {name: s.source for e in entry.methods.values() for name, s in e.shifts.items()}
+    grid = [["variation", "source", *(f"shift of {method}" for method in entry.methods)]]
+    for name, source in found.items():
+        cells = [_shift(estimate.shifts.get(name)) for estimate in entry.methods.values()]
+        grid.append([name, source or "", *cells])
+    return grid if found and entry.events else []
+
+
+def _shift(shift: Shift | None) -> str:
+    if shift is None or shift.value is None:
+        return "–"
+    beyond = shift.error is not None and abs(shift.value) > SIGNIFICANT * shift.error
+    text = "+" * (shift.value > 0) + words.with_error(shift.value, shift.error)
+    return str(text + " ?" * (shift.status == MARGINAL) + " *" * beyond)
+
+
 def legend(grid: Grid) -> str:
     cells = [cell for row in grid[1:] for cell in row]
-    marks = {"?": "? marginal", "–": "– undetermined"}
-    return "   ".join(text for mark, text in marks.items() if any(c.endswith(mark) for c in cells))
+    marks = {
+        "?": "? marginal",
+        "–": "– undetermined",
+        "*": f"* over {SIGNIFICANT:g}σ, so hardly noise",
+    }
+    used = {word for cell in cells for word in cell.split()[-2:]}
+    return "   ".join(text for mark, text in marks.items() if mark in used)
 
 
-def heading(config: Config, entry: ClassResult) -> str:
-    name = words.class_name(config, entry)
+def heading(analysis: Analysis, entry: ClassResult) -> str:
+    name = words.class_name(analysis, entry)
     return f"{name}: {entry.events:,} events, {entry.tracks:,} reference tracks"
 
 
+def has_systematics(summary: Summary) -> bool:
+    estimates = (e for entry in summary.classes for e in entry.methods.values())
+    return any(shift.source for estimate in estimates for shift in estimate.shifts.values())
+
+
+def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
+    def with_legend(grid: Grid) -> list[str]:
+        return [*_laid_out(grid), *([f"  {legend(grid)}"] if legend(grid) else []), ""]
+
+    yield from (heading(analysis, entry), "", *_laid_out(integrated(analysis, entry)), "")
+    yield from textwrap.wrap(entry.advice, _WIDTH, initial_indent="  ", subsequent_indent="  ")
+    yield ""
+    yield from with_legend(grid) if (grid := shifts(entry)) else ()
+    for name in analysis.settings.bins if entry.events else ():
+        grid = differential(entry, name)
+        yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
+        yield from with_legend(grid)
+
+
 def text(summary: Summary) -> str:
-    lines = []
-    for entry in summary.classes:
-        lines += [heading(summary.config, entry), "", *_laid_out(integrated(summary.config, entry))]
-        lines += [
-            "",
-            *textwrap.wrap(entry.advice, _WIDTH, initial_indent="  ", subsequent_indent="  "),
-            "",
-        ]
-        for name in summary.config.bins if entry.events else ():
-            grid = differential(entry, name)
-            lines += [f"  bins {name}"] if [name] != grid[0][:1] else []
-            lines += [*_laid_out(grid), *([f"  {legend(grid)}"] if legend(grid) else []), ""]
+    lines = [ERRORS, ""] if has_systematics(summary) else []
+    for each in (shown := choices.harmonics(summary)):
+        if len(shown) > 1 or each.variation:
+            lines += [name := words.analysis_name(each), "=" * len(name), ""]
+        lines += [line for entry in each.classes for line in _of_a_class(each._analysis, entry)]
     lines.append("cut flow")
     steps: dict[str, list[str]] = {}
     for section, step, count in words.cut_flow(summary.cut_flow):

@@ -12,6 +12,7 @@ from lyzflow._estimates.records import (
     Estimate,
     Summary,
 )
+from lyzflow._plan import Analysis
 from lyzflow._settings.config import Config
 
 # Symbol and unit. The units are the usual ones; the data cannot confirm them.
@@ -28,29 +29,35 @@ _COLUMNS = {
 _SURELY_MEV = 1000  # no flow is binned up to a TeV
 
 
-def with_error(value: float | None, error: float | None) -> str:
-    """Round to two digits of the error."""
+def with_error(value: float | None, error: float | None, systematic: float | None = None) -> str:
+    """Round to two digits of the statistical error."""
     if value is None or not math.isfinite(value):
         return "–"
     if error is None or not 0 < error < math.inf:
         return f"{value:.3g}"
     digits = min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0), 12)
-    return f"{value:.{digits}f} ± {error:.{digits}f}"
+    known = [systematic] if systematic is not None and math.isfinite(systematic) else []
+    return " ± ".join(f"{number:.{digits}f}" for number in (value, error, *known))
 
 
 def flow(estimate: Estimate) -> str:
     """Write an integrated value, or the range that it lies in where that includes zero."""
     if isinstance(estimate, CumulantEstimate) and estimate.interval and not estimate.interval[0]:
         return f"0 to {estimate.interval[1]:.2g}"
-    return with_error(estimate.value, estimate.error)
+    return with_error(estimate.value, estimate.error, estimate.error_systematic)
 
 
 def interval(name: str, low: float, high: float) -> str:
     return f"{low:.10g} ≤ {name} < {high:.10g}"
 
 
-def class_name(config: Config, entry: ClassResult) -> str:
-    axis = config._class_axis
+def analysis_name(summary: Summary) -> str:
+    variation = f', variation "{summary.variation}"' if summary.variation else ""
+    return f"v{summary.harmonic}{variation}"
+
+
+def class_name(analysis: Analysis, entry: ClassResult) -> str:
+    axis = analysis.class_axis
     return interval(axis.name, *entry.edges) if axis and entry.edges else "all events"
 
 
@@ -69,15 +76,15 @@ def label(name: str, edges: Sequence[float]) -> str:
     return f"{name} [{units}]" if (units := unit(name, edges)) else name
 
 
-def verdict(config: Config, entry: ClassResult) -> str:
+def verdict(analysis: Analysis, entry: ClassResult) -> str:
     """Say in words what was found in one class."""
     if entry.recommended is None:
         name, first = next(iter(entry.methods.items()))
         found = "gives no value" if first.status == UNDETERMINED else "is marginal"
         return f"{entry.advice} {name} {found}: {first.reason}."
     best = entry.methods[entry.recommended]
-    value = with_error(best.value, best.error)
-    return f"v{config.harmonic} = {value} by {entry.recommended}. {entry.advice}"
+    value = with_error(best.value, best.error, best.error_systematic)
+    return f"v{analysis.harmonic} = {value} by {entry.recommended}. {entry.advice}"
 
 
 def cut_flow(flow: Mapping[str, Any]) -> Iterator[tuple[str, str, int]]:
@@ -96,7 +103,7 @@ def changed_settings(config: Config) -> dict[str, Any]:
 
 
 def definitions(summary: Summary) -> list[str]:
-    return [f"{k} = {' or '.join(texts)}" for k, texts in summary._provenance.meanings().items()]
+    return [f"{k} = {' or '.join(texts)}" for k, texts in summary._account.meanings().items()]
 
 
 def file_name(name: str, taken: set[str]) -> str:

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from lyzflow._estimates.records import ClassResult
+from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
+from lyzflow._plan import Analysis
 from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
@@ -11,7 +12,6 @@ from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.words import class_name
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
-from lyzflow._settings.config import Config
 
 _UNASKED = {
     NO_AZIMUTH: "no valid azimuth (px = py = 0, NaN, None, infinity or a sentinel)",
@@ -27,34 +27,41 @@ _NEARLY_EMPTY = 0.01
 _UNCORRECTED = 0.01
 
 
-def cut_flow(config: Config, classes: Sequence[ClassResult], source: Provenance) -> dict[str, Any]:
+def cut_flow(
+    analysis: Analysis, classes: Sequence[ClassResult], source: Provenance
+) -> dict[str, Any]:
     """Return the cut flow, down to what the bins hold."""
-    flow = source.nested_cut_flow()
-    for name in config.bins:
-        own, binned = flow.get(f"bins {name}"), _binned(config, classes, name)
+    flow = source.accounts[analysis.variation].nested_cut_flow()
+    events, tracks = sum(entry.events for entry in classes), sum(entry.tracks for entry in classes)
+    if events < flow["events"]["used"]:
+        flow["events"]["dropped"]["outside the joined classes"] = flow["events"]["used"] - events
+        flow["events"]["used"], flow["tracks"]["reference"] = events, tracks
+    for name in analysis.settings.bins:
+        own, binned = flow.get(f"bins {name}"), _binned(analysis, classes, name)
         if own and own["used"] > binned:
             own["dropped"]["outside the bins"], own["used"] = own["used"] - binned, binned
     return flow
 
 
-def _binned(config: Config, classes: Sequence[ClassResult], name: str) -> int:
-    found = (entry.methods[config.methods[0]].differential[name] for entry in classes)
+def _binned(analysis: Analysis, classes: Sequence[ClassResult], name: str) -> int:
+    found = (entry.methods[analysis.methods[0]].differential[name] for entry in classes)
     return sum(int(bins.count.sum()) for bins in found)
 
 
 def warnings(
-    config: Config, classes: Sequence[ClassResult], source: Provenance, uncorrected: float
+    analysis: Analysis, classes: Sequence[ClassResult], source: Provenance, uncorrected: float
 ) -> Iterator[str]:
-    flow = source.cut_flow
+    account = source.accounts[analysis.variation]
+    flow = account.cut_flow
     for reason in sorted(source.still_skipped().values()):
         yield f"skipped {reason}"
-    yield from sorted(source.hints)
+    yield from sorted(account.hints)
     for first, second, *_ in sorted(source.twins())[:1]:
         yield (
             f"{first} and {second} have the same UUID and as many entries. If one is a changed "
             "copy of the other, their events count twice: leave it out."
         )
-    if source.mixed_units():
+    if account.mixed_units():
         yield (
             "some events come from a state of format 1, which took HepMC3's momenta in the file's "
             "unit. If that was MeV, their cuts and bins differ from the rest: make it again."
@@ -63,23 +70,39 @@ def warnings(
         if count and path[0] == "dropped" and path[1] in _UNASKED:
             what = section if section in ("events", "tracks") else f"objects of {section}"
             yield f"dropped {count:,} of {flow[section, 'read']:,} {what} for {_UNASKED[path[1]]}."
-    for name in config.define:
-        if name not in quantities() and name.lower() in quantities().keys() - config.define.keys():
+    for name in analysis.settings.define:
+        if (
+            name not in quantities()
+            and name.lower() in quantities().keys() - analysis.settings.define.keys()
+        ):
             yield f'"{name}" is defined, but does not replace "{name.lower()}". Is its case a slip?'
     if flow["events", "read"] and not flow["events", "used"]:
         yield "no event passed. Check the cuts and the classes, and their units, in the cut flow."
-    for name in config.bins:
-        binned = _binned(config, classes, name)
+    for name in analysis.settings.bins:
+        binned = _binned(analysis, classes, name)
         if binned < _NEARLY_EMPTY * (offered := flow[f"bins {name}", "used"]):
             yield (
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '
                 "units: MeV against GeV?"
             )
-    if uncorrected > _UNCORRECTED and config.acceptance != "none":
+    if uncorrected > _UNCORRECTED and analysis.acceptance != "none":
         yield (
             f"{uncorrected:.0%} of the tracks or objects were not corrected for acceptance: they "
             "are too few to measure it, or cover too little of φ."
         )
+    yield from _of_the_variations(classes)
     for entry in classes:
-        where = f"{class_name(config, entry)}: " if entry.edges else ""
+        where = f"{class_name(analysis, entry)}: " if entry.edges else ""
         yield from (where + text for text in entry.warnings)
+
+
+def _of_the_variations(classes: Sequence[ClassResult]) -> Iterator[str]:
+    good = [e for entry in classes for e in entry.methods.values() if e.status == OK]
+    for name in good[0].shifts if good else ():
+        shifts = [e.shifts[name] for e in good if name in e.shifts and e.shifts[name].source]
+        for status, effect in (UNDETERMINED, "is not known"), (MARGINAL, "rests on that"):
+            if count := sum(shift.status == status for shift in shifts):
+                yield (
+                    f"{count} of the integrated values that are ok are {status} in the variation "
+                    f'"{name}", so their systematic error {effect}.'
+                )

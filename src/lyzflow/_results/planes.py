@@ -5,17 +5,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from lyzflow._calibration import Calibration
+from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, ZeroEstimate, plain
 from lyzflow._kernels.phase import TURN
-from lyzflow._methods import lattice
-from lyzflow._paper.equations import J01
+from lyzflow._paper import equations
+from lyzflow._plan import Analysis
 from lyzflow._selection import Selection
-from lyzflow._settings.config import Config
+from lyzflow._settings.axes import Axis, parse_axis, spans
 from lyzflow._sums import Corrected, EventSums
 
 SIGNS = ("positive", "nearest")
@@ -23,7 +22,7 @@ WEIGHTS = ("lyz", "lyz-bessel")
 
 
 @dataclass(frozen=True)
-class Zeros:
+class WeightInputs:
     """What the weights of one class follow from."""
 
     r_theta: Sequence[float]
@@ -33,47 +32,66 @@ class Zeros:
 
 @dataclass(frozen=True)
 class Planes:
-    config: Config
-    calibration: Calibration
-    zeros: tuple[Zeros | None, ...]  # by class
+    corrections: Corrections
+    class_axis: Axis | None  # of the zeros, whose classes may be joined ones of the run
+    zeros: tuple[WeightInputs | None, ...]  # by class
     method: str
 
     @classmethod
     def of(
-        cls, config: Config, calibration: Calibration, classes: Sequence[ClassResult], method: str
+        cls,
+        corrections: Corrections,
+        axis: Axis | None,
+        classes: Sequence[ClassResult],
+        method: str,
     ) -> "Planes":
-        name = zeros_behind(config, method)
-        zeros: list[Zeros | None] = []
+        name = zeros_behind(corrections.analysis, method)
+        zeros: list[WeightInputs | None] = []
         for found in (entry.methods[name] for entry in classes):
             assert isinstance(found, ZeroEstimate)
             known = found.r_theta and found._bessel_norm is not None
             parts = plain([found.r_theta, found.d_theta, found._bessel_norm])
-            zeros.append(Zeros(*parts) if known else None)
-        return cls(config, calibration, tuple(zeros), method)
+            zeros.append(WeightInputs(*parts) if known else None)
+        return cls(corrections, axis, tuple(zeros), method)
 
     def to_dict(self) -> dict[str, Any]:
-        return {"method": self.method, "zeros": [z and asdict(z) for z in self.zeros]}
+        data: dict[str, Any] = {
+            "method": self.method,
+            "zeros": [z and asdict(z) for z in self.zeros],
+        }
+        if self.class_axis and self.class_axis != self.corrections.analysis.class_axis:
+            data["classes"] = [self.class_axis.name, list(self.class_axis.edges)]
+        return data
 
     @classmethod
-    def from_dict(cls, config: Config, calibration: Calibration, data: dict[str, Any]) -> "Planes":
-        return cls(
-            config, calibration, tuple(z and Zeros(**z) for z in data["zeros"]), data["method"]
+    def from_dict(cls, corrections: Corrections, data: dict[str, Any]) -> "Planes":
+        axis = (
+            parse_axis(*data["classes"]) if "classes" in data else corrections.analysis.class_axis
         )
+        return cls(
+            corrections, axis, tuple(z and WeightInputs(**z) for z in data["zeros"]), data["method"]
+        )
+
+    @property
+    def spans(self) -> list[slice]:
+        return spans(self.corrections.analysis.class_axis, self.class_axis)
 
     def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
         """Return one value for each of the `size` events that the selection was made from."""
         if sign not in SIGNS:
             raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
-        config, n = self.config, self.config.harmonic
+        known, analysis = self.corrections, self.corrections.analysis
         q, w, valid = np.zeros(size, complex), np.zeros(size, complex), np.zeros(size, np.bool_)
         class_index, multiplicity = np.full(size, -1, np.int32), np.zeros(size, np.int32)
-        class_index[selection.entry] = selection.class_index
+        joined, n = np.full(analysis.class_count, -1), analysis.harmonic
+        for index, span in enumerate(self.spans):
+            joined[span] = index
+        class_index[selection.entry] = joined[selection.class_index]
         multiplicity[selection.entry] = selection.multiplicity
-        for block in selection.blocks(config):
-            block = self.calibration.reweighted(block, config)
-            recentred = config.acceptance != "none"
-            corrected = self.calibration.corrected(block, config) if recentred else Corrected()
-            x, y = EventSums(block, config, [], [], corrected).q
+        for block in selection.blocks(analysis):
+            block = known.reweighted(block)
+            corrected = known.corrected(block) if analysis.acceptance != "none" else Corrected()
+            x, y = EventSums(block, analysis, [], [], corrected).q
             q[block.entry] = x + 1j * y
         for index, zeros in enumerate(self.zeros):
             if zeros is not None:
@@ -93,23 +111,22 @@ class Planes:
             "valid": valid,
         }
 
-    def _weighted_plane(self, q: Array, zeros: Zeros) -> Array:
+    def _weighted_plane(self, q: Array, zeros: WeightInputs) -> Array:
         """Return W_R e^{inΦ_EP}."""
         r = np.array(zeros.r_theta)
-        if self.method == "lyz-bessel":
-            weight = special.j1(abs(q) * J01 / np.mean(J01 / r)) / zeros.bessel_norm
-            return np.asarray(weight * np.exp(1j * np.angle(q)))
-        x, y = lattice.directions(len(r))
-        d = np.array(zeros.d_theta) @ [1, 1j]
-        projections = q.real[:, None] * x + q.imag[:, None] * y
-        return np.asarray(((np.exp(1j * r * projections) / d).real * (x + 1j * y)).mean(axis=1))
+        if self.method == "lyz":
+            return equations.weight_and_plane(q, r, np.array(zeros.d_theta) @ [1, 1j])
+        weight = equations.simplified_weight(
+            q, float(equations.integrated_flow(r)), zeros.bessel_norm
+        )
+        return np.asarray(weight * np.exp(1j * np.angle(q)))
 
 
-def zeros_behind(config: Config, method: str) -> str:
+def zeros_behind(analysis: Analysis, method: str) -> str:
     """Return the method, among those that were run, whose zeros give the weights of `method`."""
     if method not in WEIGHTS:
         raise InputError(f"the weight must be that of {' or '.join(WEIGHTS)}, not {method!r}.")
-    names = [name for name in (method, *WEIGHTS) if name in config.methods]
+    names = [name for name in (method, *WEIGHTS) if name in analysis.methods]
     if not names:
         raise InputError("event planes need the zeros of lyz. Run again with it among the methods.")
     return names[0]

@@ -1,22 +1,22 @@
 """The result of an analysis, and its conversions."""
 
-import copy
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import awkward as ak
 
-from lyzflow._calibration import Calibration
+from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError, import_extra
-from lyzflow._estimates.records import ClassResult, Summary, plain
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import Summary, plain
+from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
-from lyzflow._reading.provenance import Provenance
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
-from lyzflow._results.diagnosis import cut_flow, warnings
+from lyzflow._results.derivation import Change, Derived, derive
 from lyzflow._results.planes import Planes
-from lyzflow._settings.config import Config
+from lyzflow._settings.variations import NOMINAL
 
 if TYPE_CHECKING:
     import hist
@@ -28,45 +28,84 @@ _JSON_FORMAT = 1
 class Result(Summary):
     """Every method's flow in every class: `result.classes[0].methods["lyz"].value`.
 
-    Wherever a method takes `class_index`, it may be left out if there is only one class.
+    If the run had several analyses, this is the first harmonic of the nominal settings, and
+    `select` gives the others. `class_index` may be left out wherever there is only one class.
     """
 
-    _calibration: Calibration
+    _corrections: Corrections  # with the analysis as it was run, before anything was joined
+    _family: "Family"
+    _joint: bool = False  # whether it stands for the whole family
 
-    @classmethod
-    def _of(
-        cls,
-        config: Config,
-        classes: Sequence[ClassResult],
-        provenance: Provenance,
-        calibration: Calibration,
-    ) -> "Result":
-        return cls(
-            config=config,
-            classes=tuple(classes),
-            warnings=tuple(warnings(config, classes, provenance, calibration.uncorrected_share)),
-            cut_flow=cut_flow(config, classes, provenance),
-            _provenance=copy.deepcopy(provenance),
-            _calibration=calibration,
+    @property
+    def analyses(self) -> tuple["Result", ...]:
+        """Each analysis as a result of its own, with its `harmonic`, `variation` and `source`."""
+        return tuple(map(self._family.member, self._family.members)) if self._joint else (self,)
+
+    def select(self, harmonic: int | None = None, variation: str | None = None) -> "Result":
+        """Return one analysis. What is left out stays as in this one.
+
+        Parameters
+        ----------
+        harmonic
+            One of the run's.
+        variation
+            Its name, or "nominal".
+
+        Examples
+        --------
+        >>> result.select(harmonic=3, variation="dca").classes[0].methods["qc2"].value
+        """
+        family = self._family
+        return family.member(
+            choices.analysis(family.members, self._analysis.key, harmonic, variation)
         )
+
+    def derive(self, function: Callable[["Result"], Any]) -> Derived:
+        """Return a function of this result, with errors that include every correlation.
+
+        Parameters
+        ----------
+        function
+            Takes a result, and returns a number or an array. It may use any classes, methods,
+            bins, harmonics and variations. It is called on this result, on each resampled replica
+            of it and, for the systematic error, with each variation in place of the nominal.
+
+        Examples
+        --------
+        >>> def ratio(r):
+        ...     return [c.methods["qc4"].value / c.methods["qc2"].value for c in r.classes]
+        >>> found = result.derive(ratio)
+        >>> found.value, found.error, found.covariance
+        """
+        if not callable(function):
+            raise InputError(
+                f"derive takes a function of a result, not a {type(function).__name__}."
+            )
+
+        def evaluate(change: Change | None, variation: str | None = None) -> Any:
+            if not (change or variation):
+                return function(self)
+            family = replace(self._family, change=change, nominal=variation or NOMINAL, _made={})
+            classes = family.member(self._analysis.key).classes
+            return function(replace(self, classes=classes, _family=family))
+
+        members = () if self.variation else self._family.members.values()
+        sources = {str(member.variation): member.source for member in members if member.source}
+        return derive(evaluate, self._family.jackknife, sources)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the result as strict JSON data."""
-        axis, source = self.config._class_axis, self._provenance
+        source = self._provenance
         data = {
             "format": _JSON_FORMAT,
-            "harmonic": self.config.harmonic,
-            "class_axis": axis.name if axis else None,
-            "classes": self.classes,
-            "warnings": self.warnings,
-            "cut_flow": self.cut_flow,
+            **_of_analysis(self),
             "config": self.config.to_dict(),
-            "definitions": source.meanings(),
             "files": source.files(),
             "skipped_files": [
                 {"path": k, "reason": why} for k, why in source.still_skipped().items()
             ],
             "versions": sorted(source.versions),
+            "analyses": [_of_analysis(each) for each in self.analyses],
         }
         return dict(plain(data))
 
@@ -85,7 +124,7 @@ class Result(Summary):
         """
         from lyzflow._reporting import histograms
 
-        estimate = self.classes[class_at(self.config, class_index)].methods[
+        estimate = self.classes[class_at(len(self.classes), class_index)].methods[
             choices.method(self, method)
         ]
         return histograms.differential(estimate.differential[choices.measurement(self, name)])
@@ -97,7 +136,7 @@ class Result(Summary):
         from lyzflow._reporting import histograms
 
         estimate = choices.zeros(self, method, class_index)
-        return histograms.generating_function(choices.curve(estimate), self.config.harmonic)
+        return histograms.generating_function(choices.curve(estimate), self.harmonic)
 
     def event_planes(self, events: Any, *, sign: str = "positive", method: str = "lyz") -> Any:
         """Return W_R and Φ_EP as an awkward record for each event, with the friend tree's fields.
@@ -105,8 +144,9 @@ class Result(Summary):
         With `sign="nearest"`, W_R takes the sign that puts Φ_EP nearest to the standard plane.
         With `method="lyz-bessel"`, it is the simplified J1(r_θ Q)/C.
         """
-        planes, source = planes_of(self, method), events_from_arrays(events, self.config)
-        selection, _ = self._calibration.select(source, self.config, differential=False)
+        planes, known = planes_of(self, method), self._corrections
+        source = events_from_arrays(events, known.analysis.settings)
+        selection, _ = known.select(known.view(source))
         return ak.zip(planes.compute(selection, source.size, sign))
 
     def plot(self, *, class_index: int | None = None, ax: Any = None) -> Any:
@@ -124,7 +164,41 @@ class Result(Summary):
         return html.result(self)
 
 
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The analyses of one state; for `derive`, with other numbers in them."""
+
+    members: dict[Key, Result]
+    jackknife: Jackknife
+    change: Change | None = None
+    nominal: str = NOMINAL  # the variation that stands in for it
+    _made: dict[Key, Result] = field(default_factory=dict)
+
+    def member(self, key: Key) -> Result:
+        if self.change is None and self.nominal == NOMINAL:
+            return self.members[key]
+        if key not in self._made:
+            classes = self.members[(self.nominal, key[1]) if key[0] == NOMINAL else key].classes
+            classes = tuple(map(self.change, classes)) if self.change else classes
+            self._made[key] = replace(self.members[key], classes=classes, _family=self)
+        return self._made[key]
+
+
+def _of_analysis(result: Result) -> dict[str, Any]:
+    axis = result._analysis.class_axis
+    return {
+        "harmonic": result.harmonic,
+        "variation": result.variation,
+        "source": result.source,
+        "class_axis": axis.name if axis else None,
+        "classes": result.classes,
+        "warnings": result.warnings,
+        "cut_flow": result.cut_flow,
+        "definitions": result._account.meanings(),
+    }
+
+
 def planes_of(result: Result, method: str) -> Planes:
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
-    return Planes.of(result.config, result._calibration, result.classes, method)
+    return Planes.of(result._corrections, result._analysis.class_axis, result.classes, method)

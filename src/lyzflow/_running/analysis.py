@@ -6,10 +6,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from lyzflow._calibration import Calibration, CalibrationPass, phi_weights, stages
+from lyzflow._calibration import Calibration, CalibrationPass, stages
+from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike, public
 from lyzflow._common.progress import progress_bar
+from lyzflow._plan import Plan
 from lyzflow._reading import events_from_arrays
 from lyzflow._reading.files import Files, expand_files
 from lyzflow._reading.provenance import Piece
@@ -17,7 +19,8 @@ from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.engines import Cluster, Processes, Serial
 from lyzflow._running.tasks import Job, Planner, absolute, divide, refuse_repeats
 from lyzflow._settings.config import Config, checked
-from lyzflow._state.accumulator import Accumulator, resolve
+from lyzflow._state.accumulator import Accumulator, layouts, resolve
+from lyzflow._state.base import checked_size
 
 _LARGE = 2**28  # bytes of sums
 
@@ -42,20 +45,20 @@ def analyze(
     state is saved to the file `checkpoint` now and then, and `resume` goes on from there. Only
     with `force` does it replace another file, or the checkpoint of a run that did not end.
     """
-    config, known = resolve(config, calibration)
-    Accumulator._described(config, known, {})  # refuses a state that is too large
+    plan, known = resolve(config, calibration)
+    checked_size(layouts(plan).values(), plan.config.subsamples)
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
     files = expand_files(files)
-    saver = Checkpoint(checkpoint, force, [*files, phi_weights.file_of(config)])
-    run = _Run(files, config, _engine(workers, client), chunk_size, skip_bad_files, progress)
+    saver = Checkpoint(checkpoint, force, [*files, *files_of(plan.config)])
+    run = _Run(files, plan, _engine(workers, client), chunk_size, skip_bad_files, progress)
     if not resume:
         saver.start_again(run.pieces)
-    restored = saver.restore(config, known, run.pieces) if resume else None
+    restored = saver.restore(plan.config, known, run.pieces) if resume else None
     if restored and calibration:
-        restored._check_same(config, known.digest, {})
-    state = restored or Accumulator._described(config, run.calibrate(known), {})
-    if stages(config) and not (restored or calibration):
+        restored._check_same(plan.config, known, {})
+    state = restored or Accumulator._described(plan, run.calibrate(known), {})
+    if stages(plan) and not (restored or calibration):
         saver.save(state)
     run.pieces = [part for piece in run.pieces for part in state._provenance.missing(piece)]
     try:
@@ -81,22 +84,21 @@ def calibrate(
     skip_bad_files: bool = False,
     progress: bool = False,
 ) -> Accumulator:
-    """Measure the acceptance, in files or in arrays. Return an empty state that holds it."""
-    config = checked(config)
-    known = Calibration.initial(config)
-    if not stages(config):
+    """Measure centrality and acceptance, in files or arrays. Return an empty state with them."""
+    plan, known = resolve(checked(config), None)
+    if not (stages(plan) or known.arrays):
         raise InputError(
-            "these settings need no calibration. Only acceptance and the method ep do."
+            "these settings need no calibration. Only centrality, acceptance and the method ep do."
         )
     if isinstance(source, str | os.PathLike | list | tuple):
-        run = _Run(source, config, _engine(workers, client), chunk_size, skip_bad_files, progress)
-        return Accumulator._described(config, run.calibrate(known), {})
-    events = events_from_arrays(source, config)
-    for stage in stages(config):
-        sums = CalibrationPass(config, known, stage)
+        run = _Run(source, plan, _engine(workers, client), chunk_size, skip_bad_files, progress)
+        return Accumulator._described(plan, run.calibrate(known), {})
+    events = events_from_arrays(source, plan.config)
+    for stage in stages(plan):
+        sums = CalibrationPass(plan, known, stage)
         sums._take(events, None)
         known = sums.finish()
-    return Accumulator._described(config, known, {})
+    return Accumulator._described(plan, known, {})
 
 
 def _engine(workers: int, client: Any) -> Serial:
@@ -119,13 +121,13 @@ class _Run:
     def __init__(
         self,
         files: Files,
-        config: Config,
+        plan: Plan,
         engine: Serial,
         chunk_size: int | None,
         skip_bad_files: bool,
         progress: bool,
     ) -> None:
-        self._config, self._engine = config, engine
+        self._plan, self._engine = plan, engine
         self._skip, self._progress = skip_bad_files, progress
         if chunk_size is not None:
             _check_count("the chunk size", chunk_size)
@@ -133,7 +135,7 @@ class _Run:
         self.skipped: dict[str, str] = {}
         plans: list[Sequence[Piece]] = []
         with progress_bar(progress, "checking", len(paths), "files") as bar:
-            planned = engine.map(Planner(config, chunk_size, skip_bad_files), paths)
+            planned = engine.map(Planner(plan, chunk_size, skip_bad_files), paths)
             for path, outcome in zip(paths, planned, strict=True):
                 if isinstance(outcome, str):
                     self.skipped[path] = outcome
@@ -149,18 +151,17 @@ class _Run:
         """A file that fails in one stage must be in none, so the stages then start again."""
         while True:
             result, files = known, len(self._readable)
-            for stage in stages(self._config):
-                if not result.has(stage):
-                    sums = CalibrationPass(self._config, result, stage)
-                    self.sum(sums, result, stage, lambda _: None)
-                    result = sums.finish()
+            for stage in known.lacking(self._plan):
+                sums = CalibrationPass(self._plan, result, stage)
+                self.sum(sums, result, stage, lambda _: None)
+                result = sums.finish()
             if len(self._readable) == files:
                 return result
 
     def sum(
         self, total: Any, calibration: Calibration, stage: str | None, added: Callable[[Any], None]
     ) -> None:
-        job = Job(self._config, calibration, stage, self._skip)
+        job = Job(self._plan, calibration, stage, self._skip)
         tasks = divide(self.pieces, self._engine.workers, whole_files=self._skip)
         entries = sum(piece.stop - piece.start for piece in self.pieces)
         with progress_bar(self._progress, stage or "summing", entries, "entries") as bar:

@@ -4,12 +4,13 @@ import time
 import warnings
 from collections.abc import Sequence
 
-from lyzflow._calibration import Calibration, phi_weights
+from lyzflow._calibration import Calibration
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike, local, public
 from lyzflow._reading.kinds import STATE
 from lyzflow._reading.provenance import Piece, origin
+from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.loading import load, provenance_of
@@ -44,15 +45,13 @@ class Checkpoint:
         if self._path is None or not (self._path.exists() and self._path.stat().st_size):
             return None
         state, remedy = load(self._path), "Delete it to start again."
-        if differences := state.config._differences(config):
+        if found := differences(state.config, config):
             raise InputError(
-                f"{self._path}: this checkpoint has other settings: {'; '.join(differences)}. "
-                + remedy
+                f"{self._path}: this checkpoint has other settings: {'; '.join(found)}. " + remedy
             )
-        if not phi_weights.same(state._calibration.arrays, weights.arrays):
-            raise InputError(
-                f"{self._path}: the φ weights have changed since this checkpoint. {remedy}"
-            )
+        if what := weights.differs_in_what_was_given(state._calibration):
+            verb = "have" if what.endswith("weights") else "has"
+            raise InputError(f"{self._path}: {what} {verb} changed since this checkpoint. {remedy}")
         given = {name for piece in pieces for name in (piece.file_id, origin(piece.file_id))}
         for file_id, path in state._provenance.paths.items():
             if file_id not in given:
@@ -60,7 +59,7 @@ class Checkpoint:
                     f"{self._path}: this checkpoint holds events of {path}, which is not among "
                     f"the files, or has changed. {remedy}"
                 )
-        state._provenance.hints.discard(_UNFINISHED)
+        state._provenance.nominal.hints.discard(_UNFINISHED)
         state._provenance.skipped.clear()  # they get another try
         return state
 
@@ -76,13 +75,13 @@ class Checkpoint:
     def save(self, state: Accumulator, finished: bool = False) -> None:
         if self._path is not None and not state._torn:
             begun = time.monotonic()
-            state._provenance.hints.update([] if finished else [_UNFINISHED])
+            state._provenance.nominal.hints.update([] if finished else [_UNFINISHED])
             try:
                 state._write(self._path, self._force, {}, STATE)
             except InputError as error:  # the run itself can still end well
                 warnings.warn(f"no more checkpoints: {error}", stacklevel=1)
                 self._path = None
             finally:
-                state._provenance.hints.discard(_UNFINISHED)
+                state._provenance.nominal.hints.discard(_UNFINISHED)
             now = time.monotonic()
             self._due = now + max(_SHORTEST_WAIT, (now - begun) / _SHARE)

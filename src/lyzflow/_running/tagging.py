@@ -10,8 +10,9 @@ from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._common.types import Array
+from lyzflow._plan import Plan
 from lyzflow._reading.kinds import FRIEND
-from lyzflow._reading.pieces import plan, read
+from lyzflow._reading.pieces import pieces_of, read
 from lyzflow._reading.provenance import Piece
 from lyzflow._results.planes import Planes
 from lyzflow._results.result import Result, planes_of
@@ -36,7 +37,8 @@ def tag(
     """
     valid = total = 0
     destination = Destination(output, FRIEND, force, [file]).check()
-    planes, pieces = planes_of(result, method), plan(os.fspath(file), result.config)
+    planes = planes_of(result, method)
+    pieces = pieces_of(os.fspath(file), Plan(planes.corrections.analysis.settings))
     with destination.opened() as stream, uproot.recreate(stream) as friend:
         tree, waiting, size = None, list[dict[str, Array]](), 0
         for branches in _entries(planes, pieces, sign, progress):
@@ -62,13 +64,14 @@ def tag(
 def _entries(
     planes: Planes, pieces: list[Piece], sign: str, progress: bool
 ) -> Iterator[dict[str, Array]]:
+    known = planes.corrections
     many_trees = len({piece.tree for piece in pieces}) > 1 or "*" in pieces[0].pattern
     with progress_bar(progress, "tagging", len(pieces), "chunks") as bar:
-        for piece, events in read(pieces, planes.config):
+        for piece, events in read(pieces, known.analysis.settings):
             bar.update()
             if events is None:
                 continue
-            selection, _ = planes.calibration.select(events, planes.config, differential=False)
+            selection, _ = known.select(known.view(events))
             columns = planes.compute(selection, events.size, sign)
             if events.grouping:
                 columns["event"] = events.grouping.numbers

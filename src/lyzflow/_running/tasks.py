@@ -8,10 +8,10 @@ from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass
 from lyzflow._common.errors import InputError, UnreadableFileError
+from lyzflow._plan import Plan
 from lyzflow._reading.files import is_url
-from lyzflow._reading.pieces import plan, read
+from lyzflow._reading.pieces import pieces_of, read
 from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._settings.config import Config
 from lyzflow._state.accumulator import Accumulator
 
 # Enough that sending and adding a state is a small cost, and few enough to lose little in a crash.
@@ -23,14 +23,14 @@ Task = Sequence[Piece]
 
 @dataclass(frozen=True)
 class Planner:
-    config: Config
+    plan: Plan
     chunk_size: int | None
     skip_bad_files: bool
 
     def __call__(self, path: str) -> list[Piece] | str:
         """Return a file's pieces, or why it is skipped."""
         try:
-            return plan(path, self.config, self.chunk_size)
+            return pieces_of(path, self.plan, self.chunk_size)
         except UnreadableFileError as error:
             if self.skip_bad_files:
                 return str(error)
@@ -69,15 +69,15 @@ def divide(pieces: Sequence[Piece], workers: int, whole_files: bool) -> list[Tas
 class Job:
     """One pass over the data: a stage of the calibration, or the analysis if `stage` is None."""
 
-    config: Config
+    plan: Plan
     calibration: Calibration
     stage: str | None
     skip_bad_files: bool
 
     def empty(self) -> Accumulator | CalibrationPass:
         if self.stage:
-            return CalibrationPass(self.config, self.calibration, self.stage)
-        return Accumulator._described(self.config, self.calibration, {})
+            return CalibrationPass(self.plan, self.calibration, self.stage)
+        return Accumulator._described(self.plan, self.calibration, {})
 
     def __call__(self, task: Task) -> Any:
         if not self.skip_bad_files:
@@ -91,7 +91,7 @@ class Job:
         return total
 
     def into(self, sums: Any, pieces: Sequence[Piece]) -> Any:
-        for piece, events in read(pieces, self.config):
+        for piece, events in read(pieces, self.plan.config):
             if events is None:
                 sums._provenance.update(Provenance.of(piece))
             else:

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,70 +10,84 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
+from lyzflow._plan import Analysis
 from lyzflow._reading import Events
-from lyzflow._reading.names import MULTIPLICITY
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._selection.selected import (
     RUN_GROUPS,
+    Binned,
     CutFlow,
-    Measured,
     Selection,
     both,
     mask_or_empty,
     times,
 )
+from lyzflow._selection.subsamples import fingerprints
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL, Collection
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.values import MULTIPLICITY
+
+PhiWeights = Callable[[Collection, Array], Array]  # of the tracks, given each event's run
+
+
+class Reference:
+    """The tracks that pass, those among them that build Q, and their weights."""
+
+    def __init__(self, events: Events, analysis: Analysis, phi_weights: PhiWeights | None) -> None:
+        settings = analysis.settings
+        self.tracks = tracks = Collection(events, settings.track_cut, are_tracks=True)
+        wanted = tracks.condition(settings.reference)
+        self.track_weight = tracks.weight(settings.track_weight)
+        self.run = _event_values(events, settings.acceptance_run, 0.0)
+        if phi_weights:
+            given = phi_weights(tracks, self.run)
+            tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
+            self.track_weight = times(self.track_weight, given)
+        self.weight = times(tracks.weight(settings.weight), self.track_weight)
+        tracks.drop_bad_weights(self.track_weight)
+        if settings.weight:
+            tracks.drop_bad_weights(self.weight, among=wanted)
+        self.mask = both(tracks.used, wanted)
+        self.multiplicity = tracks.count(self.mask)
 
 
 def select(
     events: Events,
-    config: Config,
+    analysis: Analysis,
+    measurements: Sequence[Measurement] | None,
     columns: Sequence[str],
-    differential: bool,
-    phi_weights: Callable[[Collection, Array], Array] | None,
+    phi_weights: PhiWeights | None,
 ) -> tuple[Selection, CutFlow]:
-    """Return what enters the analysis, and the cut flow. `columns` are further track columns."""
-    tracks = Collection(events, config.track_cut, are_tracks=True)
-    wanted = tracks.condition(config.reference)
-    track_weight = tracks.weight(config.track_weight)
-    run = _event_values(events, config.acceptance_run, 0.0)
-    if phi_weights:
-        given = phi_weights(tracks, run)
-        tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
-        track_weight = times(track_weight, given)
-    weight = times(tracks.weight(config.weight), track_weight)
-    tracks.drop_bad_weights(track_weight)
-    if config.weight:
-        tracks.drop_bad_weights(weight, among=wanted)
-    reference = both(tracks.used, wanted)
-    multiplicity = tracks.count(reference)
-    events.provide(MULTIPLICITY, multiplicity)
+    """Return what enters the analysis, and the cut flow. `columns` are further track columns.
 
-    in_q = mask_or_empty(reference)
-    fingerprint = census.fingerprint(tracks.phi, in_q, tracks.offsets)
+    Without `measurements`, the selection serves only to find each event's Q.
+    """
+    settings, reference = analysis.settings, Reference(events, analysis, phi_weights)
+    tracks, weight, run = reference.tracks, reference.weight, reference.run
+    multiplicity = reference.multiplicity
+    events.provide(MULTIPLICITY, multiplicity)
+    # The nominal settings are the first to ask, and all variations get their answer.
+    fingerprint = events.once("fingerprint", lambda: fingerprints(tracks, weight))
     heaviest = np.ones(events.size)
     if weight is not None:
-        # Calorimeter cells have the same azimuths in every event, and only their weights differ.
-        fingerprint += census.fingerprint(weight, in_q, tracks.offsets)
-        heaviest = census.heaviest(weight, in_q, tracks.offsets)
+        heaviest = census.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
 
-    event_weight = _event_values(events, config.event_weight, 1.0)
+    event_weight = _event_values(events, settings.event_weight, 1.0)
     class_index, class_place = np.zeros(events.size, np.int64), np.zeros(events.size)
-    if axis := config._class_axis:
+    if axis := analysis.class_axis:
         values = _event_values(events, axis.name, 0.0)
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     kept, flow = _keep(
         {
-            EARLIER_STEP: events.last_steps(config),
-            "event cut": truth(_event_values(events, config.event_cut, 1.0)),
+            EARLIER_STEP: events.last_steps(settings),
+            "event cut": truth(_event_values(events, settings.event_cut, 1.0)),
             BAD_WEIGHT: np.isfinite(event_weight),
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
-            **_positive_total(config, tracks, reference, weight, track_weight),
-            "outside the classes": (class_index >= 0) & (class_index < config._class_count),
+            **_positive_total(analysis, reference),
+            "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
     )
     if np.any((multiplicity == 0) & (tracks.unfit() > 0)):
@@ -88,58 +102,47 @@ def select(
     flow["tracks", "reference"] = int(multiplicity[kept].sum())
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
-    sides = ["eta"] if config._uses_sides else []
-    measurements = config._measurements if differential else ()
+    columns, subevents = [*columns, *settings.acceptance_by], analysis.subevents
     selection = Selection(
         entry=kept,
         class_index=class_index[kept],
         event_weight=event_weight[kept],
-        fingerprint=mix(fingerprint[kept]),
+        fingerprint=fingerprint[kept],
         multiplicity=multiplicity[kept],
         heaviest=heaviest[kept],
         run=run[kept].astype(np.int64),
-        run_group=_run_groups(events, config, run, differential)[kept],
+        run_group=_run_groups(events, analysis, run, measurements is not None)[kept],
         class_place=class_place[kept],
-        tracks=tracks.objects(kept, track_weight, [*sides, *columns, *config.acceptance_by]),
-        reference=reference,
+        tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
+        reference=reference.mask,
         weight=weight,
-        measured=tuple(_measure(events, tracks, m, kept, sides, flow) for m in measurements),
+        binned={
+            m.name: _binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
+        },
     )
     return selection, flow
 
 
-def mix(keys: Array) -> Array:
-    """Spread 32-bit keys evenly over the positive integers, so that any remainder is random."""
-    bits = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9)
-    return np.asarray(bits >> np.uint64(33), np.int64)
-
-
-def _positive_total(
-    config: Config,
-    tracks: Collection,
-    reference: Array | None,
-    weight: Array | None,
-    own: Array | None,
-) -> dict[str, Array]:
+def _positive_total(analysis: Analysis, reference: Reference) -> dict[str, Array]:
     """Under signed-weights, an event can have more tracks to subtract than it has to add."""
-    if not config.signed_weights or weight is None or own is None:
+    tracks, weight, own = reference.tracks, reference.weight, reference.track_weight
+    if not analysis.settings.signed_weights or weight is None or own is None:
         return {}
     sizes = np.diff(tracks.offsets)
     event = np.repeat(np.arange(len(sizes)), sizes)
-    chosen = slice(None) if reference is None else reference
+    chosen = slice(None) if reference.mask is None else reference.mask
     signed = np.copysign(weight[chosen], own[chosen])
     total, whole = (np.bincount(event[chosen], w, len(sizes)) for w in (signed, abs(signed)))
     return {NO_POSITIVE_TOTAL: total > 1e-9 * whole}
 
 
-def _run_groups(events: Events, config: Config, run: Array, wanted: bool) -> Array:
+def _run_groups(events: Events, analysis: Analysis, run: Array, wanted: bool) -> Array:
     """Group the events by their run, or else by their file.
 
     acceptance-run may join runs that differ, so the runs' own numbers divide its groups further.
     """
-    numbers = events.run_numbers(config.acceptance_run) if wanted else None
-    if numbers is None and not config.acceptance_run:
+    numbers = events.run_numbers(analysis.settings.acceptance_run) if wanted else None
+    if numbers is None and not analysis.settings.acceptance_run:
         return np.full(events.size, zlib.crc32(events.file_id.encode()) % RUN_GROUPS)
     own = 0 if numbers is None else np.floor(numbers.astype(np.float64))
     with np.errstate(invalid="ignore"):
@@ -157,20 +160,20 @@ def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:
     return kept, flow
 
 
-def _measure(
+def _binned(
     events: Events,
     tracks: Collection,
     measurement: Measurement,
     kept: Array,
-    sides: list[str],
+    subevents: Mapping[str, str],
     flow: CutFlow,
-) -> Measured:
+) -> Binned:
     section, own = f"bins {measurement.name}", None
     if measurement.separate:
         objects = Collection(events.scoped(measurement), measurement.select)
         weight = objects.weight(measurement.track_weight)
         objects.drop_bad_weights(weight)
-        own, chosen = objects.objects(kept, weight, sides), objects.used
+        own, chosen = objects.objects(kept, weight, (), subevents), objects.used
         flow.update(objects.cut_flow(section, kept))
     else:
         objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
@@ -179,8 +182,7 @@ def _measure(
         used = int(tracks.count(chosen)[kept].sum()) if measurement.select else read
         flow.update({(section, "read"): read, (section, "used"): used})
         flow[section, "dropped", "select"] = read - used
-    columns = tuple(objects.values(axis.name) for axis in measurement.axes)
-    return Measured(measurement, own, chosen, columns)
+    return Binned(own, chosen, objects.place(measurement.axes), measurement.size)
 
 
 def _event_values(events: Events, text: str | None, default: float) -> Array:

@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.bins import bin_index
-from lyzflow._settings.config import Config, Measurement
+from lyzflow._kernels.bins import masked
+from lyzflow._plan import Analysis
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
@@ -30,7 +31,8 @@ class Objects:
     phi: Array
     used: Array | None
     track_weight: Array | None
-    columns: Mapping[str, Array]  # by expression: eta, and what the acceptance depends on
+    columns: Mapping[str, Array]  # by expression: what the acceptance depends on
+    members: Mapping[str, Array]  # by subevent: which objects lie in it
 
     def per_object(self, values: Array) -> Array:
         """Spread one value for each kept event over its objects and any dropped ones after it."""
@@ -38,11 +40,6 @@ class Objects:
 
     def in_kept_events(self) -> Array:
         return np.arange(len(self.phi)) < self.per_object(self.stops)
-
-    def sides(self, eta_gap: float | None) -> tuple[Array, Array]:
-        """Return which objects lie below the gap in η, and which above it."""
-        eta, half = self.columns["eta"], np.float64(eta_gap or 0.0) / 2
-        return eta < -half, eta >= half
 
     def span(self, events: slice) -> slice:
         return slice(self.starts[events][0], self.stops[events][-1])
@@ -56,28 +53,28 @@ class Objects:
             _part(self.used, span),
             _part(self.track_weight, span),
             {name: values[span] for name, values in self.columns.items()},
+            {name: mask[span] for name, mask in self.members.items()},
         )
 
 
 @dataclass(frozen=True)
-class Measured:
+class Binned:
     """The objects of one differential measurement."""
 
-    measurement: Measurement
     own: Objects | None  # None where they are the tracks
     chosen: Array | None
-    columns: tuple[Array, ...]
+    place: Array  # each object's bin, whether it is chosen or not
+    size: int
 
+    @cached_property
     def index(self) -> Array:
-        """Return each object's bin, or one past the last."""
-        edges = [np.array(axis.edges) for axis in self.measurement.axes]
-        return bin_index(list(self.columns), edges, self.chosen)
+        """Each object's bin, or one past the last."""
+        return masked(self.place, self.chosen, self.size)
 
-    def window(self, events: slice, tracks: Objects) -> "Measured":
+    def window(self, events: slice, tracks: Objects) -> "Binned":
         span = (self.own or tracks).span(events)
         own = self.own.window(events) if self.own else None
-        columns = tuple(values[span] for values in self.columns)
-        return Measured(self.measurement, own, _part(self.chosen, span), columns)
+        return Binned(own, _part(self.chosen, span), self.place[span], self.size)
 
 
 @dataclass(frozen=True)
@@ -96,24 +93,26 @@ class Selection:
     tracks: Objects
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight
-    measured: tuple[Measured, ...]
+    binned: Mapping[str, Binned]  # by measurement
 
     @classmethod
     def nothing(cls) -> "Selection":
         none = np.empty(0, np.int64)
-        tracks = Objects(none, none, none, None, None, {})
-        return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, ())
+        tracks = Objects(none, none, none, None, None, {}, {})
+        return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {})
 
-    def group(self, config: Config) -> Array:
+    def subsample(self, analysis: Analysis) -> Array:
+        return np.asarray(self.fingerprint % analysis.subsamples)
+
+    def group(self, analysis: Analysis) -> Array:
         """Return each event's class and subsample as one number."""
-        return np.asarray(
-            self.class_index * config.subsamples + self.fingerprint % config.subsamples
-        )
+        return np.asarray(self.class_index * analysis.subsamples + self.subsample(analysis))
 
-    def blocks(self, config: Config) -> Iterator["Selection"]:
+    def blocks(self, analysis: Analysis) -> Iterator["Selection"]:
         """Yield runs of events that are small enough to work on at once."""
-        wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * config._class_count * config.subsamples)
-        max_events = min(wanted, _BLOCK_BINS // (config._bin_count + 1) + 1)
+        wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * analysis.class_count * analysis.subsamples)
+        bins = sum(item.size for item in self.binned.values())
+        max_events = min(wanted, _BLOCK_BINS // (bins + 1) + 1)
         starts, begin = self.tracks.starts, 0
         while begin < len(starts):
             end = min(
@@ -138,7 +137,7 @@ class Selection:
             tracks=self.tracks.window(events),
             reference=_part(self.reference, span),
             weight=_part(self.weight, span),
-            measured=tuple(item.window(events, self.tracks) for item in self.measured),
+            binned={name: item.window(events, self.tracks) for name, item in self.binned.items()},
         )
 
 

@@ -2,16 +2,18 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
+from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.census import count_beyond, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
 from lyzflow._selection.selected import CutFlow, Objects, both
+from lyzflow._settings.axes import Axis
 
 NO_AZIMUTH = "no valid azimuth"
 BAD_WEIGHT = "weight not finite"
@@ -41,7 +43,10 @@ class Collection:
         self.used: Array | None = None
         self._survivors = [("", np.diff(self.offsets))]
         self.drop("track cut" if are_tracks else "select", self.condition(cut))
-        self.drop(NO_AZIMUTH, self._valid_azimuths())
+        self.valid = events.once("valid", self._valid_azimuths, "phi")
+        if self.valid is not None:
+            self._refuse_degrees()
+        self.drop(NO_AZIMUTH, self.valid)
 
     def seen_from(self, events: Events) -> "Collection":
         """Return the same objects, with the names of another scope."""
@@ -57,6 +62,16 @@ class Collection:
 
     def weight(self, text: str | None) -> Array | None:
         return None if text is None else _doubles(self.values(text))
+
+    def place(self, axes: Sequence[Axis]) -> Array:
+        """Return each object's bin."""
+
+        def found() -> Array:
+            columns = [self.values(axis.name) for axis in axes]
+            return bin_index(columns, [np.array(axis.edges) for axis in axes], None)
+
+        key = "bins", *(axis.edges for axis in axes)
+        return self._events.once(key, found, "phi", *(axis.name for axis in axes))
 
     def drop(self, reason: str, keep: Array | None) -> None:
         if keep is not None:
@@ -90,10 +105,17 @@ class Collection:
         flow[section, "used"] = left
         return flow
 
-    def objects(self, kept: Array, weight: Array | None, columns: Iterable[str]) -> Objects:
+    def objects(
+        self,
+        kept: Array,
+        weight: Array | None,
+        columns: Iterable[str],
+        subevents: Mapping[str, str],
+    ) -> Objects:
         starts, stops = self.offsets[kept], self.offsets[kept + 1]
         values = {text: self.values(text) for text in columns}
-        return Objects(starts, stops, self.phi, self.used, weight, values)
+        members = {k: self._aligned(v, self._events.condition(v)) for k, v in subevents.items()}
+        return Objects(starts, stops, self.phi, self.used, weight, values, members)
 
     def _aligned(self, text: str, column: Column) -> Array:
         if column.offsets is None:
@@ -109,21 +131,21 @@ class Collection:
         if not count_beyond(self.phi, _FULL_TURN):
             return None
         valid: Array = np.abs(self.phi) <= _FULL_TURN
-        odd = np.flatnonzero(~valid if self.used is None else ~valid & self.used)
-        size = np.abs(self.phi[odd])
-        degrees = size[(size > MAX_ANGLE) & (size <= 360)]
-        considered = len(valid) if self.used is None else np.count_nonzero(self.used)
-        measured = considered - np.count_nonzero(~(size <= 360))
+        # A sum of two angles may pass 2π. A round number there, such as -9 or 9.99, is a sentinel.
+        odd = np.flatnonzero(~valid & (np.abs(self.phi) <= MAX_ANGLE))
+        size = np.abs(self.phi[odd], dtype=np.float64)
+        sentinel = (size == np.rint(size)) | np.isin(size.round(5), [9.9, 9.99, 9.999, 9.9999])
+        valid[odd[~sentinel]] = True
+        return valid
+
+    def _refuse_degrees(self) -> None:
+        size = np.abs(self.phi if self.used is None else self.phi[self.used])
+        degrees, measured = size[(size > MAX_ANGLE) & (size <= 360)], np.count_nonzero(size <= 360)
         if 2 * len(degrees) > measured and len(np.unique(degrees)) >= _DEGREE_VALUES:
             raise InputError(
                 f"{self._events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "
                 'degrees. Give it in radians, as in --define "phi=BRANCH*pi/180".'
             )
-        # A sum of two angles may pass 2π. A round number there, such as -9 or 9.99, is a sentinel.
-        odd, size = odd[size <= MAX_ANGLE], size[size <= MAX_ANGLE].astype(np.float64)
-        sentinel = (size == np.rint(size)) | np.isin(size.round(5), [9.9, 9.99, 9.999, 9.9999])
-        valid[odd[~sentinel]] = True
-        return valid
 
 
 def _doubles(values: Array) -> Array:

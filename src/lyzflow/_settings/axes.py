@@ -1,6 +1,7 @@
 """Binned columns, and the ways in which users write their edges."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,6 +25,13 @@ class Axis:
     @property
     def size(self) -> int:
         return len(self.edges) - 1
+
+
+def spans(narrow: Axis | None, wide: Axis | None) -> list[slice]:
+    """Return the bins of one axis that make up each bin of another. No axis is one bin."""
+    if not (narrow and wide):
+        return [slice(0, 1)]
+    return [slice(*pair) for pair in pairwise(bisect_left(narrow.edges, x) for x in wide.edges)]
 
 
 def parse_axis(name: str, edges: Any) -> Axis:
@@ -72,8 +80,8 @@ def named(setting: str, value: Any, form: str) -> dict[str, Any]:
         for item in value if isinstance(value, list | tuple) else [value]:
             if not isinstance(item, str) or "=" not in item:
                 raise InputError(f"{setting}: expected NAME={form}, but found {item!r}.")
-            # Only an expression can hold a further "=".
-            name, text = item.split("=", 1) if form == "EXPR" else item.rsplit("=", 1)
+            # The name of a binned column can hold a further "=", and so can any other value.
+            name, text = item.rsplit("=", 1) if form == "EDGES" else item.split("=", 1)
             pairs.append((name, text))
     result: dict[str, Any] = {}
     for name, item in pairs:

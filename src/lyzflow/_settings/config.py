@@ -1,71 +1,62 @@
-"""The settings of an analysis, checked once and then fixed."""
+"""The settings of a run, checked once and then fixed."""
 
 import dataclasses
-import math
-import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
-from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError
 from lyzflow._common.frozen import frozen
 from lyzflow._common.paths import public
 from lyzflow._expression import parse
-from lyzflow._expression.parser import QUOTES
-from lyzflow._settings.axes import Axis, Edges, named, parse_axis
-
-METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
-_CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
-# The upper ends are far above real use; they stop a slip before it costs memory.
-_RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
-_EXPRESSIONS = (
-    "group_by",
-    "event_cut",
-    "track_cut",
-    "reference",
-    "weight",
-    "track_weight",
-    "event_weight",
-    "acceptance_run",
-)
-MEASUREMENT_KEYS = (
-    "axes",
-    "select",
-    "harmonic",
-    "collection",
-    "define",
-    "track_weight",
-    "daughters",
-)
-
-
-@dataclass(frozen=True)
-class Measurement:
-    """One differential measurement: which objects, in which bins, at which harmonic."""
-
-    name: str
-    axes: tuple[Axis, ...]
-    harmonic: int
-    select: str | None
-    collection: str | None
-    define: Mapping[str, str]
-    track_weight: str | None
-    separate: bool  # its objects are not the tracks
-    independent: bool  # nor are they made of them, by the user's word
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(axis.size for axis in self.axes)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
+from lyzflow._expression.parser import no_function
+from lyzflow._expression.tree import LOOK_UP
+from lyzflow._settings import variations
+from lyzflow._settings.axes import Edges
+from lyzflow._settings.measurements import Measurement, in_full, measurement
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, harmonics, tidy
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Config:
-    """The settings of an analysis, named as the flags are. See docs/settings.md."""
+    """The settings of a run. They are named as the flags are, and cannot change once made.
+
+    Cuts, weights and columns are expressions, such as "abs(eta) < 0.8". Edges are a sequence,
+    "0.2,0.5,1" or "START:STOP:BINS". docs/settings.md has the details.
+
+    Parameters
+    ----------
+    tree, preset, collection
+        Where the tracks are. By default they are recognised.
+    define, maps, centrality
+        New columns by name; look-ups by name, each "FILE.root:HISTOGRAM"; and the expression
+        whose percentile is the column `centrality`.
+    group_by, scattered, blocks
+        For a table with one row for each track: how the rows make events.
+    event_cut, track_cut, reference
+        The events and the tracks that enter, and the tracks among those that build Q.
+    weight, track_weight, event_weight, signed_weights
+        w in Q; an efficiency correction; a generator's weight; whether negative ones subtract.
+    harmonic
+        n, or several of them.
+    methods, eta_gap
+        The methods by name, and the width of the gap for the cumulants and `sp`.
+    classes, bins
+        The edges of the event classes, by their column; the differential measurements, by name.
+    acceptance, acceptance_by, acceptance_run, phi_weights
+        The correction for an uneven acceptance, and the cells in which it is measured.
+    normalize, scale, equal_events, angles
+        The conventions of the Lee-Yang zeros.
+    subsamples
+        Their number, for the resampling errors.
+    variations
+        By name, settings that replace these in a further analysis of the same pass. One with a
+        `source` enters the systematic error.
+
+    Examples
+    --------
+    >>> Config(harmonic=[2, 3], variations={"dca": {"track_cut": "dca < 1", "source": "dca"}})
+    """
 
     tree: str | None = None
     preset: str | None = None
@@ -83,7 +74,7 @@ class Config:
     normalize: str = "sum"
     scale: float = 1.0
     equal_events: bool = False
-    harmonic: int = 2
+    harmonic: int | Sequence[int] = 2
     angles: int = 5
     classes: Mapping[str, Edges] = field(default_factory=dict)
     bins: Mapping[str, Edges | Mapping[str, Any]] = field(default_factory=dict)
@@ -95,53 +86,26 @@ class Config:
     phi_weights: str | None = None
     subsamples: int = 20
     signed_weights: bool = False
+    centrality: str | None = None
+    maps: Mapping[str, str] = field(default_factory=dict)
+    variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
             object.__setattr__(self, name, frozen(_tidy(name, getattr(self, name))))
-        if len(self.classes) > 1:
-            raise InputError("classes: give one column. Select on the others with event-cut.")
-        if self.scattered and self.blocks:
-            raise InputError(
-                "scattered joins the rows whose number comes back, and blocks keeps them apart. "
-                "Give one of the two."
-            )
-        by_run = "{run}" in (self.phi_weights or "")
-        if by_run and not self.acceptance_run:
-            raise InputError("phi-weights holds {run}. Name the run's column with acceptance-run.")
-        cells = self.acceptance_by or (self.acceptance_run and not by_run)
-        if cells and self.acceptance == "none" and "ep" not in self.methods:
-            raise InputError(
-                "acceptance-by and acceptance-run need acceptance recenter or weights."
-            )
-        if self.eta_gap is not None and not any(m[:2] in ("qc", "sp") for m in self.methods):
-            raise InputError("eta-gap applies only to the qc methods and sp. Add one to methods.")
-        for measurement in self._measurements:
-            self._check(measurement)
-        for text, _ in self._expressions():
-            parse(text)
-
-    def _check(self, measurement: Measurement) -> None:
-        where = f'bins "{measurement.name}"'
-        if measurement.harmonic % self.harmonic:
-            raise InputError(
-                f"{where}: v{measurement.harmonic} cannot be measured against the plane of "
-                f"harmonic {self.harmonic}, which is known only modulo 2π/{self.harmonic}, so "
-                f"that all but its multiples average to zero. Run with harmonic "
-                f"{measurement.harmonic}."
-            )
-        if measurement.harmonic != self.harmonic and "lyz-product" not in self.methods:
-            raise InputError(
-                f"{where}: mixed harmonics need lyz-product, since autocorrelations bias the "
-                "sum generating function. Add it to methods."
-            )
-        if measurement.track_weight and not measurement.separate:
-            raise InputError(
-                f"{where}: track_weight here is for a collection of its own. For the tracks, "
-                "use the top-level track_weight."
-            )
-        if measurement.independent and not measurement.separate:
-            raise InputError(f"{where}: daughters is for a collection of its own. Leave it out.")
+        _check_together(self)
+        _check_functions(self)
+        for name, given in self.bins.items():
+            # It has to suit one of the harmonics. If none, the first says why.
+            options = harmonics_of(self)
+            fits = (n for n in options if variations.can_measure(vars(self), n, given))
+            harmonic = next(fits, options[0])
+            _check_bins(self, harmonic, measurement(name, given, harmonic, self.collection))
+        for name, changes in self.variations.items():
+            with variations.in_variation(name):
+                other = Config(**variations.varied(settings_of(self), changes))
+                if changes.get(variations.SOURCE):
+                    _check_comparable(self, other)
 
     def __repr__(self) -> str:
         mine, default = self.to_dict(), Config().to_dict()
@@ -153,88 +117,11 @@ class Config:
 
         Only the password and the query of a URL are left out.
         """
-        data = {name: _plain(getattr(self, name)) for name in SETTINGS}
-        if self.phi_weights:  # a state keeps the weights themselves, and needs no password
-            path, colon, name = self.phi_weights.rpartition(":")
-            data["phi_weights"] = public(path).partition("?…")[0] + colon + name
-        return data
-
-    @cached_property
-    def _class_axis(self) -> Axis | None:
-        return next((parse_axis(*item) for item in self.classes.items()), None)
-
-    @property
-    def _class_count(self) -> int:
-        return self._class_axis.size if self._class_axis else 1
-
-    @cached_property
-    def _acceptance_axes(self) -> tuple[Axis, ...]:
-        return tuple(parse_axis(*item) for item in sorted(self.acceptance_by.items()))
-
-    @cached_property
-    def _measurements(self) -> tuple[Measurement, ...]:
-        """Sorted by name, so that the order in which they were given does not reach the sums."""
-        found = []
-        for name, given in sorted(self.bins.items()):
-            spec: Any = given if isinstance(given, Mapping) else {"axes": {name: given}}
-            collection, define = spec.get("collection"), spec.get("define", {})
-            found.append(
-                Measurement(
-                    name=name,
-                    axes=tuple(parse_axis(*item) for item in spec["axes"].items()),
-                    harmonic=spec.get("harmonic", self.harmonic),
-                    select=spec.get("select"),
-                    collection=collection,
-                    define=define,
-                    track_weight=spec.get("track_weight"),
-                    separate=collection not in (None, self.collection) or "phi" in define,
-                    independent="daughters" in spec,
-                )
-            )
-        return tuple(found)
-
-    @property
-    def _bin_count(self) -> int:
-        return sum(measurement.size for measurement in self._measurements)
-
-    @property
-    def _corrects_acceptance(self) -> bool:
-        return self.acceptance != "none" or self.phi_weights is not None
-
-    @property
-    def _events_count_alike(self) -> bool:
-        """Whether G weights the events alike, and not by their Σ|w|."""
-        return self.equal_events or self.normalize == "none"
-
-    @property
-    def _uses_sides(self) -> bool:
-        """Whether the tracks are divided into two subevents in eta."""
-        return self.eta_gap is not None or "sp" in self.methods
-
-    def _expressions(self) -> Iterator[tuple[str, Measurement | None]]:
-        """Yield what the analysis evaluates, with the measurement whose columns it sees."""
-        sides = ["eta"] if self._uses_sides else []
-        own = [getattr(self, name) for name in _EXPRESSIONS]
-        for text in ["phi", *sides, *own, *self.classes, *self.acceptance_by]:
-            if text:
-                yield text, None
-        for m in self._measurements:
-            base = ["phi", *sides] if m.separate else []
-            for text in [*base, m.select, m.track_weight, *(axis.name for axis in m.axes)]:
-                if text:
-                    yield text, m
-
-    def _differences(self, other: "Config") -> list[str]:
-        """Name the settings that differ in meaning, whatever their spacing or order."""
-        mine, theirs = self.to_dict(), other.to_dict()
-        return [
-            f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
-            for name in SETTINGS
-            if _meaning(name, mine[name]) != _meaning(name, theirs[name])
-        ]
+        return {name: _plain(name, getattr(self, name)) for name in SETTINGS}
 
 
 SETTINGS = tuple(item.name for item in dataclasses.fields(Config))
+_DEFAULTS = {name: getattr(Config, name, {}) for name in SETTINGS}
 
 
 def checked(config: Any) -> Config:
@@ -244,131 +131,106 @@ def checked(config: Any) -> Config:
     return config or Config()
 
 
-def known_keys(given: Mapping[Any, Any], known: Sequence[str] = SETTINGS) -> dict[str, Any]:
-    """Spell keys as Python does, and refuse those that are unknown or repeated."""
-    result = {}
-    for key, value in given.items():
-        name = str(key).strip().lower().replace("-", "_")
-        if name not in known:
-            hint = did_you_mean(name, known) or f" The settings are {', '.join(known)}."
-            raise InputError(f'unknown setting "{key}".{hint}')
-        if name in result:
-            raise InputError(f'the setting "{key}" is given twice. Keep one.')
-        result[name] = value
-    return result
+def settings_of(config: Config) -> dict[str, Any]:
+    return {name: getattr(config, name) for name in SETTINGS}
+
+
+def harmonics_of(config: Config) -> tuple[int, ...]:
+    return (config.harmonic,) if isinstance(config.harmonic, int) else tuple(config.harmonic)
+
+
+def texts_of(config: Config) -> Iterator[str]:
+    """Yield every expression of the nominal settings, whether it is used or not."""
+    texts = [getattr(config, name) for name in EXPRESSIONS]
+    texts += [*config.define.values(), *config.classes, *config.acceptance_by]
+    for name, given in config.bins.items():
+        spec = in_full(name, given)
+        texts += [spec.get("select"), spec.get("track_weight"), *spec["axes"]]
+        texts += spec.get("define", {}).values()
+    return filter(None, texts)
 
 
 def _tidy(name: str, value: Any) -> Any:
-    """Check one setting and return it in its standard form."""
-    flag = name.replace("_", "-")
-    if name in _RANGES:
-        low, high = _RANGES[name]
-        if not (_is_number(value) and low <= value <= high and value == int(value)):
-            raise InputError(f"{flag} must be a whole number from {low} to {high}, not {value!r}.")
-        return int(value)
-    if name in _CHOICES:
-        choice = str(value).strip().lower()
-        if choice not in _CHOICES[name]:
-            raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
-        return choice
-    match name:
-        case "equal_events" | "scattered" | "blocks" | "signed_weights":
-            if not isinstance(value, bool):
-                raise InputError(f"{flag} must be true or false, not {value!r}.")
-            return value
-        case "scale":
-            if not (_is_number(value) and 1e-30 < value < 1e30):
-                raise InputError(f"{flag} must be a positive number, not {value!r}.")
-            return float(value)
-        case "eta_gap" if value is not None:
-            if not (_is_number(value) and 0 <= value < math.inf):
-                raise InputError(f"{flag} must be a number, zero or more, not {value!r}.")
-            return float(value)
-        case "daughters":
-            if not isinstance(value, list | tuple) or value:
-                raise InputError(
-                    f"{flag} must be an empty list, which says that the objects are no part of Q, "
-                    f"not {value!r}. For objects that are made of tracks, use lyz."
-                )
-            return ()
-        case "methods":
-            return _methods(value)
-        case "define":
-            return {k: _expression(f"define {k}", v) for k, v in named(flag, value, "EXPR").items()}
-        case "classes" | "acceptance_by" | "axes":
-            return {k: parse_axis(k, v).edges for k, v in named(flag, value, "EDGES").items()}
-        case "bins":
-            return {k: _measurement(k, v) for k, v in named(flag, value, "EDGES").items()}
-    if value is None:
-        return None
-    if name in (*_EXPRESSIONS, "select"):
-        text = _expression(flag, value)
-        return None if name.endswith("weight") and text in ("1", "1.0") else text
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{flag} must be a name, not {value!r}.")
-    return value.strip()
+    if name == "variations":
+        return variations.tidy_variations(value, _DEFAULTS)
+    return harmonics(value) if name == "harmonic" else tidy(name, value)
 
 
-def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+def _check_together(config: Config) -> None:
+    if len(config.classes) > 1:
+        raise InputError("classes: give one column. Select on the others with event-cut.")
+    if config.scattered and config.blocks:
+        raise InputError(
+            "scattered joins the rows whose number comes back, and blocks keeps them apart. "
+            "Give one of the two."
+        )
+    by_run = variations.by_run(config.phi_weights, config.maps)
+    if by_run and not config.acceptance_run:
+        raise InputError(f"{by_run[0]} holds {{run}}. Name the run's column with acceptance-run.")
+    cells = config.acceptance_by or (config.acceptance_run and not by_run)
+    if cells and config.acceptance == "none" and "ep" not in config.methods:
+        raise InputError("acceptance-by and acceptance-run need acceptance recenter or weights.")
+    if config.eta_gap is not None and not variations.uses_a_gap(tuple(config.methods)):
+        raise InputError("eta-gap applies only to the qc methods and sp. Add one to methods.")
+    if config.centrality and CENTRALITY in config.define:
+        raise InputError("centrality is both a setting and a definition. Keep one.")
 
 
-def _expression(setting: str, value: Any) -> str:
-    if not (isinstance(value, str) or _is_number(value)):
-        raise InputError(f"{setting} must be an expression in quotes, not {value!r}.")
-    text = str(value).strip()
-    if len(text) > 2 and text[0] in QUOTES and text[-1] in QUOTES:  # which a shell did not take off
-        text = text[1:-1].strip()
-    try:
-        parse(text)
-    except InputError as error:
-        raise InputError(f"{setting}: {error}") from None
-    return text
+def _check_functions(config: Config) -> None:
+    for text in texts_of(config):
+        for node in parse(text).walk():
+            if node.op == LOOK_UP and node.value not in config.maps:
+                cause = no_function(str(node.value), config.maps)
+                raise InputError(f'cannot read "{text[:100]}": {cause}')
 
 
-def _methods(value: Any) -> tuple[str, ...]:
-    items = value if isinstance(value, list | tuple | set) else [value]
-    given = [part.strip().lower() for item in items for part in str(item).split(",")]
-    listing = f"Choose from {', '.join(METHOD_NAMES)}."
-    for name in given:
-        if name and name not in METHOD_NAMES:
-            raise InputError(f'no method "{name}".{did_you_mean(name, METHOD_NAMES)} {listing}')
-    if not any(given):
-        raise InputError(f"methods is empty. {listing}")
-    return tuple(name for name in METHOD_NAMES if name in given)
+def _check_bins(config: Config, harmonic: int, bins: Measurement) -> None:
+    where = f'bins "{bins.name}"'
+    if bins.harmonic % harmonic:
+        raise InputError(
+            f"{where}: v{bins.harmonic} cannot be measured against the plane of "
+            f"harmonic {harmonic}, which is known only modulo 2π/{harmonic}, so "
+            f"that all but its multiples average to zero. Run with harmonic "
+            f"{bins.harmonic}."
+        )
+    if bins.harmonic != harmonic and "lyz-product" not in config.methods:
+        raise InputError(
+            f"{where}: mixed harmonics need lyz-product, since autocorrelations bias the "
+            "sum generating function. Add it to methods."
+        )
+    if bins.track_weight and not bins.separate:
+        raise InputError(
+            f"{where}: track_weight here is for a collection of its own. For the tracks, "
+            "use the top-level track_weight."
+        )
+    if bins.independent and not bins.separate:
+        raise InputError(f"{where}: daughters is for a collection of its own. Leave it out.")
 
 
-def _measurement(name: str, value: Any) -> Any:
-    if name.replace("-", "_") in _EXPRESSIONS and name != "weight" and isinstance(value, str):
-        raise InputError(f'"{name}" is among the bins. In TOML, put it above the first [table].')
-    if not isinstance(value, Mapping):
-        return parse_axis(name, value).edges
-    try:
-        given = known_keys(value, MEASUREMENT_KEYS)
-        spec = {key: _tidy(key, item) for key, item in given.items() if item is not None}
-        if not spec.get("axes"):
-            raise InputError('give its axes, as in axes = {pt = "0:4:20"}.')
-    except InputError as error:
-        raise InputError(f'bins "{name}": {error}') from None
-    return spec
+def _check_comparable(nominal: Config, other: Config) -> None:
+    """A systematic error that lacked a source in some bins would look complete."""
+
+    def edges(config: Config) -> dict[str, Any]:
+        specs = {name: in_full(name, given) for name, given in config.bins.items()}
+        found = {
+            f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values()] for k, s in specs.items()
+        }
+        found |= {f"the method {name}": [] for name in config.methods}
+        return found | {"the edges of the classes": list(config.classes.values())}
+
+    theirs = edges(other)
+    for what, wanted in edges(nominal).items():
+        if theirs.get(what) != wanted:
+            raise InputError(
+                f"it has a source, so it must keep {what} of the nominal settings, to be compared "
+                "with them. Keep that, or leave out the source."
+            )
 
 
-def _plain(value: Any) -> Any:
+def _plain(name: str, value: Any) -> Any:
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {k: _plain(name if name == "maps" else k, item) for k, item in value.items()}
+    if name in ("phi_weights", "maps") and isinstance(value, str) and "://" in value:
+        path, colon, histogram = value.rpartition(":")
+        return public(path).partition("?…")[0] + colon + histogram
     return list(value) if isinstance(value, tuple) else value
-
-
-def _meaning(name: str, value: Any) -> Any:
-    if value is None:
-        return None
-    if name in (*_EXPRESSIONS, "select"):
-        return parse(value).canonical
-    if name == "define":
-        return {key: parse(text).canonical for key, text in value.items()}
-    if name == "axes":
-        return list(value.items())  # their order is the order of the bins
-    if name == "bins":
-        specs = {k: v if isinstance(v, dict) else {"axes": {k: v}} for k, v in value.items()}
-        return {k: {key: _meaning(key, v) for key, v in s.items()} for k, s in specs.items()}
-    return value

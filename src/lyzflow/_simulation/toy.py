@@ -1,121 +1,25 @@
 """Toy events with known flow, in the manner of GeVSim."""
 
 import math
-import numbers
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import awkward as ak
 import numpy as np
-import uproot
 
 from lyzflow._common.errors import InputError
-from lyzflow._common.output import Destination
-from lyzflow._common.paths import Pathlike
-from lyzflow._common.progress import progress_bar
 from lyzflow._common.types import Array
-from lyzflow._reading.kinds import TOY
 
-_TURN = 2 * math.pi
-_BLOCK_TRACKS = 2**19
-_MAX_MULTIPLICITY = 10**6
+TURN = 2 * math.pi
+BLOCK_TRACKS = 2**19
 _JET_WIDTH = 0.1  # in φ and in η
-_HOLE_START = 1.0  # radians
-COMPRESSIONS = {"zlib": uproot.ZLIB, "zstd": uproot.ZSTD, "lz4": uproot.LZ4}
+HOLE_START = 1.0  # radians
 
 Flow = Mapping[int, float | Callable[[Array], Array]]
 
 
-def simulate(
-    path: Pathlike | None = None,
-    *,
-    events: int = 10_000,
-    multiplicity: int | tuple[int, int] = 500,
-    flow: Flow | None = None,
-    saturation: float = 2.0,
-    temperature: float = 0.35,
-    eta_max: float = 0.8,
-    flow_fluctuation: float = 0.0,
-    split: float = 0.0,
-    jets: float = 0.0,
-    jet_size: int = 10,
-    jet_pt: float = 3.0,
-    dead_sector: float = 0.0,
-    seed: int | None = None,
-    compression: str = "zlib",
-    progress: bool = False,
-    force: bool = False,
-) -> Any:
-    """Return toy events as an awkward array or, given a path, write them as the TTree `events`.
-
-    `flow` maps each harmonic to its mean v_n, or to a function of pT; by default v2 is 0.0625.
-    The other arguments are described in docs/simulation.md.
-    """
-    low, high = multiplicity if isinstance(multiplicity, tuple | list) else (multiplicity,) * 2
-    _check("events", events, 0, 10**12, whole=True)
-    _check("multiplicity", low, 0, _MAX_MULTIPLICITY, whole=True)
-    _check("the upper multiplicity", high, low, _MAX_MULTIPLICITY, whole=True)
-    _check("jet-size", jet_size, 1, 1000, whole=True)
-    _check("seed", seed or 0, 0, 2**128, whole=True)
-    for name, value, least, most in [
-        ("saturation", saturation, 0, 1e4),
-        ("temperature", temperature, 1e-3, 1e4),
-        ("eta-max", eta_max, 0, 20),
-        ("flow-fluctuation", flow_fluctuation, 0, 2),
-        ("split", split, 0, 1),
-        ("jets", jets, 0, 1000),
-        ("jet-pt", jet_pt, 1e-3, 1e4),
-        ("dead-sector", dead_sector, 0, 360),
-    ]:
-        _check(name, value, least, most)
-    if not isinstance(flow, Mapping | None):
-        raise InputError(f"flow must map harmonics to values, as in {{2: 0.08}}, not {flow!r}.")
-    if compression not in COMPRESSIONS:
-        raise InputError(f"compression must be one of {', '.join(COMPRESSIONS)}.")
-    curves = _curves({2: 0.0625} if flow is None else flow, saturation, temperature)
-    toy = _Toy(
-        low,
-        high,
-        curves,
-        temperature,
-        eta_max,
-        flow_fluctuation,
-        split,
-        jets,
-        jet_size,
-        jet_pt,
-        dead_sector,
-    )
-    blocks = toy.blocks(events, np.random.default_rng(seed))
-    if path is None:
-        return ak.concatenate([ak.Array(block) for block in blocks])
-    with (
-        Destination(path, TOY, force).opened() as stream,
-        uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
-        progress_bar(progress, "simulating", events, "events") as bar,
-    ):
-        tree = None
-        for block in blocks:
-            if tree is None:
-                types = {name: column.type.content for name, column in block.items()}
-                tree = file.mktree("events", types, counter_name=lambda _: "ntracks")
-            if events:
-                tree.extend(block)
-            bar.update(len(block["psi"]))
-    return None
-
-
-def _check(name: str, value: Any, least: float, most: float, whole: bool = False) -> None:
-    if not (
-        isinstance(value, numbers.Integral if whole else numbers.Real)
-        and least <= float(value) <= most
-    ):
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{name} must be {kind} from {least:g} to {most:g}, not {value!r}.")
-
-
-def _curves(
+def curves_of(
     flow: Flow, saturation: float, temperature: float
 ) -> dict[int, Callable[[Array], Array]]:
     """Make each mean v_n a function that rises linearly with pT, and is flat from `saturation`."""
@@ -127,13 +31,8 @@ def _curves(
             return lambda pt: np.full(len(pt), value)
         return lambda pt: value / mean * np.minimum(pt, saturation)
 
-    curves = {}
-    for n, value in flow.items():
-        _check("a harmonic", n, 1, 100, whole=True)
-        if not callable(value):
-            _check(f"v{n}", value, -0.5, 0.5)
-        curves[n] = value if callable(value) else rising(value)
-    pt, phi = np.linspace(0, 20 * temperature, 100), np.linspace(0, _TURN, 720)[:, None]
+    curves = {n: value if callable(value) else rising(value) for n, value in flow.items()}
+    pt, phi = np.linspace(0, 20 * temperature, 100), np.linspace(0, TURN, 720)[:, None]
     density = 1 + sum(2 * curve(pt) * np.cos(n * phi) for n, curve in curves.items())
     if not np.min(density) >= 0:
         raise InputError(
@@ -144,7 +43,7 @@ def _curves(
 
 
 @dataclass(frozen=True)
-class _Toy:
+class Toy:
     low: int
     high: int
     curves: Mapping[int, Callable[[Array], Array]]
@@ -158,12 +57,12 @@ class _Toy:
     dead_sector: float
 
     def blocks(self, events: int, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
-        size = max(int(_BLOCK_TRACKS / (self.high + self.jets * self.jet_size + 1)), 1)
+        size = max(int(BLOCK_TRACKS / (self.high + self.jets * self.jet_size + 1)), 1)
         for done in range(0, max(events, 1), size):
             yield self._block(min(size, events - done), rng)
 
     def _block(self, size: int, rng: np.random.Generator) -> dict[str, Any]:
-        rank, psi = rng.random(size), rng.uniform(0, _TURN, size)
+        rank, psi = rng.random(size), rng.uniform(0, TURN, size)
         counts = self.high - (rank * (self.high - self.low + 1)).astype(np.int64)
         event = np.repeat(np.arange(size), counts)
         pt = rng.gamma(2, self.temperature, len(event))
@@ -181,9 +80,9 @@ class _Toy:
             tracks = {k: np.concatenate([values, jets[k]])[order] for k, values in tracks.items()}
         total = len(tracks["event"])
         tracks["charge"] = (2 * rng.integers(0, 2, total) - 1).astype(np.int8)
-        tracks["phi"] %= _TURN
+        tracks["phi"] %= TURN
         if self.split or self.dead_sector:
-            seen = (tracks["phi"] - _HOLE_START) % _TURN >= math.radians(self.dead_sector)
+            seen = (tracks["phi"] - HOLE_START) % TURN >= math.radians(self.dead_sector)
             copies = seen * (1 + (rng.random(total) < self.split))
             tracks = {name: np.repeat(values, copies) for name, values in tracks.items()}
         counts = np.bincount(tracks.pop("event"), minlength=size)
@@ -199,7 +98,7 @@ class _Toy:
         ceiling = np.ones(len(pt)) + sum(abs(v) for v in flows.values())
         phi, left = np.empty(len(pt)), np.arange(len(pt))
         while len(left):
-            phi[left] = trial = rng.uniform(0, _TURN, len(left))
+            phi[left] = trial = rng.uniform(0, TURN, len(left))
             # Single precision is several times as fast, and its error is far below any v_n.
             density = 1 + sum(
                 v[left] * np.cos(n * trial.astype(np.float32)) for n, v in flows.items()
@@ -210,7 +109,7 @@ class _Toy:
     def _jet_tracks(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
         """Clusters in random directions, which know nothing of the plane."""
         event = np.repeat(np.arange(size), rng.poisson(self.jets, size))
-        axes = rng.uniform([0, -self.eta_max], [_TURN, self.eta_max], (len(event), 2))
+        axes = rng.uniform([0, -self.eta_max], [TURN, self.eta_max], (len(event), 2))
         total = len(event) * self.jet_size
         phi, eta = (
             np.repeat(axes, self.jet_size, axis=0) + rng.normal(0, _JET_WIDTH, (total, 2))

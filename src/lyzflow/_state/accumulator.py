@@ -1,31 +1,38 @@
 """The sums of an analysis, filled in one pass."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from lyzflow._calibration import Calibration, stages
-from lyzflow._calibration.calibration import CENTRES
+from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
-from lyzflow._checks.summary import class_result
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._common.types import Array
 from lyzflow._methods import sample, summed_methods
 from lyzflow._methods.base import Summing
+from lyzflow._plan import Plan
+from lyzflow._plan.analysis import Key
+from lyzflow._plan.layout import Table
 from lyzflow._reading import Events, events_from_arrays, kinds
+from lyzflow._reading.account import Account
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
 from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._results.assembly import assemble
+from lyzflow._results.estimation import layout
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
+from lyzflow._settings.axes import Axis, Edges
+from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
+from lyzflow._settings.variations import in_variation
 from lyzflow._state.base import State
-from lyzflow._sums import Corrected, EventSums
+from lyzflow._sums import Corrected, EventSums, Tables
+from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.
-_FREE = ("methods", "angles", "subsamples", "equal-events", "normalize", "scale")
+_FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale")
 
 
 class Accumulator(State):
@@ -39,31 +46,36 @@ class Accumulator(State):
     def __init__(
         self, config: Config | None = None, *, calibration: "Accumulator | None" = None
     ) -> None:
-        config, known = resolve(config, calibration)
-        if config.acceptance != "none" and not known.has(CENTRES):
-            raise InputError(
-                f"acceptance {config.acceptance} needs a calibration. Use analyze, which makes "
-                "one, or pass calibration=lyzflow.calibrate(events, config)."
-            )
-        self._start(config, known)
+        plan, known = resolve(config, calibration)
+        for analysis in plan.analyses if calibration is None else ():
+            if analysis.settings.centrality or analysis.acceptance != "none":
+                what = (
+                    "centrality"
+                    if analysis.settings.centrality
+                    else f"acceptance {analysis.acceptance}"
+                )
+                raise InputError(
+                    f"{what} needs a calibration. Use analyze, which makes "
+                    "one, or pass calibration=lyzflow.calibrate(events, config)."
+                )
+        self._start(plan, known)
 
-    def _start(self, config: Config, calibration: Calibration) -> None:
-        calibration.check_shapes(config)
-        shapes = sample.tables(config) | checks.tables(config)
-        for method in summed_methods(config):
-            shapes |= method.tables(config)
-        super().__init__(config, calibration, shapes, checks.class_tables(config))
+    def _start(self, plan: Plan, calibration: Calibration) -> None:
+        self._corrections = {each.key: calibration.of(plan, each) for each in plan.analyses}
+        for corrections in self._corrections.values():
+            corrections.check_shapes()
+        super().__init__(plan, calibration, layouts(plan))
         self._buffer = EventBuffer()
 
     @classmethod
-    def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
+    def _described(cls, plan: Plan, calibration: Calibration, header: dict[str, Any]) -> Self:
         state = cls.__new__(cls)
-        state._start(config, calibration)
+        state._start(plan, calibration)
         return state
 
     def fill(self, events: Any) -> Self:
         """Add events: an awkward array of records, a collection of tracks, or a dict of arrays."""
-        self._take(events_from_arrays(events, self._config), None)
+        self._take(events_from_arrays(events, self.config), None)
         return self
 
     def fill_flat(
@@ -83,43 +95,60 @@ class Accumulator(State):
                 self._flush()
         return self
 
-    def result(self) -> Result:
-        """Find the zeros, and return every method's result for every class."""
-        config = self._config
+    def result(
+        self,
+        *,
+        classes: Edges | Mapping[str, Edges] | None = None,
+        bins: Mapping[str, Edges | Mapping[str, Edges]] | None = None,
+        combine: str = "average",
+    ) -> Result:
+        """Find the zeros, and return every method's result for every class and analysis.
+
+        Parameters
+        ----------
+        classes
+            Some of the run's edges, between which its classes are joined.
+        bins
+            Likewise for bins, by the name of an axis or as "MEASUREMENT.AXIS".
+        combine
+            "average" estimates in each narrow class, which removes the bias of a wide one. "pool"
+            adds their sums, as a run with the wide classes would. The zeros always pool.
+
+        Examples
+        --------
+        >>> state.result(classes="0:80:8", bins={"pt": [0.2, 1, 2, 4]})
+        """
         with self._lock:
-            classes = [
-                class_result(config, k, self._class_tables(k), self._calibration)
-                for k in range(config._class_count)
-            ]
-            return Result._of(config, classes, self._provenance, self._calibration)
+            sums, known = self._whole(), self._corrections
+            return assemble(self._plan, sums, known, self._provenance, classes, bins, combine)
 
     def __repr__(self) -> str:
-        events = round(self._tables()["sample"][:, 0].sum())
-        return f"<Accumulator of {events:,} events, {self._config!r}>"
+        events = self._whole()[self._plan.first.key].tables().total("sample")["events"]
+        return f"<Accumulator of {round(float(events)):,} events, {self.config!r}>"
 
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html
 
         self._flush()
-        return html.state(self._config, self._provenance, self._size)
+        return html.state(self.config, self._provenance, self._size)
 
     def _kind_of_file(self) -> Kind:
-        events = self._provenance.cut_flow or self._buffer
+        events = self._provenance.nominal.cut_flow or self._buffer
         return kinds.STATE if events or not self._calibration.arrays else kinds.CALIBRATION
 
-    def _tables(self) -> dict[str, Array]:
+    def _whole(self) -> dict[Key, Histograms]:
         self._flush()
-        return super()._tables()
+        return super()._whole()
 
     def _flush(self) -> None:
         """Add the events that wait. A batch that is refused is halved, to find the bad ones."""
         with self._lock:
             buffer, errors, size = self._buffer, list[InputError](), len(self._buffer)
             if size:
-                State._tables(self)  # a torn state is not the events' fault
+                State._whole(self)  # a torn state is not the events' fault
             while size := min(size, len(buffer)):
                 try:
-                    self._take(events_from_arrays(buffer.first(size), self._config), None, size)
+                    self._take(events_from_arrays(buffer.first(size), self.config), None, size)
                     size *= 2
                 except InputError as error:
                     if size > 1:
@@ -138,62 +167,76 @@ class Accumulator(State):
 
     def _refuse_first(self) -> None:
         record = Provenance()
-        record.cut_flow.update([("events", "read"), ("events", "dropped", REFUSED)])
+        for name in self._plan.variations:
+            record.accounts[name].cut_flow.update(
+                [("events", "read"), ("events", "dropped", REFUSED)]
+            )
         with self._adding(record):
             self._buffer.drop(1)
 
     def _take(self, events: Events, piece: Piece | None, buffered: int = 0) -> None:
         """Add events. So many of the buffer's first are these, and leave it in the same step."""
-        config, calibration = self._config, self._calibration
         record, events.file_id = Provenance.of(piece), piece.file_id if piece else ""
-        selection, record.cut_flow = calibration.select(events, config)
-        record.definitions, record.hints = (
-            set(events.definitions.items()),
-            {*hints(events, config), *events.notes},
-        )
-        with self._adding(record) as tables, np.errstate(over="ignore", under="ignore"):
-            for block in selection.blocks(config):
-                self._add_block(calibration.reweighted(block, config), tables)
+        selections = {}
+        for name, variation in self._plan.variations.items():
+            known = self._corrections[variation.analyses[0].key]
+            with in_variation(name):
+                view = known.view(events)
+                selections[name], flow = known.select(view, variation.measurements)
+                noticed = {*hints(view, known.analysis), *view.notes}
+            record.accounts[name] = Account(flow, set(view.definitions.items()), noticed)
+        with self._adding(record) as sums, np.errstate(over="ignore", under="ignore"):
+            for name, variation in self._plan.variations.items():
+                keys = [analysis.key for analysis in variation.analyses]
+                for block in selections.pop(name).blocks(variation.analyses[0]):
+                    block = self._corrections[keys[0]].reweighted(block)
+                    for key in keys:
+                        _add_block(block, self._corrections[key], sums[key].tables())
             self._buffer.drop(buffered)
 
-    def _add_block(self, block: Selection, tables: dict[str, Array]) -> None:
-        config, methods = self._config, summed_methods(self._config)
-        corrected = self._calibration.corrected(block, config)
-        if config.acceptance == "none" and corrected.reference is not None:
-            self._sum(block, corrected, [method for method in methods if method.recentred], tables)
-            corrected, methods = Corrected(), [method for method in methods if not method.recentred]
-        self._sum(block, corrected, [sample, checks, *methods], tables)
 
-    def _sum(
-        self,
-        block: Selection,
-        corrected: Corrected,
-        methods: list[Summing],
-        tables: dict[str, Array],
-    ) -> None:
-        wanted = [method.terms(self._config) for method in methods]
+def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
+    def add(corrected: Corrected, methods: Sequence[Summing]) -> None:
+        wanted = [method.terms(known.analysis) for method in methods]
         whole, binned = ([term for pair in wanted for term in pair[k]] for k in (0, 1))
-        sums = EventSums(block, self._config, whole, binned, corrected)
+        sums = EventSums(block, known.analysis, whole, binned, corrected)
         for method in methods:
             method.fill(sums, tables)
 
+    corrected, methods = known.corrected(block), summed_methods(known.analysis)
+    if known.analysis.acceptance == "none" and corrected.reference is not None:
+        add(corrected, [method for method in methods if method.recentred])
+        corrected, methods = Corrected(), [method for method in methods if not method.recentred]
+    add(corrected, [sample, checks, *methods])
 
-def resolve(config: Config | None, state: Accumulator | None) -> tuple[Config, Calibration]:
-    """Return the settings and the calibration to use, having checked that they fit each other."""
+
+def layouts(plan: Plan) -> dict[Key, tuple[list[Table], Axis | None]]:
+    return {each.key: (layout(each), each.class_axis) for each in plan.analyses}
+
+
+def resolve(config: Config | None, state: Accumulator | None) -> tuple[Plan, Calibration]:
+    """Return the plan and the calibration to use, having checked that they fit each other."""
     if state is None:
-        config = checked(config)
-        return config, Calibration.initial(config)
+        plan = Plan(checked(config))
+        return plan, Calibration.initial(plan)
     if not isinstance(state, Accumulator):
         raise InputError("calibration must be what lyzflow.calibrate or lyzflow.load returned.")
-    config = state.config if config is None else checked(config)
-    differences = [d for d in config._differences(state.config) if d.split(" ")[0] not in _FREE]
-    if differences:
+    plan = state._plan if config is None else Plan(checked(config))
+    found = differences(plan.config, state.config, but=_FREE)
+    if not found and _map_sources(plan) != _map_sources(state._plan):
+        given = Calibration.initial(plan).differs_in_what_was_given(state._calibration)
+        found = [f"the content of {given}"] if given else []
+    if found:
         raise InputError(
-            f"the calibration was made with other settings: {'; '.join(differences)}. Make it "
+            f"the calibration was made with other settings: {'; '.join(found)}. Make it "
             "again with these."
         )
-    if not all(map(state._calibration.has, stages(config))):
+    if state._calibration.lacking(plan):
         raise InputError(
             "that state lacks the calibration for these methods. Use lyzflow calibrate."
         )
-    return config, state._calibration
+    return plan, state._calibration
+
+
+def _map_sources(plan: Plan) -> dict[str, Any]:
+    return {name: item.settings.to_dict()["maps"] for name, item in plan.variations.items()}

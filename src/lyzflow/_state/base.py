@@ -4,22 +4,42 @@ import copy
 import math
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-import boost_histogram as bh
-
-from lyzflow._calibration import Calibration, phi_weights
+from lyzflow._calibration import Calibration
+from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Destination, Kind
 from lyzflow._common.paths import Pathlike
-from lyzflow._common.types import Array, check_memory
+from lyzflow._plan import Plan
+from lyzflow._plan.analysis import Key
+from lyzflow._plan.layout import Table, TableKey
 from lyzflow._reading.provenance import Provenance
+from lyzflow._settings.axes import Axis
+from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._state import file
+from lyzflow._sums.histograms import Histograms, size_of
 
-_Shapes = Mapping[str, tuple[int, ...]]
+if TYPE_CHECKING:
+    import hist
+
+_MAX_BYTES = 4 * 2**30  # two hundred times the state for 10 classes and 20 bins
+
+
+def checked_size(layouts: Iterable[tuple[list[Table], Axis | None]], subsamples: int) -> int:
+    """Return the bytes that these sums take. Refuse, before they do, more than can be meant."""
+    size = 8 * sum(
+        size_of(tables, axis.size if axis else 1, subsamples) for tables, axis in layouts
+    )
+    if size > _MAX_BYTES:
+        raise InputError(
+            f"these settings need {size / 2**30:.1f} GB of sums, and the limit is "
+            f"{_MAX_BYTES // 2**30} GB. Use fewer bins, classes, angles, subsamples or analyses."
+        )
+    return size
 
 
 class State(ABC):
@@ -27,26 +47,34 @@ class State(ABC):
     _FILE: ClassVar[Kind]
 
     def __init__(
-        self, config: Config, calibration: Calibration, shapes: _Shapes, class_shapes: _Shapes
+        self,
+        plan: Plan,
+        calibration: Calibration,
+        layouts: Mapping[Key, tuple[list[Table], Axis | None]],
     ) -> None:
-        """`shapes` are of tables for each class and subsample, `class_shapes` for each class."""
-        rows = dict.fromkeys(shapes, config._class_count * config.subsamples)
-        rows |= dict.fromkeys(class_shapes, config._class_count)
-        self._config, self._calibration = config, calibration
-        self._shapes = {**shapes, **class_shapes}
-        numbers = sum(rows[name] * math.prod(shape) for name, shape in self._shapes.items())
-        check_memory(numbers)
-        self._size = 8 * numbers  # bytes
+        """`layouts` holds the tables of each analysis, and its classes."""
+        self._plan, self._calibration, subsamples = plan, calibration, plan.config.subsamples
+        self._size = checked_size(layouts.values(), subsamples)
         self._provenance, self._torn = Provenance(), False
         self._lock, self._changes = threading.RLock(), 0
-        self._histograms = {
-            name: bh.Histogram(_axis(math.prod(shape)), _axis(rows[name]))
-            for name, shape in self._shapes.items()
-        }
+        self._sums = {key: Histograms(*layout, subsamples) for key, layout in layouts.items()}
 
     @property
     def config(self) -> Config:
-        return self._config
+        return self._plan.config
+
+    @property
+    def histograms(self) -> Mapping[str, "hist.Hist[Any]"]:
+        """The sums, by "vN/VARIATION/TABLE" or, for bins, "vN/VARIATION/TABLE/MEASUREMENT".
+
+        Each is a copy, with named axes. docs/state-format.md lists the tables and their fields.
+
+        Examples
+        --------
+        >>> g = state.histograms["v2/nominal/lyz"]
+        >>> g[{"class": 0, "subsample": sum, "angle": 0, "part": "real"}].values()
+        """
+        return _Copies(self)
 
     def __add__(self, other: Self | int) -> Self:
         """Return the sum of two states. Neither is changed."""
@@ -65,10 +93,10 @@ class State(ABC):
         self._check_mergeable(other)
         first, second = sorted((self, other), key=id)  # one order, so that no two threads wait
         with first._lock, second._lock:
-            theirs = other._tables()
-            with self._adding(other._provenance) as tables:
-                for name, table in tables.items():
-                    table += theirs[name]
+            theirs = other._whole()
+            with self._adding(other._provenance) as sums:
+                for key, histograms in sums.items():
+                    histograms.add(theirs[key])
         return self
 
     def __copy__(self) -> Self:
@@ -92,16 +120,16 @@ class State(ABC):
 
     def _write(self, path: Pathlike, force: bool, notes: Mapping[str, Any], kind: Kind) -> None:
         with self._lock:
-            tables = self._tables()
-            header = {"kind": self._KIND, "config": self._config.to_dict(), **self._description()}
+            tables = self._stored()
+            header = {"kind": self._KIND, "config": self.config.to_dict(), **self._description()}
             header |= {**self._notes(), **notes, "provenance": self._provenance.to_dict()}
-            inputs = [*self._provenance.paths.values(), phi_weights.file_of(self._config)]
+            inputs = [*self._provenance.paths.values(), *files_of(self.config)]
             destination = Destination(path, kind, force, inputs)
             file.write(destination, header, self._calibration, tables)
 
     @classmethod
     @abstractmethod
-    def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
+    def _described(cls, plan: Plan, calibration: Calibration, header: dict[str, Any]) -> Self:
         """Return the empty state that a header describes."""
 
     def _kind_of_file(self) -> Kind:
@@ -115,26 +143,27 @@ class State(ABC):
         """Return what is saved with it, but need not agree between states that merge."""
         return {}
 
-    def _tables(self) -> dict[str, Array]:
-        """Return the histograms' own memory, as [class × subsample, ...] or [class, ...]."""
+    def _whole(self) -> dict[Key, Histograms]:
+        """Return the sums of all that was given."""
         if self._torn:
             raise InputError(
                 "this state was interrupted while adding, and is incomplete. Start anew."
             )
-        return {
-            name: self._histograms[name].view().T.reshape(-1, *shape)
-            for name, shape in self._shapes.items()
-        }
+        return self._sums
 
-    def _class_tables(self, index: int) -> dict[str, Array]:
-        classes = self._config._class_count
-        return {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._tables().items()}
+    def _stored(self) -> dict[str, file.Stored]:
+        found, sums = dict[str, file.Stored](), self._whole()
+        for analysis in self._plan.analyses:
+            number = self._plan.variations[analysis.variation].number
+            prefix = "" if analysis is self._plan.first else f"v{analysis.harmonic}_{number}_"
+            found |= file.stored(sums[analysis.key].tables(), prefix)
+        return found
 
     @contextmanager
-    def _adding(self, provenance: Provenance) -> Iterator[dict[str, Array]]:
-        """Yield the tables to add to. Whatever can be refused is refused before that."""
+    def _adding(self, provenance: Provenance) -> Iterator[dict[Key, Histograms]]:
+        """Yield the sums to add to. Whatever can be refused is refused before that."""
         with self._lock:
-            tables = State._tables(self)  # a subclass's may add to them first
+            tables = State._whole(self)  # a subclass's may add to them first
             self._provenance.check_disjoint(provenance)
             self._torn, self._changes = True, self._changes + 1
             yield tables
@@ -142,23 +171,58 @@ class State(ABC):
             self._torn = False
 
     def _check_mergeable(self, other: "State") -> None:
-        self._check_same(other._config, other._calibration.digest, other._description())
+        self._check_same(other.config, other._calibration, other._description())
 
-    def _check_same(self, config: Config, digest: str, description: Mapping[str, Any]) -> None:
-        differences = [] if config is self._config else self._config._differences(config)
-        differences += [
+    def _check_same(
+        self, config: Config, calibration: Calibration, description: Mapping[str, Any]
+    ) -> None:
+        found = [] if config is self.config else differences(self.config, config)
+        found += [
             k for k, value in self._description().items() if not _alike(description[k], value)
         ]
-        if differences:
+        if found:
             raise InputError(
                 f"states with different settings cannot merge. They differ in "
-                f"{'; '.join(differences)}. Make them again with the same settings."
+                f"{'; '.join(found)}. Make them again with the same settings."
             )
-        if digest != self._calibration.digest:
+        if calibration.digest != self._calibration.digest:
+            given = calibration.differs_in_what_was_given(self._calibration)
             raise InputError(
-                "states with different calibrations cannot merge. Make one with lyzflow calibrate, "
-                "and give it to every job with --calibration."
+                "states with different calibrations cannot merge. "
+                + (f"They differ in the content of {given}. " if given else "")
+                + "Make one with lyzflow calibrate, and give it to every job with --calibration."
             )
+
+
+class _Copies(Mapping[str, "hist.Hist[Any]"]):
+    """A state's histograms, each copied only when it is asked for."""
+
+    def __init__(self, state: State) -> None:
+        self._state, self._places = state, dict[str, tuple[Key, TableKey]]()
+        for analysis in state._plan.analyses:
+            for key, table in state._sums[analysis.key].layout.items():
+                k, name = (
+                    table.measurement,
+                    f"v{analysis.harmonic}/{analysis.variation}/{table.name}",
+                )
+                name += "" if k is None else f"/{analysis.measurements[k].name}"
+                self._places[name] = analysis.key, key
+
+    def __getitem__(self, name: str) -> "hist.Hist[Any]":
+        import hist
+
+        analysis, key = self._places[name]
+        with self._state._lock:
+            return hist.Hist(self._state._whole()[analysis].by_key[key].copy())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+    def __repr__(self) -> str:
+        return f"<histograms {', '.join(self._places)}>"
 
 
 def _alike(first: Any, second: Any) -> bool:
@@ -182,7 +246,3 @@ class _Unchanged:
         if self._state._changes != self._changes:
             raise RuntimeError("another thread filled this state while it was copied. Try again.")
         return tuple, ()
-
-
-def _axis(size: int) -> bh.axis.Integer:
-    return bh.axis.Integer(0, size, underflow=False, overflow=False)

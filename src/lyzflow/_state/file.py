@@ -2,10 +2,12 @@
 
 import gc
 import json
+import math
 import secrets
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,51 +19,86 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.output import Destination
 from lyzflow._common.types import Array
 from lyzflow._reading.files import damage, identity, open_root
+from lyzflow._sums import Tables
 
 FORMAT = 2
 _SINCE_FORMAT_2 = ("check_", "profile_")  # how the names of the tables that it added begin
+# These hold the bins of all measurements too, which follow so many of their dimensions.
+_WITH_THEIR_BINS = {"lyz": 1, "lyz_bessel": 0}
 _HEADER, _CALIBRATION, _PARTS = "lyzflow_header_", "lyzflow_calibration_", "lyzflow_parts"
 _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a gigabyte
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What one histogram of the file holds: tables side by side, each as [group, row, cell]."""
+
+    parts: list[Array]
+    since: int  # the first format that has it
+
+    def slices(self, name: str) -> Iterator[tuple[str, list[Array]]]:
+        groups = len(self.parts[0])
+        step = max(_SLICE * groups // sum(part.size for part in self.parts), 1)
+        for first in range(0, groups, step):
+            yield (
+                f"{name}_from{first}" if first else name,
+                [p[first : first + step] for p in self.parts],
+            )
+
+
+def stored(tables: Tables, prefix: str) -> dict[str, Stored]:
+    """Name the tables of one analysis. They are views, so that loading can fill them."""
+    found: dict[str, Stored] = {}
+    for key, table in tables.layout.items():
+        values, name, rows = tables[key], prefix + table.name, 1
+        if table.name in _WITH_THEIR_BINS:
+            rows = math.prod(table.shape[: _WITH_THEIR_BINS[table.name]])
+        elif table.measurement is not None:
+            name += f"_bins{table.measurement}"
+        since = 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1
+        found.setdefault(name, Stored([], since)).parts.append(
+            values.reshape(len(values), rows, -1)
+        )
+    return found
 
 
 def write(
     destination: Destination,
     header: dict[str, Any],
     calibration: Calibration,
-    tables: Mapping[str, Array],
+    tables: Mapping[str, Stored],
 ) -> None:
-    """Write tables whose first dimension is the group of events."""
     header = {"format": FORMAT, **header, "calibration": calibration.digest}
     # LZ4 has a checksum, and the sums would hardly shrink under anything slower.
     with destination.opened() as stream, uproot.recreate(stream, compression=uproot.LZ4(1)) as file:
         # hadd copies strings side by side, and adds histograms: so the count tells if one is lost.
         file[_HEADER + secrets.token_hex(12)] = json.dumps(header)
-        file[_PARTS] = _histogram(np.ones((1, 1)))
+        file[_PARTS] = _histogram([np.ones((1, 1, 1))])
         if calibration.digest:
             file[_CALIBRATION + calibration.digest] = calibration.to_text()
         for name, table in tables.items():
-            for key, part in _slices(name, table):
-                file[key] = _histogram(part)
-                _collect_after(part)
+            for key, parts in table.slices(name):
+                file[key] = _histogram(parts)
+                _collect_after(parts)
 
 
-def _slices(name: str, table: Array) -> Iterator[tuple[str, Array]]:
-    rows = table.reshape(len(table), -1)
-    step = max(_SLICE // rows.shape[1], 1)
-    for first in range(0, len(rows), step):
-        yield f"{name}_from{first}" if first else name, rows[first : first + step]
-
-
-def _collect_after(part: Array) -> None:
+def _collect_after(parts: list[Array]) -> None:
     """uproot's objects form cycles, which would hold a copy of every large slice."""
-    if part.size > _SLICE // 4:
+    if sum(part.size for part in parts) > _SLICE // 4:
         gc.collect()
 
 
-def _histogram(rows: Array) -> Any:
-    groups, cells = rows.shape
+def _places(cells: Array, parts: list[Array]) -> list[Array]:
+    """Return where each part lies in an array [group, cell]."""
+    ends = np.cumsum([part.shape[2] for part in parts[:-1]], dtype=np.int64)
+    return np.split(cells.reshape(*parts[0].shape[:2], -1, copy=False), ends, axis=2)
+
+
+def _histogram(parts: list[Array]) -> Any:
+    groups, cells = len(parts[0]), sum(part[0].size for part in parts)
     data = np.zeros((groups + 2, cells + 2), ">f8")
-    data[1:-1, 1:-1] = rows
+    for place, part in zip(_places(data[1:-1, 1:-1], parts), parts, strict=True):
+        place[...] = part
     axes = to_TAxis("xaxis", "cell", cells, 0, cells), to_TAxis("yaxis", "group", groups, 0, groups)
     # hadd skips a histogram without entries, and fails on one with fewer than none.
     return to_TH2x(None, "", data.ravel(), 1, 1, 1, 0, 0, 0, 0, 0, np.empty(0, ">f8"), *axes)
@@ -103,15 +140,15 @@ class StateFile:
     def calibration(self, digest: str) -> Calibration:
         return Calibration.from_text(self._text(_CALIBRATION + digest)) if digest else Calibration()
 
-    def read_into(self, tables: Mapping[str, Array]) -> None:
+    def read_into(self, tables: Mapping[str, Stored]) -> None:
         """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
         for name, table in tables.items():
-            parts = self._formats.total() - self._formats[1] * name.startswith(_SINCE_FORMAT_2)
-            for key, part in _slices(name, table) if parts else ():
+            parts = sum(count for version, count in self._formats.items() if version >= table.since)
+            for key, targets in table.slices(name) if parts else ():
                 with damage(self._path, f'the histogram "{key}"'):
                     histogram = self._directory[key]
-                    values, added = histogram.values(), round(histogram.member("fEntries"))
-                    if values.shape != part.T.shape:
+                    values, added = histogram.values().T, round(histogram.member("fEntries"))
+                    if values.shape != (len(targets[0]), sum(part[0].size for part in targets)):
                         raise ValueError("it does not fit the settings")
                 if added != parts:  # each state's histogram has one entry
                     raise InputError(
@@ -119,9 +156,10 @@ class StateFile:
                         "hadd took only part of a damaged state. Merge with lyzflow merge, which "
                         "names that one."
                     )
-                part[...] = values.T
-                del histogram, values
-                _collect_after(part)
+                for target, place in zip(targets, _places(values, targets), strict=True):
+                    target[...] = place
+                del histogram, values, place
+                _collect_after(targets)
 
     def _text(self, name: str) -> str:
         with damage(self._path, "its header"):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import ANOTHER_NAME, Destination, same_file
 from lyzflow._common.paths import Pathlike, local
+from lyzflow._plan import Plan
 from lyzflow._reading.provenance import Provenance
 from lyzflow._settings.config import Config
 from lyzflow._state import file
@@ -105,14 +106,18 @@ def _read(path: str) -> tuple[State, str]:
         headers = source.headers()
         first = next(headers)
         calibration = source.calibration(first["calibration"])
-        state = _KINDS[first["kind"]]._described(Config(**first["config"]), calibration, first)
+        state = _KINDS[first["kind"]]._described(
+            Plan(Config(**first["config"])), calibration, first
+        )
         state._provenance.versions.clear()
         for header in chain([first], headers):
             if header["kind"] != first["kind"]:
                 raise InputError("it mixes profiles and flow states. Merge each kind apart.")
             same = header["config"] == first["config"]
             config = state.config if same else Config(**header["config"])
-            state._check_same(config, header["calibration"], header)
+            alike = header["calibration"] == first["calibration"]
+            theirs = calibration if alike else source.calibration(header["calibration"])
+            state._check_same(config, theirs, header)
             state._provenance.update(Provenance.from_dict(header["provenance"]))
-        source.read_into(state._tables())
+        source.read_into(state._stored())
         return state, source.identity

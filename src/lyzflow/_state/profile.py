@@ -14,7 +14,8 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate
 from lyzflow._estimates.status import Doubt, resting_on
 from lyzflow._kernels.bins import bin_index
-from lyzflow._paper.equations import J01
+from lyzflow._paper.equations import integrated_flow
+from lyzflow._plan import Plan
 from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.names import Scope
 from lyzflow._reading.provenance import Provenance
@@ -28,6 +29,7 @@ from lyzflow._selection.tracks import Collection
 from lyzflow._settings.axes import Axis, Edges, named, parse_axis
 from lyzflow._settings.config import Config
 from lyzflow._state.base import State
+from lyzflow._sums import Tables
 
 if TYPE_CHECKING:
     import hist
@@ -49,21 +51,23 @@ class Profile(State):
         if not parsed:
             raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}.')
         planes = planes_of(result, method)
-        zeros = (entry.methods[zeros_behind(result.config, method)] for entry in result.classes)
+        zeros = (entry.methods[zeros_behind(result._analysis, method)] for entry in result.classes)
         self._start(planes, parsed, [[zero.status, zero.reason, zero.flags] for zero in zeros])
 
     def _start(self, planes: Planes, axes: list[Axis], statuses: list[Any]) -> None:
         """`statuses` holds the status, reason and flags of each class's zero."""
         self._planes, self._axes = planes, axes
         self._zeros = [Estimate(status=s, reason=r, flags=tuple(f)) for s, r, f in statuses]
-        shapes = second_pass.tables(math.prod(axis.size for axis in axes))
-        super().__init__(planes.config, planes.calibration, shapes, {})
+        known = planes.corrections
+        plan = Plan(known.analysis.settings)
+        layouts = {plan.first.key: (second_pass.tables(axes), planes.class_axis)}
+        super().__init__(plan, Calibration(known.arrays), layouts)
 
     @classmethod
-    def _described(cls, config: Config, calibration: Calibration, header: dict[str, Any]) -> Self:
-        calibration.check_shapes(config)
+    def _described(cls, plan: Plan, calibration: Calibration, header: dict[str, Any]) -> Self:
+        (corrections := calibration.of(plan, plan.first)).check_shapes()
         profile = cls.__new__(cls)
-        planes = Planes.from_dict(config, calibration, header["event planes"])
+        planes = Planes.from_dict(corrections, header["event planes"])
         statuses = header.get("statuses") or [_FOUND if zero else _NO_ZERO for zero in planes.zeros]
         profile._start(planes, [parse_axis(*item) for item in header["axes"]], statuses)
         return profile
@@ -81,24 +85,21 @@ class Profile(State):
         `objects` holds a list for each event, with `phi`, the axes' columns and, if it has one, a
         `weight`. Without it, the objects are the tracks that pass the track cut.
         """
-        config, names = self._config, [axis.name for axis in self._axes]
-        source, record = events_from_arrays(events, config), Provenance()
-        selection, record.cut_flow = self._calibration.select(
-            source, config, names if objects is None else (), differential=False
-        )
+        known, names = self._planes.corrections, [axis.name for axis in self._axes]
+        source, record = known.view(events_from_arrays(events, self.config)), Provenance()
+        selection, flow = known.select(source, columns=names if objects is None else ())
+        record.nominal.cut_flow = flow
         planes = self._planes.compute(selection, source.size)
         if objects is None:
-            blocks = [self._calibration.reweighted(b, config) for b in selection.blocks(config)]
+            blocks = [known.reweighted(block) for block in selection.blocks(known.analysis)]
             parts = [(block, block.tracks) for block in blocks]
         else:
             own = self._objects(objects, selection, source.size, record)
             parts = [(selection, own.window(slice(None)))] if len(selection.entry) else []
-        record.cut_flow["events", "without a zero"] = len(selection.entry) - int(
-            planes["valid"].sum()
-        )
-        with self._adding(record) as tables:
+        flow["events", "without a zero"] = len(selection.entry) - int(planes["valid"].sum())
+        with self._adding(record) as sums:
             for block, chosen in parts:
-                self._add(tables, block, chosen, planes)
+                self._add(sums[self._plan.first.key].tables(), block, chosen, planes)
         return self
 
     def _objects(self, arrays: Any, selection: Selection, size: int, record: Provenance) -> Objects:
@@ -110,17 +111,18 @@ class Profile(State):
         objects = Collection(Events(Scope(table, Config()), 0, size), None)
         weight = objects.weight("weight" if "weight" in table.columns else None)
         objects.drop_bad_weights(weight)
-        record.cut_flow.update(objects.cut_flow("objects", selection.entry))
-        return objects.objects(selection.entry, weight, [axis.name for axis in self._axes])
+        record.nominal.cut_flow.update(objects.cut_flow("objects", selection.entry))
+        return objects.objects(selection.entry, weight, [axis.name for axis in self._axes], {})
 
     def _add(
-        self, tables: dict[str, Array], block: Selection, objects: Objects, planes: dict[str, Array]
+        self, tables: Tables, block: Selection, objects: Objects, planes: dict[str, Array]
     ) -> None:
-        config, valid = self._config, planes["valid"][block.entry]
+        analysis, valid = self._plan.first, planes["valid"][block.entry]
         at = {name: values[block.entry[valid]] for name, values in planes.items()}
-        offset, elongation = self._calibration.unevenness(block)[:, valid]
+        offset, elongation = self._planes.corrections.unevenness(block)[:, valid]
         events = second_pass.PlaneEvents(
-            group=block.group(config)[valid],
+            group=at["class_index"].astype(np.int64) * analysis.subsamples
+            + block.subsample(analysis)[valid],
             weight=block.event_weight[valid],
             plane=at["w_cos"] + 1j * at["w_sin"],
             q=at["qx"] + 1j * at["qy"],
@@ -135,7 +137,7 @@ class Profile(State):
         inside = index < math.prod(axis.size for axis in self._axes)
         event = objects.per_object(np.cumsum(valid) - 1)[inside]
         own = np.ones(len(event)) if objects.track_weight is None else objects.track_weight[inside]
-        second_pass.fill(tables, config, events, event, index[inside], objects.phi[inside], own)
+        second_pass.fill(tables, analysis, events, event, index[inside], objects.phi[inside], own)
 
     def differential(self, class_index: int | None = None) -> Differential:
         """Return the numbers of `cos` as a result's bins, each with a status, reason and flags."""
@@ -154,7 +156,7 @@ class Profile(State):
 
     def sin(self, class_index: int | None = None) -> "hist.Hist[Any]":
         """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
-        index = class_at(self._config, class_index)
+        index = class_at(len(self._zeros), class_index)
         with np.errstate(all="ignore"):
             bins = self._means(index).bins(self._axes, sine=True)
         return self._histogram(bins, "sin")
@@ -164,33 +166,39 @@ class Profile(State):
         from lyzflow._reporting.histograms import binned
 
         with np.errstate(all="ignore"):
-            count = self._means(class_at(self._config, class_index)).count
+            count = self._means(class_at(len(self._zeros), class_index)).count
         return binned(self._axes, "objects", count, count)
 
     @property
     def cut_flow(self) -> dict[str, Any]:
-        return self._provenance.nested_cut_flow()
+        return self._provenance.nominal.nested_cut_flow()
 
     def __repr__(self) -> str:
-        count = round(self._tables()["profile"][:, 0].sum())
+        count = round(self._tables().total("profile")["count"].sum())
         return f"<Profile of {count:,} objects in {', '.join(axis.name for axis in self._axes)}>"
+
+    def _tables(self) -> Tables:
+        return self._whole()[self._plan.first.key].tables()
 
     def _means(self, index: int) -> second_pass.Means:
         with self._lock:
-            return second_pass.Means(self._config, self._class_tables(index))
+            return second_pass.Means(
+                self._plan.first, self._tables().of_class(index, len(self._zeros))
+            )
 
     def _checked(self, class_index: int | None) -> tuple[Differential, list[Doubt]]:
-        index = class_at(self._config, class_index)
+        index = class_at(len(self._zeros), class_index)
         zeros, whole, doubts = self._planes.zeros[index], self._zeros[index], list[Doubt]()
         with np.errstate(all="ignore"):
             means = self._means(index)
             bins = means.bins(self._axes)
             if zeros is not None:
-                flow = float(np.mean(J01 / np.array(zeros.r_theta)))
-                bins, doubts = means.checked(bins, flow, self._calibration.typical_offset(index))
+                flow = float(integrated_flow(np.array(zeros.r_theta)))
+                recentring = self._planes.corrections.recentring(self._planes.spans[index])
+                bins, doubts = means.checked(bins, flow, recentring.typical_offset)
         return resting_on(bins, whole), doubts
 
     def _histogram(self, bins: Differential, name: str) -> "hist.Hist[Any]":
         from lyzflow._reporting.histograms import differential
 
-        return differential(bins, f"⟨W_R {name} {self._config.harmonic}(φ − Φ_EP)⟩")
+        return differential(bins, f"⟨W_R {name} {self._plan.first.harmonic}(φ − Φ_EP)⟩")

@@ -1,6 +1,6 @@
-"""The sums for each event that all methods share."""
+"""The sums for each event that all methods share, and the tables that they are added to."""
 
 from lyzflow._sums.event_sums import BinSums, Corrected, EventSums
-from lyzflow._sums.terms import Norm, Term, Vector
+from lyzflow._sums.tables import Tables
 
-__all__ = ["BinSums", "Corrected", "EventSums", "Norm", "Term", "Vector"]
+__all__ = ["BinSums", "Corrected", "EventSums", "Tables"]

@@ -1,6 +1,6 @@
 """Run the track kernel over a block of events, and hand its sums to the methods."""
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,46 +10,56 @@ from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.sums import track_sums
-from lyzflow._selection import Measured, Objects, Selection
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL, OBJECT_COUNT, Q, norm, object_vector
+from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
-from lyzflow._settings.config import Config, Measurement
-from lyzflow._sums.terms import Norm, Place, Program, Term, Vector
+from lyzflow._settings.measurements import Measurement
+from lyzflow._sums.program import Place, Program, member_row
+from lyzflow._sums.tables import Tables
 
 # One output row: the real part of Σ factor × term, with a factor for each event.
-Combination = Iterable[tuple[Term, Array]]
+Combination = Iterable[tuple[Q, Array]]
 
 
 @dataclass(frozen=True)
 class BinSums:
     """The sums of one differential measurement, for each event and bin."""
 
+    number: int  # of the measurement
     measurement: Measurement
     objects: Objects
     index: Array
     corrected: Array | None  # each object's e^{imnφ} after the acceptance correction
     slots: Array  # [event, slot, bin], with one further bin for all that falls outside
-    places: dict[Term, Place]
+    places: dict[Q, Place]
 
     def vectors(self) -> Array:
         """Return Σ u e^{inφ} as [event, (x, y), bin]."""
-        place = self.places[Vector()]
+        place = self.places[object_vector()]
         assert place.real is not None
         assert place.imag == place.real + 1
         return self.slots[:, place.real : place.real + 2, :-1]
 
-    def add(self, out: Array, group: Array, rows: Sequence[Combination]) -> None:
-        """Add each combination to out[group, row, bin]."""
+    def add(
+        self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
+    ) -> None:
+        """Add a combination to each field that is named, as `Tables.add` does a number."""
+        out, names = tables[name, self.number], tables.field_names((name, self.number))
+        assert all(part.keys() <= set(names) for part in parts)
+        rows = [part.get(field, ()) for part in parts for field in names]
+        out = out.reshape(-1, len(rows), self.measurement.size)
         factors: dict[tuple[int, int], Array] = {}
         for row, combination in enumerate(rows):
             for term, factor in combination:
                 place = self.places[term]
-                parts = [(place.real, factor.real)]
+                pieces = [(place.real, factor.real)]
                 if np.iscomplexobj(factor) and place.imag is not None:
-                    parts.append((place.imag, -place.sign * factor.imag))
-                for slot, part in parts:
+                    pieces.append((place.imag, -place.sign * factor.imag))
+                for slot, piece in pieces:
                     if slot is not None:
                         earlier = factors.get((row, slot))
-                        factors[row, slot] = part if earlier is None else earlier + part
+                        factors[row, slot] = piece if earlier is None else earlier + piece
         if factors:
             pairs = np.array(list(factors), np.int64)
             combine.add_products(out, group, self.slots, np.array(list(factors.values())), pairs)
@@ -74,7 +84,7 @@ class Corrected:
     """What a calibration gives for one block: e^{inφ} corrected for acceptance, and flattening."""
 
     reference: Array | None = None
-    measured: dict[str, Array] = field(default_factory=dict)
+    binned: dict[str, Array] = field(default_factory=dict)
     shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
 
 
@@ -84,28 +94,33 @@ class EventSums:
     def __init__(
         self,
         block: Selection,
-        config: Config,
-        terms: Iterable[Term],
-        binned_terms: Iterable[Term],
+        analysis: Analysis,
+        terms: Iterable[Q],
+        binned_terms: Iterable[Q],
         corrected: Corrected,
     ) -> None:
-        self.block, self.config, self.corrected = block, config, corrected
-        self.group = block.group(config)
+        self.block, self.analysis, self.corrected = block, analysis, corrected
+        self.group = block.group(analysis)
         self.event_weight = block.event_weight
-        self._totals: dict[Term, Array] = {}
+        self._totals: dict[Q, Array] = {}
         self._memory: dict[Hashable, Array] = {}
         # The first visit to the tracks takes the event's own sums with it.
-        pending, binned = [Vector(1), Norm(1), *terms], [Norm(own=0), Vector(), *binned_terms]
+        pending = [Q(ALL, analysis.harmonic, 1), norm(1), *terms]
+        binned = [OBJECT_COUNT, object_vector(), *binned_terms]
         self.bins: list[BinSums] = []
-        for measured in block.measured:
-            self._visit(measured, [] if measured.own else pending, binned)
-            pending = pending if measured.own else []
+        for measurement in analysis.measurements if block.binned else ():
+            self._visit(measurement, [] if measurement.separate else pending, binned)
+            pending = pending if measurement.separate else []
         if pending:
             self._visit(None, pending, [])
 
-    def total(self, term: Term) -> Array:
+    def total(self, term: Q) -> Array:
         """Return the term's sum over the reference tracks of each event."""
         return self._totals[term]
+
+    def vector(self, subevent: str = ALL) -> Array:
+        """Return Σ w e^{inφ}."""
+        return self._totals[Q(subevent, self.analysis.harmonic, 1)]
 
     def remember(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         """Compute something once, however many methods ask for it."""
@@ -113,36 +128,32 @@ class EventSums:
             self._memory[key] = compute()
         return self._memory[key]
 
-    def add(self, out: Array, rows: Sequence[Array]) -> None:
-        """Add one number for each event and row to out[group, row]."""
-        combine.add_rows(out.reshape(len(out), -1), self.group, np.array(rows, np.float64))
-
     @cached_property
     def order(self) -> Array:
         """The events, sorted by group."""
         # NumPy sorts 16-bit integers in linear time.
-        small = self.config._class_count * self.config.subsamples < 2**15
+        small = self.analysis.class_count * self.analysis.subsamples < 2**15
         return np.argsort(self.group.astype(np.int16) if small else self.group, kind="stable")
 
     @cached_property
     def q_scale(self) -> Array:
         """What Σ w e^{inφ} is multiplied by to give Q."""
-        total = self.total(Norm(1))
-        return 1 / total if self.config.normalize == "sum" else np.ones_like(total)
+        total = self.total(norm(1))
+        return 1 / total if self.analysis.normalized else np.ones_like(total)
 
     @cached_property
     def q(self) -> Array:
         """The flow vector as rows Q_x and Q_y."""
-        vector = self.total(Vector(1))
+        vector = self.vector()
         result: Array = np.array([vector.real, vector.imag]) * self.q_scale
         return result
 
     @cached_property
     def weight(self) -> Array:
         """Each event's weight in G, D and the moments behind χ."""
-        if self.config._events_count_alike:
+        if self.analysis.events_count_alike:
             return self.event_weight
-        result: Array = self.event_weight * self.total(Norm(1))
+        result: Array = self.event_weight * self.total(norm(1))
         return result
 
     @cached_property
@@ -156,42 +167,44 @@ class EventSums:
     def track_terms(self, event_factor: Array) -> Array:
         """Return w e^{inφ} of each track, times a factor for its event; zero if not in Q."""
         block, z = self.block, self.corrected.reference
-        z = unit_vectors(block.tracks.phi, self.config.harmonic) if z is None else z
+        z = unit_vectors(block.tracks.phi, self.analysis.harmonic) if z is None else z
         weight = 1.0 if block.weight is None else block.weight
         if block.reference is not None:
             weight = np.where(block.reference, weight, 0.0)
         result: Array = z * (weight * block.tracks.per_object(event_factor))
         return result
 
-    def _visit(self, measured: Measured | None, terms: list[Term], binned: list[Term]) -> None:
+    def _visit(self, measurement: Measurement | None, terms: list[Q], binned: list[Q]) -> None:
         block = self.block
+        measured = block.binned[measurement.name] if measurement else None
         in_q = measured is None or measured.own is None
         objects = (measured and measured.own) or block.tracks
-        own = self.corrected.measured.get(measured.measurement.name) if measured else None
+        own = self.corrected.binned.get(measurement.name) if measurement else None
         extra = self._extra_rows(objects, in_q, own, binned=measured is not None)
         weight = block.weight if in_q else None
         reference = block.reference if in_q else None
         program = Program(
+            self.analysis.harmonic,
             list(extra),
             weighted=weight is not None,
             masked=reference is not None,
             in_q=in_q,
-            signed=self.config.signed_weights,
+            signed=self.analysis.settings.signed_weights,
         )
         places = {term: program.place(term, binned=False) for term in terms}
-        all_in_q = self.config.reference is None
+        all_in_q = self.analysis.settings.reference is None
         bin_places = {t: program.place(t, binned=True, all_in_q=all_in_q) for t in binned}
         steps, summed, scattered = program.arrays()
 
         events = len(self.group)
-        index = measured.index() if measured else np.empty(0, np.int32)
+        index = measured.index if measured else np.empty(0, np.int32)
         totals = np.zeros((len(summed), events))
-        slots = np.empty((events, len(scattered), measured.measurement.size + 1 if measured else 1))
+        slots = np.empty((events, len(scattered), measured.size + 1 if measured else 1))
         track_sums(
             objects.starts,
             objects.stops,
             objects.phi,
-            self.config.harmonic,
+            self.analysis.harmonic,
             mask_or_empty(reference),
             np.empty(0) if weight is None else weight,
             np.array(list(extra.values()), np.float64) if extra else np.empty((0, 0)),
@@ -206,8 +219,10 @@ class EventSums:
             real = totals[place.real]
             imaginary = place.imag is not None
             self._totals[term] = real + 1j * place.sign * totals[place.imag] if imaginary else real
-        if measured:
-            self.bins.append(BinSums(measured.measurement, objects, index, own, slots, bin_places))
+        if measurement:
+            self.bins.append(
+                BinSums(len(self.bins), measurement, objects, index, own, slots, bin_places)
+            )
 
     def _extra_rows(
         self, objects: Objects, in_q: bool, own: Array | None, binned: bool
@@ -217,8 +232,7 @@ class EventSums:
             rows["u"], rows["|u|"] = objects.track_weight, np.abs(objects.track_weight)
         if objects.track_weight is not None and (negative := objects.track_weight < 0).any():
             rows["sign"] = np.where(negative, -1.0, 1.0)
-        if self.config._uses_sides:
-            rows["side-1"], rows["side+1"] = objects.sides(self.config.eta_gap)
+        rows |= {member_row(name): mask for name, mask in objects.members.items()}
         if in_q and self.corrected.reference is not None:
             rows["x"], rows["y"] = self.corrected.reference
         if own is not None:

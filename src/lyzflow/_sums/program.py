@@ -1,4 +1,4 @@
-"""What can be summed over tracks, and how each sum is built from the kernel's rows.
+"""How each term is built from the rows of the track kernel.
 
 Here z is e^{inφ}, w the weight in Q (zero for a track that is not in Q), and u the track weight.
 """
@@ -9,31 +9,11 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.sums import COS, EXTRA, MEMBER, MODULUS, ONE, SIN, WEIGHT
+from lyzflow._plan.terms import ALL, Q
 
 
-@dataclass(frozen=True)
-class Vector:
-    """Σ (w z)^plus (w z*)^minus. Summed by bin, it has the further factor u z."""
-
-    plus: int = 0
-    minus: int = 0
-    side: int = 0  # -1 or +1 for one subevent alone
-
-
-@dataclass(frozen=True)
-class Norm:
-    """Σ |w|^power. Summed by bin, it has the further factor |u|^own.
-
-    If it is `signed`, as all are under signed-weights, each factor has the sign of u.
-    """
-
-    power: int = 0
-    own: int = 1
-    side: int = 0
-    signed: bool = False
-
-
-Term = Vector | Norm
+def member_row(subevent: str) -> str:
+    return f"in {subevent}"
 
 
 @dataclass(frozen=True)
@@ -49,31 +29,37 @@ class Program:
     """Compiles terms into steps of `track_sums`, computing equal rows only once."""
 
     def __init__(
-        self, extra: list[str], *, weighted: bool, masked: bool, in_q: bool, signed: bool
+        self,
+        harmonic: int,
+        extra: list[str],
+        *,
+        weighted: bool,
+        masked: bool,
+        in_q: bool,
+        signed: bool,
     ) -> None:
         """`extra` names the caller's rows; `in_q` is whether these objects can be part of Q."""
         self._extra = {name: EXTRA + k for k, name in enumerate(extra)}
         self._weighted, self._masked, self._in_q = weighted, masked, in_q
-        self._signed = signed
+        self._harmonic, self._signed = harmonic, signed
         self._steps: dict[tuple[int, ...], int] = {}
         self._slots: dict[bool, dict[int, int]] = {False: {}, True: {}}
 
-    def place(self, term: Term, *, binned: bool, all_in_q: bool = False) -> Place:
+    def place(self, term: Q, *, binned: bool, all_in_q: bool = False) -> Place:
         """Return the slots of a term. `all_in_q`: every object in a bin is a reference track."""
-        power = term.power if isinstance(term, Norm) else term.plus + term.minus
+        power, is_norm = term.power, term.kind != "vector"
         if power and not self._in_q:
             return Place(None)
-        factors = [self._extra[f"side{term.side:+d}"]] if term.side else []
+        factors = [] if term.subevent == ALL else [self._extra[member_row(term.subevent)]]
         if self._weighted:
-            factors += [MODULUS if isinstance(term, Norm) else WEIGHT] * power
+            factors += [MODULUS if is_norm else WEIGHT] * power
         elif power and self._masked and not all_in_q:
             factors.append(MEMBER)
         if binned and "u" in self._extra:
-            own = [self._extra["|u|"]] * term.own if isinstance(term, Norm) else [self._extra["u"]]
-            factors += own
-        if isinstance(term, Norm):
-            odd = (power + binned * term.own) % 2
-            if odd and (self._signed or term.signed) and "sign" in self._extra:
+            factors += [self._extra["|u|"]] * term.object_power if is_norm else [self._extra["u"]]
+        if is_norm:
+            odd = (power + binned * term.object_power) % 2
+            if odd and (self._signed or term.kind == "signed") and "sign" in self._extra:
                 factors.append(self._extra["sign"])
             return Place(self._slot(self._product(factors), binned))
         real, imag, sign = self._phase(term, binned, factors)
@@ -92,16 +78,17 @@ class Program:
             np.array(list(self._slots[True]), np.int64),
         )
 
-    def _phase(self, term: Vector, binned: bool, factors: list[int]) -> tuple[int, int | None, int]:
-        harmonic = term.plus - term.minus
+    def _phase(self, term: Q, binned: bool, factors: list[int]) -> tuple[int, int | None, int]:
+        harmonic, rest = divmod(term.harmonic, self._harmonic)
+        assert not rest
         if not ({"x", "own x"} & self._extra.keys()):  # z z* is one
             harmonic += binned
             return *self._power(COS, SIN, abs(harmonic)), -1 if harmonic < 0 else 1
         # Corrected for acceptance, z is no unit vector, and the objects in bins have their own.
         real, imag, sign = ONE, None, -1 if harmonic < 0 else 1
-        if term.plus or term.minus:
+        if term.power:
             x, y = self._extra["x"], self._extra["y"]
-            if pairs := min(term.plus, term.minus):
+            if pairs := (term.power - abs(harmonic)) // 2:
                 factors += [self._step(x, x, 1, y, y)] * pairs
             real, imag = self._power(x, y, abs(harmonic))
         if not binned:

@@ -1,0 +1,177 @@
+"""The calibration of one analysis, and how it corrects a block of events."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lyzflow._calibration import cells, centrality, maps, phi_weights
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
+from lyzflow._kernels import census
+from lyzflow._kernels.phase import unit_vectors
+from lyzflow._kernels.recentre import transform
+from lyzflow._plan import Analysis
+from lyzflow._reading import Events
+from lyzflow._selection import CutFlow, Selection, select
+from lyzflow._selection.select import PhiWeights
+from lyzflow._selection.selected import mask_or_empty, times
+from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.values import CENTRALITY
+from lyzflow._sums import Corrected
+
+RUNS, WEIGHTS, CENTRES, FLATTENING = "runs", "weights", "centres", "flattening"
+# For each class, on average over its tracks: one event's share of the mean that recentres it, the
+# same for any event behind that mean, by what fraction the maps make up for it, and the variance of
+# the offsets between the cells.
+CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
+
+
+def centres_name(index: int | None) -> str:
+    return CENTRES if index is None else f"{CENTRES}_bins{index}"
+
+
+@dataclass(frozen=True)
+class Recentring:
+    """What the checks need to know of how a class was recentred."""
+
+    made: bool
+    cells: dict[str, float]  # by `CELL_FIELDS`; a calibration of format 1 knows none of them
+    typical_offset: float
+    relative_offsets: list[Array]  # of each bin, as a multiple of the reference's; by measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """Named arrays. Those of the acceptance have the run as their first dimension."""
+
+    analysis: Analysis
+    arrays: Mapping[str, Array]
+
+    def has(self, stage: str) -> bool:
+        return stage in self.arrays
+
+    @property
+    def uncorrected_share(self) -> float:
+        """The share of the objects that were too few to be recentred."""
+        return float(self.arrays["uncorrected"].max()) if self.has("uncorrected") else 0.0
+
+    @property
+    def given_weights(self) -> PhiWeights | None:
+        given = self.analysis.settings.phi_weights
+        return partial(phi_weights.look_up, self.arrays) if given else None
+
+    def view(self, events: Events, ranked: bool = True) -> Events:
+        """Return the events with this analysis' names, maps and, if `ranked`, its centrality."""
+        settings, notes = self.analysis.settings, set[str]()
+        look_ups = {name: partial(maps.look_up, self.arrays, name, notes) for name in settings.maps}
+        if ranked and self.has(CENTRALITY):
+            look_ups[CENTRALITY] = partial(centrality.percentile, self.arrays[CENTRALITY])
+        view = events.varied(settings, look_ups)
+        view.notes = notes
+        return view
+
+    def select(
+        self,
+        view: Events,
+        measurements: Sequence[Measurement] | None = None,
+        columns: Sequence[str] = (),
+    ) -> tuple[Selection, CutFlow]:
+        """Select events and tracks, and give the tracks the user's φ weights."""
+        selection, flow = select(view, self.analysis, measurements, columns, self.given_weights)
+        if self.has(RUNS) and len(lost := np.setdiff1d(selection.run, self.arrays[RUNS])):
+            raise InputError(
+                f"{view.origin}: the calibration has no run {lost[0]:.0f}. Calibrate on files "
+                "that hold every run."
+            )
+        return selection, flow
+
+    def reweighted(self, block: Selection) -> Selection:
+        """Give the tracks the φ weights that were made from the data."""
+        if not self.has(WEIGHTS):
+            return block
+        factor = self.arrays[WEIGHTS].reshape(-1)[
+            cells.phi_cells(self.analysis, block, self._run(block))
+        ]
+        weight, tracks = times(block.weight, factor), block.tracks
+        assert weight is not None
+        in_q = tracks.in_kept_events() & (True if block.reference is None else block.reference)
+        offsets = np.append(tracks.starts, len(weight))
+        return replace(
+            block,
+            weight=weight,
+            heaviest=census.heaviest(weight, mask_or_empty(in_q), offsets),
+            tracks=replace(tracks, track_weight=times(tracks.track_weight, factor)),
+        )
+
+    def corrected(self, block: Selection) -> Corrected:
+        """Return every object's e^{inφ}, recentred and rescaled, and the flattening."""
+        if not self.has(CENTRES):
+            return Corrected()
+        analysis, run = self.analysis, self._run(block)
+
+        def vectors(index: int | None, measurement: Measurement | None) -> Array:
+            binned = block.binned[measurement.name] if measurement else None
+            objects = (binned and binned.own) or block.tracks
+            z = unit_vectors(objects.phi, (measurement or analysis).harmonic)
+            centres = self.arrays[centres_name(index)].reshape(-1, 5)
+            transform(z, cells.kind_cells(analysis, block, run, binned), centres)
+            return z
+
+        measurements = analysis.measurements if block.binned else ()
+        return Corrected(
+            vectors(None, None),
+            {m.name: vectors(k, m) for k, m in enumerate(measurements)},
+            self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
+        )
+
+    def unevenness(self, block: Selection) -> Array:
+        """Return as two rows, roughly, the offset and the elongation in each event's run."""
+        if not self.has(CENTRES):
+            return np.zeros((2, len(block.run)), complex)
+        return np.asarray(self._unevenness()[:, self._run(block), block.class_index])
+
+    def recentring(self, classes: slice) -> Recentring:
+        """Describe some neighbouring classes as one."""
+        rows = self.arrays[CELLS][classes] if self.has(CELLS) else np.zeros((1, len(CELL_FIELDS)))
+        found = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
+        if not self.has(CENTRES):
+            return Recentring(
+                False, found, 0.0, [np.ones(m.size) for m in self.analysis.measurements]
+            )
+        reference, relative = self._unevenness()[0, :, classes].ravel(), []
+        power = (abs(reference) ** 2).sum()
+        for k in range(len(self.analysis.measurements)):
+            own = self.arrays[centres_name(k)][:, classes, :, :-1, :2].mean(axis=2) @ [1, 1j]
+            with np.errstate(all="ignore"):
+                relative.append(
+                    (reference.conj() @ own.reshape(len(reference), own.shape[-1])).real / power
+                )
+        return Recentring(True, found, float(np.sqrt(power / max(len(reference), 1))), relative)
+
+    def _unevenness(self) -> Array:
+        x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
+        return np.array([x + 1j * y, (yy - xx) / 2 - 1j * xy])
+
+    def check_shapes(self) -> None:
+        """The kernels trust these shapes, and a file can hold anything."""
+        analysis = self.analysis
+        runs = (len(self.arrays.get(RUNS, ())),)
+        wanted = {
+            WEIGHTS: (*cells.shape(analysis, None)[:2], cells.PHI_BINS),
+            CENTRES: (*cells.shape(analysis, None), 5),
+        }
+        for k, measurement in enumerate(analysis.measurements if self.has(CENTRES) else ()):
+            wanted[centres_name(k)] = (*cells.shape(analysis, measurement), 5)
+        wanted = {name: runs + shape for name, shape in wanted.items()}
+        wanted[CELLS] = analysis.class_count, len(CELL_FIELDS)
+        for name, shape in wanted.items():
+            if self.has(name.partition("_")[0]) and np.shape(self.arrays.get(name, 0)) != shape:
+                raise InputError(
+                    "the calibration was made for other methods or bins. Make it again with these "
+                    "settings."
+                )
+
+    def _run(self, block: Selection) -> Array:
+        return np.searchsorted(self.arrays[RUNS], block.run)

@@ -1,0 +1,101 @@
+"""A plan holds the analyses of one pass, by variation and harmonic."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from lyzflow._plan.terms import BACKWARD, FORWARD
+from lyzflow._settings import variations
+from lyzflow._settings.axes import parse_axis
+from lyzflow._settings.config import Config, harmonics_of, settings_of
+from lyzflow._settings.measurements import Measurement, measurement
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS
+from lyzflow._settings.variations import NOMINAL
+
+Key = tuple[str, int]  # of an analysis: its variation and its harmonic
+
+
+class Analysis:
+    """One harmonic of one set of settings: all that the stages need to know of them."""
+
+    def __init__(self, settings: Config, variation: str = NOMINAL) -> None:
+        """`settings` are those of a run of this analysis alone."""
+        (self.harmonic,) = harmonics_of(settings)
+        self.settings, self.variation = settings, variation
+        self.key: Key = variation, self.harmonic
+        self.methods = tuple(settings.methods)
+        self.angles, self.subsamples = settings.angles, settings.subsamples
+        self.eta_gap, self.acceptance = settings.eta_gap, settings.acceptance
+        self.corrects_acceptance = self.acceptance != "none" or settings.phi_weights is not None
+        self.normalized = settings.normalize == "sum"  # whether Q is divided by Σ|w|
+        self.events_count_alike = settings.equal_events or not self.normalized  # in G
+
+        self.class_axis = next((parse_axis(*item) for item in settings.classes.items()), None)
+        self.class_count = self.class_axis.size if self.class_axis else 1
+        by = sorted(settings.acceptance_by.items())
+        self.acceptance_axes = tuple(parse_axis(*item) for item in by)
+        # Sorted, so that the order in which they were given does not reach the sums.
+        self.measurements = tuple(
+            measurement(name, given, self.harmonic, settings.collection)
+            for name, given in sorted(settings.bins.items())
+        )
+        self.bin_count = sum(item.size for item in self.measurements)
+
+        # The selection of each, among the reference tracks or the objects of a bin.
+        self.subevents: dict[str, str] = {}
+        if self.eta_gap is not None or "sp" in self.methods:
+            half = (self.eta_gap or 0.0) / 2
+            self.subevents = {BACKWARD: f"eta < -{half!r}", FORWARD: f"eta >= {half!r}"}
+        self.uses_sides = bool(self.subevents)
+
+    def expressions(self) -> Iterator[tuple[str, Measurement | None]]:
+        """Yield what is evaluated, with the measurement whose columns it sees."""
+        settings, base = self.settings, ["phi", *(["eta"] if self.uses_sides else [])]
+        own = [getattr(settings, name) for name in EXPRESSIONS if name != CENTRALITY]
+        own += [settings.centrality and CENTRALITY, *settings.classes, *settings.acceptance_by]
+        yield from ((text, None) for text in filter(None, [*base, *own]))
+        for bins in self.measurements:
+            own = [bins.select, bins.track_weight, *(axis.name for axis in bins.axes)]
+            yield from ((text, bins) for text in filter(None, base * bins.separate + own))
+
+
+@dataclass(frozen=True, eq=False)
+class Variation:
+    """The analyses that differ only in their harmonic, and so share one selection."""
+
+    name: str
+    number: int  # 0 for the nominal settings, and then by the order of the names
+    source: str | None
+    changes: dict[str, Any]
+    analyses: tuple[Analysis, ...]
+
+    @property
+    def settings(self) -> Config:
+        return self.analyses[0].settings
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        return list({m.name: m for each in self.analyses for m in each.measurements}.values())
+
+
+class Plan:
+    def __init__(self, config: Config) -> None:
+        self.config, nominal = config, settings_of(config)
+        numbers = [NOMINAL, *sorted(config.variations)]
+        self.variations: dict[str, Variation] = {}
+        for name, changes in {NOMINAL: {}, **config.variations}.items():
+            settings = variations.varied(nominal, changes)
+            analyses = tuple(
+                Analysis(Config(**variations.of_harmonic(settings, n)), name)
+                for n in harmonics_of(config)
+            )
+            source, number = changes.get(variations.SOURCE), numbers.index(name)
+            self.variations[name] = Variation(name, number, source, dict(changes), analyses)
+        self.analyses = [each for item in self.variations.values() for each in item.analyses]
+        self.nominal, self.first = self.variations[NOMINAL], self.analyses[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self.config,)
+
+    def __deepcopy__(self, memo: Any) -> "Plan":
+        return self

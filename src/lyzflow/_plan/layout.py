@@ -1,0 +1,90 @@
+"""The shape of a table of sums: its axes by name."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from lyzflow._settings.axes import Axis
+from lyzflow._settings.measurements import Measurement
+
+FIELD = "field"
+
+
+@dataclass(frozen=True)
+class Labels:
+    """An axis whose places have names."""
+
+    name: str
+    labels: tuple[str, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.labels)
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """An axis whose places are counted from 0."""
+
+    name: str
+    size: int
+
+
+@dataclass(frozen=True)
+class BinAxes:
+    """The axes of a measurement. The kernels see them as one, with the bins row by row."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def size(self) -> int:
+        return math.prod(axis.size for axis in self.axes)
+
+
+Dimension = Axis | Labels | Numbered | BinAxes
+TableKey = str | tuple[str, int]  # its name, and the number of its measurement if it has one
+PARTS = Labels("part", ("real", "imaginary"))
+BINS = BinAxes(())  # stands for each measurement's, in `for_bins`
+
+
+def fields(*names: str) -> Labels:
+    return Labels(FIELD, names)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Sums for each class and, if it is `resampled`, each subsample. `dimensions` follow those."""
+
+    name: str
+    dimensions: tuple[Dimension, ...]
+    resampled: bool = True
+    measurement: int | None = None
+
+    @property
+    def key(self) -> TableKey:
+        return self.name if self.measurement is None else (self.name, self.measurement)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(dimension.size for dimension in self.dimensions)
+
+    def field_axis(self) -> tuple[int, tuple[str, ...]]:
+        """Return the place of the fields, counted from the end, and their names."""
+        (found,) = (
+            (k - len(self.dimensions), dimension.labels)
+            for k, dimension in enumerate(self.dimensions)
+            if isinstance(dimension, Labels) and dimension.name == FIELD
+        )
+        return found
+
+
+def for_bins(
+    measurements: Iterable[Measurement],
+    name: str,
+    dimensions: tuple[Dimension, ...],
+    resampled: bool = True,
+) -> Iterator[Table]:
+    """Yield such a table for each measurement."""
+    for k, measurement in enumerate(measurements):
+        own = tuple(BinAxes(measurement.axes) if d is BINS else d for d in dimensions)
+        yield Table(name, own, resampled, k)

@@ -1,0 +1,90 @@
+"""Put the analyses of a state together into one result."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lyzflow._calibration import Corrections
+from lyzflow._common.errors import InputError
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import ClassResult
+from lyzflow._estimates.systematics import with_shifts
+from lyzflow._plan import Plan
+from lyzflow._plan.analysis import Key
+from lyzflow._reading.provenance import Provenance
+from lyzflow._results import diagnosis
+from lyzflow._results.estimation import class_results
+from lyzflow._results.result import Family, Result
+from lyzflow._settings.joining import joined
+from lyzflow._settings.variations import NOMINAL
+from lyzflow._sums.histograms import Histograms
+
+_COMBINE = ("average", "pool")
+
+
+def assemble(
+    run: Plan,
+    sums: Mapping[Key, Histograms],
+    corrections: Mapping[Key, Corrections],
+    provenance: Provenance,
+    classes: Any,
+    bins: Any,
+    combine: str,
+) -> Result:
+    """The last three are those of `Accumulator.result`."""
+    if combine not in _COMBINE:
+        raise InputError(f"combine must be {' or '.join(_COMBINE)}, not {combine!r}.")
+    plan, notes = run, list[str]()
+    if classes is not None or bins is not None:
+        config, notes = joined(run.config, classes, bins)
+        plan = Plan(config)
+    found = {
+        each.key: class_results(sums[each.key], corrections[each.key], each, combine == "average")
+        for each in plan.analyses
+    }
+    family, provenance = Family({}, _jackknife(found)), copy.deepcopy(provenance)
+    for analysis in plan.analyses:
+        own, n = found[analysis.key], analysis.harmonic
+        varied = {
+            v.name: (v.source, found[v.name, n]) for v in plan.variations.values() if v.number
+        }
+        if varied and analysis.variation == NOMINAL:
+            own = with_shifts(own, varied, family.jackknife)
+        left_out = corrections[analysis.key].uncorrected_share
+        family.members[analysis.key] = Result(
+            config=analysis.settings if len(found) > 1 else plan.config,
+            classes=tuple(own),
+            warnings=(*notes, *diagnosis.warnings(analysis, own, provenance, left_out)),
+            cut_flow=diagnosis.cut_flow(analysis, own, provenance),
+            source=plan.variations[analysis.variation].source,
+            _analysis=analysis,
+            _provenance=provenance,
+            _corrections=corrections[analysis.key],
+            _family=family,
+        )
+    first, *others = family.members.values()
+    if not others:
+        return first
+    return replace(first, config=plan.config, warnings=tuple(_warnings(first, others)), _joint=True)
+
+
+def _jackknife(found: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:
+    """All analyses are resampled over the subsamples that hold any event."""
+    events = np.sum([c._replicas["events"] for own in found.values() for c in own], axis=0)
+    return Jackknife(events[0] - events[1:])
+
+
+def _warnings(first: Result, others: Sequence[Result]) -> Iterator[str]:
+    """Each is given once. Those on a variation's single classes stay with that variation."""
+    seen = set(first.warnings)
+    yield from first.warnings
+    for other in others:
+        of_classes = tuple(text for entry in other.classes for text in entry.warnings)
+        name = f'variation "{other.variation}"' if other.variation else f"v{other.harmonic}"
+        for text in other.warnings:
+            if text not in seen and not (other.variation and text.endswith(of_classes)):
+                seen.add(text)
+                yield f"{name}: {text}"

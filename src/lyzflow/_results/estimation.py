@@ -1,0 +1,76 @@
+"""From the sums of one analysis to the results of its classes, which may be joined on the way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lyzflow._calibration import Corrections
+from lyzflow._checks import sums as checks
+from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.summary import class_result
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import ClassResult
+from lyzflow._methods import sample, summed_methods
+from lyzflow._methods.base import ClassSums, Summing
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import Table
+from lyzflow._settings.axes import spans
+from lyzflow._settings.measurements import Measurement
+from lyzflow._sums import Tables
+from lyzflow._sums.histograms import Histograms
+
+
+def layout(analysis: Analysis) -> list[Table]:
+    """Return all tables that an analysis fills."""
+    summing: list[Summing] = [sample, checks, *summed_methods(analysis)]
+    return [table for each in summing for table in each.tables(analysis)]
+
+
+def class_results(
+    histograms: Histograms, corrections: Corrections, wanted: Analysis, average: bool
+) -> list[ClassResult]:
+    """`wanted` is the analysis of the run, or the same with fewer edges."""
+    run = corrections.analysis
+    if wanted.measurements != run.measurements:
+        histograms = _joined(histograms, wanted, run)
+    narrow = wide = histograms.tables()
+    if run.class_axis and wanted.class_axis and wanted.class_axis != run.class_axis:
+        wide = _joined(histograms, wanted, wanted).tables()
+        checks.slice_anew(narrow, run.class_axis, wide, wanted.class_axis)
+
+    def evidence(tables: Tables, classes: slice, parts: list[Evidence]) -> Evidence:
+        made_up, recentring = sample.Sample(wanted, tables), corrections.recentring(classes)
+        triples = zip(
+            recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
+        )
+        recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
+        return Evidence(ClassSums(wanted, tables, made_up, made_up.jackknife), recentring, parts)
+
+    found, axis = [], wanted.class_axis
+    # An empty class or bin gives NaN, which the methods turn into a status and a reason.
+    with np.errstate(all="ignore"):
+        for index, span in enumerate(spans(run.class_axis, axis)):
+            members = range(span.start, span.stop) if average and span.stop > span.start + 1 else ()
+            parts = [
+                evidence(narrow.of_class(k, run.class_count), slice(k, k + 1), []) for k in members
+            ]
+            whole = evidence(wide.of_class(index, wanted.class_count), span, parts)
+            edges = (axis.edges[index], axis.edges[index + 1]) if axis else None
+            found.append(class_result(whole, edges))
+    return found
+
+
+def _joined(histograms: Histograms, bins_of: Analysis, classes_of: Analysis) -> Histograms:
+    joined = Histograms(layout(bins_of), classes_of.class_axis, bins_of.subsamples)
+    joined.add(histograms)
+    return joined
+
+
+def _means(values: Array, narrow: Measurement, wide: Measurement) -> Array:
+    """Average a number for each bin over those that are joined."""
+    values = values.reshape(narrow.shape)
+    for k, (old, new) in enumerate(zip(narrow.axes, wide.axes, strict=True)):
+        ends = np.searchsorted(old.edges, new.edges)
+        sums = np.add.reduceat(values.swapaxes(k, -1)[..., : ends[-1]], ends[:-1], axis=-1)
+        values = (sums / np.diff(ends)).swapaxes(k, -1)
+    return values.ravel()

@@ -1,0 +1,36 @@
+"""Whether two sets of settings mean the same, whatever their spacing or order."""
+
+from collections.abc import Collection
+from typing import Any
+
+from lyzflow._expression import parse
+from lyzflow._settings.config import Config
+from lyzflow._settings.measurements import in_full
+from lyzflow._settings.values import EXPRESSIONS
+
+
+def differences(first: Config, second: Config, but: Collection[str] = ()) -> list[str]:
+    """Name the settings that differ, with their values."""
+    mine, theirs = first.to_dict(), second.to_dict()
+    return [
+        f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
+        for name in mine
+        if name not in but and _meaning(name, mine[name]) != _meaning(name, theirs[name])
+    ]
+
+
+def _meaning(name: str, value: Any) -> Any:
+    if value is None:
+        return None
+    if name in (*EXPRESSIONS, "select"):
+        return parse(value).canonical
+    if name == "define":
+        return {key: parse(text).canonical for key, text in value.items()}
+    if name == "maps":
+        return set(value)  # their content is compared with the calibration, wherever they lie
+    if name == "axes":
+        return list(value.items())  # their order is the order of the bins
+    if name in ("bins", "variations"):
+        tables = {key: in_full(key, item) for key, item in value.items()}
+        return {k: {key: _meaning(key, v) for key, v in t.items()} for k, t in tables.items()}
+    return value

@@ -1,0 +1,99 @@
+"""The settings that a run with wider classes or bins would have had."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.config import Config, settings_of
+from lyzflow._settings.measurements import in_full
+
+Edges = tuple[float, ...]
+
+
+def joined(config: Config, classes: Any, bins: Any) -> tuple[Config, list[str]]:
+    """Return those settings, and a warning for whatever does not fit and so stays as it is."""
+    tables = {"": settings_of(config), **{k: dict(v) for k, v in config.variations.items()}}
+    notes: list[str] = []
+    if classes is not None:
+        notes += _join_classes(tables, classes)
+    for name, edges in named("bins", bins, "EDGES").items():
+        for axis, own in edges.items() if isinstance(edges, Mapping) else [(None, edges)]:
+            notes += _join_bins(tables, f"{name}.{axis}" if axis else name, own)
+    settings = tables.pop("")
+    settings["variations"] = tables
+    return Config(**settings), notes
+
+
+def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:
+    if not tables[""]["classes"]:
+        raise InputError("this state has no classes to join. Run again with narrow ones.")
+    ((column, edges),) = tables[""]["classes"].items()
+    texts = given if isinstance(given, list | tuple) else [given]
+    if isinstance(given, Mapping) or any(isinstance(t, str) and "=" in t for t in texts):
+        by_name = named("classes", given, "EDGES")
+        if list(by_name) != [column]:
+            raise InputError(
+                f'classes: those of this state are in "{column}". Give edges for that.'
+            )
+        given = by_name[column]
+    wanted, notes = _among(f'the classes "{column}"', parse_axis(column, given).edges, edges), []
+    for name, table in tables.items():
+        for key, own in table.get("classes", {}).items():
+            if set(wanted) <= set(own):
+                table["classes"] = {key: wanted}
+            else:
+                notes.append(
+                    f'the classes of the variation "{name}" lack these edges, and are not joined.'
+                )
+    return notes
+
+
+def _join_bins(tables: dict[str, dict[str, Any]], name: str, given: Any) -> list[str]:
+    """The name is that of an axis, wherever it occurs; of a measurement; or MEASUREMENT.AXIS."""
+    axes = [
+        (table, key, axis)
+        for table in tables.values()
+        for key, spec in table.get("bins", {}).items()
+        for axis in in_full(key, spec)["axes"]
+    ]
+    found = [(t, key, axis) for t, key, axis in axes if name in (axis, f"{key}.{axis}")]
+    found = found or [(t, key, axis) for t, key, axis in axes if key == name]
+    if not found or len({axis for *_, axis in found}) > 1:
+        names = list(dict.fromkeys(n for _, key, axis in axes for n in (axis, f"{key}.{axis}")))
+        hint = "" if found else did_you_mean(name, names)
+        raise InputError(
+            f'bins: "{name}" is no axis of this state.{hint} It has {", ".join(names) or "none"}.'
+        )
+    wanted, refused = parse_axis(name, given).edges, dict[str, InputError]()
+    fitting = False
+    for table, key, axis in found:
+        spec = in_full(key, table["bins"][key])
+        try:
+            edges = _among(f'the bins "{key}"', wanted, spec["axes"][axis])
+        except InputError as error:
+            if key == name and table is tables[""]:
+                raise
+            refused[key] = error
+            continue
+        fitting = True
+        whole = {**spec, "axes": {**spec["axes"], axis: edges}}
+        table["bins"] = {**table["bins"], key: whole if spec is table["bins"][key] else edges}
+    if not fitting:
+        raise next(iter(refused.values()))
+    return [f'the bins "{key}" lack these edges in {name}, and are not joined.' for key in refused]
+
+
+def _among(what: str, wanted: Edges, edges: Edges) -> Edges:
+    """Return the run's own edges, of which the wanted ones may differ in the last digits."""
+    known = np.array(edges)
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, wanted)]
+    for edge, near in zip(wanted, nearest.tolist(), strict=True):
+        if abs(edge - near) > 1e-6 * np.diff(known).min():
+            raise InputError(
+                f"{what} have no edge at {edge:g}; the nearest is {near:g}. Only the run's own "
+                "edges can be joined."
+            )
+    return tuple(nearest.tolist())

@@ -1,0 +1,173 @@
+"""Check one setting at a time, and give it its standard form."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._expression import parse
+from lyzflow._expression.parser import QUOTES, is_built_in
+from lyzflow._settings.axes import named, parse_axis
+
+CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
+METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
+_CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
+# The upper ends are far above real use; they stop a slip before it costs memory.
+_RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
+EXPRESSIONS = (
+    "group_by",
+    "event_cut",
+    "track_cut",
+    "reference",
+    "weight",
+    "track_weight",
+    "event_weight",
+    "acceptance_run",
+    "centrality",
+)
+MEASUREMENT_KEYS = (
+    "axes",
+    "select",
+    "harmonic",
+    "collection",
+    "define",
+    "track_weight",
+    "daughters",
+)
+
+
+def known_keys(given: Mapping[Any, Any], known: Sequence[str]) -> dict[str, Any]:
+    """Spell keys as Python does, and refuse those that are unknown or repeated."""
+    result = {}
+    for key, value in given.items():
+        name = str(key).strip().lower().replace("-", "_")
+        if name not in known:
+            hint = did_you_mean(name, known) or f" The settings are {', '.join(known)}."
+            raise InputError(f'unknown setting "{key}".{hint}')
+        if name in result:
+            raise InputError(f'the setting "{key}" is given twice. Keep one.')
+        result[name] = value
+    return result
+
+
+def tidy(name: str, value: Any) -> Any:
+    """Check one setting and return it in its standard form."""
+    flag = name.replace("_", "-")
+    if name in _RANGES:
+        low, high = _RANGES[name]
+        if not (_is_number(value) and low <= value <= high and value == int(value)):
+            raise InputError(f"{flag} must be a whole number from {low} to {high}, not {value!r}.")
+        return int(value)
+    if name in _CHOICES:
+        choice = str(value).strip().lower()
+        if choice not in _CHOICES[name]:
+            raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
+        return choice
+    match name:
+        case "equal_events" | "scattered" | "blocks" | "signed_weights":
+            if not isinstance(value, bool):
+                raise InputError(f"{flag} must be true or false, not {value!r}.")
+            return value
+        case "scale":
+            if not (_is_number(value) and 1e-30 < value < 1e30):
+                raise InputError(f"{flag} must be a positive number, not {value!r}.")
+            return float(value)
+        case "eta_gap" if value is not None:
+            if not (_is_number(value) and 0 <= value < math.inf):
+                raise InputError(f"{flag} must be a number, zero or more, not {value!r}.")
+            return float(value)
+        case "daughters":
+            if not isinstance(value, list | tuple) or value:
+                raise InputError(
+                    f"{flag} must be an empty list, which says that the objects are no part of Q, "
+                    f"not {value!r}. For objects that are made of tracks, use lyz."
+                )
+            return ()
+        case "maps":
+            return {k: _map(k, v) for k, v in named(flag, value, "FILE.root:HISTOGRAM").items()}
+        case "methods":
+            return _methods(value)
+        case "define":
+            return {k: _expression(f"define {k}", v) for k, v in named(flag, value, "EXPR").items()}
+        case "classes" | "acceptance_by" | "axes":
+            return {k: parse_axis(k, v).edges for k, v in named(flag, value, "EDGES").items()}
+        case "bins":
+            return {k: _measurement(k, v) for k, v in named(flag, value, "EDGES").items()}
+    if value is None:
+        return None
+    if name in (*EXPRESSIONS, "select"):
+        text = _expression(flag, value)
+        return None if name.endswith("weight") and text in ("1", "1.0") else text
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{flag} must be a name, not {value!r}.")
+    return value.strip()
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _expression(setting: str, value: Any) -> str:
+    if not (isinstance(value, str) or _is_number(value)):
+        raise InputError(f"{setting} must be an expression in quotes, not {value!r}.")
+    text = str(value).strip()
+    if len(text) > 2 and text[0] in QUOTES and text[-1] in QUOTES:  # which a shell did not take off
+        text = text[1:-1].strip()
+    try:
+        parse(text)
+    except InputError as error:
+        raise InputError(f"{setting}: {error}") from None
+    return text
+
+
+def harmonics(value: Any) -> int | tuple[int, ...]:
+    """One harmonic stays a number, however it is written."""
+    if isinstance(value, str):
+        parts = value.strip("[] ").split(",")
+        value = [int(part) if part.strip().isdecimal() else part for part in parts]
+    several = isinstance(value, list | tuple | range) or getattr(value, "ndim", None)
+    found = tuple(tidy("harmonic", item) for item in (value if several else [value]))
+    if not found or len(set(found)) < len(found):
+        raise InputError(f"harmonic: give one or more, and each once, not {list(found)}.")
+    return found if len(found) > 1 else found[0]
+
+
+def _map(name: str, source: Any) -> str:
+    if not name.isidentifier() or is_built_in(name) or name in (CENTRALITY, "pi"):
+        raise InputError(f'maps: "{name}" cannot be the name of a new function. Choose another.')
+    path, _, histogram = str(source).strip().rpartition(":")
+    if not (isinstance(source, str) and path and histogram) or histogram.endswith(".root"):
+        raise InputError(f'map "{name}": write {source!r} as "FILE.root:HISTOGRAM".')
+    return source.strip()
+
+
+def _methods(value: Any) -> tuple[str, ...]:
+    items = value if isinstance(value, list | tuple | set) else [value]
+    given = [part.strip().lower() for item in items for part in str(item).split(",")]
+    listing = f"Choose from {', '.join(METHOD_NAMES)}."
+    for name in given:
+        if name and name not in METHOD_NAMES:
+            raise InputError(f'no method "{name}".{did_you_mean(name, METHOD_NAMES)} {listing}')
+    if not any(given):
+        raise InputError(f"methods is empty. {listing}")
+    return tuple(name for name in METHOD_NAMES if name in given)
+
+
+def _measurement(name: str, value: Any) -> Any:
+    if (
+        name.replace("-", "_") in EXPRESSIONS
+        and name not in ("weight", CENTRALITY)
+        and isinstance(value, str)
+    ):
+        raise InputError(f'"{name}" is among the bins. In TOML, put it above the first [table].')
+    if not isinstance(value, Mapping):
+        return parse_axis(name, value).edges
+    try:
+        given = known_keys(value, MEASUREMENT_KEYS)
+        spec = {key: tidy(key, item) for key, item in given.items() if item is not None}
+        if not spec.get("axes"):
+            raise InputError('give its axes, as in axes = {pt = "0:4:20"}.')
+    except InputError as error:
+        raise InputError(f'bins "{name}": {error}') from None
+    return spec

@@ -1,0 +1,140 @@
+"""Check the options of a simulation, and return or write its events."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import awkward as ak
+import numpy as np
+import uproot
+
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination
+from lyzflow._common.paths import Pathlike
+from lyzflow._common.progress import progress_bar
+from lyzflow._reading.kinds import TOY
+from lyzflow._simulation.collisions import Collisions
+from lyzflow._simulation.toy import Flow, Toy, curves_of
+
+_MAX_MULTIPLICITY = 10**6
+COMPRESSIONS = {"zlib": uproot.ZLIB, "zstd": uproot.ZSTD, "lz4": uproot.LZ4}
+
+# What minimum-bias events bring with them, and the default of each.
+_OF_THE_TOY = {
+    "flow": None,
+    "saturation": 2,
+    "temperature": 0.35,
+    "flow_fluctuation": 0,
+    "split": 0,
+    "jets": 0,
+    "jet_size": 10,
+    "jet_pt": 3,
+}
+
+
+def simulate(
+    path: Pathlike | None = None,
+    *,
+    events: int = 10_000,
+    multiplicity: int | tuple[int, int] | None = None,
+    flow: Flow | None = None,
+    saturation: float = 2.0,
+    temperature: float = 0.35,
+    eta_max: float = 0.8,
+    flow_fluctuation: float = 0.0,
+    split: float = 0.0,
+    jets: float = 0.0,
+    jet_size: int = 10,
+    jet_pt: float = 3.0,
+    dead_sector: float = 0.0,
+    minimum_bias: bool = False,
+    seed: int | None = None,
+    compression: str = "zlib",
+    progress: bool = False,
+    force: bool = False,
+) -> Any:
+    """Return toy events as an awkward array or, given a path, write them as the TTree `events`.
+
+    `flow` maps each harmonic to its mean v_n, or to a function of pT; by default v2 is 0.0625.
+    With `minimum_bias`, the events span all centralities, and have species, decays and forward
+    detectors. The other arguments are described in docs/simulation.md.
+    """
+    if multiplicity is None:
+        multiplicity = 1500 if minimum_bias else 500
+    low, high = multiplicity if isinstance(multiplicity, tuple | list) else (multiplicity,) * 2
+    _check("events", events, 0, 10**12, whole=True)
+    _check("multiplicity", low, 0, _MAX_MULTIPLICITY, whole=True)
+    _check("the upper multiplicity", high, low, _MAX_MULTIPLICITY, whole=True)
+    _check("jet-size", jet_size, 1, 1000, whole=True)
+    _check("seed", seed or 0, 0, 2**128, whole=True)
+    for name, value, least, most in [
+        ("saturation", saturation, 0, 1e4),
+        ("temperature", temperature, 1e-3, 1e4),
+        ("eta-max", eta_max, 0, 20),
+        ("flow-fluctuation", flow_fluctuation, 0, 2),
+        ("split", split, 0, 1),
+        ("jets", jets, 0, 1000),
+        ("jet-pt", jet_pt, 1e-3, 1e4),
+        ("dead-sector", dead_sector, 0, 360),
+    ]:
+        _check(name, value, least, most)
+    if not isinstance(flow, Mapping | None):
+        raise InputError(f"flow must map harmonics to values, as in {{2: 0.08}}, not {flow!r}.")
+    if compression not in COMPRESSIONS:
+        raise InputError(f"compression must be one of {', '.join(COMPRESSIONS)}.")
+    for n, v in (flow or {}).items():
+        _check("a harmonic", n, 1, 100, whole=True)
+        _check(f"v{n}", 0 if callable(v) else v, -0.5, 0.5)
+    rng, histograms = np.random.default_rng(seed), {}
+    if minimum_bias:
+        given = flow, saturation, temperature, flow_fluctuation, split, jets, jet_size, jet_pt
+        odd = [name for name, x in zip(_OF_THE_TOY, given, strict=True) if x != _OF_THE_TOY[name]]
+        if odd or low != high or not eta_max:
+            what = (
+                odd[0].replace("_", "-")
+                if odd
+                else "range of multiplicities"
+                if eta_max
+                else "eta-max 0"
+            )
+            raise InputError(
+                f"minimum-bias events take no {what}: they have their own. Leave it out."
+            )
+        collisions = Collisions(high, eta_max, dead_sector)
+        blocks, histograms = collisions.blocks(events, rng), collisions.histograms()
+    else:
+        curves = curves_of({2: 0.0625} if flow is None else flow, saturation, temperature)
+        nonflow = split, jets, jet_size, jet_pt
+        toy = Toy(low, high, curves, temperature, eta_max, flow_fluctuation, *nonflow, dead_sector)
+        blocks = toy.blocks(events, rng)
+    if path is None:
+        return ak.concatenate([ak.Array(block) for block in blocks])
+    with (
+        Destination(path, TOY, force).opened() as stream,
+        uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
+        progress_bar(progress, "simulating", events, "events") as bar,
+    ):
+        file.update(histograms)
+        _write(file, blocks, bar)
+    return None
+
+
+def _write(file: Any, blocks: Iterator[dict[str, Any]], bar: Any) -> None:
+    tree = None
+    for block in blocks:
+        if tree is None:
+            types = {name: column.type.content for name, column in block.items()}
+            counters = {k: f"n{k}" if column.fields else "ntracks" for k, column in block.items()}
+            tree = file.mktree("events", types, counter_name=counters.get)
+        if size := len(next(iter(block.values()))):
+            tree.extend(block)
+        bar.update(size)
+
+
+def _check(name: str, value: Any, least: float, most: float, whole: bool = False) -> None:
+    if not (
+        isinstance(value, numbers.Integral if whole else numbers.Real)
+        and least <= float(value) <= most
+    ):
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{name} must be {kind} from {least:g} to {most:g}, not {value!r}.")

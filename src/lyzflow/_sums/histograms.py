@@ -1,0 +1,80 @@
+"""The memory of the tables: boost-histogram objects with named axes."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from typing import Any
+
+import boost_histogram as bh
+import numpy as np
+
+from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table
+from lyzflow._settings.axes import Axis
+from lyzflow._sums.tables import Tables
+
+_CLASS, _SUBSAMPLE = "class", "subsample"
+
+
+class Histograms:
+    """All tables of one analysis."""
+
+    def __init__(self, tables: Iterable[Table], classes: Axis | None, subsamples: int) -> None:
+        self.layout = {table.key: table for table in tables}
+        groups = (
+            Axis(_CLASS, classes.edges if classes else (0, 1)),
+            Numbered(_SUBSAMPLE, subsamples),
+        )
+        # boost-histogram's first axis is the fastest in memory, and the kernels' last.
+        self.by_key = {
+            key: bh.Histogram(*_axes((*groups[: 1 + table.resampled], *table.dimensions))[::-1])
+            for key, table in self.layout.items()
+        }
+
+    def tables(self) -> Tables:
+        """Return the histograms' own memory, as [class × subsample, ...] or [class, ...]."""
+        views = {k: h.view().T.reshape(-1, *self.layout[k].shape) for k, h in self.by_key.items()}
+        return Tables(self.layout, views)
+
+    def add(self, other: "Histograms") -> None:
+        """Add sums with the same edges, or with further ones between and beyond these."""
+        for key, histogram in self.by_key.items():
+            part = other.by_key[key]
+            for place, axis in reversed(list(enumerate(histogram.axes))):
+                if axis != part.axes[place]:
+                    part = _joined(part, place, axis.edges)
+            histogram += part
+
+
+def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
+    """Count the numbers that they would hold."""
+    cells = (np.prod(t.shape, dtype=float) * (subsamples if t.resampled else 1) for t in tables)
+    return int(classes * sum(cells))
+
+
+@lru_cache(maxsize=1024)
+def _axes(dimensions: tuple[Dimension, ...]) -> list[Any]:
+    taken = {d.name for d in dimensions if not isinstance(d, BinAxes)}
+    return [axis for dimension in dimensions for axis in _axes_of(dimension, taken)]
+
+
+def _axes_of(dimension: Dimension, taken: set[str]) -> Iterator[Any]:
+    if isinstance(dimension, BinAxes):
+        for axis in dimension.axes:  # a user's column may be called r, too
+            name = f"{axis.name} (bins)" if axis.name in taken else axis.name
+            yield from _axes_of(Axis(name, axis.edges), taken)
+        return
+    named, flow = {"name": dimension.name}, {"underflow": False, "overflow": False}
+    if isinstance(dimension, Labels):
+        yield bh.axis.StrCategory(dimension.labels, overflow=False, __dict__=named)
+    elif isinstance(dimension, Numbered):
+        yield bh.axis.Integer(0, dimension.size, **flow, __dict__=named)
+    else:
+        yield bh.axis.Variable(dimension.edges, **flow, __dict__=named)
+
+
+def _joined(histogram: Any, place: int, edges: Any) -> Any:
+    """What lies outside the edges is joined too, and then cut off, which is much the faster."""
+    ends, size = np.searchsorted(histogram.axes[place].edges, edges), histogram.axes[place].size
+    groups = np.diff(np.unique([0, *ends, size])).tolist()
+    joined, first = histogram[{place: bh.rebin(groups=groups)}], int(ends[0] > 0)
+    whole = len(groups) == len(edges) - 1
+    return joined if whole else joined[{place: slice(first, first + len(edges) - 1)}]

@@ -1,0 +1,49 @@
+"""Tables of sums as arrays, whose fields are written and read by name."""
+
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels import combine
+from lyzflow._plan.layout import Table, TableKey
+
+Item = TypeVar("Item")
+
+
+class Tables:
+    """Each array's first dimension is a group of events: a class, a subsample, or both."""
+
+    def __init__(self, layout: Mapping[TableKey, Table], arrays: Mapping[TableKey, Array]) -> None:
+        self.layout, self._arrays = layout, arrays
+
+    def __getitem__(self, key: TableKey) -> Array:
+        return self._arrays[key]
+
+    def __contains__(self, key: TableKey) -> bool:
+        return key in self._arrays
+
+    def of_class(self, index: int, classes: int) -> "Tables":
+        own = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
+        return Tables(self.layout, own)
+
+    def field_names(self, key: TableKey) -> tuple[str, ...]:
+        return self.layout[key].field_axis()[1]
+
+    def named(self, key: TableKey, array: Array) -> dict[str, Array]:
+        """Split an array that ends in the dimensions of a table into its fields."""
+        axis, names = self.layout[key].field_axis()
+        return dict(zip(names, np.moveaxis(array, axis, 0), strict=True))
+
+    def total(self, key: TableKey) -> dict[str, Array]:
+        """Return the fields of a table, summed over its groups."""
+        return self.named(key, self[key].sum(axis=0))
+
+    def add(self, key: TableKey, group: Array, *parts: Mapping[str, Array]) -> None:
+        """Add a number for each event and field. There is a part for each place before those."""
+        rows = np.array(
+            [part[name] for part in parts for name in self.field_names(key)], np.float64
+        )
+        out = self[key].reshape(-1, len(rows))
+        combine.add_rows(out, group, rows)
