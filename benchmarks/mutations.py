@@ -21,11 +21,14 @@ PACKAGE = ROOT / "src" / "lyzflow"
 # In the order in which they catch a bug soonest, for a run ends at the first failure.
 TESTS = [
     "tests/methods/test_brute_force.py",
-    "tests/test_planes.py",
+    "tests/results/test_planes.py",
     "tests/methods/test_cumulants.py",
     "tests/methods/test_peers.py",
     "tests/state/test_accumulator.py",
-    "tests/test_calibration.py",
+    "tests/results/test_joining.py",
+    "tests/results/test_derive.py",
+    "tests/plan",
+    "tests/calibration",
     "tests/methods/test_comparison.py",
     "tests/methods/test_lyz.py",
 ]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 import pytest
+import uproot
 from hypothesis import settings
 
 import lyzflow
@@ -56,6 +57,17 @@ def cli(capsys):
 def events():
     """A clear zero, at χ = 1.7, with a multiplicity that varies."""
     return lyzflow.simulate(events=3000, multiplicity=(150, 250), flow={2: 0.12}, seed=1)
+
+
+@pytest.fixture(scope="session")
+def collisions(tmp_path_factory):
+    """Minimum-bias events in a file, with the efficiency beside them, and as arrays."""
+    path = tmp_path_factory.mktemp("collisions") / "collisions.root"
+    lyzflow.simulate(
+        path, minimum_bias=True, events=2400, multiplicity=500, seed=1, compression="lz4"
+    )
+    with uproot.open(path) as file:
+        return path, file["events"].arrays()
 
 
 @pytest.fixture(scope="session")

@@ -38,7 +38,7 @@ def measure(events, **settings):
     return entry
 
 
-def assert_same(first, second, rel=1e-9):
+def assert_same(first, second, rel=1e-9, but=()):
     """Compare the classes of two states, results or JSON objects, number by number."""
 
     def classes(item):
@@ -48,7 +48,7 @@ def assert_same(first, second, rel=1e-9):
     def compare(a, b, path):
         if isinstance(a, dict):
             assert a.keys() == b.keys(), path
-            for key in a:
+            for key in a.keys() - set(but):
                 compare(a[key], b[key], f"{path}.{key}")
         elif isinstance(a, list):
             for k, (x, y) in enumerate(zip(a, b, strict=True)):

@@ -33,7 +33,7 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             (tmp_path / real.name).symlink_to(real)
         for name, layout in FORMATS.items():
             write_trees(tmp_path / f"{name}.root", LAYOUTS[layout][0])
-    elif page.stem != "README":
+    elif page.stem not in ("README", "analysis"):
         (tmp_path / "data").mkdir()
         for seed, name in enumerate(["events", "data/0", "data/1"]):
             lyzflow.simulate(
@@ -41,9 +41,12 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             )
     monkeypatch.chdir(tmp_path)
     names = {}
-    for language, _, code in examples(page):
+    for language, label, code in examples(page):
         if language == "python":
             exec(code, names)
+            continue
+        if label.endswith(".toml"):
+            Path(label).write_text(code)
             continue
         if language == "toml":
             Path("example.toml").write_text(code)

@@ -17,11 +17,9 @@ from lyzflow._calibration.corrections import (
     centres_name,
 )
 from lyzflow._common.types import Array
-from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import add_moments
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
-from lyzflow._selection.selected import both
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import EventSums
 
@@ -78,9 +76,7 @@ class AcceptanceSums:
         def moments(measurement: Measurement | None, objects: Objects, weight: Array) -> Array:
             measured = block.binned[measurement.name] if measurement else None
             shape = (run.max() + 1, *cells.shape(analysis, measurement), 7)
-            z = unit_vectors(
-                objects.phi, measurement.harmonic if measurement else analysis.harmonic
-            )
+            z = block.unit_vectors(objects, (measurement or analysis).harmonic)
             out = np.zeros(shape)
             add_moments(
                 out.reshape(-1, 7), cells.kind_cells(analysis, block, run, measured), weight, z
@@ -142,10 +138,13 @@ class AcceptanceSums:
 
 def _weights(block: Selection, objects: Objects, mask: Array | None, weight: Array | None) -> Array:
     """Return the event weight times |weight|, and zero for what is not used."""
-    used = both(objects.in_kept_events(), mask)
-    assert used is not None
-    size = np.where(used, 1.0 if weight is None else np.abs(weight), 0.0)
-    return np.asarray(size * objects.per_object(block.event_weight))
+
+    def of_all() -> Array:
+        size = np.where(objects.in_kept_events(), 1.0 if weight is None else np.abs(weight), 0.0)
+        return np.asarray(size * objects.per_object(block.event_weight))
+
+    found = block.once(("weights", id(objects), id(weight)), of_all)
+    return found if mask is None else np.where(mask, found, 0.0)
 
 
 def _phi_weights(sums: Array, events: Array) -> Array:

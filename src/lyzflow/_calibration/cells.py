@@ -35,24 +35,33 @@ def region_cells(
     analysis: Analysis, block: Selection, run: Array, own: Objects | None = None
 ) -> Array:
     """Number the objects by [run, class, region]. `run` is each event's place among the runs."""
+    return block.once(("regions", id(own)), lambda: _region_cells(analysis, block, run, own))
+
+
+def _region_cells(analysis: Analysis, block: Selection, run: Array, own: Objects | None) -> Array:
     objects, axes = own or block.tracks, () if own else analysis.acceptance_axes
-    cell = objects.per_object(run * analysis.class_count + block.class_index)
+    # The limit on a calibration's size keeps these numbers within 32 bits.
+    cell = objects.per_object((run * analysis.class_count + block.class_index).astype(np.int32))
     if axes:
         columns = [objects.columns[axis.name] for axis in axes]
         index = bin_index(columns, [np.array(axis.edges) for axis in axes], None)
         cell = cell * (math.prod(axis.size for axis in axes) + 1) + index
     if analysis.uses_sides:
         backward, forward = (objects.members[side] for side in SIDES)
-        cell = cell * 3 + backward + 2 * forward
+        cell = cell * 3 + backward + forward + forward
     return cell
 
 
 def kind_cells(analysis: Analysis, block: Selection, run: Array, measured: Binned | None) -> Array:
     """Number them by [run, class, region, kind]."""
-    cell = region_cells(analysis, block, run, measured.own if measured else None)
-    if measured:
-        return np.asarray(cell * (measured.size + 1) + measured.index)
-    return np.asarray(cell * 2 + (0 if block.weight is None else block.weight < 0))
+
+    def found() -> Array:
+        cell = region_cells(analysis, block, run, measured.own if measured else None)
+        if measured:
+            return np.asarray(cell * (measured.size + 1) + measured.index)
+        return np.asarray(cell * 2 + (0 if block.weight is None else block.weight < 0))
+
+    return block.once(("kinds", id(measured)), found)
 
 
 def phi_cells(analysis: Analysis, block: Selection, run: Array) -> Array:

@@ -10,8 +10,7 @@ from lyzflow._calibration import cells, centrality, maps, phi_weights
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import census
-from lyzflow._kernels.phase import unit_vectors
-from lyzflow._kernels.recentre import transform
+from lyzflow._kernels.recentre import transformed
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Selection, select
@@ -114,10 +113,9 @@ class Corrections:
         def vectors(index: int | None, measurement: Measurement | None) -> Array:
             binned = block.binned[measurement.name] if measurement else None
             objects = (binned and binned.own) or block.tracks
-            z = unit_vectors(objects.phi, (measurement or analysis).harmonic)
+            z = block.unit_vectors(objects, (measurement or analysis).harmonic)
             centres = self.arrays[centres_name(index)].reshape(-1, 5)
-            transform(z, cells.kind_cells(analysis, block, run, binned), centres)
-            return z
+            return transformed(z, cells.kind_cells(analysis, block, run, binned), centres)
 
         measurements = analysis.measurements if block.binned else ()
         return Corrected(

@@ -66,9 +66,15 @@ class Evidence:
 
     def bin_means(self, k: int, side: str = ALL) -> dict[str, Array]:
         """Return the sums of a measurement's bins, each over the weight of all their objects."""
-        sums = self.fields(("check_objects", k))
-        own = sums if side == ALL else {name: sums[f"{name} {side}"] for name in summed.OF_A_SIDE}
-        return {name: np.where(sums["u"], total / sums["u"], 0) for name, total in own.items()}
+        means = self._bin_means[k]
+        return (
+            means if side == ALL else {name: means[f"{name} {side}"] for name in summed.OF_A_SIDE}
+        )
+
+    @cached_property
+    def _bin_means(self) -> list[dict[str, Array]]:
+        tables = (self.fields(("check_objects", k)) for k in range(len(self.sample.bins)))
+        return [{k: np.where(t["u"], total / t["u"], 0) for k, total in t.items()} for t in tables]
 
     def following(self, k: int) -> Array:
         """Return by what multiple of the reference's offset each bin's changes between runs."""

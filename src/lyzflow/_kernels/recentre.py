@@ -1,5 +1,7 @@
 """The moments of e^{inφ} in cells of the detector, and the correction that they give."""
 
+import numpy as np
+
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
 
@@ -15,9 +17,11 @@ def add_moments(out: Array, cell: Array, weight: Array, z: Array) -> None:
 
 
 @kernel
-def transform(z: Array, cell: Array, maps: Array) -> None:
+def transformed(z: Array, cell: Array, maps: Array) -> Array:
     """Subtract (maps[cell, 0], maps[cell, 1]) from z, and multiply by the symmetric rest."""
+    out = np.empty_like(z)
     for i in range(len(cell)):
         c = cell[i]
         x, y = z[0, i] - maps[c, 0], z[1, i] - maps[c, 1]
-        z[0, i], z[1, i] = maps[c, 2] * x + maps[c, 3] * y, maps[c, 3] * x + maps[c, 4] * y
+        out[0, i], out[1, i] = maps[c, 2] * x + maps[c, 3] * y, maps[c, 3] * x + maps[c, 4] * y
+    return out

@@ -1,14 +1,15 @@
 """Selected events and tracks. Track arrays stay as they were read, with masks beside them."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import masked
+from lyzflow._kernels.phase import unit_vectors
 from lyzflow._plan import Analysis
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
@@ -94,12 +95,23 @@ class Selection:
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight
     binned: Mapping[str, Binned]  # by measurement
+    _memory: dict[Hashable, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def nothing(cls) -> "Selection":
         none = np.empty(0, np.int64)
         tracks = Objects(none, none, none, None, None, {}, {})
         return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {})
+
+    def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+        """Compute something once for all harmonics and measurements."""
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def unit_vectors(self, objects: Objects, harmonic: int) -> Array:
+        """Return cos nφ and sin nφ of the tracks, or of a measurement's objects, as two rows."""
+        return self.once((id(objects), harmonic), lambda: unit_vectors(objects.phi, harmonic))
 
     def subsample(self, analysis: Analysis) -> Array:
         return np.asarray(self.fingerprint % analysis.subsamples)

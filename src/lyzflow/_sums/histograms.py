@@ -12,6 +12,7 @@ from lyzflow._settings.axes import Axis
 from lyzflow._sums.tables import Tables
 
 _CLASS, _SUBSAMPLE = "class", "subsample"
+_TAKEN = (_CLASS, _SUBSAMPLE, "field", "part", "angle", "r", "subevent", "moment", "slice")
 
 
 class Histograms:
@@ -52,15 +53,14 @@ def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
 
 @lru_cache(maxsize=1024)
 def _axes(dimensions: tuple[Dimension, ...]) -> list[Any]:
-    taken = {d.name for d in dimensions if not isinstance(d, BinAxes)}
-    return [axis for dimension in dimensions for axis in _axes_of(dimension, taken)]
+    return [axis for dimension in dimensions for axis in _axes_of(dimension)]
 
 
-def _axes_of(dimension: Dimension, taken: set[str]) -> Iterator[Any]:
+def _axes_of(dimension: Dimension) -> Iterator[Any]:
     if isinstance(dimension, BinAxes):
         for axis in dimension.axes:  # a user's column may be called r, too
-            name = f"{axis.name} (bins)" if axis.name in taken else axis.name
-            yield from _axes_of(Axis(name, axis.edges), taken)
+            name = f"{axis.name} (bins)" if axis.name in _TAKEN else axis.name
+            yield from _axes_of(Axis(name, axis.edges))
         return
     named, flow = {"name": dimension.name}, {"underflow": False, "overflow": False}
     if isinstance(dimension, Labels):
