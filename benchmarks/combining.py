@@ -24,7 +24,7 @@ def minimum_bias(events):
 
 
 def generated(events):
-    """Return v2{2}, v2{4} and v3{2} by 10%: the truth's cumulants in each 1%, averaged by tracks."""
+    """Return v2{2}, v2{4} and v3{2} by 10%: the true cumulants of each 1%, averaged by tracks."""
     cent, tracks, v2, v3 = np.concatenate(events, axis=1)
     narrow = [np.floor(cent) == k for k in range(80)]
     cumulants = [
@@ -103,7 +103,7 @@ def derived(result):
 
 
 def experiment(seed):
-    """Return three values and their errors, from five narrow classes with a falling multiplicity."""
+    """Return three values and their errors, from five classes with a falling multiplicity."""
     rng, size = np.random.default_rng(seed), 4000
     cent = rng.uniform(0, 10, size)
     flow = (FLOW + SPREAD * toys.gaussian(rng, size)) * toys.planes(rng, size)
@@ -137,7 +137,7 @@ def coverage(experiments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--experiments", type=int, default=600)
-    parser.add_argument("--events", type=int, default=200_000)
+    parser.add_argument("--events", type=int, default=400_000)
     parser.add_argument("--only", choices=["classes", "coverage"])
     args = parser.parse_args()
     print(common.machine())

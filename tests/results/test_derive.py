@@ -115,8 +115,10 @@ def test_what_is_not_known_or_not_ok_is_passed_on(events):
         result.derive(lambda r: {"v2": of(r).value})
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_systematic_errors_and_every_harmonic_reach_the_exports(cli, events, tmp_path):
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::ResourceWarning")
+def test_systematic_errors_and_every_harmonic_reach_the_exports(cli, tmp_path):
+    pytest.importorskip("hepdata_lib")
+    yaml = pytest.importorskip("yaml")
     config = lyzflow.Config(
         harmonic=[2, 4], methods="qc2", bins={"pt": PT[:4]}, variations=VARIATIONS
     )
