@@ -24,7 +24,7 @@ def minimum_bias(events):
 
 
 def generated(events):
-    """Return v2{2}, v2{4} and v3{2} by 10%: the true cumulants of each 1%, averaged by tracks."""
+    """Return v2{2}, v2{4} and v3{2} by 10%: the true values of each 1%, averaged by tracks."""
     cent, tracks, v2, v3 = np.concatenate(events, axis=1)
     narrow = [np.floor(cent) == k for k in range(80)]
     cumulants = [
@@ -36,8 +36,8 @@ def generated(events):
         for own in narrow
     ]
     weights = np.reshape([tracks[own].sum() for own in narrow], (8, 10, 1))
-    means = (np.reshape(cumulants, (8, 10, 3)) * weights).sum(axis=1) / weights.sum(axis=1)
-    return means ** np.array([1 / 2, 1 / 4, 1 / 2])
+    values = np.reshape(cumulants, (8, 10, 3)) ** np.array([1 / 2, 1 / 4, 1 / 2])
+    return (values * weights).sum(axis=1) / weights.sum(axis=1)
 
 
 def classes(size):

@@ -56,6 +56,8 @@ def test_the_classes_are_percentiles_of_the_events_that_pass(collisions):
     expected = np.histogram(percent[(passing.nTrack > 0) & (percent < 60)], [0, 25, 50, 75, 100])[0]
     cut = "abs(vz) < 4 and centrality < 60"
     assert class_sizes(events, centrality="sum(V0A_amp)", event_cut=cut) == expected.tolist()
+    cut = "(abs(vz) < 4) & (centrality < 60)"
+    assert class_sizes(events, centrality="sum(V0A_amp)", event_cut=cut) == expected.tolist()
     assert expected[0] == round(len(passing) / 4)
 
 
@@ -82,6 +84,16 @@ def test_a_centrality_that_cannot_be_made_is_refused(collisions, settings, words
     config = lyzflow.Config(collection="Track", classes={"centrality": [0, 50]}, **settings)
     with pytest.raises(lyzflow.InputError, match=words):
         lyzflow.analyze(collisions[0], config)
+
+
+def test_events_without_a_centrality_are_counted_and_warned_of():
+    events = {"phi": [[1.0]] * 3, "energy": [1, np.nan, 2]}
+    config = lyzflow.Config(centrality="energy", classes={"centrality": [0, 50]})
+    result = (
+        lyzflow.Accumulator(calibration=lyzflow.calibrate(events, config)).fill(events).result()
+    )
+    assert result.cut_flow["events"]["dropped"] == {"no centrality": 1, "outside the classes": 1}
+    assert "missing centrality" in result.warnings[0]
 
 
 def test_fill_asks_for_the_calibration():

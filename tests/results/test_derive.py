@@ -148,3 +148,21 @@ def test_systematic_errors_and_every_harmonic_reach_the_exports(cli, tmp_path):
     )
     boxes = lyzflow.plot.differential(fourth, ax=Figure().subplots()).ax.patches
     assert [box.get_height() / 2 for box in boxes] == pytest.approx(expected)
+
+
+def test_derive_gives_no_error_that_it_cannot_know(result):
+    ratio = result.derive(lambda r: of(r.select(variation="check")).value / of(r).value)
+    assert (ratio.status, np.isnan(ratio.error_systematic)) == ("ok", True)
+    found = result.derive(lambda r: [of(r).shifts["soft"].value, of(r).interval[1]])
+    assert np.isnan(found.error).all()
+    edge = of(result).cumulant * (1 - 1e-9)
+    assert result.derive(lambda r: float(of(r).cumulant - edge) ** 0.5).status == "marginal"
+
+
+def test_a_source_that_changes_nothing_or_the_column_is_warned_of(events):
+    variations = {"slip": {"define": {"ptt": "2 * pt"}}, "axis": {"classes": {"psi": [0, 9]}}}
+    variations = {name: changes | {"source": name} for name, changes in variations.items()}
+    config = lyzflow.Config(methods="qc2", classes={"cent": [0, 9]}, variations=variations)
+    first, second = lyzflow.Accumulator(config).fill(events).result().warnings
+    assert '"slip" changes no value' in first
+    assert '"axis" has psi in place of cent' in second

@@ -53,15 +53,15 @@ def test_any_edges_of_the_run_can_be_joined(events, cent, pt):
     assert found.cut_flow["events"]["used"] == wide.cut_flow["events"]["used"]
 
 
-def test_the_average_is_that_of_the_narrow_cumulants_and_the_zeros_pool(narrow):
+def test_the_average_is_that_of_the_narrow_values_and_the_zeros_pool(narrow):
     parts, (whole,) = narrow.result().classes, narrow.result(classes=[0, 60]).classes
     pooled = narrow.result(classes=[0, 60], combine="pool").classes[0].methods
     tracks = narrow.histograms["v2/nominal/sample"][
         {"field": "track weight", "subsample": sum}
     ].values()
     for name in ("qc2", "sp"):
-        expected = np.average([part.methods[name].cumulant for part in parts], weights=tracks)
-        assert whole.methods[name].cumulant == pytest.approx(expected, rel=5e-4)
+        expected = np.average([part.methods[name].value for part in parts], weights=tracks)
+        assert whole.methods[name].value == pytest.approx(expected, rel=5e-4)
         assert whole.methods[name].averaged
     assert whole.methods["ep"].value == pytest.approx(
         np.average([part.methods["ep"].value for part in parts], weights=tracks)
@@ -91,7 +91,7 @@ def test_averaging_leaves_no_false_four_particle_flow_where_pooling_does():
     def fluctuating(cent, rng):
         return (0.03 + 0.0007 * cent) * (rng.normal(size=(len(cent), 2)) @ [1, 1j])
 
-    events, flow, counts = falling(1, 30_000, fluctuating)
+    events, _, counts = falling(1, 30_000, fluctuating)
     state = in_classes(events, 50)
     pooled, averaged = (
         state.result(classes=[0, 100], combine=c).classes[0] for c in ("pool", "average")
@@ -100,7 +100,7 @@ def test_averaging_leaves_no_false_four_particle_flow_where_pooling_does():
     assert "wide_class" in pooled.methods["qc4"].flags
     assert averaged.methods["qc4"].status != "ok"
     assert abs(averaged.methods["qc4"].cumulant) < 3 * averaged.methods["qc4"].cumulant_error
-    truth = np.average(flow**2, weights=counts) ** 0.5
+    truth = 2**0.5 * np.average(0.03 + 0.0007 * events["cent"], weights=counts)
     assert agrees(averaged.methods["qc2"], truth, max_error=0.001)
     assert (averaged.methods["qc2"].status, averaged.warnings) == ("ok", ())
     assert differs(pooled.methods["qc2"], truth)
@@ -119,14 +119,18 @@ def test_classes_of_few_events_leave_no_bias_in_the_average():
     assert abs(found.cumulant) < 2.5 * found.cumulant_error < 2e-4
 
 
-def test_a_bin_is_averaged_over_its_own_objects():
+def test_the_average_is_the_mean_flow_of_the_tracks_and_of_a_bins_own_objects():
     events, flow, counts = falling(
         3, 6000, lambda cent, rng: (0.05 + 0.001 * cent) * toys.planes(rng, len(cent))
     )
     bins = {"outer": {"axes": {"pt": [0, 100]}, "select": "cent > 60"}}
-    found = in_classes(events, 20, bins=bins).result(classes=[0, 100]).classes[0].methods["qc2"]
+    (whole,) = in_classes(events, 20, bins=bins).result(classes=[0, 100]).classes
+    found = whole.methods["qc2"]
     outer = events["cent"] > 60
     assert agrees(found.differential["outer"], np.average(flow[outer], weights=counts[outer]))
+    for estimate in whole.methods.values():
+        assert agrees(estimate, np.average(flow, weights=counts), max_error=0.002)
+        assert estimate.status == "ok"
 
 
 def test_joined_classes_give_their_planes_and_a_profile(events, narrow, tmp_path):

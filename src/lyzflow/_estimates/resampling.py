@@ -10,6 +10,8 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult, Differential, Estimate
 
+_NOT_RESAMPLED = ("interval", "d_theta", "g_at_zero", "significance")
+
 Record = Estimate | Differential
 Changes = Callable[[Record], dict[str, Any]]
 
@@ -41,10 +43,19 @@ def replica(entry: ClassResult, row: int, jackknife: Jackknife) -> ClassResult:
     def changes(record: Record) -> dict[str, Any]:
         found = {name: values[row] for name, values in record._replicas.items()}
         found["value"] = value_replicas(record, jackknife, rows)[row]
+        # What is not resampled must not pass for a number without an error.
+        shifts = {
+            k: replace(s, value=np.nan * np.asarray(s.value, float))
+            for k, s in record.shifts.items()
+        }
         if isinstance(record, Differential):
-            return found
+            return found | {"shifts": shifts}
+        fixed = {name: x for name in _NOT_RESAMPLED if (x := getattr(record, name, None))}
+        found |= {name: np.nan * np.abs(x) for name, x in fixed.items()}
         known = {name: x for name, x in found.items() if getattr(record, name) is not None}
-        return {name: tuple(x.tolist()) if np.ndim(x) else float(x) for name, x in known.items()}
+        return {k: tuple(x.tolist()) if np.ndim(x) else x for k, x in known.items()} | {
+            "shifts": shifts
+        }
 
     counts: dict[str, Any] = {name: int(values[row]) for name, values in entry._replicas.items()}
     return replace(changed(entry, changes), **counts)

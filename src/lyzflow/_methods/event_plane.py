@@ -10,6 +10,7 @@ from lyzflow._estimates.records import OK, PlaneEstimate, finite
 from lyzflow._estimates.status import Doubt, failed
 from lyzflow._kernels import plane
 from lyzflow._methods import roots
+from lyzflow._methods.averaging import CLEAR
 from lyzflow._methods.base import ClassSums, Method, weighted_mean
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._paper import equations
@@ -24,8 +25,6 @@ from lyzflow._plan.terms import (
     norm,
 )
 from lyzflow._sums import EventSums, Tables
-
-_CLEAR = 5.0  # σ; then the noise of the resolution biases a class's value by under 1.5%
 
 
 class EventPlane(Method):
@@ -77,8 +76,7 @@ class EventPlane(Method):
         """Dividing by a noisy resolution would bias the mean, so such classes are pooled."""
         parts = [part for part in parts if part.sample.events]
         if not parts or not all(
-            (found := _correlation(part))[0] > _CLEAR * part.jackknife.error(found)
-            for part in parts
+            (found := _correlation(part))[0] > CLEAR * part.jackknife.error(found) for part in parts
         ):
             return self.estimate(sums)
         each, tracks = (

@@ -11,7 +11,8 @@ from scipy import special
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, CumulantEstimate, finite
 from lyzflow._estimates.status import AnyEstimate, Doubt, doubted, failed
-from lyzflow._methods.base import ClassSums, Method, weighted_mean
+from lyzflow._methods.averaging import Narrow, averaged
+from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._plan import Analysis
 
@@ -38,23 +39,9 @@ class RootOfCumulant(Method):
         return self._roots(sums, whole, self._noise(sums), pairs)
 
     def averaged(self, sums: ClassSums, parts: Sequence[ClassSums]) -> CumulantEstimate:
-        """Average the cumulants, and not their roots, which exist only where noise helps.
-
-        The weights are the classes' tracks; for a bin, they are its objects, in both cumulants.
-        """
-        found = [(part.jackknife, *self.cumulants(part)) for part in parts]
-        wholes = [jackknife.unbiased(whole) for jackknife, whole, _ in found]
-        tracks, pairs = np.array([part.sample.track_weight for part in parts]), []
-        for k in range(len(sums.analysis.measurements)):
-            own = [jackknife.unbiased(binned[k]) for jackknife, _, binned in found]
-            partners = [whole[:, None] + 0 * bins for whole, bins in zip(wholes, own, strict=True)]
-            own = [bins + 0 * partner for bins, partner in zip(own, partners, strict=True)]
-            objects = [part.sample.bins[k].weight for part in parts]
-            pairs.append((weighted_mean(own, objects), weighted_mean(partners, objects)))
-        used = tracks[:, 0] * np.isfinite(wholes)[:, 0]
-        noise = np.sqrt(np.nansum((used * [self._noise(part) for part in parts]) ** 2)) / used.sum()
-        estimate = self._roots(sums, weighted_mean(wholes, list(tracks)), noise, pairs)
-        return replace(estimate, averaged=True)
+        narrow = [Narrow.of(part, *self.cumulants(part), self._noise(part)) for part in parts]
+        mean = averaged(narrow, sums.jackknife, self.order, FLOW_FACTOR[self.order])
+        return replace(self._roots(sums, mean.whole, mean.noise, mean.pairs), averaged=True)
 
     def _roots(
         self, sums: ClassSums, whole: Array, noise: float, pairs: list[tuple[Array, Array]]

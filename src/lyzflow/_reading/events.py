@@ -152,7 +152,7 @@ class Events:
         pending = [self.scope.expand(text)] if text else []
         while pending:
             node = pending.pop()
-            if cut and node.op == "and":
+            if cut and (node.op == "and" or (node.op == "&" and all(map(_is_test, node.args)))):
                 pending += node.args
             elif not any(map(_is_centrality, node.walk())):
                 values = self._of_events(node, str(text))
@@ -313,6 +313,11 @@ class Events:
             yield
         except InputError as error:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
+
+
+def _is_test(node: Node) -> bool:
+    tests = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "!", "any", "all", AMONG, NOT_AMONG)
+    return node.op in tests or (node.op in ("&", "|", "~") and all(map(_is_test, node.args)))
 
 
 def _is_centrality(node: Node) -> bool:

@@ -109,7 +109,7 @@ def _table(
                 )
         for label, sizes in errors.items():
             uncertainty = library.Uncertainty(label, is_symmetric=True)
-            uncertainty.values = [float(e) if np.isfinite(e) else 0.0 for e in sizes]
+            uncertainty.values = [float(e) if np.isfinite(e) else None for e in sizes]
             variable.add_uncertainty(uncertainty)
         table.add_variable(variable)
     return table

@@ -51,13 +51,17 @@ def assemble(
         varied = {
             v.name: (v.source, found[v.name, n]) for v in plan.variations.values() if v.number
         }
+        warnings = list(notes)
         if varied and analysis.variation == NOMINAL:
             own = with_shifts(own, varied, family.jackknife)
+            for other in plan.analyses:
+                if other.harmonic == n and plan.variations[other.variation].source:
+                    warnings += diagnosis.of_a_source(analysis, other, own)
         left_out = corrections[analysis.key].uncorrected_share
         family.members[analysis.key] = Result(
             config=analysis.settings if len(found) > 1 else plan.config,
             classes=tuple(own),
-            warnings=(*notes, *diagnosis.warnings(analysis, own, provenance, left_out)),
+            warnings=(*warnings, *diagnosis.warnings(analysis, own, provenance, left_out)),
             cut_flow=diagnosis.cut_flow(analysis, own, provenance),
             source=plan.variations[analysis.variation].source,
             _analysis=analysis,

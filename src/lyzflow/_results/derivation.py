@@ -12,12 +12,11 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates import resampling
 from lyzflow._estimates.jackknife import Jackknife, deviations
-from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, Estimate, Shift
+from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, Shift
 from lyzflow._estimates.resampling import Record
 from lyzflow._estimates.systematics import systematic_error
 
 Change = Callable[[ClassResult], ClassResult]
-_ONLY_NOISY = {"insignificant", "wrong_sign"}  # these flags speak against a root, not its cumulant
 _PROBE = 1e-4  # the relative change that tells whether a function depends on a number
 
 
@@ -57,7 +56,7 @@ def derive(evaluate: Evaluate, jackknife: Jackknife, sources: Mapping[str, str])
                 np.full_like(replicas, np.nan),
                 np.full(value.shape, UNDETERMINED, object),
             )
-            with suppress(ValueError, LookupError):  # it need not suit what the variation gives
+            with suppress(ValueError, LookupError):  # it may not suit the variation
                 varied = _replicas(evaluate, jackknife, name).reshape(replicas.shape)
                 change, status = varied - replicas, _status(evaluate, varied, name)
             shifts[name] = Shift(source, status[()], change[0][()], _error(change)[()])
@@ -102,6 +101,8 @@ def _numbers(evaluate: Evaluate, change: Change | None, variation: str | None) -
         found = evaluate(partial(_without_none, change), variation)
     found = found.values() if hasattr(found, "axes") and callable(found.values) else found
     with suppress(TypeError, ValueError):
+        if np.iscomplexobj(found) and (change or variation):  # Python's root of a negative number
+            found = np.where(np.imag(found), np.nan, np.real(found))
         if not (isinstance(found, str) or np.iscomplexobj(found)):
             return np.array(found, np.float64)
     raise InputError(
@@ -122,12 +123,9 @@ def _probed(entry: ClassResult) -> ClassResult:
     """Move each number that is in doubt, each by its own amount, so that none cancels another."""
 
     def changes(record: Record) -> dict[str, Any]:
-        flags = [record.flags] if isinstance(record, Estimate) else record.flags.ravel()
-        found = {}
+        found, doubted = {}, np.asarray(record.status != OK)
         for name in record._replicas.keys() - {"count", "r_theta"}:
             if (values := getattr(record, name)) is not None:
-                harmless = _ONLY_NOISY if name == "cumulant" else set()
-                doubted = np.reshape([not harmless >= set(f) for f in flags], np.shape(values))
                 step = _PROBE * (2 + np.sin(1e6 * np.asarray(values)))
                 found[name] = (values * (1 + doubted * step))[()]
         return found

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
 from lyzflow._plan import Analysis
 from lyzflow._reading.flat import REFUSED
@@ -11,6 +13,7 @@ from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.words import class_name
+from lyzflow._selection.select import NO_CENTRALITY
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
 _UNASKED = {
@@ -20,6 +23,7 @@ _UNASKED = {
     NO_POSITIVE_TOTAL: "track weights that sum to zero or less",
     REFUSED: "an error that fill_event raised",
     EARLIER_STEP: "being earlier time steps of another. An event-cut on the time chooses one",
+    NO_CENTRALITY: "a missing centrality, as outside a map",
     NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
@@ -94,6 +98,34 @@ def warnings(
     for entry in classes:
         where = f"{class_name(analysis, entry)}: " if entry.edges else ""
         yield from (where + text for text in entry.warnings)
+
+
+def of_a_source(
+    nominal: Analysis, other: Analysis, classes: Sequence[ClassResult]
+) -> Iterator[str]:
+    """Warn of a variation that would make a systematic error by a slip, or hide one."""
+    name = other.variation
+    shifts = [e.shifts[name].value for entry in classes for e in entry.methods.values()]
+    bins = [
+        b.shifts[name].value
+        for c in classes
+        for e in c.methods.values()
+        for b in e.differential.values()
+    ]
+    known = np.concatenate([np.array(shifts, float), *(values.ravel() for values in bins)])
+    if np.isfinite(known).any() and not np.nan_to_num(known).any():
+        yield f'the variation "{name}" changes no value. Is a name in it misspelt, or unused?'
+    columns = [
+        {m.name: [axis.name for axis in m.axes] for m in each.measurements}
+        | {"": list(each.settings.classes)}
+        for each in (nominal, other)
+    ]
+    for key, own in columns[0].items():
+        if own != columns[1][key]:
+            yield (
+                f'the variation "{name}" has {", ".join(columns[1][key])} in place of '
+                f"{', '.join(own)}, and enters the systematic error as if they were the same."
+            )
 
 
 def _of_the_variations(classes: Sequence[ClassResult]) -> Iterator[str]:

@@ -87,7 +87,10 @@ class Result(Summary):
                 return function(self)
             family = replace(self._family, change=change, nominal=variation or NOMINAL, _made={})
             classes = family.member(self._analysis.key).classes
-            return function(replace(self, classes=classes, _family=family))
+            found = function(replace(self, classes=classes, _family=family))
+            if variation and any(name != NOMINAL for name, _ in family._made):
+                raise LookupError("two variations at once were not run")
+            return found
 
         members = () if self.variation else self._family.members.values()
         sources = {str(member.variation): member.source for member in members if member.source}

@@ -25,7 +25,9 @@ from lyzflow._selection.selected import (
 from lyzflow._selection.subsamples import fingerprints
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL, Collection
 from lyzflow._settings.measurements import Measurement
-from lyzflow._settings.values import MULTIPLICITY
+from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
+
+NO_CENTRALITY = "no centrality"
 
 PhiWeights = Callable[[Collection, Array], Array]  # of the tracks, given each event's run
 
@@ -74,6 +76,7 @@ def select(
 
     event_weight = _event_values(events, settings.event_weight, 1.0)
     class_index, class_place = np.zeros(events.size, np.int64), np.zeros(events.size)
+    ranked = settings.centrality and CENTRALITY in settings.classes
     if axis := analysis.class_axis:
         values = _event_values(events, axis.name, 0.0)
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
@@ -87,6 +90,7 @@ def select(
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
             **_positive_total(analysis, reference),
+            NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
             "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
     )
@@ -94,6 +98,10 @@ def select(
         events.notes.add(
             "some events have only tracks without a valid azimuth or weight. They are among those "
             'dropped for "no reference track".'
+        )
+    if not ranked and np.isnan(class_place).any():
+        events.notes.add(
+            'some events lack the classes\' column, and count as "outside the classes".'
         )
     if np.any(run[kept] != np.rint(run[kept])):
         raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
