@@ -24,6 +24,8 @@ TESTS = [
     "tests/results/test_planes.py",
     "tests/methods/test_cumulants.py",
     "tests/methods/test_peers.py",
+    "tests/methods/test_correlators.py",
+    "tests/methods/test_subevent_planes.py",
     "tests/state/test_accumulator.py",
     "tests/results/test_joining.py",
     "tests/results/test_derive.py",

@@ -7,6 +7,7 @@ from lyzflow._reporting.canvas import Drawing
 from lyzflow._reporting.plots import (
     acceptance,
     chi_by_class,
+    correlator,
     differential,
     flow_by_class,
     generating_function,
@@ -18,6 +19,7 @@ __all__ = [
     "Drawing",
     "acceptance",
     "chi_by_class",
+    "correlator",
     "differential",
     "flow_by_class",
     "generating_function",

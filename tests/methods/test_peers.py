@@ -46,7 +46,6 @@ def test_no_case_is_left_out(peers):
 
 @pytest.mark.parametrize("name", GFW)
 def test_cumulants_equal_those_of_the_generic_framework(peers, samples, name):
-    """Its symmetric cumulants and mixed correlators have no counterpart here."""
     case, bins = peers["gfw"][name], {"pt": peers["about"]["pt_edges"]}
     events, settings = samples[case["sample"]], settings_of(case)
     methods = measure(events, methods="qc2,qc4,qc6,qc8", bins=bins, **settings).methods
@@ -59,6 +58,22 @@ def test_cumulants_equal_those_of_the_generic_framework(peers, samples, name):
     for n in (3, 4):
         found = measure(events, methods="qc2", harmonic=n, **settings).methods["qc2"]
         assert found.cumulant == pytest.approx(case[f"c{n}{{2}}"], rel=1e-9, abs=0), n
+
+
+@pytest.mark.parametrize("name", GFW)
+def test_correlators_equal_those_of_the_generic_framework(peers, samples, name):
+    case, specs = peers["gfw"][name], {}
+    gap, expected = "--eta-gap" in case["flags"], case["correlators"]
+    for key in expected:
+        signs = [" ".join(h for h in key.split(",") if ("-" in h) == minus) for minus in (0, 1)]
+        specs[key] = "backward{{{}}} forward{{{}}}".format(*signs) if gap else key
+    for m in (3, 4):
+        specs[m] = f"sc({m}, 2, backward, forward)" if gap else f"sc({m}, 2)"
+    expected = [*expected.values(), case["SC(3,2)"], case["SC(4,2)"]]
+    named = {f"c{k}": spec for k, spec in enumerate(specs.values())}
+    entry = measure(samples[case["sample"]], methods="qc2", correlators=named, **settings_of(case))
+    found = [entry.correlators[key].value for key in named]
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("name", MPD)

@@ -124,10 +124,14 @@ def test_the_average_is_the_mean_flow_of_the_tracks_and_of_a_bins_own_objects():
         3, 6000, lambda cent, rng: (0.05 + 0.001 * cent) * toys.planes(rng, len(cent))
     )
     bins = {"outer": {"axes": {"pt": [0, 100]}, "select": "cent > 60"}}
+    bins["rising"] = {"axes": {"pt": [0, 100]}, "select": "eta + 0.8 < 1.6 * (cent / 100) ** 2"}
     (whole,) = in_classes(events, 20, bins=bins).result(classes=[0, 100]).classes
     found = whole.methods["qc2"]
     outer = events["cent"] > 60
     assert agrees(found.differential["outer"], np.average(flow[outer], weights=counts[outer]))
+    rising = np.average(flow, weights=counts * (events["cent"] / 100) ** 2)
+    assert rising > 1.2 * np.average(flow, weights=counts)
+    assert agrees(found.differential["rising"], rising)
     for estimate in whole.methods.values():
         assert agrees(estimate, np.average(flow, weights=counts), max_error=0.002)
         assert estimate.status == "ok"

@@ -5,17 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration import cells, centres
+from lyzflow._calibration import cells, centres, detectors
 from lyzflow._calibration.cells import CLASS, REGION, RUN
 from lyzflow._calibration.corrections import (
     CELLS,
     CENTRES,
     FLATTENING,
+    GAINS,
+    PLANES,
     RUNS,
     WEIGHTS,
     Corrections,
     centres_name,
 )
+from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.recentre import add_moments
 from lyzflow._plan import Analysis
@@ -42,6 +45,7 @@ class AcceptanceSums:
     def __init__(self, known: Corrections, stage: str) -> None:
         self._analysis, self._known, self._stage = known.analysis, known, stage
         self._sums: dict[tuple[str, int], Array] = {}
+        self._shapes: dict[str, tuple[int, ...]] = {}
 
     @property
     def runs(self) -> set[int]:
@@ -49,17 +53,34 @@ class AcceptanceSums:
 
     def __iadd__(self, other: Self) -> Self:
         for key, sums in other._sums.items():
-            self._sums[key] = self._sums.get(key, 0) + sums
+            self._add(key, sums)
         return self
 
     def add(self, block: Selection) -> None:
         runs, run = np.unique(block.run, return_inverse=True)
         counts = np.zeros((len(runs), self._analysis.class_count))
         np.add.at(counts, (run, block.class_index), 1)
-        summed = {WEIGHTS: self._azimuths, CENTRES: self._moments, FLATTENING: self._planes}
+        summed = {
+            GAINS: self._amplitudes,
+            WEIGHTS: self._azimuths,
+            CENTRES: self._moments,
+            FLATTENING: self._planes,
+        }
         for name, sums in {"events": counts, **summed[self._stage](block, run)}.items():
             for number, part in zip(runs.tolist(), sums, strict=True):
-                self._sums[name, number] = self._sums.get((name, number), 0) + part
+                self._add((name, number), part)
+
+    def _add(self, key: tuple[str, int], sums: Array) -> None:
+        if self._shapes.setdefault(key[0], sums.shape) != sums.shape:
+            name = key[0].partition("/")[2]
+            raise InputError(
+                f'the subevent "{name}" has more channels in some events than in others.'
+            )
+        self._sums[key] = self._sums.get(key, 0) + sums
+
+    def _amplitudes(self, block: Selection, run: Array) -> dict[str, Array]:
+        names = (part.name for part in detectors.with_channels(self._analysis))
+        return {f"{GAINS}/{k}": detectors.amplitudes(block, self._analysis, run, k) for k in names}
 
     def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
         shape = (run.max() + 1, *cells.shape(self._analysis, None)[:2], cells.PHI_BINS)
@@ -84,15 +105,18 @@ class AcceptanceSums:
             return out
 
         tracks = block.tracks
-        sums = {
-            CENTRES: moments(None, tracks, _weights(block, tracks, block.reference, block.weight))
-        }
+        weight = _weights(block, tracks, block.reference, block.weight)
+        for part in cells.of_tracks(analysis):  # it may have tracks that are no reference tracks
+            own = _weights(block, tracks, None, block.parts[part.name].weight)
+            weight = np.where(weight != 0, weight, own)
+        sums = {CENTRES: moments(None, tracks, weight)}
         for k, measurement in enumerate(analysis.measurements):
             binned = block.binned[measurement.name]
             objects, inside = binned.own or tracks, binned.index < binned.size
             weight = _weights(block, objects, inside, objects.track_weight)
             sums[centres_name(k)] = moments(measurement, objects, weight)
-        return sums
+        found = detectors.moments(block, analysis, run) if detectors.recentred(analysis) else {}
+        return sums | {f"{PLANES}/{name}": values for name, values in found.items()}
 
     def _planes(self, block: Selection, run: Array) -> dict[str, Array]:
         analysis = self._analysis
@@ -118,7 +142,12 @@ class AcceptanceSums:
 
         events, shape = stacked("events", analysis.class_count), cells.shape(analysis, None)
         with np.errstate(all="ignore"):
-            if self._stage == WEIGHTS:
+            if self._stage == GAINS:
+                arrays[GAINS] = events
+                for name in (f"{GAINS}/{part.name}" for part in detectors.with_channels(analysis)):
+                    size = self._shapes.get(name, (1,))[-1]
+                    arrays[name] = detectors.gains(stacked(name, shape[0], 2, size), events)
+            elif self._stage == WEIGHTS:
                 sums = stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2)
                 arrays[WEIGHTS] = _phi_weights(sums, events)
             elif self._stage == FLATTENING:
@@ -131,6 +160,8 @@ class AcceptanceSums:
                     sums = stacked(centres_name(k), *cells.shape(analysis, measurement), 7)
                     arrays[centres_name(k)], share = centres.maps(sums, sizes)
                     left.append(share)
+                for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(analysis)):
+                    arrays[name] = detectors.maps(stacked(name, shape[0], 6), events)
                 arrays["uncorrected"] = np.array(left)
                 arrays[CELLS] = sizes.summary(reference, arrays[CENTRES])
         return arrays

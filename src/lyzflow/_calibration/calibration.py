@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lyzflow._calibration import centrality, maps, phi_weights
-from lyzflow._calibration.corrections import CENTRES, FLATTENING, RUNS, WEIGHTS, Corrections
+from lyzflow._calibration import centrality, detectors, maps, phi_weights
+from lyzflow._calibration.corrections import CENTRES, FLATTENING, GAINS, RUNS, WEIGHTS, Corrections
 from lyzflow._common.types import Array
 from lyzflow._methods import summed_methods
 from lyzflow._plan import Analysis, Plan
@@ -18,7 +18,8 @@ from lyzflow._settings.config import Config
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._settings.variations import in_variation
 
-STAGES = (CENTRALITY, WEIGHTS, CENTRES, FLATTENING)  # each is a pass, and builds on those before
+# Each is a pass, and builds on those before.
+STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING)
 _GIVEN = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
 _PART = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
@@ -27,6 +28,7 @@ def stages_of(analysis: Analysis) -> list[str]:
     planes = any(method.recentred for method in summed_methods(analysis))
     wanted = {
         CENTRALITY: analysis.settings.centrality is not None,
+        GAINS: bool(detectors.with_channels(analysis)),
         WEIGHTS: analysis.acceptance == "weights",
         CENTRES: analysis.acceptance != "none" or planes,
         FLATTENING: planes,
@@ -56,7 +58,7 @@ def owner(plan: Plan, analysis: Analysis, name: str) -> str:
         phi_weights.PREFIX: "phi_weights" not in changes,
         CENTRALITY: kind == CENTRALITY and centrality.is_nominal(variation),
     }
-    if kind in (*shared, WEIGHTS, RUNS):
+    if kind in (*shared, GAINS, WEIGHTS, RUNS):
         return "" if shared.get(kind) or not variation.number else f"{variation.number}"
     return "" if analysis is plan.first else f"{variation.number} v{analysis.harmonic}"
 

@@ -11,17 +11,22 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.terms import SIDES
 from lyzflow._selection import Binned, Objects, Selection
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.subevents import Subevent
 
 PHI_BINS = 72
 RUN, CLASS, REGION, KIND = range(4)  # the dimensions of a table of cells
 
 
-def regions(analysis: Analysis, of_tracks: bool = True) -> int:
-    """Count the regions: the bins of acceptance-by and one for the rest, on each side in η."""
-    axes = analysis.acceptance_axes if of_tracks else ()
-    return (math.prod(axis.size for axis in axes) + 1 if axes else 1) * (
-        3 if analysis.uses_sides else 1
-    )
+def of_tracks(analysis: Analysis) -> list[Subevent]:
+    """Return the subevents of a plane and its resolution that are made of tracks."""
+    return [part for part in analysis.planes if part.kind == "tracks"]
+
+
+def regions(analysis: Analysis, are_tracks: bool = True) -> int:
+    """Count the regions: the bins of acceptance-by and one for the rest, in each subevent."""
+    axes, parts = (analysis.acceptance_axes, of_tracks(analysis)) if are_tracks else ((), [])
+    bins = math.prod(axis.size for axis in axes) + 1 if axes else 1
+    return int(bins * (3 if analysis.uses_sides else 1) * 2 ** len(parts))
 
 
 def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int, int]:
@@ -49,6 +54,8 @@ def _region_cells(analysis: Analysis, block: Selection, run: Array, own: Objects
     if analysis.uses_sides:
         backward, forward = (objects.members[side] for side in SIDES)
         cell = cell * 3 + backward + forward + forward
+    for part in () if own else of_tracks(analysis):
+        cell = cell * 2 + (block.parts[part.name].weight != 0)
     return cell
 
 

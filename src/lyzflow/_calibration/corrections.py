@@ -1,12 +1,12 @@
 """The calibration of one analysis, and how it corrects a block of events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from lyzflow._calibration import cells, centrality, maps, phi_weights
+from lyzflow._calibration import cells, centrality, detectors, maps, phi_weights
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import census
@@ -14,17 +14,19 @@ from lyzflow._kernels.recentre import transformed
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Selection, select
-from lyzflow._selection.select import PhiWeights
-from lyzflow._selection.selected import mask_or_empty, times
+from lyzflow._selection.reference import PhiWeights
+from lyzflow._selection.selected import Part, mask_or_empty, times
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected
 
 RUNS, WEIGHTS, CENTRES, FLATTENING = "runs", "weights", "centres", "flattening"
+GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each subevent
 # For each class, on average over its tracks: one event's share of the mean that recentres it, the
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
 # the offsets between the cells.
 CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
+_UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 
 
 def centres_name(index: int | None) -> str:
@@ -87,7 +89,13 @@ class Corrections:
         return selection, flow
 
     def reweighted(self, block: Selection) -> Selection:
-        """Give the tracks the φ weights that were made from the data."""
+        """Give the channels their gains, and the tracks the φ weights made from the data."""
+        if self.has(GAINS):
+            names = [part.name for part in detectors.with_channels(self.analysis)]
+            block = replace(
+                block,
+                parts={**block.parts, **{name: self._equalised(block, name) for name in names}},
+            )
         if not self.has(WEIGHTS):
             return block
         factor = self.arrays[WEIGHTS].reshape(-1)[
@@ -100,9 +108,34 @@ class Corrections:
         return replace(
             block,
             weight=weight,
+            parts={
+                k: p if p.own else replace(p, weight=p.weight * factor)
+                for k, p in block.parts.items()
+            },
             heaviest=census.heaviest(weight, mask_or_empty(in_q), offsets),
             tracks=replace(tracks, track_weight=times(tracks.track_weight, factor)),
         )
+
+    def _equalised(self, block: Selection, name: str) -> Part:
+        part, gains = block.parts[name], self.arrays[f"{GAINS}/{name}"]
+        places, weight = part.by_channel(), part.weight.copy()
+        if places.shape[1] != gains.shape[-1]:
+            raise InputError(
+                f'the subevent "{name}" has {places.shape[1]} channels here, but {gains.shape[-1]} '
+                "in the calibration. Analyse these events by themselves."
+            )
+        weight[places] *= gains[self._run(block), block.class_index]
+        return replace(part, weight=weight)
+
+    def warnings(self) -> Iterator[str]:
+        if self.uncorrected_share > _UNCORRECTED and self.analysis.acceptance != "none":
+            yield (
+                f"{self.uncorrected_share:.0%} of the tracks or objects were not corrected for "
+                "acceptance: they are too few to measure it, or cover too little of φ."
+            )
+        runs = self.arrays.get(RUNS) if self.analysis.settings.acceptance_run else None
+        for part in detectors.with_channels(self.analysis) if self.has(GAINS) else ():
+            yield from detectors.dead_channels(part.name, self.arrays[f"{GAINS}/{part.name}"], runs)
 
     def corrected(self, block: Selection) -> Corrected:
         """Return every object's e^{inφ}, recentred and rescaled, and the flattening."""
@@ -121,6 +154,10 @@ class Corrections:
         return Corrected(
             vectors(None, None),
             {m.name: vectors(k, m) for k, m in enumerate(measurements)},
+            {
+                p.name: self.arrays[f"{PLANES}/{p.name}"][run, block.class_index]
+                for p in detectors.recentred(analysis)
+            },
             self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
         )
 

@@ -14,7 +14,8 @@ from lyzflow._plan import Plan, Variation
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
 from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._selection.select import Reference
+from lyzflow._selection.parts import check_channels
+from lyzflow._selection.reference import Reference
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 from lyzflow._settings.variations import in_variation
 
@@ -59,7 +60,8 @@ class CalibrationPass:
     def _measure(self, events: Events, variation: Variation, keys: list[Key]) -> None:
         known = self._known[keys[0]]
         measurements = variation.measurements if self._stage == CENTRES else None
-        selection, _ = known.select(known.view(events), measurements)
+        check_channels(view := known.view(events), variation)
+        selection, _ = known.select(view, measurements)
         self._check_size(set(np.unique(selection.run).tolist()))
         for block in selection.blocks(known.analysis):
             block = known.reweighted(block)

@@ -12,8 +12,9 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate, Estimate
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods import correlators, lattice
+from lyzflow._methods import lattice
 from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._methods.tuples import cumulant_of
 from lyzflow._paper.equations import J01
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import ALL, SIDES
@@ -166,7 +167,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
     first, second = seen.by_run()
     product = first * second.conj()
     moments = {(j, j): seen.shares @ (product**j).real for j in range(1, k + 1)}
-    added = correlators.cumulant(moments, k) / FLOW_FACTOR[order]
+    added = cumulant_of(moments, k) / FLOW_FACTOR[order]
     # Higher orders also pair the offset with the elongation of Q, which is about as large.
     mixed = (k - 1) * (seen.shares @ abs(product) ** 1.5) / flow**2
     if not (ideal := max(flow**order - float(added), 0) ** (1 / order)):

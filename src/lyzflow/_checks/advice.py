@@ -53,7 +53,7 @@ def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
             f"{untested:,} events come from a state of format 1, which lacks the sums that test "
             "for a wide class and for the acceptance by run, side and bin. Run again to test them."
         )
-    if not any(name.startswith("lyz") for name in analysis.methods):
+    if analysis.plane or not any(name.startswith("lyz") for name in analysis.methods):
         return
     if analysis.events_count_alike and sample.width > _WIDE_CLASS:
         setting = "--equal-events" if analysis.normalized else "--normalize none"
@@ -122,16 +122,18 @@ def _heavy_objects(analysis: Analysis, sample: Sample) -> Iterator[str]:
             )
 
 
-def recommend(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[str | None, str]:
+def recommend(evidence: Evidence, methods: Mapping[str, Estimate]) -> tuple[str | None, str]:
     """Return the best of the methods that were run, and the advice in words."""
     usable = [name for name, estimate in methods.items() if estimate.status == OK]
-    chi, source = _chi(sample, methods)
+    chi, source = _chi(evidence.sample, methods)
     if not usable or chi is None:
         return None, "No method gives a reliable value here."
     zeros: list[str] = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
-    cumulants: list[str] = [name for name in ("qc4", "qc6", "qc8") if name in usable]
+    cumulants: list[str] = [name for name in ("qc4", "qc6", "qc8", "qc10") if name in usable]
     opening = f"χ {'=' if source.startswith('lyz') else '≈'} {chi:.2f} (from {source})"
-    if any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
+    if evidence.analysis.plane:  # only its zeros tell its χ
+        opening += " in the plane's subevent" if source == "lyz" else " in the tracks"
+    elif any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
         opening += f": {_on_the_zeros(chi, reliable=bool(zeros))}"
     order = zeros + cumulants if chi >= GOOD_CHI else cumulants + zeros * (chi >= HOPELESS_CHI)
     if order:

@@ -26,9 +26,12 @@ class Distortion:
 
 
 def doubts(
-    distortions: Sequence[Distortion], value: Array, error: Array
+    distortions: Sequence[Distortion], value: Array, error: Array, order: int = 1
 ) -> Iterator[tuple[int, Doubt]]:
-    """Yield, with its place, a doubt for each cause of a value that is moved too far."""
+    """Yield, with its place, a doubt for each cause of a value that is moved too far.
+
+    The value goes as this `order` of the flow, and so may be off by as many times more.
+    """
     if not distortions:
         return
     sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in distortions])
@@ -36,7 +39,7 @@ def doubts(
     # The sizes are rough, so a cancellation between them is not relied on.
     total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))
     total = np.fmax(total, abs(sizes).max(axis=0))
-    for k in np.flatnonzero(total > np.fmax(TOLERANCE * abs(value), error)):
+    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())
         for j in sorted(np.flatnonzero(named).tolist(), key=lambda j: -abs(sizes[j, k])):
             yield int(k), _in_words(distortions[j], sizes[j, k], value[k])

@@ -26,9 +26,19 @@ def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, 
     for name, estimate in methods.items():
         weak = {"no_zero", "weak_zero"} & set(estimate.flags)
         if isinstance(estimate, ZeroEstimate) and weak and "fixed_plane" not in estimate.flags:
-            doubt = _cause(evidence, estimate, methods.get("qc4"))
+            doubt = _of_a_plane(evidence) or _cause(evidence, estimate, methods.get("qc4"))
             found[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
     return found
+
+
+def _of_a_plane(evidence: Evidence) -> Doubt | None:
+    """What pairs of tracks tell does not hold for another subevent."""
+    if not (plane := evidence.analysis.plane) or advice.minimum_bias(evidence):
+        return None
+    return Doubt(
+        "weak_flow",
+        f'the flow in "{plane.name}" is too weak for so few events. Use sp, which needs far fewer',
+    )
 
 
 def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Doubt:

@@ -9,6 +9,18 @@ from lyzflow._plan.terms import ALL, SIDES
 _SIGNIFICANT = 9  # |a|² over its variance; noise passes with P = e⁻⁹
 
 
+def of_vectors(sums: dict[str, Array]) -> tuple[Array, list[complex], list[Array]]:
+    """Return the runs' shares and, for each vector of a table, its offset and their deviations."""
+    groups = sums["gW"].sum(axis=1) > 0
+    shares = sums["gW"][groups, 0] / sums["gW"][groups, 0].sum()
+    each = (
+        {name: values[groups, k] for name, values in sums.items()}
+        for k in range(sums["gW"].shape[1])
+    )
+    found = [by_run(own, shares) for own in each]
+    return shares, [pooled for pooled, _ in found], [deviations for _, deviations in found]
+
+
 class Offsets:
     """Offsets by subevent: of the whole event, and of its two sides. Noise is set to zero."""
 
@@ -23,7 +35,7 @@ class Offsets:
         self.deviations = dict.fromkeys(self.pooled, np.zeros(len(self.shares), complex))
         for k, part in enumerate(list(self.pooled)[: sums["gW"].shape[1]]):
             own = {name: values[self.groups, k] for name, values in sums.items()}
-            mean, self.deviations[part] = _by_run(own, self.shares)
+            mean, self.deviations[part] = by_run(own, self.shares)
             if part != ALL and any_run:
                 self.pooled[part] = mean if sample.events >= 20 else 0j
 
@@ -36,7 +48,7 @@ class Offsets:
         return abs(self.pooled[part]) ** 2 + self.variance(part)
 
 
-def _by_run(sums: dict[str, Array], shares: Array) -> tuple[complex, Array]:
+def by_run(sums: dict[str, Array], shares: Array) -> tuple[complex, Array]:
     weight, q = sums["gW"], sums["gQx"] + 1j * sums["gQy"]
     mean, own = q.sum() / weight.sum(), q / weight
     # Σ g²|Q − aW|²: what a run's events add to its squared deviation, each by itself.

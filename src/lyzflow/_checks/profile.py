@@ -147,11 +147,12 @@ class Means:
         # Over the events that gave the zero, the mean of W·Q is V.
         response = (moments["|u|WQ*"] / moments["|u|"]).real / flow
         differs = abs(response[0] - 1) > _SIGNIFICANT * self._jackknife.error(response)
+        differs &= analysis.plane_harmonic == analysis.harmonic
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if analysis.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
             found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(analysis)))
-        if analysis.normalized:
+        if analysis.normalized and not analysis.plane:
             pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
             share = (moments["uzQ*"] / moments["|u|"])[0].real - value * pairs / flow
             found.append(objects.in_the_divisor(np.maximum(share, 0), 1 / tracks.item(), flow))
@@ -179,7 +180,7 @@ class Means:
         along = sums["uzW"] - mean * sums["uW"]
         # Likewise, a run's planes are best along the axis that its objects' flow shows least in.
         shared = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
-        gain = 1 + shared / sums["|u|WQ*"].real
+        gain = 1 if self._analysis.plane else 1 + shared / sums["|u|WQ*"].real
         return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight / gain)
 
     def _slope(self, y: str, x: str) -> Array:

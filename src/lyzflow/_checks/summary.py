@@ -5,12 +5,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyzflow._checks import acceptance, advice, azimuths, distortions, missing, objects, sides, wide
+from lyzflow._checks import (
+    acceptance,
+    advice,
+    azimuths,
+    correlators,
+    distortions,
+    missing,
+    objects,
+    planes,
+    sides,
+    wide,
+)
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, Estimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted_bins, doubted_throughout
-from lyzflow._methods import METHODS
+from lyzflow._methods import METHODS, methods_of
 from lyzflow._paper.equations import MAX_FLOW
 
 # Each yields how far the failure of one assumption moves a value.
@@ -33,13 +44,15 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
     sample = evidence.sample
     methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
     methods = missing.explained(evidence, methods)
-    recommended, words = advice.recommend(sample, methods)
+    recommended, words = advice.recommend(evidence, methods)
+    wanted = evidence.analysis.correlators if evidence.analysis.moments else {}
     averaged = all(estimate.averaged for estimate in methods.values())
     return ClassResult(
         edges=edges,
         events=sample.events,
         tracks=sample.tracks,
         methods=methods,
+        correlators={name: correlators.judged(evidence, c) for name, c in wanted.items()},
         recommended=recommended,
         advice=words,
         warnings=tuple(advice.warnings(evidence, averaged)),
@@ -51,7 +64,8 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
 
 def _judged(evidence: Evidence, method: str) -> Estimate:
     sums, parts = evidence.sums, [part.sums for part in evidence.parts]
-    estimate = METHODS[method].averaged(sums, parts) if parts else METHODS[method].estimate(sums)
+    own = methods_of(evidence.analysis)[method]
+    estimate = own.averaged(sums, parts) if parts else own.estimate(sums)
     doubts = [evidence.once(azimuths.fixed_plane), wide.untested(evidence, estimate.averaged)]
     estimate = doubted_throughout(estimate, doubts)
     if not estimate.value:
@@ -70,7 +84,13 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
     yield from ((int(k), _TOO_LARGE) for k in np.flatnonzero(abs(subject.value) > MAX_FLOW))
-    for doubt in filter(None, (objects.autocorrelation(subject), acceptance.off_centre(subject))):
+    named = subject.analysis.plane and subject.method in ("lyz", "ep", "sp")
+    itself = (planes if named else objects).autocorrelation(subject)
+    for doubt in filter(None, (itself, acceptance.off_centre(subject))):
         yield from ((int(k), doubt) for k in np.flatnonzero(np.isfinite(subject.value)))
-    found = [distortion for check in _CHECKS for distortion in check(subject)]
+    found = [
+        distortion
+        for check in (planes.CHECKS if named else _CHECKS)
+        for distortion in check(subject)
+    ]
     yield from distortions.doubts(found, subject.value, errors)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
+from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
 from lyzflow._plan.terms import ALL, SIDES, Q, norm, object_vector, object_weight
@@ -28,7 +29,6 @@ FOLD_SIGN = 1.0 - 2 * (mix(np.arange(RUN_GROUPS)) & 1)
 
 # With C the sum of w z w z* over the distinct pairs of an event, and P that of |w| |w|.
 _OF_SLICES = fields("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
-_OF_RUNS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")
 _OF_PAIRS = Labels("pairs", (*SIDES, "across")), fields("gC", "gP", "gww")
 # For the objects of a bin, with their weights u: Σ|u| and Σ u z, also on each side; and then
 # Σ u z·Q/W and Σ(|u| − u). `add_means` fills the first four.
@@ -63,13 +63,12 @@ def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
 
 def tables(analysis: Analysis) -> list[Table]:
     slices, sides = Numbered("slice", slicings(analysis)[-1].stop), _sides(analysis)
-    runs = Numbered("run group", RUN_GROUPS), Labels("subevent", (ALL, *sides)), _OF_RUNS
     folded = Numbered("run group", FOLDED_GROUPS), fields(*OF_A_SIDE), BINS
     of_bins = fields(*_OF_BINS, *(f"{name} {side}" for side in sides for name in OF_A_SIDE))
     return [
         *([Table("check_sides", _OF_PAIRS)] if sides else []),
         Table("check_slices", (slices, _OF_SLICES), resampled=False),
-        Table("check_runs", runs, resampled=False),
+        offsets.table("check_runs", (ALL, *sides)),
         Table("check_signs", (fields("gW", "signed"),), resampled=False),
         *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
         *for_bins(analysis.measurements, "check_runs", folded, resampled=False),
@@ -80,7 +79,8 @@ def tables(analysis: Analysis) -> list[Table]:
 def fill(sums: EventSums, tables: Tables) -> None:
     g, total, classes = sums.event_weight, sums.total(norm(1)), sums.block.class_index
     cells = _fill_slices(sums, tables)
-    _fill_runs(sums, tables)
+    by_side = [(sums.vector(s), sums.total(norm(1, s))) for s in (ALL, *_sides(sums.analysis))]
+    offsets.fill_sums(sums, tables, "check_runs", by_side)
     signs = {"gW": g * total, "signed": g * sums.total(norm(1, signed=True))}
     tables.add("check_signs", classes, signs)
     if sums.analysis.uses_sides:
@@ -132,15 +132,6 @@ def _fill_slices(sums: EventSums, tables: Tables) -> Array:
         cells.append(block.class_index * spans[-1].stop + index)
         tables.add("check_slices", cells[-1], found)
     return np.array(cells)
-
-
-def _fill_runs(sums: EventSums, tables: Tables) -> None:
-    g, parts = sums.event_weight, []
-    for side in (ALL, *_sides(sums.analysis)):
-        total, q = g * sums.total(norm(1, side)), g * sums.vector(side)
-        squares = {"ggWW": total**2, "ggQQ": q.real**2 + q.imag**2}
-        parts.append({"gW": total, "gQx": q.real, "gQy": q.imag, **squares})
-    tables.add("check_runs", sums.block.class_index * RUN_GROUPS + sums.block.run_group, *parts)
 
 
 def slice_anew(narrow: Tables, old: Axis, wide: Tables, new: Axis) -> None:

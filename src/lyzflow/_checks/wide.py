@@ -19,10 +19,10 @@ from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods import correlators
 from lyzflow._methods.base import weighted_mean
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._methods.sample import Sample
+from lyzflow._methods.tuples import cumulant_of, differential_cumulant_of
 from lyzflow._paper import equations
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS
 
@@ -182,11 +182,11 @@ def _cumulant(subject: Subject, slices: Slices, flows: Array) -> _Model:
         return {(j, j): moment for j, moment in moments(flow, slices.tracks).items()}
 
     power = subject.flow**subject.order
-    flow = _solved(flows, power - correlators.cumulant(reference(flows), k) / factor)
+    flow = _solved(flows, power - cumulant_of(reference(flows), k) / factor)
 
     def for_objects(counts: Array) -> Array:
         own = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
-        found = correlators.differential_cumulant(own, reference(flow), k)
+        found = differential_cumulant_of(own, reference(flow), k)
         return np.asarray(subject.flow * found / (factor * power))
 
     return subject.flow, flow, for_objects

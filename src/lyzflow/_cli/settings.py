@@ -9,9 +9,11 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.text import read_text
 from lyzflow._settings.axes import named, parse_axis
 from lyzflow._settings.config import SETTINGS, Config
-from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, known_keys
+from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, SUBEVENT_KEYS, known_keys
 
+_TABLES = {"variations": "dca.track-cut", "subevents": "left.select"}  # with an example of each
 _BY_NAME = {
+    "correlators": "SPEC",
     "define": "EXPR",
     "bins": "EDGES",
     "acceptance_by": "EDGES",
@@ -22,8 +24,7 @@ _BY_NAME = {
 def gather(args: Namespace, base: Config | None) -> Config:
     settings = base.to_dict() if base else {}
     flags = {key: value for key, value in vars(args).items() if key in SETTINGS}
-    if "variations" in flags:
-        flags["variations"] = _variations(flags["variations"])
+    flags |= {key: _tables(key, flags[key]) for key in _TABLES if key in flags}
     if not args.config:
         return Config(**_over(settings, flags))
     text = read_text(args.config)
@@ -42,13 +43,13 @@ def gather(args: Namespace, base: Config | None) -> Config:
         raise InputError(f"{args.config}{', with the flags' if flags else ''}: {error}") from None
 
 
-def _variations(flags: list[str]) -> dict[str, dict[str, Any]]:
+def _tables(flag: str, flags: list[str]) -> dict[str, dict[str, Any]]:
     """Read NAME.SETTING=VALUE, whose value is as in TOML or else a text."""
     found: dict[str, dict[str, Any]] = {}
-    for key, text in named("variations", flags, "VALUE").items():
+    for key, text in named(flag, flags, "VALUE").items():
         name, _, setting = key.rpartition(".")
         if not name:
-            raise InputError(f'variations: write "{key}" as NAME.SETTING, as in dca.track-cut.')
+            raise InputError(f'{flag}: write "{key}" as NAME.KEY, as in {_TABLES[flag]}.')
         try:
             found.setdefault(name, {})[setting] = tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError):
@@ -70,6 +71,12 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             continue
         if tables[-1] == "define":
             meant = key in mentioned or key == CENTRALITY
+        elif tables[0] == "subevents":
+            meant = (
+                name in SUBEVENT_KEYS
+                if len(tables) == 2
+                else isinstance(value, dict) and name != "bins"
+            )
         elif tables[0] == "bins" and len(tables) == 2:
             meant = name in MEASUREMENT_KEYS
         else:
@@ -105,9 +112,10 @@ def _over(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
     merged = settings | newer
     for key, form in _BY_NAME.items():
         merged[key] = named(key, settings.get(key), form) | named(key, newer.get(key), form)
-    older, later = (each.get("variations") or {} for each in (settings, newer))
-    if isinstance(older, dict) and isinstance(later, dict):  # anything else is refused by Config
-        merged["variations"] = older | {k: _over_one(older.get(k), v) for k, v in later.items()}
+    for key in _TABLES:
+        older, later = (each.get(key) or {} for each in (settings, newer))
+        if isinstance(older, dict) and isinstance(later, dict):  # Config refuses anything else
+            merged[key] = older | {k: _over_one(older.get(k), v) for k, v in later.items()}
     return merged
 
 

@@ -130,6 +130,7 @@ class ClassResult:
     events: int
     tracks: int
     methods: Mapping[str, Estimate]
+    correlators: Mapping[str, Estimate]
     recommended: str | None  # the method that suits this class, by the paper's advice on χ
     advice: str
     warnings: tuple[str, ...]

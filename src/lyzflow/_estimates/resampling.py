@@ -22,7 +22,8 @@ def changed(entry: ClassResult, changes: Changes) -> ClassResult:
     for name, estimate in entry.methods.items():
         bins = {key: replace(b, **changes(b)) for key, b in estimate.differential.items()}
         methods[name] = replace(estimate, differential=bins, **changes(estimate))
-    return replace(entry, methods=methods)
+    correlators = {name: replace(e, **changes(e)) for name, e in entry.correlators.items()}
+    return replace(entry, methods=methods, correlators=correlators)
 
 
 def value_replicas(record: Record, jackknife: Jackknife, rows: int) -> Array:

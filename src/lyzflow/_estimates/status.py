@@ -39,6 +39,7 @@ Flag = Literal[
     "autocorrelation",
     "heavy_objects",
     "negative_weights",
+    "misaligned",
 ]
 
 INHERITED = "for the integrated value, "

@@ -50,7 +50,13 @@ def with_shifts(
                 differential[key] = replace(bins, **_fields(bins, alike, sources, jackknife, rows))
             fields = _fields(estimate, same, sources, jackknife, rows)
             methods[method] = replace(estimate, differential=differential, **fields)
-        found.append(replace(entry, methods=methods))
+        correlators = {}
+        for key, estimate in entry.correlators.items():
+            same = {name: c.correlators[key] for name, c in others.items() if key in c.correlators}
+            correlators[key] = replace(
+                estimate, **_fields(estimate, same, sources, jackknife, rows)
+            )
+        found.append(replace(entry, methods=methods, correlators=correlators))
     return found
 
 

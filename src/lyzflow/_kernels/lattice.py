@@ -49,12 +49,13 @@ def add_lattice(
     weight: Array,
     event_weight: Array,
     directions: Array,
+    own_directions: Array,
     octave: Array,
 ) -> None:
     """Add to the rows that `rows_of` gave as `out`, taking the events in the `order` of group.
 
     Row 0 sums weight e^{irQ_θ}. Row 1 + b sums event_weight e^{irQ_θ} times the projection of
-    vectors[event, :, b] on the angle's direction. `octave` holds the lowest values of r; the
+    vectors[event, :, b] on the angle's own direction. `octave` holds the lowest values of r; the
     phase at 2r is the square of the phase at r. The `points` of r are a multiple of 12.
     """
     rows, width, steps = len(out), 2 * points, len(octave)
@@ -67,9 +68,10 @@ def add_lattice(
             n += 1
         for angle in range(directions.shape[1]):
             x, y = directions[0, angle], directions[1, angle]
+            own_x, own_y = own_directions[0, angle], own_directions[1, angle]
             for i in range(n):
                 event = order[begin + i]
-                a, b = x * event_weight[event], y * event_weight[event]
+                a, b = own_x * event_weight[event], own_y * event_weight[event]
                 factors[i, 0] = weight[event]
                 for k in range(0, rows - 1, LANES):
                     along = a * load_first(vectors, (event, 0, k), rows - 1 - k)

@@ -5,6 +5,8 @@ from lyzflow._methods.bessel import Bessel
 from lyzflow._methods.cumulants import Cumulant
 from lyzflow._methods.event_plane import EventPlane
 from lyzflow._methods.lyz import SumZeros
+from lyzflow._methods.plane_products import AgainstAPlane
+from lyzflow._methods.plane_zeros import PlaneZeros
 from lyzflow._methods.product import ProductZeros
 from lyzflow._methods.scalar_product import ScalarProduct
 from lyzflow._plan import Analysis
@@ -17,12 +19,23 @@ METHODS: dict[str, Method] = {
     "qc4": Cumulant(4),
     "qc6": Cumulant(6),
     "qc8": Cumulant(8),
+    "qc10": Cumulant(10),
     "ep": EventPlane(),
     "sp": ScalarProduct(),
 }
+# These take the place of the above where a named subevent gives the plane.
+_AGAINST_A_PLANE: dict[str, Method] = {
+    "lyz": PlaneZeros(),
+    "ep": AgainstAPlane("ep", directions=True),
+    "sp": AgainstAPlane("sp", directions=False),
+}
+
+
+def methods_of(analysis: Analysis) -> dict[str, Method]:
+    return METHODS | _AGAINST_A_PLANE if analysis.plane else METHODS
 
 
 def summed_methods(analysis: Analysis) -> list[Method]:
     """Return the methods asked for, and those whose sums they build on."""
     needed = {other for name in analysis.methods for other in (name, *METHODS[name].builds_on)}
-    return [method for name, method in METHODS.items() if name in needed]
+    return [method for name, method in methods_of(analysis).items() if name in needed]

@@ -16,6 +16,20 @@ from lyzflow._methods.base import ClassSums, weighted_mean
 
 CLEAR = 5.0  # σ; the noise of such a correlation biases its root by at most 0.5%
 
+Flows = tuple[dict[str, Array], list[Array]]  # a method's integrated numbers and bins, by replica
+
+
+def mean_flows(parts: Sequence[ClassSums], flows: Sequence[Flows]) -> Flows:
+    """Average values that need no root."""
+    tracks = [part.sample.track_weight for part in parts]
+    whole = {name: weighted_mean([own[name] for own, _ in flows], tracks) for name in flows[0][0]}
+    return whole, [
+        weighted_mean(
+            [bins[k] for _, bins in flows], [part.sample.bins[k].weight for part in parts]
+        )
+        for k in range(len(flows[0][1]))
+    ]
+
 
 @dataclass(frozen=True)
 class Narrow:

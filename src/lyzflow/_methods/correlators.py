@@ -1,116 +1,187 @@
-"""Sums over tuples of distinct tracks, from sums over single tracks.
+"""Any correlator: the mean of exp(i Σ h φ) over distinct tuples, and what is made of such means."""
 
-A tuple (a, b) has a tracks that enter as w z and b as w z*. Its sum is a! b! times the coefficient
-of x^a y^b in Π (1 + x w z + y w z*), whose logarithm holds only single-track sums.
-"""
-
-from collections.abc import Iterator
-from math import comb, factorial
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from math import prod
 
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import OK, Estimate, finite
+from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._methods import offsets, roots
+from lyzflow._methods.base import ClassSums, weighted_mean
+from lyzflow._methods.tuples import Counts, distinct, parts_of
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import (
-    Q,
-    norm,
-)
-from lyzflow._sums import EventSums
+from lyzflow._plan.layout import Labels, Numbered, Table, fields
+from lyzflow._plan.terms import Q, norm, of_named
+from lyzflow._settings.correlators import Correlator, Moment, text_of
+from lyzflow._sums import EventSums, Tables
+from lyzflow._sums.parts import part_sums
+
+# Where an event has too few particles, its count of tuples is rounding error, far below this share
+# of the product of their Σ|w|. Twelve among twelve give 5e-5.
+_NO_TUPLES = 1e-11
+# To test for a wide class, the sums are also kept in half octaves of the multiplicity.
+_SLICES_PER_OCTAVE, _SLICES = 2, 32
+
+Slot = tuple[str, int | None]  # a subevent and its harmonic; for a count of tuples, None
 
 
-def grid(a: int, b: int) -> Iterator[tuple[int, int]]:
-    """Yield every (i, j) up to (a, b), each after all that lie below it."""
-    return ((i, j) for i in range(a + 1) for j in range(b + 1))
+def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
+    return [], []  # they have a visit of their own, since they are not recentred
 
 
-def single(analysis: Analysis, a: int, b: int, side: str) -> Q:
-    """Return the term Σ (w z)^a (w z*)^b, in which one track takes all places of a tuple."""
-    return Q(side, (a - b) * analysis.harmonic, a + b)
+def singles(analysis: Analysis) -> list[tuple[str, int]]:
+    """Return each subevent and harmonic that occurs, but for the sign."""
+    return sorted({(name, abs(h)) for moment in analysis.moments for name, h in moment})
 
 
-def tuples(sums: EventSums, a: int, b: int, side: str) -> Array:
-    """Return Σ Π w z Π w z* over the distinct (a, b) tuples of each event."""
-
-    def compute() -> Array:
-        if a < b:
-            return tuples(sums, b, a, side).conj()
-        if a == 0:
-            return np.ones(len(sums.group))
-        # The first track stands with i − 1 more of its kind and j of the other, as one track.
-        total = 0
-        for i, j in grid(a - 1, b):
-            factor = comb(a - 1, i) * comb(b, j) * _merged(i + j)
-            alone = sums.total(single(sums.analysis, i + 1, j, side))
-            total = total + factor * alone * tuples(sums, a - 1 - i, b - j, side)
-        return np.asarray(total)
-
-    return sums.remember(("tuples", a, b, side), compute)
-
-
-def count(sums: EventSums, size: int, side: str) -> Array:
-    """Return Σ Π|w| over the distinct tuples of each event: their number, for unit weights."""
-
-    def compute() -> Array:
-        if size == 0:
-            return np.ones(len(sums.group))
-        total = 0
-        for i in range(size):
-            alone = sums.total(norm(i + 1, side))
-            total = total + comb(size - 1, i) * _merged(i) * alone * count(sums, size - 1 - i, side)
-        return np.asarray(total)
-
-    return sums.remember(("count", size, side), compute)
-
-
-def with_object(sums: EventSums, a: int, b: int, side: str, factor: Array) -> list[tuple[Q, Array]]:
-    """Express, by a bin's sums, those over an object and a tuple that does not contain it."""
+def tables(analysis: Analysis) -> list[Table]:
+    if not analysis.moments:
+        return []
+    moments = Labels("moment", tuple(map(text_of, analysis.moments)))
+    labels = tuple(text_of((single,)) for single in singles(analysis))
     return [
-        (
-            single(sums.analysis, i, j, side),
-            comb(a, i) * comb(b, j) * _merged(i + j) * factor * tuples(sums, a - i, b - j, side),
+        Table("correlators", (moments, fields("real", "tuples", "bound"))),
+        Table(
+            "check_correlators",
+            (Numbered("slice", _SLICES), moments, fields("real", "tuples", "tracks")),
+        ),
+        offsets.table("check_correlators_runs", labels),
+        Table(
+            "check_correlators_pairs",
+            (Labels("subevent", labels), fields("real", "tuples")),
+            resampled=False,
+        ),
+    ]
+
+
+def fill(sums: EventSums, tables: Tables) -> None:
+    analysis, g = sums.analysis, sums.event_weight
+    if not analysis.moments:
+        return
+    pairs = [((name, -h), (name, h)) for name, h in singles(analysis)]
+    wanted = {
+        term
+        for moment in (*analysis.moments, *pairs)
+        for slots in _both(moment)
+        for term in _terms(analysis, slots)
+    }
+    totals = part_sums(sums.block, analysis, sorted(wanted, key=repr))
+    tracks, found = g * sums.total(norm(1)), {}
+    for moment in dict.fromkeys([*analysis.moments, *pairs]):
+        real, number = (_over_tuples(analysis, slots, totals).real for slots in _both(moment))
+        bound = np.prod([totals[of_named([name], None)] for name, _ in moment], axis=0)
+        present = g * (abs(number) > _NO_TUPLES * abs(bound))
+        found[moment] = {
+            "real": present * real,
+            "tuples": present * number,
+            "bound": abs(g * bound),
+            "tracks": tracks,
+        }
+    parts = [found[moment] for moment in analysis.moments]
+    tables.add("correlators", sums.group, *parts)
+    place = np.minimum(np.log2(sums.block.multiplicity) * _SLICES_PER_OCTAVE, _SLICES - 1)
+    tables.add("check_correlators", sums.group * _SLICES + place.astype(np.int64), *parts)
+    tables.add("check_correlators_pairs", sums.block.class_index, *(found[pair] for pair in pairs))
+    vectors = [
+        (totals[of_named([name], h)], totals[of_named([name], None)])
+        for name, h in singles(analysis)
+    ]
+    offsets.fill_sums(sums, tables, "check_correlators_runs", vectors)
+
+
+def _both(moment: Moment) -> tuple[Counter[Slot], Counter[Slot]]:
+    """Return the places of a moment's tuples, and those for counting them."""
+    return Counter(moment), Counter((name, None) for name, _ in moment)
+
+
+def _term(analysis: Analysis, kinds: Sequence[Slot], counts: Counts) -> Q | None:
+    """Return the term in which one particle takes so many places of each kind, if one can."""
+    taken = [slot for slot, count in zip(kinds, counts, strict=True) for _ in range(count)]
+    if len({analysis.subevents[name].source for name, _ in taken}) != 1:
+        return None
+    harmonic = None if taken[0][1] is None else sum(h or 0 for _, h in taken)
+    return of_named((name for name, _ in taken), harmonic)
+
+
+def _terms(analysis: Analysis, slots: Counter[Slot]) -> Iterator[Q]:
+    return filter(
+        None, (_term(analysis, list(slots), counts) for counts in parts_of(list(slots.values())))
+    )
+
+
+def _over_tuples(analysis: Analysis, slots: Counter[Slot], totals: Mapping[Q, Array]) -> Array:
+    each = (
+        (counts, _term(analysis, list(slots), counts)) for counts in parts_of(list(slots.values()))
+    )
+    single = {counts: totals[term] for counts, term in each if term and term in totals}
+    empty = {(0,) * len(slots): np.ones(len(next(iter(totals.values()))))}
+    return distinct(tuple(slots.values()), single.get, empty)
+
+
+def fraction(correlator: Correlator, means: Sequence[Array]) -> tuple[Array, Array]:
+    """Return its numerator and its divisor, before any root, from the means of its moments."""
+    products = correlator.products * means[1] * means[2] if correlator.products else 0
+    return means[0] - products, prod((means[k] for k in correlator.divisor), start=1 + 0 * means[0])
+
+
+def value_of(correlator: Correlator, numerator: Array, divisor: Array) -> Array:
+    return np.asarray(numerator / (np.sqrt(divisor) if correlator.root else divisor))
+
+
+def means_of(analysis: Analysis, correlator: Correlator, sums: Mapping[str, Array]) -> list[Array]:
+    """`sums` are the fields of a table whose last dimension is the moment."""
+    means = np.where(sums["tuples"] != 0, sums["real"] / sums["tuples"], np.nan)
+    return [means[..., analysis.moments.index(moment)] for moment in correlator.moments]
+
+
+def mean_fraction(
+    analysis: Analysis,
+    correlator: Correlator,
+    parts: Sequence[tuple[Mapping[str, Array], Jackknife]],
+    weights: Sequence[Array],
+) -> list[Array]:
+    """Average the numerator and the divisor over narrow classes, given their sums by replica."""
+    each = [
+        list(map(jackknife.unbiased, fraction(correlator, means_of(analysis, correlator, own))))
+        for own, jackknife in parts
+    ]
+    return [weighted_mean([pair[k] + 0 * pair[1 - k] for pair in each], weights) for k in (0, 1)]
+
+
+def estimate(correlator: Correlator, sums: ClassSums, parts: Sequence[ClassSums]) -> Estimate:
+    """Return its value in a class, or the average over `parts`."""
+    analysis, found = sums.analysis, Estimate(status=OK, averaged=bool(parts))
+    numerator, divisor = fraction(
+        correlator, means_of(analysis, correlator, sums.fields("correlators"))
+    )
+    if parts:
+        narrow = [(part.fields("correlators"), part.jackknife) for part in parts]
+        numerator, divisor = mean_fraction(
+            analysis, correlator, narrow, [part.sample.track_weight for part in parts]
         )
-        for i, j in grid(a, b)
-    ]
-
-
-def count_with_object(
-    sums: EventSums, size: int, side: str, factor: Array
-) -> list[tuple[Q, Array]]:
-    """Express likewise the weighted number of such tuples."""
-    return [
-        (norm(i, side), comb(size, i) * _merged(i) * factor * count(sums, size - i, side))
-        for i in range(size + 1)
-    ]
-
-
-def _merged(others: int) -> int:
-    """The inclusion-exclusion weight for so many further places being taken by the same track."""
-    return int((-1) ** others * factorial(others))
-
-
-def cumulant(moments: dict[tuple[int, int], Array], k: int) -> Array:
-    """Return the (k, k) cumulant. Moments that are absent vanish for an even acceptance."""
-    found: dict[tuple[int, int], Array] = {}
-    for a, b in grid(k, k):
-        if a and (a, b) in moments:
-            found[a, b] = moments[a, b] - sum(
-                comb(a - 1, i - 1) * comb(b, j) * lower * moments.get((a - i, b - j), 0)
-                for (i, j), lower in found.items()
-                if i <= a and j <= b
-            )
-    return found[k, k].real
-
-
-def differential_cumulant(
-    own: dict[tuple[int, int], Array], moments: dict[tuple[int, int], Array], k: int
-) -> Array:
-    """Return the cumulant of an object with a (k − 1, k) tuple, from both kinds of moments."""
-    found: dict[tuple[int, int], Array] = {}
-    for a, b in grid(k - 1, k):
-        if (a, b) in own:
-            found[a, b] = own[a, b] - sum(
-                comb(a, i) * comb(b, j) * lower * moments.get((a - i, b - j), 0)
-                for (i, j), lower in found.items()
-                if i <= a and j <= b
-            )
-    return found[k - 1, k].real
+    if not sums.sample.weight[0] > 0:
+        return failed(found, Doubt("no_events", "no events"))
+    if not np.isfinite(numerator[0] + divisor[0]):
+        return failed(found, Doubt("no_tuples", "no event has enough particles in these subevents"))
+    if not divisor[0] > 0:
+        return failed(
+            found, Doubt("wrong_sign", "what it is divided by has the wrong sign for flow")
+        )
+    # This is linear in each replica's divisor, which may be negative.
+    value = value_of(correlator, numerator[0], divisor[0])
+    change = (divisor / divisor[0] - 1) / (2 if correlator.root else 1)
+    replicas = value_of(correlator, numerator, divisor[0]) - value * change
+    error = finite(sums.jackknife.error(replicas))
+    found = replace(found, value=float(value), error=error, _replicas={"value": replicas})
+    if correlator.divisor and error is not None:
+        return roots.against_noise(
+            found, sums, divisor[0], float(sums.jackknife.error(divisor)), 0, error
+        )
+    return doubted(
+        found, Doubt("few_events", "too few events for an error") if error is None else None
+    )

@@ -12,10 +12,18 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate
 from lyzflow._estimates.status import Doubt, doubted, failed
-from lyzflow._methods import correlators
 from lyzflow._methods.base import ClassSums
-from lyzflow._methods.correlators import count, count_with_object, grid, single, tuples, with_object
 from lyzflow._methods.roots import RootOfCumulant
+from lyzflow._methods.tuples import (
+    count,
+    count_with_object,
+    cumulant_of,
+    differential_cumulant_of,
+    grid,
+    single,
+    tuples,
+    with_object,
+)
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     BINS,
@@ -135,7 +143,7 @@ class Cumulant(RootOfCumulant):
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
         moments, measurements = self._moments(sums), range(len(sums.analysis.measurements))
         binned = [self._differential_cumulant(sums, k, moments) for k in measurements]
-        return correlators.cumulant(moments, self._k), binned
+        return cumulant_of(moments, self._k), binned
 
     def checked(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
         """Sums over distinct tuples are differences, in which one huge weight leaves no digits."""
@@ -186,7 +194,7 @@ class Cumulant(RootOfCumulant):
                 {(b, a): m.conj() for (a, b), m in moments.items()} if side == FORWARD else moments
             )
             columns = {pair: moment[:, None] for pair, moment in seen.items()}
-            cumulant = correlators.differential_cumulant(own, columns, self._k)
+            cumulant = differential_cumulant_of(own, columns, self._k)
             present = abs(number) > abs(floor)
             total = total + np.where(present, number * cumulant, 0)
             weight = weight + np.where(present, number, 0)

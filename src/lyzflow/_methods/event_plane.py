@@ -10,8 +10,8 @@ from lyzflow._estimates.records import OK, PlaneEstimate, finite
 from lyzflow._estimates.status import Doubt, failed
 from lyzflow._kernels import plane
 from lyzflow._methods import roots
-from lyzflow._methods.averaging import CLEAR
-from lyzflow._methods.base import ClassSums, Method, weighted_mean
+from lyzflow._methods.averaging import CLEAR, mean_flows
+from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
@@ -79,19 +79,7 @@ class EventPlane(Method):
             (found := _correlation(part))[0] > CLEAR * part.jackknife.error(found) for part in parts
         ):
             return self.estimate(sums)
-        each, tracks = (
-            [_flows(part) for part in parts],
-            [part.sample.track_weight for part in parts],
-        )
-        whole = {
-            name: weighted_mean([flows[name] for flows, _ in each], tracks) for name in each[0][0]
-        }
-        binned = [
-            weighted_mean(
-                [bins[k] for _, bins in each], [part.sample.bins[k].weight for part in parts]
-            )
-            for k in range(len(sums.analysis.measurements))
-        ]
+        whole, binned = mean_flows(parts, [_flows(part) for part in parts])
         return replace(_judged(sums, _correlation(sums), whole, binned), averaged=True)
 
 

@@ -27,11 +27,16 @@ _SERIES = [np.pad(polynomial.polyder(_LAGRANGE, k), ((0, k), (0, 0))) for k in r
 
 def octaves(analysis: Analysis) -> int:
     # A normalised Q is at most 1. Otherwise it grows with the multiplicity, and needs more room.
-    return 8 if analysis.normalized else 16
+    return 8 if analysis.normalized and not _is_stored(analysis) else 16
+
+
+def _is_stored(analysis: Analysis) -> bool:
+    return analysis.plane is not None and analysis.plane.kind == "vector"
 
 
 def points(analysis: Analysis) -> Array:
-    lowest = (3.0 if analysis.normalized else 2.0**-11) / analysis.settings.scale
+    lowest = 3 / 2**8 if _is_stored(analysis) else 3.0 if analysis.normalized else 2.0**-11
+    lowest /= analysis.settings.scale
     r: Array = lowest * 2.0 ** (np.arange(octaves(analysis) * STEPS) / STEPS)
     return r
 
@@ -44,7 +49,7 @@ def r_axis(analysis: Analysis) -> Axis:
 
 def angle_axis(analysis: Analysis) -> Axis:
     """Return bins that have the angles θ for their centres."""
-    step = np.pi / analysis.angles / analysis.harmonic
+    step = np.pi / analysis.angles / analysis.plane_harmonic
     return Axis("angle", tuple(((np.arange(analysis.angles + 1) - 0.5) * step).tolist()))
 
 

@@ -30,6 +30,7 @@ class SumZeros(Method):
             sums.weight,
             sums.event_weight,
             lattice.directions(sums.analysis.angles),
+            lattice.directions(sums.analysis.angles),
             lattice.points(sums.analysis)[: lattice.STEPS],
         )
 

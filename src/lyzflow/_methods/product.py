@@ -6,7 +6,6 @@ It has no autocorrelations, and so can measure v_mn against the plane of harmoni
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._kernels import combine
@@ -73,9 +72,11 @@ class ProductZeros(Method):
             if zero is None:
                 return RawFlow()
             sample, m = sums.sample.bins[k], analysis.measurements[k].harmonic // analysis.harmonic
-            flow = zero.flow(sums.tables["lyz_product", k], sample.weight, 1j ** (m - 1))
+            flow = zero.flow(
+                sums.tables["lyz_product", k], sample.weight, equations.higher_harmonic(m)
+            )
             return RawFlow(
-                flow * special.j1(equations.J01) / special.jv(m, equations.J01),
+                flow,
                 equations.differential_error(zero.chi, analysis.angles, sample.effective_count, m),
             )
 

@@ -16,7 +16,7 @@ from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._plan import Analysis
 
-FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33}  # c_n{order} / v^order
+FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33, 10: 456}  # c_n{order} / v^order
 _FALSE_ALARM = 0.001  # how often noise alone may pass for a cumulant: about 3σ
 
 

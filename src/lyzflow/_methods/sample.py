@@ -9,6 +9,7 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Distribution
 from lyzflow._kernels import census, combine
 from lyzflow._methods import lattice
+from lyzflow._paper.equations import MAX_FLOW
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     BINS,
@@ -58,17 +59,32 @@ def tables(analysis: Analysis) -> list[Table]:
     ]
 
 
-def fill(sums: EventSums, tables: Tables) -> None:
-    block, g, weight, scale = sums.block, sums.event_weight, sums.weight, sums.q_scale
-    total, squares, (x, y) = sums.total(norm(1)), sums.total(norm(2)), sums.q
-    one = np.ones(len(g))
-    counts = {"events": one, "tracks": block.multiplicity, "event weight": g}
+def plane_table() -> Table:
+    """Return a table like "sample", for the subevent that gives the plane."""
+    return Table("plane", (fields(*_COUNTS, *_OF_Q),))
+
+
+def moments(
+    sums: EventSums, q: Array, total: Array, squares: Array, heaviest: Array
+) -> dict[str, Array]:
+    """Return the fields of "sample", given a Q and its Σ|w|, Σw² and largest |w|."""
+    g, weight, (x, y) = sums.event_weight, sums.weight, q
+    scale = 1 / total if sums.analysis.normalized else 1
+    counts = {"events": np.ones(len(g)), "tracks": sums.block.multiplicity, "event weight": g}
     counts |= {"track weight": g * total, "track weight²": g * total**2}
     counts |= {"weight": weight, "weight²": weight**2}
     of_q = {"x": x, "y": y, "xx": x * x, "yy": y * y, "xy": x * y, "self": squares * scale**2}
-    of_q |= {"track": squares / total * scale, "heaviest": block.heaviest * scale}
+    of_q |= {"track": squares / total * scale, "heaviest": heaviest * scale}
     of_q["1/M"] = squares / total**2
-    tables.add("sample", sums.group, counts | {name: weight * row for name, row in of_q.items()})
+    return counts | {name: weight * row for name, row in of_q.items()}
+
+
+def fill(sums: EventSums, tables: Tables) -> None:
+    block, g, total, (x, y) = sums.block, sums.event_weight, sums.total(norm(1)), sums.plane_q
+    one = np.ones(len(g))
+    tables.add(
+        "sample", sums.group, moments(sums, sums.q, total, sums.total(norm(2)), block.heaviest)
+    )
 
     edges = _q_edges(sums.analysis)
     octaves = np.log2(np.maximum(x * x + y * y, edges[0] ** 2) / edges[0] ** 2) / 2
@@ -134,10 +150,12 @@ class Occupancy:
 class Sample:
     """The make-up of one event class."""
 
-    def __init__(self, analysis: Analysis, tables: Tables) -> None:
+    max_flow = MAX_FLOW
+
+    def __init__(self, analysis: Analysis, tables: Tables, name: str = "sample") -> None:
         self._analysis, self._tables = analysis, tables
-        self.jackknife = Jackknife(tables.named("sample", tables["sample"])["events"])
-        sums = tables.named("sample", self.jackknife.replicas(tables["sample"]))
+        self.jackknife = Jackknife(tables.named(name, tables[name])["events"])
+        sums = tables.named(name, self.jackknife.replicas(tables[name]))
         means = {name: sums[name] / sums["weight"] for name in _OF_Q}
         mean = {name: values[0] for name, values in means.items()}
         self.events, self.tracks = round(sums["events"][0]), round(sums["tracks"][0])
@@ -169,6 +187,10 @@ class Sample:
             )
             for k in range(len(analysis.measurements))
         ]
+
+    def grain(self, flow: float) -> float:
+        """Return what one particle adds to Q."""
+        return float(self.track_size)
 
     @cached_property
     def offset(self) -> float:

@@ -170,12 +170,13 @@ def _outside(sums: ClassSums) -> Doubt:
 
 def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:
     sample = sums.sample
-    if flow < _NOT_FLOW * sample.track_size:
+    if flow < _NOT_FLOW * (grain := sample.grain(flow)):
         return Doubt(
             "few_tracks",
-            f"the zero comes from too few tracks, not from flow: M = {sample.multiplicity:.3g} "
+            f"the zero comes from too few tracks, not from flow: "
+            f"M = {sample.flow_unit[0] / grain:.3g} "
             f"tracks an event give one with no flow at all. Flow needs v M ≫ 1, and here it is "
-            f"{flow / sample.track_size:.1f}",
+            f"{flow / grain:.1f}",
         )
     if flow < _ABOVE_HEAVIEST * sample.heaviest:
         return Doubt(
@@ -183,7 +184,7 @@ def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:
             "the zero comes from too few tracks, not from flow: the heaviest track of an event "
             "is as large as V. Cap the weight, as in min(pt, 2)",
         )
-    if flow > MAX_FLOW * sample.flow_unit[0]:
+    if flow > sample.max_flow * sample.flow_unit[0]:
         return Doubt(
             "too_large",
             "the zero is too strong for flow: the tracks lie along one axis, as in two jets",
@@ -199,7 +200,7 @@ def _doubt(
         float(equations.integrated_flow(r)),
         np.max(abs(r / np.median(r) - 1)),
     )
-    tracks = flow / sample.track_size
+    tracks = np.divide(flow, sample.grain(flow))
     # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
     if sample.correlation > flow**2 / 2:
         chi = min(chi, np.sqrt(sample.correlation / sample.self_variance))

@@ -1,4 +1,4 @@
-"""The equations of Bilandzic et al., in their order there, and one of Bhalerao et al.
+"""The equations of Bilandzic et al., in their order there, and two of their sources.
 
 The kernels sum the first few in faster ways, and are tested against these. Q is complex, with an
 entry for each event; `weights` are those of the events in an average; and `angles` are nθ.
@@ -81,11 +81,21 @@ def denominator(q_theta: Array, r_theta: Array, weights: Array) -> Array:
     return np.asarray(np.average(x * np.exp(1j * x), axis=0, weights=weights) / J01)
 
 
-def weight_and_plane(q: Array, r_theta: Array, d_theta: Array) -> Array:
-    """Return W_R e^{inΦ_EP} = ⟨Re(e^{i r_θ Q_θ} / D_θ) e^{inθ}⟩_θ (Appendix A.2)."""
+def higher_harmonic(multiple: int) -> complex:
+    """Return i^(m−1) J_m(j01) / J1(j01), which v_mn has beside D_θ (Borghini et al.)."""
+    return complex(1j ** (multiple - 1) * special.jv(multiple, J01) / special.jv(1, J01))
+
+
+def weight_and_plane(q: Array, r_theta: Array, d_theta: Array, multiple: int = 1) -> Array:
+    """Return W_R e^{inΦ_EP} = ⟨Re(e^{i r_θ Q_θ} / D_θ) e^{inθ}⟩_θ (Appendix A.2).
+
+    For a `multiple` of Q's harmonic, D_θ is replaced by `higher_harmonic` times it.
+    """
     angles = angles_of(len(r_theta))
-    each = (np.exp(1j * r_theta * projection(q, angles)) / d_theta).real
-    return np.asarray((each * np.exp(1j * angles)).mean(axis=1))
+    each = (
+        np.exp(1j * r_theta * projection(q, angles)) / (higher_harmonic(multiple) * d_theta)
+    ).real
+    return np.asarray((each * np.exp(1j * multiple * angles)).mean(axis=1))
 
 
 def differential_flow(phi: Array, plane: Array, harmonic: int) -> float:

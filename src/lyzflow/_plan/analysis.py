@@ -8,7 +8,9 @@ from lyzflow._plan.terms import BACKWARD, FORWARD
 from lyzflow._settings import variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
+from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import Measurement, measurement
+from lyzflow._settings.subevents import REFERENCE, Subevent, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS
 from lyzflow._settings.variations import NOMINAL
 
@@ -18,7 +20,7 @@ Key = tuple[str, int]  # of an analysis: its variation and its harmonic
 class Analysis:
     """One harmonic of one set of settings: all that the stages need to know of them."""
 
-    def __init__(self, settings: Config, variation: str = NOMINAL) -> None:
+    def __init__(self, settings: Config, variation: str = NOMINAL, leading: bool = True) -> None:
         """`settings` are those of a run of this analysis alone."""
         (self.harmonic,) = harmonics_of(settings)
         self.settings, self.variation = settings, variation
@@ -41,12 +43,32 @@ class Analysis:
         )
         self.bin_count = sum(item.size for item in self.measurements)
 
-        # The selection of each, among the reference tracks or the objects of a bin.
-        self.subevents: dict[str, str] = {}
-        if self.eta_gap is not None or "sp" in self.methods:
-            half = (self.eta_gap or 0.0) / 2
-            self.subevents = {BACKWARD: f"eta < -{half!r}", FORWARD: f"eta >= {half!r}"}
-        self.uses_sides = bool(self.subevents)
+        # The selection of each side, among the reference tracks or the objects of a bin.
+        known, self.sides = subevents_of(vars(settings) | {"subevents": {}}), dict[str, str]()
+        if self.eta_gap is not None or ("sp" in self.methods and not settings.plane):
+            self.sides = {
+                BACKWARD: str(known["backward"].select),
+                FORWARD: str(known["forward"].select),
+            }
+        self.uses_sides = bool(self.sides)
+
+        known = subevents_of(vars(settings))
+        self.plane = known[settings.plane] if settings.plane else None
+        self.plane_harmonic = (self.plane and self.plane.harmonic) or self.harmonic
+        partners = settings.resolution if {"ep", "sp"} & set(self.methods) else ()
+        self.planes = (self.plane, *(known[name] for name in partners)) if self.plane else ()
+        self.correlators = {k: correlator(k, v, known) for k, v in settings.correlators.items()}
+        # They do not depend on the harmonic, so only a variation's first analysis sums them.
+        moments = {moment for each in self.correlators.values() for moment in each.moments}
+        self.moments = sorted(moments) if leading else []
+        used = {name for moment in moments for name, _ in moment}
+        used |= {REFERENCE, *(part.name for part in self.planes)} if self.plane else set()
+        self.subevents = {name: known[name] for name in sorted(used)}  # those that are used
+
+    def harmonics_of(self, part: Subevent) -> set[int]:
+        """Return those at which a subevent is used."""
+        own = {part.harmonic or self.harmonic} if part in self.planes else set()
+        return own | {abs(h) for moment in self.moments for name, h in moment if name == part.name}
 
     def expressions(self) -> Iterator[tuple[str, Measurement | None]]:
         """Yield what is evaluated, with the measurement whose columns it sees."""
@@ -54,6 +76,7 @@ class Analysis:
         own = [getattr(settings, name) for name in EXPRESSIONS if name != CENTRALITY]
         own += [settings.centrality and CENTRALITY, *settings.classes, *settings.acceptance_by]
         yield from ((text, None) for text in filter(None, [*base, *own]))
+        yield from ((text, part.scope) for part in self.subevents.values() for text in part.texts())
         for bins in self.measurements:
             own = [bins.select, bins.track_weight, *(axis.name for axis in bins.axes)]
             yield from ((text, bins) for text in filter(None, base * bins.separate + own))
@@ -86,7 +109,11 @@ class Plan:
         for name, changes in {NOMINAL: {}, **config.variations}.items():
             settings = variations.varied(nominal, changes)
             analyses = tuple(
-                Analysis(Config(**variations.of_harmonic(settings, n)), name)
+                Analysis(
+                    Config(**variations.of_harmonic(settings, n)),
+                    name,
+                    n == harmonics_of(config)[0],
+                )
                 for n in harmonics_of(config)
             )
             source, number = changes.get(variations.SOURCE), numbers.index(name)

@@ -1,10 +1,11 @@
 """The one kind of sum over tracks, from which every method is built."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-# The subevents: all reference tracks, and those on each side of the gap in η.
-ALL, BACKWARD, FORWARD = "all", "backward", "forward"
+# All reference tracks, and those on each side of the gap in η. No named subevent can be called so.
+ALL, BACKWARD, FORWARD = "all tracks", "η < 0", "η > 0"
 SIDES = (BACKWARD, FORWARD)
 OPPOSITE = {BACKWARD: FORWARD, FORWARD: BACKWARD}
 
@@ -20,7 +21,9 @@ class Q:
     a + b = power and n (a − b) = harmonic.
     """
 
-    subevent: str
+    # Named subevents stand in a tuple, once for each power. The sum runs over what they have in
+    # common, with the product of their weights.
+    subevent: str | tuple[str, ...]
     harmonic: int
     power: int
     # For a denominator, |w| takes the place of w, and |u|^object_power that of u e^{inφ}. If it is
@@ -32,6 +35,12 @@ class Q:
 def norm(power: int, subevent: str = ALL, *, object_power: int = 1, signed: bool = False) -> Q:
     """Return the term Σ |w|^power."""
     return Q(subevent, 0, power, "signed" if signed else "magnitude", object_power)
+
+
+def of_named(names: Iterable[str], harmonic: int | None) -> Q:
+    """Return the term of some named subevents; without a harmonic, their Σ |w|."""
+    own = tuple(sorted(names))
+    return Q(own, harmonic or 0, len(own), "magnitude" if harmonic is None else "vector")
 
 
 def object_vector(subevent: str = ALL) -> Q:

@@ -133,6 +133,13 @@ class Events:
     def evaluate(self, text: str) -> Column:
         return self._column(text, padded=self.grouping is None)
 
+    def is_fixed(self, text: str) -> bool:
+        """Whether an expression uses no value of a column, but at most the positions in it."""
+        pending = [self.scope.expand(text)]
+        for node in pending:
+            pending += () if node.op == "index" else node.args
+        return not any(node.op in (NAME, QUOTED) for node in pending)
+
     def condition(self, text: str) -> Column:
         column = self.evaluate(text)
         return Column(truth(column.values), column.offsets)

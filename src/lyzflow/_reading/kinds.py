@@ -13,7 +13,7 @@ FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
-    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|profile)(_\w+)?"
+    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|plane|correlators|profile)(_\w+)?"
 )
 
 
@@ -57,7 +57,10 @@ def _is_toy(path: Path) -> bool:
 
 
 def _is_export(path: Path) -> bool:
-    contents, folders = _contents(path), {name.replace("-", "_") for name in METHOD_NAMES}
+    contents, folders = (
+        _contents(path),
+        {name.replace("-", "_") for name in (*METHOD_NAMES, "correlators")},
+    )
     histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
     return bool(histograms) and all(
         name.partition("/")[0] in folders

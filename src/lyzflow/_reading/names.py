@@ -79,7 +79,7 @@ class Scope:
             other = Scope(self.table, self._config, measurement)
             if measurement.separate and other.expand("phi") == self.expand("phi"):
                 raise InputError(
-                    f'{self.table.origin}: the objects of the bins "{measurement.name}" are the '
+                    f'{self.table.origin}: the objects of "{measurement.name}" are the '
                     "tracks themselves. Leave out their collection or phi, and use select."
                 )
             self._scopes[key] = other
@@ -337,7 +337,7 @@ class Scope:
         if self._separate:
             own = f'"{self.prefix}{name}"' if self.prefix else "it"
             return (
-                f'{where} for the objects of the bins "{self._separate}", which their axes, '
+                f'{where} for the objects of "{self._separate}", which their axes, '
                 f"selection, sp or eta-gap need. Check {own}, or add it to their own define."
             )
         if name in quantities():

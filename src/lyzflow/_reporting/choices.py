@@ -47,6 +47,10 @@ def measurement(summary: Summary, name: str | None) -> str:
     return _one_of("differential result (bins)", name, summary._analysis.settings.bins)
 
 
+def correlator(summary: Summary, name: str | None) -> str:
+    return _one_of("correlator", name, summary._analysis.correlators)
+
+
 def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEstimate:
     methods = summary.classes[class_at(len(summary.classes), class_index)].methods
     found = {key: value for key, value in methods.items() if isinstance(value, ZeroEstimate)}

@@ -61,10 +61,13 @@ class Exports:
 
 def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
-        return r"submission\.tar\.gz|(submission|(v\d+_)?(integrated|class\d+_.*))\.yaml"
+        return (
+            r"submission\.tar\.gz|(submission|(v\d+_)?(integrated|correlators|class\d+_.*))\.yaml"
+        )
     names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
+    names.append(r"correlator_\w*")
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 

@@ -23,12 +23,15 @@ class Planned(NamedTuple):
     draw: Callable[..., Any]
 
 
-def standard(summary: Summary) -> Iterator[Planned]:
+def standard(summary: Summary, with_correlators: bool) -> Iterator[Planned]:
     if summary._analysis.settings.classes:
         caption = "Integrated flow by class. Hollow points are marginal."
         yield Planned(None, "flow_by_class", caption, partial(plots.flow_by_class, summary))
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
         yield Planned(None, "chi_by_class", caption, partial(plots.chi_by_class, summary))
+    for name in summary._analysis.correlators if with_correlators else ():
+        caption = f"The correlator {name} by class. Hollow points are marginal."
+        yield Planned(None, f"correlator_{name}", caption, partial(plots.correlator, summary, name))
     for k, entry in enumerate(summary.classes):
         if not entry.events and len(summary.classes) > 1:
             continue
@@ -70,7 +73,7 @@ def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[by
 def write_plots(summary: Summary, folder: Destination) -> None:
     taken = set[str]()
     for each in choices.harmonics(summary):
-        for planned in standard(each):
+        for planned in standard(each, each.harmonic == summary.harmonic):
             several = planned.class_index is not None and each._analysis.class_axis
             name = f"class{planned.class_index}_{planned.name}" if several else planned.name
             name = words.file_name(choices.prefix(summary, each) + name, taken)
@@ -83,7 +86,7 @@ def write_plots(summary: Summary, folder: Destination) -> None:
 def write_report(summary: Summary, destination: Destination) -> None:
     pictures: dict[tuple[int, int | None], list[tuple[str, bytes]]] = {}
     for each in choices.harmonics(summary):
-        for planned in standard(each):
+        for planned in standard(each, each.harmonic == summary.harmonic):
             (png,) = rendered(planned.draw, "png", dpi=110)
             place = each.harmonic, planned.class_index
             pictures.setdefault(place, []).append((planned.caption, png))

@@ -59,6 +59,14 @@ def _tables(library: Any, summary: Summary, prefix: str, taken: set[str]) -> Ite
         words.file_name(f"{prefix}integrated", taken),
     )
     yield _table(library, key, "Integrated", summary.harmonic, axes, whole)
+    if analysis.correlators and not prefix:
+        named = {
+            f"{name}: {text}": series.correlator(summary, name)
+            for name, text in analysis.settings.correlators.items()
+        }
+        yield _table(
+            library, words.file_name("correlators", taken), "Correlators", None, axes, named
+        )
     for k, entry in enumerate(summary.classes):
         for name in analysis.settings.bins:
             found = {method: e.differential[name] for method, e in entry.methods.items()}
@@ -73,7 +81,7 @@ def _table(
     library: Any,
     name: str,
     title: str,
-    harmonic: int,
+    harmonic: int | None,
     axes: Sequence[tuple[str, Sequence[float]]],
     results: _Values,
 ) -> Any:
@@ -81,8 +89,9 @@ def _table(
     if not results:
         return None
     table = library.Table(name)
-    table.description = f"{title} v{harmonic}. A dash marks an undetermined value."
-    table.keywords["observables"] = [f"V{harmonic}"]
+    title += f" v{harmonic}" if harmonic else ""
+    table.description = f"{title}. A dash marks an undetermined value."
+    table.keywords["observables"] = [f"V{harmonic}" if harmonic else "CORR"]
     places = np.indices(next(iter(results.values())).value.shape)
     for (axis, edges), place in zip(axes, places, strict=False):
         variable = library.Variable(
@@ -94,7 +103,7 @@ def _table(
     for method, parts in results.items():
         value, error, status = (x.ravel() for x in (parts.value, parts.error, parts.status))
         variable = library.Variable(
-            f"v{harmonic} ({method})", is_independent=False, is_binned=False
+            f"v{harmonic} ({method})" if harmonic else method, is_independent=False, is_binned=False
         )
         variable.values = [float(v) if np.isfinite(v) else "-" for v in value]
         variable.add_qualifier("method", method)

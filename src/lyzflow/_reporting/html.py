@@ -48,6 +48,8 @@ def _grid(grid: Sequence[Sequence[str]]) -> str:
 
 def _tables(analysis: Analysis, entry: ClassResult) -> Iterable[str]:
     yield _grid(table.integrated(analysis, entry))
+    if grid := table.correlators(entry):
+        yield _grid(grid)
     if grid := table.shifts(entry):
         yield _grid(grid) + _tag("small", table.legend(grid))
     for name in analysis.settings.bins if entry.events else ():

@@ -60,6 +60,17 @@ def flow_by_class(
     return drawing
 
 
+def correlator(result: Summary, name: str | None = None, *, ax: Axes | None = None) -> Drawing:
+    """Draw a correlator, by default the first, against the event class."""
+    name, drawing = choices.correlator(result, name), Drawing(ax := canvas.axes(ax))
+    points = series.correlator(result, name)
+    drawing.artists[name] = canvas.points(ax, points, "lyz", None, 0)
+    ax.axhline(0, color=canvas.GREY, linewidth=0.6)
+    _x_axis(ax, points)
+    ax.set_ylabel(canvas.literal(f"{name}: {result._analysis.settings.correlators[name]}"))
+    return drawing
+
+
 def chi_by_class(result: Summary, *, ax: Axes | None = None) -> Drawing:
     """Draw the resolution parameter χ against the event class, and where the zeros are usable."""
     drawing = Drawing(ax := canvas.axes(ax))
@@ -101,7 +112,7 @@ def generating_function(
     for k, values in enumerate(curves):
         r, label = (
             (edges[1:] + edges[:-1]) / 2,
-            f"θ = {180 * k / len(curves) / result.harmonic:.3g}°",
+            f"θ = {180 * k / len(curves) / result._analysis.plane_harmonic:.3g}°",
         )
         if estimate.r_theta and estimate.g_at_zero:
             place = np.searchsorted(r, estimate.r_theta[k])

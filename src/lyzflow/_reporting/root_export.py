@@ -17,8 +17,16 @@ def write_root(summary: Summary, destination: Destination) -> None:
     has 1, and a good one 2. NAME_systematic has the values again, with their systematic errors.
     """
     with destination.opened() as stream, uproot.recreate(stream) as file:
-        for method in summary._analysis.methods:
-            for key, (where, points) in _named(summary, method).items():
+        folders, taken = (
+            {name: _named(summary, name) for name in summary._analysis.methods},
+            set[str](),
+        )
+        folders["correlators"] = {
+            words.file_name(name, taken): (text, series.correlator(summary, name))
+            for name, text in summary._analysis.settings.correlators.items()
+        }
+        for method, found in folders.items():
+            for key, (where, points) in found.items():
                 title = ", ".join(filter(None, (method, where, points.where))).replace("≤", "#leq")
                 axes = [Axis(points.axis, tuple(points.edges))]
                 value, error = np.nan_to_num([points.value, points.error])

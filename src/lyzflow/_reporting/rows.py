@@ -17,17 +17,26 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
     """Return a row for each integrated value, whose `bins` is None, and one for each bin."""
     measurements = (m for each in summary.analyses for m in each._analysis.measurements)
     depth = max((len(m.axes) for m in measurements), default=1)
-    return [row for each in summary.analyses for row in _of_an_analysis(each, depth)]
+    return [
+        row
+        for each in summary.analyses
+        for row in _of_an_analysis(each, depth, each.harmonic == summary.harmonic)
+    ]
 
 
-def _of_an_analysis(summary: Summary, depth: int) -> list[dict[str, Any]]:
+def _of_an_analysis(summary: Summary, depth: int, with_correlators: bool) -> list[dict[str, Any]]:
     analysis, found = summary._analysis, []
     places = [
         [key + (f"_{k + 1}" if k else "") for key in ("axis", "low", "high")] for k in range(depth)
     ]
     for index, entry in enumerate(summary.classes):
         low, high = entry.edges or (None, None)
-        for method, estimate in entry.methods.items():
+        named = [(None, *item) for item in entry.methods.items()]
+        correlators = entry.correlators.items() if with_correlators else ()
+        for correlator, method, estimate in [
+            *named,
+            *((k, "correlator", e) for k, e in correlators),
+        ]:
             whole = {
                 "class_index": index,
                 "class_axis": analysis.class_axis.name if analysis.class_axis else None,
@@ -35,7 +44,7 @@ def _of_an_analysis(summary: Summary, depth: int) -> list[dict[str, Any]]:
                 "class_high": high,
                 "events": entry.events,
                 "method": method,
-                "harmonic": analysis.harmonic,
+                "harmonic": None if correlator else analysis.harmonic,
                 "bins": None,
                 **dict.fromkeys(key for keys in places for key in keys),
                 "count": entry.tracks,
@@ -43,6 +52,7 @@ def _of_an_analysis(summary: Summary, depth: int) -> list[dict[str, Any]]:
                 "flags": " ".join(estimate.flags),
                 **{key: getattr(estimate, key) for key in _SYSTEMATIC},
                 "variation": summary.variation,
+                "correlator": correlator,
             }
             found.append(whole)
             for name, bins in estimate.differential.items():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import UNDETERMINED, Differential, Summary
+from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate, Summary
 from lyzflow._reporting import words
 
 
@@ -30,7 +30,15 @@ class Series:
 
 
 def by_class(summary: Summary, method: str) -> Series:
-    axis, found = summary._analysis.class_axis, [entry.methods[method] for entry in summary.classes]
+    return _over_classes(summary, [entry.methods[method] for entry in summary.classes])
+
+
+def correlator(summary: Summary, name: str) -> Series:
+    return _over_classes(summary, [entry.correlators[name] for entry in summary.classes])
+
+
+def _over_classes(summary: Summary, found: list[Estimate]) -> Series:
+    axis = summary._analysis.class_axis
     return Series(
         axis.name if axis else "all events",
         np.array(axis.edges if axis else (0.0, 1.0)),

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._estimates.records import MARGINAL, ClassResult, Shift, Summary
+from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Summary
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
 from lyzflow._reporting import choices, words
@@ -16,17 +16,37 @@ ERRORS = "The first error is statistical, and the second systematic."
 
 
 def integrated(analysis: Analysis, entry: ClassResult) -> Grid:
-    grid = [["method", f"v{analysis.harmonic}", "χ", "status"]]
+    grid = [
+        [
+            "method",
+            f"v{analysis.harmonic}",
+            "χ",
+            *(["resolution"] if analysis.plane else []),
+            "status",
+        ]
+    ]
     for name, estimate in entry.methods.items():
         chi = getattr(estimate, "chi", None)
-        status = (
-            estimate.status
-            + " (averaged)" * estimate.averaged
-            + (f": {estimate.reason}" if estimate.reason else "")
-        )
+        status = _status(estimate)
         value = words.flow(estimate)
         grid.append([name, value, "" if chi is None else f"{chi:.2f}", status])
+        if analysis.plane:
+            resolution = getattr(estimate, "resolution", None)
+            grid[-1].insert(3, "" if resolution is None else f"{resolution:.3g}")
     return grid
+
+
+def correlators(entry: ClassResult) -> Grid:
+    grid = [["correlator", "value", "status"]]
+    for name, found in entry.correlators.items():
+        value = words.in_powers(found.value, found.error, found.error_systematic)
+        grid.append([name, value, _status(found)])
+    return grid if entry.correlators else []
+
+
+def _status(estimate: Estimate) -> str:
+    reason = f": {estimate.reason}" if estimate.reason else ""
+    return estimate.status + " (averaged)" * estimate.averaged + reason
 
 
 def differential(entry: ClassResult, name: str) -> Grid:
@@ -94,6 +114,7 @@ def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
     yield from (heading(analysis, entry), "", *_laid_out(integrated(analysis, entry)), "")
     yield from textwrap.wrap(entry.advice, _WIDTH, initial_indent="  ", subsequent_indent="  ")
     yield ""
+    yield from [*_laid_out(grid), ""] if (grid := correlators(entry)) else ()
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
     for name in analysis.settings.bins if entry.events else ():
         grid = differential(entry, name)

@@ -40,6 +40,15 @@ def with_error(value: float | None, error: float | None, systematic: float | Non
     return " ± ".join(f"{number:.{digits}f}" for number in (value, error, *known))
 
 
+def in_powers(value: float | None, error: float | None, systematic: float | None) -> str:
+    """Write a small number with a power of ten."""
+    size = max(abs(value or 0), error or 0)
+    if not (value and error and size < 1e-3):
+        return with_error(value, error, systematic)
+    unit = 10.0 ** (power := math.floor(math.log10(size)))
+    return f"({with_error(value / unit, error / unit, systematic and systematic / unit)})e{power}"
+
+
 def flow(estimate: Estimate) -> str:
     """Write an integrated value, or the range that it lies in where that includes zero."""
     if isinstance(estimate, CumulantEstimate) and estimate.interval and not estimate.interval[0]:

@@ -45,6 +45,11 @@ def assemble(
         each.key: class_results(sums[each.key], corrections[each.key], each, combine == "average")
         for each in plan.analyses
     }
+    for variation in plan.variations.values():  # the correlators are the same for every harmonic
+        first, *rest = (each.key for each in variation.analyses)
+        for key in rest:
+            pairs = zip(found[key], found[first], strict=True)
+            found[key] = [replace(entry, correlators=own.correlators) for entry, own in pairs]
     family, provenance = Family({}, _jackknife(found)), copy.deepcopy(provenance)
     for analysis in plan.analyses:
         own, n = found[analysis.key], analysis.harmonic
@@ -57,11 +62,11 @@ def assemble(
             for other in plan.analyses:
                 if other.harmonic == n and plan.variations[other.variation].source:
                     warnings += diagnosis.of_a_source(analysis, other, own)
-        left_out = corrections[analysis.key].uncorrected_share
+        calibrated = corrections[analysis.key].warnings()
         family.members[analysis.key] = Result(
             config=analysis.settings if len(found) > 1 else plan.config,
             classes=tuple(own),
-            warnings=(*warnings, *diagnosis.warnings(analysis, own, provenance, left_out)),
+            warnings=(*warnings, *diagnosis.warnings(analysis, own, provenance, calibrated)),
             cut_flow=diagnosis.cut_flow(analysis, own, provenance),
             source=plan.variations[analysis.variation].source,
             _analysis=analysis,
@@ -69,10 +74,10 @@ def assemble(
             _corrections=corrections[analysis.key],
             _family=family,
         )
-    first, *others = family.members.values()
+    whole, *others = family.members.values()
     if not others:
-        return first
-    return replace(first, config=plan.config, warnings=tuple(_warnings(first, others)), _joint=True)
+        return whole
+    return replace(whole, config=plan.config, warnings=tuple(_warnings(whole, others)), _joint=True)
 
 
 def _jackknife(found: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:

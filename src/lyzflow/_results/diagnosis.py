@@ -1,6 +1,6 @@
 """The cut flow of a result, and what it reveals about the input."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.words import class_name
-from lyzflow._selection.select import NO_CENTRALITY
+from lyzflow._selection.select import NO_CENTRALITY, NO_PLANE
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
 _UNASKED = {
@@ -24,11 +24,11 @@ _UNASKED = {
     REFUSED: "an error that fill_event raised",
     EARLIER_STEP: "being earlier time steps of another. An event-cut on the time chooses one",
     NO_CENTRALITY: "a missing centrality, as outside a map",
+    NO_PLANE: "having nothing in the plane's subevent",
     NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
 _NEARLY_EMPTY = 0.01
-_UNCORRECTED = 0.01
 
 
 def cut_flow(
@@ -53,7 +53,10 @@ def _binned(analysis: Analysis, classes: Sequence[ClassResult], name: str) -> in
 
 
 def warnings(
-    analysis: Analysis, classes: Sequence[ClassResult], source: Provenance, uncorrected: float
+    analysis: Analysis,
+    classes: Sequence[ClassResult],
+    source: Provenance,
+    of_the_calibration: Iterable[str],
 ) -> Iterator[str]:
     account = source.accounts[analysis.variation]
     flow = account.cut_flow
@@ -89,11 +92,9 @@ def warnings(
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '
                 "units: MeV against GeV?"
             )
-    if uncorrected > _UNCORRECTED and analysis.acceptance != "none":
-        yield (
-            f"{uncorrected:.0%} of the tracks or objects were not corrected for acceptance: they "
-            "are too few to measure it, or cover too little of φ."
-        )
+    yield from of_the_calibration
+    if analysis.moments and analysis.acceptance != "none":
+        yield "correlators get the φ weights and the gains, but are not recentred."
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{class_name(analysis, entry)}: " if entry.edges else ""

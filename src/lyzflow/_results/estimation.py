@@ -10,7 +10,7 @@ from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.summary import class_result
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult
-from lyzflow._methods import sample, summed_methods
+from lyzflow._methods import correlators, sample, summed_methods
 from lyzflow._methods.base import ClassSums, Summing
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Table
@@ -22,7 +22,7 @@ from lyzflow._sums.histograms import Histograms
 
 def layout(analysis: Analysis) -> list[Table]:
     """Return all tables that an analysis fills."""
-    summing: list[Summing] = [sample, checks, *summed_methods(analysis)]
+    summing: list[Summing] = [sample, checks, correlators, *summed_methods(analysis)]
     return [table for each in summing for table in each.tables(analysis)]
 
 

@@ -76,6 +76,10 @@ class Planes:
     def spans(self) -> list[slice]:
         return spans(self.corrections.analysis.class_axis, self.class_axis)
 
+    @property
+    def _multiple(self) -> int:
+        return self.corrections.analysis.harmonic // self.corrections.analysis.plane_harmonic
+
     def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
         """Return one value for each of the `size` events that the selection was made from."""
         if sign not in SIGNS:
@@ -91,19 +95,21 @@ class Planes:
         for block in selection.blocks(analysis):
             block = known.reweighted(block)
             corrected = known.corrected(block) if analysis.acceptance != "none" else Corrected()
-            x, y = EventSums(block, analysis, [], [], corrected).q
+            x, y = EventSums(block, analysis, [], [], corrected).plane_q
             q[block.entry] = x + 1j * y
         for index, zeros in enumerate(self.zeros):
             if zeros is not None:
                 own = class_index == index
                 w[own], valid[own] = self._weighted_plane(q[own], zeros), True
-        flip = np.where((w * q.conj()).real < 0, -1, 1) if sign == "nearest" else 1
+        flip = (
+            np.where((w * q.conj() ** self._multiple).real < 0, -1, 1) if sign == "nearest" else 1
+        )
         return {
             "w_cos": w.real.copy(),
             "w_sin": w.imag.copy(),
             "weight": flip * abs(w),
             "psi": _angle(flip * w, n),
-            "psi_std": _angle(q, n),
+            "psi_std": _angle(q, analysis.plane_harmonic),
             "qx": q.real.copy(),
             "qy": q.imag.copy(),
             "multiplicity": multiplicity,
@@ -115,7 +121,9 @@ class Planes:
         """Return W_R e^{inΦ_EP}."""
         r = np.array(zeros.r_theta)
         if self.method == "lyz":
-            return equations.weight_and_plane(q, r, np.array(zeros.d_theta) @ [1, 1j])
+            return equations.weight_and_plane(
+                q, r, np.array(zeros.d_theta) @ [1, 1j], self._multiple
+            )
         weight = equations.simplified_weight(
             q, float(equations.integrated_flow(r)), zeros.bessel_norm
         )
@@ -126,6 +134,10 @@ def zeros_behind(analysis: Analysis, method: str) -> str:
     """Return the method, among those that were run, whose zeros give the weights of `method`."""
     if method not in WEIGHTS:
         raise InputError(f"the weight must be that of {' or '.join(WEIGHTS)}, not {method!r}.")
+    if method != "lyz" and analysis.plane_harmonic != analysis.harmonic:
+        raise InputError(
+            "the simplified weight needs a plane of the same harmonic. Use that of lyz."
+        )
     names = [name for name in (method, *WEIGHTS) if name in analysis.methods]
     if not names:
         raise InputError("event planes need the zeros of lyz. Run again with it among the methods.")

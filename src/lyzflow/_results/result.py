@@ -139,7 +139,9 @@ class Result(Summary):
         from lyzflow._reporting import histograms
 
         estimate = choices.zeros(self, method, class_index)
-        return histograms.generating_function(choices.curve(estimate), self.harmonic)
+        return histograms.generating_function(
+            choices.curve(estimate), self._analysis.plane_harmonic
+        )
 
     def event_planes(self, events: Any, *, sign: str = "positive", method: str = "lyz") -> Any:
         """Return W_R and Φ_EP as an awkward record for each event, with the friend tree's fields.

@@ -86,7 +86,7 @@ def calibrate(
 ) -> Accumulator:
     """Measure centrality and acceptance, in files or arrays. Return an empty state with them."""
     plan, known = resolve(checked(config), None)
-    if not (stages(plan) or known.arrays):
+    if not (stages(plan) or known.arrays or any("ep" in each.methods for each in plan.analyses)):
         raise InputError(
             "these settings need no calibration. Only centrality, acceptance and the method ep do."
         )

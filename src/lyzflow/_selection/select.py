@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from lyzflow._kernels import census
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._reading.steps import EARLIER_STEP
+from lyzflow._selection.parts import chosen
+from lyzflow._selection.reference import PhiWeights, Reference, event_values
 from lyzflow._selection.selected import (
     RUN_GROUPS,
     Binned,
@@ -20,37 +22,13 @@ from lyzflow._selection.selected import (
     Selection,
     both,
     mask_or_empty,
-    times,
 )
 from lyzflow._selection.subsamples import fingerprints
-from lyzflow._selection.tracks import BAD_WEIGHT, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL, Collection
+from lyzflow._selection.tracks import BAD_WEIGHT, NO_POSITIVE_TOTAL, Collection
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
-NO_CENTRALITY = "no centrality"
-
-PhiWeights = Callable[[Collection, Array], Array]  # of the tracks, given each event's run
-
-
-class Reference:
-    """The tracks that pass, those among them that build Q, and their weights."""
-
-    def __init__(self, events: Events, analysis: Analysis, phi_weights: PhiWeights | None) -> None:
-        settings = analysis.settings
-        self.tracks = tracks = Collection(events, settings.track_cut, are_tracks=True)
-        wanted = tracks.condition(settings.reference)
-        self.track_weight = tracks.weight(settings.track_weight)
-        self.run = _event_values(events, settings.acceptance_run, 0.0)
-        if phi_weights:
-            given = phi_weights(tracks, self.run)
-            tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
-            self.track_weight = times(self.track_weight, given)
-        self.weight = times(tracks.weight(settings.weight), self.track_weight)
-        tracks.drop_bad_weights(self.track_weight)
-        if settings.weight:
-            tracks.drop_bad_weights(self.weight, among=wanted)
-        self.mask = both(tracks.used, wanted)
-        self.multiplicity = tracks.count(self.mask)
+NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
 
 
 def select(
@@ -74,22 +52,25 @@ def select(
     if weight is not None:
         heaviest = census.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
 
-    event_weight = _event_values(events, settings.event_weight, 1.0)
+    event_weight = event_values(events, settings.event_weight, 1.0)
     class_index, class_place = np.zeros(events.size, np.int64), np.zeros(events.size)
     ranked = settings.centrality and CENTRALITY in settings.classes
     if axis := analysis.class_axis:
-        values = _event_values(events, axis.name, 0.0)
+        values = event_values(events, axis.name, 0.0)
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
+    parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
+    plane = analysis.plane
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
-            "event cut": truth(_event_values(events, settings.event_cut, 1.0)),
+            "event cut": truth(event_values(events, settings.event_cut, 1.0)),
             BAD_WEIGHT: np.isfinite(event_weight),
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
             **_positive_total(analysis, reference),
+            **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
             NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
             "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
@@ -110,7 +91,7 @@ def select(
     flow["tracks", "reference"] = int(multiplicity[kept].sum())
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
-    columns, subevents = [*columns, *settings.acceptance_by], analysis.subevents
+    columns, subevents = [*columns, *settings.acceptance_by], analysis.sides
     selection = Selection(
         entry=kept,
         class_index=class_index[kept],
@@ -124,6 +105,7 @@ def select(
         tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
         reference=reference.mask,
         weight=weight,
+        parts={name: part.kept(kept, flow) for name, part in parts.items()},
         binned={
             m.name: _binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
         },
@@ -191,9 +173,3 @@ def _binned(
         flow.update({(section, "read"): read, (section, "used"): used})
         flow[section, "dropped", "select"] = read - used
     return Binned(own, chosen, objects.place(measurement.axes), measurement.size)
-
-
-def _event_values(events: Events, text: str | None, default: float) -> Array:
-    if text is None:
-        return np.full(events.size, default)
-    return events.per_event(text).astype(np.float64)

@@ -79,6 +79,25 @@ class Binned:
 
 
 @dataclass(frozen=True)
+class Part:
+    """A named subevent. A stored Q-vector is one object, whose weight is its length."""
+
+    own: Objects | None  # None where they are the tracks
+    weight: Array  # zero for what is no part of it
+
+    def window(self, events: slice, tracks: Objects) -> "Part":
+        weight = self.weight[(self.own or tracks).span(events)]
+        return Part(self.own.window(events) if self.own else None, weight)
+
+    def by_channel(self) -> Array:
+        """Return where each channel lies, as [event, channel]."""
+        assert self.own is not None
+        return np.asarray(
+            self.own.starts[:, None] + np.arange(self.own.stops[0] - self.own.starts[0])
+        )
+
+
+@dataclass(frozen=True)
 class Selection:
     """The events that enter the analysis. The arrays before `tracks` have one entry for each."""
 
@@ -95,13 +114,14 @@ class Selection:
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight
     binned: Mapping[str, Binned]  # by measurement
+    parts: Mapping[str, Part]  # by subevent
     _memory: dict[Hashable, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def nothing(cls) -> "Selection":
         none = np.empty(0, np.int64)
         tracks = Objects(none, none, none, None, None, {}, {})
-        return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {})
+        return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {}, {})
 
     def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         """Compute something once for all harmonics and measurements."""
@@ -150,6 +170,7 @@ class Selection:
             reference=_part(self.reference, span),
             weight=_part(self.weight, span),
             binned={name: item.window(events, self.tracks) for name, item in self.binned.items()},
+            parts={name: item.window(events, self.tracks) for name, item in self.parts.items()},
         )
 
 

@@ -29,9 +29,12 @@ _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
 class Collection:
     """Evaluates expressions for the objects that `phi` belongs to, and drops unfit ones."""
 
-    def __init__(self, events: Events, cut: str | None, are_tracks: bool = False) -> None:
-        self._events = events
-        phi = events.evaluate("phi")
+    def __init__(
+        self, events: Events, cut: str | None, are_tracks: bool = False, phi: Column | None = None
+    ) -> None:
+        """Azimuths that are given as `phi` are taken to be valid."""
+        self._events, given = events, phi is not None
+        phi = phi or events.evaluate("phi")
         if phi.offsets is None and are_tracks:
             raise InputError(
                 f"{events.origin}: phi has one value for each entry, not a list. For a table with "
@@ -43,7 +46,7 @@ class Collection:
         self.used: Array | None = None
         self._survivors = [("", np.diff(self.offsets))]
         self.drop("track cut" if are_tracks else "select", self.condition(cut))
-        self.valid = events.once("valid", self._valid_azimuths, "phi")
+        self.valid = None if given else events.once("valid", self._valid_azimuths, "phi")
         if self.valid is not None:
             self._refuse_degrees()
         self.drop(NO_AZIMUTH, self.valid)
@@ -51,7 +54,7 @@ class Collection:
     def seen_from(self, events: Events) -> "Collection":
         """Return the same objects, with the names of another scope."""
         other = copy.copy(self)
-        other._events = events
+        other._events, other._survivors = events, list(self._survivors)
         return other
 
     def values(self, text: str) -> Array:

@@ -5,8 +5,9 @@ from typing import Any
 
 from lyzflow._expression import parse
 from lyzflow._settings.config import Config
+from lyzflow._settings.correlators import parsed
 from lyzflow._settings.measurements import in_full
-from lyzflow._settings.values import EXPRESSIONS
+from lyzflow._settings.values import EXPRESSIONS, INNER_EXPRESSIONS
 
 
 def differences(first: Config, second: Config, but: Collection[str] = ()) -> list[str]:
@@ -22,15 +23,17 @@ def differences(first: Config, second: Config, but: Collection[str] = ()) -> lis
 def _meaning(name: str, value: Any) -> Any:
     if value is None:
         return None
-    if name in (*EXPRESSIONS, "select"):
+    if name in (*EXPRESSIONS, *INNER_EXPRESSIONS):
         return parse(value).canonical
     if name == "define":
         return {key: parse(text).canonical for key, text in value.items()}
+    if name == "correlators":
+        return {key: parsed(text) for key, text in value.items()}
     if name == "maps":
         return set(value)  # their content is compared with the calibration, wherever they lie
     if name == "axes":
         return list(value.items())  # their order is the order of the bins
-    if name in ("bins", "variations"):
+    if name in ("bins", "subevents", "variations"):
         tables = {key: in_full(key, item) for key, item in value.items()}
         return {k: {key: _meaning(key, v) for key, v in t.items()} for k, t in tables.items()}
     return value

@@ -13,7 +13,9 @@ from lyzflow._expression.parser import no_function
 from lyzflow._expression.tree import LOOK_UP
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
+from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import Measurement, in_full, measurement
+from lyzflow._settings.subevents import check_plane, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, harmonics, tidy
 
 
@@ -47,6 +49,11 @@ class Config:
         The correction for an uneven acceptance, and the cells in which it is measured.
     normalize, scale, equal_events, angles
         The conventions of the Lee-Yang zeros.
+    subevents, plane, resolution
+        Named parts of the event; the one that gives lyz, ep and sp their Q; and two others, or
+        an equal one, that measure its resolution.
+    correlators
+        By name, such as "4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".
     subsamples
         Their number, for the resampling errors.
     variations
@@ -88,6 +95,10 @@ class Config:
     signed_weights: bool = False
     centrality: str | None = None
     maps: Mapping[str, str] = field(default_factory=dict)
+    subevents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    plane: str | None = None
+    resolution: str | Sequence[str] = ()
+    correlators: Mapping[str, str] = field(default_factory=dict)
     variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -95,6 +106,9 @@ class Config:
             object.__setattr__(self, name, frozen(_tidy(name, getattr(self, name))))
         _check_together(self)
         _check_functions(self)
+        check_plane(vars(self), harmonics_of(self))
+        for item in self.correlators.items():
+            correlator(*item, subevents_of(vars(self)))
         for name, given in self.bins.items():
             # It has to suit one of the harmonics. If none, the first says why.
             options = harmonics_of(self)
@@ -147,6 +161,7 @@ def texts_of(config: Config) -> Iterator[str]:
         spec = in_full(name, given)
         texts += [spec.get("select"), spec.get("track_weight"), *spec["axes"]]
         texts += spec.get("define", {}).values()
+    texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
     return filter(None, texts)
 
 
@@ -170,8 +185,10 @@ def _check_together(config: Config) -> None:
     cells = config.acceptance_by or (config.acceptance_run and not by_run)
     if cells and config.acceptance == "none" and "ep" not in config.methods:
         raise InputError("acceptance-by and acceptance-run need acceptance recenter or weights.")
-    if config.eta_gap is not None and not variations.uses_a_gap(tuple(config.methods)):
-        raise InputError("eta-gap applies only to the qc methods and sp. Add one to methods.")
+    if config.eta_gap is not None and not variations.uses_a_gap(vars(config)):
+        raise InputError(
+            "eta-gap applies only to the qc methods and sp. Add one to methods, or leave it out."
+        )
     if config.centrality and CENTRALITY in config.define:
         raise InputError("centrality is both a setting and a definition. Keep one.")
 
@@ -215,6 +232,7 @@ def _check_comparable(nominal: Config, other: Config) -> None:
         found = {
             f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values()] for k, s in specs.items()
         }
+        found |= {f'the correlator "{name}"': [] for name in config.correlators}
         found |= {f"the method {name}": [] for name in config.methods}
         return found | {"the edges of the classes": list(config.classes.values())}
 

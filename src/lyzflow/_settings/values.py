@@ -9,9 +9,10 @@ from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES, is_built_in
 from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.subevents import REFERENCE
 
 CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
-METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "ep", "sp")
+METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "qc10", "ep", "sp")
 _CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
 # The upper ends are far above real use; they stop a slip before it costs memory.
 _RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
@@ -26,6 +27,8 @@ EXPRESSIONS = (
     "acceptance_run",
     "centrality",
 )
+INNER_EXPRESSIONS = ("select", "amplitude", "phi", "qx", "qy")  # in a measurement or a subevent
+SUBEVENT_KEYS = (*INNER_EXPRESSIONS, "collection", "weight", "harmonic")
 MEASUREMENT_KEYS = (
     "axes",
     "select",
@@ -84,6 +87,13 @@ def tidy(name: str, value: Any) -> Any:
                     f"not {value!r}. For objects that are made of tracks, use lyz."
                 )
             return ()
+        case "subevents":
+            return {k: _subevent(k, v) for k, v in named(flag, value, "TABLE").items()}
+        case "correlators":
+            return {k: _correlator(v) for k, v in named(flag, value, "SPEC").items()}
+        case "resolution":
+            items = value if isinstance(value, list | tuple) else [value or ""]
+            return tuple(name for item in items for name in str(item).replace(",", " ").split())
         case "maps":
             return {k: _map(k, v) for k, v in named(flag, value, "FILE.root:HISTOGRAM").items()}
         case "methods":
@@ -96,7 +106,7 @@ def tidy(name: str, value: Any) -> Any:
             return {k: _measurement(k, v) for k, v in named(flag, value, "EDGES").items()}
     if value is None:
         return None
-    if name in (*EXPRESSIONS, "select"):
+    if name in (*EXPRESSIONS, *INNER_EXPRESSIONS):
         text = _expression(flag, value)
         return None if name.endswith("weight") and text in ("1", "1.0") else text
     if not isinstance(value, str) or not value.strip():
@@ -131,6 +141,24 @@ def harmonics(value: Any) -> int | tuple[int, ...]:
     if not found or len(set(found)) < len(found):
         raise InputError(f"harmonic: give one or more, and each once, not {list(found)}.")
     return found if len(found) > 1 else found[0]
+
+
+def _subevent(name: str, value: Any) -> dict[str, Any]:
+    try:
+        if not name.isidentifier() or name == REFERENCE:
+            raise InputError("choose another name, of letters, digits and underscores.")
+        if not isinstance(value, Mapping):
+            raise InputError(f'expected a table such as {{select = "eta < 0"}}, not {value!r}.')
+        given = known_keys(value, SUBEVENT_KEYS)
+        # Here a weight of 1 is not the default, which is the setting `weight`.
+        kinds = {key: "select" if key == "weight" else key for key in given}
+        return {key: tidy(kinds[key], item) for key, item in given.items() if item is not None}
+    except InputError as error:
+        raise InputError(f'subevent "{name}": {error}') from None
+
+
+def _correlator(value: Any) -> str:
+    return " ".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
 
 
 def _map(name: str, source: Any) -> str:

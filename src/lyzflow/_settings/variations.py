@@ -1,5 +1,6 @@
 """The settings of each analysis: one harmonic of the nominal settings, or of a variation."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -19,7 +20,7 @@ _SHARED = (
     "harmonic",
     "variations",
 )
-_BY_NAME = ("define", "maps")
+_BY_NAME = ("define", "maps", "subevents")
 MOST = 200  # variations: far above real use, and refused before they take the memory
 
 Settings = dict[str, Any]
@@ -82,7 +83,9 @@ def varied(nominal: Settings, changes: Mapping[str, Any]) -> Settings:
         found["acceptance_by"] = changes.get("acceptance_by", {})
         if not by_run(found["phi_weights"], found["maps"]):
             found["acceptance_run"] = changes.get("acceptance_run")
-    if not uses_a_gap(found["methods"]):
+    if not found["plane"]:
+        found["resolution"] = changes.get("resolution", ())
+    if not uses_a_gap(found):
         found["eta_gap"] = changes.get("eta_gap")
     return found | {"variations": {}}
 
@@ -104,5 +107,12 @@ def by_run(phi_weights: str | None, maps: Mapping[str, str]) -> list[str]:
     return [name for name, source in sources.items() if "{run}" in (source or "")]
 
 
-def uses_a_gap(methods: tuple[str, ...]) -> bool:
-    return any(name[:2] in ("qc", "sp") for name in methods)
+def uses_a_gap(settings: Mapping[str, Any]) -> bool:
+    names = " ".join(
+        [*settings["correlators"].values(), settings["plane"] or "", *settings["resolution"]]
+    )
+    sides = {"backward", "forward"} - settings["subevents"].keys()
+    gapped = ("qc",) if settings["plane"] else ("qc", "sp")
+    return any(name[:2] in gapped for name in settings["methods"]) or bool(
+        sides & set(re.findall(r"\w+", names))
+    )

@@ -9,7 +9,7 @@ from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._methods import sample, summed_methods
+from lyzflow._methods import correlators, sample, summed_methods
 from lyzflow._methods.base import Summing
 from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
@@ -23,6 +23,7 @@ from lyzflow._results.assembly import assemble
 from lyzflow._results.estimation import layout
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
+from lyzflow._selection.parts import check_channels
 from lyzflow._settings.axes import Axis, Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
@@ -181,7 +182,7 @@ class Accumulator(State):
         for name, variation in self._plan.variations.items():
             known = self._corrections[variation.analyses[0].key]
             with in_variation(name):
-                view = known.view(events)
+                check_channels(view := known.view(events), variation)
                 selections[name], flow = known.select(view, variation.measurements)
                 noticed = {*hints(view, known.analysis), *view.notes}
             record.accounts[name] = Account(flow, set(view.definitions.items()), noticed)
@@ -207,7 +208,7 @@ def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
     if known.analysis.acceptance == "none" and corrected.reference is not None:
         add(corrected, [method for method in methods if method.recentred])
         corrected, methods = Corrected(), [method for method in methods if not method.recentred]
-    add(corrected, [sample, checks, *methods])
+    add(corrected, [sample, checks, correlators, *methods])
 
 
 def layouts(plan: Plan) -> dict[Key, tuple[list[Table], Axis | None]]:

@@ -1,6 +1,6 @@
 """Run the track kernel over a block of events, and hand its sums to the methods."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,12 +9,15 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._kernels.phase import unit_vectors
+from lyzflow._kernels.recentre import transformed
 from lyzflow._kernels.sums import track_sums
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import ALL, OBJECT_COUNT, Q, norm, object_vector
+from lyzflow._plan.terms import ALL, OBJECT_COUNT, Q, norm, object_vector, of_named
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.subevents import Subevent
+from lyzflow._sums.parts import part_sums, totals_of, weight_rows
 from lyzflow._sums.program import Place, Program, member_row
 from lyzflow._sums.tables import Tables
 
@@ -85,7 +88,18 @@ class Corrected:
 
     reference: Array | None = None
     binned: dict[str, Array] = field(default_factory=dict)
+    parts: dict[str, Array] = field(default_factory=dict)  # [event, 5], as `transformed` takes them
     shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
+
+
+def plane_terms(analysis: Analysis) -> list[Q]:
+    """Return the terms behind `EventSums.q_of`."""
+    harmonics = (
+        (part.name, h)
+        for part in analysis.planes
+        for h in (part.harmonic or analysis.harmonic, None)
+    )
+    return [of_named([name], h) for name, h in harmonics]
 
 
 class EventSums:
@@ -98,18 +112,28 @@ class EventSums:
         terms: Iterable[Q],
         binned_terms: Iterable[Q],
         corrected: Corrected,
+        binned: bool = True,
     ) -> None:
         self.block, self.analysis, self.corrected = block, analysis, corrected
         self.group = block.group(analysis)
         self.event_weight = block.event_weight
         self._totals: dict[Q, Array] = {}
-        self._memory: dict[Hashable, Array] = {}
+        self._memory: dict[Hashable, dict[tuple[int, ...], Array]] = {}
         # The first visit to the tracks takes the event's own sums with it.
-        pending = [Q(ALL, analysis.harmonic, 1), norm(1), *terms]
-        binned = [OBJECT_COUNT, object_vector(), *binned_terms]
+        pending = [Q(ALL, analysis.harmonic, 1), norm(1)]
+        others: list[Q] = []
+        for term in (*terms, *plane_terms(analysis)):
+            named = (
+                analysis.subevents[term.subevent[0]] if isinstance(term.subevent, tuple) else None
+            )
+            (pending if named is None or named.kind == "tracks" else others).append(term)
+        self._totals |= dict.fromkeys(others, np.zeros(len(self.group))) | part_sums(
+            block, analysis, others
+        )
+        by_bin = [OBJECT_COUNT, object_vector(), *binned_terms]
         self.bins: list[BinSums] = []
-        for measurement in analysis.measurements if block.binned else ():
-            self._visit(measurement, [] if measurement.separate else pending, binned)
+        for measurement in analysis.measurements if binned and block.binned else ():
+            self._visit(measurement, [] if measurement.separate else pending, by_bin)
             pending = pending if measurement.separate else []
         if pending:
             self._visit(None, pending, [])
@@ -122,11 +146,9 @@ class EventSums:
         """Return Σ w e^{inφ}."""
         return self._totals[Q(subevent, self.analysis.harmonic, 1)]
 
-    def remember(self, key: Hashable, compute: Callable[[], Array]) -> Array:
-        """Compute something once, however many methods ask for it."""
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return self._memory[key]
+    def memory(self, key: Hashable, empty: tuple[int, ...]) -> dict[tuple[int, ...], Array]:
+        """Return the sums over tuples that the methods have found so far, from the empty one on."""
+        return self._memory.setdefault(key, {empty: np.ones(len(self.group))})
 
     @cached_property
     def order(self) -> Array:
@@ -148,6 +170,25 @@ class EventSums:
         result: Array = np.array([vector.real, vector.imag]) * self.q_scale
         return result
 
+    def q_of(self, part: Subevent) -> Array:
+        """Return Σ w e^{inφ} / Σ|w| of a plane's subevent, at its own harmonic; zero if empty."""
+        total = self.total(of_named([part.name], None))
+        vector = self.total(of_named([part.name], part.harmonic or self.analysis.harmonic))
+        q = np.array([vector.real, vector.imag]) / np.where(total > 0, total, 1)
+        if (maps := self.corrected.parts.get(part.name)) is not None:
+            q = transformed(q, np.arange(len(total)), maps)
+        return np.asarray((q[0] + 1j * q[1]) * (total > 0))
+
+    @cached_property
+    def plane_q(self) -> Array:
+        """The flow vector that gives the plane, as rows."""
+        if not (plane := self.analysis.plane):
+            return self.q
+        q = self.q_of(plane) * (
+            1 if self.analysis.normalized else self.total(of_named([plane.name], None))
+        )
+        return np.array([q.real, q.imag])
+
     @cached_property
     def weight(self) -> Array:
         """Each event's weight in G, D and the moments behind χ."""
@@ -164,13 +205,14 @@ class EventSums:
         nothing = np.empty((len(self.group), 2, 0))
         return np.concatenate([nothing, *(bins.vectors() for bins in self.bins)], axis=2)
 
-    def track_terms(self, event_factor: Array) -> Array:
+    def track_terms(self, event_factor: Array, subevent: str | None = None) -> Array:
         """Return w e^{inφ} of each track, times a factor for its event; zero if not in Q."""
         block, z = self.block, self.corrected.reference
         z = unit_vectors(block.tracks.phi, self.analysis.harmonic) if z is None else z
         weight = 1.0 if block.weight is None else block.weight
         if block.reference is not None:
             weight = np.where(block.reference, weight, 0.0)
+        weight = block.parts[subevent].weight if subevent else weight
         result: Array = z * (weight * block.tracks.per_object(event_factor))
         return result
 
@@ -181,6 +223,7 @@ class EventSums:
         objects = (measured and measured.own) or block.tracks
         own = self.corrected.binned.get(measurement.name) if measurement else None
         extra = self._extra_rows(objects, in_q, own, binned=measured is not None)
+        extra |= weight_rows(block, self.analysis, [*terms, *binned]) if in_q else {}
         weight = block.weight if in_q else None
         reference = block.reference if in_q else None
         program = Program(
@@ -215,10 +258,7 @@ class EventSums:
             totals,
             slots,
         )
-        for term, place in places.items():
-            real = totals[place.real]
-            imaginary = place.imag is not None
-            self._totals[term] = real + 1j * place.sign * totals[place.imag] if imaginary else real
+        self._totals |= totals_of(places, totals)
         if measurement:
             self.bins.append(
                 BinSums(len(self.bins), measurement, objects, index, own, slots, bin_places)

@@ -12,7 +12,7 @@ from lyzflow._settings.axes import Axis
 from lyzflow._sums.tables import Tables
 
 _CLASS, _SUBSAMPLE = "class", "subsample"
-_TAKEN = (_CLASS, _SUBSAMPLE, "field", "part", "angle", "r", "subevent", "moment", "slice")
+_TAKEN = (_CLASS, _SUBSAMPLE, "field", "part", "angle", "r", "subevent", "moment", "slice", "pair")
 
 
 class Histograms:

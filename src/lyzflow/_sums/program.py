@@ -12,6 +12,10 @@ from lyzflow._kernels.sums import COS, EXTRA, MEMBER, MODULUS, ONE, SIN, WEIGHT
 from lyzflow._plan.terms import ALL, Q
 
 
+def weight_row(subevent: str, magnitude: bool) -> str:
+    return f"|w| of {subevent}" if magnitude else f"w of {subevent}"
+
+
 def member_row(subevent: str) -> str:
     return f"in {subevent}"
 
@@ -50,8 +54,12 @@ class Program:
         power, is_norm = term.power, term.kind != "vector"
         if power and not self._in_q:
             return Place(None)
-        factors = [] if term.subevent == ALL else [self._extra[member_row(term.subevent)]]
-        if self._weighted:
+        factors = []
+        if isinstance(term.subevent, str) and term.subevent != ALL:
+            factors.append(self._extra[member_row(term.subevent)])
+        if isinstance(term.subevent, tuple):
+            factors += [self._extra[weight_row(name, is_norm)] for name in term.subevent]
+        elif self._weighted:
             factors += [MODULUS if is_norm else WEIGHT] * power
         elif power and self._masked and not all_in_q:
             factors.append(MEMBER)

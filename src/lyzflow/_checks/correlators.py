@@ -1,0 +1,151 @@
+"""The assumptions of a correlator: an even acceptance, a narrow class, and real particles."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from math import factorial
+
+import numpy as np
+
+from lyzflow._checks import advice, azimuths, distortions, objects
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.offsets import of_vectors
+from lyzflow._checks.wide import NARROWER
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import Estimate
+from lyzflow._estimates.status import Doubt, doubted_throughout
+from lyzflow._methods import correlators
+from lyzflow._settings.correlators import Correlator, Moment
+
+_SIGNIFICANT = 3.0  # σ
+# A heavy particle makes the product of the Σ|w| so many times the count of tuples that the sums
+# lose this share of it for each permutation.
+_ROUNDING, _DOMINATED = 1e-13, 1e5
+
+
+def judged(evidence: Evidence, correlator: Correlator) -> Estimate:
+    estimate = correlators.estimate(
+        correlator, evidence.sums, [part.sums for part in evidence.parts]
+    )
+    if estimate.value is None:
+        return estimate
+    value, error = np.array([[estimate.value], [estimate.error]], np.float64)
+    found = [*_uneven(evidence, correlator), *_wide(evidence, correlator, estimate)]
+    share = objects.signed_share(evidence, None) ** len(correlator.moments[0])
+    if not (correlator.divisor or evidence.analysis.settings.signed_weights):
+        found.append(objects.by_magnitude(evidence.analysis, value, share))
+    order = len(correlator.moments[0]) if not correlator.divisor else 1 if correlator.root else 2
+    doubts = [doubt for _, doubt in distortions.doubts(found, value, error, order)]
+    others = (
+        _of_the_events(evidence),
+        _of_channels(evidence, correlator),
+        _rounding(evidence, correlator, error[0]),
+    )
+    return doubted_throughout(estimate, [evidence.once(azimuths.fixed_plane), *doubts, *others])
+
+
+def _of_the_events(evidence: Evidence) -> Doubt | None:
+    spread = max(advice.minimum_bias(each) or 0 for each in evidence.parts or [evidence])
+    text = (
+        f"the multiplicity varies by {spread:.0%}, and such different events do not mix. {NARROWER}"
+    )
+    return Doubt("wide_class", text) if spread else None
+
+
+def _of_channels(evidence: Evidence, correlator: Correlator) -> Doubt | None:
+    subevents = evidence.analysis.subevents
+    for moment in correlator.moments:
+        channels = Counter(name for name, _ in moment if subevents[name].kind == "channels")
+        for name in (name for name, count in channels.items() if count > 1):
+            return Doubt(
+                "autocorrelation",
+                f'"{name}" stands for several particles, but distinct channels leave out all pairs '
+                "of particles in one channel. Take each particle from another subevent",
+            )
+    return None
+
+
+def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt | None:
+    sums, moment = evidence.fields("correlators"), correlator.moments[0]
+    k = evidence.analysis.moments.index(moment)
+    excess = sums["bound"][k] / abs(sums["tuples"][k])
+    text = (
+        "a few particles hold so much of Σ|w| that rounding errors swamp the sums. Cap the weight"
+    )
+    swamped = excess > _DOMINATED and _ROUNDING * factorial(len(moment)) * excess > error
+    return Doubt("rounding", text) if swamped else None
+
+
+def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
+    """Any of the particles may enter by their offset, if the harmonics of the others cancel."""
+    analysis, pairs = evidence.analysis, evidence.fields("check_correlators_pairs")
+    shares, pooled, deviations = of_vectors(evidence.fields("check_correlators_runs"))
+    squares = np.array(
+        [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
+    )
+    runs = evidence.fields("check_correlators_runs")
+    whole = runs["ggQQ"].sum(axis=0) / runs["ggWW"].sum(axis=0)  # where no pairs tell the flow
+    particles = [
+        analysis.subevents[name].kind in ("tracks", "objects")
+        for name, _ in correlators.singles(analysis)
+    ]
+    flows = np.sqrt(
+        np.fmax(np.where(particles, pairs["real"] / pairs["tuples"], whole) - squares, 0)
+    )
+    sizes = dict(
+        zip(correlators.singles(analysis), zip(flows, np.sqrt(squares), strict=True), strict=True)
+    )
+    means = correlators.means_of(analysis, correlator, evidence.fields("correlators"))
+
+    def value(moved: int) -> Array:
+        changed = [
+            mean + (k == moved) * _false(correlator.moments[k], sizes)
+            for k, mean in enumerate(means)
+        ]
+        return correlators.value_of(correlator, *correlators.fraction(correlator, changed))
+
+    size = sum(abs(value(k) - value(-1)) for k in range(len(means)))
+    by_run = any(np.any(each) for each in deviations)
+    remedy = (
+        "Use --acceptance weights" + " with --acceptance-run" * by_run + ", if there is no hole"
+    )
+    cause = "the acceptance is uneven, and correlators are not recentred"
+    yield Distortion("uneven_acceptance", np.array([size]), cause, remedy, bound=True)
+
+
+def _false(moment: Moment, sizes: dict[tuple[str, int], tuple[float, float]]) -> float:
+    """Return the most that the offsets add to a moment."""
+    # By the sum of the harmonics that flow, and by whether an offset is used.
+    found = defaultdict(float, {(0, False): 1.0})
+    for name, harmonic in moment:
+        (flow, offset), earlier, found = sizes[name, abs(harmonic)], found, defaultdict(float)
+        for (total, used), size in earlier.items():
+            found[total + harmonic, used] += size * flow
+            found[total, True] += size * offset
+    return float(found[0, True])
+
+
+def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Iterator[Distortion]:
+    """Set the value against the mean of narrow slices of the multiplicity."""
+    analysis, narrow = evidence.analysis, []
+    for part in evidence.parts or [evidence]:
+        tables, sums = part.sums.tables, part.sums.fields("check_correlators")
+        filled = (
+            tables.named("check_correlators", tables["check_correlators"])["tracks"][..., 0] != 0
+        )
+        for k in np.flatnonzero(filled.sum(axis=0) > 2).tolist():
+            narrow.append(
+                ({name: rows[:, k] for name, rows in sums.items()}, Jackknife(filled[:, k]))
+            )
+    first, largest = analysis.moments.index(correlator.moments[0]), 0.0
+    # By tracks is what counts. By tuples, the noise is less, and a mixture's false cumulant shows.
+    for weight in ("tracks", "tuples")[: 1 if evidence.parts else 2] if narrow else ():
+        weights = [own[weight][:, first] for own, _ in narrow]
+        mean = correlators.mean_fraction(analysis, correlator, narrow, weights)
+        change = estimate._replicas["value"] - correlators.value_of(correlator, *mean)
+        if abs(change[0]) > max(
+            _SIGNIFICANT * float(evidence.sums.jackknife.error(change)), abs(largest)
+        ):
+            largest = float(change[0])
+    yield Distortion("wide_class", np.array([largest]), "it changes across this class", NARROWER)

@@ -1,0 +1,244 @@
+"""The scalar product and the standard event plane, against a named subevent.
+
+They differ in one thing: the event plane keeps only the direction of each Q. With A the plane's
+subevent and B and C the others, both divide by the resolution √(⟨AB*⟩⟨AC*⟩/⟨BC*⟩), or by √⟨AB*⟩
+if B equals A.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import OK, PlaneEstimate, finite
+from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._kernels import plane as kernels
+from lyzflow._methods import alignment, offsets, roots
+from lyzflow._methods.averaging import CLEAR, Flows, mean_flows
+from lyzflow._methods.base import ClassSums, Method
+from lyzflow._methods.differential import RawFlow, with_bins
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import BINS, Labels, Table, TableKey, fields, for_bins
+from lyzflow._plan.terms import Q, norm, object_vector, object_weight, of_named
+from lyzflow._settings.subevents import REFERENCE, Subevent
+from lyzflow._sums import EventSums, Tables
+
+_MEAN = fields("product", "weight")
+_OVERLAP = Doubt(
+    "autocorrelation",
+    "two of the plane's and the resolution's subevents have objects in common, which makes the "
+    "resolution too high. Keep them apart",
+)
+
+Pair = tuple[Subevent, Subevent]
+
+
+class AgainstAPlane(Method):
+    def __init__(self, name: str, directions: bool) -> None:
+        self.name, self._directions = name, directions
+
+    def pairs(self, analysis: Analysis) -> list[Pair]:
+        """Return AB, AC and BC; or AB, and then the tracks with each, to see if they are equal."""
+        found, tracks = list(combinations(analysis.planes, 2)), analysis.subevents[REFERENCE]
+        return found if len(found) > 1 else [*found, *((tracks, part) for part in analysis.planes)]
+
+    def takes_both(self, analysis: Analysis) -> bool:
+        """Whether the plane is A B, which two ZDCs give v2 by, whether they are equal or not."""
+        halves = [2 * (part.harmonic or 0) == analysis.harmonic for part in analysis.planes]
+        return not self._directions and halves == [True, True]
+
+    def raised(self, analysis: Analysis) -> list[Subevent]:
+        """Return the subevents whose Q enters by a power, since it has a lower harmonic."""
+        lower = [part for part in analysis.planes if part.harmonic not in (None, analysis.harmonic)]
+        return [] if self.takes_both(analysis) else lower
+
+    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
+        plane, tracks = analysis.planes[0], analysis.subevents[REFERENCE]
+        shared = [
+            (a.name, b.name)
+            for a, b in [*self.pairs(analysis), (tracks, plane)]
+            if a.source == b.source
+        ]
+        whole = [of_named(names, h) for names in shared for h in (0, None)]
+        whole += [of_named([REFERENCE], h) for h in (analysis.harmonic, None)]
+        own = [of_named([plane.name], h) for h in (-analysis.harmonic, None)]
+        return whole, [object_weight(), *(own if self._subtracts(plane, tracks) else ())]
+
+    def tables(self, analysis: Analysis) -> list[Table]:
+        pairs = Labels(
+            "pair",
+            tuple(f"{k}: {a.name}, {b.name}" for k, (a, b) in enumerate(self.pairs(analysis))),
+        )
+        vectors = ["the tracks", "the plane", *(part.name for part in analysis.planes)]
+        vectors += [f"{part.name}, at its own harmonic" for part in self.raised(analysis)]
+        return [
+            Table(self.name, (_MEAN,)),
+            Table(f"{self.name}_resolution", (pairs, fields("product", "weight", "overlap"))),
+            offsets.table(f"check_{self.name}", vectors),
+            *alignment.tables(analysis, self.name, len(self.pairs(analysis))),
+            *for_bins(analysis.measurements, self.name, (_MEAN, BINS)),
+        ]
+
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        analysis, (first, second, *_) = sums.analysis, sums.analysis.planes
+        vectors = {part.name: self._vector(sums, part) for part in analysis.planes}
+        plane, tracks = vectors[first.name], sums.vector() / sums.total(norm(1))
+        every, pairs = {REFERENCE: tracks} | vectors, self.pairs(analysis)
+        products = [every[a.name] * every[b.name].conj() for a, b in pairs]
+        parts = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
+        if self.takes_both(analysis):
+            plane = vectors[first.name] * vectors[second.name]
+        tables.add(f"{self.name}_resolution", sums.group, *parts)
+        own = [self._own(sums, part) for part in self.raised(analysis)]
+        offsets.fill(sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *own])
+        alignment.fill(sums, tables, self.name, plane, products)
+        if self._directions and first.kind == "tracks":
+            self._without_each_track(sums, tables)
+        else:
+            self._against(sums, tables, plane)
+
+    def _subtracts(self, a: Subevent, b: Subevent) -> bool:
+        """Whether a track's product with itself is taken out of the product of two subevents."""
+        return not self._directions and a.kind == b.kind == "tracks"
+
+    def _own(self, sums: EventSums, part: Subevent) -> Array:
+        q = sums.q_of(part)
+        return q / np.where(q != 0, abs(q), 1) if self._directions else q
+
+    def _vector(self, sums: EventSums, part: Subevent) -> Array:
+        q, n = self._own(sums, part), sums.analysis.harmonic
+        return q if self.takes_both(sums.analysis) else q ** (n // (part.harmonic or n))
+
+    def _of_a_pair(self, sums: EventSums, pair: Pair, product: Array) -> dict[str, Array]:
+        (a, b), names = pair, [part.name for part in pair]
+        totals = sums.total(of_named([a.name], None)) * sums.total(of_named([b.name], None))
+        weight = sums.event_weight * sums.total(norm(1)) * (totals > 0)
+        product, shared = product.real, np.zeros(len(weight))
+        totals = np.where(totals > 0, totals, 1)
+        if a.source == b.source:
+            shared = sums.total(of_named(names, None)) / totals
+        if not self._subtracts(a, b):
+            return {"product": weight * product, "weight": weight, "overlap": abs(weight * shared)}
+        product = product - sums.total(of_named(names, 0)) / totals
+        return {"product": weight * product, "weight": weight * (1 - shared), "overlap": 0 * weight}
+
+    def _against(self, sums: EventSums, tables: Tables, plane: Array) -> None:
+        part, g = sums.analysis.planes[0], sums.event_weight
+        g = g * (plane != 0) if self.takes_both(sums.analysis) else g
+        whole = {
+            "product": g * (sums.vector() * plane.conj()).real,
+            "weight": g * sums.total(norm(1)),
+        }
+        products, weights = [(object_vector(), g * plane.conj())], [(object_weight(), g)]
+        if self._subtracts(part, part):
+            less = -g / sums.total(of_named([part.name], None))
+            whole["product"] += less * sums.total(of_named([REFERENCE, part.name], 0))
+            whole["weight"] += less * sums.total(of_named([REFERENCE, part.name], None))
+            products.append((of_named([part.name], -sums.analysis.harmonic), less))
+            weights.append((of_named([part.name], None), less))
+        tables.add(self.name, sums.group, whole)
+        for bins in sums.bins:
+            bins.add(tables, self.name, sums.group, {"product": products, "weight": weights})
+
+    def _without_each_track(self, sums: EventSums, tables: Tables) -> None:
+        """A track that is part of the plane's Q is set against the direction of the rest."""
+        part, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
+        terms = sums.track_terms(1 / sums.total(of_named([part.name], None)), part.name)
+        q, one = sums.q_of(part), np.ones(len(g))
+        tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.total(norm(1))})
+        jobs = [
+            (
+                tables[self.name][:, :1],
+                tracks,
+                terms,
+                sums.track_terms(one),
+                np.zeros(len(tracks.phi), np.int32),
+            )
+        ]
+        for bins in sums.bins:
+            bins.add(tables, self.name, sums.group, {"weight": [(object_weight(), g)]})
+            out = tables[self.name, bins.number][:, 0]
+            jobs.append(
+                (out, bins.objects, bins.part_in_q(terms), bins.object_vectors(one), bins.index)
+            )
+        rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
+        for out, objects, own, vectors, index in jobs:
+            found, span = np.zeros(out.shape), (objects.starts, objects.stops)
+            kernels.add_against_plane(found, sums.group, g, rows, flat, *span, own, vectors, index)
+            out += found
+
+    def correlations(self, sums: ClassSums) -> Array:
+        """Return those of the `pairs`, as [replica, pair]."""
+        return _mean(sums, f"{self.name}_resolution")
+
+    def square(self, analysis: Analysis, correlations: Array) -> Array:
+        """Return the square of the resolution."""
+        first, second, third = np.moveaxis(correlations, -1, 0)
+        if len(analysis.planes) > 2:
+            return np.asarray(first * second / third)
+        if self.takes_both(analysis):
+            return np.asarray(first**2)
+        # The spectators on the two sides are deflected in opposite directions.
+        opposite = analysis.harmonic % 2 and analysis.plane_harmonic == 1
+        return np.asarray(abs(first) if opposite else first)
+
+    def estimate(self, sums: ClassSums) -> PlaneEstimate:
+        if not self.square(sums.analysis, self.correlations(sums))[0] > 0:
+            cause = Doubt("wrong_sign", "the subevents that give the resolution are not correlated")
+            return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: RawFlow())
+        return self._judged(sums, *self._flows(sums))
+
+    def averaged(self, sums: ClassSums, parts: Sequence[ClassSums]) -> PlaneEstimate:
+        """Dividing by a noisy resolution would bias the mean, so such classes are pooled."""
+        parts = [part for part in parts if part.sample.events]
+        if not parts or not all(self._significance(part) > CLEAR for part in parts):
+            return self.estimate(sums)
+        return replace(
+            self._judged(sums, *mean_flows(parts, list(map(self._flows, parts)))), averaged=True
+        )
+
+    def _significance(self, sums: ClassSums) -> float:
+        """Return by how many σ the weakest of the correlations behind the resolution is from 0."""
+        found = self.correlations(sums)
+        if not self.square(sums.analysis, found)[0] > 0:
+            return 0.0
+        found = found[:, : 1 if len(sums.analysis.planes) == 2 else None]
+        return float(np.min(abs(found[0]) / sums.jackknife.error(found)))
+
+    def _flows(self, sums: ClassSums) -> Flows:
+        correlations = self.correlations(sums)
+        square = self.square(sums.analysis, correlations)
+        resolution = (
+            np.sqrt(square[0]) * (1 + square / square[0]) / 2
+        )  # a replica's may be negative
+        if self.takes_both(sums.analysis):
+            resolution = correlations[:, 0]
+        measurements = range(len(sums.analysis.measurements))
+        binned = [_mean(sums, (self.name, k)) / resolution[:, None] for k in measurements]
+        return {"value": _mean(sums, self.name) / resolution, "resolution": abs(resolution)}, binned
+
+    def _judged(
+        self, sums: ClassSums, whole: dict[str, Array], binned: list[Array]
+    ) -> PlaneEstimate:
+        estimate = PlaneEstimate(
+            status=OK,
+            value=float(whole["value"][0]),
+            error=finite(sums.jackknife.error(whole["value"])),
+            resolution=float(whole["resolution"][0]),
+            _replicas=whole,
+        )
+        sigmas = self._significance(sums)
+        estimate = roots.against_noise(
+            estimate, sums, sigmas, 1 + 0 * sigmas, 0, estimate.error or 0
+        )
+        overlap = sums.tables.total(f"{self.name}_resolution")["overlap"]
+        shared = overlap[: 1 if len(sums.analysis.planes) == 2 else None].any()
+        estimate = doubted(estimate, _OVERLAP if shared else None)
+        return with_bins(estimate, sums, lambda k: RawFlow(binned[k]))
+
+
+def _mean(sums: ClassSums, key: TableKey) -> Array:
+    found = sums.fields(key)
+    return np.asarray(found["product"] / found["weight"])

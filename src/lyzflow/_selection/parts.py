@@ -1,0 +1,109 @@
+"""The objects of each named subevent, and their weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
+from lyzflow._kernels.census import count_true
+from lyzflow._kernels.phase import TURN
+from lyzflow._plan import Variation
+from lyzflow._reading import Column, Events
+from lyzflow._selection.reference import Reference
+from lyzflow._selection.selected import CutFlow, Part, times
+from lyzflow._selection.tracks import Collection
+from lyzflow._settings.subevents import REFERENCE, Subevent
+
+_SAME = 1e-4  # radians within which two channels have one azimuth
+_LOPSIDED = 0.8  # |⟨e^{2inφ}⟩| of the channels, beyond which Q has hardly more than one component
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A subevent in all events, before any of them is dropped."""
+
+    subevent: Subevent
+    objects: Collection
+    weight: Array
+    counts: Array  # of the objects that have a weight
+
+    def kept(self, kept: Array, flow: CutFlow) -> Part:
+        if self.subevent.name != REFERENCE:
+            flow.update(self.objects.cut_flow(f"subevent {self.subevent.name}", kept))
+        own = None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, (), {})
+        return Part(own, self.weight)
+
+
+def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:
+    weight: Array | None = None
+    if part.kind == "vector":
+        q = events.per_event(str(part.qx)) + 1j * events.per_event(str(part.qy)).astype(np.float64)
+        azimuth = Column(np.nan_to_num(np.angle(q)) / (part.harmonic or 1))
+        objects, weight = Collection(events, None, phi=azimuth), abs(q)
+    elif part.kind == "channels":
+        objects = Collection(events, part.select, phi=_channels(events, part))
+        weight = times(objects.weight(part.amplitude), objects.weight(part.weight))
+    elif part.collection:
+        objects = Collection(events.scoped(part.scope) if part.scope else events, part.select)
+        weight = objects.weight(part.weight)
+    else:
+        objects = reference.tracks.seen_from(events)
+        objects.drop("no reference track", reference.mask)
+        objects.drop("select", objects.condition(part.select))
+        own = objects.weight(part.weight)
+        weight = reference.weight if own is None else times(own, reference.track_weight)
+    objects.drop_bad_weights(weight)
+    weight = np.ones(len(objects.phi)) if weight is None else weight
+    weight = weight if objects.used is None else np.where(objects.used, weight, 0.0)
+    return Chosen(part, objects, weight, count_true(weight != 0, objects.offsets))
+
+
+def _channels(events: Events, part: Subevent) -> Column:
+    """Return their azimuths, which must be the same in every event."""
+    amplitude, phi = events.evaluate(str(part.amplitude)), events.evaluate(str(part.phi))
+    sizes = np.zeros(1) if amplitude.offsets is None else np.diff(amplitude.offsets)
+    if len(sizes) and not (
+        sizes[0] and np.all(sizes == sizes[0]) and len(phi.values) == sizes.sum()
+    ):
+        raise InputError(
+            f'{events.origin}: the subevent "{part.name}" needs a list of as many amplitudes in '
+            "every event, and an azimuth for each. For hits, give a collection and a weight."
+        )
+    rows = phi.values.reshape(len(sizes), int(sizes.max(initial=0))).astype(np.float64)
+    if not np.all(abs(rows - rows[:1]) < _SAME):
+        raise InputError(
+            f'{events.origin}: the channels of the subevent "{part.name}" must each have one '
+            "azimuth in every event. For hits, give a collection and a weight."
+        )
+    if np.any(abs(rows[:1]) > 2 * TURN) and np.all(rows[:1] % 0.125 == 0):
+        raise InputError(
+            f'the azimuths of the subevent "{part.name}" seem to be in degrees. Give radians.'
+        )
+    return Column(rows.ravel() % TURN, amplitude.offsets)
+
+
+def check_channels(events: Events, variation: Variation) -> None:
+    for part in variation.analyses[0].subevents.values():
+        _check_resolved(
+            events, part, {n for each in variation.analyses for n in each.harmonics_of(part)}
+        )
+
+
+def _check_resolved(events: Events, part: Subevent, harmonics: set[int]) -> None:
+    """With k sectors, the harmonics n and k − n look the same, and k/2 has one component."""
+    if part.kind != "channels" or not events.size:
+        return
+    phi = _channels(events, part).values.reshape(events.size, -1)[0]
+    # A selection that depends on the event, such as a threshold, removes no channel for good.
+    fixed = part.select and events.is_fixed(part.select)
+    phi = phi[events.condition(str(part.select)).values[: len(phi)]] if fixed else phi
+    gaps = np.diff(np.sort(phi), append=phi.min(initial=TURN) + TURN)
+    sectors = np.count_nonzero(gaps > _SAME)
+    for n in sorted(harmonics):
+        if 2 * n >= sectors or abs(np.exp(2j * n * phi).mean()) > _LOPSIDED:
+            raise InputError(
+                f'the subevent "{part.name}" has channels at {sectors} azimuths, which cannot '
+                f"resolve the harmonic {n}: that takes over {2 * n}, spread around the beam. Use "
+                "another subevent for it."
+            )
