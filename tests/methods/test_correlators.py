@@ -233,6 +233,13 @@ def test_correlators_merge_vary_and_derive(graded, tmp_path):
     assert (twice.value, twice.error) == pytest.approx((2 * found.value, 2 * found.error))
 
 
+def test_a_variation_that_changes_only_a_correlator_is_no_slip(graded):
+    wider = {"gap": {"subevents": {"left": {"select": "eta < -0.4"}}, "source": "gap"}}
+    result = filled(graded[:500], [0, 10], variations=wider).result()
+    assert result.classes[0].correlators["gap"].error_systematic > 0
+    assert not any("changes no value" in text for text in result.warnings)
+
+
 def test_too_few_particles_give_no_value():
     found = value_of(tiny(11, 50, 1, 3), "2 2 -2 -2", track_weight="u")
     assert (found.value, found.status, found.flags) == (None, "undetermined", ("no_tuples",))

@@ -104,7 +104,7 @@ def test_without_it_no_wrong_value_is_ok(real, case, acceptance):
     assert any(found.status != "ok" for found in entry.methods.values())
 
 
-@pytest.mark.parametrize("angles", [[0.3, 0.3, 0.3], [0.3, 0, -0.3], None])
+@pytest.mark.parametrize("angles", [[0.3, 0.3, 0.3], [0.3, 0, -0.3], [0, 0, np.pi / 2], None])
 def test_a_detector_that_is_turned_or_mirrored_is_doubted(ideal, angles):
     data = dict(ideal)
     for name in ("za", "zc"):
@@ -115,6 +115,65 @@ def test_a_detector_that_is_turned_or_mirrored_is_doubted(ideal, angles):
     for found in analysed(data, **given).result().classes[0].methods.values():
         assert differs(found, FLOW)
         assert found.flags == ("misaligned",)
+
+
+@pytest.fixture(scope="module")
+def directed():
+    """v1 is odd in η, and so cancels over the tracks. v2 lies in the same plane."""
+    rng = np.random.default_rng(5)
+    plane, counts = toys.planes(rng, SIZE), np.full(SIZE, 100)
+    halves = [toys.emit(rng, counts, {1: v * plane, 2: FLOW * plane**2}) for v in (-0.05, 0.05)]
+    halves = [
+        half | {"eta": sign * abs(half["eta"])} for sign, half in zip((-1, 1), halves, strict=True)
+    ]
+    data = toys.lists(toys.joined(*halves), SIZE) | {"run": np.arange(SIZE) % 3}
+    for name, sign in (("fa", 1), ("fc", -1)):
+        waves = sign * 0.05 * plane[:, None] / np.exp(1j * SECTORS)
+        waves = waves + FLOW * (plane[:, None] / np.exp(1j * SECTORS)) ** 2
+        data[name] = rng.poisson(60 * (1 + 2 * waves.real)).astype(float)
+    return data, [sign * plane + 0.5 * toys.gaussian(rng, SIZE) for sign in (1, -1)]
+
+
+FAULTS = {
+    None: lambda a, c, run: (a, c),
+    "misaligned": lambda a, c, run: np.where(run == 1, np.conj([a, c]), [a, c]),
+    "misaligned, turned": lambda a, c, run: np.exp(0.6j) * np.array([a, c]),
+    "misaligned, swapped": lambda a, c, run: np.where(run == 1, [c, a], [a, c]),
+    "unequal_sides": lambda a, c, run: (1.4 * a, c),
+    "acceptance_by_run": lambda a, c, run: np.array([a, c]) * (1 + 2 * run),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_faults_show_in_v1_although_it_cancels_over_the_tracks(directed, fault):
+    data, vectors = directed
+    a, c = FAULTS[fault](*vectors, data["run"])
+    data = data | {"zax": a.real, "zay": a.imag, "zcx": c.real, "zcy": c.imag}
+    given = {"methods": "sp", "bins": {"eta": [-1, 0, 1]}, **PLANES["v1 from a ZDC"][0]}
+    found = analysed(data, **given).result().classes[0].methods["sp"].differential["eta"]
+    assert (differs if fault else agrees)(found, [-0.05, 0.05])
+    assert found.flags[1] == ((fault.split(",")[0],) if fault else ())
+
+
+@pytest.mark.parametrize("dead", [0, 2])
+def test_dead_sectors_that_turn_v2_into_v1_are_doubted(directed, dead):
+    data = directed[0] | {k: directed[0][k] * (np.arange(32) % 8 >= dead) for k in ("fa", "fc")}
+    given = {"methods": "sp", "bins": {"eta": [-1, 0, 1]}, "harmonic": 1, **CALIBRATED}
+    result = analysed(data, plane="fa", resolution="fc", **given).result()
+    found = result.classes[0].methods["sp"].differential["eta"]
+    assert (differs if dead else agrees)(found, [-0.05, 0.05])
+    assert found.flags[1] == (("harmonic_leak",) if dead else ())
+
+
+def test_a_wrong_pedestal_sign_or_placeholder_is_noticed(ideal):
+    def found(plane, **columns):
+        return analysed(ideal | columns, methods="lyz", plane=plane).result()
+
+    assert "negative_weights" in found("fa", fa=ideal["fa"] - 19).classes[0].methods["lyz"].flags
+    shifted = found("fa", fa=np.roll(ideal["fa"], 2, axis=1)).classes[0].methods["lyz"]
+    assert (round(shifted.value, 2), shifted.flags) == (-FLOW, ("misaligned",))
+    holed = found("za", zax=np.where(np.arange(SIZE) % 100, ideal["zax"], -999))
+    assert any("placeholder" in text for text in holed.warnings)
 
 
 def test_a_dead_channel_is_reported_with_its_run(ideal, real):

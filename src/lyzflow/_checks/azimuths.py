@@ -7,7 +7,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.status import Doubt
 from lyzflow._plan.terms import ALL, SIDES
 
-_TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
+TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
 _SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²
 _HARMONICS = 12  # a hole has as much power in the others up to here as in the second
 _SMOOTH = 0.25  # that power, over the power in the flow harmonics, without a hole
@@ -29,7 +29,7 @@ def leak(evidence: Evidence) -> float:
     n, power = evidence.analysis.harmonic, evidence.once(uneven_power)
     parts = [
         flow**2 * power[k % len(power)]
-        for m, flow in _TYPICAL_FLOW.items()
+        for m, flow in TYPICAL_FLOW.items()
         for k in (n - m, n + m)
         if m != n
     ]

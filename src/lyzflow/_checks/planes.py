@@ -1,23 +1,22 @@
 """The assumptions of the methods that take their plane from a named subevent."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from lyzflow._checks import acceptance, objects, wide
+from lyzflow._checks import acceptance, detectors, objects, wide
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
 from lyzflow._checks.offsets import of_vectors
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods import alignment, methods_of
+from lyzflow._methods import methods_of
 from lyzflow._methods.plane_products import AgainstAPlane
 from lyzflow._paper.equations import J01
 
 _SIGNIFICANT = 3.0  # σ
-_TURNED = 4.0  # σ, since there are many runs and products
 _RUN_FACTOR = 0.5  # offsets that differ by run multiply G by a factor; below this it shifts zeros
 
 
@@ -109,56 +108,14 @@ def _effect(
     )
 
 
-def unequal_subevents(subject: Subject) -> Iterator[Distortion]:
-    """With one subevent for the resolution, the tracks must correlate with both alike."""
-    analysis, method = subject.analysis, methods_of(subject.analysis)[subject.method]
-    if (
-        not isinstance(method, AgainstAPlane)
-        or len(analysis.planes) > 2
-        or method.takes_both(analysis)
-    ):
-        return
-    sums = subject.evidence.sums
-    first, second = abs(method.correlations(sums)[:, 1:]).T
-    if abs(first[0] - second[0]) > _SIGNIFICANT * sums.jackknife.error(first - second):
-        names = " and ".join(f'"{part.name}"' for part in analysis.planes)
-        cause = f"{names} are taken to be equal, but respond as {first[0] / second[0]:.2f} to 1"
-        size = subject.value * (1 - np.sqrt(second[0] / first[0]))
-        yield Distortion("unequal_sides", size, cause, "Give two subevents as resolution")
-
-
-def turned(subject: Subject) -> Iterator[Distortion]:
-    """No calibration of one Q can tell where its φ = 0 is, but its products have sine terms."""
-    analysis, method = subject.analysis, methods_of(subject.analysis)[subject.method]
-    if not alignment.applies(analysis):
-        return
-    by_run = subject.evidence.fields(f"check_{subject.method}_turns")
-    pooled = {name: rows.sum(axis=0, keepdims=True) for name, rows in by_run.items()}
-    factors = np.fmax(_if_aligned(by_run), _if_aligned(pooled))
-    mirrored, direct = np.hypot(pooled["cos"], pooled["sin"])[0, :2]
-    factor, cause = factors[1], "the plane's subevents are turned against the tracks or each other"
-    if mirrored - direct > _TURNED * np.sqrt(pooled["square"][0, 0]):
-        factor, cause = mirrored / abs(pooled["cos"][0, 1]), "the plane is the tracks' mirror image"
-    elif isinstance(method, AgainstAPlane):
-        seen = method.correlations(subject.evidence.sums)[0]
-        before, after = (method.square(analysis, c) for c in (seen, seen * factors[2:]))
-        factor *= np.sqrt(before / after)
-    remedy = "Check the channels' azimuths, or the axes of a stored Q-vector"
-    yield Distortion("misaligned", subject.value * (1 - factor), cause, remedy)
-
-
-def _if_aligned(sums: Mapping[str, Array]) -> Array:
-    """Return how many times as large each product would be without its significant sine terms."""
-    cos, sin = sums["cos"], sums["sin"]
-    clear, total = sin**2 > _TURNED**2 * sums["square"], cos.sum(axis=0)
-    return np.asarray(np.where(clear, np.sign(total) * np.hypot(cos, sin), cos).sum(axis=0) / total)
-
-
 CHECKS = (
     wide_class,
     uneven_acceptance,
-    turned,
-    unequal_subevents,
+    detectors.turned,
+    detectors.unequal_subevents,
+    detectors.harmonic_leak,
+    detectors.changing_gain,
+    detectors.negative_amplitudes,
     heavy_objects,
     objects.negative_weights,
 )

@@ -15,7 +15,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, PlaneEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._kernels import plane as kernels
-from lyzflow._methods import alignment, offsets, roots
+from lyzflow._methods import detectors, offsets, roots
 from lyzflow._methods.averaging import CLEAR, Flows, mean_flows
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
@@ -28,8 +28,8 @@ from lyzflow._sums import EventSums, Tables
 _MEAN = fields("product", "weight")
 _OVERLAP = Doubt(
     "autocorrelation",
-    "two of the plane's and the resolution's subevents have objects in common, which makes the "
-    "resolution too high. Keep them apart",
+    "two of the plane's and the resolution's subevents have objects in common, which distorts the "
+    "resolution. Keep them apart",
 )
 
 Pair = tuple[Subevent, Subevent]
@@ -77,7 +77,7 @@ class AgainstAPlane(Method):
             Table(self.name, (_MEAN,)),
             Table(f"{self.name}_resolution", (pairs, fields("product", "weight", "overlap"))),
             offsets.table(f"check_{self.name}", vectors),
-            *alignment.tables(analysis, self.name, len(self.pairs(analysis))),
+            *detectors.tables(analysis, self.name, len(self.pairs(analysis))),
             *for_bins(analysis.measurements, self.name, (_MEAN, BINS)),
         ]
 
@@ -93,7 +93,7 @@ class AgainstAPlane(Method):
         tables.add(f"{self.name}_resolution", sums.group, *parts)
         own = [self._own(sums, part) for part in self.raised(analysis)]
         offsets.fill(sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *own])
-        alignment.fill(sums, tables, self.name, plane, products)
+        detectors.fill(sums, tables, self.name, [plane, vectors[analysis.planes[1].name]], products)
         if self._directions and first.kind == "tracks":
             self._without_each_track(sums, tables)
         else:

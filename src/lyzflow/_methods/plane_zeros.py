@@ -9,7 +9,7 @@ from lyzflow._estimates.records import ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted
 from lyzflow._kernels import census
 from lyzflow._kernels.lattice import add_lattice, rows_of
-from lyzflow._methods import alignment, lattice, offsets, sample
+from lyzflow._methods import detectors, lattice, offsets, sample
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._methods.zeros import find_zero, zero_tables
@@ -69,7 +69,7 @@ class PlaneZeros(Method):
             tracks,
             sample.plane_table(),
             offsets.table("check_lyz", ["tracks", "plane"]),
-            *alignment.tables(analysis, "lyz", 0),
+            *detectors.tables(analysis, "lyz", 0),
         ]
 
     def fill(self, sums: EventSums, tables: Tables) -> None:
@@ -95,7 +95,7 @@ class PlaneZeros(Method):
         vectors = [vector / sums.total(norm(1)), [1, 1j] @ sums.plane_q]
         offsets.fill(sums, tables, "check_lyz", vectors)
         multiple = analysis.harmonic // analysis.plane_harmonic
-        alignment.fill(sums, tables, "lyz", vectors[1] ** multiple, [])
+        detectors.fill(sums, tables, "lyz", [vectors[1] ** multiple], [])
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:
         analysis, tracks = sums.analysis, sums.sample

@@ -337,8 +337,8 @@ class Scope:
         if self._separate:
             own = f'"{self.prefix}{name}"' if self.prefix else "it"
             return (
-                f'{where} for the objects of "{self._separate}", which their axes, '
-                f"selection, sp or eta-gap need. Check {own}, or add it to their own define."
+                f'{where} for the objects of "{self._separate}", which their own keys, '
+                f"sp or eta-gap need. Check {own}; bins can also define it for themselves."
             )
         if name in quantities():
             hint = did_you_mean(self.prefix + name, self.table.columns)

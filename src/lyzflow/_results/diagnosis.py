@@ -106,7 +106,8 @@ def of_a_source(
 ) -> Iterator[str]:
     """Warn of a variation that would make a systematic error by a slip, or hide one."""
     name = other.variation
-    shifts = [e.shifts[name].value for entry in classes for e in entry.methods.values()]
+    every = (e for c in classes for e in (*c.methods.values(), *c.correlators.values()))
+    shifts = [estimate.shifts[name].value for estimate in every]
     bins = [
         b.shifts[name].value
         for c in classes

@@ -15,6 +15,7 @@ from lyzflow._selection.selected import CutFlow, Part, times
 from lyzflow._selection.tracks import Collection
 from lyzflow._settings.subevents import REFERENCE, Subevent
 
+_OUTLIER = 100
 _SAME = 1e-4  # radians within which two channels have one azimuth
 _LOPSIDED = 0.8  # |⟨e^{2inφ}⟩| of the channels, beyond which Q has hardly more than one component
 
@@ -39,6 +40,11 @@ def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:
     weight: Array | None = None
     if part.kind == "vector":
         q = events.per_event(str(part.qx)) + 1j * events.per_event(str(part.qy)).astype(np.float64)
+        if np.any(abs(q) > _OUTLIER * np.median(np.nan_to_num(abs(q)))) and len(q) > 1:
+            events.notes.add(
+                f'the stored Q-vector "{part.name}" is over {_OUTLIER} times its usual length in '
+                "some events. If those hold a placeholder, such as −999, cut them."
+            )
         azimuth = Column(np.nan_to_num(np.angle(q)) / (part.harmonic or 1))
         objects, weight = Collection(events, None, phi=azimuth), abs(q)
     elif part.kind == "channels":
