@@ -33,7 +33,7 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             (tmp_path / real.name).symlink_to(real)
         for name, layout in FORMATS.items():
             write_trees(tmp_path / f"{name}.root", LAYOUTS[layout][0])
-    elif page.stem not in ("README", "analysis", "subevents"):
+    elif page.stem not in ("README", "analysis", "subevents", "objects"):
         (tmp_path / "data").mkdir()
         for seed, name in enumerate(["events", "data/0", "data/1"]):
             lyzflow.simulate(

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lyzflow._common.errors import InputError
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
+    from lyzflow._running.profiling import profile
     from lyzflow._running.tagging import tag
     from lyzflow._settings.config import Config
     from lyzflow._simulation.writing import simulate
@@ -27,6 +28,7 @@ __all__ = [
     "load",
     "load_profile",
     "plot",
+    "profile",
     "simulate",
     "tag",
 ]
@@ -42,6 +44,7 @@ _HOMES = {
     "calibrate": "_running.analysis",
     "load": "_state.loading",
     "load_profile": "_state.loading",
+    "profile": "_running.profiling",
     "simulate": "_simulation.writing",
     "tag": "_running.tagging",
 }

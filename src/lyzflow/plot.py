@@ -4,6 +4,7 @@ Undetermined points are left out, and marginal ones are hollow.
 """
 
 from lyzflow._reporting.canvas import Drawing
+from lyzflow._reporting.mass_fit import mass_fit
 from lyzflow._reporting.plots import (
     acceptance,
     chi_by_class,
@@ -23,6 +24,7 @@ __all__ = [
     "differential",
     "flow_by_class",
     "generating_function",
+    "mass_fit",
     "plane_difference",
     "q_distribution",
 ]

@@ -10,6 +10,7 @@ import uproot
 from support import PT, assert_same, write_tree
 
 import lyzflow
+from lyzflow._reading import kinds
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._running import checkpoint
 
@@ -150,7 +151,7 @@ def test_a_changed_copy_beside_its_original_is_warned_of(cli, files, tmp_path):
 
 def test_a_checkpoint_says_that_it_is_unfinished_until_it_is_not(files, tmp_path):
     state = lyzflow.analyze(files[0])
-    checkpoint.Checkpoint(path := tmp_path / "c.root", False, []).save(state)
+    checkpoint.Checkpoint(path := tmp_path / "c.root", kinds.STATE, False, []).save(state)
     assert "did not end" in str(lyzflow.load(path).result().warnings)
     resumed = lyzflow.analyze(files, checkpoint=path, resume=True)
     assert not state.result().warnings + resumed.result().warnings

@@ -61,7 +61,7 @@ def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
             f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
             f"flow under {setting}. Use narrower classes, or leave that setting out."
         )
-    if analysis.normalized and sample.events:
+    if analysis.by_sum and sample.events:
         yield from _heavy_objects(analysis, sample)
 
 
@@ -118,7 +118,7 @@ def _heavy_objects(analysis: Analysis, sample: Sample) -> Iterator[str]:
             yield (
                 f'heavy objects in the divisor: in {heavy.sum()} of the bins "{measurement.name}" '
                 f"(the first is {first}), a track or a cluster holds up to {share:.1%} of Σ|w|, "
-                f"which lets nonflow in. {objects.LIGHTER}, or use --normalize none."
+                f"which lets nonflow in. {objects.LIGHTER}, {objects.OTHER_DIVISOR}."
             )
 
 

@@ -112,7 +112,7 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     plane, power = analysis.planes[0], analysis.harmonic / analysis.plane_harmonic
     with_tracks = shared(analysis.subevents[REFERENCE], plane)
     if isinstance(subject.estimate, ZeroEstimate):
-        flow = (subject.estimate.V or np.inf) if analysis.normalized else np.inf
+        flow = (subject.estimate.V or np.inf) if analysis.by_sum else np.inf
         size = (abs(subject.value) * power * shared(plane, plane) / flow + with_tracks) / flow / 2
     else:
         assert isinstance(method, AgainstAPlane)

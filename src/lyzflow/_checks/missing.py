@@ -104,6 +104,7 @@ def _measured_gain(evidence: Evidence) -> float | None:
             or axis.size < 3
             or measurement.separate
             or measurement.select
+            or measurement.pairs
         ):
             continue
         # Each bin's correlation with Q goes as its flow, once its tracks' own part is taken out.

@@ -14,12 +14,13 @@ from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._paper.equations import J01
 from lyzflow._plan import Analysis
 
-_J1_PEAK = 1.84
+_J1_PEAK, _MOST_DAMPING = 1.84, 0.75
 _USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
 SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
 LIGHTER = "Keep those tracks out of the reference, cap their weight if it grows, as in min(pt, 2)"
+OTHER_DIVISOR = "or divide Q by a forward amplitude, with --normalize EXPR, or use --normalize none"
 
 
 def heavy_objects(subject: Subject) -> Iterator[Distortion]:
@@ -47,13 +48,16 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     by_run = subject.evidence.offsets.variance()
     pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run
     together = subject.evidence.with_q(subject.bins) - by_run
-    if subject.zeros and analysis.normalized:
+    if subject.zeros:
         share = np.maximum(together - subject.value * pairs / flow, 0)
-        yield in_the_divisor(share, sample.track_size, flow)
-    elif not subject.zeros and subject.order > 2 and not subject.gapped:
+        error = subject.estimate.differential[analysis.measurements[subject.bins].name].error
+        usual = sample.track_size / sample.flow_unit[0]
+        yield in_q(analysis, share, usual, flow, subject.value, error.ravel())
+    elif subject.order > 2 and not subject.gapped:
         # A cluster can raise this value so far that it would explain its own correlation with Q.
         own = np.clip(subject.value / flow, -_USUAL_RATIO, _USUAL_RATIO) * pairs
-        itself = np.fmax(sample.bins[subject.bins].track_share, 1 / sample.multiplicity)
+        tracks = max(len(analysis.measurements[subject.bins].daughters or ()), 1)
+        itself = np.fmax(sample.bins[subject.bins].track_share, tracks / sample.multiplicity)
         share = np.maximum(together - own - itself, 0)
         # It fills whole tuples by itself, and it dilutes the flow of the events that hold it.
         size = (share / flow) ** (subject.order - 1) / abs(FLOW_FACTOR[subject.order])
@@ -63,28 +67,54 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
         yield Distortion("heavy_objects", size, cause, remedy, bound=True)
 
 
-def in_the_divisor(share: Array, usual: float, flow: float) -> Distortion:
-    """An object that enlarges the divisor moves its events off the zero, so its own term counts."""
+def in_q(
+    analysis: Analysis, share: Array, usual: float, flow: float, value: Array, error: Array
+) -> Distortion:
+    """Return what it does to the zeros' bins that their objects bring this share of Σ|w| along."""
+    if not analysis.by_sum:
+        # Their own phase in e^{irQ} damps their flow, if they have any. The factor is from toys.
+        damping = np.minimum((J01 * np.maximum(share - usual, 0) / flow) ** 2 / 2, _MOST_DAMPING)
+        size = np.maximum(abs(value) - 2 * error, 0) * damping / (1 - damping)
+        cause = "some objects, or their jets, are so large a part of Q that their flow is damped"
+        return Distortion(
+            "heavy_objects", size, cause, "Keep them out of the reference", bound=True
+        )
+    # An object that enlarges the divisor moves its events off the zero, so its own term counts.
     own = special.j1(np.minimum(J01 * share / flow, _J1_PEAK))
     return Distortion(
         "heavy_objects",
         J01 * np.maximum(share - usual, 0) * own,
         "some objects, or their jets, hold much of the Σ|w| that Q is divided by",
-        f"{LIGHTER}, or use --normalize none",
+        f"{LIGHTER}, {OTHER_DIVISOR}",
     )
+
+
+def stray_divisor(subject: Subject) -> Iterator[Distortion]:
+    """Where Σ|w| over the divisor varies, so does the flow in Q, which lowers the zeros' result."""
+    if subject.zeros and subject.analysis.divisor and not subject.analysis.plane:
+        sums = subject.evidence.fields("check_divisor")
+        variance = sums["gWW/A"] * sums["gA"] / sums["gW"] ** 2 - 1
+        cause = f"Σ|w| over the divisor of Q varies by {np.sqrt(max(variance, 0)):.0%}"
+        remedy = "Normalize by something that follows the multiplicity, in every run"
+        yield Distortion("event_weighting", -subject.value * variance / 2, cause, remedy)
 
 
 def autocorrelation(subject: Subject) -> Doubt | None:
     """The sums cannot tell whether another collection was built from the tracks."""
     measurement = subject.measurement
-    if subject.zeros or not measurement or not measurement.separate or measurement.independent:
+    if subject.zeros or not measurement:
+        return None
+    if measurement.pairs and (measurement.daughters is None or measurement.second_are_others):
+        text = "the tracks of a pair are not taken out of Q, and correlate with it. Use lyz"
+        return Doubt("autocorrelation", text)
+    if not measurement.separate or measurement.daughters is not None:
         return None
     size = 1 / (subject.sample.multiplicity * subject.flow)
     effect = f"adds up to {size:.2g} to" if subject.order == 2 else "stays in the tuples behind"
     return Doubt(
         "autocorrelation",
         f"these objects may be made of reference tracks, and each such track {effect} this value. "
-        "Use lyz, which is free of that, or give the bins daughters = [] if they are no part of Q",
+        "Use lyz, which is free of that, or name their daughters, with [] if they have none",
     )
 
 

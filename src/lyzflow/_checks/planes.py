@@ -118,4 +118,5 @@ CHECKS = (
     detectors.negative_amplitudes,
     heavy_objects,
     objects.negative_weights,
+    objects.stray_divisor,
 )

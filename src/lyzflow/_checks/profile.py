@@ -4,7 +4,7 @@ W is the event's W_R e^{inΦ_EP}, z an object's e^{inφ}, u its weight times the
 are the offset and the elongation that the calibration found in the event's run.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +13,7 @@ import numpy as np
 from lyzflow._calibration import centres
 from lyzflow._checks import acceptance, distortions, objects, wide
 from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, Differential, Estimate
@@ -25,69 +26,71 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import PARTS, BinAxes, Table, fields
 from lyzflow._settings.axes import Axis
 from lyzflow._sums import Tables
+from lyzflow._sums.batches import Batch
 
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
 _MOMENTS = kernel.MOMENTS[1:]  # the first is the cosine and the sine
-_OF_EVENTS = ("count", "g", "gM", "gMqq*", "gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
+_OF_EVENTS: tuple[str, ...] = ("count", "M", "g", "gM", "gA", "gMqq*")
+_OF_EVENTS += ("gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
 _SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
 
 
-def tables(axes: Sequence[Axis]) -> list[Table]:
-    bins = BinAxes(tuple(axes))
-    return [
-        Table("profile", (fields(*_MEANS), bins)),
-        Table("profile_moments", (fields(*_MOMENTS), PARTS, bins)),
-        Table("profile_events", (fields(*_OF_EVENTS), PARTS)),
-    ]
+def tables(measurements: Mapping[str, Sequence[Axis]]) -> list[Table]:
+    """Each measurement is given by how the names of its tables end."""
+    found = [Table("profile_events", (fields(*_OF_EVENTS), PARTS))]
+    for end, axes in measurements.items():
+        found.append(Table(f"profile{end}", (fields(*_MEANS), BinAxes(tuple(axes)))))
+        found.append(
+            Table(f"profile_moments{end}", (fields(*_MOMENTS), PARTS, BinAxes(tuple(axes))))
+        )
+    return found
 
 
 @dataclass(frozen=True)
 class PlaneEvents:
-    """Events that have a plane. Each array has one entry for each."""
+    """Events that have a plane. Each array but the first has one entry for each."""
 
+    valid: Array  # which of the block's events they are
     group: Array
     weight: Array
     plane: Array
-    q: Array
+    q: Array  # per track
     multiplicity: Array
+    divisor: Array  # of Q, times the multiplicity over Σ|w|
     offset: Array
     elongation: Array
 
 
-def fill(
-    out: Tables,
-    analysis: Analysis,
-    events: PlaneEvents,
-    event: Array,
-    index: Array,
-    phi: Array,
-    weight: Array,
-) -> None:
-    """Add events, and their objects, each given by its event, bin, azimuth and weight."""
-    if not len(events.group):
-        return
-    groups, _, bins = out["profile"].shape
-    g, w, m = events.weight, events.plane, events.multiplicity
-    a, b = events.offset, events.elongation
-    q = events.q / m if not analysis.normalized else events.q  # per track
-    rows = [np.ones(len(g)), g, g * m, g * m * abs(q) ** 2]
-    for y, x in ((w, a), (w * q, b)):
+def add_events(out: Tables, events: PlaneEvents) -> None:
+    g, w, m, q = events.weight, events.plane, events.multiplicity, events.q
+    rows = [np.ones(len(g)), m, g, g * m, g * events.divisor, g * m * abs(q) ** 2]
+    for y, x in ((w, events.offset), (w * q, events.elongation)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
-    combine.add_rows(
-        out["profile_events"].reshape(groups, -1),
-        events.group,
-        _parts(np.array(rows), 1).reshape(2 * len(rows), -1),
-    )
+    table = out["profile_events"].reshape(len(out["profile_events"]), -1)
+    combine.add_rows(table, events.group, _parts(np.array(rows), 1).reshape(2 * len(rows), len(g)))
 
-    sums = np.zeros((groups, bins, len(kernel.MOMENTS)), complex)
-    z, vectors = unit_vectors(phi, analysis.harmonic), np.column_stack([w, q, a, b])
-    kernel.add_moments(sums, events.group, g, vectors, event, index, z, weight)
+
+def add_objects(
+    out: Tables, end: str, analysis: Analysis, events: PlaneEvents, batch: Batch
+) -> None:
+    groups, _, bins = out[f"profile{end}"].shape
+    sums, used = np.zeros((groups, bins, len(kernel.MOMENTS)), complex), events.valid[batch.event]
+    z = unit_vectors(batch.objects.phi[batch.which[used]], analysis.harmonic)
+    vectors = np.column_stack([events.plane, events.q, events.offset, events.elongation])
+    event, index = (
+        (np.cumsum(events.valid) - 1)[batch.event[used]],
+        batch.index[used].astype(np.int64),
+    )
+    kernel.add_moments(
+        sums, events.group, events.weight, vectors, event, index, z, batch.weights[used]
+    )
     found = dict(zip(kernel.MOMENTS, np.moveaxis(sums, -1, 0), strict=True))
     total = found["u" if analysis.settings.signed_weights else "|u|"].real
-    out["profile"][...] += np.stack([found["count"].real, total, *_parts(found["uzW*"], 0)], axis=1)
-    out["profile_moments"][...] += _parts(sums[..., 1:].transpose(0, 2, 1), 2)
+    means = [found["count"].real, total, *_parts(found["uzW*"], 0)]
+    out[f"profile{end}"][...] += np.stack(means, axis=1)
+    out[f"profile_moments{end}"][...] += _parts(sums[..., 1:].transpose(0, 2, 1), 2)
 
 
 def _parts(values: Array, axis: int) -> Array:
@@ -97,12 +100,12 @@ def _parts(values: Array, axis: int) -> Array:
 class Means:
     """The sums of one class, as [replica, bin], and what follows from them."""
 
-    def __init__(self, analysis: Analysis, tables: Tables) -> None:
-        counts = tables.named("profile", tables["profile"])["count"]
+    def __init__(self, analysis: Analysis, tables: Tables, end: str) -> None:
+        counts = tables.named(f"profile{end}", tables[f"profile{end}"])["count"]
         self._analysis, self._jackknife = analysis, Jackknife(counts.sum(axis=1))
         self._means, moments, events = (
             tables.named(name, self._jackknife.replicas(tables[name]))
-            for name in ("profile", "profile_moments", "profile_events")
+            for name in (f"profile{end}", f"profile_moments{end}", "profile_events")
         )
         self._moments = {name: parts[:, 0] + 1j * parts[:, 1] for name, parts in moments.items()}
         self._events = {name: parts[:, :1] + 1j * parts[:, 1:] for name, parts in events.items()}
@@ -131,9 +134,16 @@ class Means:
         Return the new doubts too.
         """
         value, error = bins.value.ravel(), bins.error.ravel()
-        sizes = self._shifts(value, flow) if self._complete else self._of_format_1(value, offset)
-        found = list(distortions.doubts(sizes, value, error))
+        found = list(distortions.doubts(self.shifts(value, flow, offset), value, error))
         return doubted_bins(bins, found), [doubt for _, doubt in found]
+
+    def shifts(self, value: Array, flow: float, offset: float) -> list[Distortion]:
+        return self._shifts(value, flow) if self._complete else self._of_format_1(value, offset)
+
+    def yields(self) -> Yields:
+        return Yields(
+            self._means["weight"], self._moments["uu"][0].real, self.count, self._jackknife
+        )
 
     def _of_format_1(self, value: Array, offset: float) -> list[Distortion]:
         cause = "a profile of format 1 cannot recentre its objects"
@@ -152,10 +162,15 @@ class Means:
         if analysis.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
             found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(analysis)))
-        if analysis.normalized and not analysis.plane:
-            pairs = (events["gMqq*"] / events["gM"])[0].real - 1 / tracks
-            share = (moments["uzQ*"] / moments["|u|"])[0].real - value * pairs / flow
-            found.append(objects.in_the_divisor(np.maximum(share, 0), 1 / tracks.item(), flow))
+        if not analysis.plane:
+            unit = (events["gM"] / events["gA"])[0].real.item() if analysis.divisor else 1
+            pairs = (events["gMqq*"] / events["gM"])[0].real / unit**2 - 1 / tracks
+            share = (moments["uzQ*"] / moments["|u|"])[0].real / unit - value * pairs / (
+                flow / unit
+            )
+            error = self._jackknife.error(self._raw.real)
+            heavy = np.maximum(share, 0), 1 / tracks.item(), flow / unit
+            found.append(objects.in_q(analysis, *heavy, value, error))
         if not analysis.settings.signed_weights:
             signed = (moments["u"] / moments["|u|"])[0].real
             found.append(objects.by_magnitude(analysis, value, signed))

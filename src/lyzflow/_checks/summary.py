@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,10 @@ from lyzflow._checks import (
     sides,
     wide,
 )
+from lyzflow._checks.composites import Composites
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
+from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, Estimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted_bins, doubted_throughout
@@ -33,6 +37,7 @@ _CHECKS = (
     sides.unequal_sides,
     objects.heavy_objects,
     objects.negative_weights,
+    objects.stray_divisor,
 )
 _TOO_LARGE = Doubt(
     "too_large",
@@ -44,6 +49,11 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
     sample = evidence.sample
     methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
     methods = missing.explained(evidence, methods)
+    composites = Composites(evidence.analysis, partial(_yields, evidence))
+    methods = {
+        name: composites.added(estimate, partial(_of_bins, evidence, name, estimate))
+        for name, estimate in methods.items()
+    }
     recommended, words = advice.recommend(evidence, methods)
     wanted = evidence.analysis.correlators if evidence.analysis.moments else {}
     averaged = all(estimate.averaged for estimate in methods.values())
@@ -83,14 +93,31 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
 
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
-    yield from ((int(k), _TOO_LARGE) for k in np.flatnonzero(abs(subject.value) > MAX_FLOW))
+    most = MAX_FLOW * (2 if subject.measurement and subject.measurement.pairs else 1)
+    yield from ((int(k), _TOO_LARGE) for k in np.flatnonzero(abs(subject.value) > most))
+    shifts, every = _troubles(subject)
+    for doubt in every:
+        yield from ((int(k), doubt) for k in np.flatnonzero(np.isfinite(subject.value)))
+    yield from distortions.doubts(shifts, subject.value, errors)
+
+
+def _troubles(subject: Subject) -> tuple[list[Distortion], list[Doubt]]:
+    """Return how far the values are moved, and what is in doubt for all of them."""
     named = subject.analysis.plane and subject.method in ("lyz", "ep", "sp")
     itself = (planes if named else objects).autocorrelation(subject)
-    for doubt in filter(None, (itself, acceptance.off_centre(subject))):
-        yield from ((int(k), doubt) for k in np.flatnonzero(np.isfinite(subject.value)))
-    found = [
-        distortion
-        for check in (planes.CHECKS if named else _CHECKS)
-        for distortion in check(subject)
-    ]
-    yield from distortions.doubts(found, subject.value, errors)
+    shifts = [shift for check in (planes.CHECKS if named else _CHECKS) for shift in check(subject)]
+    return shifts, list(filter(None, (itself, acceptance.off_centre(subject))))
+
+
+def _of_bins(
+    evidence: Evidence, method: str, estimate: Estimate, k: int
+) -> tuple[list[Distortion], list[Doubt]]:
+    values = estimate.differential[evidence.analysis.measurements[k].name].value.ravel()
+    if not estimate.value:
+        return [], []
+    return _troubles(Subject(evidence, method, estimate, estimate.value, values, k))
+
+
+def _yields(evidence: Evidence, k: int) -> Yields:
+    bins = evidence.sample.bins[k]
+    return Yields(bins.weight, bins.squares, bins.count, evidence.sums.jackknife)

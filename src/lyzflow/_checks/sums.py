@@ -17,7 +17,7 @@ from lyzflow._selection.subsamples import mix
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.values import MULTIPLICITY
 from lyzflow._sums import BinSums, EventSums, Tables
-from lyzflow._sums.event_sums import Combination
+from lyzflow._sums.bin_sums import Combination
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
@@ -30,6 +30,7 @@ FOLD_SIGN = 1.0 - 2 * (mix(np.arange(RUN_GROUPS)) & 1)
 # With C the sum of w z w z* over the distinct pairs of an event, and P that of |w| |w|.
 _OF_SLICES = fields("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
 _OF_PAIRS = Labels("pairs", (*SIDES, "across")), fields("gC", "gP", "gww")
+_OF_DIVISORS = fields("gA", "gW", "gWW/A")  # A is what Q is divided by
 # For the objects of a bin, with their weights u: Σ|u| and Σ u z, also on each side; and then
 # Σ u z·Q/W and Σ(|u| − u). `add_means` fills the first four.
 OF_A_SIDE = ("u", "ux", "uy")
@@ -70,6 +71,7 @@ def tables(analysis: Analysis) -> list[Table]:
         Table("check_slices", (slices, _OF_SLICES), resampled=False),
         offsets.table("check_runs", (ALL, *sides)),
         Table("check_signs", (fields("gW", "signed"),), resampled=False),
+        *([Table("check_divisor", (_OF_DIVISORS,), resampled=False)] if analysis.divisor else []),
         *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
         *for_bins(analysis.measurements, "check_runs", folded, resampled=False),
         *for_bins(analysis.measurements, "check_objects", (of_bins, BINS), resampled=False),
@@ -83,6 +85,9 @@ def fill(sums: EventSums, tables: Tables) -> None:
     offsets.fill_sums(sums, tables, "check_runs", by_side)
     signs = {"gW": g * total, "signed": g * sums.total(norm(1, signed=True))}
     tables.add("check_signs", classes, signs)
+    if (divisor := sums.block.divisor) is not None:
+        ratios = {"gA": g * divisor, "gW": g * total, "gWW/A": g * total**2 / divisor}
+        tables.add("check_divisor", classes, ratios)
     if sums.analysis.uses_sides:
         (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}

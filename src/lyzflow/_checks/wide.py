@@ -196,7 +196,7 @@ def _zeros(subject: Subject, slices: Slices, flows: Array) -> _Model:
     analysis, estimate = subject.analysis, subject.estimate
     assert isinstance(estimate, ZeroEstimate)
     assert estimate.V is not None
-    scale = slices.total if not analysis.normalized else np.ones_like(slices.total)
+    scale = subject.sample.flow_unit[0] + 0 * slices.total if analysis.normalized else slices.total
     weights = slices.events if analysis.events_count_alike else slices.tracks
     r = equations.J01 / estimate.V * scale
     # The product has no term of a track with itself.

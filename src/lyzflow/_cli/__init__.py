@@ -36,7 +36,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"lyzflow: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        hint = " Add --resume to go on." if args.command == "run" and args.output else ""
+        hint = (
+            " Add --resume to go on." if args.command in ("run", "profile") and args.output else ""
+        )
         print(f"\nlyzflow: interrupted.{hint}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as head, has seen enough

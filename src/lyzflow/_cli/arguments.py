@@ -25,7 +25,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--track-weight", "EXPR", str, "an efficiency correction"),
     ("--signed-weights", None, bool, "subtract tracks whose track-weight is negative, as sWeights"),
     ("--event-weight", "EXPR", str, "a generator or trigger weight"),
-    ("--normalize", "sum|none", str, "divide Q by the sum of |w|, or not (default: sum)"),
+    ("--normalize", "sum|none|EXPR", str, "what Q is divided by (default: the sum of |w|)"),
     ("--scale", "X", float, "shifts the lattice of r, if a result asks for it"),
     ("--equal-events", None, bool, "weight the events alike, as the paper does"),
     ("-n --harmonic", "N[,N...]", str, "one or several (default: 2)"),
@@ -55,12 +55,14 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
         "a setting, or the source, of a variation; repeatable",
     ),
 )
+_OBJECTS = tuple(flag for flag in _SETTINGS if flag[0] in ("--bins", "--define"))
 _CHOICE = (
     ("-n --harmonic", "N", int, "take this one alone"),
     ("--variation", "NAME", str, "take this one in place of the nominal settings"),
     ("--classes", "NAME=EDGES", list, "join the classes between these edges of the run"),
 )
 _JOINING = (
+    ("--fit", "NAME.KEY=VALUE", list, "change the fit of the bins NAME; repeatable"),
     ("--bins", "NAME=EDGES", list, "join the bins of an axis, or of MEASUREMENT.AXIS; repeatable"),
     (
         "--combine",
@@ -195,7 +197,12 @@ def build_parser() -> argparse.ArgumentParser:
         "measure centrality and acceptance once, for many jobs",
         "FILE... [settings] -o CALIBRATION.root",
     )
-    for reader in (run, calibrate):
+    profile = command(
+        "profile",
+        "set objects or pairs against the planes of an earlier run",
+        "FILE... --calibration STATE.root -c OBJECTS.toml [-o PROFILE.root]",
+    )
+    for reader in (run, calibrate, profile):
         reader.add_argument(
             "files", nargs="+", metavar="FILE", help="a path, pattern, URL or @list"
         )
@@ -205,25 +212,30 @@ def build_parser() -> argparse.ArgumentParser:
         reader.add_argument(
             "-o",
             "--output",
-            metavar="STATE.root",
+            metavar="PROFILE.root" if reader is profile else "STATE.root",
             action=_Once,
             required=reader is calibrate,
             help="save the state",
         )
-        _add(reader, "settings", _SETTINGS)
+        _add(reader, "settings", _OBJECTS if reader is profile else _SETTINGS)
         _add(reader, "running", (*_ENGINE, *_PROGRESS))
     run.add_argument(
         "--calibration", metavar="STATE.root", help="take its calibration and settings"
     )
-    run.add_argument("--resume", action="store_true", help="go on from the checkpoint beside -o")
-    _add(run, "output", _EXPORTS)
+    for reader in (run, profile):
+        reader.add_argument(
+            "--resume", action="store_true", help="go on from the checkpoint beside -o"
+        )
+        _add(reader, "output", _EXPORTS)
 
     merge = command("merge", "add states", "STATE.root... -o STATE.root")
     merge.add_argument("files", nargs="+", metavar="STATE.root", help="a path, pattern or @list")
     merge.add_argument("-o", "--output", metavar="STATE.root", required=True)
     _add(merge, "running", _PROGRESS)
 
-    report = command("report", "print or export the result of a state", "STATE.root [options]")
+    report = command(
+        "report", "print or export the result of a state or a profile", "STATE.root [options]"
+    )
     report.add_argument("file", metavar="STATE.root")
     _add(report, "what to report", (*_CHOICE, *_JOINING))
     _add(report, "output", _EXPORTS)
@@ -234,9 +246,6 @@ def build_parser() -> argparse.ArgumentParser:
         "FILE --calibration STATE.root -o FRIEND.root",
     )
     tag.add_argument("file", metavar="FILE")
-    tag.add_argument(
-        "--calibration", metavar="STATE.root", required=True, help="a state with the zeros"
-    )
     tag.add_argument("-o", "--output", metavar="FRIEND.root", required=True)
     tag.add_argument(
         "--sign",
@@ -244,14 +253,18 @@ def build_parser() -> argparse.ArgumentParser:
         default="positive",
         help="of W_R: nearest puts the plane nearest to the standard one",
     )
-    tag.add_argument(
-        "--method",
-        choices=("lyz", "lyz-bessel"),
-        default="lyz",
-        help="lyz-bessel gives the simplified weight J1(rQ)/C",
-    )
-    _add(tag, "whose planes", _CHOICE)
+    for user in (tag, profile):
+        user.add_argument(
+            "--calibration", metavar="STATE.root", required=True, help="a state with the zeros"
+        )
+        user.add_argument(
+            "--method",
+            choices=("lyz", "lyz-bessel"),
+            default="lyz",
+            help="lyz-bessel gives the simplified weight J1(rQ)/C",
+        )
+        _add(user, "whose planes", _CHOICE)
     _add(tag, "running", _PROGRESS)
-    for writer in (demo, simulate, run, calibrate, merge, report, tag):
+    for writer in (demo, simulate, run, calibrate, profile, merge, report, tag):
         _add(writer, "existing files", _FORCE)
     return parser

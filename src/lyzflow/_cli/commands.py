@@ -3,12 +3,13 @@
 import json
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import lyzflow
-from lyzflow._cli.settings import gather
+from lyzflow._cli.settings import gather, objects_of, tables
 from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
@@ -73,6 +74,21 @@ def run(args: Namespace) -> None:
     config = gather(args, calibration.config if calibration else None)
     files = expand_files(args.files)
     exports = _checked(args, config, [*files, args.config, args.calibration])
+    analyze = partial(lyzflow.analyze, files, config, calibration=calibration)
+    _summed(analyze, args, exports)
+
+
+def profile(args: Namespace) -> None:
+    run, files = lyzflow.load(args.calibration), expand_files(args.files)
+    bins = objects_of(args, run.config)
+    result = _chosen(run, Namespace(**{k: v for k, v in vars(args).items() if k != "bins"}))
+    planned = lyzflow.Profile(result, bins=bins, method=args.method).result().config
+    exports = _checked(args, planned, [*files, args.config, args.calibration])
+    _summed(partial(lyzflow.profile, files, result, bins, method=args.method), args, exports)
+
+
+def _summed(function: Callable[..., Any], args: Namespace, exports: Exports) -> None:
+    """Make a pass over the files with a checkpoint, and save and show what it returns."""
     if args.resume and not args.output:
         raise InputError("--resume needs -o, beside which the checkpoint is kept.")
     is_file = args.output and (local(args.output).is_file() or not local(args.output).exists())
@@ -80,15 +96,7 @@ def run(args: Namespace) -> None:
     if checkpoint and args.resume and not checkpoint.exists():
         _say("No checkpoint yet: starting.")
     with _engine(args) as engine:
-        state = lyzflow.analyze(
-            files,
-            config,
-            calibration=calibration,
-            checkpoint=checkpoint,
-            resume=args.resume,
-            force=exports.force,
-            **engine,
-        )
+        state = function(checkpoint=checkpoint, resume=args.resume, force=exports.force, **engine)
     try:
         if args.output:
             state.save(args.output, force=exports.force)
@@ -117,9 +125,12 @@ def merge(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
-    state = lyzflow.load(args.file)
-    exports = _checked(args, state.config, [args.file, *state._provenance.paths.values()])
-    _show(_chosen(state, args), args, exports)
+    from lyzflow._state.loading import load_any
+
+    result = _chosen(state := load_any(args.file), args)
+    inputs = [args.file, *state._provenance.paths.values()]
+    config = state.config if isinstance(state, lyzflow.Accumulator) else result.config
+    _show(result, args, _checked(args, config, inputs))
 
 
 def tag(args: Namespace) -> None:
@@ -136,12 +147,16 @@ def tag(args: Namespace) -> None:
     _say(f"Wrote the tree lyz to {args.output}: {valid:,} of {events:,} events have a plane.{rest}")
 
 
-def _chosen(state: "lyzflow.Accumulator", args: Namespace) -> "lyzflow.Result":
+def _chosen(state: "lyzflow.Accumulator | lyzflow.Profile", args: Namespace) -> "lyzflow.Result":
     joining = {key: getattr(args, key) for key in ("classes", "bins", "combine") if key in args}
     choice = {key: getattr(args, key) for key in ("harmonic", "variation") if key in args}
     if len(joining.get("classes", ())) == 1:
         (joining["classes"],) = joining["classes"]
-    result = state.result(**joining)
+    if isinstance(state, lyzflow.Profile) and joining.keys() - {"bins"}:
+        raise InputError(
+            "the classes of a profile are those of its zeros. Give --classes to profile."
+        )
+    result = state.result(**joining, fit=tables("fit", args.fit) if "fit" in args else None)
     return result.select(**choice) if choice else result
 
 
@@ -161,7 +176,7 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     paths = {name: getattr(args, name) for name in KINDS if name in args}
     exports = Exports(paths, "force" in args, [*inputs, *lists, *files_of(config)])
     output = getattr(args, "output", None)
-    kind = kinds.CALIBRATION if args.command == "calibrate" else kinds.STATE
+    kind = {"calibrate": kinds.CALIBRATION, "profile": kinds.PROFILE}.get(args.command, kinds.STATE)
     state = [Destination(output, kind, exports.force, exports.inputs)] if output else []
     check_all([*state, *exports.files(config)])
     return exports

@@ -3,15 +3,19 @@
 import re
 import tomllib
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.text import read_text
 from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import SETTINGS, Config
+from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, SUBEVENT_KEYS, known_keys
 
-_TABLES = {"variations": "dca.track-cut", "subevents": "left.select"}  # with an example of each
+_TABLES = ("variations", "subevents")
+_EXAMPLES = {"variations": "dca.track-cut", "subevents": "left.select", "fit": "k0s.background"}
 _BY_NAME = {
     "correlators": "SPEC",
     "define": "EXPR",
@@ -24,7 +28,7 @@ _BY_NAME = {
 def gather(args: Namespace, base: Config | None) -> Config:
     settings = base.to_dict() if base else {}
     flags = {key: value for key, value in vars(args).items() if key in SETTINGS}
-    flags |= {key: _tables(key, flags[key]) for key in _TABLES if key in flags}
+    flags |= {key: tables(key, flags[key]) for key in _TABLES if key in flags}
     if not args.config:
         return Config(**_over(settings, flags))
     text = read_text(args.config)
@@ -43,13 +47,31 @@ def gather(args: Namespace, base: Config | None) -> Config:
         raise InputError(f"{args.config}{', with the flags' if flags else ''}: {error}") from None
 
 
-def _tables(flag: str, flags: list[str]) -> dict[str, dict[str, Any]]:
+def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
+    """Return the bins of a second pass, each with the definitions that the run lacked."""
+    given = Namespace(**{k: v for k, v in vars(args).items() if k in ("config", "bins", "define")})
+    config = gather(given, replace(run, bins={}, variations={}))
+    new = {name: text for name, text in config.define.items() if name not in run.define}
+    same = replace(config, define={name: config.define[name] for name in run.define})
+    if found := differences(same, run, but=("bins", "methods", "variations", "correlators")):
+        raise InputError(
+            "a profile takes only bins and new definitions. All else is the calibration's, but "
+            f"here differs in {'; '.join(found)}. Leave that out, or run again with it."
+        )
+    bins = {name: in_full(name, spec) for name, spec in config.to_dict()["bins"].items()}
+    return {
+        name: {**spec, "define": new | spec.get("define", {})} if new else spec
+        for name, spec in bins.items()
+    }
+
+
+def tables(flag: str, flags: list[str]) -> dict[str, dict[str, Any]]:
     """Read NAME.SETTING=VALUE, whose value is as in TOML or else a text."""
     found: dict[str, dict[str, Any]] = {}
     for key, text in named(flag, flags, "VALUE").items():
         name, _, setting = key.rpartition(".")
         if not name:
-            raise InputError(f'{flag}: write "{key}" as NAME.KEY, as in {_TABLES[flag]}.')
+            raise InputError(f'{flag}: write "{key}" as NAME.KEY, as in {_EXAMPLES[flag]}.')
         try:
             found.setdefault(name, {})[setting] = tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError):

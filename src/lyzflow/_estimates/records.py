@@ -17,6 +17,7 @@ from lyzflow._settings.variations import NOMINAL
 
 OK, MARGINAL, UNDETERMINED = "ok", "marginal", "undetermined"
 _HIDDEN = {"hidden": True}  # for fields that are no part of the JSON
+_PART = {"part": True}  # for those that only some measurements have
 
 
 Replicas = Mapping[str, Array]  # of the fields that have any, as `Jackknife` lays them out
@@ -50,8 +51,44 @@ class Differential:
     cumulant: Array
     flags: Array  # a tuple for each bin
     shifts: Mapping[str, Shift] = field(default_factory=dict)  # by variation
+    signal: "Signal | None" = field(default=None, metadata=_PART)
+    sine: "Differential | None" = field(default=None, metadata=_PART)
+    in_plane: "Differential | None" = field(default=None, metadata=_PART)
+    out_of_plane: "Differential | None" = field(default=None, metadata=_PART)
     _weight: Array = field(metadata=_HIDDEN, repr=False)  # of the objects behind each value
     _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
+    _quantity: str | None = field(default=None, metadata=_HIDDEN, repr=False)  # if it is not v_n
+
+
+@dataclass(frozen=True, eq=False)
+class FitCurves:
+    """The arrays have the other axes of the measurement, and then that of the fit."""
+
+    axis: str
+    edges: Array
+    total: Array
+    variance: Array
+    signal: Array
+    background: Array
+    flow: Array
+    background_flow: Array
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Signal(Differential):
+    """The flow of a fitted peak, over the other axes. `count` is the fitted number of objects."""
+
+    peak: Array
+    width: Array
+    p_yield: Array  # the p-values of the two fits
+    p_flow: Array
+    _curves: FitCurves = field(metadata=_HIDDEN, repr=False)
+
+
+def parts_of(bins: Differential) -> dict[str, Differential]:
+    """Return the further results that a fit or pairs give, by the names of their fields."""
+    names = (f.name for f in dataclasses.fields(bins) if f.metadata.get("part"))
+    return {name: part for name in names if (part := getattr(bins, name)) is not None}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -172,7 +209,8 @@ class Summary:
 def plain(value: Any) -> Any:
     """Turn estimates into strict JSON data: null for NaN, and [real, imaginary] for complex."""
     if dataclasses.is_dataclass(value):
-        names = [f.name for f in dataclasses.fields(value) if not f.metadata.get("hidden")]
+        shown = (f for f in dataclasses.fields(value) if not f.metadata.get("hidden"))
+        names = [f.name for f in shown if not f.metadata.get("part") or getattr(value, f.name)]
         names.sort(key=lambda name: name == "differential")
         return {name: plain(getattr(value, name)) for name in names}
     if isinstance(value, Mapping):

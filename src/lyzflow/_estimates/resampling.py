@@ -8,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult, Differential, Estimate
+from lyzflow._estimates.records import ClassResult, Differential, Estimate, parts_of
 
 _NOT_RESAMPLED = ("interval", "d_theta", "g_at_zero", "significance")
 
@@ -18,9 +18,14 @@ Changes = Callable[[Record], dict[str, Any]]
 
 def changed(entry: ClassResult, changes: Changes) -> ClassResult:
     """Replace fields in every estimate of a class, and in all their bins."""
+
+    def within(bins: Differential) -> Differential:
+        parts: dict[str, Any] = {name: within(part) for name, part in parts_of(bins).items()}
+        return replace(bins, **changes(bins), **parts)
+
     methods = {}
     for name, estimate in entry.methods.items():
-        bins = {key: replace(b, **changes(b)) for key, b in estimate.differential.items()}
+        bins = {key: within(b) for key, b in estimate.differential.items()}
         methods[name] = replace(estimate, differential=bins, **changes(estimate))
     correlators = {name: replace(e, **changes(e)) for name, e in entry.correlators.items()}
     return replace(entry, methods=methods, correlators=correlators)

@@ -40,6 +40,9 @@ Flag = Literal[
     "heavy_objects",
     "negative_weights",
     "misaligned",
+    "no_peak",
+    "weak_peak",
+    "poor_fit",
 ]
 
 INHERITED = "for the integrated value, "

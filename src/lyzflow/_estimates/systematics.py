@@ -8,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult, Estimate, Shift, finite
+from lyzflow._estimates.records import ClassResult, Differential, Estimate, Shift, finite, parts_of
 from lyzflow._estimates.resampling import Record, value_replicas
 
 SIGNIFICANT = 2.0  # σ of its own, beyond which a shift is hardly noise (Barlow's test)
@@ -39,15 +39,16 @@ def with_shifts(
         rows, methods = len(entry._replicas["events"]), {}
         for method, estimate in entry.methods.items():
             same = {name: c.methods[method] for name, c in others.items() if method in c.methods}
-            differential = {}
-            for key, bins in estimate.differential.items():
-                alike = {
-                    name: other
-                    for name, each in same.items()
-                    if (other := each.differential.get(key))
-                    and (other.edges, other.harmonic) == (bins.edges, bins.harmonic)
-                }
-                differential[key] = replace(bins, **_fields(bins, alike, sources, jackknife, rows))
+            differential = {
+                key: _in_bins(
+                    bins,
+                    {k: e.differential.get(key) for k, e in same.items()},
+                    sources,
+                    jackknife,
+                    rows,
+                )
+                for key, bins in estimate.differential.items()
+            }
             fields = _fields(estimate, same, sources, jackknife, rows)
             methods[method] = replace(estimate, differential=differential, **fields)
         correlators = {}
@@ -58,6 +59,25 @@ def with_shifts(
             )
         found.append(replace(entry, methods=methods, correlators=correlators))
     return found
+
+
+def _in_bins(
+    bins: Differential,
+    others: Mapping[str, Differential | None],
+    sources: Mapping[str, str | None],
+    jackknife: Jackknife,
+    rows: int,
+) -> Differential:
+    alike = {
+        name: other
+        for name, other in others.items()
+        if other and (other.edges, other.harmonic) == (bins.edges, bins.harmonic)
+    }
+    fields = _fields(bins, alike, sources, jackknife, rows)
+    for key, part in parts_of(bins).items():
+        theirs = {name: other and getattr(other, key) for name, other in others.items()}
+        fields[key] = _in_bins(part, theirs, sources, jackknife, rows)
+    return replace(bins, **fields)
 
 
 def _fields(

@@ -19,15 +19,19 @@ def add_moments(
     event: Array,
     index: Array,
     z: Array,
-    weight: Array,
+    weights: Array,
 ) -> None:
-    """Add the `MOMENTS` of each object to out[group, bin]. vectors[event] holds W, Q, a and b."""
+    """Add the `MOMENTS` of each object to out[group, bin].
+
+    vectors[event] holds W, Q, a and b, and weights[object] its count, weight, magnitude and square.
+    """
     for i in range(len(event)):
         e, own = event[i], complex(z[0, i], z[1, i])
         w, q, a, b = vectors[e, 0], vectors[e, 1], vectors[e, 2], vectors[e, 3]
-        u, size = complex(g[e] * weight[i]), complex(g[e] * abs(weight[i]))
+        u, size = complex(g[e] * weights[i, 1]), complex(g[e] * weights[i, 2])
+        count, square = complex(weights[i, 0]), complex(g[e] ** 2 * weights[i, 3])
         uz, sums = u * own, out[group[e], index[i]]
-        first = uz * np.conj(w), 1 + 0j, size, u, u * u, uz * w, u * w, size * own, size * own * own
+        first = uz * np.conj(w), count, size, u, square, uz * w, u * w, size * own, size * own * own
         second = size * w * np.conj(q), uz * np.conj(q), uz * np.conj(a), u * a
         for k, value in enumerate((*first, *second, uz * own * np.conj(b), u * b)):
             sums[k] += value

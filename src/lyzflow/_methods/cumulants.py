@@ -41,8 +41,8 @@ from lyzflow._plan.terms import (
     Q,
     norm,
 )
-from lyzflow._sums import EventSums, Tables
-from lyzflow._sums.event_sums import Combination
+from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._sums.bin_sums import Combination
 
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
@@ -135,10 +135,11 @@ class Cumulant(RootOfCumulant):
         analysis = sums.analysis
         parts = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
         tables.add(self._name, sums.group, *parts)
-        pairs = _own_pairs(analysis, self._k) if sums.bins else []
-        binned = [_of_objects(sums, a, b, side) for side in _sides(analysis) for a, b in pairs]
-        for bins in sums.bins:
-            bins.add(tables, self._name, sums.group, *binned)
+        pairs = _own_pairs(analysis, self._k)
+        for rest, measurements in daughters.views(sums):
+            binned = [_of_objects(rest, a, b, side) for side in _sides(analysis) for a, b in pairs]
+            for bins in measurements:
+                bins.add(tables, self._name, rest.group, *binned)
 
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
         moments, measurements = self._moments(sums), range(len(sums.analysis.measurements))

@@ -57,7 +57,7 @@ def with_bins(
         results[measurement.name] = differential(
             measurement.axes, measurement.harmonic, population, sums.jackknife, whole, bins
         )
-    return replace(estimate, differential={name: results[name] for name in analysis.settings.bins})
+    return replace(estimate, differential=results)
 
 
 def differential(

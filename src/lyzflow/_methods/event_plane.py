@@ -24,7 +24,7 @@ from lyzflow._plan.layout import (
 from lyzflow._plan.terms import (
     norm,
 )
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import EventSums, Tables, daughters
 
 
 class EventPlane(Method):
@@ -49,7 +49,13 @@ class EventPlane(Method):
         one_bin = np.zeros(len(tracks.phi), np.int32)
         jobs = [(tables["ep"], g * total, tracks, terms, terms, one_bin)]
         for k, bins in enumerate(sums.bins):
-            own, vectors = bins.part_in_q(terms), bins.object_vectors(np.ones(len(g)))
+            if bins.measurement.pairs:
+                bins.add_along(tables["ep", k], sums.group, g * plane.directions(q, shifts))
+                continue
+            own, vectors = (
+                daughters.own_part(sums, bins, terms),
+                bins.object_vectors(np.ones(len(g))),
+            )
             jobs.append((tables["ep", k], g, bins.objects, own, vectors, bins.index))
         for out, weight, objects, own, vectors, index in jobs:
             plane.add_against_plane(

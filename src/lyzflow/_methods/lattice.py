@@ -26,8 +26,8 @@ _SERIES = [np.pad(polynomial.polyder(_LAGRANGE, k), ((0, k), (0, 0))) for k in r
 
 
 def octaves(analysis: Analysis) -> int:
-    # A normalised Q is at most 1. Otherwise it grows with the multiplicity, and needs more room.
-    return 8 if analysis.normalized and not _is_stored(analysis) else 16
+    # Divided by Σ|w|, Q is at most 1. Otherwise its size is not known, and needs more room.
+    return 8 if analysis.by_sum and not _is_stored(analysis) else 16
 
 
 def _is_stored(analysis: Analysis) -> bool:
@@ -35,7 +35,8 @@ def _is_stored(analysis: Analysis) -> bool:
 
 
 def points(analysis: Analysis) -> Array:
-    lowest = 3 / 2**8 if _is_stored(analysis) else 3.0 if analysis.normalized else 2.0**-11
+    lowest = 3.0 if analysis.by_sum else 3 / 2**4 if analysis.divisor else 2.0**-11
+    lowest = 3 / 2**8 if _is_stored(analysis) else lowest
     lowest /= analysis.settings.scale
     r: Array = lowest * 2.0 ** (np.arange(octaves(analysis) * STEPS) / STEPS)
     return r

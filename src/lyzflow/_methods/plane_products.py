@@ -23,7 +23,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Table, TableKey, fields, for_bins
 from lyzflow._plan.terms import Q, norm, object_vector, object_weight, of_named
 from lyzflow._settings.subevents import REFERENCE, Subevent
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import EventSums, Tables, daughters
 
 _MEAN = fields("product", "weight")
 _OVERLAP = Doubt(
@@ -82,14 +82,12 @@ class AgainstAPlane(Method):
         ]
 
     def fill(self, sums: EventSums, tables: Tables) -> None:
-        analysis, (first, second, *_) = sums.analysis, sums.analysis.planes
+        analysis, first = sums.analysis, sums.analysis.planes[0]
         vectors = {part.name: self._vector(sums, part) for part in analysis.planes}
-        plane, tracks = vectors[first.name], sums.vector() / sums.total(norm(1))
+        plane, tracks = self._plane(sums), sums.vector() / sums.total(norm(1))
         every, pairs = {REFERENCE: tracks} | vectors, self.pairs(analysis)
         products = [every[a.name] * every[b.name].conj() for a, b in pairs]
         parts = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
-        if self.takes_both(analysis):
-            plane = vectors[first.name] * vectors[second.name]
         tables.add(f"{self.name}_resolution", sums.group, *parts)
         own = [self._own(sums, part) for part in self.raised(analysis)]
         offsets.fill(sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *own])
@@ -97,7 +95,7 @@ class AgainstAPlane(Method):
         if self._directions and first.kind == "tracks":
             self._without_each_track(sums, tables)
         else:
-            self._against(sums, tables, plane)
+            self._against(sums, tables)
 
     def _subtracts(self, a: Subevent, b: Subevent) -> bool:
         """Whether a track's product with itself is taken out of the product of two subevents."""
@@ -124,29 +122,40 @@ class AgainstAPlane(Method):
         product = product - sums.total(of_named(names, 0)) / totals
         return {"product": weight * product, "weight": weight * (1 - shared), "overlap": 0 * weight}
 
-    def _against(self, sums: EventSums, tables: Tables, plane: Array) -> None:
-        part, g = sums.analysis.planes[0], sums.event_weight
-        g = g * (plane != 0) if self.takes_both(sums.analysis) else g
-        whole = {
-            "product": g * (sums.vector() * plane.conj()).real,
-            "weight": g * sums.total(norm(1)),
-        }
-        products, weights = [(object_vector(), g * plane.conj())], [(object_weight(), g)]
+    def _plane(self, sums: EventSums) -> Array:
+        first, second, *_ = sums.analysis.planes
+        plane = self._vector(sums, first)
+        return plane * self._vector(sums, second) if self.takes_both(sums.analysis) else plane
+
+    def _factors(self, sums: EventSums) -> tuple[Array, Array, Array]:
+        """Return those of a track's vector, of its weight, and of its own part in the plane's Q."""
+        part, plane = sums.analysis.planes[0], self._plane(sums)
+        total = sums.total(of_named([part.name], None))
+        g = sums.event_weight * (plane != 0 if self.takes_both(sums.analysis) else total > 0)
+        return g * plane.conj(), g, -g / np.where(total > 0, total, 1)
+
+    def _against(self, sums: EventSums, tables: Tables) -> None:
+        part, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
+        whole = {"product": (sums.vector() * along).real, "weight": g * sums.total(norm(1))}
         if self._subtracts(part, part):
-            less = -g / sums.total(of_named([part.name], None))
             whole["product"] += less * sums.total(of_named([REFERENCE, part.name], 0))
             whole["weight"] += less * sums.total(of_named([REFERENCE, part.name], None))
-            products.append((of_named([part.name], -sums.analysis.harmonic), less))
-            weights.append((of_named([part.name], None), less))
         tables.add(self.name, sums.group, whole)
-        for bins in sums.bins:
-            bins.add(tables, self.name, sums.group, {"product": products, "weight": weights})
+        for rest, measurements in daughters.views(sums):
+            along, g, less = self._factors(rest)
+            products, weights = [(object_vector(), along)], [(object_weight(), g)]
+            if self._subtracts(part, part):
+                products.append((of_named([part.name], -sums.analysis.harmonic), less))
+                weights.append((of_named([part.name], None), less))
+            for bins in measurements:
+                bins.add(tables, self.name, rest.group, {"product": products, "weight": weights})
 
     def _without_each_track(self, sums: EventSums, tables: Tables) -> None:
         """A track that is part of the plane's Q is set against the direction of the rest."""
         part, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
         terms = sums.track_terms(1 / sums.total(of_named([part.name], None)), part.name)
         q, one = sums.q_of(part), np.ones(len(g))
+        rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
         tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.total(norm(1))})
         jobs = [
             (
@@ -160,10 +169,11 @@ class AgainstAPlane(Method):
         for bins in sums.bins:
             bins.add(tables, self.name, sums.group, {"weight": [(object_weight(), g)]})
             out = tables[self.name, bins.number][:, 0]
-            jobs.append(
-                (out, bins.objects, bins.part_in_q(terms), bins.object_vectors(one), bins.index)
-            )
-        rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
+            if bins.measurement.pairs:
+                bins.add_along(out, sums.group, g * kernels.directions(rows, flat))
+                continue
+            own = daughters.own_part(sums, bins, terms)
+            jobs.append((out, bins.objects, own, bins.object_vectors(one), bins.index))
         for out, objects, own, vectors, index in jobs:
             found, span = np.zeros(out.shape), (objects.starts, objects.stops)
             kernels.add_against_plane(found, sums.group, g, rows, flat, *span, own, vectors, index)

@@ -69,7 +69,7 @@ def moments(
 ) -> dict[str, Array]:
     """Return the fields of "sample", given a Q and its Σ|w|, Σw² and largest |w|."""
     g, weight, (x, y) = sums.event_weight, sums.weight, q
-    scale = 1 / total if sums.analysis.normalized else 1
+    scale = 1 / sums.divisor(total)
     counts = {"events": np.ones(len(g)), "tracks": sums.block.multiplicity, "event weight": g}
     counts |= {"track weight": g * total, "track weight²": g * total**2}
     counts |= {"weight": weight, "weight²": weight**2}
@@ -133,7 +133,8 @@ class Occupancy:
         self.weight = sums["weight"]  # Σ g|u| in each replica: the denominator of v_n
         self.counts = np.rint(sums["count"]).astype(np.int64)
         self.count = self.counts[0]
-        self.effective_count = self.weight[0] ** 2 / sums["weight²"][0]
+        self.squares = sums["weight²"][0]
+        self.effective_count = self.weight[0] ** 2 / self.squares
         # These are counted only where the objects are tracks, and too often in joined bins.
         self.occupied_events = np.minimum(sums["occupied events"][0], events)
         self.independent_count = np.where(
@@ -165,7 +166,9 @@ class Sample:
         self.counts = {name: np.rint(sums[name]).astype(np.int64) for name in ("events", "tracks")}
         self.weight, self.track_weight = sums["weight"], sums["track weight"]
         mean_total = self.track_weight / sums["event weight"]
-        self.flow_unit = np.ones_like(mean_total) if analysis.normalized else mean_total
+        self.flow_unit = (
+            np.ones_like(mean_total) if analysis.by_sum else self.track_weight / self.weight
+        )
         self.q_variances = (means["xx"] - means["x"] ** 2) + (means["yy"] - means["y"] ** 2)
 
         self.mean_total = mean_total[0]

@@ -23,9 +23,16 @@ from lyzflow._plan.terms import (
     object_vector,
     object_weight,
 )
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import EventSums, Tables, daughters
 
 _FIELDS = fields("product", "weight")
+
+
+def _sides(sums: EventSums) -> tuple[Array, dict[str, Array]]:
+    """Return each event's weight, which is zero if a side is empty, and the Q of each side."""
+    total = {side: sums.total(norm(1, side)) for side in SIDES}
+    g = sums.event_weight * (total[BACKWARD] > 0) * (total[FORWARD] > 0)
+    return g, {side: sums.vector(side) / np.where(t > 0, t, 1) for side, t in total.items()}
 
 
 class ScalarProduct(RootOfCumulant):
@@ -37,17 +44,17 @@ class ScalarProduct(RootOfCumulant):
         return [Table("sp", (_FIELDS,)), *for_bins(analysis.measurements, "sp", (_FIELDS, BINS))]
 
     def fill(self, sums: EventSums, tables: Tables) -> None:
-        total = {side: sums.total(norm(1, side)) for side in SIDES}
-        g = sums.event_weight * (total[BACKWARD] > 0) * (total[FORWARD] > 0)
-        q = {side: sums.vector(side) / np.where(total[side] > 0, total[side], 1) for side in SIDES}
+        g, q = _sides(sums)
         # Weighted by tracks, as the bins are, so that a wide class does not bias their ratio.
-        weight = g * (total[BACKWARD] + total[FORWARD])
+        weight = g * sum(sums.total(norm(1, side)) for side in SIDES)
         product = weight * (q[BACKWARD] * q[FORWARD].conj()).real
         tables.add("sp", sums.group, {"product": product, "weight": weight})
-        products = [(object_vector(side), g * q[OPPOSITE[side]].conj()) for side in SIDES]
-        weights = [(object_weight(side), g) for side in SIDES]
-        for bins in sums.bins:
-            bins.add(tables, "sp", sums.group, {"product": products, "weight": weights})
+        for rest, measurements in daughters.views(sums):
+            own, q = _sides(rest)
+            products = [(object_vector(side), own * q[OPPOSITE[side]].conj()) for side in SIDES]
+            weights = [(object_weight(side), own) for side in SIDES]
+            for bins in measurements:
+                bins.add(tables, "sp", rest.group, {"product": products, "weight": weights})
 
     def gap(self, analysis: Analysis) -> float:
         return analysis.eta_gap or 0.0

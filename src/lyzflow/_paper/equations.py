@@ -147,3 +147,11 @@ def expected_significance(chi: float, angles: int, events: float) -> float:
 def relative_bias(flow: float, chi: float) -> float:
     """Return by what fraction V is too high for M = χ²/v² tracks, to first order in 1/M."""
     return (flow / chi) ** 2 * (0.5 + J01**2 / (8 * chi**2))
+
+
+def share_in_the_plane(flow: Array) -> Array:
+    """Return the share of the objects within ±π/(2n) of the plane, from their v_n.
+
+    The even multiples of n add nothing to it, and v_3n is neglected.
+    """
+    return np.asarray(0.5 + 2 * flow / np.pi)

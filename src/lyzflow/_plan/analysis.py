@@ -9,9 +9,9 @@ from lyzflow._settings import variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
 from lyzflow._settings.correlators import correlator
-from lyzflow._settings.measurements import Measurement, measurement
+from lyzflow._settings.measurements import Measurement, measurement, with_companions
 from lyzflow._settings.subevents import REFERENCE, Subevent, subevents_of
-from lyzflow._settings.values import CENTRALITY, EXPRESSIONS
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of
 from lyzflow._settings.variations import NOMINAL
 
 Key = tuple[str, int]  # of an analysis: its variation and its harmonic
@@ -29,7 +29,9 @@ class Analysis:
         self.angles, self.subsamples = settings.angles, settings.subsamples
         self.eta_gap, self.acceptance = settings.eta_gap, settings.acceptance
         self.corrects_acceptance = self.acceptance != "none" or settings.phi_weights is not None
-        self.normalized = settings.normalize == "sum"  # whether Q is divided by Σ|w|
+        self.divisor = divisor_of(settings.normalize)
+        self.by_sum = settings.normalize == "sum"  # whether Q is divided by Σ|w|
+        self.normalized = settings.normalize != "none"  # or by something that grows as that does
         self.events_count_alike = settings.equal_events or not self.normalized  # in G
 
         self.class_axis = next((parse_axis(*item) for item in settings.classes.items()), None)
@@ -38,8 +40,11 @@ class Analysis:
         self.acceptance_axes = tuple(parse_axis(*item) for item in by)
         # Sorted, so that the order in which they were given does not reach the sums.
         self.measurements = tuple(
-            measurement(name, given, self.harmonic, settings.collection)
+            each
             for name, given in sorted(settings.bins.items())
+            for each in with_companions(
+                measurement(name, given, self.harmonic, settings.collection)
+            )
         )
         self.bin_count = sum(item.size for item in self.measurements)
 
@@ -74,12 +79,22 @@ class Analysis:
         """Yield what is evaluated, with the measurement whose columns it sees."""
         settings, base = self.settings, ["phi", *(["eta"] if self.uses_sides else [])]
         own = [getattr(settings, name) for name in EXPRESSIONS if name != CENTRALITY]
-        own += [settings.centrality and CENTRALITY, *settings.classes, *settings.acceptance_by]
+        own += [
+            self.divisor,
+            settings.centrality and CENTRALITY,
+            *settings.classes,
+            *settings.acceptance_by,
+        ]
         yield from ((text, None) for text in filter(None, [*base, *own]))
         yield from ((text, part.scope) for part in self.subevents.values() for text in part.texts())
         for bins in self.measurements:
-            own = [bins.select, bins.track_weight, *(axis.name for axis in bins.axes)]
+            own = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
+            own += [*(bins.daughters or ()), *["eta"] * bins.needs_eta]
             yield from ((text, bins) for text in filter(None, base * bins.separate + own))
+            if bins.pairs:
+                scope = None if bins.second_are_others else bins
+                second = filter(None, [bins.pairs.second, *["eta"] * bins.needs_eta])
+                yield from ((text, scope) for text in second)
 
 
 @dataclass(frozen=True, eq=False)

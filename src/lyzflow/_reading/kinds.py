@@ -25,11 +25,15 @@ def _contents(path: Path) -> dict[str, str]:
 def _is_state(table: str, path: Path) -> bool:
     """Whether it has the table that marks this kind of state, and nothing that a user added."""
     contents = _contents(path)
-    return {"lyzflow_parts", table} <= contents.keys() and all(
-        kind == "TObjString"
-        if name.startswith(("lyzflow_header_", "lyzflow_calibration_"))
-        else kind == "TH2D" and _TABLE.fullmatch(name)
-        for name, kind in contents.items()
+    return (
+        "lyzflow_parts" in contents
+        and bool({table, f"{table}_events"} & contents.keys())
+        and all(
+            kind == "TObjString"
+            if name.startswith(("lyzflow_header_", "lyzflow_calibration_"))
+            else kind == "TH2D" and _TABLE.fullmatch(name)
+            for name, kind in contents.items()
+        )
     )
 
 

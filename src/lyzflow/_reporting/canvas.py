@@ -81,6 +81,10 @@ def method_label(method: str, harmonic: int) -> str:
     return f"$v_{{{harmonic}}}${{{_STYLES[method][0]}}}"
 
 
+def colour(method: str) -> str:
+    return _STYLES[method][1]
+
+
 def points(ax: Axes, series: Series, method: str, label: str | None, shift: float) -> Any:
     """Draw the determined points, moved by a share of their bins.
 
@@ -109,12 +113,12 @@ def note(ax: Axes, text: str) -> None:
     ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
 
 
-def panel_below(ax: Axes) -> Axes:
-    """Give the lowest quarter of the axes' room to a panel that shares their x axis."""
+def panel_below(ax: Axes, share: float = 0.25) -> Axes:
+    """Give the lowest part of the axes' room to a panel that shares their x axis."""
     if (place := ax.get_subplotspec()) is not None:
-        rows = place.subgridspec(2, 1, height_ratios=(3, 1), hspace=0.04)
+        rows = place.subgridspec(2, 1, height_ratios=(1 - share, share), hspace=0.04)
         ax.set_subplotspec(rows[0])
         return ax.figure.add_subplot(rows[1], sharex=ax)
     x, y, width, height = ax.get_position().bounds
-    ax.set_position((x, y + 0.27 * height, width, 0.73 * height))
-    return ax.figure.add_axes((x, y, width, 0.25 * height), sharex=ax)
+    ax.set_position((x, y + (share + 0.02) * height, width, (0.98 - share) * height))
+    return ax.figure.add_axes((x, y, width, share * height), sharex=ax)

@@ -4,8 +4,9 @@ import numbers
 from collections.abc import Iterable
 
 from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._estimates.records import Curve, Summary, ZeroEstimate
+from lyzflow._estimates.records import ClassResult, Curve, Summary, ZeroEstimate
 from lyzflow._plan.analysis import Key
+from lyzflow._reporting.series import every_bins
 
 
 def analysis(
@@ -18,7 +19,7 @@ def analysis(
         raise InputError(
             f"this result has no harmonic {harmonic!r}. It has {', '.join(map(str, harmonics))}."
         )
-    return _one_of("variation", variation or current[0], variations), harmonic or current[1]
+    return one_of("variation", variation or current[0], variations), harmonic or current[1]
 
 
 def harmonics(summary: Summary) -> list[Summary]:
@@ -40,21 +41,30 @@ def class_at(count: int, index: int | None) -> int:
 
 
 def method(summary: Summary, name: str | None) -> str:
-    return _one_of("method", name, summary._analysis.methods)
+    return one_of("method", name, summary._analysis.methods)
+
+
+def measurements(entry: ClassResult) -> list[str]:
+    """Return their names, with those of their further results."""
+    return list(every_bins(next(iter(entry.methods.values()))))
 
 
 def measurement(summary: Summary, name: str | None) -> str:
-    return _one_of("differential result (bins)", name, summary._analysis.settings.bins)
+    return one_of("differential result (bins)", name, measurements(summary.classes[0]))
+
+
+def fit(summary: Summary, name: str | None) -> str:
+    return one_of("fit", name, (each.name for each in summary._analysis.measurements if each.fit))
 
 
 def correlator(summary: Summary, name: str | None) -> str:
-    return _one_of("correlator", name, summary._analysis.correlators)
+    return one_of("correlator", name, summary._analysis.correlators)
 
 
 def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEstimate:
     methods = summary.classes[class_at(len(summary.classes), class_index)].methods
     found = {key: value for key, value in methods.items() if isinstance(value, ZeroEstimate)}
-    return found[_one_of("Lee-Yang-zeros method", name, found)]
+    return found[one_of("Lee-Yang-zeros method", name, found)]
 
 
 def curve(estimate: ZeroEstimate) -> Curve:
@@ -63,7 +73,7 @@ def curve(estimate: ZeroEstimate) -> Curve:
     return estimate._curve
 
 
-def _one_of(kind: str, name: str | None, available: Iterable[str]) -> str:
+def one_of(kind: str, name: str | None, available: Iterable[str]) -> str:
     """The first is the default."""
     names = list(available)
     if not names:

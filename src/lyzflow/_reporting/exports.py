@@ -67,7 +67,7 @@ def _pattern(name: str, config: Config) -> str:
     names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
-    names.append(r"correlator_\w*")
+    names += [r"(correlator|fit)_\w*", r"v\d+_\w*_(signal|in_plane|out_of_plane)"]
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 

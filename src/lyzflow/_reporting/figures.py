@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.records import Summary, ZeroEstimate
 from lyzflow._reading.kinds import FIGURE_MARK
 from lyzflow._reporting import canvas, choices, html, plots, series, words
+from lyzflow._reporting.mass_fit import mass_fit
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 
@@ -35,7 +37,10 @@ def standard(summary: Summary, with_correlators: bool) -> Iterator[Planned]:
     for k, entry in enumerate(summary.classes):
         if not entry.events and len(summary.classes) > 1:
             continue
-        for name, bins in next(iter(entry.methods.values())).differential.items():
+        for name, bins in series.every_bins(next(iter(entry.methods.values()))).items():
+            if bins.signal:
+                yield from _fits(summary, k, name)
+                continue
             for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
                 caption = f"Flow in the bins {name}. Hollow points are marginal."
                 draw = partial(plots.differential, summary, name, class_index=k, at=at)
@@ -51,12 +56,27 @@ def standard(summary: Summary, with_correlators: bool) -> Iterator[Planned]:
                 caption,
                 partial(plots.generating_function, summary, class_index=k),
             )
+        if not len(entry._azimuths.counts):  # a profile has no control histograms
+            continue
         caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
         yield Planned(
             k, "q_distribution", caption, partial(plots.q_distribution, summary, class_index=k)
         )
         caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
         yield Planned(k, "acceptance", caption, partial(plots.acceptance, summary, class_index=k))
+
+
+def _fits(summary: Summary, k: int, name: str) -> Iterator[Planned]:
+    """A method without a value has no fit of its own, but the yield is always shown."""
+    methods = summary.classes[k].methods
+    for place, (method, estimate) in enumerate(methods.items()):
+        signal = estimate.differential[name].signal
+        assert signal is not None
+        for at in np.ndindex(signal.value.shape):
+            if np.isfinite(signal.value[at]) or not place:
+                draw = partial(mass_fit, summary, name, method=method, class_index=k, at=at)
+                caption = f"The fit of {name} by {method}: {signal.reason[at] or 'ok'}."
+                yield Planned(k, "_".join(["fit", name, method, *map(str, at)]), caption, draw)
 
 
 def rendered(draw: Callable[..., Any], *formats: str, dpi: int = 150) -> list[bytes]:

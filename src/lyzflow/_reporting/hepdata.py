@@ -68,13 +68,16 @@ def _tables(library: Any, summary: Summary, prefix: str, taken: set[str]) -> Ite
             library, words.file_name("correlators", taken), "Correlators", None, axes, named
         )
     for k, entry in enumerate(summary.classes):
-        for name in analysis.settings.bins:
-            found = {method: e.differential[name] for method, e in entry.methods.items()}
+        for name in choices.measurements(entry):
+            found = {method: series.every_bins(e)[name] for method, e in entry.methods.items()}
             bins = next(iter(found.values()))
             title = f"For {words.class_name(analysis, entry)}, in the bins {name}: differential"
             axes = list(zip(bins.axes, bins.edges, strict=True))
             key = words.file_name(f"{prefix}class{k}_{name}"[:50], taken)
-            yield _table(library, key, title, bins.harmonic, axes, found)
+            if bins._quantity:
+                yield _table(library, key, f"{title} {bins._quantity}", None, axes, found)
+            else:
+                yield _table(library, key, title, bins.harmonic, axes, found)
 
 
 def _table(

@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import deviations
 from lyzflow._estimates.records import Curve, Differential
-from lyzflow._reporting import words
+from lyzflow._reporting import series, words
 from lyzflow._reporting.means import MeanHist
 from lyzflow._settings.axes import Axis
 
@@ -26,7 +26,7 @@ def binned(axes: Sequence[Axis], label: str, values: Array, variances: Array) ->
 
 def differential(bins: Differential, label: str | None = None) -> "hist.Hist[Any]":
     axes = [Axis(*pair) for pair in zip(bins.axes, bins.edges, strict=True)]
-    plain = binned(axes, label or f"v{bins.harmonic}", bins.value, bins.error**2)
+    plain = binned(axes, label or series.quantity(bins), bins.value, bins.error**2)
     rest = bins._replicas.get("value", bins.value[None])[1:]
     return MeanHist(plain).weighted(bins._weight, deviations(rest))
 

@@ -52,9 +52,10 @@ def _tables(analysis: Analysis, entry: ClassResult) -> Iterable[str]:
         yield _grid(grid)
     if grid := table.shifts(entry):
         yield _grid(grid) + _tag("small", table.legend(grid))
-    for name in analysis.settings.bins if entry.events else ():
+    for name in choices.measurements(entry) if entry.events else ():
         grid = table.differential(entry, name)
         yield _tag("p", f"In the bins {name}:") + _grid(grid) + _tag("small", table.legend(grid))
+        yield from (_tag("p", note, "doubt") for note in table.fit_notes(entry, name))
 
 
 def _warnings(summary: Summary) -> Iterable[str]:

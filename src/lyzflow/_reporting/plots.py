@@ -35,16 +35,23 @@ def differential(
     entry, name = _entry(result, class_index), choices.measurement(result, name)
     found = {}
     for method in _methods(result, methods):
-        bins = entry.methods[method].differential[name]
+        bins = series.every_bins(entry.methods[method])[name]
         slices = dict(series.along_first_axis(bins))
         place = next(iter(slices)) if at is None else tuple(at)
         if place not in slices:
             raise InputError(f"at must hold a bin number for each of the axes {bins.axes[1:]}.")
         found[method] = slices[place]
     drawing = _overlay(canvas.axes(ax), found, bins.harmonic)
+    if bins._quantity:
+        drawing.ax.set_ylabel(bins._quantity)
     _title(drawing.ax, result, entry, found[method].where, "" if name == bins.axes[0] else name)
     shown = {method: points for method, points in found.items() if points.known.any()}
-    if not ratio or len(shown) < 2 or np.isnan(_divisor(next(iter(shown.values())))).all():
+    if (
+        not ratio
+        or bins._quantity
+        or len(shown) < 2
+        or np.isnan(_divisor(next(iter(shown.values())))).all()
+    ):
         return drawing
     return replace(drawing, ratio_ax=_ratio_panel(drawing.ax, shown, bins.harmonic))
 

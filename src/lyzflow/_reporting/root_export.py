@@ -45,7 +45,7 @@ def _named(summary: Summary, method: str) -> dict[str, tuple[str, Series]]:
         found[f"v{each.harmonic}"] = "", series.by_class(each, method)
         for k, entry in enumerate(each.classes):
             taken, where = set[str](), words.class_name(each._analysis, entry)
-            for name, bins in entry.methods[method].differential.items():
+            for name, bins in series.every_bins(entry.methods[method]).items():
                 mixed = len(shown) > 1 and bins.harmonic != each.harmonic
                 for at, points in series.along_first_axis(bins):
                     parts = [

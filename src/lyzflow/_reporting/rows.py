@@ -8,6 +8,7 @@ import numpy as np
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.records import Summary, plain
+from lyzflow._reporting.series import every_bins
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
 _SYSTEMATIC = ("error_systematic", "error_systematic_significant")
@@ -55,7 +56,7 @@ def _of_an_analysis(summary: Summary, depth: int, with_correlators: bool) -> lis
                 "correlator": correlator,
             }
             found.append(whole)
-            for name, bins in estimate.differential.items():
+            for name, bins in every_bins(estimate).items():
                 for at in np.ndindex(bins.count.shape):
                     row = whole | {"harmonic": bins.harmonic, "bins": name}
                     row["flags"] = " ".join(bins.flags[at])

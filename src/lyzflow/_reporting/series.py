@@ -1,12 +1,20 @@
 """A result as series of points along one axis, for plots and exports."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate, Summary
+from lyzflow._estimates.records import (
+    UNDETERMINED,
+    Differential,
+    Estimate,
+    Signal,
+    Summary,
+    parts_of,
+)
 from lyzflow._reporting import words
 
 
@@ -47,6 +55,35 @@ def _over_classes(summary: Summary, found: list[Estimate]) -> Series:
         np.array([estimate.status for estimate in found]),
         np.array([estimate.error_systematic for estimate in found], np.float64),
     )
+
+
+def every_bins(estimate: Estimate) -> dict[str, Differential]:
+    """Return the measurements, each followed by its further results, such as NAME.signal."""
+    found = {}
+    for name, bins in estimate.differential.items():
+        found[name] = bins
+        found |= {f"{name}.{key}": _with_an_axis(part) for key, part in parts_of(bins).items()}
+    return found
+
+
+def _with_an_axis(bins: Differential) -> Differential:
+    """A signal that has no other axis gets the range of its fit for one."""
+    if bins.axes or not isinstance(bins, Signal):
+        return bins
+    values = {field.name: getattr(bins, field.name) for field in fields(bins)}
+    own: dict[str, Any] = {
+        name: np.reshape(x, 1)
+        for name, x in values.items()
+        if isinstance(x, np.ndarray | np.generic)
+    }
+    own["_replicas"] = {name: rows[:, None] for name, rows in bins._replicas.items()}
+    own["shifts"] = {k: replace(s, value=np.reshape(s.value, 1)) for k, s in bins.shifts.items()}
+    ends = tuple(bins._curves.edges[[0, -1]].tolist())
+    return replace(bins, axes=(bins._curves.axis,), edges=(ends,), **own)
+
+
+def quantity(bins: Differential) -> str:
+    return bins._quantity or f"v{bins.harmonic}"
 
 
 def along_first_axis(bins: Differential) -> Iterator[tuple[tuple[int, ...], Series]]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Summary
+from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Signal, Summary
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
-from lyzflow._reporting import choices, words
+from lyzflow._reporting import choices, series, words
 
 Grid = list[list[str]]  # the first row is the heading
 _WIDTH = 100
@@ -50,9 +50,11 @@ def _status(estimate: Estimate) -> str:
 
 
 def differential(entry: ClassResult, name: str) -> Grid:
-    results = {method: estimate.differential[name] for method, estimate in entry.methods.items()}
+    results = {
+        method: series.every_bins(estimate)[name] for method, estimate in entry.methods.items()
+    }
     first = next(iter(results.values()))
-    grid = [[*first.axes, "count", *(f"v{first.harmonic} {method}" for method in results)]]
+    grid = [[*first.axes, "count", *(f"{series.quantity(first)} {method}" for method in results)]]
     for at in np.ndindex(first.count.shape):
         row = [f"[{e[i]:.10g}, {e[i + 1]:.10g})" for e, i in zip(first.edges, at, strict=True)]
         row.append(f"{first.count[at]:,}")
@@ -66,6 +68,17 @@ def differential(entry: ClassResult, name: str) -> Grid:
             )
         grid.append(row)
     return grid
+
+
+def fit_notes(entry: ClassResult, name: str) -> list[str]:
+    """Say, once for each kind of trouble, why a signal is not ok where its method is."""
+    notes: dict[tuple[str, ...], str] = {}
+    for method, estimate in entry.methods.items():
+        bins = series.every_bins(estimate)[name]
+        for flags, reason in zip(bins.flags.flat, bins.reason.flat, strict=True):
+            if isinstance(bins, Signal) and set(flags) - set(estimate.flags):
+                notes.setdefault(flags, f"{method}, in one bin or more: {reason}.")
+    return list(notes.values())
 
 
 def shifts(entry: ClassResult) -> Grid:
@@ -116,10 +129,13 @@ def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
     yield ""
     yield from [*_laid_out(grid), ""] if (grid := correlators(entry)) else ()
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
-    for name in analysis.settings.bins if entry.events else ():
+    for name in choices.measurements(entry) if entry.events else ():
         grid = differential(entry, name)
         yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
         yield from with_legend(grid)
+        for note in (notes := fit_notes(entry, name)):
+            yield from textwrap.wrap(note, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+        yield from [""] if notes else []
 
 
 def text(summary: Summary) -> str:

@@ -33,13 +33,14 @@ def assemble(
     classes: Any,
     bins: Any,
     combine: str,
+    fit: Any,
 ) -> Result:
-    """The last three are those of `Accumulator.result`."""
+    """The last four are those of `Accumulator.result`."""
     if combine not in _COMBINE:
         raise InputError(f"combine must be {' or '.join(_COMBINE)}, not {combine!r}.")
     plan, notes = run, list[str]()
-    if classes is not None or bins is not None:
-        config, notes = joined(run.config, classes, bins)
+    if classes is not None or bins is not None or fit is not None:
+        config, notes = joined(run.config, classes, bins, fit)
         plan = Plan(config)
     found = {
         each.key: class_results(sums[each.key], corrections[each.key], each, combine == "average")

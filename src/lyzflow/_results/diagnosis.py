@@ -12,10 +12,12 @@ from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
+from lyzflow._reporting.series import every_bins
 from lyzflow._reporting.words import class_name
-from lyzflow._selection.select import NO_CENTRALITY, NO_PLANE
+from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
+NOT_JOINED = "outside the joined classes"
 _UNASKED = {
     NO_AZIMUTH: "no valid azimuth (px = py = 0, NaN, None, infinity or a sentinel)",
     BAD_WEIGHT: "a weight that is not finite",
@@ -25,6 +27,7 @@ _UNASKED = {
     EARLIER_STEP: "being earlier time steps of another. An event-cut on the time chooses one",
     NO_CENTRALITY: "a missing centrality, as outside a map",
     NO_PLANE: "having nothing in the plane's subevent",
+    NO_DIVISOR: "a value of normalize that is missing, zero or negative",
     NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
@@ -38,7 +41,7 @@ def cut_flow(
     flow = source.accounts[analysis.variation].nested_cut_flow()
     events, tracks = sum(entry.events for entry in classes), sum(entry.tracks for entry in classes)
     if events < flow["events"]["used"]:
-        flow["events"]["dropped"]["outside the joined classes"] = flow["events"]["used"] - events
+        flow["events"]["dropped"][NOT_JOINED] = flow["events"]["used"] - events
         flow["events"]["used"], flow["tracks"]["reference"] = events, tracks
     for name in analysis.settings.bins:
         own, binned = flow.get(f"bins {name}"), _binned(analysis, classes, name)
@@ -108,11 +111,9 @@ def of_a_source(
     name = other.variation
     every = (e for c in classes for e in (*c.methods.values(), *c.correlators.values()))
     shifts = [estimate.shifts[name].value for estimate in every]
+    estimates = (estimate for entry in classes for estimate in entry.methods.values())
     bins = [
-        b.shifts[name].value
-        for c in classes
-        for e in c.methods.values()
-        for b in e.differential.values()
+        b.shifts[name].value for e in estimates for b in every_bins(e).values() if name in b.shifts
     ]
     known = np.concatenate([np.array(shifts, float), *(values.ravel() for values in bins)])
     if np.isfinite(known).any() and not np.nan_to_num(known).any():

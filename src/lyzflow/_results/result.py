@@ -12,7 +12,7 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
-from lyzflow._reporting import choices, table
+from lyzflow._reporting import choices, series, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._results.derivation import Change, Derived, derive
 from lyzflow._results.planes import Planes
@@ -130,7 +130,7 @@ class Result(Summary):
         estimate = self.classes[class_at(len(self.classes), class_index)].methods[
             choices.method(self, method)
         ]
-        return histograms.differential(estimate.differential[choices.measurement(self, name)])
+        return histograms.differential(series.every_bins(estimate)[choices.measurement(self, name)])
 
     def generating_function(
         self, method: str | None = None, class_index: int | None = None

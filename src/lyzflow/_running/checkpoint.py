@@ -3,28 +3,33 @@
 import time
 import warnings
 from collections.abc import Sequence
+from typing import TypeVar
 
 from lyzflow._calibration import Calibration
 from lyzflow._common.errors import InputError
-from lyzflow._common.output import Destination
+from lyzflow._common.output import Destination, Kind
 from lyzflow._common.paths import Pathlike, local, public
-from lyzflow._reading.kinds import STATE
 from lyzflow._reading.provenance import Piece, origin
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
-from lyzflow._state.accumulator import Accumulator
-from lyzflow._state.loading import load, provenance_of
+from lyzflow._state.base import State
+from lyzflow._state.loading import load_any, provenance_of
 
 _UNFINISHED = "this is the checkpoint of a run that did not end, and lacks some of its events."
 _SHORTEST_WAIT = 2.0  # seconds
 _SHARE = 0.02  # of the run's time that saving may take
 
+Kept = TypeVar("Kept", bound=State)
+
 
 class Checkpoint:
-    def __init__(self, path: Pathlike | None, force: bool, inputs: Sequence[str | None]) -> None:
+    def __init__(
+        self, path: Pathlike | None, kind: Kind, force: bool, inputs: Sequence[str | None]
+    ) -> None:
+        self._kind = kind
         self._path, self._force = None if path is None else local(path), force
         if path is not None:
-            Destination(path, STATE, force, inputs).check()
+            Destination(path, kind, force, inputs).check()
         self._due = time.monotonic() + _SHORTEST_WAIT
 
     def start_again(self, pieces: Sequence[Piece]) -> None:
@@ -40,11 +45,13 @@ class Checkpoint:
             )
 
     def restore(
-        self, config: Config, weights: Calibration, pieces: Sequence[Piece]
-    ) -> Accumulator | None:
+        self, kind: type[Kept], config: Config, weights: Calibration, pieces: Sequence[Piece]
+    ) -> Kept | None:
         if self._path is None or not (self._path.exists() and self._path.stat().st_size):
             return None
-        state, remedy = load(self._path), "Delete it to start again."
+        state, remedy = load_any(self._path), "Delete it to start again."
+        if not isinstance(state, kind):
+            raise InputError(f"{self._path}: this is the checkpoint of another command. {remedy}")
         if found := differences(state.config, config):
             raise InputError(
                 f"{self._path}: this checkpoint has other settings: {'; '.join(found)}. " + remedy
@@ -63,21 +70,21 @@ class Checkpoint:
         state._provenance.skipped.clear()  # they get another try
         return state
 
-    def offer(self, state: Accumulator) -> None:
+    def offer(self, state: State) -> None:
         if time.monotonic() >= self._due:
             self.save(state)
 
-    def finish(self, state: Accumulator) -> None:
+    def finish(self, state: State) -> None:
         """Bring a checkpoint up to date, which also tells a later run that this one has ended."""
         if self._path is not None and self._path.exists():
             self.save(state, finished=True)
 
-    def save(self, state: Accumulator, finished: bool = False) -> None:
+    def save(self, state: State, finished: bool = False) -> None:
         if self._path is not None and not state._torn:
             begun = time.monotonic()
             state._provenance.nominal.hints.update([] if finished else [_UNFINISHED])
             try:
-                state._write(self._path, self._force, {}, STATE)
+                state._write(self._path, self._force, {}, self._kind)
             except InputError as error:  # the run itself can still end well
                 warnings.warn(f"no more checkpoints: {error}", stacklevel=1)
                 self._path = None

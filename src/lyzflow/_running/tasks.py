@@ -1,5 +1,6 @@
 """Divide the files into tasks, and carry one out."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -13,6 +14,7 @@ from lyzflow._reading.files import is_url
 from lyzflow._reading.pieces import pieces_of, read
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._state.accumulator import Accumulator
+from lyzflow._state.profile import Profile
 
 # Enough that sending and adding a state is a small cost, and few enough to lose little in a crash.
 _PIECES_PER_TASK = 24
@@ -67,14 +69,17 @@ def divide(pieces: Sequence[Piece], workers: int, whole_files: bool) -> list[Tas
 
 @dataclass(frozen=True)
 class Job:
-    """One pass over the data: a stage of the calibration, or the analysis if `stage` is None."""
+    """One pass over the data: a stage of the calibration, or else the analysis or a profile."""
 
     plan: Plan
     calibration: Calibration
     stage: str | None
     skip_bad_files: bool
+    profile: Profile | None = None  # an empty one
 
-    def empty(self) -> Accumulator | CalibrationPass:
+    def empty(self) -> Accumulator | CalibrationPass | Profile:
+        if self.profile:
+            return copy.copy(self.profile)
         if self.stage:
             return CalibrationPass(self.plan, self.calibration, self.stage)
         return Accumulator._described(self.plan, self.calibration, {})

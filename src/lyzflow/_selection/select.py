@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,22 +13,22 @@ from lyzflow._kernels import census
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._reading.steps import EARLIER_STEP
+from lyzflow._selection.binned import binned
 from lyzflow._selection.parts import chosen
 from lyzflow._selection.reference import PhiWeights, Reference, event_values
 from lyzflow._selection.selected import (
     RUN_GROUPS,
-    Binned,
     CutFlow,
     Selection,
-    both,
     mask_or_empty,
 )
 from lyzflow._selection.subsamples import fingerprints
-from lyzflow._selection.tracks import BAD_WEIGHT, NO_POSITIVE_TOTAL, Collection
+from lyzflow._selection.tracks import BAD_WEIGHT, NO_POSITIVE_TOTAL
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
+NO_DIVISOR = "divisor of Q not positive"
 
 
 def select(
@@ -60,7 +60,7 @@ def select(
         class_index = np.searchsorted(axis.edges, values, side="right") - 1
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
-    plane = analysis.plane
+    plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
@@ -71,6 +71,7 @@ def select(
             "all weights zero": heaviest > 0,
             **_positive_total(analysis, reference),
             **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
+            **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
             NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
             "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
@@ -105,9 +106,10 @@ def select(
         tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
         reference=reference.mask,
         weight=weight,
+        divisor=divisor[kept] if analysis.divisor else None,
         parts={name: part.kept(kept, flow) for name, part in parts.items()},
         binned={
-            m.name: _binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
+            m.name: binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
         },
     )
     return selection, flow
@@ -148,28 +150,3 @@ def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:
     kept = np.flatnonzero(alive)
     flow["events", "used"] = len(kept)
     return kept, flow
-
-
-def _binned(
-    events: Events,
-    tracks: Collection,
-    measurement: Measurement,
-    kept: Array,
-    subevents: Mapping[str, str],
-    flow: CutFlow,
-) -> Binned:
-    section, own = f"bins {measurement.name}", None
-    if measurement.separate:
-        objects = Collection(events.scoped(measurement), measurement.select)
-        weight = objects.weight(measurement.track_weight)
-        objects.drop_bad_weights(weight)
-        own, chosen = objects.objects(kept, weight, (), subevents), objects.used
-        flow.update(objects.cut_flow(section, kept))
-    else:
-        objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
-        chosen = both(tracks.used, objects.condition(measurement.select))
-        read = flow["tracks", "used"]
-        used = int(tracks.count(chosen)[kept].sum()) if measurement.select else read
-        flow.update({(section, "read"): read, (section, "used"): used})
-        flow[section, "dropped", "select"] = read - used
-    return Binned(own, chosen, objects.place(measurement.axes), measurement.size)

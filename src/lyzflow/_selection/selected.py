@@ -59,13 +59,25 @@ class Objects:
 
 
 @dataclass(frozen=True)
+class Partners:
+    """What pairs need beyond their first objects. η is empty if no axis needs it."""
+
+    are_tracks: bool  # or else the second objects are of the first's collection
+    second: Array
+    first_eta: Array
+    second_eta: Array
+
+
+@dataclass(frozen=True)
 class Binned:
     """The objects of one differential measurement."""
 
     own: Objects | None  # None where they are the tracks
     chosen: Array | None
-    place: Array  # each object's bin, whether it is chosen or not
+    place: Array  # each object's bin, whether it is chosen or not; for pairs, the first of its bins
     size: int
+    daughters: Array | None = None  # [object, daughter]: its place in the event's tracks, or −1
+    partners: Partners | None = None
 
     @cached_property
     def index(self) -> Array:
@@ -75,7 +87,12 @@ class Binned:
     def window(self, events: slice, tracks: Objects) -> "Binned":
         span = (self.own or tracks).span(events)
         own = self.own.window(events) if self.own else None
-        return Binned(own, _part(self.chosen, span), self.place[span], self.size)
+        if partners := self.partners:
+            theirs = tracks.span(events) if partners.are_tracks else span
+            etas = partners.first_eta[span], partners.second_eta[theirs]
+            partners = Partners(partners.are_tracks, partners.second[theirs], *etas)
+        chosen, daughters = _part(self.chosen, span), _part(self.daughters, span)
+        return Binned(own, chosen, self.place[span], self.size, daughters, partners)
 
 
 @dataclass(frozen=True)
@@ -115,6 +132,7 @@ class Selection:
     weight: Array | None  # w in Q: the weight times the track weight
     binned: Mapping[str, Binned]  # by measurement
     parts: Mapping[str, Part]  # by subevent
+    divisor: Array | None = None  # of each event's Q, if that is an expression
     _memory: dict[Hashable, Array] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -166,6 +184,7 @@ class Selection:
             run=self.run[events],
             run_group=self.run_group[events],
             class_place=self.class_place[events],
+            divisor=_part(self.divisor, events),
             tracks=self.tracks.window(events),
             reference=_part(self.reference, span),
             weight=_part(self.weight, span),

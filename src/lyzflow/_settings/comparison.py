@@ -23,8 +23,12 @@ def differences(first: Config, second: Config, but: Collection[str] = ()) -> lis
 def _meaning(name: str, value: Any) -> Any:
     if value is None:
         return None
-    if name in (*EXPRESSIONS, *INNER_EXPRESSIONS):
+    if name in (*EXPRESSIONS, *INNER_EXPRESSIONS, "normalize"):
         return parse(value).canonical
+    if name == "daughters":
+        return {parse(text).canonical for text in value}
+    if name == "pairs":
+        return {key: _meaning(key, item) for key, item in value.items()}
     if name == "define":
         return {key: parse(text).canonical for key, text in value.items()}
     if name == "correlators":
@@ -35,5 +39,8 @@ def _meaning(name: str, value: Any) -> Any:
         return list(value.items())  # their order is the order of the bins
     if name in ("bins", "subevents", "variations"):
         tables = {key: in_full(key, item) for key, item in value.items()}
-        return {k: {key: _meaning(key, v) for key, v in t.items()} for k, t in tables.items()}
+        return {  # no sum depends on a fit
+            k: {key: _meaning(key, v) for key, v in t.items() if key != "fit"}
+            for k, t in tables.items()
+        }
     return value

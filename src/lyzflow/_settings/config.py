@@ -14,9 +14,10 @@ from lyzflow._expression.tree import LOOK_UP
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.correlators import correlator
-from lyzflow._settings.measurements import Measurement, in_full, measurement
+from lyzflow._settings.measurements import in_full, measurement
+from lyzflow._settings.objects import check_bins
 from lyzflow._settings.subevents import check_plane, subevents_of
-from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, harmonics, tidy
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics, tidy
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -114,7 +115,7 @@ class Config:
             options = harmonics_of(self)
             fits = (n for n in options if variations.can_measure(vars(self), n, given))
             harmonic = next(fits, options[0])
-            _check_bins(self, harmonic, measurement(name, given, harmonic, self.collection))
+            check_bins(vars(self), harmonic, measurement(name, given, harmonic, self.collection))
         for name, changes in self.variations.items():
             with variations.in_variation(name):
                 other = Config(**variations.varied(settings_of(self), changes))
@@ -156,11 +157,17 @@ def harmonics_of(config: Config) -> tuple[int, ...]:
 def texts_of(config: Config) -> Iterator[str]:
     """Yield every expression of the nominal settings, whether it is used or not."""
     texts = [getattr(config, name) for name in EXPRESSIONS]
-    texts += [*config.define.values(), *config.classes, *config.acceptance_by]
+    texts += [
+        divisor_of(config.normalize),
+        *config.define.values(),
+        *config.classes,
+        *config.acceptance_by,
+    ]
     for name, given in config.bins.items():
         spec = in_full(name, given)
         texts += [spec.get("select"), spec.get("track_weight"), *spec["axes"]]
-        texts += spec.get("define", {}).values()
+        texts += [*spec.get("define", {}).values(), *spec.get("daughters", ())]
+        texts += map(spec.get("pairs", {}).get, ("first", "second"))
     texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
     return filter(None, texts)
 
@@ -189,6 +196,8 @@ def _check_together(config: Config) -> None:
         raise InputError(
             "eta-gap applies only to the qc methods and sp. Add one to methods, or leave it out."
         )
+    if config.equal_events and divisor_of(config.normalize):
+        raise InputError("normalize weights each event by its divisor. Leave out equal-events.")
     if config.centrality and CENTRALITY in config.define:
         raise InputError("centrality is both a setting and a definition. Keep one.")
 
@@ -201,36 +210,14 @@ def _check_functions(config: Config) -> None:
                 raise InputError(f'cannot read "{text[:100]}": {cause}')
 
 
-def _check_bins(config: Config, harmonic: int, bins: Measurement) -> None:
-    where = f'bins "{bins.name}"'
-    if bins.harmonic % harmonic:
-        raise InputError(
-            f"{where}: v{bins.harmonic} cannot be measured against the plane of "
-            f"harmonic {harmonic}, which is known only modulo 2π/{harmonic}, so "
-            f"that all but its multiples average to zero. Run with harmonic "
-            f"{bins.harmonic}."
-        )
-    if bins.harmonic != harmonic and "lyz-product" not in config.methods:
-        raise InputError(
-            f"{where}: mixed harmonics need lyz-product, since autocorrelations bias the "
-            "sum generating function. Add it to methods."
-        )
-    if bins.track_weight and not bins.separate:
-        raise InputError(
-            f"{where}: track_weight here is for a collection of its own. For the tracks, "
-            "use the top-level track_weight."
-        )
-    if bins.independent and not bins.separate:
-        raise InputError(f"{where}: daughters is for a collection of its own. Leave it out.")
-
-
 def _check_comparable(nominal: Config, other: Config) -> None:
     """A systematic error that lacked a source in some bins would look complete."""
 
     def edges(config: Config) -> dict[str, Any]:
         specs = {name: in_full(name, given) for name, given in config.bins.items()}
         found = {
-            f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values()] for k, s in specs.items()
+            f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values(), "fit" in s, "pairs" in s]
+            for k, s in specs.items()
         }
         found |= {f'the correlator "{name}"': [] for name in config.correlators}
         found |= {f"the method {name}": [] for name in config.methods}

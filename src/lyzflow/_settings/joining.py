@@ -1,4 +1,4 @@
-"""The settings that a run with wider classes or bins would have had."""
+"""The settings that a run with wider classes or bins, or another fit, would have had."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +13,7 @@ from lyzflow._settings.measurements import in_full
 Edges = tuple[float, ...]
 
 
-def joined(config: Config, classes: Any, bins: Any) -> tuple[Config, list[str]]:
+def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, list[str]]:
     """Return those settings, and a warning for whatever does not fit and so stays as it is."""
     tables = {"": settings_of(config), **{k: dict(v) for k, v in config.variations.items()}}
     notes: list[str] = []
@@ -22,9 +22,23 @@ def joined(config: Config, classes: Any, bins: Any) -> tuple[Config, list[str]]:
     for name, edges in named("bins", bins, "EDGES").items():
         for axis, own in edges.items() if isinstance(edges, Mapping) else [(None, edges)]:
             notes += _join_bins(tables, f"{name}.{axis}" if axis else name, own)
+    for name, changes in named("fit", fit, "TABLE").items():
+        _refit(tables, name, changes)
     settings = tables.pop("")
     settings["variations"] = tables
     return Config(**settings), notes
+
+
+def _refit(tables: dict[str, dict[str, Any]], name: str, changes: Any) -> None:
+    """Change some keys of a measurement's fit, in every variation. None removes the fit."""
+    if name not in (names := [key for table in tables.values() for key in table.get("bins", {})]):
+        hint = did_you_mean(name, names) or f" It has {', '.join(dict.fromkeys(names)) or 'none'}."
+        raise InputError(f'fit: this state has no bins "{name}".{hint}')
+    for table in tables.values():
+        if name in table.get("bins", {}):
+            spec = in_full(name, table["bins"][name])
+            whole = {**spec.get("fit", {}), **changes} if isinstance(changes, Mapping) else changes
+            table["bins"] = {**table["bins"], name: {**spec, "fit": whole}}
 
 
 def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:

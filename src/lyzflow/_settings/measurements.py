@@ -2,10 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lyzflow._settings.axes import Axis, parse_axis
+
+DPHI, DETA = ("dphi", "abs(dphi)"), ("deta", "abs(deta)")  # the axes that only pairs have
+SINE, TRIGGERS = ".sine", ".triggers"  # these end the names of the two that go with pairs
+_ONE_BIN = Axis("0", (-1.0, 1.0))
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A peak over a background, along one axis."""
+
+    axis: str
+    peak: float
+    signal: str = "gauss"
+    background: str = "pol2"
+    flow: str = "pol1"  # of the background
+    range: tuple[float, float] = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Pairs:
+    first: str | None = None
+    second: str | None = None
+    second_from: str = "same"  # collection as the first, or "tracks"
 
 
 @dataclass(frozen=True)
@@ -20,7 +43,10 @@ class Measurement:
     define: Mapping[str, str]
     track_weight: str | None
     separate: bool  # its objects are not the tracks
-    independent: bool  # nor are they made of them, by the user's word
+    daughters: tuple[str, ...] | None = None  # None where they are not known
+    pairs: Pairs | None = None
+    sine_of: str | None = None  # the pairs whose sine term this is
+    fit: Fit | None = field(default=None, compare=False)  # no sum depends on it
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -29,6 +55,26 @@ class Measurement:
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def own_axes(self) -> tuple[Axis, ...]:
+        """Those of single objects; for pairs, of the first."""
+        own = tuple(a for a in self.axes if not (self.pairs and a.name in (*DPHI, *DETA)))
+        return own or (_ONE_BIN,)
+
+    @property
+    def own_shape(self) -> tuple[int, ...]:
+        """The shape in which the bins of `own_axes` broadcast to all."""
+        return tuple(axis.size if axis in self.own_axes else 1 for axis in self.axes)
+
+    @property
+    def second_are_others(self) -> bool:
+        """Whether objects of another collection are paired with tracks."""
+        return bool(self.separate and self.pairs and self.pairs.second_from == "tracks")
+
+    @property
+    def needs_eta(self) -> bool:
+        return self.pairs is not None and any(axis.name in DETA for axis in self.axes)
 
 
 def in_full(name: str, given: Any) -> Mapping[str, Any]:
@@ -49,5 +95,17 @@ def measurement(name: str, given: Any, harmonic: int, tracks: str | None) -> Mea
         define=define,
         track_weight=spec.get("track_weight"),
         separate=collection not in (None, tracks) or "phi" in define,
-        independent="daughters" in spec,
+        daughters=spec.get("daughters"),
+        pairs=Pairs(**spec["pairs"]) if "pairs" in spec else None,
+        fit=Fit(**spec["fit"]) if "fit" in spec else None,
     )
+
+
+def with_companions(whole: Measurement) -> list[Measurement]:
+    """Pairs bring two more: their sine term, and their first objects by themselves."""
+    if whole.pairs is None:
+        return [whole]
+    cut = " and ".join(f"({text})" for text in (whole.select, whole.pairs.first) if text)
+    first = replace(whole, axes=whole.own_axes, select=cut or None, pairs=None)
+    sine = replace(whole, name=whole.name + SINE, sine_of=whole.name)
+    return [whole, sine, replace(first, name=whole.name + TRIGGERS)]

@@ -48,7 +48,7 @@ class Subevent:
         """Another collection has its own names, as in bins."""
         if self.kind != "objects":
             return None
-        return Measurement(self.name, (), 1, None, self.collection, {}, None, True, True)
+        return Measurement(self.name, (), 1, None, self.collection, {}, None, True)
 
     def texts(self) -> list[str]:
         own = [self.select, self.weight, self.amplitude, self.phi, self.qx, self.qy]

@@ -9,11 +9,13 @@ from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES, is_built_in
 from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
 from lyzflow._settings.subevents import REFERENCE
 
 CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
 METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "qc10", "ep", "sp")
-_CHOICES = {"normalize": ("sum", "none"), "acceptance": ("none", "recenter", "weights")}
+_CHOICES = {"acceptance": ("none", "recenter", "weights")}
+_NORMALIZATIONS = ("sum", "none")
 # The upper ends are far above real use; they stop a slip before it costs memory.
 _RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
 EXPRESSIONS = (
@@ -27,8 +29,9 @@ EXPRESSIONS = (
     "acceptance_run",
     "centrality",
 )
-INNER_EXPRESSIONS = ("select", "amplitude", "phi", "qx", "qy")  # in a measurement or a subevent
-SUBEVENT_KEYS = (*INNER_EXPRESSIONS, "collection", "weight", "harmonic")
+_OF_SUBEVENTS = ("select", "amplitude", "phi", "qx", "qy")
+INNER_EXPRESSIONS = (*_OF_SUBEVENTS, "first", "second")  # in a measurement or a subevent
+SUBEVENT_KEYS = (*_OF_SUBEVENTS, "collection", "weight", "harmonic")
 MEASUREMENT_KEYS = (
     "axes",
     "select",
@@ -37,6 +40,8 @@ MEASUREMENT_KEYS = (
     "define",
     "track_weight",
     "daughters",
+    "fit",
+    "pairs",
 )
 
 
@@ -80,13 +85,23 @@ def tidy(name: str, value: Any) -> Any:
             if not (_is_number(value) and 0 <= value < math.inf):
                 raise InputError(f"{flag} must be a number, zero or more, not {value!r}.")
             return float(value)
+        case "normalize":
+            word = "none" if value is None else str(value).strip().lower()
+            return word if word in _NORMALIZATIONS else _expression(flag, value)
         case "daughters":
-            if not isinstance(value, list | tuple) or value:
+            if not (isinstance(value, list | tuple) and all(isinstance(x, str) for x in value)):
                 raise InputError(
-                    f"{flag} must be an empty list, which says that the objects are no part of Q, "
-                    f"not {value!r}. For objects that are made of tracks, use lyz."
+                    f'{flag} must be a list of indices into the tracks, such as ["posIdx", '
+                    f'"negIdx"], not {value!r}. An empty list says that the objects have none.'
                 )
-            return ()
+            return tuple(_expression(flag, item) for item in value)
+        case "fit":
+            found = _table(flag, value, FIT_KEYS)
+            if not {"axis", "peak"} <= found.keys():
+                raise InputError('write the fit as in fit = {axis = "mass", peak = 0.4976}.')
+            return found
+        case "pairs":
+            return _table(flag, value, PAIR_KEYS)
         case "subevents":
             return {k: _subevent(k, v) for k, v in named(flag, value, "TABLE").items()}
         case "correlators":
@@ -112,6 +127,18 @@ def tidy(name: str, value: Any) -> Any:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{flag} must be a name, not {value!r}.")
     return value.strip()
+
+
+def divisor_of(normalize: str) -> str | None:
+    """Return the expression that Q is divided by, if it is one."""
+    return None if normalize in _NORMALIZATIONS else normalize
+
+
+def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a table with {keys[0]} and {keys[1]}, not {value!r}.")
+    given = {key: item for key, item in known_keys(value, keys).items() if item is not None}
+    return {k: (tidy if k in INNER_EXPRESSIONS else plain_value)(k, v) for k, v in given.items()}
 
 
 def _is_number(value: Any) -> bool:

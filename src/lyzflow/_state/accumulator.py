@@ -102,6 +102,7 @@ class Accumulator(State):
         classes: Edges | Mapping[str, Edges] | None = None,
         bins: Mapping[str, Edges | Mapping[str, Edges]] | None = None,
         combine: str = "average",
+        fit: Mapping[str, Mapping[str, Any] | None] | None = None,
     ) -> Result:
         """Find the zeros, and return every method's result for every class and analysis.
 
@@ -114,14 +115,17 @@ class Accumulator(State):
         combine
             "average" estimates in each narrow class, which removes the bias of a wide one. "pool"
             adds their sums, as a run with the wide classes would. The zeros always pool.
+        fit
+            By the name of a measurement: keys that replace those of its fit, or make one.
 
         Examples
         --------
         >>> state.result(classes="0:80:8", bins={"pt": [0.2, 1, 2, 4]})
+        >>> state.result(fit={"k0s": {"background": "exp"}})
         """
         with self._lock:
             sums, known = self._whole(), self._corrections
-            return assemble(self._plan, sums, known, self._provenance, classes, bins, combine)
+            return assemble(self._plan, sums, known, self._provenance, classes, bins, combine, fit)
 
     def __repr__(self) -> str:
         events = self._whole()[self._plan.first.key].tables().total("sample")["events"]

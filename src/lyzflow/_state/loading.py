@@ -28,6 +28,12 @@ def load(path: Pathlike) -> Accumulator:
     return state
 
 
+def load_any(path: Pathlike) -> Accumulator | Profile:
+    state, _ = _read(os.fspath(path))
+    assert isinstance(state, Accumulator | Profile)
+    return state
+
+
 def load_profile(path: Pathlike) -> Profile:
     """Read a profile that `save`, `lyzflow merge` or `hadd` wrote."""
     state, _ = _read(os.fspath(path))

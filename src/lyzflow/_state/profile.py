@@ -1,8 +1,10 @@
 """Any objects against the event plane: the second pass of Bilandzic et al."""
 
+import copy
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,57 +13,94 @@ from lyzflow._calibration import Calibration
 from lyzflow._checks import profile as second_pass
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate
-from lyzflow._estimates.status import Doubt, resting_on
+from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, ZeroEstimate
 from lyzflow._kernels.bins import bin_index
-from lyzflow._paper.equations import integrated_flow
 from lyzflow._plan import Plan
+from lyzflow._plan.terms import norm
 from lyzflow._reading import Events, events_from_arrays, kinds
+from lyzflow._reading.account import Account
 from lyzflow._reading.names import Scope
-from lyzflow._reading.provenance import Provenance
+from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._reading.tables import ArrayTable
-from lyzflow._reporting.choices import class_at
+from lyzflow._reporting.choices import class_at, one_of
+from lyzflow._results import profiles
 from lyzflow._results.planes import Planes, zeros_behind
 from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Objects, Selection
-from lyzflow._selection.selected import both
 from lyzflow._selection.tracks import Collection
 from lyzflow._settings.axes import Axis, Edges, named, parse_axis
+from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
+from lyzflow._settings.joining import joined
+from lyzflow._settings.variations import NOMINAL
 from lyzflow._state.base import State
-from lyzflow._sums import Tables
+from lyzflow._sums import Corrected, EventSums, Tables
+from lyzflow._sums.batches import Batch, batches, singles
+from lyzflow._sums.histograms import Histograms
 
 if TYPE_CHECKING:
     import hist
 
 # Format 1 kept only whether a class has a zero.
 _FOUND, _NO_ZERO = (OK, None, ()), (UNDETERMINED, "this class has no zero", ("no_zero",))
+_NUMBERS = ("value", "error", "V", "bias", "chi", "significance")  # that are kept of each zero
+_OBJECTS = "objects"  # the name of the one measurement of a profile that was given axes
 
 
 class Profile(State):
     """⟨W_R cos n(φ − Φ_EP)⟩ and its sine partner in bins, for each event class.
 
-    `axes` maps names to edges. Profiles add with `+`, pickle, and save to a ROOT file.
+    Profiles add with `+`, pickle, and save to a ROOT file. `lyzflow.profile` fills one from files.
+
+    Parameters
+    ----------
+    result
+        Gives the zeros, and the settings that select the events and build Q.
+    axes
+        Names and their edges, for objects that are handed to `fill`.
+    bins
+        In place of `axes`: measurements as in `Config`, whose objects are found in the events.
+    method
+        "lyz-bessel" gives the simplified weight.
     """
 
     _KIND, _FILE = "profile", kinds.PROFILE
 
-    def __init__(self, result: Result, axes: Mapping[str, Edges], *, method: str = "lyz") -> None:
+    def __init__(
+        self,
+        result: Result,
+        axes: Mapping[str, Edges] | None = None,
+        *,
+        bins: Mapping[str, Any] | None = None,
+        method: str = "lyz",
+    ) -> None:
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]
-        if not parsed:
-            raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}.')
+        if bool(parsed) == (bins is not None):
+            raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}, or else bins.')
         planes = planes_of(result, method)
-        zeros = (entry.methods[zeros_behind(result._analysis, method)] for entry in result.classes)
-        self._start(planes, parsed, [[zero.status, zero.reason, zero.flags] for zero in zeros])
+        zeros = (
+            entry.methods[zeros_behind(planes.corrections.analysis, method)]
+            for entry in result.classes
+        )
+        self._start(planes, parsed, bins, [_kept(zero) for zero in zeros])
 
-    def _start(self, planes: Planes, axes: list[Axis], statuses: list[Any]) -> None:
-        """`statuses` holds the status, reason and flags of each class's zero."""
-        self._planes, self._axes = planes, axes
-        self._zeros = [Estimate(status=s, reason=r, flags=tuple(f)) for s, r, f in statuses]
-        known = planes.corrections
-        plan = Plan(known.analysis.settings)
-        layouts = {plan.first.key: (second_pass.tables(axes), planes.class_axis)}
-        super().__init__(plan, Calibration(known.arrays), layouts)
+    def _start(self, planes: Planes, axes: list[Axis], bins: Any, zeros: list[Any]) -> None:
+        """`zeros` holds what `_kept` gives for each class."""
+        self._planes, self._axes, self._zeros = planes, axes, zeros
+        self._wanted = None if bins is None else profiles.plan_of(planes, bins)
+        plan = Plan(planes.corrections.analysis.settings)
+        layouts = {
+            plan.first.key: (second_pass.tables(self._layout(self._wanted)), planes.class_axis)
+        }
+        super().__init__(plan, Calibration(planes.corrections.arrays), layouts)
+
+    def _layout(self, wanted: Plan | None) -> dict[str, Sequence[Axis]]:
+        """Return the axes of each measurement, by how the names of its tables end."""
+        if wanted is None:
+            return {"": self._axes}
+        if self._wanted is None:
+            return {"": wanted.first.measurements[0].axes}
+        return {end: each.axes for end, each in profiles.summed(wanted.first).items()}
 
     @classmethod
     def _described(cls, plan: Plan, calibration: Calibration, header: dict[str, Any]) -> Self:
@@ -69,7 +108,8 @@ class Profile(State):
         profile = cls.__new__(cls)
         planes = Planes.from_dict(corrections, header["event planes"])
         statuses = header.get("statuses") or [_FOUND if zero else _NO_ZERO for zero in planes.zeros]
-        profile._start(planes, [parse_axis(*item) for item in header["axes"]], statuses)
+        axes = [parse_axis(*item) for item in header["axes"]]
+        profile._start(planes, axes, header.get("bins"), statuses)
         return profile
 
     def _description(self) -> dict[str, Any]:
@@ -77,30 +117,61 @@ class Profile(State):
         return {"axes": axes, "event planes": self._planes.to_dict()}
 
     def _notes(self) -> dict[str, Any]:
-        return {"statuses": [[zero.status, zero.reason, zero.flags] for zero in self._zeros]}
+        bins = self._wanted.config.to_dict()["bins"] if self._wanted else None
+        return {"statuses": self._zeros, "bins": bins}
+
+    def _check_mergeable(self, other: State) -> None:
+        self._check_same(other.config, other._calibration, other._description() | other._notes())
+
+    def _check_same(
+        self, config: Config, calibration: Calibration, description: Mapping[str, Any]
+    ) -> None:
+        super()._check_same(config, calibration, description)
+        if self._wanted and (bins := description["bins"]) != self._notes()["bins"]:
+            theirs = profiles.plan_of(self._planes, bins).config
+            if found := differences(self._wanted.config, theirs):
+                raise InputError(
+                    f"profiles of different objects cannot merge. They differ in {found[0]}."
+                )
 
     def fill(self, events: Any, objects: Any = None) -> Self:
         """Add the objects of some events, against those events' planes.
 
         `objects` holds a list for each event, with `phi`, the axes' columns and, if it has one, a
-        `weight`. Without it, the objects are the tracks that pass the track cut.
+        `weight`. Without it, the objects are those of `bins`, or the tracks that pass the cut.
         """
-        known, names = self._planes.corrections, [axis.name for axis in self._axes]
-        source, record = known.view(events_from_arrays(events, self.config)), Provenance()
-        selection, flow = known.select(source, columns=names if objects is None else ())
-        record.nominal.cut_flow = flow
-        planes = self._planes.compute(selection, source.size)
-        if objects is None:
-            blocks = [known.reweighted(block) for block in selection.blocks(known.analysis)]
-            parts = [(block, block.tracks) for block in blocks]
-        else:
-            own = self._objects(objects, selection, source.size, record)
-            parts = [(selection, own.window(slice(None)))] if len(selection.entry) else []
-        flow["events", "without a zero"] = len(selection.entry) - int(planes["valid"].sum())
-        with self._adding(record) as sums:
-            for block, chosen in parts:
-                self._add(sums[self._plan.first.key].tables(), block, chosen, planes)
+        if objects is not None and self._wanted:
+            raise InputError(
+                "a profile with bins finds its objects in the events. Give only those."
+            )
+        self._take(events_from_arrays(events, self.config), None, objects)
         return self
+
+    def _take(self, events: Events, piece: Piece | None, objects: Any = None) -> None:
+        known, names = self._planes.corrections, [axis.name for axis in self._axes]
+        record, view = Provenance.of(piece), known.view(events)
+        measured = profiles.summed(self._wanted.first) if self._wanted else {}
+        columns = names if objects is None else ()
+        selection, flow = known.select(view, list(measured.values()) or None, columns)
+        record.accounts[NOMINAL] = Account(flow, set(view.definitions.items()), set(view.notes))
+        planes = self._planes.compute(replace(selection, binned={}), events.size)
+        flow["events", "without a zero"] = len(selection.entry) - int(planes["valid"].sum())
+        own = None if objects is None else self._objects(objects, selection, events.size, record)
+        blocks = (
+            selection.blocks(known.analysis) if own is None else [selection][: len(selection.entry)]
+        )
+        with self._adding(record) as sums:
+            tables = sums[self._plan.first.key].tables()
+            for block in blocks:
+                block = known.reweighted(block) if own is None else block
+                second_pass.add_events(tables, with_planes := self._events(block, planes))
+                found = {
+                    end: batches(block.tracks, block.binned[m.name], m)
+                    for end, m in measured.items()
+                }
+                for end, each in (found or {"": self._binned(own, block)}).items():
+                    for batch in each:
+                        second_pass.add_objects(tables, end, known.analysis, with_planes, batch)
 
     def _objects(self, arrays: Any, selection: Selection, size: int, record: Provenance) -> Objects:
         table = ArrayTable(arrays)
@@ -114,91 +185,132 @@ class Profile(State):
         record.nominal.cut_flow.update(objects.cut_flow("objects", selection.entry))
         return objects.objects(selection.entry, weight, [axis.name for axis in self._axes], {})
 
-    def _add(
-        self, tables: Tables, block: Selection, objects: Objects, planes: dict[str, Array]
-    ) -> None:
+    def _binned(self, own: Objects | None, block: Selection) -> Iterator[Batch]:
+        objects = own.window(slice(None)) if own else block.tracks
+        columns = [objects.columns[axis.name] for axis in self._axes]
+        index = bin_index(columns, [np.array(axis.edges) for axis in self._axes], objects.used)
+        yield singles(objects, index, math.prod(axis.size for axis in self._axes))
+
+    def _events(self, block: Selection, planes: dict[str, Array]) -> second_pass.PlaneEvents:
         analysis, valid = self._plan.first, planes["valid"][block.entry]
         at = {name: values[block.entry[valid]] for name, values in planes.items()}
         offset, elongation = self._planes.corrections.unevenness(block)[:, valid]
-        events = second_pass.PlaneEvents(
+        return second_pass.PlaneEvents(
+            valid=valid,
             group=at["class_index"].astype(np.int64) * analysis.subsamples
             + block.subsample(analysis)[valid],
             weight=block.event_weight[valid],
             plane=at["w_cos"] + 1j * at["w_sin"],
-            q=at["qx"] + 1j * at["qy"],
+            q=(at["qx"] + 1j * at["qy"]) / (1 if analysis.normalized else at["multiplicity"]),
             multiplicity=at["multiplicity"],
+            divisor=self._divisor(block)[valid],
             offset=offset,
             elongation=elongation,
         )
-        columns = [objects.columns[axis.name] for axis in self._axes]
-        edges = [np.array(axis.edges) for axis in self._axes]
-        used = both(objects.in_kept_events() & objects.per_object(valid), objects.used)
-        index = bin_index(columns, edges, used)
-        inside = index < math.prod(axis.size for axis in self._axes)
-        event = objects.per_object(np.cumsum(valid) - 1)[inside]
-        own = np.ones(len(event)) if objects.track_weight is None else objects.track_weight[inside]
-        second_pass.fill(tables, analysis, events, event, index[inside], objects.phi[inside], own)
 
-    def differential(self, class_index: int | None = None) -> Differential:
+    def _divisor(self, block: Selection) -> Array:
+        if block.divisor is None:
+            return block.multiplicity
+        total = EventSums(block, self._plan.first, [], [], Corrected(), binned=False).total(norm(1))
+        return np.asarray(block.divisor * block.multiplicity / total)
+
+    def result(
+        self,
+        *,
+        bins: Mapping[str, Edges | Mapping[str, Edges]] | None = None,
+        fit: Mapping[str, Mapping[str, Any] | None] | None = None,
+    ) -> Result:
+        """Return all measurements as a run's result, with their fits, and the yields of pairs.
+
+        The parameters are those of `Accumulator.result`. Given axes, the one is called "objects".
+        """
+        given = {_OBJECTS: {"axes": {axis.name: axis.edges for axis in self._axes}}}
+        plan = self._wanted or profiles.plan_of(self._planes, given)
+        config, notes = joined(plan.config, None, bins, fit)
+        plan = Plan(config)
+        layout = self._layout(plan)
+        sums = Histograms(second_pass.tables(layout), self._planes.class_axis, config.subsamples)
+        with self._lock:
+            sums.add(self._whole()[self._plan.first.key])
+            source = copy.deepcopy(self._provenance)
+        ends = dict(
+            zip((m.name for m in profiles.summed(plan.first).values()), layout, strict=True)
+        )
+        with np.errstate(all="ignore"):
+            classes = [
+                self._class(k, sums.tables()).entry(plan.first, ends)
+                for k in range(len(self._zeros))
+            ]
+        return profiles.result_of(plan, self._planes, classes, source, notes)
+
+    def differential(self, class_index: int | None = None, name: str | None = None) -> Differential:
         """Return the numbers of `cos` as a result's bins, each with a status, reason and flags."""
-        return self._checked(class_index)[0]
+        with self._lock, np.errstate(all="ignore"):
+            return self._class(class_index).cosine(*self._one(name))[0]
 
-    def cos(self, class_index: int | None = None) -> "hist.Hist[Any]":
+    def cos(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
         """Return ⟨W_R cos n(φ − Φ_EP)⟩, which is v_n, with its variance. An empty bin is NaN.
 
-        It warns if the objects break an assumption of the method. See `differential`.
+        It warns if the objects break an assumption of the method. See `differential`. `name` picks
+        one of `bins`, by default the first.
         """
-        bins, doubts = self._checked(class_index)
+        with self._lock, np.errstate(all="ignore"):
+            bins, doubts = self._class(class_index).cosine(*self._one(name))
         if doubts:
             text = f"some bins are marginal, as differential() shows. In one, {doubts[0].text}."
             warnings.warn(text, stacklevel=2)
         return self._histogram(bins, "cos")
 
-    def sin(self, class_index: int | None = None) -> "hist.Hist[Any]":
+    def sin(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
         """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
-        index = class_at(len(self._zeros), class_index)
-        with np.errstate(all="ignore"):
-            bins = self._means(index).bins(self._axes, sine=True)
-        return self._histogram(bins, "sin")
+        end, axes = self._one(name)
+        with self._lock, np.errstate(all="ignore"):
+            return self._histogram(self._class(class_index).means(end).bins(axes, sine=True), "sin")
 
-    def count(self, class_index: int | None = None) -> "hist.Hist[Any]":
+    def count(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
         """Return the number of objects in each bin."""
         from lyzflow._reporting.histograms import binned
 
-        with np.errstate(all="ignore"):
-            count = self._means(class_at(len(self._zeros), class_index)).count
-        return binned(self._axes, "objects", count, count)
+        end, axes = self._one(name)
+        with self._lock, np.errstate(all="ignore"):
+            count = self._class(class_index).means(end).count
+        return binned(axes, "objects", count, count)
 
     @property
     def cut_flow(self) -> dict[str, Any]:
         return self._provenance.nominal.nested_cut_flow()
 
     def __repr__(self) -> str:
-        count = round(self._tables().total("profile")["count"].sum())
-        return f"<Profile of {count:,} objects in {', '.join(axis.name for axis in self._axes)}>"
+        end, axes = self._one(None)
+        count = round(self._tables().total(f"profile{end}")["count"].sum())
+        return f"<Profile of {count:,} objects in {', '.join(axis.name for axis in axes)}>"
+
+    def _one(self, name: str | None) -> tuple[str, Sequence[Axis]]:
+        """Return how the names of a measurement's tables end, and its axes."""
+        name = one_of("bins", name, self._wanted.config.bins if self._wanted else [_OBJECTS])
+        measured = profiles.summed(self._wanted.first).items() if self._wanted else ()
+        return next(((end, m.axes) for end, m in measured if m.name == name), ("", self._axes))
 
     def _tables(self) -> Tables:
         return self._whole()[self._plan.first.key].tables()
 
-    def _means(self, index: int) -> second_pass.Means:
-        with self._lock:
-            return second_pass.Means(
-                self._plan.first, self._tables().of_class(index, len(self._zeros))
+    def _class(self, index: int | None, tables: Tables | None = None) -> profiles.ClassProfile:
+        index = class_at(len(self._zeros), index)
+        (status, reason, flags, *numbers), inputs = self._zeros[index], self._planes.zeros[index]
+        zero = ZeroEstimate(status=status, reason=reason, flags=tuple(flags), **dict(*numbers))
+        if inputs:
+            d = tuple(complex(*parts) for parts in inputs.d_theta)
+            zero = replace(
+                zero, r_theta=tuple(inputs.r_theta), d_theta=d, _bessel_norm=inputs.bessel_norm
             )
-
-    def _checked(self, class_index: int | None) -> tuple[Differential, list[Doubt]]:
-        index = class_at(len(self._zeros), class_index)
-        zeros, whole, doubts = self._planes.zeros[index], self._zeros[index], list[Doubt]()
-        with np.errstate(all="ignore"):
-            means = self._means(index)
-            bins = means.bins(self._axes)
-            if zeros is not None:
-                flow = float(integrated_flow(np.array(zeros.r_theta)))
-                recentring = self._planes.corrections.recentring(self._planes.spans[index])
-                bins, doubts = means.checked(bins, flow, recentring.typical_offset)
-        return resting_on(bins, whole), doubts
+        own = (tables or self._tables()).of_class(index, len(self._zeros))
+        return profiles.ClassProfile(self._planes, index, zero, own)
 
     def _histogram(self, bins: Differential, name: str) -> "hist.Hist[Any]":
         from lyzflow._reporting.histograms import differential
 
         return differential(bins, f"⟨W_R {name} {self._plan.first.harmonic}(φ − Φ_EP)⟩")
+
+
+def _kept(zero: Estimate) -> list[Any]:
+    return [zero.status, zero.reason, zero.flags, {name: getattr(zero, name) for name in _NUMBERS}]

@@ -1,13 +1,13 @@
 """Run the track kernel over a block of events, and hand its sums to the methods."""
 
-from collections.abc import Hashable, Iterable, Mapping
+import copy
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels import combine
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._kernels.recentre import transformed
 from lyzflow._kernels.sums import track_sums
@@ -17,69 +17,10 @@ from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.subevents import Subevent
+from lyzflow._sums.batches import batches
+from lyzflow._sums.bin_sums import BinSums, Mothers, of_pairs, sine_term
 from lyzflow._sums.parts import part_sums, totals_of, weight_rows
-from lyzflow._sums.program import Place, Program, member_row
-from lyzflow._sums.tables import Tables
-
-# One output row: the real part of Σ factor × term, with a factor for each event.
-Combination = Iterable[tuple[Q, Array]]
-
-
-@dataclass(frozen=True)
-class BinSums:
-    """The sums of one differential measurement, for each event and bin."""
-
-    number: int  # of the measurement
-    measurement: Measurement
-    objects: Objects
-    index: Array
-    corrected: Array | None  # each object's e^{imnφ} after the acceptance correction
-    slots: Array  # [event, slot, bin], with one further bin for all that falls outside
-    places: dict[Q, Place]
-
-    def vectors(self) -> Array:
-        """Return Σ u e^{inφ} as [event, (x, y), bin]."""
-        place = self.places[object_vector()]
-        assert place.real is not None
-        assert place.imag == place.real + 1
-        return self.slots[:, place.real : place.real + 2, :-1]
-
-    def add(
-        self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
-    ) -> None:
-        """Add a combination to each field that is named, as `Tables.add` does a number."""
-        out, names = tables[name, self.number], tables.field_names((name, self.number))
-        assert all(part.keys() <= set(names) for part in parts)
-        rows = [part.get(field, ()) for part in parts for field in names]
-        out = out.reshape(-1, len(rows), self.measurement.size)
-        factors: dict[tuple[int, int], Array] = {}
-        for row, combination in enumerate(rows):
-            for term, factor in combination:
-                place = self.places[term]
-                pieces = [(place.real, factor.real)]
-                if np.iscomplexobj(factor) and place.imag is not None:
-                    pieces.append((place.imag, -place.sign * factor.imag))
-                for slot, piece in pieces:
-                    if slot is not None:
-                        earlier = factors.get((row, slot))
-                        factors[row, slot] = piece if earlier is None else earlier + piece
-        if factors:
-            pairs = np.array(list(factors), np.int64)
-            combine.add_products(out, group, self.slots, np.array(list(factors.values())), pairs)
-
-    def part_in_q(self, track_terms: Array) -> Array:
-        """Return each object's own term in Q, which is zero in a separate collection."""
-        return np.zeros((2, len(self.index))) if self.measurement.separate else track_terms
-
-    def object_vectors(self, event_factor: Array) -> Array:
-        """Return u e^{imnφ} of each object, times a factor for its event."""
-        z = self.corrected
-        z = unit_vectors(self.objects.phi, self.measurement.harmonic) if z is None else z
-        weight = self.objects.per_object(event_factor)
-        if self.objects.track_weight is not None:
-            weight *= np.where(self.index < self.measurement.size, self.objects.track_weight, 0.0)
-        result: Array = z * weight
-        return result
+from lyzflow._sums.program import Program, member_row
 
 
 @dataclass(frozen=True)
@@ -118,6 +59,7 @@ class EventSums:
         self.group = block.group(analysis)
         self.event_weight = block.event_weight
         self._totals: dict[Q, Array] = {}
+        self.wanted = terms = list(terms)
         self._memory: dict[Hashable, dict[tuple[int, ...], Array]] = {}
         # The first visit to the tracks takes the event's own sums with it.
         pending = [Q(ALL, analysis.harmonic, 1), norm(1)]
@@ -132,7 +74,11 @@ class EventSums:
         )
         by_bin = [OBJECT_COUNT, object_vector(), *binned_terms]
         self.bins: list[BinSums] = []
+        self.decays: dict[int, tuple[EventSums, Mothers]] = {}  # what `daughters.views` has made
         for measurement in analysis.measurements if binned and block.binned else ():
+            if measurement.pairs:
+                self.bins.append(self._pairs(measurement, by_bin))
+                continue
             self._visit(measurement, [] if measurement.separate else pending, by_bin)
             pending = pending if measurement.separate else []
         if pending:
@@ -157,11 +103,15 @@ class EventSums:
         small = self.analysis.class_count * self.analysis.subsamples < 2**15
         return np.argsort(self.group.astype(np.int16) if small else self.group, kind="stable")
 
+    def divisor(self, total: Array) -> Array:
+        """Return what Σ w e^{inφ} is divided by to give Q, given its Σ|w|."""
+        if self.block.divisor is not None:
+            return self.block.divisor
+        return total if self.analysis.by_sum else np.ones_like(total)
+
     @cached_property
     def q_scale(self) -> Array:
-        """What Σ w e^{inφ} is multiplied by to give Q."""
-        total = self.total(norm(1))
-        return 1 / total if self.analysis.normalized else np.ones_like(total)
+        return 1 / self.divisor(self.total(norm(1)))
 
     @cached_property
     def q(self) -> Array:
@@ -184,9 +134,8 @@ class EventSums:
         """The flow vector that gives the plane, as rows."""
         if not (plane := self.analysis.plane):
             return self.q
-        q = self.q_of(plane) * (
-            1 if self.analysis.normalized else self.total(of_named([plane.name], None))
-        )
+        total = self.total(of_named([plane.name], None))
+        q = self.q_of(plane) * (1 if self.analysis.by_sum else total / self.divisor(total))
         return np.array([q.real, q.imag])
 
     @cached_property
@@ -194,7 +143,7 @@ class EventSums:
         """Each event's weight in G, D and the moments behind χ."""
         if self.analysis.events_count_alike:
             return self.event_weight
-        result: Array = self.event_weight * self.total(norm(1))
+        result: Array = self.event_weight * self.divisor(self.total(norm(1)))
         return result
 
     @cached_property
@@ -215,6 +164,32 @@ class EventSums:
         weight = block.parts[subevent].weight if subevent else weight
         result: Array = z * (weight * block.tracks.per_object(event_factor))
         return result
+
+    def unit_vectors(self, measurement: Measurement) -> Array:
+        """Return each object's e^{inφ} as two rows, corrected for acceptance if that is on."""
+        objects = self.block.binned[measurement.name].own or self.block.tracks
+        z = self.corrected.binned.get(measurement.name)
+        return self.block.unit_vectors(objects, self.analysis.harmonic) if z is None else z
+
+    def less(self, event: Array, part: "EventSums") -> "EventSums":
+        """Return the sums of some events, which may repeat, each without the tracks in `part`."""
+        rest = copy.copy(part)
+        rest._totals = {}
+        for term, own in part._totals.items():
+            whole = self._totals[term][event]
+            # Where nothing is left of a sum, it is zero, and not rounding error.
+            rest._totals[term] = np.where(abs(whole - own) > 1e-12 * abs(whole), whole - own, 0)
+        return rest
+
+    def _pairs(self, measurement: Measurement, terms: list[Q]) -> BinSums:
+        if measurement.sine_of:
+            return sine_term(self.bins[-1], len(self.bins), measurement)
+        block, signed = self.block, self.analysis.settings.signed_weights
+        binned, z = block.binned[measurement.name], self.unit_vectors(measurement)
+        found, shape = batches(block.tracks, binned, measurement), (len(self.group), binned.size)
+        slots, places = of_pairs(found, terms, z, signed, shape)
+        objects = binned.own or block.tracks
+        return BinSums(len(self.bins), measurement, objects, binned.index, z, slots, places)
 
     def _visit(self, measurement: Measurement | None, terms: list[Q], binned: list[Q]) -> None:
         block = self.block

@@ -1,0 +1,149 @@
+"""From the sums of a second pass to its bins, and to a result like that of a run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lyzflow._checks import profile as second_pass
+from lyzflow._checks.composites import Composites
+from lyzflow._checks.distortions import Distortion
+from lyzflow._common.errors import InputError
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.records import OK, ClassResult, Differential, Distribution, ZeroEstimate
+from lyzflow._estimates.status import Doubt, resting_on
+from lyzflow._paper.equations import integrated_flow
+from lyzflow._plan import Analysis, Plan
+from lyzflow._reading.provenance import Provenance
+from lyzflow._results import diagnosis
+from lyzflow._results.planes import Planes
+from lyzflow._results.result import Family, Result
+from lyzflow._settings import variations
+from lyzflow._settings.axes import Axis
+from lyzflow._settings.config import Config, settings_of
+from lyzflow._settings.measurements import Measurement
+from lyzflow._sums import Tables
+
+_ADVICE = "The zero and the integrated value are the calibration's, and are held fixed in the bins."
+
+
+def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
+    """Return the plan of a run that would measure these bins with the zeros alone."""
+    run, axis = planes.corrections.analysis, planes.class_axis
+    changes = {"methods": ("lyz" if run.plane else planes.method,), "bins": bins, "correlators": {}}
+    changes["classes"] = {axis.name: axis.edges} if axis else {}
+    settings = variations.varied(settings_of(run.settings), changes)
+    plan = Plan(Config(**settings))
+    if not plan.first.measurements:
+        raise InputError('give the bins of the objects, as in bins = {pt = "0:4:20"}.')
+    return plan
+
+
+def summed(analysis: Analysis) -> dict[str, Measurement]:
+    """Return the measurements by how their tables' names end. Each has its sine term in those."""
+    return {f"_bins{k}": m for k, m in enumerate(analysis.measurements) if not m.sine_of}
+
+
+@dataclass(frozen=True)
+class ClassProfile:
+    """The sums of one class, and its zero."""
+
+    planes: Planes
+    index: int
+    zero: ZeroEstimate
+    tables: Tables
+
+    def means(self, end: str) -> second_pass.Means:
+        return second_pass.Means(self.planes.corrections.analysis, self.tables, end)
+
+    def _flow_and_offset(self) -> tuple[float, float] | None:
+        if (zeros := self.planes.zeros[self.index]) is None:
+            return None
+        recentring = self.planes.corrections.recentring(self.planes.spans[self.index])
+        return float(integrated_flow(np.array(zeros.r_theta))), recentring.typical_offset
+
+    def cosine(self, end: str, axes: Sequence[Axis]) -> tuple[Differential, list[Doubt]]:
+        """Return the doubts that are the objects' own too."""
+        means, doubts = self.means(end), list[Doubt]()
+        bins = means.bins(axes)
+        if known := self._flow_and_offset():
+            bins, doubts = means.checked(bins, *known)
+        return resting_on(bins, self.zero), doubts
+
+    def entry(self, analysis: Analysis, ends: Mapping[str, str]) -> ClassResult:
+        """`ends` holds, by each measurement's name, how those of its tables end."""
+        found: dict[str, Differential] = {}
+        for each in analysis.measurements:
+            if each.sine_of:
+                sine, cosine = (
+                    self.means(ends[each.sine_of]).bins(each.axes, True),
+                    found[each.sine_of],
+                )
+                found[each.name] = replace(
+                    cosine, value=sine.value, error=sine.error, _replicas=sine._replicas
+                )
+            else:
+                found[each.name] = self.cosine(ends[each.name], each.axes)[0]
+
+        def troubles(k: int) -> tuple[list[Distortion], list[Doubt]]:
+            name, known = analysis.measurements[k].name, self._flow_and_offset()
+            return self.means(ends[name]).shifts(
+                found[name].value.ravel(), *known
+            ) if known else [], []
+
+        composites = Composites(
+            analysis, lambda k: self.means(ends[analysis.measurements[k].name]).yields()
+        )
+        sums = self.tables.named("profile_events", self.tables["profile_events"])
+        counts = {
+            name: np.rint(Jackknife(sums["count"][:, 0]).replicas(sums[key][:, 0])).astype(np.int64)
+            for name, key in (("events", "count"), ("tracks", "M"))
+        }
+        axis, (method,), nothing = (
+            analysis.class_axis,
+            analysis.methods,
+            Distribution(np.zeros(1), np.zeros(0)),
+        )
+        return ClassResult(
+            edges=(axis.edges[self.index], axis.edges[self.index + 1]) if axis else None,
+            events=int(counts["events"][0]),
+            tracks=int(counts["tracks"][0]),
+            methods={method: composites.added(replace(self.zero, differential=found), troubles)},
+            correlators={},
+            recommended=method if self.zero.status == OK else None,
+            advice=_ADVICE,
+            warnings=(),
+            _q_lengths=nothing,
+            _azimuths=nothing,
+            _replicas=counts,
+        )
+
+
+def result_of(
+    plan: Plan,
+    planes: Planes,
+    classes: Sequence[ClassResult],
+    source: Provenance,
+    notes: Sequence[str],
+) -> Result:
+    events = np.sum([entry._replicas["events"] for entry in classes], axis=0)
+    family, flow = (
+        Family({}, Jackknife(events[0] - events[1:])),
+        diagnosis.cut_flow(plan.first, classes, source),
+    )
+    if left := flow["events"]["dropped"].pop(diagnosis.NOT_JOINED, 0):
+        flow["events"]["dropped"]["in no class with a zero"] = left
+    flow["events"].pop("without a zero", None)
+    family.members[plan.first.key] = result = Result(
+        config=plan.config,
+        classes=tuple(classes),
+        warnings=(*notes, *diagnosis.warnings(plan.first, classes, source, ())),
+        cut_flow=flow,
+        source=None,
+        _analysis=plan.first,
+        _provenance=source,
+        _corrections=planes.corrections,
+        _family=family,
+    )
+    return result

@@ -1,0 +1,101 @@
+"""The objects of a differential measurement: single ones, decays, or pairs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
+from lyzflow._reading import Events
+from lyzflow._selection.selected import Binned, CutFlow, Partners, both
+from lyzflow._selection.tracks import Collection
+from lyzflow._settings.measurements import Measurement
+
+_ENOUGH_DAUGHTERS = 2000  # to tell whether they point along their mothers
+_SIGNIFICANT = 4.0  # σ
+
+
+def binned(
+    events: Events,
+    tracks: Collection,
+    measurement: Measurement,
+    kept: Array,
+    sides: Mapping[str, str],
+    flow: CutFlow,
+) -> Binned:
+    section, own, counts = f"bins {measurement.name}", None, CutFlow()
+    if measurement.separate:
+        objects = Collection(events.scoped(measurement), measurement.select)
+        weight = objects.weight(measurement.track_weight)
+        objects.drop_bad_weights(weight)
+        own, chosen = objects.objects(kept, weight, (), sides), objects.used
+        counts = objects.cut_flow(section, kept)
+    else:
+        objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
+        chosen = both(tracks.used, objects.condition(measurement.select))
+        read = flow["tracks", "used"]
+        used = int(tracks.count(chosen)[kept].sum()) if measurement.select else read
+        counts.update({(section, "read"): read, (section, "used"): used})
+        counts[section, "dropped", "select"] = read - used
+    found = Binned(own, chosen, objects.place(measurement.own_axes), measurement.size)
+    if measurement.pairs:
+        found, pairs = _paired(found, objects, tracks, measurement)
+        counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})
+    if measurement.daughters:
+        found = replace(found, daughters=_daughters(events, objects, tracks, measurement, kept))
+    flow.update({} if measurement.sine_of else counts)
+    return found
+
+
+def _paired(
+    single: Binned, objects: Collection, tracks: Collection, measurement: Measurement
+) -> tuple[Binned, Array]:
+    """Return each event's number of pairs too."""
+    assert measurement.pairs is not None
+    apart = measurement.second_are_others
+    others, fit = (tracks, tracks.used) if apart else (objects, single.chosen)
+    first = both(single.chosen, objects.condition(measurement.pairs.first))
+    second = both(fit, others.condition(measurement.pairs.second))
+    pairs = objects.count(first).astype(np.int64) * others.count(second)
+    pairs -= 0 if apart else objects.count(both(first, second))
+    etas = (
+        each.values("eta").astype(np.float64) if measurement.needs_eta else np.empty(0)
+        for each in (objects, others)
+    )
+    second = np.ones(len(others.phi), np.bool_) if second is None else second
+    numbers = np.arange(measurement.size, dtype=np.int32).reshape(measurement.shape)
+    starts = numbers[tuple(map(slice, measurement.own_shape))].ravel()
+    place = np.append(starts, np.int32(measurement.size))[single.place]
+    partners = Partners(apart or not measurement.separate, second, *etas)
+    return replace(single, chosen=first, place=place, partners=partners), pairs
+
+
+def _daughters(
+    events: Events, objects: Collection, tracks: Collection, measurement: Measurement, kept: Array
+) -> Array:
+    """A negative or missing index is no daughter, and one that is repeated counts once."""
+    event = np.repeat(np.arange(events.size), np.diff(objects.offsets))
+    used, sizes = both(np.isin(event, kept), objects.used), np.diff(tracks.offsets)[event]
+    rows = []
+    for text in measurement.daughters or ():
+        index = objects.values(text).astype(np.float64)
+        index = np.where(np.asarray(used) & (index >= 0), index, -1)
+        if len(bad := np.flatnonzero((index >= sizes) | (index != np.floor(index)))):
+            raise InputError(
+                f'{events.origin}: the daughter "{text}" of the bins "{measurement.name}" is '
+                f"{index[bad[0]]:g} in an event of {sizes[bad[0]]} tracks. It must be a place in "
+                "its own event's tracks, from 0 and before any cut, or negative for none."
+            )
+        rows.append(index.astype(np.int64))
+    found = np.sort(np.column_stack(rows), axis=1)
+    found[:, 1:][found[:, 1:] == found[:, :-1]] = -1
+    mother, which = np.nonzero(found >= 0)
+    angles = tracks.phi[tracks.offsets[event[mother]] + found[mother, which]] - objects.phi[mother]
+    along = np.cos(angles[np.isfinite(angles)]).sum()
+    if len(mother) >= _ENOUGH_DAUGHTERS and along < _SIGNIFICANT * np.sqrt(len(mother) / 2):
+        events.notes.add(
+            f'the daughters of the bins "{measurement.name}" do not point along their mothers. If '
+            "the indices are not those of these tracks, the cumulants, ep and sp are wrong."
+        )
+    return found

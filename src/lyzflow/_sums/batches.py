@@ -1,0 +1,83 @@
+"""The objects of a measurement as flat rows. Pairs come in batches of a bounded size."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.pairs import pair_sums
+from lyzflow._plan.terms import ALL, Q
+from lyzflow._selection import Binned, Objects
+from lyzflow._settings.measurements import DETA, DPHI, Measurement
+
+_BATCH = 2**17  # rows
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Each row is an object, or all pairs that one first object has in one bin."""
+
+    objects: Objects
+    which: Array  # of the objects
+    event: Array
+    index: Array
+    weights: Array  # [row, (count, Σu, Σ|u|, Σu²)]
+
+    def row(self, term: Q, z: Array, signed: bool) -> Array:
+        """Return a term without a power of w. `z` holds every object's e^{inφ}, as two rows."""
+        if term.kind == "vector":
+            found = self.weights[:, 1] * (z[0, self.which] + 1j * z[1, self.which])
+        else:
+            columns = 0, 1 if signed or term.kind == "signed" else 2, 3
+            found = self.weights[:, columns[term.object_power]]
+        if term.subevent != ALL:
+            found = found * self.objects.members[str(term.subevent)][self.which]
+        return np.asarray(found)
+
+
+def singles(objects: Objects, index: Array, size: int) -> Batch:
+    """Return the objects that lie in a bin, of a block's events."""
+    which = np.flatnonzero(objects.in_kept_events() & (index < size))
+    u = np.ones(len(which)) if objects.track_weight is None else objects.track_weight[which]
+    event = objects.per_object(np.arange(len(objects.starts)))[which]
+    return Batch(objects, which, event, index[which], np.column_stack([u**0, u, abs(u), u * u]))
+
+
+def batches(tracks: Objects, binned: Binned, measurement: Measurement) -> Iterator[Batch]:
+    first = singles(binned.own or tracks, binned.index, binned.size)
+    if not (partners := binned.partners):
+        yield first
+        return
+    others = tracks if partners.are_tracks else first.objects
+    second = np.flatnonzero(partners.second)
+    before = np.append(0, np.cumsum(partners.second))
+    itself = np.full(len(first.which), -1)
+    if others is first.objects:
+        itself = np.where(partners.second[first.which], before[first.which], -1)
+    spans = before[others.starts[first.event]], before[others.stops[first.event]]
+    firsts, angles = np.column_stack([first.index, *spans, itself]), np.zeros((len(itself), 2))
+    angles[:, 0], eta = first.objects.phi[first.which], np.empty(0)
+    if measurement.needs_eta:
+        angles[:, 1], eta = partners.first_eta[first.which], partners.second_eta[second]
+    weight = np.ones(len(second)) if others.track_weight is None else others.track_weight[second]
+    fixed = others.phi[second].astype(np.float64), eta, weight, *_axes(measurement), binned.size
+    room, done = max(_BATCH, binned.size), 0
+    places, sums = np.empty((room, 2), np.int64), np.empty((room, 4))
+    while done < len(firsts):
+        taken, filled = pair_sums(firsts[done:], angles[done:], *fixed, places, sums)
+        own, done = places[:filled, 0] + done, done + taken
+        weights = first.weights[own] * sums[:filled]
+        yield Batch(first.objects, first.which[own], first.event[own], places[:filled, 1], weights)
+
+
+def _axes(measurement: Measurement) -> tuple[Array, Array, Array]:
+    """Return the edges of Δφ and of Δη, and their strides and kinds, as the kernel takes them."""
+    edges, axes = [np.empty(0), np.empty(0)], np.zeros((2, 2), np.int64)
+    for place, axis in enumerate(measurement.axes):
+        for k, names in enumerate((DPHI, DETA)):
+            if axis.name in names:
+                edges[k] = np.array(axis.edges)
+                axes[k] = math.prod(measurement.shape[place + 1 :]), names.index(axis.name)
+    return edges[0], edges[1], axes
