@@ -48,7 +48,7 @@ def generated(files):
 
 
 def kaons(files):
-    bare = {"collection": "K0", "axes": {"pt": PT, "mass": "0.44:0.56:24"}, "fit": FIT}
+    bare = {"collection": "K0", "axes": {"pt": PT, "mass": "0.44:0.555:23"}, "fit": FIT}
     config = lyzflow.Config(
         collection="Track",
         classes={"mc_cent": f"{LOW}:{HIGH}:4"},

@@ -117,7 +117,7 @@ def test_daughters_do_not_depend_on_the_chunks_or_on_dropped_events(pure):
     assert_same(sum(parts), lyzflow.Accumulator(config).fill(events[events.keep]))
 
 
-def test_indices_that_cannot_be_right_are_refused_or_warned_of(pure):
+def test_indices_that_cannot_be_right_are_refused_or_doubted(pure):
     def run(*daughters):
         config = lyzflow.Config(collection="Track", bins={"k": K | {"daughters": daughters}})
         return lyzflow.Accumulator(config).fill(pure[:2000]).result()
@@ -125,5 +125,5 @@ def test_indices_that_cannot_be_right_are_refused_or_warned_of(pure):
     for wrong in ("a + 1000", "a + 0.5"):
         with pytest.raises(lyzflow.InputError, match="place in its own event's tracks"):
             run(wrong)
-    assert any("do not point along" in text for text in run("a + 40", "b + 40").warnings)
-    assert not run("a", "b").warnings
+    for daughters, flags in ((("a", "b + 40"), ("autocorrelation",)), (("a", "b"), ())):
+        assert run(*daughters).classes[0].methods["qc2"].differential["k"].flags[0] == flags

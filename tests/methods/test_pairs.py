@@ -177,7 +177,7 @@ def test_large_jets_may_stay_in_q_if_it_is_divided_by_a_forward_amplitude(large_
     assert any("--normalize EXPR" in text for text in plain.warnings)
     found = divided.methods["lyz"].differential["pt"]
     assert agrees(found, [0.1, 0], allowance=0.01, max_error=0.015)
-    assert found.status[0] == "ok"
+    assert list(found.flags) == [(), ("heavy_objects",)]  # a true flow would hardly show
     mean = np.average(found.value, weights=found.count)
     assert divided.methods["lyz"].value == pytest.approx(mean, rel=2e-3)
 
@@ -210,6 +210,7 @@ def test_events_without_a_positive_divisor_are_dropped_and_counted(events):
         ({"bins": {"p": JETS | {"pairs": {"frist": "pt > 1"}}}}, "first"),
         ({"bins": {"p": JETS | {"pairs": "pt > 1"}}}, "must be a table"),
         ({"bins": {"p": JETS, "p.sine": {"axes": {"pt": PT}}}}, "Rename"),
+        ({"bins": {"p": JETS | {"select": "abs(deta) > 1"}}}, "only be axes"),
         ({"normalize": "forward", "equal_events": True}, "equal-events"),
     ],
 )

@@ -117,6 +117,22 @@ def test_a_signal_keeps_the_doubts_of_its_bins(decays):
     assert found.flags[0] == ("autocorrelation",)
 
 
+def test_with_a_gap_the_share_of_the_signal_is_that_outside_it():
+    events = decay_toys.decays(6, events=12000, signal=4, background=12)
+    events["K", "eta"] = ak.where(events.K.shape > 1.5, events.K.eta, events.K.eta**3 / 0.64)
+    spec = K | {"axes": {"mass": "0.44:0.56:30"}}
+    found = signal(filled(events, spec, methods="qc2", eta_gap=0.8).result())
+    assert agrees(found, SIGNAL, sigmas=3, max_error=0.01)
+    assert found.count == pytest.approx(24000, rel=0.04)
+
+
+def test_spare_parameters_do_not_hide_a_peak():
+    edges = np.linspace(0, 1, 41)
+    mean = 200 + 4000 * np.diff(stats.norm.cdf(edges, 0.5, 0.06))
+    for counts in np.random.default_rng(7).poisson(mean, (40, 1, 40)):
+        assert peak.fitted(Fit("x", 0.5, "double-gauss"), edges, counts).significance > 10
+
+
 def test_no_events_and_no_background(decays):
     assert list(signal(filled(decays[:0]).result()).status) == ["undetermined"] * 2
     found = signal(filled(decay_toys.decays(5, background=0), methods="qc2").result())
@@ -133,7 +149,9 @@ def test_the_fit_is_no_part_of_the_sums(decays, state):
 
 def test_a_variation_of_the_fit_gives_a_systematic_error_and_derive_takes_the_signal(decays):
     other = {"shape": {"bins": {"k": K | {"fit": FIT | {"flow": "pol2"}}}, "source": "fit"}}
-    result = filled(decays[:4000], methods="qc2", variations=other).result()
+    state = filled(decays[:4000], methods="qc2", variations=other)
+    result = state.result(fit={"k": {"flow": "pol0"}})
+    assert result.select(variation="shape").config.bins["k"]["fit"]["flow"] == "pol2"
     found, varied = signal(result), signal(result.select(variation="shape"))
     assert found.error_systematic == pytest.approx(abs(varied.value - found.value))
     assert not result.warnings

@@ -94,6 +94,17 @@ def test_the_command_runs_in_jobs_that_merge_and_report(run, whole, cli, tmp_pat
     )
 
 
+def test_events_unlike_those_of_the_zeros_are_doubted_and_like_ones_are_not(run):
+    events = ak.with_field(decay_toys.decays(7, events=4000), 5.0, "cent")
+    flowless = ak.with_field(events, events.Track.phi * 7 % (2 * np.pi), ("Track", "phi"))
+    bins = {"k": {"collection": "K", "axes": {"mass": [0.49, 0.51]}}}
+    like, unlike = (
+        lyzflow.Profile(run[1], bins=bins).fill(x).differential(0) for x in (events, flowless)
+    )
+    assert like.flags[0] == ()
+    assert "other_events" in unlike.flags[0]
+
+
 def test_settings_that_would_change_the_planes_are_refused(run, cli, tmp_path):
     (path := tmp_path / "o.toml").write_text('track-cut = "pt > 1"\n' + OBJECTS)
     assert cli("profile", *run[0], *run[2][:3], path).refused("only bins", "track")

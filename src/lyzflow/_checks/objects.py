@@ -15,6 +15,8 @@ from lyzflow._paper.equations import J01
 from lyzflow._plan import Analysis
 
 _J1_PEAK, _MOST_DAMPING = 1.84, 0.75
+_BLIND = 0.5  # with more damping, a small value does not show that the flow is small
+_ENOUGH_DAUGHTERS = 500  # to show a mean cosine of 0.13 with their mothers by 4σ
 _USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
@@ -75,6 +77,7 @@ def in_q(
         # Their own phase in e^{irQ} damps their flow, if they have any. The factor is from toys.
         damping = np.minimum((J01 * np.maximum(share - usual, 0) / flow) ** 2 / 2, _MOST_DAMPING)
         size = np.maximum(abs(value) - 2 * error, 0) * damping / (1 - damping)
+        size = np.where(damping > _BLIND, np.fmax(size, flow * damping), size)
         cause = "some objects, or their jets, are so large a part of Q that their flow is damped"
         return Distortion(
             "heavy_objects", size, cause, "Keep them out of the reference", bound=True
@@ -107,6 +110,8 @@ def autocorrelation(subject: Subject) -> Doubt | None:
     if measurement.pairs and (measurement.daughters is None or measurement.second_are_others):
         text = "the tracks of a pair are not taken out of Q, and correlate with it. Use lyz"
         return Doubt("autocorrelation", text)
+    if measurement.daughters and subject.bins is not None:
+        return _of_daughters(subject.evidence.fields(("check_daughters", subject.bins)))
     if not measurement.separate or measurement.daughters is not None:
         return None
     size = 1 / (subject.sample.multiplicity * subject.flow)
@@ -116,6 +121,16 @@ def autocorrelation(subject: Subject) -> Doubt | None:
         f"these objects may be made of reference tracks, and each such track {effect} this value. "
         "Use lyz, which is free of that, or name their daughters, with [] if they have none",
     )
+
+
+def _of_daughters(sums: dict[str, Array]) -> Doubt | None:
+    count, text = (
+        sums["count"],
+        "some daughters do not point along their mothers, so they seem to be",
+    )
+    wrong = (count >= _ENOUGH_DAUGHTERS) & (sums["along"] < 4 * np.sqrt(count / 2))
+    remedy = "other tracks. Check that the indices count from 0, and before any cut"
+    return Doubt("autocorrelation", f"{text} {remedy}") if wrong.any() else None
 
 
 def signed_share(evidence: Evidence, bins: int | None) -> Array:

@@ -31,7 +31,7 @@ from lyzflow._sums.batches import Batch
 _MEANS = ("count", "weight", "cos", "sin")
 # These are complex, and take two rows each.
 _MOMENTS = kernel.MOMENTS[1:]  # the first is the cosine and the sine
-_OF_EVENTS: tuple[str, ...] = ("count", "M", "g", "gM", "gA", "gMqq*")
+_OF_EVENTS: tuple[str, ...] = ("count", "M", "g", "gM", "gA", "gMqq*", "gw", "gwzW*")
 _OF_EVENTS += ("gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
 _SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
@@ -59,6 +59,8 @@ class PlaneEvents:
     q: Array  # per track
     multiplicity: Array
     divisor: Array  # of Q, times the multiplicity over Σ|w|
+    total: Array  # Σ|w| of the reference tracks
+    vector: Array  # and their Σ w z
     offset: Array
     elongation: Array
 
@@ -66,6 +68,7 @@ class PlaneEvents:
 def add_events(out: Tables, events: PlaneEvents) -> None:
     g, w, m, q = events.weight, events.plane, events.multiplicity, events.q
     rows = [np.ones(len(g)), m, g, g * m, g * events.divisor, g * m * abs(q) ** 2]
+    rows += [g * events.total, g * events.vector * w.conj()]
     for y, x in ((w, events.offset), (w * q, events.elongation)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
     table = out["profile_events"].reshape(len(out["profile_events"]), -1)
@@ -127,18 +130,39 @@ class Means:
         )
 
     def checked(
-        self, bins: Differential, flow: float, offset: float
+        self, bins: Differential, zero: Estimate, flow: float, offset: float
     ) -> tuple[Differential, list[Doubt]]:
         """Hold the mean cosine to its assumptions, given V and the offset that was removed.
 
         Return the new doubts too.
         """
         value, error = bins.value.ravel(), bins.error.ravel()
-        found = list(distortions.doubts(self.shifts(value, flow, offset), value, error))
+        found = list(distortions.doubts(self.shifts(value, zero, flow, offset), value, error))
         return doubted_bins(bins, found), [doubt for _, doubt in found]
 
-    def shifts(self, value: Array, flow: float, offset: float) -> list[Distortion]:
-        return self._shifts(value, flow) if self._complete else self._of_format_1(value, offset)
+    def shifts(self, value: Array, zero: Estimate, flow: float, offset: float) -> list[Distortion]:
+        if not self._complete:
+            return self._of_format_1(value, offset)
+        return [*self._of_other_events(value, zero), *self._shifts(value, flow)]
+
+    def _of_other_events(self, value: Array, zero: Estimate) -> list[Distortion]:
+        """Against these planes, the reference tracks must have the flow that gave the zeros."""
+        flow = (self._events["gwzW*"] / self._events["gw"]).real[:, 0]
+        error = np.hypot(
+            Jackknife(self._events["count"][0].real - self._events["count"][1:, 0].real).error(
+                flow
+            ),
+            zero.error or 0,
+        )
+        if not (zero.value and abs(flow[0] - zero.value) > _SIGNIFICANT * error):
+            return []
+        cause = (
+            f"these events are unlike those of the zeros: against their planes the reference "
+            f"tracks give {flow[0]:.3g}, and not {zero.value:.3g}"
+        )
+        size = abs(flow[0] / zero.value - 1) * np.fmax(abs(value), abs(zero.value))
+        remedy = "Take the zeros from events with the same flow, acceptance and gains"
+        return [Distortion("other_events", size, cause, remedy, bound=True)]
 
     def yields(self) -> Yields:
         return Yields(

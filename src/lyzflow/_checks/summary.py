@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -49,11 +49,10 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
     sample = evidence.sample
     methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
     methods = missing.explained(evidence, methods)
-    composites = Composites(evidence.analysis, partial(_yields, evidence))
-    methods = {
-        name: composites.added(estimate, partial(_of_bins, evidence, name, estimate))
-        for name, estimate in methods.items()
-    }
+    composites = cache(lambda gap: Composites(evidence.analysis, partial(_yields, evidence, gap)))
+    for name, estimate in methods.items():
+        own = composites(bool(getattr(estimate, "eta_gap", None)))
+        methods[name] = own.added(estimate, partial(_of_bins, evidence, name, estimate))
     recommended, words = advice.recommend(evidence, methods)
     wanted = evidence.analysis.correlators if evidence.analysis.moments else {}
     averaged = all(estimate.averaged for estimate in methods.values())
@@ -118,6 +117,12 @@ def _of_bins(
     return _troubles(Subject(evidence, method, estimate, estimate.value, values, k))
 
 
-def _yields(evidence: Evidence, k: int) -> Yields:
-    bins = evidence.sample.bins[k]
-    return Yields(bins.weight, bins.squares, bins.count, evidence.sums.jackknife)
+def _yields(evidence: Evidence, gap: bool, k: int) -> Yields:
+    """With a gap in η, only the objects outside it are behind a value."""
+    bins, share = evidence.sample.bins[k], np.ones((1, 1))
+    if gap:
+        sums = evidence.sums.fields(("check_gap", k))
+        share = np.where(sums["weight"], sums["outside the gap"] / sums["weight"], 1)
+    return Yields(
+        bins.weight * share, bins.squares * share[0], bins.count * share[0], evidence.sums.jackknife
+    )

@@ -16,7 +16,7 @@ from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.values import MULTIPLICITY
-from lyzflow._sums import BinSums, EventSums, Tables
+from lyzflow._sums import BinSums, EventSums, Tables, daughters
 from lyzflow._sums.bin_sums import Combination
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
@@ -30,6 +30,7 @@ FOLD_SIGN = 1.0 - 2 * (mix(np.arange(RUN_GROUPS)) & 1)
 # With C the sum of w z w z* over the distinct pairs of an event, and P that of |w| |w|.
 _OF_SLICES = fields("events", "g", "gW", "gWQx", "gWQy", "gww", "gC", "gP", "ggCC", "ggCP", "ggPP")
 _OF_PAIRS = Labels("pairs", (*SIDES, "across")), fields("gC", "gP", "gww")
+_OF_DAUGHTERS = fields("count", "along")
 _OF_DIVISORS = fields("gA", "gW", "gWW/A")  # A is what Q is divided by
 # For the objects of a bin, with their weights u: Σ|u| and Σ u z, also on each side; and then
 # Σ u z·Q/W and Σ(|u| − u). `add_means` fills the first four.
@@ -75,6 +76,13 @@ def tables(analysis: Analysis) -> list[Table]:
         *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
         *for_bins(analysis.measurements, "check_runs", folded, resampled=False),
         *for_bins(analysis.measurements, "check_objects", (of_bins, BINS), resampled=False),
+        *(
+            Table(
+                "check_daughters", (Numbered("daughter", len(m.daughters)), _OF_DAUGHTERS), False, k
+            )
+            for k, m in enumerate(analysis.measurements)
+            if m.daughters
+        ),
     ]
 
 
@@ -103,6 +111,9 @@ def fill(sums: EventSums, tables: Tables) -> None:
         sliced = tables["check_slices", bins.number].reshape(-1, 1, size)
         combine.add_means(out, by_run, sliced, groups, bins.slots, slots, factors)
         bins.add(tables, "check_objects", classes, _signs_and_sides(sums, bins))
+        if bins.measurement.daughters:
+            events, parts = zip(*daughters.alignment(sums, bins), strict=True)
+            tables.add(("check_daughters", bins.number), classes[events[0]], *parts)
 
 
 def _signs_and_sides(sums: EventSums, bins: BinSums) -> dict[str, Combination]:

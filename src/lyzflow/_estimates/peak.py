@@ -72,6 +72,7 @@ class _Model:
         position = peak, max(peak - _FARTHEST, -1), min(peak + _FARTHEST, 1)
         width = 0, np.log(narrowest), np.log(max(_WIDEST, 2 * narrowest))
         rest = [(0, -np.inf, np.inf)] * self._terms
+        self.of_tails = np.repeat([False, True, False], [3, len(own), self._terms])
         self._guess, self.least, self.most = np.array(
             [(1, 0, np.inf), position, width, *own, *rest]
         ).T
@@ -137,20 +138,23 @@ def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     p, parts = found.x, model(found.x)
     bounded = (p - model.least < 1e-3) | (model.most - p < 1e-3)
     # A replica differs so little that one linear step from this fit is its own.
-    steps = 1e-6 * np.eye(len(p))[~bounded | (np.arange(len(p)) == 0)]
+    free = ~bounded | (np.arange(len(p)) == 0)
+    steps = 1e-6 * np.eye(len(p))[free]
     slopes = np.array([model(p + step) - parts for step in steps]) / 1e-6
     scale = 1 / np.sqrt(np.maximum(parts.sum(axis=0), 0.1 / unit))
     response = np.linalg.pinv((slopes.sum(axis=1) * scale).T, 1e-7)
     shares = counts.sum(axis=1, keepdims=True) / counts[0].sum()
     changes = (counts / unit / shares - y) * scale @ response.T
     signal, background = unit * shares * (parts + np.tensordot(changes, slopes, 1)).swapaxes(0, 1)
+    # Free tails make the yield vague, but not the peak's presence.
+    core = np.linalg.pinv((slopes.sum(axis=1) * scale)[~model.of_tails[free]].T, 1e-7)[0]
     half = (edges[-1] - edges[0]) / 2
     return Peak(
         signal,
         background,
         position=edges[0] + half * (p[1] + 1),
         width=half * np.exp(p[2]),
-        significance=p[0] * np.sqrt(unit) / np.linalg.norm(response[0]),
+        significance=p[0] * np.sqrt(unit) / np.linalg.norm(core),
         p_value=special.chdtrc(len(y) - len(p), 2 * found.cost),
         trouble=_trouble(found.success, bounded, parts[0] / model.sizes),
     )

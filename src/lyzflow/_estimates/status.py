@@ -43,6 +43,7 @@ Flag = Literal[
     "no_peak",
     "weak_peak",
     "poor_fit",
+    "other_events",
 ]
 
 INHERITED = "for the integrated value, "

@@ -68,7 +68,7 @@ class ClassProfile:
         means, doubts = self.means(end), list[Doubt]()
         bins = means.bins(axes)
         if known := self._flow_and_offset():
-            bins, doubts = means.checked(bins, *known)
+            bins, doubts = means.checked(bins, self.zero, *known)
         return resting_on(bins, self.zero), doubts
 
     def entry(self, analysis: Analysis, ends: Mapping[str, str]) -> ClassResult:
@@ -88,9 +88,8 @@ class ClassProfile:
 
         def troubles(k: int) -> tuple[list[Distortion], list[Doubt]]:
             name, known = analysis.measurements[k].name, self._flow_and_offset()
-            return self.means(ends[name]).shifts(
-                found[name].value.ravel(), *known
-            ) if known else [], []
+            means, values = self.means(ends[name]), found[name].value.ravel()
+            return means.shifts(values, self.zero, *known) if known else [], []
 
         composites = Composites(
             analysis, lambda k: self.means(ends[analysis.measurements[k].name]).yields()
@@ -134,11 +133,14 @@ def result_of(
     )
     if left := flow["events"]["dropped"].pop(diagnosis.NOT_JOINED, 0):
         flow["events"]["dropped"]["in no class with a zero"] = left
+    warnings = list(diagnosis.warnings(plan.first, classes, source, ()))
+    if not any(planes.zeros):
+        warnings = ["no class has a zero, so no event has a plane."]
     flow["events"].pop("without a zero", None)
     family.members[plan.first.key] = result = Result(
         config=plan.config,
         classes=tuple(classes),
-        warnings=(*notes, *diagnosis.warnings(plan.first, classes, source, ())),
+        warnings=(*notes, *warnings),
         cut_flow=flow,
         source=None,
         _analysis=plan.first,

@@ -12,9 +12,6 @@ from lyzflow._selection.selected import Binned, CutFlow, Partners, both
 from lyzflow._selection.tracks import Collection
 from lyzflow._settings.measurements import Measurement
 
-_ENOUGH_DAUGHTERS = 2000  # to tell whether they point along their mothers
-_SIGNIFICANT = 4.0  # σ
-
 
 def binned(
     events: Events,
@@ -88,14 +85,7 @@ def _daughters(
                 "its own event's tracks, from 0 and before any cut, or negative for none."
             )
         rows.append(index.astype(np.int64))
-    found = np.sort(np.column_stack(rows), axis=1)
-    found[:, 1:][found[:, 1:] == found[:, :-1]] = -1
-    mother, which = np.nonzero(found >= 0)
-    angles = tracks.phi[tracks.offsets[event[mother]] + found[mother, which]] - objects.phi[mother]
-    along = np.cos(angles[np.isfinite(angles)]).sum()
-    if len(mother) >= _ENOUGH_DAUGHTERS and along < _SIGNIFICANT * np.sqrt(len(mother) / 2):
-        events.notes.add(
-            f'the daughters of the bins "{measurement.name}" do not point along their mothers. If '
-            "the indices are not those of these tracks, the cumulants, ep and sp are wrong."
-        )
+    found = np.column_stack(rows)
+    for k in range(1, len(rows)):
+        found[(found[:, :k] == found[:, k, None]).any(axis=1), k] = -1
     return found

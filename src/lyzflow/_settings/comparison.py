@@ -26,7 +26,7 @@ def _meaning(name: str, value: Any) -> Any:
     if name in (*EXPRESSIONS, *INNER_EXPRESSIONS, "normalize"):
         return parse(value).canonical
     if name == "daughters":
-        return {parse(text).canonical for text in value}
+        return [parse(text).canonical for text in value]
     if name == "pairs":
         return {key: _meaning(key, item) for key, item in value.items()}
     if name == "define":

@@ -30,15 +30,17 @@ def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, l
 
 
 def _refit(tables: dict[str, dict[str, Any]], name: str, changes: Any) -> None:
-    """Change some keys of a measurement's fit, in every variation. None removes the fit."""
+    """Change the keys of a fit, but for those that a variation varies. None removes the fit."""
     if name not in (names := [key for table in tables.values() for key in table.get("bins", {})]):
         hint = did_you_mean(name, names) or f" It has {', '.join(dict.fromkeys(names)) or 'none'}."
         raise InputError(f'fit: this state has no bins "{name}".{hint}')
-    for table in tables.values():
-        if name in table.get("bins", {}):
-            spec = in_full(name, table["bins"][name])
-            whole = {**spec.get("fit", {}), **changes} if isinstance(changes, Mapping) else changes
-            table["bins"] = {**table["bins"], name: {**spec, "fit": whole}}
+    nominal = in_full(name, tables[""]["bins"].get(name)).get("fit", {})
+    for table in (table for table in tables.values() if name in table.get("bins", {})):
+        spec, whole = in_full(name, table["bins"][name]), changes
+        if isinstance(changes, Mapping):
+            fit = spec.get("fit", {})
+            whole = {**fit, **changes, **{k: v for k, v in fit.items() if nominal.get(k) != v}}
+        table["bins"] = {**table["bins"], name: {**spec, "fit": whole}}
 
 
 def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lyzflow._common.errors import InputError
+from lyzflow._expression import parse
 from lyzflow._settings.measurements import DETA, DPHI, Measurement
 
 FIT_KEYS = ("axis", "peak", "signal", "background", "flow", "range")
@@ -82,8 +83,7 @@ def _check_fit(bins: Measurement) -> None:
     low, high = max(axes[fit.axis][0], fit.range[0]), min(axes[fit.axis][-1], fit.range[1])
     if not low < fit.peak < high:
         raise InputError(
-            f"the peak at {fit.peak:g} lies outside the fit, from {low:g} to {high:g}. Check the "
-            "units."
+            f"the peak at {fit.peak:g} lies outside the bins or the range of the fit. Check the units."
         )
 
 
@@ -94,6 +94,11 @@ def _check_pairs(settings: Mapping[str, Any], harmonic: int, bins: Measurement) 
         raise InputError("pairs can have no fit, daughters or harmonic of their own.")
     if "lyz-product" in settings["methods"]:
         raise InputError("lyz-product cannot measure pairs. Leave it out, or use lyzflow profile.")
+    used = (
+        parse(text).names for text in (bins.select, bins.pairs.first, bins.pairs.second) if text
+    )
+    if {DPHI[0], DETA[0]} & set().union(*used) - {*bins.define, *settings["define"]}:
+        raise InputError('dphi and deta can only be axes. For a gap, use the axis "abs(deta)".')
     for names in (DPHI, DETA):
         if sum(axis.name in names for axis in bins.axes) > 1:
             raise InputError(f"give only one of the axes {' and '.join(names)}.")

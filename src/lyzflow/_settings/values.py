@@ -94,6 +94,8 @@ def tidy(name: str, value: Any) -> Any:
                     f'{flag} must be a list of indices into the tracks, such as ["posIdx", '
                     f'"negIdx"], not {value!r}. An empty list says that the objects have none.'
                 )
+            if len(set(value)) < len(value):
+                raise InputError(f"{flag} names one index twice.")
             return tuple(_expression(flag, item) for item in value)
         case "fit":
             found = _table(flag, value, FIT_KEYS)

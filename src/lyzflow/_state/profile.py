@@ -163,7 +163,7 @@ class Profile(State):
         with self._adding(record) as sums:
             tables = sums[self._plan.first.key].tables()
             for block in blocks:
-                block = known.reweighted(block) if own is None else block
+                block = known.reweighted(block)
                 second_pass.add_events(tables, with_planes := self._events(block, planes))
                 found = {
                     end: batches(block.tracks, block.binned[m.name], m)
@@ -194,7 +194,10 @@ class Profile(State):
     def _events(self, block: Selection, planes: dict[str, Array]) -> second_pass.PlaneEvents:
         analysis, valid = self._plan.first, planes["valid"][block.entry]
         at = {name: values[block.entry[valid]] for name, values in planes.items()}
-        offset, elongation = self._planes.corrections.unevenness(block)[:, valid]
+        known, block = self._planes.corrections, replace(block, binned={})
+        offset, elongation = known.unevenness(block)[:, valid]
+        corrected = known.corrected(block) if analysis.acceptance != "none" else Corrected()
+        total = (sums := EventSums(block, analysis, [], [], corrected)).total(norm(1))
         return second_pass.PlaneEvents(
             valid=valid,
             group=at["class_index"].astype(np.int64) * analysis.subsamples
@@ -203,16 +206,12 @@ class Profile(State):
             plane=at["w_cos"] + 1j * at["w_sin"],
             q=(at["qx"] + 1j * at["qy"]) / (1 if analysis.normalized else at["multiplicity"]),
             multiplicity=at["multiplicity"],
-            divisor=self._divisor(block)[valid],
+            divisor=(sums.divisor(total) * block.multiplicity / total)[valid],
+            total=total[valid],
+            vector=sums.vector()[valid],
             offset=offset,
             elongation=elongation,
         )
-
-    def _divisor(self, block: Selection) -> Array:
-        if block.divisor is None:
-            return block.multiplicity
-        total = EventSums(block, self._plan.first, [], [], Corrected(), binned=False).total(norm(1))
-        return np.asarray(block.divisor * block.multiplicity / total)
 
     def result(
         self,

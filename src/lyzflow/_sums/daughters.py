@@ -38,6 +38,18 @@ def own_part(sums: EventSums, bins: BinSums, track_terms: Array) -> Array:
     return found
 
 
+def alignment(sums: EventSums, bins: BinSums) -> Iterator[tuple[Array, dict[str, Array]]]:
+    """Yield, for each of the daughters, the objects' events and its cosine with each."""
+    batch, tracks = singles(bins.objects, bins.index, bins.measurement.size), sums.block.tracks
+    for places in np.asarray(sums.block.binned[bins.measurement.name].daughters)[batch.which].T:
+        angles = (
+            tracks.phi[tracks.starts[batch.event] + np.maximum(places, 0)]
+            - bins.objects.phi[batch.which]
+        )
+        known = (places >= 0) & np.isfinite(angles)
+        yield batch.event, {"count": known, "along": known * np.cos(np.where(known, angles, 0))}
+
+
 def _found(sums: EventSums, bins: BinSums) -> tuple[Batch, Array, Array]:
     """Return the objects, and for each daughter its row among those and its place in the tracks."""
     batch = singles(bins.objects, bins.index, bins.measurement.size)
