@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import generator_text
 import matplotlib.pyplot as plt
 import pytest
 from reading.test_layouts import LAYOUTS
@@ -33,6 +34,10 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             (tmp_path / real.name).symlink_to(real)
         for name, layout in FORMATS.items():
             write_trees(tmp_path / f"{name}.root", LAYOUTS[layout][0])
+    elif page.stem == "generators":
+        events = generator_text.events(1, [100] * 200)
+        generator_text.write(tmp_path / "particle_lists.oscar", generator_text.oscar2013(events))
+        generator_text.write(tmp_path / "ampt.dat", generator_text.ampt(events))
     elif page.stem not in ("README", "analysis", "subevents", "objects"):
         (tmp_path / "data").mkdir()
         for seed, name in enumerate(["events", "data/0", "data/1"]):

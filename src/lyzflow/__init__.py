@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lyzflow._common.errors import InputError
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
+    from lyzflow._running.converting import convert
     from lyzflow._running.profiling import profile
     from lyzflow._running.tagging import tag
     from lyzflow._settings.config import Config
@@ -25,6 +26,7 @@ __all__ = [
     "Result",
     "analyze",
     "calibrate",
+    "convert",
     "load",
     "load_profile",
     "plot",
@@ -42,6 +44,7 @@ _HOMES = {
     "Result": "_results.result",
     "analyze": "_running.analysis",
     "calibrate": "_running.analysis",
+    "convert": "_running.converting",
     "load": "_state.loading",
     "load_profile": "_state.loading",
     "profile": "_running.profiling",

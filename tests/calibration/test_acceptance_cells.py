@@ -6,11 +6,10 @@ import hist
 import numpy as np
 import pytest
 import uproot
-from support import PT, agrees, assert_same, differs, measure, true_flow, write_tree
+from support import METHODS, PT, agrees, assert_same, differs, measure, true_flow, write_tree
 
 import lyzflow
 from lyzflow._calibration import calibration, centres
-from lyzflow._settings.values import METHOD_NAMES
 
 
 def thinned(events, efficiency, seed=0):
@@ -34,7 +33,7 @@ def hole(whole):
 @pytest.mark.parametrize("mode", ["recenter", "weights"])
 def test_a_dead_sector_is_corrected_to_two_percent(whole, hole, mode):
     integrated, binned = true_flow(whole)
-    methods = METHOD_NAMES if mode == "recenter" else "lyz,qc2,qc4,sp"
+    methods = METHODS if mode == "recenter" else "lyz,qc2,qc4,sp"
     entry = measure(hole, acceptance=mode, methods=methods, bins={"pt": PT})
     assert not entry.warnings
     for name, found in entry.methods.items():

@@ -1,8 +1,5 @@
 """Every method assumes an even acceptance, in each run, side and bin, and a random plane."""
 
-import re
-import shlex
-
 import awkward as ak
 import numpy as np
 import pytest
@@ -219,9 +216,10 @@ def test_another_collection_is_turned_with_the_tracks_as_the_manual_says():
         )
         for count, flow in ((300, 0.1), (30, 0.15))
     )
-    turned = {"phi": "(phi + 1000*Track.phi[0]) % (2*pi)"}
-    bins = {"jets": {"axes": {"pt": [0, 50]}, "collection": "Jet", "define": turned}}
-    found = measure({"Track": tracks, "Jet": jets}, collection="Track", define=turned, bins=bins)
+    bins = {"jets": {"axes": {"pt": [0, 50]}, "collection": "Jet"}}
+    found = measure(
+        {"Track": tracks, "Jet": jets}, collection="Track", random_plane=True, bins=bins
+    )
     assert agrees(found.methods["lyz"].differential["jets"], 0.15)
 
 
@@ -238,8 +236,8 @@ def test_a_fixed_plane_is_named_and_the_remedy_works(cli, tmp_path, spread):
             assert "Use --acceptance" not in found["reason"]
     (warning,) = entry["warnings"]
     assert ("the plane may be fixed" if spread else "the plane is fixed") in warning
-    flag = shlex.split(re.search(r'--define "[^"]+"', warning)[0])
-    lyz = cli("run", path, *flag, "--json").json["classes"][0]["methods"]["lyz"]
+    assert "--random-plane" in warning
+    lyz = cli("run", path, "--random-plane", "--json").json["classes"][0]["methods"]["lyz"]
     assert (lyz["status"], lyz["value"]) == ("ok", pytest.approx(0.1, abs=0.003))
 
 

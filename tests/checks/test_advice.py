@@ -8,11 +8,10 @@ import numpy as np
 import pytest
 import toys
 from samples import events_of, flowing, result_of
-from support import PT, measure
+from support import METHODS, PT, measure
 
 import lyzflow
 from lyzflow._estimates.status import Flag
-from lyzflow._settings.values import METHOD_NAMES
 
 
 def numbers(pattern, text):
@@ -87,7 +86,7 @@ def test_the_advice_speaks_only_of_what_was_asked_for(events):
 
 def test_every_status_has_its_flags_and_the_manual_has_each(events):
     bins = {"pt": [0, 1, 5, 6, 50, 51]}
-    result = result_of(events, methods=METHOD_NAMES, bins=bins, classes={"cent": [0, 99, 100, 101]})
+    result = result_of(events, methods=METHODS, bins=bins, classes={"cent": [0, 99, 100, 101]})
     seen = set()
     for entry in result.to_dict()["classes"]:
         for found in entry["methods"].values():

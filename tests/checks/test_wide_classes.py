@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 import toys
 from samples import events_of, flowing, result_of, stated_shift, statuses
-from support import PT, agrees, measure, write_tree
+from support import METHODS, PT, agrees, measure, write_tree
 
 import lyzflow
-from lyzflow._settings.values import METHOD_NAMES
 from lyzflow._state import file as state_file
 
 
@@ -116,7 +115,7 @@ def test_nonflow_that_changes_across_a_class_is_found_in_the_higher_cumulants():
 def test_one_flow_at_many_multiplicities_stays_good():
     counts = np.random.default_rng(6).integers(100, 401, 6000)
     events = events_of(flowing(7, len(counts), counts, shape=toys.rising))
-    entry = measure(events, methods=METHOD_NAMES, bins={"pt": PT})
+    entry = measure(events, methods=METHODS, bins={"pt": PT})
     assert statuses(entry) == {"ok"}
     assert not entry.warnings
 

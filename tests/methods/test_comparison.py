@@ -3,16 +3,15 @@
 import awkward as ak
 import numpy as np
 import pytest
-from support import J01, PT, agrees, differs, measure, true_flow
+from support import J01, METHODS, PT, agrees, differs, measure, true_flow
 
 import lyzflow
 from lyzflow._paper import equations
-from lyzflow._settings.values import METHOD_NAMES
 
 
 def test_every_method_finds_the_generated_flow(events):
     whole, binned = true_flow(events)
-    entry = measure(events, methods=METHOD_NAMES, bins={"pt": PT})
+    entry = measure(events, methods=METHODS, bins={"pt": PT})
     for name, found in entry.methods.items():
         assert found.status == "ok", name
         assert agrees(found, whole), name
@@ -23,8 +22,8 @@ def test_every_method_finds_the_generated_flow(events):
 
 def test_a_method_gives_the_same_alone_as_beside_the_others(events):
     settings = {"bins": {"pt": PT}, "weight": "min(pt, 2)"}
-    together = measure(events[:1500], methods=METHOD_NAMES, **settings).methods
-    for name in METHOD_NAMES:
+    together = measure(events[:1500], methods=METHODS, **settings).methods
+    for name in METHODS:
         alone = measure(events[:1500], methods=name, **settings).methods[name]
         # Beside sp, the event plane is recentred on each side in η by itself.
         rel = 0.02 if name == "ep" else 1e-9

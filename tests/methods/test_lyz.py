@@ -4,7 +4,7 @@ import runpy
 import awkward as ak
 import numpy as np
 import pytest
-from support import PT, agrees, differs, measure, true_flow, two_passes
+from support import METHODS, PT, agrees, differs, measure, true_flow, two_passes
 
 import lyzflow
 
@@ -225,9 +225,7 @@ def test_selections_collections_and_several_axes_agree(events):
         "selected": {"axes": {"pt": PT}, "select": "charge > 0"},
         "apart": {"axes": {"pt": PT}, "collection": "jets"},
     }
-    found = measure(
-        arrays, bins=bins, reference="charge < 0", methods=lyzflow._settings.values.METHOD_NAMES
-    )
+    found = measure(arrays, bins=bins, reference="charge < 0", methods=METHODS)
     for name, estimate in found.methods.items():
         both, selected, apart = (estimate.differential[key].value for key in bins)
         assert np.isfinite(selected).all(), name

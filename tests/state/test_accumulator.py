@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import PT, assert_same, write_tree
+from support import METHODS, PT, assert_same, write_tree
 
 import lyzflow
-from lyzflow._settings.values import METHOD_NAMES
 
 CONFIG = lyzflow.Config(
     bins={"pt": PT}, classes={"cent": [0, 50, 100]}, weight="min(pt, 2)", event_cut="psi > 0.3"
@@ -43,7 +42,7 @@ def test_chunk_size_and_file_order_do_not_matter(files, whole, size, order):
 
 def test_every_method_is_independent_of_chunking(files, events, tmp_path):
     config = lyzflow.Config(
-        methods=METHOD_NAMES, bins={"pt": [0, 1, 3]}, acceptance="weights", eta_gap=0.1
+        methods=METHODS, bins={"pt": [0, 1, 3]}, acceptance="weights", eta_gap=0.1
     )
     one_file = write_tree(tmp_path / "all.root", events[:2100])
     assert_same(

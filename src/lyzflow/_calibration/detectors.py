@@ -20,7 +20,9 @@ _LEVELS = (((RUN, CLASS), SHORT_RUN), ((RUN,), FEW_EVENTS), ((CLASS,), SHORT_RUN
 
 
 def with_channels(analysis: Analysis) -> list[Subevent]:
-    own = analysis.subevents.values() if analysis.acceptance != "none" else ()
+    """Gains would flatten the flow about a fixed plane, before random-plane could turn it."""
+    wanted = analysis.acceptance != "none" and not analysis.settings.random_plane
+    own = analysis.subevents.values() if wanted else ()
     return [part for part in own if part.kind == "channels"]
 
 

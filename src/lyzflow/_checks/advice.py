@@ -124,9 +124,11 @@ def _heavy_objects(analysis: Analysis, sample: Sample) -> Iterator[str]:
 
 def recommend(evidence: Evidence, methods: Mapping[str, Estimate]) -> tuple[str | None, str]:
     """Return the best of the methods that were run, and the advice in words."""
-    usable = [name for name, estimate in methods.items() if estimate.status == OK]
+    usable = [name for name, estimate in methods.items() if estimate.status == OK and name != "rp"]
     chi, source = _chi(evidence.sample, methods)
     if not usable or chi is None:
+        if "rp" in methods and methods["rp"].status == OK:
+            return "rp", "Only rp, which takes the generator's own plane, gives a reliable value."
         return None, "No method gives a reliable value here."
     zeros: list[str] = [name for name in ("lyz", "lyz-product", "lyz-bessel") if name in usable]
     cumulants: list[str] = [name for name in ("qc4", "qc6", "qc8", "qc10") if name in usable]

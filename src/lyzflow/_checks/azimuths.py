@@ -71,10 +71,7 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
     if power[n] < _SIGNIFICANT * variance or others > _SMOOTH * power[flowing].sum():
         return None
     found = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
-    turn = (
-        'turn each event by a random angle, as --define "phi=(phi + 1000*phi[0]) % (2*pi)" does '
-        "for the tracks; any other collection needs the same angle"
-    )
+    turn = "turn each event by a random angle, with --random-plane"
     if left < _NOTHING_LEFT * power[n]:
         return Doubt(
             "fixed_plane",

@@ -75,6 +75,8 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
     sums, parts = evidence.sums, [part.sums for part in evidence.parts]
     own = methods_of(evidence.analysis)[method]
     estimate = own.averaged(sums, parts) if parts else own.estimate(sums)
+    if own.is_truth and evidence.analysis.acceptance != "weights":  # those flatten a fixed plane
+        return estimate
     doubts = [evidence.once(azimuths.fixed_plane), wide.untested(evidence, estimate.averaged)]
     estimate = doubted_throughout(estimate, doubts)
     if not estimate.value:
@@ -102,6 +104,8 @@ def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
 
 def _troubles(subject: Subject) -> tuple[list[Distortion], list[Doubt]]:
     """Return how far the values are moved, and what is in doubt for all of them."""
+    if METHODS[subject.method].is_truth:
+        return [], []
     named = subject.analysis.plane and subject.method in ("lyz", "ep", "sp")
     itself = (planes if named else objects).autocorrelation(subject)
     shifts = [shift for check in (planes.CHECKS if named else _CHECKS) for shift in check(subject)]

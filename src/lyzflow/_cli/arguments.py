@@ -36,7 +36,8 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
         "--methods",
         "LIST",
         list,
-        "of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, ep, sp (default: lyz,qc2,qc4)",
+        "of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, ep, sp, rp "
+        "(default: lyz,qc2,qc4)",
     ),
     ("--eta-gap", "WIDTH", float, "a gap around eta = 0, for the cumulants and sp"),
     ("--acceptance", "none|recenter|weights", str, "correct an uneven acceptance (default: none)"),
@@ -47,6 +48,8 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--plane", "SUBEVENT", str, "gives lyz, ep and sp their Q (default: the reference tracks)"),
     ("--resolution", "SUBEVENT[,SUBEVENT]", list, "two others, or one that equals the plane's"),
     ("--correlators --correlator", "NAME=SPEC", list, 'such as "sc32=sc(3, 2)"; repeatable'),
+    ("--random-plane", None, bool, "turn each event by its own pseudo-random angle"),
+    ("--true-plane", "EXPR", str, "the generator's plane, for the method rp"),
     ("--subsamples", "K", int, "for the resampling errors (default: 20)"),
     (
         "--variations --vary",
@@ -191,7 +194,11 @@ def build_parser() -> argparse.ArgumentParser:
     inspect.add_argument("file", metavar="FILE")
     inspect.add_argument("--branches", action="store_true", help="list every branch")
 
-    run = command("run", "measure the flow in ROOT files", "FILE... [settings] [-o STATE.root]")
+    run = command(
+        "run",
+        "measure the flow in ROOT, Parquet or generators' text files",
+        "FILE... [settings] [-o STATE.root]",
+    )
     calibrate = command(
         "calibrate",
         "measure centrality and acceptance once, for many jobs",
@@ -227,6 +234,11 @@ def build_parser() -> argparse.ArgumentParser:
             "--resume", action="store_true", help="go on from the checkpoint beside -o"
         )
         _add(reader, "output", _EXPORTS)
+
+    convert = command("convert", "write text or Parquet files as ROOT", "FILE... -o OUT.root")
+    convert.add_argument("files", nargs="+", metavar="FILE", help="a path, pattern or @list")
+    convert.add_argument("-o", "--output", metavar="OUT.root", required=True)
+    _add(convert, "running", _PROGRESS)
 
     merge = command("merge", "add states", "STATE.root... -o STATE.root")
     merge.add_argument("files", nargs="+", metavar="STATE.root", help="a path, pattern or @list")
@@ -265,6 +277,6 @@ def build_parser() -> argparse.ArgumentParser:
         )
         _add(user, "whose planes", _CHOICE)
     _add(tag, "running", _PROGRESS)
-    for writer in (demo, simulate, run, calibrate, profile, merge, report, tag):
+    for writer in (demo, simulate, run, calibrate, profile, convert, merge, report, tag):
         _add(writer, "existing files", _FORCE)
     return parser

@@ -114,6 +114,13 @@ def calibrate(args: Namespace) -> None:
     _say(f"Wrote {args.output}. Give it to each job with --calibration.")
 
 
+def convert(args: Namespace) -> None:
+    entries = lyzflow.convert(
+        args.files, args.output, progress=_progress(args), force="force" in args
+    )
+    _say(f"Wrote the tree events to {args.output}, with {entries:,} entries.")
+
+
 def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 

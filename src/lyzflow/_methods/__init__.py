@@ -9,6 +9,7 @@ from lyzflow._methods.plane_products import AgainstAPlane
 from lyzflow._methods.plane_zeros import PlaneZeros
 from lyzflow._methods.product import ProductZeros
 from lyzflow._methods.scalar_product import ScalarProduct
+from lyzflow._methods.true_plane import TruePlane
 from lyzflow._plan import Analysis
 
 METHODS: dict[str, Method] = {
@@ -22,6 +23,7 @@ METHODS: dict[str, Method] = {
     "qc10": Cumulant(10),
     "ep": EventPlane(),
     "sp": ScalarProduct(),
+    "rp": TruePlane(),
 }
 # These take the place of the above where a named subevent gives the plane.
 _AGAINST_A_PLANE: dict[str, Method] = {

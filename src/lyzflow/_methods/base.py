@@ -54,6 +54,7 @@ class Method(ABC):
     builds_on: tuple[str, ...] = ()  # other methods whose tables it reads
     order = 2  # the number of tracks that it correlates, unless it is a method of zeros
     recentred = False  # whether it wants the acceptance correction even where that is off
+    is_truth = False  # if so, it takes the azimuths as they are, and assumes nothing
 
     def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
         """Return the track sums that it needs besides Q: for each event, and for each bin."""

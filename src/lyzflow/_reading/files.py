@@ -16,6 +16,7 @@ from lyzflow._common.errors import InputError, UnreadableFileError, did_you_mean
 from lyzflow._common.paths import local, public
 from lyzflow._common.text import read_text
 from lyzflow._reading.remote import RemoteFile
+from lyzflow._reading.sources import source_of
 
 Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -37,13 +38,19 @@ def expand_files(files: Files) -> list[str]:
         name = os.fspath(item)
         if name.startswith("@") and not Path(name).exists():
             found += _listed(local(name[1:]))
-        elif name.lower().endswith(_LIST_SUFFIXES) and not is_url(name):
+        elif name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and _is_a_list(name):
             found += _listed(local(name))
         else:
             found += _matches(name)
     if not found:
-        raise InputError("no files were given. Name at least one ROOT file.")
+        raise InputError("no files were given. Name at least one.")
     return found
+
+
+def _is_a_list(name: str) -> bool:
+    """A generator's output may end in .txt too."""
+    first = min(glob.glob(str(local(name))), default=name) if not local(name).exists() else name  # noqa: PTH207
+    return source_of(first) != "text"
 
 
 def _matches(name: str) -> list[str]:
@@ -154,7 +161,10 @@ def _check_local(path: str) -> None:
     if not head:
         raise UnreadableFileError(f"{path}: the file is empty. {_REMEDY}")
     if not head.startswith(b"root"):
-        raise UnreadableFileError(f"{path}: this is not a ROOT file. For a list, write @{path}.")
+        raise UnreadableFileError(
+            f"{path}: this is not a ROOT file, nor one of Parquet, OSCAR2013, OSC1997A, AMPT, "
+            f"UrQMD, JETSCAPE or HepMC in ASCII or gzip. For a list, write @{path}."
+        )
     if len(head) < 100:
         raise UnreadableFileError(f"{path}: the file is truncated. {_REMEDY}")
 

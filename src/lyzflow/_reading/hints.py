@@ -96,7 +96,8 @@ def _of_events(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str
 def _of_the_format(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
     needs = scope.preset.needs if scope.preset and scope.has_own_tracks else {}
     if needs and (column := scope.table.find(needs["column"])):
-        cuts = filter(None, (analysis.settings.track_cut, analysis.settings.reference))
+        settings = analysis.settings
+        cuts = filter(None, (settings.track_cut, settings.reference, settings.track_weight))
         unused = column not in [name for cut in cuts for name in scope.columns(cut)]
         if unused and not events.condition(needs["cut"]).values.all():
             yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'

@@ -9,11 +9,12 @@ from lyzflow._common.output import Kind, head
 from lyzflow._reading.files import damage, open_root
 from lyzflow._settings.values import METHOD_NAMES
 
+CONVERTED_TITLE = "converted by lyzflow"
 FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
-    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|check|plane|correlators|profile)(_\w+)?"
+    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|check|plane|correlators|profile)(_\w+)?"
 )
 
 
@@ -60,6 +61,12 @@ def _is_toy(path: Path) -> bool:
     return _is_tree("events", {"from_jet", "psi", "ntracks"}, path)
 
 
+def _is_converted(path: Path) -> bool:
+    with open_root(str(path)) as directory, damage(str(path), "its tree"):
+        only = _contents(path) == {"events": "TTree"}
+        return only and directory["events"].title == CONVERTED_TITLE
+
+
 def _is_export(path: Path) -> bool:
     contents, folders = (
         _contents(path),
@@ -91,6 +98,7 @@ STATE = Kind("a lyzflow state", partial(_is_state, "sample"))
 CALIBRATION = Kind("a lyzflow calibration", _is_calibration)
 PROFILE = Kind("a lyzflow profile", partial(_is_state, "profile"))
 TOY = Kind("a lyzflow toy sample", _is_toy)
+CONVERTED = Kind("a file that lyzflow converted", _is_converted)
 FRIEND = Kind("a lyzflow friend tree", partial(_is_tree, "lyz", {"lyz_valid"}))
 EXPORT = Kind("a lyzflow export", _is_export)
 TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index,class_axis,"))

@@ -15,9 +15,15 @@ from lyzflow._reading.events import Events, verify
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
 from lyzflow._reading.names import Scope
+from lyzflow._reading.parquet import open_parquet
 from lyzflow._reading.prefixes import collections, recognize
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
+from lyzflow._reading.sources import source_of
+from lyzflow._reading.tables import Table
+from lyzflow._reading.text import files as text
+from lyzflow._reading.text import stream
+from lyzflow._reading.text.table import TextTable
 from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._settings.config import Config
 from lyzflow._settings.variations import in_variation
@@ -29,6 +35,7 @@ _CHUNK_EVENTS = 2**17
 _CHUNK_ROWS = 2**20  # of a table with one row for each track
 _UNSIZED_EVENTS = 2**12  # where the size of an event is not known
 _MAX_SCATTERED_ROWS = 2**27  # a gigabyte for each column
+NOT_FINAL = "not a final particle"
 EVENT_NUMBER = re.compile(r"index|event|evt|coll|^f?i?ev(id|no|num|_\w+)?$|^entry$", re.I)
 
 
@@ -122,8 +129,8 @@ def _listing(names: Iterable[str], most: int = 30) -> str:
 class _Tree:
     """One tree under the settings: what its names mean, and how its rows make events."""
 
-    def __init__(self, directory: Any, path: str, pattern: str, config: Config) -> None:
-        self.table = table = TreeTable(directory, path)
+    def __init__(self, table: Table, pattern: str, config: Config) -> None:
+        self.table = table
         self._scope, self._config, self._pattern = Scope(table, config), config, pattern
         self.is_blank = not table.size and not table.columns
         for name in () if self.is_blank else self._scope.columns("phi"):
@@ -161,19 +168,20 @@ class _Tree:
                 self._check(analysis, checked)
 
     def _check(self, analysis: Analysis, checked: set[tuple[Scope, str]]) -> None:
-        for text, measurement in analysis.expressions():
+        for wanted, measurement in analysis.expressions():
             scope = self._scope.varied(analysis.settings).of(measurement)
-            if (scope, text) in checked:
+            if (scope, wanted) in checked:
                 continue
-            checked.add((scope, text))
-            for name in scope.columns(text):
+            checked.add((scope, wanted))
+            for name in scope.columns(wanted):
                 self.table.check(name, self._flat)
             if self.table.size:
-                verify(scope, text)
+                verify(scope, wanted)
             if not self._flat:
                 _ = scope.padding
 
     def refuse_repeat(self, repeats: Repeats) -> None:
+        assert isinstance(self.table, TreeTable)
         if first := repeats.original(self.table, self._scope.columns("phi")[:1]):
             raise InputError(
                 f"{self.table.origin}: this tree repeats {first}, so its events would count "
@@ -232,12 +240,21 @@ def _spaced(allowed: Any, size: int, length: int) -> list[int]:
 
 def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piece]:
     """Return the chunks of a file, having checked all that can be known without its tracks."""
+    if (source := source_of(path)) == "text":
+        return _of_text(path, plan, chunk_size)
+    if source == "parquet":
+        with open_parquet(path) as table:
+            (tree := _Tree(table, table.path, plan.config)).check(plan)
+            return [
+                Piece(table.identity, table.path, *ends, path)
+                for ends in pairwise(tree.cuts(chunk_size))
+            ]
     with open_root(path) as directory:
         file_id, pieces = identity(directory), []
         repeats = Repeats()
         pattern, paths = _trees(directory, path, plan.config)
         for name in paths:
-            tree = _Tree(directory, name, pattern, plan.config)
+            tree = _Tree(TreeTable(directory, name), pattern, plan.config)
             # An empty directory among many need not have the other tables either.
             if not tree.is_blank and (tree.table.size or len(paths) == 1):
                 tree.check(plan)
@@ -248,18 +265,69 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
     return pieces
 
 
+def all_of(path: str) -> list[Piece]:
+    """Return the chunks of a text or Parquet file, whatever its columns mean."""
+    if source_of(path) == "text":
+        return _of_text(path, None, None)
+    with open_parquet(path) as table:
+        cuts = sorted({*table.boundaries("")[0], table.size}) if table.size else [0, 0]
+        return [Piece(table.identity, table.path, *ends, path) for ends in pairwise(cuts)]
+
+
+def _of_text(path: str, plan: Plan | None, chunk_size: int | None) -> list[Piece]:
+    with stream.opened(path) as opened:
+        index, pieces = text.index_of(opened, text.known_format(opened)), []
+    if plan:
+        _Tree(index.sample, "", plan.config).check(plan)
+    for block, size in index.blocks:
+        ends = [
+            *range(block.entry, block.entry + size, chunk_size or size or 1),
+            block.entry + size,
+        ]
+        for start, stop in pairwise(ends * 2 if not size else ends):
+            pieces.append(Piece(index.identity, index.sample.path, start, stop, path, "", block))
+    return pieces
+
+
 def read(pieces: Iterable[Piece], config: Config) -> Iterator[tuple[Piece, Events | None]]:
     """Yield the events of each piece, if it has any. Use them before asking for the next."""
+    for table, own in tables_of(pieces):
+        tree = _Tree(table, own[0].pattern, config)
+        for piece in own:
+            first = piece.block.entry if piece.block else 0
+            start, stop = piece.start - first, piece.stop - first
+            events = tree.events(start, stop) if stop > start or tree.is_one_event else None
+            if events and isinstance(table, TextTable):
+                events.dropped[NOT_FINAL] = int(table.left_out[start:stop].sum())
+            yield piece, events
+
+
+def tables_of(pieces: Iterable[Piece]) -> Iterator[tuple[Table, list[Piece]]]:
+    """Yield each table, while its file is open, with the pieces that lie in it."""
     for path, of_file in groupby(pieces, lambda piece: piece.path):
-        with open_root(path) as directory:
-            for (file_id, name, pattern), of_tree in groupby(of_file, _place):
-                if identity(directory) != file_id:
-                    raise InputError(f"{path}: the file was replaced during the run. Run again.")
-                tree = _Tree(directory, name, pattern, config)
-                for piece in of_tree:
-                    filled = piece.stop > piece.start or tree.is_one_event
-                    yield piece, tree.events(piece.start, piece.stop) if filled else None
+        groups = [list(own) for _, own in groupby(of_file, _place)]
+        if groups[0][0].block:
+            with stream.opened(path) as opened:
+                form = text.known_format(opened)
+                yield from (
+                    (text.table_of(opened, form, own[0].block), own)
+                    for own in groups
+                    if own[0].block
+                )
+        elif source_of(path) == "parquet":
+            with open_parquet(path) as table:
+                yield from ((table, _unchanged(table.identity, own)) for own in groups)
+        else:
+            with open_root(path) as directory:
+                for own in (_unchanged(identity(directory), own) for own in groups):
+                    yield TreeTable(directory, own[0].tree), own
 
 
-def _place(piece: Piece) -> tuple[str, str, str]:
-    return piece.file_id, piece.tree, piece.pattern
+def _unchanged(file_id: str, pieces: list[Piece]) -> list[Piece]:
+    if file_id != pieces[0].file_id:
+        raise InputError(f"{pieces[0].path}: the file was replaced during the run. Run again.")
+    return pieces
+
+
+def _place(piece: Piece) -> tuple[Any, ...]:
+    return piece.file_id, piece.tree, piece.pattern, piece.block

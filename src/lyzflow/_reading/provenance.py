@@ -20,6 +20,17 @@ def origin(file_id: str) -> str:
 
 
 @dataclass(frozen=True)
+class Block:
+    """Some whole events of a text file: their bytes, and the line and entry that they begin at."""
+
+    start: int
+    stop: int
+    line: int
+    entry: int
+    stamp: str  # of the file as it was
+
+
+@dataclass(frozen=True)
 class Piece:
     """Some entries of one tree: the unit of work."""
 
@@ -29,6 +40,7 @@ class Piece:
     stop: int
     path: str
     pattern: str = ""  # that the tree was found by
+    block: Block | None = None  # that holds it, in a text file
 
 
 @dataclass

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import ReturningNumberError
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._reading.names import TRACK_COUNT, Scope
+from lyzflow._reading.parquet import open_parquet
 from lyzflow._reading.prefixes import (
     collection_name,
     collections,
@@ -28,7 +29,12 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.repeats import Repeats
-from lyzflow._reading.trees import TreeTable, tree_paths
+from lyzflow._reading.sources import source_of
+from lyzflow._reading.tables import Table
+from lyzflow._reading.text import stream
+from lyzflow._reading.text.files import index_of, known_format
+from lyzflow._reading.text.table import MARK
+from lyzflow._reading.trees import tree_paths
 from lyzflow._settings.config import Config
 
 _MOST = 12  # collections to describe for one tree
@@ -43,35 +49,22 @@ _BINS = {False: "0:4:20", True: "0:4000:20"}  # of pt, by whether it is in MeV
 _FEW_EVENTS = 20  # to tell the spread of their multiplicity
 
 
+_Option = tuple[tuple[Any, ...], Config, str]  # how likely it is, its settings, and in words
+_Choices = list[tuple[tuple[Any, ...], Config]]
+
+
 def survey(path: str, branches: bool) -> Iterator[str]:
     """Yield the lines of `lyzflow inspect`."""
-    with open_root(path) as directory:
-        yield path
-        families = pieces.families(tree_paths(directory))
-        try:
-            likely = pieces.candidates(directory, Config())
-        except InputError:  # said below, for the tree that it is about
-            likely = {}
-        choices = []
-        for pattern, family in families.items():
-            try:
-                table = pieces.sample_table(directory, family)
-                preset = recognize(table)
-            except InputError as error:
-                yield f"\n{pattern}: {error}"
-                continue
-            many = f"{len(family)} trees, the first with " if len(family) > 1 else ""
-            known = f", preset {preset.name}" if preset else ""
-            yield f"\n{pattern}: {many}{table.size:,} entries, {len(table.columns)} columns{known}"
-            options = sorted(_options(table, pattern), key=lambda option: option[0], reverse=True)
-            for _, config, description in options[:_MOST]:
-                yield f"  {config.collection or 'tracks'}: {description}"
-            if len(options) > _MOST:
-                yield f"  and {', '.join(str(option[1].collection) for option in options[_MOST:])}"
-            yield from (f"  warning: {text}" for text in hints.cautions(Scope(table, Config())))
-            choices += [((pattern in likely, *rank), config) for rank, config, _ in options]
-            if branches:
-                yield from (f"    {name}{_shape(table, name)}" for name in table.columns)
+    choices: _Choices = []
+    if source_of(path) == "root":
+        yield from _of_trees(path, branches, choices)
+    else:
+        with _first_table(path) as (table, description):
+            yield from (path, f"\n{description}, {len(table.columns)} columns")
+            options = list(_options(table, None))
+            yield from _described(table, options, branches)
+            choices += [(rank, config) for rank, config, _ in options]
+            yield from _on_a_generator(table) if MARK in table.columns else ()
     choices.sort(key=lambda choice: choice[0], reverse=True)
     refusals: list[str] = []
     commands = (_command(path, config, refusals) for _, config in choices)
@@ -88,6 +81,61 @@ def survey(path: str, branches: bool) -> Iterator[str]:
         yield "with --define phi=BRANCH."
 
 
+def _of_trees(path: str, branches: bool, choices: _Choices) -> Iterator[str]:
+    with open_root(path) as directory:
+        yield path
+        families = pieces.families(tree_paths(directory))
+        try:
+            likely = pieces.candidates(directory, Config())
+        except InputError:  # said below, for the tree that it is about
+            likely = {}
+        for pattern, family in families.items():
+            try:
+                table = pieces.sample_table(directory, family)
+                preset = recognize(table)
+            except InputError as error:
+                yield f"\n{pattern}: {error}"
+                continue
+            many = f"{len(family)} trees, the first with " if len(family) > 1 else ""
+            known = f", preset {preset.name}" if preset else ""
+            yield f"\n{pattern}: {many}{table.size:,} entries, {len(table.columns)} columns{known}"
+            options = sorted(_options(table, pattern), key=lambda option: option[0], reverse=True)
+            yield from _described(table, options, branches)
+            choices += [((pattern in likely, *rank), config) for rank, config, _ in options]
+
+
+@contextmanager
+def _first_table(path: str) -> Iterator[tuple[Table, str]]:
+    if source_of(path) == "parquet":
+        with open_parquet(path) as table:
+            yield table, f"Parquet: {table.size:,} entries"
+        return
+    with stream.opened(path) as opened:
+        index = index_of(opened, form := known_format(opened))
+    yield index.sample, f"{form.name}: {sum(size for _, size in index.blocks):,} entries"
+
+
+def _described(table: Table, options: list[_Option], branches: bool) -> Iterator[str]:
+    for _, config, description in options[:_MOST]:
+        yield f"  {config.collection or 'tracks'}: {description}"
+    if len(options) > _MOST:
+        yield f"  and {', '.join(str(option[1].collection) for option in options[_MOST:])}"
+    yield from (f"  warning: {text}" for text in hints.cautions(Scope(table, Config())))
+    if branches:
+        yield from (f"    {name}{_shape(table, name)}" for name in table.columns)
+
+
+def _on_a_generator(table: Table) -> Iterator[str]:
+    own = (name for name in table.columns if not table.is_list(name) and name != MARK)
+    known = {k: x for k in own if np.isfinite(x := ak.to_numpy(table.load(k, 0, table.size))).any()}
+    yield f"  each event: {', '.join(known)}"
+    if not np.any(known.get("reaction_plane", 0)):
+        yield "\nThe file gives no plane, so that may be the x axis in every event. If so, add"
+        yield "--random-plane; with --true-plane 0, the method rp then measures along that plane."
+    if np.ptp(known.get("generator_weight", 0)):
+        yield "\nThe events have weights. To use them, add --event-weight generator_weight."
+
+
 def _on_classes(counts: Array) -> Iterator[str]:
     numbers, events = np.unique(counts, return_counts=True)
     spread = multiplicity_spread(numbers, events)
@@ -99,8 +147,8 @@ def _on_classes(counts: Array) -> Iterator[str]:
         )
 
 
-def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], Config, str]]:
-    """Yield each way to read tracks from a tree: how likely it is, its settings, and in words."""
+def _options(table: Table, pattern: str | None) -> Iterator[_Option]:
+    """Yield each way to read tracks from a table."""
     preset, prefixes = recognize(table), collections(table)
     try:
         own = Scope(table, Config()).prefix if preset or "" in prefixes else None
@@ -135,7 +183,9 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
         unsure = may_be_a_position(table, scope.prefix)
         text += "; may be a position" if unsure else ""
         if preset and preset.needs and not config.collection and table.find(preset.needs["column"]):
-            config = replace(config, track_cut=preset.needs["cut"])
+            cut, first = preset.needs["cut"], Events(scope, 0, min(_SAMPLE, table.size))
+            needless = MARK in table.columns and first.condition(cut).values.all()
+            config = replace(config, track_cut=None if needless else cut)
         yield (
             (not config.collection and bool(preset), table.is_list(column), not unsure, per_entry),
             config,
@@ -143,7 +193,7 @@ def _options(table: TreeTable, pattern: str) -> Iterator[tuple[tuple[Any, ...], 
         )
 
 
-def _resolves(table: TreeTable, scope: Scope, name: str) -> bool:
+def _resolves(table: Table, scope: Scope, name: str) -> bool:
     try:
         if not scope.knows(name):
             return False
@@ -155,7 +205,7 @@ def _resolves(table: TreeTable, scope: Scope, name: str) -> bool:
     return True
 
 
-def _is_in_mev(table: TreeTable, scope: Scope) -> bool:
+def _is_in_mev(table: Table, scope: Scope) -> bool:
     try:
         return plausible.is_in_mev(plausible.sample(table, scope.columns("pt")[0]))
     except InputError:
@@ -174,14 +224,14 @@ def _disagrees(scope: Scope) -> bool:
     return 2 * int(apart.sum()) > len(apart)
 
 
-def _mean_length(table: TreeTable, column: str) -> float:
+def _mean_length(table: Table, column: str) -> float:
     if not table.is_list(column):
         return table.size
     entries = table.load(column, 0, min(_SAMPLE, table.size))
     return float(ak.sum(ak.num(entries))) / max(len(entries), 1)
 
 
-def _shape(table: TreeTable, name: str) -> str:
+def _shape(table: Table, name: str) -> str:
     dimensions = table.dimensions(name)
     if dimensions is None:
         return "  (not numbers)"
@@ -214,7 +264,7 @@ def _additions(path: str, config: Config) -> Iterator[tuple[dict[str, Any], str]
             yield {}, f"Each row seems to be a track. Name its event with --group-by{listing}."
 
 
-def _counts_tracks(table: TreeTable, name: str, azimuth: str) -> bool:
+def _counts_tracks(table: Table, name: str, azimuth: str) -> bool:
     """Whether the arrays hold new values up to this count, and beyond it padding or old ones."""
     size, width = min(_SAMPLE, table.size), (table.dimensions(azimuth) or [None])[0]
     if not width or len(table.dimensions(azimuth) or ()) > 1 or not size:

@@ -32,6 +32,15 @@ class Table(ABC):
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
         """Return the lengths of an entry's lists, None where they vary; or None if unreadable."""
 
+    def check(self, name: str, grouped: bool) -> None:
+        """Refuse a column that cannot be read."""
+        if self.dimensions(name) is None:
+            raise InputError(f'{self.origin}: "{name}" cannot be read as numbers. Use another.')
+
+    def boundaries(self, name: str) -> tuple[list[int], float | None]:
+        """Return where a column's compressed blocks start, and its bytes for each entry."""
+        return [0], None
+
     def is_list(self, name: str) -> bool:
         return bool(self.dimensions(name))
 

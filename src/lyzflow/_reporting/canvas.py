@@ -36,6 +36,7 @@ _STYLES = {
     "qc10": ("10", "#882255", "P"),
     "ep": ("EP", ORANGE, "v"),
     "sp": ("SP", PINK, "X"),
+    "rp": ("RP", "black", "*"),
 }
 
 

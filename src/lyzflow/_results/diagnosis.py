@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
+from lyzflow._expression import parse
 from lyzflow._plan import Analysis
 from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
@@ -14,7 +15,7 @@ from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.series import every_bins
 from lyzflow._reporting.words import class_name
-from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE
+from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE, NO_TRUE_PLANE
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
 NOT_JOINED = "outside the joined classes"
@@ -28,6 +29,7 @@ _UNASKED = {
     NO_CENTRALITY: "a missing centrality, as outside a map",
     NO_PLANE: "having nothing in the plane's subevent",
     NO_DIVISOR: "a value of normalize that is missing, zero or negative",
+    NO_TRUE_PLANE: "a missing true plane",
     NO_EVENT: "a negative index, or an event number that is NaN",
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
@@ -95,6 +97,9 @@ def warnings(
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '
                 "units: MeV against GeV?"
             )
+    cuts = filter(None, (analysis.settings.track_cut, analysis.settings.reference))
+    if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
+        yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
     yield from of_the_calibration
     if analysis.moments and analysis.acceptance != "none":
         yield "correlators get the φ weights and the gains, but are not recentred."

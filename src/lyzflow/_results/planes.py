@@ -80,8 +80,13 @@ class Planes:
     def _multiple(self) -> int:
         return self.corrections.analysis.harmonic // self.corrections.analysis.plane_harmonic
 
-    def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
-        """Return one value for each of the `size` events that the selection was made from."""
+    def compute(
+        self, selection: Selection, size: int, sign: str = "positive", turned: bool = False
+    ) -> dict[str, Array]:
+        """Return one value for each of the `size` events that the selection was made from.
+
+        Unless they are to be `turned` as the selection is, the angles are those of the file.
+        """
         if sign not in SIGNS:
             raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
         known, analysis = self.corrections, self.corrections.analysis
@@ -101,6 +106,9 @@ class Planes:
             if zeros is not None:
                 own = class_index == index
                 w[own], valid[own] = self._weighted_plane(q[own], zeros), True
+        if selection.turn is not None and not turned:
+            q[selection.entry] *= np.exp(-1j * analysis.plane_harmonic * selection.turn)
+            w[selection.entry] *= np.exp(-1j * n * selection.turn)
         flip = (
             np.where((w * q.conj() ** self._multiple).real < 0, -1, 1) if sign == "nearest" else 1
         )

@@ -30,7 +30,7 @@ def analyze(
     progress: bool = False,
     force: bool = False,
 ) -> Accumulator:
-    """Sum the events of ROOT files: names, patterns, URLs or `@lists` of them.
+    """Sum the events of files: names, patterns, URLs or `@lists` of them.
 
     The work runs on `workers` processes, or on a Dask `client`. `chunk_size` counts entries. The
     state is saved to the file `checkpoint` now and then, and `resume` goes on from there. Only

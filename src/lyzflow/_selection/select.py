@@ -10,6 +10,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression.operations import truth
 from lyzflow._kernels import census
+from lyzflow._kernels.phase import MAX_ANGLE
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._reading.steps import EARLIER_STEP
@@ -24,11 +25,12 @@ from lyzflow._selection.selected import (
 )
 from lyzflow._selection.subsamples import fingerprints
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_POSITIVE_TOTAL
+from lyzflow._selection.turning import turned
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
-NO_DIVISOR = "divisor of Q not positive"
+NO_DIVISOR, NO_TRUE_PLANE = "divisor of Q not positive", "no true plane"
 
 
 def select(
@@ -61,6 +63,7 @@ def select(
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
     plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
+    true_plane = event_values(events, settings.true_plane, 0.0)
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
@@ -72,6 +75,7 @@ def select(
             **_positive_total(analysis, reference),
             **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
+            **({NO_TRUE_PLANE: np.isfinite(true_plane)} if settings.true_plane else {}),
             NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
             "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
@@ -85,6 +89,8 @@ def select(
         events.notes.add(
             'some events lack the classes\' column, and count as "outside the classes".'
         )
+    if np.any(abs(true_plane[kept]) > MAX_ANGLE):
+        raise InputError(f"{events.origin}: true-plane seems to be in degrees. Give it in radians.")
     if np.any(run[kept] != np.rint(run[kept])):
         raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
 
@@ -106,13 +112,14 @@ def select(
         tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
         reference=reference.mask,
         weight=weight,
+        true_plane=true_plane[kept] if settings.true_plane else None,
         divisor=divisor[kept] if analysis.divisor else None,
         parts={name: part.kept(kept, flow) for name, part in parts.items()},
         binned={
             m.name: binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
         },
     )
-    return selection, flow
+    return turned(selection) if settings.random_plane else selection, flow
 
 
 def _positive_total(analysis: Analysis, reference: Reference) -> dict[str, Array]:

@@ -133,6 +133,8 @@ class Selection:
     binned: Mapping[str, Binned]  # by measurement
     parts: Mapping[str, Part]  # by subevent
     divisor: Array | None = None  # of each event's Q, if that is an expression
+    turn: Array | None = None  # the angle that each event was turned by
+    true_plane: Array | None = None  # after that
     _memory: dict[Hashable, Array] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -185,6 +187,8 @@ class Selection:
             run_group=self.run_group[events],
             class_place=self.class_place[events],
             divisor=_part(self.divisor, events),
+            turn=_part(self.turn, events),
+            true_plane=_part(self.true_plane, events),
             tracks=self.tracks.window(events),
             reference=_part(self.reference, span),
             weight=_part(self.weight, span),

@@ -55,6 +55,8 @@ class Config:
         an equal one, that measure its resolution.
     correlators
         By name, such as "4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".
+    random_plane, true_plane
+        Whether each event is turned by an angle of its own; and a generator's plane, for rp.
     subsamples
         Their number, for the resampling errors.
     variations
@@ -101,6 +103,8 @@ class Config:
     resolution: str | Sequence[str] = ()
     correlators: Mapping[str, str] = field(default_factory=dict)
     variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    random_plane: bool = False
+    true_plane: str | None = None
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -196,6 +200,12 @@ def _check_together(config: Config) -> None:
         raise InputError(
             "eta-gap applies only to the qc methods and sp. Add one to methods, or leave it out."
         )
+    if "rp" in config.methods and not config.true_plane:
+        raise InputError(
+            "rp needs the generator's plane. Name it, as in --true-plane reaction_plane."
+        )
+    if config.random_plane and config.phi_weights:
+        raise InputError("phi-weights are a detector's, and random-plane would turn it. Give one.")
     if config.equal_events and divisor_of(config.normalize):
         raise InputError("normalize weights each event by its divisor. Leave out equal-events.")
     if config.centrality and CENTRALITY in config.define:

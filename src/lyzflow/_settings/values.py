@@ -13,7 +13,17 @@ from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
 from lyzflow._settings.subevents import REFERENCE
 
 CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
-METHOD_NAMES = ("lyz", "lyz-bessel", "lyz-product", "qc2", "qc4", "qc6", "qc8", "qc10", "ep", "sp")
+METHOD_NAMES: tuple[str, ...] = (
+    "lyz",
+    "lyz-bessel",
+    "lyz-product",
+    "qc2",
+    "qc4",
+    "qc6",
+    "qc8",
+    "qc10",
+)
+METHOD_NAMES += ("ep", "sp", "rp")
 _CHOICES = {"acceptance": ("none", "recenter", "weights")}
 _NORMALIZATIONS = ("sum", "none")
 # The upper ends are far above real use; they stop a slip before it costs memory.
@@ -28,6 +38,7 @@ EXPRESSIONS = (
     "event_weight",
     "acceptance_run",
     "centrality",
+    "true_plane",
 )
 _OF_SUBEVENTS = ("select", "amplitude", "phi", "qx", "qy")
 INNER_EXPRESSIONS = (*_OF_SUBEVENTS, "first", "second")  # in a measurement or a subevent
@@ -73,7 +84,7 @@ def tidy(name: str, value: Any) -> Any:
             raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
         return choice
     match name:
-        case "equal_events" | "scattered" | "blocks" | "signed_weights":
+        case "equal_events" | "scattered" | "blocks" | "signed_weights" | "random_plane":
             if not isinstance(value, bool):
                 raise InputError(f"{flag} must be true or false, not {value!r}.")
             return value

@@ -209,6 +209,9 @@ def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
             method.fill(sums, tables)
 
     corrected, methods = known.corrected(block), summed_methods(known.analysis)
+    if corrected.reference is not None and (truths := [m for m in methods if m.is_truth]):
+        add(Corrected(), truths)
+        methods = [method for method in methods if not method.is_truth]
     if known.analysis.acceptance == "none" and corrected.reference is not None:
         add(corrected, [method for method in methods if method.recentred])
         corrected, methods = Corrected(), [method for method in methods if not method.recentred]

@@ -28,6 +28,7 @@ from lyzflow._results.planes import Planes, zeros_behind
 from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.tracks import Collection
+from lyzflow._selection.turning import turned_objects
 from lyzflow._settings.axes import Axis, Edges, named, parse_axis
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
@@ -154,7 +155,7 @@ class Profile(State):
         columns = names if objects is None else ()
         selection, flow = known.select(view, list(measured.values()) or None, columns)
         record.accounts[NOMINAL] = Account(flow, set(view.definitions.items()), set(view.notes))
-        planes = self._planes.compute(replace(selection, binned={}), events.size)
+        planes = self._planes.compute(replace(selection, binned={}), events.size, turned=True)
         flow["events", "without a zero"] = len(selection.entry) - int(planes["valid"].sum())
         own = None if objects is None else self._objects(objects, selection, events.size, record)
         blocks = (
@@ -183,7 +184,8 @@ class Profile(State):
         weight = objects.weight("weight" if "weight" in table.columns else None)
         objects.drop_bad_weights(weight)
         record.nominal.cut_flow.update(objects.cut_flow("objects", selection.entry))
-        return objects.objects(selection.entry, weight, [axis.name for axis in self._axes], {})
+        found = objects.objects(selection.entry, weight, [axis.name for axis in self._axes], {})
+        return turned_objects(found, selection.turn)
 
     def _binned(self, own: Objects | None, block: Selection) -> Iterator[Batch]:
         objects = own.window(slice(None)) if own else block.tracks

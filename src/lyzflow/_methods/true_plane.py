@@ -1,0 +1,47 @@
+"""The mean of cos n(φ − Ψ) about a plane that is known, as a generator's is."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lyzflow._estimates.records import OK, Estimate, finite
+from lyzflow._estimates.status import Doubt, doubted
+from lyzflow._methods.base import ClassSums, Method
+from lyzflow._methods.differential import RawFlow, with_bins
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import BINS, Table, fields, for_bins
+from lyzflow._plan.terms import object_vector
+from lyzflow._sums import EventSums, Tables
+
+
+class TruePlane(Method):
+    is_truth = True
+
+    def tables(self, analysis: Analysis) -> list[Table]:
+        cosine = fields("cos")
+        return [Table("rp", (cosine,)), *for_bins(analysis.measurements, "rp", (cosine, BINS))]
+
+    def fill(self, sums: EventSums, tables: Tables) -> None:
+        assert sums.block.true_plane is not None
+        along = sums.event_weight * np.exp(-1j * sums.analysis.harmonic * sums.block.true_plane)
+        tables.add("rp", sums.group, {"cos": (sums.vector() * along).real})
+        for bins in sums.bins:
+            bins.add(tables, "rp", sums.group, {"cos": [(object_vector(), along)]})
+
+    def estimate(self, sums: ClassSums) -> Estimate:
+        value = sums.fields("rp")["cos"] / sums.sample.track_weight
+        error = finite(sums.jackknife.error(value))
+        found = Estimate(status=OK, value=finite(value[0]), error=error, _replicas={"value": value})
+        found = doubted(
+            found, Doubt("few_events", "too few events for an error") if error is None else None
+        )
+
+        def measure(k: int) -> RawFlow:
+            return RawFlow(sums.fields(("rp", k))["cos"] / sums.sample.bins[k].weight)
+
+        return with_bins(found, sums, measure)
+
+    def averaged(self, sums: ClassSums, parts: Sequence[ClassSums]) -> Estimate:
+        """For a plain mean, that is what pooling gives."""
+        return replace(self.estimate(sums), averaged=True)

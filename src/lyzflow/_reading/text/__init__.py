@@ -1,0 +1,1 @@
+"""Generators' text files: told by their content, and read in blocks of whole events."""

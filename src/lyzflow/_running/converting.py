@@ -1,0 +1,85 @@
+"""Write generators' text files, or Parquet files, as one ROOT file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import awkward as ak
+import uproot
+
+from lyzflow._common.errors import InputError
+from lyzflow._common.output import Destination
+from lyzflow._common.paths import Pathlike
+from lyzflow._common.progress import progress_bar
+from lyzflow._reading import kinds
+from lyzflow._reading.files import Files, expand_files, open_root
+from lyzflow._reading.pieces import all_of, tables_of
+from lyzflow._reading.provenance import Piece
+from lyzflow._reading.sources import source_of
+from lyzflow._reading.text.table import MARK, TREE
+from lyzflow._running.tasks import refuse_repeats
+
+
+def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bool = False) -> int:
+    """Write the TTree `events`, which is faster to read, and gives the same results.
+
+    Return its number of entries. The files must have the same columns.
+
+    Examples
+    --------
+    >>> lyzflow.convert("smash/*/particle_lists.oscar", "smash.root")
+    """
+    paths = expand_files(files)
+    destination, plans = Destination(output, kinds.CONVERTED, force, paths).check(), []
+    for path in paths:
+        if source_of(path) == "root":
+            with open_root(path):
+                raise InputError(f"{path}: this is a ROOT file already.")
+        plans.append(all_of(path))
+    refuse_repeats(plans)
+    total, types = sum(pieces[-1].stop for pieces in plans), None
+    with (
+        destination.opened() as stream,
+        uproot.recreate(stream, compression=uproot.ZSTD(1)) as file,
+        progress_bar(progress, "converting", total, "entries") as bar,
+    ):
+        for piece, columns in _columns(plans):
+            own = {name: column.type.content for name, column in columns.items()}
+            if types is None:
+                counter = (lambda _: "ntracks") if MARK in columns else "n{}".format
+                types, tree = (
+                    own,
+                    file.mktree(TREE, own, kinds.CONVERTED_TITLE, counter_name=counter),
+                )
+            if own != types:
+                raise InputError(
+                    f"{piece.path} has other columns than {paths[0]}. Convert it apart."
+                )
+            if piece.stop > piece.start:
+                tree.extend(columns)
+            bar.update(piece.stop - piece.start)
+    return total
+
+
+def _columns(plans: list[list[Piece]]) -> Iterator[tuple[Piece, dict[str, Any]]]:
+    before = 0
+    for pieces in plans:
+        for table, own in tables_of(pieces):
+            for piece in own:
+                first, found = piece.block.entry if piece.block else 0, {}
+                for name in table.columns:
+                    if table.dimensions(name) not in ((), (None,)):
+                        raise InputError(
+                            f'{piece.path}: "{name}" is no number or list of numbers, and '
+                            "cannot be converted. Analyse this file as it is."
+                        )
+                    column = table.load(name, piece.start - first, piece.stop - first)
+                    found[name.replace(".", "_")] = _plain(piece, name, column)
+                yield piece, found | ({MARK: found[MARK] + before} if MARK in found else {})
+        before += pieces[-1].stop
+
+
+def _plain(piece: Piece, name: str, column: Any) -> Any:
+    """Parquet allows any value to be missing, and a TTree none."""
+    if any(ak.any(ak.is_none(column, axis=axis)) for axis in range(column.ndim)):
+        raise InputError(f'{piece.path}: "{name}" has missing values. Analyse this file as it is.')
+    return ak.to_packed(ak.drop_none(column))
