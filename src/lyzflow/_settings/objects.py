@@ -83,7 +83,7 @@ def _check_fit(bins: Measurement) -> None:
     low, high = max(axes[fit.axis][0], fit.range[0]), min(axes[fit.axis][-1], fit.range[1])
     if not low < fit.peak < high:
         raise InputError(
-            f"the peak at {fit.peak:g} lies outside the bins or the range of the fit. Check the units."
+            f"the peak at {fit.peak:g} is outside the bins or the range. Check the units."
         )
 
 
