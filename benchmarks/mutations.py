@@ -29,6 +29,8 @@ TESTS = [
     "tests/methods/test_daughters.py",
     "tests/methods/test_pairs.py",
     "tests/results/test_mass_fit.py",
+    "tests/methods/test_true_plane.py",
+    "tests/reading/test_text.py",
     "tests/state/test_accumulator.py",
     "tests/results/test_joining.py",
     "tests/results/test_derive.py",

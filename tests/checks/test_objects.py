@@ -89,7 +89,8 @@ def test_the_kaons_of_the_minimum_bias_sample_are_doubted(shared):
     ("spec", "words"),
     [
         ({"daughters": []}, "collection of its own"),
-        ({"collection": "K0", "daughters": ["a"]}, "empty list"),
+        ({"collection": "K0", "daughters": "a"}, "list of indices"),
+        ({"collection": "K0", "daughters": ["a", "a"]}, "twice"),
     ],
 )
 def test_daughters_are_refused_where_they_mean_nothing(spec, words):

@@ -75,6 +75,13 @@ def test_the_turn_belongs_to_the_event_and_the_planes_are_given_in_the_files_fra
         assert found.value == pytest.approx(expected.differential["pt"].value, rel=1e-4)
 
 
+def test_a_placeholder_for_the_plane_is_doubted_or_dropped(events):
+    half = measure(events, methods="rp,qc4", true_plane="where(cent < 50, psi, 0)").methods["rp"]
+    assert half.flags == ("misaligned",)
+    entry = measure(events, methods="rp,qc4", true_plane="where(cent < 50, psi, -999)")
+    assert (entry.methods["rp"].status, entry.events) == ("ok", ak.sum(events.cent < 50))
+
+
 def test_slips_are_refused_or_warned_of(fixed):
     def result(**given):
         return lyzflow.Accumulator(lyzflow.Config(**given)).fill(fixed[:99]).result()

@@ -244,6 +244,24 @@ def test_holes_bring_a_warning_and_what_is_not_final_is_counted(tmp_path):
     assert result.cut_flow["tracks"]["dropped"]["not a final particle"] == len(EVENTS)
 
 
+def test_ampts_deuterons_get_their_code_and_charge(tmp_path):
+    path = write(tmp_path / "a", (re.sub(r"^ +211 ", "42 ", line) for line in written.ampt(EVENTS)))
+    config = lyzflow.Config(track_cut="pdg == 1000010020 and charge == 1")
+    found = lyzflow.analyze(path, config).result().classes[0].tracks
+    assert found == ak.sum(arrays(EVENTS).pdg == 211)
+
+
+def test_parquet_from_plain_arrow_is_converted(tmp_path):
+    arrow, parquet = (pytest.importorskip(name) for name in ("pyarrow", "pyarrow.parquet"))
+    parquet.write_table(arrow.table({"px": [[1.0, 2], [], [3]], "n": [1, 2, 3]}), tmp_path / "p", 2)
+    assert lyzflow.convert(tmp_path / "p", tmp_path / "p.root") == 3
+    with uproot.open(tmp_path / "p.root") as file:
+        assert file["events"]["px"].array().to_list() == [[1, 2], [], [3]]
+    parquet.write_table(arrow.table({"px": [[1.0, None]]}), tmp_path / "p")
+    with pytest.raises(lyzflow.InputError, match="missing values"):
+        lyzflow.convert(tmp_path / "p", tmp_path / "p.root")
+
+
 def test_convert_joins_files_and_guards_its_output(tmp_path, cli):
     first, second = (write(tmp_path / k, written.ampt(e)) for k, e in (("a", EARLY), ("b", LATE)))
     for _ in range(2):

@@ -17,18 +17,39 @@ _AIM = SURE + 1  # σ to expect, so that most samples reach what they need
 _OUT_OF_REACH = 1e10  # events
 _WEIGHT_CAP = 2.0  # GeV
 _USUAL_GAIN = 1.11  # of χ, from the weight min(pt, 2), with the v2(pT) of Pb-Pb at the LHC
+_TOO_LOW = 0.2  # fluctuations part rp from those methods by less
 _MOST_TRACKS = 0.8  # that bins in pT must hold to stand for the reference
 
 
 def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Add the cause to the reason of every zero that is missing or weak."""
+    """Add the cause to the reason of every zero that is missing or weak, and judge rp by them."""
     found = dict(methods)
     for name, estimate in methods.items():
         weak = {"no_zero", "weak_zero"} & set(estimate.flags)
         if isinstance(estimate, ZeroEstimate) and weak and "fixed_plane" not in estimate.flags:
             doubt = _of_a_plane(evidence) or _cause(evidence, estimate, methods.get("qc4"))
             found[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
+    if "rp" in found:
+        found["rp"] = doubted_throughout(found["rp"], [_of_a_true_plane(found)])
     return found
+
+
+def _of_a_true_plane(methods: Mapping[str, Estimate]) -> Doubt | None:
+    """Along the right plane, the mean flow is near what the zeros and the higher cumulants give."""
+    own = methods["rp"]
+    for name in ("lyz", "lyz-product", "qc4", "qc6"):
+        if (other := methods.get(name)) and other.status == OK and own.value is not None:
+            gap, error = (
+                abs(other.value or 0) - abs(own.value),
+                np.hypot(other.error or 0, own.error or 0),
+            )
+            if gap > max(5 * error, _TOO_LOW * abs(other.value or 0)):
+                return Doubt(
+                    "misaligned",
+                    f"this is far below {name}, so true-plane is not this harmonic's plane in "
+                    "every event. The file may hold a placeholder there, such as 0",
+                )
+    return None
 
 
 def _of_a_plane(evidence: Evidence) -> Doubt | None:

@@ -14,12 +14,12 @@ _MOST_DIGITS = 10**17  # further ones do not change a double
 
 @inlined
 def _is_blank(c: int) -> bool:
-    return c in (_BLANK, _TAB)
+    return (c == _BLANK) | (c == _TAB)
 
 
 @inlined
 def _is_digit(c: int) -> bool:
-    return _ZERO <= c <= _NINE
+    return (c >= _ZERO) & (c <= _NINE)
 
 
 @kernel
@@ -33,6 +33,8 @@ def find_lines(data: Array, out: Array) -> tuple[int, int]:
         while i < size and _is_blank(data[i]):
             i += 1
         start = i
+        while i < size and data[np.uint64(i)] > _RETURN:
+            i += 1
         while i < size and (data[i] > _RETURN or data[i] not in (_FEED, _RETURN)):
             i += 1
         if i > start and found < len(out):
@@ -81,26 +83,39 @@ def _exponent(data: Array, i: int, end: int, fraction: bool) -> tuple[int, int]:
 
 
 @inlined
+def _digits(data: Array, i: int, end: int, value: int) -> tuple[int, int, int]:
+    """Append digits to a value. Return it, how many did not fit, and where they end."""
+    left_out = 0
+    while i < end and _is_digit(data[np.uint64(i)]):  # unsigned, it is not tested for a sign
+        if value < _MOST_DIGITS:
+            value = 10 * value + int(data[np.uint64(i)] - _ZERO)
+        else:
+            left_out += 1
+        i += 1
+    return value, left_out, i
+
+
+@inlined
 def _number(data: Array, i: int, end: int) -> tuple[float, int]:
     """Return the number that starts at i, and where it ends; or −1 for that, if there is none."""
     sign = -1.0 if data[i] == _MINUS else 1.0
-    i += data[i] in (_PLUS, _MINUS)
+    i += (data[i] == _PLUS) | (data[i] == _MINUS)
     if i < end and not (_is_digit(data[i]) or data[i] == _POINT):
         value, i = _word(data, i, end)
         return sign * value, i
-    start, digits, power, fraction = i, 0, 0, False
-    while i < end and (_is_digit(data[i]) or (data[i] == _POINT and not fraction)):
-        if data[i] == _POINT:
-            fraction = True
-        elif digits < _MOST_DIGITS:
-            digits, power = 10 * digits + int(data[i] - _ZERO), power - fraction
-        else:
-            power += not fraction
-        i += 1
+    start = i
+    digits, power, i = _digits(data, i, end, 0)
+    if fraction := i < end and data[i] == _POINT:
+        point = i + 1
+        digits, left_out, i = _digits(data, point, end, digits)
+        power -= i - point - left_out
     if i - start == fraction:
         return 0.0, -1
-    more, i = _exponent(data, i, end, fraction)
-    power += more
+    if i < end and data[i] != _BLANK:
+        more, i = _exponent(data, i, end, fraction)
+        power += more
+    if -308 <= power < 0:
+        return sign * digits / _POWERS[-power], i
     if power < 0:
         return sign * digits / _POWERS[min(-power, 308)] / _POWERS[
             min(max(-power - 308, 0), 308)

@@ -74,7 +74,8 @@ def _of_events(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str
         ):
             yield (
                 "the event cut lets several time steps of one event pass, which count as several "
-                "events, so the errors are too small. Choose one, as in current_t == 20."
+                "events. That mixes their flows, and makes the errors too small. Choose one, as in "
+                f"{names.get('time', names['step'])} == 20."
             )
     if (
         events.grouping

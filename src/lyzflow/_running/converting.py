@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import awkward as ak
+import numpy as np
 import uproot
 
 from lyzflow._common.errors import InputError
@@ -80,6 +81,13 @@ def _columns(plans: list[list[Piece]]) -> Iterator[tuple[Piece, dict[str, Any]]]
 
 def _plain(piece: Piece, name: str, column: Any) -> Any:
     """Parquet allows any value to be missing, and a TTree none."""
+    if piece.block:
+        return ak.to_packed(column)
     if any(ak.any(ak.is_none(column, axis=axis)) for axis in range(column.ndim)):
         raise InputError(f'{piece.path}: "{name}" has missing values. Analyse this file as it is.')
-    return ak.to_packed(ak.drop_none(column))
+    values = ak.to_numpy(ak.flatten(column, axis=None), allow_missing=False)
+    return (
+        ak.unflatten(values, np.asarray(ak.num(column), np.int64))
+        if column.ndim > 1
+        else ak.Array(values)
+    )

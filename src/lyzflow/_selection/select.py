@@ -31,6 +31,7 @@ from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
 NO_DIVISOR, NO_TRUE_PLANE = "divisor of Q not positive", "no true plane"
+_PLACEHOLDER = 999  # a whole number from minus this down stands for no angle
 
 
 def select(
@@ -64,6 +65,8 @@ def select(
     parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
     plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
     true_plane = event_values(events, settings.true_plane, 0.0)
+    placeholder = (true_plane <= -_PLACEHOLDER) & (true_plane == np.rint(true_plane))
+    true_plane = np.where(placeholder, np.nan, true_plane)
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
