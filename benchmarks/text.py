@@ -1,52 +1,65 @@
 """From 200 MB of OSCAR2013 to v2{2} and v2{4}, against SPARKX; and the memory at ten times that.
 
 python benchmarks/text.py [--sparkx PYTHON_THAT_HAS_SPARKX]
-
-Each side is a whole process, with its start-up.
 """
 
 import argparse
-import json
+import compileall
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 
 import common
 import generator_text
+import numpy as np
+
+import lyzflow
 
 EVENTS, TRACKS = 4500, 500
+LYZFLOW = """
+import sys, time
+from lyzflow import Config, analyze
+start = time.perf_counter()
+(found,) = analyze(sys.argv[1], Config(methods="qc2,qc4")).result().classes
+print(time.perf_counter() - start, *(method.value for method in found.methods.values()))
+"""
 SPARKX = """
-import sys
+import sys, time
 from sparkx import Oscar
 from sparkx.flow.QCumulantFlow import QCumulantFlow
+start = time.perf_counter()
 events = Oscar(sys.argv[1]).particle_objects_list()
-print(*(QCumulantFlow(n=2, k=k).integrated_flow(events)[0] for k in (2, 4)))
+values = [QCumulantFlow(n=2, k=k).integrated_flow(events)[0] for k in (2, 4)]
+print(time.perf_counter() - start, *values)
 """
+
+
+def timed(python, code, path):
+    """Return the seconds of the process, and those after its imports, and the values."""
+    start = time.perf_counter()
+    run = subprocess.run([python, "-c", code, path], check=True, capture_output=True, text=True)
+    return time.perf_counter() - start, *map(float, run.stdout.splitlines()[-1].split())
 
 
 def main(folder, sparkx):
     events = generator_text.events(1, [TRACKS] * EVENTS)
     small = generator_text.write(folder / "small.oscar", generator_text.oscar2013(events))
-    flags, found = ("--methods", "qc2,qc4", "--json"), {}
-
-    def ours():
-        code = "import sys, lyzflow._cli as c; sys.exit(c.console())"
-        found.update(json.loads(common.python("-c", code, "run", small, *flags).stdout))
-
-    seconds = common.medians({"lyzflow": ours}, 3)["lyzflow"]
-    values = (f"{method['value']:.6f}" for method in found["classes"][0]["methods"].values())
-    print(f"{small.stat().st_size / 1e6:.0f} MB. lyzflow: {seconds:.2f} s, for", *values)
-    if sparkx:
-        start = time.perf_counter()
-        theirs = subprocess.run(
-            [sparkx, "-c", SPARKX, small], check=True, capture_output=True, text=True
-        )
-        ratio = (time.perf_counter() - start) / seconds
-        print(f"SPARKX takes {ratio:.0f} times as long, for {theirs.stdout.splitlines()[-1]}")
+    compileall.compile_dir(Path(lyzflow.__file__).parent, quiet=1)  # as an installation does
+    ours = [timed(sys.executable, LYZFLOW, small) for _ in range(4)][1:]
+    theirs = timed(sparkx, SPARKX, small) if sparkx else None
+    ours = np.median(ours + [timed(sys.executable, LYZFLOW, small) for _ in range(3)], axis=0)
+    print(
+        f"{small.stat().st_size / 1e6:.0f} MB: seconds in all and after the imports, and the values"
+    )
+    print("lyzflow", *(f"{x:.6g}" for x in ours))
+    if theirs:
+        print("SPARKX", *(f"{x:.6g}" for x in theirs))
+        print(f"ratios: {theirs[0] / ours[0]:.0f} and {theirs[1] / ours[1]:.0f}")
     with (large := folder / "large.oscar").open("wb") as file:
         file.writelines(small.read_bytes() for _ in range(10))
-    peaks = [common.peak_megabytes("run", path, *flags) for path in (small, large)]
+    peaks = [common.peak_megabytes("run", path, "--methods", "qc2,qc4") for path in (small, large)]
     print(f"peak memory: {peaks[0]:.0f} MB, and {peaks[1] / peaks[0]:.2f} times that for 2 GB")
 
 

@@ -307,10 +307,9 @@ def test_parquet(layout, tmp_path, cli):
 
 
 def parsed(data, columns):
-    data, rows = np.frombuffer(data, np.uint8), np.empty((len(data) + 1, 3), np.int64)
-    found, _ = find_lines(data, rows)
-    out = np.empty((columns, found))
-    return rows[:found], read_numbers(data, rows[:found], 0, np.empty(0, np.int64), True, out), out
+    rows, _ = find_lines(data := np.frombuffer(data, np.uint8))
+    out = np.empty((columns, len(rows)))
+    return rows, read_numbers(data, rows, 0, np.empty(0, np.int64), True, out), out
 
 
 FORMS = st.sampled_from(["{!r}", "{:.8E}", "{:+.16e}", "{:.3f}", "{:.25f}", "{:g}"])

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import optimize, special
+from scipy import special
 
 from lyzflow._common.types import Array
 from lyzflow._settings.measurements import Fit
@@ -125,6 +125,8 @@ def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
         return f"these shapes need {needed} bins or more, and the fit has {len(model.sizes)}"
     if not counts[0].sum() >= _FEWEST:
         return "there are too few objects to fit"
+    from scipy import optimize  # slow to import, and few runs need it
+
     unit = counts[0].mean()
     y = counts[0] / unit
     found = optimize.least_squares(

@@ -22,26 +22,27 @@ def _is_digit(c: int) -> bool:
     return (c >= _ZERO) & (c <= _NINE)
 
 
-@kernel
-def find_lines(data: Array, out: Array) -> tuple[int, int]:
-    """Give each line that is not blank a row of `out`: its first mark, its end, and its number.
+def find_lines(data: Array) -> tuple[Array, int]:
+    """Return a row for each line that is not blank, with its first mark, its end and its number.
 
-    Return how many there are, also beyond the room in `out`, and the number of line ends.
+    Return the number of line ends too.
     """
-    i, size, found, number = 0, len(data), 0, 0
-    while i < size:
-        while i < size and _is_blank(data[i]):
-            i += 1
-        start = i
-        while i < size and data[np.uint64(i)] > _RETURN:
-            i += 1
-        while i < size and (data[i] > _RETURN or data[i] not in (_FEED, _RETURN)):
-            i += 1
-        if i > start and found < len(out):
-            out[found, 0], out[found, 1], out[found, 2] = start, i, number
-        found += i > start
-        number += i < size
-        i += 2 if i + 1 < size and data[i] == _RETURN and data[i + 1] == _FEED else 1
+    controls = np.append(np.flatnonzero(data <= _RETURN), len(data))
+    found, ends = _lines(data, controls, rows := np.empty((len(controls), 3), np.int64))
+    return rows[:found], ends
+
+
+@kernel
+def _lines(data: Array, controls: Array, out: Array) -> tuple[int, int]:
+    start, found, number = 0, 0, 0
+    for end in controls:
+        if end < start or (end < len(data) and data[end] != _FEED and data[end] != _RETURN):
+            continue
+        while start < end and _is_blank(data[start]):
+            start += 1
+        out[found, 0], out[found, 1], out[found, 2] = start, end, number
+        found, number = found + (end > start), number + (end < len(data))
+        start = end + 1 + (end + 1 < len(data) and data[end] == _RETURN and data[end + 1] == _FEED)
     return found, number
 
 

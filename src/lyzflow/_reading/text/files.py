@@ -19,7 +19,7 @@ from lyzflow._reading.text.table import TextTable, numbers
 from lyzflow._reading.text.urqmd import Urqmd
 
 FORMATS: tuple[type[Format], ...] = (Oscar2013, Oscar1997, Jetscape, Urqmd, HepMC, Ampt)
-_HEAD, _BLOCK, _LARGEST_EVENT = 2**14, 2**24, 2**30  # bytes
+_HEAD, _BLOCK, _LARGEST_EVENT = 2**14, 2**22, 2**30  # bytes
 _SAMPLE = 1000  # the first particles, by which a file is known
 
 

@@ -25,11 +25,8 @@ class Lines:
 
     def __init__(self, path: str, data: bytes, first: int, final: bool) -> None:
         self.path, self.data, self.final = path, np.frombuffer(data, np.uint8), final
-        self._bytes, self._first, rows = data, first, np.empty((len(data) // 32 + 1, 3), np.int64)
-        found, ends = find_lines(self.data, rows)
-        if found > len(rows):
-            find_lines(self.data, rows := np.empty((found, 3), np.int64))
-        self.rows, self.size, self._next = rows[:found], found, first + ends
+        self.rows, ends = find_lines(self.data)
+        self._bytes, self._first, self.size, self._next = data, first, len(self.rows), first + ends
         if data.startswith(codecs.BOM_UTF8):
             self.rows[0, 0] += len(codecs.BOM_UTF8)
             self.rows = self.rows[int(not self.words(0)) :]
