@@ -194,6 +194,20 @@ def test_only_the_last_time_is_an_event_unless_another_is_chosen(lines, tmp_path
         lyzflow.analyze(path, CONFIG)
 
 
+def test_an_ensemble_can_be_chosen(tmp_path):
+    config = lyzflow.Config(methods="qc2,qc4", bins=BINS, event_cut="ensemble == 1")
+    path = write(tmp_path / "times", with_times_and_ensembles())
+    assert_same(lyzflow.analyze(path, config), expected(LATE[1::2]))
+
+
+def test_a_damaged_header_does_not_swallow_its_event(tmp_path):
+    (path := tmp_path / "a").write_text(
+        "\n".join(written.urqmd(EVENTS)).replace("pvec:", "pvec", 1)
+    )
+    with pytest.raises(lyzflow.InputError, match="line 1 .* from UQMD to pvec"):
+        lyzflow.analyze(path, CONFIG)
+
+
 def test_the_steps_of_a_film_are_one_event(tmp_path):
     lines = list(
         written.osc1997a([event for pair in zip(EARLY, LATE, strict=True) for event in pair])

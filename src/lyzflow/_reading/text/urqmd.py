@@ -106,7 +106,7 @@ def _header(lines: Lines, k: int) -> tuple[dict[str, float], float, int]:
     start, words = k, list[str]()
     while (own := lines.words(k))[0] != "pvec:":
         words, k = words + own, k + 1
-        if words[0] != "uqmd" or k - start > _LONGEST_HEADER:
+        if words[0] != "uqmd" or words.count("uqmd") > 1 or k - start > _LONGEST_HEADER:
             raise lines.fault(start, "expected the header of an event, from UQMD to pvec")
     if own[1 : len(_NAMED) + 1] != _NAMED:
         raise lines.fault(k, f"expected the columns {' '.join(_NAMED)}")
