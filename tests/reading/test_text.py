@@ -204,7 +204,7 @@ def test_a_damaged_header_does_not_swallow_its_event(tmp_path):
     (path := tmp_path / "a").write_text(
         "\n".join(written.urqmd(EVENTS)).replace("pvec:", "pvec", 1)
     )
-    with pytest.raises(lyzflow.InputError, match="line 1 .* from UQMD to pvec"):
+    with pytest.raises(lyzflow.InputError, match=r"line 1 .* from UQMD to pvec"):
         lyzflow.analyze(path, CONFIG)
 
 
