@@ -193,10 +193,11 @@ class Accumulator(State):
         with self._adding(record) as sums, np.errstate(over="ignore", under="ignore"):
             for name, variation in self._plan.variations.items():
                 keys = [analysis.key for analysis in variation.analyses]
+                tables = {key: sums[key].tables() for key in keys}
                 for block in selections.pop(name).blocks(variation.analyses[0]):
                     block = self._corrections[keys[0]].reweighted(block)
                     for key in keys:
-                        _add_block(block, self._corrections[key], sums[key].tables())
+                        _add_block(block, self._corrections[key], tables[key])
             self._buffer.drop(buffered)
 
 
