@@ -109,7 +109,7 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
             and own == (b.harmonic or analysis.harmonic)
         )
 
-    plane, power = analysis.planes[0], analysis.harmonic / analysis.plane_harmonic
+    plane, power = analysis.planes[0], analysis.plane_multiple
     with_tracks = shared(analysis.subevents[REFERENCE], plane)
     if isinstance(subject.estimate, ZeroEstimate):
         flow = (subject.estimate.V or np.inf) if analysis.by_sum else np.inf

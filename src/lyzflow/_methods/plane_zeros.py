@@ -86,7 +86,7 @@ class PlaneZeros(Method):
             sums.weight,
             sums.event_weight,
             lattice.directions(analysis.angles),
-            lattice.directions(analysis.angles, analysis.harmonic // analysis.plane_harmonic),
+            lattice.directions(analysis.angles, analysis.plane_multiple),
             lattice.points(analysis)[: lattice.STEPS],
         )
         totals = (sums.total(of_named([name] * power, None)) for power in (1, 2))
@@ -94,7 +94,7 @@ class PlaneZeros(Method):
         tables.add("plane", sums.group, found)
         vectors = [vector / sums.total(norm(1)), [1, 1j] @ sums.plane_q]
         offsets.fill(sums, tables, "check_lyz", vectors)
-        multiple = analysis.harmonic // analysis.plane_harmonic
+        multiple = analysis.plane_multiple
         detectors.fill(sums, tables, "lyz", [vectors[1] ** multiple], [])
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:
@@ -102,7 +102,7 @@ class PlaneZeros(Method):
         estimate, zero = find_zero(replace(sums, sample=_make_up(sums)), sums.tables["lyz"])
         if zero is None:
             return with_bins(estimate, sums, lambda _: RawFlow())
-        multiple = analysis.harmonic // analysis.plane_harmonic
+        multiple = analysis.plane_multiple
         factor = equations.higher_harmonic(multiple)
 
         def analytic(objects: Array) -> Array:

@@ -46,7 +46,6 @@ class Analysis:
                 measurement(name, given, self.harmonic, settings.collection)
             )
         )
-        self.bin_count = sum(item.size for item in self.measurements)
 
         # The selection of each side, among the reference tracks or the objects of a bin.
         known, self.sides = subevents_of(vars(settings) | {"subevents": {}}), dict[str, str]()
@@ -60,6 +59,7 @@ class Analysis:
         known = subevents_of(vars(settings))
         self.plane = known[settings.plane] if settings.plane else None
         self.plane_harmonic = (self.plane and self.plane.harmonic) or self.harmonic
+        self.plane_multiple = self.harmonic // self.plane_harmonic
         partners = settings.resolution if {"ep", "sp"} & set(self.methods) else ()
         self.planes = (self.plane, *(known[name] for name in partners)) if self.plane else ()
         self.correlators = {k: correlator(k, v, known) for k, v in settings.correlators.items()}

@@ -1,7 +1,7 @@
 """The event weight W_R and the plane Φ_EP of each event (Bilandzic et al., Appendix A.2)."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -76,41 +76,51 @@ class Planes:
     def spans(self) -> list[slice]:
         return spans(self.corrections.analysis.class_axis, self.class_axis)
 
-    @property
-    def _multiple(self) -> int:
-        return self.corrections.analysis.harmonic // self.corrections.analysis.plane_harmonic
-
-    def compute(
-        self, selection: Selection, size: int, sign: str = "positive", turned: bool = False
-    ) -> dict[str, Array]:
-        """Return one value for each of the `size` events that the selection was made from.
-
-        Unless they are to be `turned` as the selection is, the angles are those of the file.
-        """
-        if sign not in SIGNS:
-            raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
-        known, analysis = self.corrections, self.corrections.analysis
-        q, w, valid = np.zeros(size, complex), np.zeros(size, complex), np.zeros(size, np.bool_)
-        class_index, multiplicity = np.full(size, -1, np.int32), np.zeros(size, np.int32)
-        joined, n = np.full(analysis.class_count, -1), analysis.harmonic
+    def classes_of(self, selection: Selection) -> Array:
+        """Return each event's class among those of the zeros, or −1."""
+        joined = np.full(self.corrections.analysis.class_count, -1)
         for index, span in enumerate(self.spans):
             joined[span] = index
-        class_index[selection.entry] = joined[selection.class_index]
-        multiplicity[selection.entry] = selection.multiplicity
-        for block in selection.blocks(analysis):
-            block = known.reweighted(block)
-            corrected = known.corrected(block) if analysis.acceptance != "none" else Corrected()
-            x, y = EventSums(block, analysis, [], [], corrected).plane_q
-            q[block.entry] = x + 1j * y
+        return np.asarray(joined[selection.class_index])
+
+    def sums_of(self, block: Selection) -> EventSums:
+        """Return those behind Q, for a block that has its calibration's weights."""
+        known, block = self.corrections, replace(block, binned={})
+        corrected = known.corrected(block) if known.analysis.acceptance != "none" else Corrected()
+        return EventSums(block, known.analysis, [], [], corrected)
+
+    def weights(self, class_index: Array, q: Array) -> tuple[Array, Array]:
+        """Return each event's W_R e^{inΦ_EP}, and whether its class has a zero."""
+        w, valid = np.zeros(len(q), complex), np.zeros(len(q), np.bool_)
         for index, zeros in enumerate(self.zeros):
             if zeros is not None:
                 own = class_index == index
                 w[own], valid[own] = self._weighted_plane(q[own], zeros), True
-        if selection.turn is not None and not turned:
+        return w, valid
+
+    def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
+        """Return one value for each of the `size` events that the selection was made from.
+
+        The angles are those of the file, also if the selection is turned.
+        """
+        if sign not in SIGNS:
+            raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
+        known, analysis = self.corrections, self.corrections.analysis
+        q, n = np.zeros(size, complex), analysis.harmonic
+        class_index, multiplicity = np.full(size, -1, np.int32), np.zeros(size, np.int32)
+        class_index[selection.entry] = self.classes_of(selection)
+        multiplicity[selection.entry] = selection.multiplicity
+        for block in selection.blocks(analysis):
+            x, y = self.sums_of(known.reweighted(block)).plane_q
+            q[block.entry] = x + 1j * y
+        w, valid = self.weights(class_index, q)
+        if selection.turn is not None:
             q[selection.entry] *= np.exp(-1j * analysis.plane_harmonic * selection.turn)
             w[selection.entry] *= np.exp(-1j * n * selection.turn)
         flip = (
-            np.where((w * q.conj() ** self._multiple).real < 0, -1, 1) if sign == "nearest" else 1
+            np.where((w * q.conj() ** analysis.plane_multiple).real < 0, -1, 1)
+            if sign == "nearest"
+            else 1
         )
         return {
             "w_cos": w.real.copy(),
@@ -130,7 +140,7 @@ class Planes:
         r = np.array(zeros.r_theta)
         if self.method == "lyz":
             return equations.weight_and_plane(
-                q, r, np.array(zeros.d_theta) @ [1, 1j], self._multiple
+                q, r, np.array(zeros.d_theta) @ [1, 1j], self.corrections.analysis.plane_multiple
             )
         weight = equations.simplified_weight(
             q, float(equations.integrated_flow(r)), zeros.bessel_norm

@@ -12,7 +12,6 @@ import numpy as np
 from lyzflow._calibration import Calibration
 from lyzflow._checks import profile as second_pass
 from lyzflow._common.errors import InputError
-from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, ZeroEstimate
 from lyzflow._kernels.bins import bin_index
 from lyzflow._plan import Plan
@@ -35,7 +34,7 @@ from lyzflow._settings.config import Config
 from lyzflow._settings.joining import joined
 from lyzflow._settings.variations import NOMINAL
 from lyzflow._state.base import State
-from lyzflow._sums import Corrected, EventSums, Tables
+from lyzflow._sums import Tables
 from lyzflow._sums.batches import Batch, batches, singles
 from lyzflow._sums.histograms import Histograms
 
@@ -155,8 +154,9 @@ class Profile(State):
         columns = names if objects is None else ()
         selection, flow = known.select(view, list(measured.values()) or None, columns)
         record.accounts[NOMINAL] = Account(flow, set(view.definitions.items()), set(view.notes))
-        planes = self._planes.compute(replace(selection, binned={}), events.size, turned=True)
-        flow["events", "without a zero"] = len(selection.entry) - int(planes["valid"].sum())
+        with_a_zero = [k for k, zeros in enumerate(self._planes.zeros) if zeros]
+        valid = np.isin(self._planes.classes_of(selection), with_a_zero)
+        flow["events", "without a zero"] = int(np.count_nonzero(~valid))
         own = None if objects is None else self._objects(objects, selection, events.size, record)
         blocks = (
             selection.blocks(known.analysis) if own is None else [selection][: len(selection.entry)]
@@ -165,7 +165,7 @@ class Profile(State):
             tables = sums[self._plan.first.key].tables()
             for block in blocks:
                 block = known.reweighted(block)
-                second_pass.add_events(tables, with_planes := self._events(block, planes))
+                second_pass.add_events(tables, with_planes := self._events(block))
                 found = {
                     end: batches(block.tracks, block.binned[m.name], m)
                     for end, m in measured.items()
@@ -193,21 +193,19 @@ class Profile(State):
         index = bin_index(columns, [np.array(axis.edges) for axis in self._axes], objects.used)
         yield singles(objects, index, math.prod(axis.size for axis in self._axes))
 
-    def _events(self, block: Selection, planes: dict[str, Array]) -> second_pass.PlaneEvents:
-        analysis, valid = self._plan.first, planes["valid"][block.entry]
-        at = {name: values[block.entry[valid]] for name, values in planes.items()}
-        known, block = self._planes.corrections, replace(block, binned={})
-        offset, elongation = known.unevenness(block)[:, valid]
-        corrected = known.corrected(block) if analysis.acceptance != "none" else Corrected()
-        total = (sums := EventSums(block, analysis, [], [], corrected)).total(norm(1))
+    def _events(self, block: Selection) -> second_pass.PlaneEvents:
+        analysis, planes = self._plan.first, self._planes
+        sums, class_index = planes.sums_of(block), planes.classes_of(block)
+        q, total = sums.plane_q[0] + 1j * sums.plane_q[1], sums.total(norm(1))
+        w, valid = planes.weights(class_index, q)
+        offset, elongation = planes.corrections.unevenness(block)[:, valid]
         return second_pass.PlaneEvents(
             valid=valid,
-            group=at["class_index"].astype(np.int64) * analysis.subsamples
-            + block.subsample(analysis)[valid],
+            group=(class_index * analysis.subsamples + block.subsample(analysis))[valid],
             weight=block.event_weight[valid],
-            plane=at["w_cos"] + 1j * at["w_sin"],
-            q=(at["qx"] + 1j * at["qy"]) / (1 if analysis.normalized else at["multiplicity"]),
-            multiplicity=at["multiplicity"],
+            plane=w[valid],
+            q=(q if analysis.normalized else q / block.multiplicity)[valid],
+            multiplicity=block.multiplicity[valid],
             divisor=(sums.divisor(total) * block.multiplicity / total)[valid],
             total=total[valid],
             vector=sums.vector()[valid],

@@ -1,15 +1,12 @@
 """Tables of sums as arrays, whose fields are written and read by name."""
 
 from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._plan.layout import Table, TableKey
-
-Item = TypeVar("Item")
 
 
 class Tables:
