@@ -1,12 +1,14 @@
 """One stage of measuring the acceptance: what it sums, and the corrections from those sums."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from lyzflow._calibration import cells, centres, detectors
-from lyzflow._calibration.cells import CLASS, REGION, RUN
+from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
 from lyzflow._calibration.corrections import (
     CELLS,
     CENTRES,
@@ -14,16 +16,17 @@ from lyzflow._calibration.corrections import (
     GAINS,
     PLANES,
     RUNS,
+    SPREAD,
     WEIGHTS,
     Corrections,
     centres_name,
 )
+from lyzflow._calibration.moments import MOMENTS, of_the_bins, of_the_reference
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._kernels.recentre import add_moments
 from lyzflow._plan import Analysis
-from lyzflow._selection import Objects, Selection
-from lyzflow._settings.measurements import Measurement
+from lyzflow._selection import Selection
+from lyzflow._selection.selected import both
 from lyzflow._sums import EventSums
 
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
@@ -42,7 +45,9 @@ def numbers_in_a_run(analysis: Analysis) -> int:
 class AcceptanceSums:
     """Sums for one stage of one analysis, by run. They add, as an accumulator's do."""
 
-    def __init__(self, known: Corrections, stage: str) -> None:
+    def __init__(self, known: Corrections, stage: str, siblings: Sequence[Analysis]) -> None:
+        """`siblings` are all analyses that get the same blocks."""
+        self._siblings = siblings
         self._analysis, self._known, self._stage = known.analysis, known, stage
         self._sums: dict[tuple[str, int], Array] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
@@ -57,7 +62,7 @@ class AcceptanceSums:
         return self
 
     def add(self, block: Selection) -> None:
-        runs, run = np.unique(block.run, return_inverse=True)
+        runs, run = block.runs
         counts = np.zeros((len(runs), self._analysis.class_count))
         np.add.at(counts, (run, block.class_index), 1)
         summed = {
@@ -84,8 +89,10 @@ class AcceptanceSums:
 
     def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
         shape = (run.max() + 1, *cells.shape(self._analysis, None)[:2], cells.PHI_BINS)
-        tracks, cell = block.tracks, cells.phi_cells(self._analysis, block, run)
-        weight = _weights(block, tracks, tracks.used, tracks.track_weight)
+        tracks, cell = block.tracks, cells.phi_cells(self._analysis, block)
+        used = both(tracks.in_kept_events(), tracks.used)
+        size = 1.0 if tracks.track_weight is None else np.abs(tracks.track_weight)
+        weight = np.where(np.asarray(used), size, 0.0) * tracks.per_object(block.event_weight)
         sums = [
             np.bincount(cell, w, math.prod(shape)).reshape(shape) for w in (weight != 0, weight)
         ]
@@ -93,28 +100,19 @@ class AcceptanceSums:
 
     def _moments(self, block: Selection, run: Array) -> dict[str, Array]:
         analysis = self._analysis
-
-        def moments(measurement: Measurement | None, objects: Objects, weight: Array) -> Array:
-            measured = block.binned[measurement.name] if measurement else None
-            shape = (run.max() + 1, *cells.shape(analysis, measurement), 7)
-            z = block.unit_vectors(objects, (measurement or analysis).harmonic)
-            out = np.zeros(shape)
-            add_moments(
-                out.reshape(-1, 7), cells.kind_cells(analysis, block, run, measured), weight, z
-            )
-            return out
-
-        tracks = block.tracks
-        weight = _weights(block, tracks, block.reference, block.weight)
-        for part in cells.of_tracks(analysis):  # it may have tracks that are no reference tracks
-            own = _weights(block, tracks, None, block.parts[part.name].weight)
-            weight = np.where(weight != 0, weight, own)
-        sums = {CENTRES: moments(None, tracks, weight)}
-        for k, measurement in enumerate(analysis.measurements):
-            binned = block.binned[measurement.name]
-            objects, inside = binned.own or tracks, binned.index < binned.size
-            weight = _weights(block, objects, inside, objects.track_weight)
-            sums[centres_name(k)] = moments(measurement, objects, weight)
+        waves = of_the_reference(analysis, block, [each.harmonic for each in self._siblings])
+        harmonics = defaultdict(list)
+        for each in (each for other in self._siblings for each in other.measurements):
+            harmonics[each.name].append(each.harmonic)
+        sums = {centres_name(k): own for k, own in of_the_bins(analysis, block, harmonics)}
+        sums[CENTRES], (x, y) = (
+            waves.moments(analysis.harmonic),
+            waves.flow_vector(analysis.harmonic),
+        )
+        rows = (
+            np.array([np.ones(len(x)), x, y, x * x + y * y]) * block.event_weight * waves.totals[0]
+        )
+        sums[SPREAD] = detectors.by_cell(block, analysis, run, rows.T)
         found = detectors.moments(block, analysis, run) if detectors.recentred(analysis) else {}
         return sums | {f"{PLANES}/{name}": values for name, values in found.items()}
 
@@ -154,28 +152,27 @@ class AcceptanceSums:
                 sums = stacked(FLATTENING, shape[0], 2, _FOURIER_TERMS + 1)
                 arrays[FLATTENING] = _shifts(sums, events)
             else:
-                left, reference = [], stacked(CENTRES, *shape, 7)
+                left, reference = [], stacked(CENTRES, *shape, MOMENTS)
                 sizes = centres.CellSizes(events, reference)
                 for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
-                    sums = stacked(centres_name(k), *cells.shape(analysis, measurement), 7)
+                    sums = stacked(centres_name(k), *cells.shape(analysis, measurement), MOMENTS)
                     arrays[centres_name(k)], share = centres.maps(sums, sizes)
                     left.append(share)
                 for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(analysis)):
                     arrays[name] = detectors.maps(stacked(name, shape[0], 6), events)
                 arrays["uncorrected"] = np.array(left)
                 arrays[CELLS] = sizes.summary(reference, arrays[CENTRES])
+                arrays[SPREAD] = _spread(stacked(SPREAD, shape[0], 4), reference, arrays[CENTRES])
         return arrays
 
 
-def _weights(block: Selection, objects: Objects, mask: Array | None, weight: Array | None) -> Array:
-    """Return the event weight times |weight|, and zero for what is not used."""
-
-    def of_all() -> Array:
-        size = np.where(objects.in_kept_events(), 1.0 if weight is None else np.abs(weight), 0.0)
-        return np.asarray(size * objects.per_object(block.event_weight))
-
-    found = block.once(("weights", id(objects), id(weight)), of_all)
-    return found if mask is None else np.where(mask, found, 0.0)
+def _spread(sums: Array, reference: Array, maps: Array) -> Array:
+    """The maps take out each run's mean of Q, and stretch the rest."""
+    weight, x, y, square = np.moveaxis(sums, -1, 0)
+    variance = np.nansum(square - (x * x + y * y) / weight, axis=RUN) / weight.sum(axis=RUN)
+    others, share = (RUN, REGION, KIND), reference[..., 1]
+    stretch = (share * (maps[..., 2] + maps[..., 4])).sum(others) / share.sum(others) / 2
+    return np.asarray(np.nan_to_num(np.sqrt(variance / 2) * stretch))
 
 
 def _phi_weights(sums: Array, events: Array) -> Array:

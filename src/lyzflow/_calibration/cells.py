@@ -8,8 +8,7 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.phase import TURN
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import SIDES
-from lyzflow._selection import Binned, Objects, Selection
+from lyzflow._selection import Objects, Selection
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.subevents import Subevent
 
@@ -36,43 +35,35 @@ def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int
     return analysis.class_count, regions(analysis, not measurement.separate), measurement.size + 1
 
 
-def region_cells(
-    analysis: Analysis, block: Selection, run: Array, own: Objects | None = None
-) -> Array:
-    """Number the objects by [run, class, region]. `run` is each event's place among the runs."""
-    return block.once(("regions", id(own)), lambda: _region_cells(analysis, block, run, own))
+def regions_of(
+    analysis: Analysis, block: Selection, own: Objects | None = None
+) -> tuple[Array, Array | None]:
+    """Number [run, class, region], where the runs are only those of the block.
+
+    Return each event's first number, and each object's region if there are several.
+    """
+    first = block.runs[1] * analysis.class_count + block.class_index
+    region = block.once(("regions", id(own)), lambda: _regions_of(analysis, block, own))
+    return first * regions(analysis, own is None), region
 
 
-def _region_cells(analysis: Analysis, block: Selection, run: Array, own: Objects | None) -> Array:
+def _regions_of(analysis: Analysis, block: Selection, own: Objects | None) -> Array | None:
     objects, axes = own or block.tracks, () if own else analysis.acceptance_axes
-    # The limit on a calibration's size keeps these numbers within 32 bits.
-    cell = objects.per_object((run * analysis.class_count + block.class_index).astype(np.int32))
+    region = objects.side
     if axes:
         columns = [objects.columns[axis.name] for axis in axes]
         index = bin_index(columns, [np.array(axis.edges) for axis in axes], None)
-        cell = cell * (math.prod(axis.size for axis in axes) + 1) + index
-    if analysis.uses_sides:
-        backward, forward = (objects.members[side] for side in SIDES)
-        cell = cell * 3 + backward + forward + forward
+        region = index if region is None else index * 3 + region
     for part in () if own else of_tracks(analysis):
-        cell = cell * 2 + (block.parts[part.name].weight != 0)
-    return cell
+        inside = (block.parts[part.name].weight != 0).view(np.int8)
+        region = inside if region is None else region * 2 + inside
+    return region
 
 
-def kind_cells(analysis: Analysis, block: Selection, run: Array, measured: Binned | None) -> Array:
-    """Number them by [run, class, region, kind]."""
-
-    def found() -> Array:
-        cell = region_cells(analysis, block, run, measured.own if measured else None)
-        if measured:
-            return np.asarray(cell * (measured.size + 1) + measured.index)
-        return np.asarray(cell * 2 + (0 if block.weight is None else block.weight < 0))
-
-    return block.once(("kinds", id(measured)), found)
-
-
-def phi_cells(analysis: Analysis, block: Selection, run: Array) -> Array:
+def phi_cells(analysis: Analysis, block: Selection) -> Array:
     """Number the tracks by [run, class, region, bin in φ]."""
     turns = np.nan_to_num(block.tracks.phi, posinf=0, neginf=0).astype(np.float64) / TURN % 1
     place = np.minimum((turns * PHI_BINS).astype(np.int64), PHI_BINS - 1)
-    return np.asarray(region_cells(analysis, block, run) * PHI_BINS + place)
+    first, region = regions_of(analysis, block)
+    cell = block.tracks.per_object(first) + (0 if region is None else region)
+    return np.asarray(cell * PHI_BINS + place)

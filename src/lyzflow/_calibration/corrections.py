@@ -10,15 +10,15 @@ from lyzflow._calibration import cells, centrality, detectors, maps, phi_weights
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import census
-from lyzflow._kernels.recentre import transformed
+from lyzflow._methods import kept_points
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
-from lyzflow._selection import CutFlow, Selection, select
+from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
 from lyzflow._selection.selected import Part, mask_or_empty, times
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
-from lyzflow._sums import Corrected
+from lyzflow._sums import Corrected, Maps
 
 RUNS, WEIGHTS, CENTRES, FLATTENING = "runs", "weights", "centres", "flattening"
 GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each subevent
@@ -26,6 +26,7 @@ GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each sube
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
 # the offsets between the cells.
 CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
+SPREAD = "spread"  # of each class: about what Q/Σ|w| will have along one axis, once it is corrected
 _UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 
 
@@ -49,6 +50,7 @@ class Corrections:
 
     analysis: Analysis
     arrays: Mapping[str, Array]
+    kept: Array | None = None  # by class: the first point of the lattice that its bins keep
 
     def has(self, stage: str) -> bool:
         return stage in self.arrays
@@ -62,6 +64,12 @@ class Corrections:
     def given_weights(self) -> PhiWeights | None:
         given = self.analysis.settings.phi_weights
         return partial(phi_weights.look_up, self.arrays) if given else None
+
+    def keeping_less(self) -> "Corrections":
+        """Keep only the points of the lattice near each class's zero, if it is known where."""
+        if not (self.has(SPREAD) and kept_points.apply_to(self.analysis)):
+            return self
+        return replace(self, kept=kept_points.firsts(self.analysis, self.arrays[SPREAD]))
 
     def view(self, events: Events, ranked: bool = True) -> Events:
         """Return the events with this analysis' names, maps and, if `ranked`, its centrality."""
@@ -98,11 +106,10 @@ class Corrections:
             )
         if not self.has(WEIGHTS):
             return block
-        factor = self.arrays[WEIGHTS].reshape(-1)[
-            cells.phi_cells(self.analysis, block, self._run(block))
-        ]
+        factor = self._of_runs(WEIGHTS, block).reshape(-1)[cells.phi_cells(self.analysis, block)]
         weight, tracks = times(block.weight, factor), block.tracks
         assert weight is not None
+        same = block.weight is tracks.track_weight
         in_q = tracks.in_kept_events() & (True if block.reference is None else block.reference)
         offsets = np.append(tracks.starts, len(weight))
         return replace(
@@ -113,7 +120,9 @@ class Corrections:
                 for k, p in block.parts.items()
             },
             heaviest=census.heaviest(weight, mask_or_empty(in_q), offsets),
-            tracks=replace(tracks, track_weight=times(tracks.track_weight, factor)),
+            tracks=replace(
+                tracks, track_weight=weight if same else times(tracks.track_weight, factor)
+            ),
         )
 
     def _equalised(self, block: Selection, name: str) -> Part:
@@ -138,27 +147,27 @@ class Corrections:
             yield from detectors.dead_channels(part.name, self.arrays[f"{GAINS}/{part.name}"], runs)
 
     def corrected(self, block: Selection) -> Corrected:
-        """Return every object's e^{inφ}, recentred and rescaled, and the flattening."""
+        """Return the maps that recentre and rescale e^{inφ}, and the flattening."""
         if not self.has(CENTRES):
             return Corrected()
         analysis, run = self.analysis, self._run(block)
 
-        def vectors(index: int | None, measurement: Measurement | None) -> Array:
-            binned = block.binned[measurement.name] if measurement else None
-            objects = (binned and binned.own) or block.tracks
-            z = block.unit_vectors(objects, (measurement or analysis).harmonic)
-            centres = self.arrays[centres_name(index)].reshape(-1, 5)
-            return transformed(z, cells.kind_cells(analysis, block, run, binned), centres)
+        def maps_of(index: int | None, own: Objects | None) -> Maps:
+            table = self._of_runs(centres_name(index), block)
+            return Maps(
+                *cells.regions_of(analysis, block, own), table.reshape(-1, *table.shape[3:])
+            )
 
         measurements = analysis.measurements if block.binned else ()
         return Corrected(
-            vectors(None, None),
-            {m.name: vectors(k, m) for k, m in enumerate(measurements)},
+            maps_of(None, None),
+            {m.name: maps_of(k, block.binned[m.name].own) for k, m in enumerate(measurements)},
             {
                 p.name: self.arrays[f"{PLANES}/{p.name}"][run, block.class_index]
                 for p in detectors.recentred(analysis)
             },
             self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
+            self.kept,
         )
 
     def unevenness(self, block: Selection) -> Array:
@@ -200,6 +209,7 @@ class Corrections:
         for k, measurement in enumerate(analysis.measurements if self.has(CENTRES) else ()):
             wanted[centres_name(k)] = (*cells.shape(analysis, measurement), 5)
         wanted = {name: runs + shape for name, shape in wanted.items()}
+        wanted[SPREAD] = (analysis.class_count,)
         wanted[CELLS] = analysis.class_count, len(CELL_FIELDS)
         for name, shape in wanted.items():
             if self.has(name.partition("_")[0]) and np.shape(self.arrays.get(name, 0)) != shape:
@@ -207,6 +217,10 @@ class Corrections:
                     "the calibration was made for other methods or bins. Make it again with these "
                     "settings."
                 )
+
+    def _of_runs(self, name: str, block: Selection) -> Array:
+        """Return an array for the runs of a block alone."""
+        return np.asarray(self.arrays[name][np.searchsorted(self.arrays[RUNS], block.runs[0])])
 
     def _run(self, block: Selection) -> Array:
         return np.searchsorted(self.arrays[RUNS], block.run)

@@ -33,7 +33,7 @@ def recentred(analysis: Analysis) -> list[Subevent]:
     ]
 
 
-def _by_cell(block: Selection, analysis: Analysis, run: Array, rows: Array) -> Array:
+def by_cell(block: Selection, analysis: Analysis, run: Array, rows: Array) -> Array:
     out = np.zeros((run.max() + 1, analysis.class_count, *rows.shape[1:]))
     np.add.at(out, (run, block.class_index), rows)
     return out
@@ -44,7 +44,7 @@ def amplitudes(block: Selection, analysis: Analysis, run: Array, name: str) -> A
     part = block.parts[name]
     places, used = part.by_channel(), part.own.used if part.own else None
     chosen = np.ones(places.shape) if used is None else used[places]
-    return _by_cell(block, analysis, run, np.stack([part.weight[places], chosen], axis=1))
+    return by_cell(block, analysis, run, np.stack([part.weight[places], chosen], axis=1))
 
 
 def gains(sums: Array, events: Array) -> Array:
@@ -82,7 +82,7 @@ def moments(block: Selection, analysis: Analysis, run: Array) -> dict[str, Array
         q = sums.q_of(part)
         x, y, weight = q.real, q.imag, block.event_weight * sums.total(norm(1)) * (q != 0)
         rows = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y]) * weight[:, None]
-        found[part.name] = _by_cell(block, analysis, run, rows)
+        found[part.name] = by_cell(block, analysis, run, rows)
     return found
 
 

@@ -37,7 +37,10 @@ class CalibrationPass:
         if stage == CENTRALITY:
             self._rankings = {key: Ranking() for key in self._known}
         else:
-            self._sums = {key: AcceptanceSums(known, stage) for key, known in self._known.items()}
+            self._sums = {
+                key: AcceptanceSums(known, stage, plan.variations[key[0]].analyses)
+                for key, known in self._known.items()
+            }
 
     def __iadd__(self, other: Self) -> Self:
         self._provenance.update(other._provenance)

@@ -7,7 +7,6 @@ these tables, so each holds its own denominators.
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels import combine
 from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
@@ -16,8 +15,8 @@ from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.values import MULTIPLICITY
-from lyzflow._sums import BinSums, EventSums, Tables, daughters
-from lyzflow._sums.bin_sums import Combination
+from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._sums.products import Combination, row_of
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
@@ -33,7 +32,7 @@ _OF_PAIRS = Labels("pairs", (*SIDES, "across")), fields("gC", "gP", "gww")
 _OF_DAUGHTERS = fields("count", "along")
 _OF_DIVISORS = fields("gA", "gW", "gWW/A")  # A is what Q is divided by
 # For the objects of a bin, with their weights u: Σ|u| and Σ u z, also on each side; and then
-# Σ u z·Q/W and Σ(|u| − u). `add_means` fills the first four.
+# Σ u z·Q/W and Σ(|u| − u).
 OF_A_SIDE = ("u", "ux", "uy")
 _OF_BINS = (*OF_A_SIDE, "uzq", "negative")
 
@@ -100,31 +99,32 @@ def fill(sums: EventSums, tables: Tables) -> None:
         (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
         tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
-    along, runs = sums.vector() * (g / total), sums.block.run_group
-    factors = np.array([g, along.real, along.imag, FOLD_SIGN[runs]])
-    groups = np.array([classes, classes * FOLDED_GROUPS + FOLD[runs], *cells])
-    for bins in sums.bins:
-        weight, vector = bins.places[object_weight()], bins.places[object_vector()]
-        slots, size = np.array([weight.real, vector.real, vector.imag]), bins.measurement.size
-        out = tables["check_objects", bins.number]
-        by_run = tables["check_runs", bins.number].reshape(-1, len(OF_A_SIDE), size)
-        sliced = tables["check_slices", bins.number].reshape(-1, 1, size)
-        combine.add_means(out, by_run, sliced, groups, bins.slots, slots, factors)
-        bins.add(tables, "check_objects", classes, _signs_and_sides(sums, bins))
-        if bins.measurement.daughters:
-            events, parts = zip(*daughters.alignment(sums, bins), strict=True)
-            tables.add(("check_daughters", bins.number), classes[events[0]], *parts)
+    _fill_bins(sums, tables, cells)
+    for bins in (bins for bins in sums.bins if bins.measurement.daughters):
+        events, parts = zip(*daughters.alignment(sums, bins), strict=True)
+        tables.add(("check_daughters", bins.number), classes[events[0]], *parts)
 
 
-def _signs_and_sides(sums: EventSums, bins: BinSums) -> dict[str, Combination]:
-    g, signed, found = sums.event_weight, norm(0, signed=True), dict[str, Combination]()
-    if bins.places[signed] != bins.places[object_weight()]:
-        found["negative"] = [(object_weight(), g), (signed, -g)]
+def _fill_bins(sums: EventSums, tables: Tables, cells: Array) -> None:
+    g, classes, runs = sums.event_weight, sums.block.class_index, sums.block.run_group
+    along, signed = sums.vector().conj() * (g / sums.total(norm(1))), norm(0, signed=True)
+    found = _means(ALL, g) | {"uzq": [(object_vector(), along)]}
     for side in _sides(sums.analysis):
-        found[f"u {side}"] = [(object_weight(side), g)]
-        found[f"ux {side}"] = [(object_vector(side), g)]
-        found[f"uy {side}"] = [(object_vector(side), -1j * g)]
-    return found
+        found |= {f"{name} {side}": row for name, row in _means(side, g).items()}
+    by_run, folded = _means(ALL, g * FOLD_SIGN[runs]), classes * FOLDED_GROUPS + FOLD[runs]
+    for bins in sums.joint:
+        negative = bins.places[signed] != bins.places[object_weight()]
+        signs = {"negative": [(object_weight(), g), (signed, -g)]} if negative else {}
+        bins.add(tables, "check_objects", classes, found | signs)
+        bins.add(tables, "check_runs", folded, by_run)
+        for cell in cells:
+            bins.add_rows(tables, "check_slices", cell, [row_of(found["u"], bins.places)])
+
+
+def _means(side: str, factor: Array) -> dict[str, Combination]:
+    vector = object_vector(side)
+    rows = [(object_weight(side), factor)], [(vector, factor)], [(vector, -1j * factor)]
+    return dict(zip(OF_A_SIDE, rows, strict=True))
 
 
 def _pairs(sums: EventSums, side: str) -> dict[str, Array]:

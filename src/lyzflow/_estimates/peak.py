@@ -5,6 +5,7 @@ The axis is mapped onto −1 to 1, and yields are in units of the mean of the bi
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,6 +18,7 @@ _NODES, _SHARES = legendre.leggauss(5)  # each shape is integrated over its bins
 _NARROWEST = 0.25  # of a bin. Below that, the bins cannot tell the width
 _WIDEST, _FARTHEST = 0.8, 0.4  # the width, and how far the peak may lie from where it is expected
 _TAIL = 0.1  # of the peak's height, below which a bin is a sideband
+_STEP = 2.0**-26
 _SIDEBAND = 2  # bins on each side
 _FEWEST, _SPARE = 10, 2  # objects; and bins beyond the number of parameters
 
@@ -78,37 +80,38 @@ class _Model:
         ).T
 
     def __call__(self, p: Array) -> Array:
-        """Return the signal and the background, as two rows."""
-        peak = self._integrated(self._shape((self._x - p[1]) / np.exp(p[2]), *p[3 : -self._terms]))
-        rest = self._basis @ p[-self._terms :]
+        """Return the signal and the background as [..., 2, bin], for parameters [..., k]."""
+        size, position, width, *own = np.moveaxis(p[..., None, None, : -self._terms], -1, 0)
+        peak = self._integrated(self._shape((self._x - position) / np.exp(width), *own))
+        rest = (self._basis @ p[..., None, -self._terms :, None])[..., 0]
         rest = np.exp(np.minimum(rest, 50)) if self._exponential else np.maximum(rest, 0)
-        return np.array([p[0] * peak / peak.sum(), self._integrated(rest)])
+        signal = size[..., 0] * peak / peak.sum(axis=-1, keepdims=True)
+        return np.stack([signal, self._integrated(rest)], axis=-2)
 
     def _integrated(self, values: Array) -> Array:
-        return np.asarray((values * self._weights).sum(axis=1))
+        return np.asarray((values * self._weights).sum(axis=-1))
 
     def start(self, y: Array) -> Array:
         """Try some widths and positions, for each of which the yields follow by least squares."""
-        best, scale = (np.inf, self._guess), 1 / np.sqrt(y + 0.1)
-        columns = (self._basis * self._weights[..., None]).sum(axis=1)
-        for width in np.linspace(self.least[2], self.most[2], 8)[1:-2]:
-            for shift in (0, -1, 1):
-                p = self._guess.copy()
-                p[1:3] = (
-                    np.clip(self._peak + shift * np.exp(width), self.least[1], self.most[1]),
-                    width,
-                )
-                design = np.column_stack([self(p)[0], columns]) * scale[:, None]
-                linear = np.linalg.lstsq(design, y * scale, rcond=None)[0]
-                p[0], level = max(linear[0], 1e-3), max(linear[1], 1e-3)
-                if self._exponential:
-                    p[-2:] = np.log(level), np.clip(linear[2] / level, -3, 3)
-                else:
-                    p[-self._terms :] = linear[1:]
-                    p[-self._terms] += max(1e-3 - (self._basis @ linear[1:]).min(), 0)
-                if (cost := (_deviances(y, self(p).sum(axis=0)) ** 2).sum()) < best[0]:
-                    best = cost, p
-        return np.asarray(best[1])
+        widths, scale = np.linspace(self.least[2], self.most[2], 8)[1:-2], 1 / np.sqrt(y + 0.1)
+        positions = (self._peak + np.exp(widths)[:, None] * [0, -1, 1]).ravel()
+        p = np.tile(self._guess, (len(positions), 1))
+        p[:, 1], p[:, 2] = np.clip(positions, self.least[1], self.most[1]), widths.repeat(3)
+        design = np.empty((len(p), len(y), 1 + self._terms))
+        design[..., 0] = self(p)[:, 0]
+        design[..., 1:] = (self._basis * self._weights[..., None]).sum(axis=1)
+        linear = np.linalg.pinv(design * scale[:, None]) @ (y * scale)
+        p[:, 0], level = np.maximum(linear[:, :2], 1e-3).T
+        if self._exponential:
+            p[:, -2], p[:, -1] = np.log(level), np.clip(linear[:, 2] / level, -3, 3)
+        else:
+            p[:, -self._terms :], lowest = (
+                linear[:, 1:],
+                (self._basis @ linear[:, 1:].T).min((0, 1)),
+            )
+            p[:, -self._terms] += np.maximum(1e-3 - lowest, 0)
+        costs = (_deviances(y, self(p).sum(axis=1)) ** 2).sum(axis=1)
+        return np.asarray(p[np.argmin(np.nan_to_num(costs, nan=np.inf))])
 
 
 def _deviances(y: Array, expected: Array) -> Array:
@@ -118,6 +121,16 @@ def _deviances(y: Array, expected: Array) -> Array:
 
 def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     """Fit effective counts, given as [replica, bin], or say why that cannot be done."""
+    given = (np.asarray(each, np.float64).tobytes() for each in (edges, counts))
+    return _remembered(fit, *given, counts.shape)
+
+
+@lru_cache(maxsize=512)  # the yields are the same for every harmonic
+def _remembered(fit: Fit, edges: bytes, counts: bytes, shape: tuple[int, ...]) -> Peak | str:
+    return _fitted(fit, np.frombuffer(edges), np.frombuffer(counts).reshape(shape))
+
+
+def _fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     if len(edges) < 2 or not edges[0] < fit.peak < edges[-1]:
         return "the range of the fit has no bins around the peak"
     model, counts = _Model(fit, edges), np.maximum(counts, 0)
@@ -129,9 +142,21 @@ def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
 
     unit = counts[0].mean()
     y = counts[0] / unit
+
+    def residuals(p: Array) -> Array:
+        return np.asarray(np.sqrt(unit) * _deviances(y, model(p).sum(axis=-2)))
+
+    def jacobian(p: Array) -> Array:
+        """SciPy's own differences, but all in one call of the model."""
+        steps = _STEP * np.where(p < 0, -1, 1) * np.maximum(abs(p), 1)
+        steps[(p + steps > model.most) | (p + steps < model.least)] *= -1
+        rows = residuals(np.vstack([p, p + np.diag(steps)]))
+        return np.asarray((rows[1:] - rows[0]).T / (p + steps - p))
+
     found = optimize.least_squares(
-        lambda p: np.sqrt(unit) * _deviances(y, model(p).sum(axis=0)),
+        residuals,
         model.start(y),
+        jacobian,
         bounds=(model.least, model.most),
         x_scale="jac",
         ftol=1e-7,
@@ -142,7 +167,7 @@ def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     # A replica differs so little that one linear step from this fit is its own.
     free = ~bounded | (np.arange(len(p)) == 0)
     steps = 1e-6 * np.eye(len(p))[free]
-    slopes = np.array([model(p + step) - parts for step in steps]) / 1e-6
+    slopes = (model(p + steps) - parts) / 1e-6
     scale = 1 / np.sqrt(np.maximum(parts.sum(axis=0), 0.1 / unit))
     response = np.linalg.pinv((slopes.sum(axis=1) * scale).T, 1e-7)
     shares = counts.sum(axis=1, keepdims=True) / counts[0].sum()

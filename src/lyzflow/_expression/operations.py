@@ -1,6 +1,6 @@
 """What each operator and function does to flat arrays. Real arithmetic is in double precision."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -9,8 +9,9 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import pdg
-from lyzflow._expression.tree import ARITY
+from lyzflow._expression.tree import ARITY, Node
 
+_SLAB = 2**15
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 
 # Whether the constant on the right of a comparison is to be rounded up.
@@ -20,6 +21,40 @@ _RISING = {np.less: True, np.greater_equal: True, np.greater: False, np.less_equ
 def apply(op: str, *values: Array) -> Array:
     with np.errstate(all="ignore"):
         return np.asarray(_OPERATIONS[op](*values))
+
+
+def is_elementwise(node: Node) -> bool:
+    return node.op in _OPERATIONS and not node.is_of_a_list
+
+
+def apply_all(node: Node, leaves: Sequence[Node], *values: Array) -> Array:
+    """Evaluate an expression, given the flat arrays of its leaves, all of one length.
+
+    That is done a slab at a time, so that the results on the way stay in the cache.
+    """
+
+    def on(span: slice) -> Array:
+        cut = (each[span] if each.ndim else each for each in values)
+        return _evaluated(node, dict(zip(leaves, cut, strict=True)))
+
+    size = max(len(each) if each.ndim else 0 for each in values)
+    with np.errstate(all="ignore"):
+        if size <= _SLAB or set(node.args) <= set(leaves):
+            return on(slice(None))
+        first = on(slice(_SLAB))
+        out = np.empty(size, first.dtype)
+        for start in range(0, size, _SLAB):
+            part = on(slice(start, start + _SLAB)) if start else first
+            if part.dtype != out.dtype:  # whole numbers that grow too large, or go missing
+                return on(slice(None))
+            out[start : start + _SLAB] = part
+    return out
+
+
+def _evaluated(node: Node, known: Mapping[Node, Array]) -> Array:
+    if node in known:
+        return known[node]
+    return np.asarray(_OPERATIONS[node.op](*(_evaluated(arg, known) for arg in node.args)))
 
 
 def truth(values: Array) -> Array:
@@ -61,6 +96,8 @@ def _exact(function: Any) -> Callable[..., Any]:
 
 def _comparison(function: Any) -> Callable[..., Any]:
     def operation(a: Array, b: Array) -> Any:
+        if a.ndim and not b.ndim and a.dtype.kind in "iu" and a.itemsize < 8 and b % 1 == 0:
+            return function(a, int(b))  # which NumPy compares without widening the column
         if a.dtype.kind != "f" and b.dtype.kind != "f":
             return function(a, b)
         if function in _RISING and a.ndim != b.ndim and (a if a.ndim else b).dtype == np.float32:

@@ -20,6 +20,16 @@ def count_beyond(values: Array, limit: float) -> int:
 
 
 @kernel
+def count_odd(weight: Array, limit: float) -> tuple[int, int]:
+    """Count as `count_beyond` does, and count the negative values too."""
+    inside = negative = 0
+    for i in range(len(weight)):
+        inside += abs(weight[i]) <= limit
+        negative += weight[i] < 0
+    return len(weight) - inside, negative
+
+
+@kernel
 def count_true(mask: Array, offsets: Array) -> Array:
     """Count the true entries of each event."""
     out = np.empty(len(offsets) - 1, np.int64)

@@ -56,3 +56,9 @@ def _load(dispatcher: Any, otherwise: Callable[..., Any], *arguments: Any) -> An
 def inlined(function: Function) -> Function:
     """Compile a piece of a kernel into its callers."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def piece(function: Function) -> Function:
+    """The same for a long piece without arrays, which compiles much faster by itself."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options, **_OPTIONS)(function))

@@ -1,19 +1,9 @@
-"""The moments of e^{inφ} in cells of the detector, and the correction that they give."""
+"""The correction of e^{inφ} for acceptance, for the methods that want it of each object."""
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-
-
-@kernel
-def add_moments(out: Array, cell: Array, weight: Array, z: Array) -> None:
-    """Add 1, and the weight times 1, x, y, xx, xy and yy, to out[cell] where the weight is set."""
-    for i in range(len(cell)):
-        w, x, y = weight[i], z[0, i], z[1, i]
-        if w != 0:
-            for k, value in enumerate((1.0, w, w * x, w * y, w * x * x, w * x * y, w * y * y)):
-                out[cell[i], k] += value
 
 
 @kernel

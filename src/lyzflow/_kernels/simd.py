@@ -2,8 +2,10 @@
 
 They have +, - and *, also with numbers. LLVM maps them to whatever the processor offers. As
 everywhere in the kernels, no index is checked, and an array's last dimension must be contiguous.
+A pointer can stand for an array. It costs no reference count, which matters in short loops.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -25,19 +27,19 @@ _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 Lanes = Any  # a vector, as the kernels' annotations call it
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class Vector(types.Type):  # type: ignore[misc]
     def __init__(self, size: int) -> None:
         self.size = size
         super().__init__(name=f"lyzflow_vector{size}")
 
 
-@register_model(_Vector)
+@register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Vector) -> None:
+    def __init__(self, manager: Any, kind: Vector) -> None:
         super().__init__(manager, kind, ir.VectorType(_DOUBLE, kind.size))
 
 
-def _primitive(
+def primitive(
     result: Callable[..., Any], build: Callable[..., Any], arity: int
 ) -> Callable[..., Any]:
     """Make a compiled function from its result type and `build(context, builder, *arguments)`.
@@ -56,6 +58,7 @@ def _primitive(
         2: lambda _, a, b: typed(a, b),
         3: lambda _, a, b, c: typed(a, b, c),
         4: lambda _, a, b, c, d: typed(a, b, c, d),
+        5: lambda _, a, b, c, d, e: typed(a, b, c, d, e),
     }
     return intrinsic(definitions[arity])  # type: ignore[no-any-return]
 
@@ -65,7 +68,7 @@ def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(
         first, second, ir.Constant(ir.VectorType(_INT32, len(order)), order)
     )
@@ -73,12 +76,12 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 def _spread(builder: Any, value: Any, size: int) -> Any:
     one = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, _INT32(0))
-    return _shuffle(builder, one, one, [0] * size)
+    return shuffle(builder, one, one, [0] * size)
 
 
 def _as_vector(context: Any, builder: Any, argument: Any, size: int) -> Any:
     kind, value = argument
-    if isinstance(kind, _Vector):
+    if isinstance(kind, Vector):
         return value
     return _spread(builder, context.cast(builder, value, kind, types.float64), size)
 
@@ -88,8 +91,11 @@ def _address(context: Any, builder: Any, array: Any, index: Any, size: int) -> A
     if isinstance(index[0], types.BaseTuple):
         parts = list(zip(index[0], cgutils.unpack_tuple(builder, index[1]), strict=True))
     places = [context.cast(builder, value, kind, types.intp) for kind, value in parts]
-    view = context.make_array(array[0])(context, builder, array[1])
-    pointer = cgutils.get_item_pointer(context, builder, array[0], view, places)
+    if isinstance(array[0], types.CPointer):
+        pointer = builder.gep(array[1], places)
+    else:
+        view = context.make_array(array[0])(context, builder, array[1])
+        pointer = cgutils.get_item_pointer(context, builder, array[0], view, places)
     element = context.get_data_type(array[0].dtype)
     return builder.bitcast(pointer, ir.VectorType(element, size).as_pointer())
 
@@ -105,52 +111,77 @@ def _suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
+def load_some(builder: Any, pointer: Any, kind: Any, mask: Any) -> Any:
+    name = f"llvm.masked.load.{_suffix(kind)}.p0"
+    return _call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
+
+
+def _load_up_to(context: Any, builder: Any, pointer: Any, kind: Any, count: Any) -> Any:
+    mask = _first(context, builder, count, kind.count)
+    if LANES == 8:
+        return load_some(builder, pointer, kind, mask)
+    # Without AVX-512 a mask is slow, so only a vector that needs one gets it.
+    value = cgutils.alloca_once(builder, kind)
+    with builder.if_else(builder.extract_element(mask, _INT32(kind.count - 1))) as (whole, part):
+        with whole:
+            builder.store(builder.load(pointer, align=1, typ=kind), value)
+        with part:
+            builder.store(load_some(builder, pointer, kind, mask), value)
+    return builder.load(value)
+
+
 def loader(size: int, partial: bool) -> Callable[..., Lanes]:
     """Make load(array, index), or load(array, index, count), whose later lanes are zero."""
 
     def build(context: Any, builder: Any, array: Any, index: Any, *count: Any) -> Any:
         kind = ir.VectorType(context.get_data_type(array[0].dtype), size)
-        pointer, doubles = (
-            _address(context, builder, array, index, size),
-            ir.VectorType(_DOUBLE, size),
-        )
+        pointer = _address(context, builder, array, index, size)
         if count:
-            mask, name = (
-                _first(context, builder, count[0], size),
-                f"llvm.masked.load.{_suffix(kind)}.p0",
-            )
-            value = _call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
+            value = _load_up_to(context, builder, pointer, kind, count[0])
         else:
             value = builder.load(pointer, align=1, typ=kind)
-        if array[0].dtype == types.boolean:
-            return builder.uitofp(value, doubles)
+        doubles = ir.VectorType(_DOUBLE, size)
+        if isinstance(kind.element, ir.IntType):
+            return builder.sitofp(value, doubles)
         return value if kind == doubles else builder.fpext(value, doubles)
 
-    return _primitive(lambda *_: _Vector(size), build, 3 if partial else 2)
+    return primitive(lambda *_: Vector(size), build, 3 if partial else 2)
 
 
 def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *count: Any) -> None:
     size, value = vector[0].size, vector[1]
     pointer = _address(context, builder, array, index, size)
+    if array[0].dtype == types.int32:
+        value = builder.fptosi(value, ir.VectorType(_INT32, size))
     if count:
-        mask, name = (
-            _first(context, builder, count[0], size),
-            f"llvm.masked.store.{_suffix(value.type)}.p0",
-        )
+        mask = _first(context, builder, count[0], size)
+        name = f"llvm.masked.store.{_suffix(value.type)}.p0"
         _call(builder, name, ir.VoidType(), value, pointer, _INT32(1), mask)
     else:
         builder.store(value, pointer, align=1)
 
 
+def _prefetch(context: Any, builder: Any, address: Any) -> None:
+    pointer = builder.inttoptr(address[1], ir.IntType(8).as_pointer())
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1))
+
+
+def _pointer_to(dtype: Any) -> Callable[..., Any]:
+    def build(context: Any, builder: Any, address: Any) -> Any:
+        return builder.inttoptr(address[1], context.get_data_type(dtype).as_pointer())
+
+    return primitive(lambda _: types.CPointer(dtype), build, 1)
+
+
 def _lane_by_lane(build: Callable[..., Any], arity: int) -> Callable[..., Lanes]:
-    def result(*kinds: Any) -> _Vector:
-        return next(kind for kind in kinds if isinstance(kind, _Vector))
+    def result(*kinds: Any) -> Vector:
+        return next(kind for kind in kinds if isinstance(kind, Vector))
 
     def spread(context: Any, builder: Any, *arguments: Any) -> Any:
         size = result(*(kind for kind, _ in arguments)).size
         return build(builder, *(_as_vector(context, builder, a, size) for a in arguments))
 
-    return _primitive(result, spread, arity)
+    return primitive(result, spread, arity)
 
 
 def _named(name: str) -> Callable[..., Any]:
@@ -164,49 +195,29 @@ def _overload(function: Any, instruction: str) -> None:
 
     @overload(function, strict=False)  # type: ignore[untyped-decorator]
     def _(a: Any, b: Any) -> Any:
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
+        if isinstance(a, Vector) or isinstance(b, Vector):
             return lambda a, b: compiled(a, b)
         return None
-
-
-def _scatter(context: Any, builder: Any, out: Any, row: Any, source: Any, vectors: Any) -> None:
-    parts = cgutils.unpack_tuple(builder, vectors[1])
-    index, first = cgutils.unpack_tuple(builder, source[1])
-    places = builder.gep(context.make_array(source[0][0])(context, builder, index).data, [first])
-    table = context.make_array(out[0])(context, builder, out[1])
-    start = cgutils.get_item_pointer(context, builder, out[0], table, [row[1], _INT64(0)])
-    # Transpose: interleave the vectors in pairs, for the even lanes and for the odd ones.
-    size = parts[0].type.count
-    orders = [[k + odd + j for k in range(0, size, 2) for j in (0, size)] for odd in (0, 1)]
-    front = [_shuffle(builder, parts[0], parts[1], order) for order in orders]
-    back = [_shuffle(builder, parts[-2], parts[-1], order) for order in orders]
-    for lane in range(size):
-        k, odd = lane // 2 * 2, lane % 2
-        order = [k, k + 1, size + k, size + k + 1][: len(parts)]
-        values = _shuffle(builder, front[odd], back[odd], order)
-        place = builder.zext(builder.load(builder.gep(places, [_INT64(lane)])), _INT64)
-        cell = builder.gep(start, [builder.shl(place, _INT64(2))])
-        pointer = builder.bitcast(cell, values.type.as_pointer())
-        earlier = builder.load(pointer, align=8, typ=values.type)
-        builder.store(builder.fadd(earlier, values), pointer, align=8)
 
 
 def _total(context: Any, builder: Any, vector: Any) -> Any:
     value = vector[1]
     while (half := value.type.count // 2) > 0:
-        low, high = (_shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half))
+        low, high = (shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half))
         value = builder.fadd(low, high)
     return builder.extract_element(value, _INT32(0))
 
 
 load, load_first = loader(LANES, partial=False), loader(LANES, partial=True)
-store = _primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
-store_first = _primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
-repeated = _primitive(lambda _: _Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
-total = _primitive(lambda _: types.float64, _total, 1)
-# (out, row, (index, first), vectors): add lane k of two or four vectors to as many numbers, from
-# out[row, 4 index[first + k]] on.
-scatter = _primitive(lambda *_: types.none, _scatter, 4)
+store = primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
+store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
+repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
+total = primitive(lambda _: types.float64, _total, 1)
+prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
+# Each makes a pointer from the address of memory that the caller keeps alive.
+doubles, singles, longs, integers, shorts, flags = map(
+    _pointer_to, (types.float64, types.float32, types.int64, types.int32, types.int16, types.int8)
+)
 rounded, modulus = _lane_by_lane(_named("rint"), 1), _lane_by_lane(_named("fabs"), 1)
 # (a, b, value): the value where a ≤ b, and zero elsewhere, also where a is NaN.
 if_at_most = _lane_by_lane(
@@ -222,17 +233,10 @@ for _function, _instruction in (
 ):
     _overload(_function, _instruction)
 
-_pointer = _primitive(
-    lambda _: types.CPointer(types.float64),
-    lambda _, builder, address: builder.inttoptr(address[1], _DOUBLE.as_pointer()),
-    1,
-)
-
 
 @inlined
-def doubles_at(address: int, size: int) -> Array:
-    """Return memory that the caller keeps alive. Numba has no cheap list of arrays."""
-    return numba.carray(_pointer(address), size)  # type: ignore[no-any-return]
+def address(array: Array) -> int:
+    return np.int64(array.ctypes.data)  # type: ignore[return-value]
 
 
 @inlined
@@ -241,3 +245,10 @@ def aligned(rows: int, width: int) -> Array:
     memory = np.zeros(rows * width + 8)
     skip = np.int64((-memory.ctypes.data // 8) % 8)
     return memory[skip : skip + rows * width].reshape(rows, width)
+
+
+def on_cache_lines(*shape: int) -> Array:
+    """As `aligned`, outside the kernels, and not cleared. It is safe to read a little beyond."""
+    memory = np.empty((size := math.prod(shape)) + 32)
+    skip = -memory.ctypes.data // 8 % 8
+    return memory[skip : skip + size].reshape(shape)

@@ -30,6 +30,7 @@ class ClassSums:
     tables: Tables
     sample: Sample
     jackknife: Jackknife
+    kept: range | None = None  # the points of the lattice that the bins have, if not all
 
     def replicas(self, key: TableKey) -> Array:
         """Return a table summed over all subsamples, and then over all but each one."""
@@ -54,6 +55,7 @@ class Method(ABC):
     builds_on: tuple[str, ...] = ()  # other methods whose tables it reads
     order = 2  # the number of tracks that it correlates, unless it is a method of zeros
     recentred = False  # whether it wants the acceptance correction even where that is off
+    takes_vectors = False  # of the bins. Asking for them adds all that waits, so it fills last
     is_truth = False  # if so, it takes the azimuths as they are, and assumes nothing
 
     def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:

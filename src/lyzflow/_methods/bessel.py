@@ -24,6 +24,7 @@ from lyzflow._sums import EventSums, Tables
 
 class Bessel(Method):
     builds_on = ("lyz",)
+    takes_vectors = True
 
     def tables(self, analysis: Analysis) -> list[Table]:
         """The norm is Σ Q J1(rQ), and each bin has Σ cos n(φ − Φ_EP) J1(rQ)."""

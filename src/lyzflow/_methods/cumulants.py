@@ -42,7 +42,7 @@ from lyzflow._plan.terms import (
     norm,
 )
 from lyzflow._sums import EventSums, Tables, daughters
-from lyzflow._sums.bin_sums import Combination
+from lyzflow._sums.products import Combination
 
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.

@@ -24,6 +24,7 @@ class RawFlow:
     error_analytic: Array | None = None
     cumulant: Array | None = None
     gapped: bool = False  # only the objects outside the gap in η enter
+    failure: Doubt | None = None  # of all bins, but not of the integrated value
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ def with_bins(
         whole, bins, sample = estimate, RawFlow(), sums.sample.bins[k]
         if mixed or measurement.harmonic == analysis.harmonic:
             bins = measure(k)
+            whole = failed(estimate, bins.failure) if bins.failure else estimate
         else:
             whole = failed(estimate, Doubt("mixed_harmonic", "mixed harmonics need lyz-product"))
         gapped = bins.gapped and analysis.eta_gap

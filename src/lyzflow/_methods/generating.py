@@ -65,12 +65,12 @@ class GeneratingFunction:
         # D = r ⟨Q e^{irQ}⟩ / j01 (Appendix A.2), and ⟨Q e^{irQ}⟩ = −i G′(r).
         return r, h * carrier, -1j * r * carrier * (slope + 1j * self._mean * h) / J01
 
-    def numerators(self, table: Array, stencil: lattice.Stencil, r: Array) -> Array:
-        """Interpolate [subsample, angle, bin, (real, imaginary), r] to [replica, angle, bin]."""
+    def numerators(self, table: Array, start: int, stencil: lattice.Stencil, r: Array) -> Array:
+        """Interpolate [subsample, angle, bin, part, r from `start` on] to [replica, angle, bin]."""
         weights = stencil.weights(r) * self._smoothing[self._angle, stencil.index]
         weights *= self._carrier(r)[..., None]
         result = np.empty((*r.shape, table.shape[2]), complex)
-        for k, (first, *_, last) in enumerate(stencil.index):
+        for k, (first, *_, last) in enumerate(stencil.index - start):
             near = self._complex(table[:, k, ..., first : last + 1])
             result[:, k] = (near @ weights[:, k, :, None])[..., 0]
         return result

@@ -4,12 +4,13 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from lyzflow._common.types import Array
+from lyzflow._kernels.lattice import STEPS
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._settings.axes import Axis
 
 # Six points an octave and a polynomial through twelve give r_θ to about 1e-8 at χ = 1.
-STEPS, STENCIL = 6, 12
+STENCIL = 12
 
 # The lattice is the same at every scale, so one set of Lagrange polynomials serves all of it. Their
 # variable is zero in the middle of the stencil, and changes there by one from point to point.
@@ -63,9 +64,10 @@ def directions(angles: int, multiple: int = 1) -> Array:
 class Stencil:
     """The lattice points around each of some values of r."""
 
-    def __init__(self, lattice: Array, near: Array) -> None:
+    def __init__(self, lattice: Array, near: Array, among: range | None = None) -> None:
+        self.near, among = near, among or range(len(lattice))
         wanted = np.floor(np.log2(near / lattice[0]) * STEPS).astype(np.int64) - (STENCIL // 2 - 1)
-        first = np.clip(wanted, 0, len(lattice) - STENCIL)
+        first = np.clip(wanted, among.start, among.stop - STENCIL)
         self.overhang = wanted - first  # by how many points the lattice is too short
         self.index = first[..., None] + np.arange(STENCIL)
         self._origin = lattice[first]

@@ -166,8 +166,9 @@ class AgainstAPlane(Method):
                 np.zeros(len(tracks.phi), np.int32),
             )
         ]
+        for joint in sums.joint:
+            joint.add(tables, self.name, sums.group, {"weight": [(object_weight(), g)]})
         for bins in sums.bins:
-            bins.add(tables, self.name, sums.group, {"weight": [(object_weight(), g)]})
             out = tables[self.name, bins.number][:, 0]
             if bins.measurement.pairs:
                 bins.add_along(out, sums.group, g * kernels.directions(rows, flat))

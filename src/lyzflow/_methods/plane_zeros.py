@@ -8,11 +8,10 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted
 from lyzflow._kernels import census
-from lyzflow._kernels.lattice import add_lattice, rows_of
-from lyzflow._methods import detectors, lattice, offsets, sample
+from lyzflow._methods import detectors, offsets, sample
 from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
-from lyzflow._methods.zeros import find_zero, zero_tables
+from lyzflow._methods.zeros import add_to_lattice, find_zero, zero_tables
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Numbered, Table
@@ -56,6 +55,8 @@ class _Stored(_Amplitudes):
 
 
 class PlaneZeros(Method):
+    takes_vectors = True
+
     def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
         return [of_named([_name(analysis)] * 2, None)], []
 
@@ -74,21 +75,10 @@ class PlaneZeros(Method):
 
     def fill(self, sums: EventSums, tables: Tables) -> None:
         analysis, name, vector = sums.analysis, _name(sums.analysis), sums.vector()
-        own = np.stack([vector.real, vector.imag], axis=1)[..., None]
-        binned = [tables["lyz", bins.number] for bins in sums.bins]
-        add_lattice(
-            rows_of([tables["lyz"], *binned, tables["lyz_tracks"]]),
-            len(lattice.points(analysis)),
-            sums.group,
-            sums.order,
-            sums.plane_q,
-            np.concatenate([sums.bin_vectors, own], axis=2),
-            sums.weight,
-            sums.event_weight,
-            lattice.directions(analysis.angles),
-            lattice.directions(analysis.angles, analysis.plane_multiple),
-            lattice.points(analysis)[: lattice.STEPS],
-        )
+        own = np.stack([vector.real, vector.imag], axis=1)[sums.order, :, None]
+        binned = [(tables["lyz", b.number], b.sums.vectors(b.number)) for b in sums.bins]
+        parts = [(tables["lyz"], None), *binned, (tables["lyz_tracks"], own)]
+        add_to_lattice(sums, sums.plane_q, parts, analysis.plane_multiple)
         totals = (sums.total(of_named([name] * power, None)) for power in (1, 2))
         found = sample.moments(sums, sums.plane_q, next(totals), next(totals), _heaviest(sums))
         tables.add("plane", sums.group, found)

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from lyzflow._estimates.records import ZeroEstimate
-from lyzflow._kernels import combine
 from lyzflow._kernels.product import add_numerators, products
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums, Method
@@ -34,13 +33,14 @@ class ProductZeros(Method):
         terms = sums.track_terms(sums.q_scale)
         vectors = [bins.object_vectors(sums.event_weight) for bins in sums.bins]
         own_terms = [bins.part_in_q(terms) for bins in sums.bins]
-        whole = tables["lyz_product"].reshape(len(tables["lyz_product"]), 1, -1)
-        size = max(_PRODUCTS_AT_ONCE // whole.shape[2], 1)
+        whole = tables["lyz_product"].reshape(len(tables["lyz_product"]), -1)
+        size = max(_PRODUCTS_AT_ONCE // whole.shape[1], 1)
         for events in np.split(sums.order, range(size, len(sums.order), size)):
             group = sums.group[events]
             g = products(tracks.starts[events], tracks.stops[events], terms, directions, r)
-            flat, only_row = g.reshape(len(g), 1, -1), np.zeros((1, 2), np.int64)
-            combine.add_products(whole, group, flat, sums.weight[events][None], only_row)
+            weighted = g.reshape(len(g), -1) * sums.weight[events, None]
+            groups, firsts = np.unique(group, return_index=True)
+            whole[groups] += np.add.reduceat(weighted, firsts)
             for k, bins in enumerate(sums.bins):
                 add_numerators(
                     tables["lyz_product", k],

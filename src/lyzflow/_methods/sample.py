@@ -7,7 +7,8 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Distribution
-from lyzflow._kernels import census, combine
+from lyzflow._kernels import census
+from lyzflow._kernels.combine import OCCUPIED, PLAIN
 from lyzflow._methods import lattice
 from lyzflow._paper.equations import MAX_FLOW
 from lyzflow._plan import Analysis
@@ -34,7 +35,8 @@ _COUNTS = ("events", "tracks", "event weight", "track weight", "track weight²",
 # These are weighted by ω. "self" is the part of Q² that each track makes with itself, and "track"
 # and "heaviest" are what a typical track and the heaviest one add to Q.
 _OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
-# For each bin: its objects, Σ g|u|, Σ (gu)², and the three sums of `add_shares`.
+# For each bin: its objects, Σ g|u|, Σ (gu)², the events that have any, their share of
+# Σ|w|, and that times their number.
 _OF_BINS = ("count", "weight", "weight²", "occupied events", "share", "joint share")
 _IN_Q, _SQUARE = norm(1, object_power=0), norm(0, object_power=2)
 
@@ -104,17 +106,21 @@ def fill(sums: EventSums, tables: Tables) -> None:
         np.empty(0) if block.weight is None else block.weight,
     )
 
-    for bins in sums.bins:
+    for bins in sums.joint:
         weights = {"weight": [(object_weight(), g)]}
         rest = {"count": [(OBJECT_COUNT, one)], "weight²": [(_SQUARE, g * g)]}
         bins.add(tables, "sample", sums.group, weights | rest)
         if sums.analysis.eta_gap:
             outside = {"outside the gap": [(object_weight(side), g) for side in SIDES]}
             bins.add(tables, "check_gap", sums.group, weights | outside)
-        count, share = bins.places[OBJECT_COUNT].real, bins.places[_IN_Q].real
+        count, share, inverse = bins.places[OBJECT_COUNT].real, bins.places[_IN_Q].real, 1 / total
         if count is not None and share is not None:
-            out, row = tables["sample", bins.number], _OF_BINS.index("occupied events")
-            combine.add_shares(out, row, sums.group, bins.slots, count, share, 1 / total)
+            rows = {
+                "occupied events": {(count, OCCUPIED): one},
+                "share": {(share, PLAIN): inverse},
+                "joint share": {(share, count): inverse},
+            }
+            bins.add_rows(tables, "sample", sums.group, [rows.get(name, {}) for name in _OF_BINS])
 
 
 def _q_edges(analysis: Analysis) -> Array:

@@ -26,7 +26,7 @@ class TruePlane(Method):
         assert sums.block.true_plane is not None
         along = sums.event_weight * np.exp(-1j * sums.analysis.harmonic * sums.block.true_plane)
         tables.add("rp", sums.group, {"cos": (sums.vector() * along).real})
-        for bins in sums.bins:
+        for bins in sums.joint:
             bins.add(tables, "rp", sums.group, {"cos": [(object_vector(), along)]})
 
     def estimate(self, sums: ClassSums) -> Estimate:

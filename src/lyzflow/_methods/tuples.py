@@ -5,8 +5,10 @@ as well, which inclusion and exclusion then remove.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
 from itertools import product
 from math import comb, factorial, prod
+from operator import add
 
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
@@ -32,12 +34,13 @@ def distinct(
     if counts not in known:
         first = next(k for k, count in enumerate(counts) if count)
         others = [count - (k == first) for k, count in enumerate(counts)]
-        total = 0 * known[(0,) * len(counts)]
+        parts = []
         for taken, factor, left in _mergers(others):
             alone = single(tuple(count + (k == first) for k, count in enumerate(taken)))
             if alone is not None:
-                total = total + factor * alone * distinct(left, single, known)
-        known[counts] = total
+                alone = alone if factor == 1 else factor * alone
+                parts.append(alone * distinct(left, single, known) if any(left) else alone)
+        known[counts] = reduce(add, parts) if parts else 0 * known[(0,) * len(counts)]
     return known[counts]
 
 
@@ -79,6 +82,11 @@ def count(sums: EventSums, size: int, side: str) -> Array:
     return distinct((size,), lambda counts: sums.total(norm(counts[0], side)), known)
 
 
+def _with_an_object(sums: EventSums, counts: Counts) -> Iterator[tuple[Counts, int, Counts]]:
+    """An object that is no track takes no place in a tuple."""
+    return _mergers(counts) if sums.has_its_objects else iter([((0,) * len(counts), 1, counts)])
+
+
 def with_object(sums: EventSums, a: int, b: int, side: str, factor: Array) -> list[tuple[Q, Array]]:
     """Express, by a bin's sums, those over an object and a tuple that does not contain it."""
     return [
@@ -86,7 +94,7 @@ def with_object(sums: EventSums, a: int, b: int, side: str, factor: Array) -> li
             single(sums.analysis, taken[0], taken[1], side),
             weight * factor * tuples(sums, left[0], left[1], side),
         )
-        for taken, weight, left in _mergers((a, b))
+        for taken, weight, left in _with_an_object(sums, (a, b))
     ]
 
 
@@ -96,7 +104,7 @@ def count_with_object(
     """Express likewise the weighted number of such tuples."""
     return [
         (norm(taken[0], side), weight * factor * count(sums, left[0], side))
-        for taken, weight, left in _mergers((size,))
+        for taken, weight, left in _with_an_object(sums, (size,))
     ]
 
 

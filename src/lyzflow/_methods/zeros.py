@@ -1,5 +1,6 @@
 """Find the Lee-Yang zero, and judge whether it is one, and whether it is flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._kernels.lattice import add_lattice, parts_of
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.generating import GeneratingFunction
@@ -19,6 +21,7 @@ from lyzflow._plan.layout import (
     Table,
     for_bins,
 )
+from lyzflow._sums import EventSums
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
@@ -46,10 +49,19 @@ class Zero:
     r: Array
     d: Array
     chi: float
+    first: int = 0  # the point of the lattice with which the numerators begin
+
+    def on(self, points: range) -> "Zero | None":
+        """Return the same for numerators that have only these points, if those suffice."""
+        if len(points) < lattice.STENCIL:
+            return None
+        stencil = lattice.Stencil(self.function.lattice, self.stencil.near, points)
+        fits = np.all(abs(stencil.overhang) <= _OVERHANG)
+        return replace(self, stencil=stencil, first=points.start) if fits else None
 
     def flow(self, table: Array, weight: Array, phase: complex = 1) -> Array:
         """Return the mean over θ of Re[numerator / D_θ], as [replica, bin]."""
-        numerators = self.function.numerators(table, self.stencil, self.r)
+        numerators = self.function.numerators(table, self.first, self.stencil, self.r)
         result: Array = (numerators / (phase * self.d[..., None])).real.mean(axis=1) / weight
         return result
 
@@ -61,6 +73,28 @@ def zero_tables(name: str, analysis: Analysis) -> list[Table]:
         Table(name, (angle, PARTS, r)),
         *for_bins(analysis.measurements, name, (angle, BINS, PARTS, r)),
     ]
+
+
+def add_to_lattice(
+    sums: EventSums,
+    q: Array,
+    parts: Sequence[tuple[Array, Array | None]],
+    multiple: int = 1,
+) -> None:
+    """Add to tables of G, and to those of numerators, which come with their vectors by group."""
+    tables, vectors = zip(*parts, strict=True)
+    analysis, order = sums.analysis, sums.order
+    add_lattice(
+        parts_of(tables, vectors),
+        tables[0].shape[-1],
+        sums.group[order],
+        q.take(order, axis=1),
+        sums.weight[order],
+        sums.event_weight[order],
+        lattice.directions(analysis.angles),
+        lattice.directions(analysis.angles, multiple),
+        lattice.points(analysis),
+    )
 
 
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:

@@ -1,8 +1,7 @@
 """The one kind of sum over tracks, from which every method is built."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 # All reference tracks, and those on each side of the gap in η. No named subevent can be called so.
 ALL, BACKWARD, FORWARD = "all tracks", "η < 0", "η > 0"
@@ -10,8 +9,7 @@ SIDES = (BACKWARD, FORWARD)
 OPPOSITE = {BACKWARD: FORWARD, FORWARD: BACKWARD}
 
 
-@dataclass(frozen=True)
-class Q:
+class Q(NamedTuple):
     """Σ w^power e^{i harmonic φ} over the reference tracks of a subevent.
 
     Summed by bin, it runs over the bin's objects instead, each with the further factor u e^{inφ}.

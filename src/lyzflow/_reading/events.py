@@ -12,7 +12,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import Node, parse
-from lyzflow._expression.operations import among, apply, truth
+from lyzflow._expression.operations import among, apply, apply_all, is_elementwise, truth
 from lyzflow._expression.tree import (
     AMONG,
     ELEMENT,
@@ -198,9 +198,8 @@ class Events:
         return self.once("column", evaluated, text)
 
     def _compute(self, node: Node, text: str, padded: bool) -> Column:
-        for memory in (self._shared, self._private):
-            if node.args and (key := ("column", self.scope, (node,))) in memory:
-                return cast(Column, memory[key])
+        if known := self._known(node):
+            return known
         if node.op == NUMBER:
             return Column(np.array(node.value))
         if node.op == QUOTED:
@@ -215,11 +214,31 @@ class Events:
             return Column(self._provided[str(node.value)])
         if node.op in ("and", "or"):
             return self._term_by_term(node, text, padded)
+        if is_elementwise(node):
+            return self._elementwise(node, text, padded)
         operands = [self._compute(arg, text, padded) for arg in node.args]
         if _is_centrality(node):
             operands = [Column(self._per_event(operands[0], node.args[0].canonical))]
         with self._explained(text):
             return self._applied(node, operands)
+
+    def _known(self, node: Node) -> Column | None:
+        key = "column", self.scope, (node,)
+        return self._shared.get(key, self._private.get(key)) if node.args else None
+
+    def _elementwise(self, node: Node, text: str, padded: bool) -> Column:
+        """Several operations on the tracks are done together, and those on the events before."""
+        leaves, pending = dict[Node, Column](), list(node.args)
+        for part in pending:
+            joins = is_elementwise(part) and part.op not in ("and", "or") and not self._known(part)
+            if joins and len(pending) < _FEW_TERMS:
+                pending += part.args
+            elif part not in leaves:
+                leaves[part] = self._compute(part, text, padded)
+        if len({leaf.offsets is None for leaf in leaves.values() if leaf.values.ndim}) > 1:
+            leaves = {arg: leaves.get(arg) or self._compute(arg, text, padded) for arg in node.args}
+        with self._explained(text):
+            return columns.combine(partial(apply_all, node, list(leaves)), list(leaves.values()))
 
     def _term_by_term(self, node: Node, text: str, padded: bool) -> Column:
         """A long list of terms holds only two at a time."""
@@ -247,8 +266,6 @@ class Events:
         if node.op in (AMONG, NOT_AMONG):
             test = partial(among, listed=node.numbers, wanted=node.op == AMONG)
             return columns.combine(test, operands)
-        if node.op != LOOK_UP:
-            return columns.combine(partial(apply, node.op), operands)
         if node.value not in self._look_ups:
             raise InputError(f"it is needed to find {node.value}, and so cannot use that.")
         return columns.combine(self._look_ups[str(node.value)], operands)

@@ -10,7 +10,7 @@ from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.summary import class_result
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult
-from lyzflow._methods import correlators, sample, summed_methods
+from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import ClassSums, Summing
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Table
@@ -20,23 +20,33 @@ from lyzflow._sums import Tables
 from lyzflow._sums.histograms import Histograms
 
 
-def layout(analysis: Analysis) -> list[Table]:
+def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
     """Return all tables that an analysis fills."""
     summing: list[Summing] = [sample, checks, correlators, *summed_methods(analysis)]
-    return [table for each in summing for table in each.tables(analysis)]
+    tables = [table for each in summing for table in each.tables(analysis)]
+    return tables if whole_lattice else list(map(kept_points.narrowed, tables))
 
 
 def class_results(
     histograms: Histograms, corrections: Corrections, wanted: Analysis, average: bool
 ) -> list[ClassResult]:
     """`wanted` is the analysis of the run, or the same with fewer edges."""
-    run = corrections.analysis
+    run, firsts = corrections.analysis, corrections.kept
     if wanted.measurements != run.measurements:
-        histograms = _joined(histograms, wanted, run)
+        histograms = _joined(histograms, wanted, run, firsts is None)
     narrow = wide = histograms.tables()
     if run.class_axis and wanted.class_axis and wanted.class_axis != run.class_axis:
-        wide = _joined(histograms, wanted, wanted).tables()
+        wide = _joined(histograms, wanted, wanted, firsts is None).tables()
         checks.slice_anew(narrow, run.class_axis, wide, wanted.class_axis)
+
+    def kept(tables: Tables, classes: slice) -> range | None:
+        if firsts is None:
+            return None
+        own = [
+            (narrow.of_class(k, run.class_count), range(firsts[k], firsts[k] + kept_points.POINTS))
+            for k in range(classes.start, classes.stop)
+        ]
+        return kept_points.joined(own, tables) if len(own) > 1 else own[0][1]
 
     def evidence(tables: Tables, classes: slice, parts: list[Evidence]) -> Evidence:
         made_up, recentring = sample.Sample(wanted, tables), corrections.recentring(classes)
@@ -44,7 +54,8 @@ def class_results(
             recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
         )
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
-        return Evidence(ClassSums(wanted, tables, made_up, made_up.jackknife), recentring, parts)
+        sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
+        return Evidence(sums, recentring, parts)
 
     found, axis = [], wanted.class_axis
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
@@ -60,8 +71,10 @@ def class_results(
     return found
 
 
-def _joined(histograms: Histograms, bins_of: Analysis, classes_of: Analysis) -> Histograms:
-    joined = Histograms(layout(bins_of), classes_of.class_axis, bins_of.subsamples)
+def _joined(
+    histograms: Histograms, bins_of: Analysis, classes_of: Analysis, whole_lattice: bool
+) -> Histograms:
+    joined = Histograms(layout(bins_of, whole_lattice), classes_of.class_axis, bins_of.subsamples)
     joined.add(histograms)
     return joined
 

@@ -7,6 +7,7 @@ from lyzflow._calibration import CalibrationPass, stages
 from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike
+from lyzflow._methods import kept_points
 from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.files import Files, expand_files
 from lyzflow._running.checkpoint import Checkpoint
@@ -37,7 +38,7 @@ def analyze(
     with `force` does it replace another file, or the checkpoint of a run that did not end.
     """
     plan, known = resolve(config, calibration)
-    checked_size(layouts(plan).values(), plan.config.subsamples)
+    checked_size(layouts(plan, kept_points.apply_to).values(), plan.config.subsamples)
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
     files = expand_files(files)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.bins import masked
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._plan import Analysis
+from lyzflow._plan.terms import SIDES
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
@@ -21,6 +23,7 @@ RUN_GROUPS = 1021
 
 # Counts under paths such as ("tracks", "dropped", "track cut").
 CutFlow = Counter[tuple[str, ...]]
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,15 @@ class Objects:
     track_weight: Array | None
     columns: Mapping[str, Array]  # by expression: what the acceptance depends on
     members: Mapping[str, Array]  # by subevent: which objects lie in it
+    has_negative_weights: bool = False  # or may have
+
+    @cached_property
+    def side(self) -> Array | None:
+        """Each object's side of the gap: 1 or 2, or 0 for neither."""
+        if not self.members:
+            return None
+        backward, forward = (self.members[name].view(np.int8) for name in SIDES)
+        return np.asarray(backward + forward + forward)
 
     def per_object(self, values: Array) -> Array:
         """Spread one value for each kept event over its objects and any dropped ones after it."""
@@ -55,6 +67,7 @@ class Objects:
             _part(self.track_weight, span),
             {name: values[span] for name, values in self.columns.items()},
             {name: mask[span] for name, mask in self.members.items()},
+            self.has_negative_weights,
         )
 
 
@@ -135,7 +148,7 @@ class Selection:
     divisor: Array | None = None  # of each event's Q, if that is an expression
     turn: Array | None = None  # the angle that each event was turned by
     true_plane: Array | None = None  # after that
-    _memory: dict[Hashable, Array] = field(default_factory=dict, init=False)
+    _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @classmethod
     def nothing(cls) -> "Selection":
@@ -143,11 +156,28 @@ class Selection:
         tracks = Objects(none, none, none, None, None, {}, {})
         return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {}, {})
 
-    def once(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def once(self, key: Hashable, compute: Callable[[], Found]) -> Found:
         """Compute something once for all harmonics and measurements."""
         if key not in self._memory:
             self._memory[key] = compute()
-        return self._memory[key]
+        return cast(Found, self._memory[key])
+
+    @property
+    def has_one_weight(self) -> bool:
+        """Whether w is the track weight alone."""
+        return self.weight is not None and self.weight is self.tracks.track_weight
+
+    @cached_property
+    def sign_of_weight(self) -> Array | None:
+        """1 where w is negative, and otherwise 0; or None if it nowhere is."""
+        if self.weight is None or (self.has_one_weight and not self.tracks.has_negative_weights):
+            return None
+        return negative.view(np.int8) if (negative := self.weight < 0).any() else None
+
+    @cached_property
+    def runs(self) -> tuple[Array, Array]:
+        """The runs that occur here, and each event's place among them."""
+        return np.unique(self.run, return_inverse=True)
 
     def unit_vectors(self, objects: Objects, harmonic: int) -> Array:
         """Return cos nφ and sin nφ of the tracks, or of a measurement's objects, as two rows."""
@@ -158,7 +188,27 @@ class Selection:
 
     def group(self, analysis: Analysis) -> Array:
         """Return each event's class and subsample as one number."""
-        return np.asarray(self.class_index * analysis.subsamples + self.subsample(analysis))
+
+        def found() -> Array:
+            return np.asarray(self.class_index * analysis.subsamples + self.subsample(analysis))
+
+        return self.once("group", found)
+
+    def order(self, analysis: Analysis) -> Array:
+        """Return the events, sorted by group."""
+        # NumPy sorts 16-bit integers in linear time.
+        kind = np.int16 if analysis.class_count * analysis.subsamples < 2**15 else np.int64
+        return self.once("order", lambda: self.group(analysis).astype(kind).argsort(kind="stable"))
+
+    def rank(self, analysis: Analysis) -> Array:
+        """Return each event's place in that order."""
+
+        def found() -> Array:
+            rank = np.empty(len(self.entry), np.int64)
+            rank[self.order(analysis)] = np.arange(len(rank))
+            return rank
+
+        return self.once("rank", found)
 
     def blocks(self, analysis: Analysis) -> Iterator["Selection"]:
         """Yield runs of events that are small enough to work on at once."""
@@ -174,7 +224,7 @@ class Selection:
             begin = end
 
     def _window(self, events: slice) -> "Selection":
-        span = self.tracks.span(events)
+        span, tracks = self.tracks.span(events), self.tracks.window(events)
         return replace(
             self,
             entry=self.entry[events],
@@ -189,9 +239,9 @@ class Selection:
             divisor=_part(self.divisor, events),
             turn=_part(self.turn, events),
             true_plane=_part(self.true_plane, events),
-            tracks=self.tracks.window(events),
+            tracks=tracks,
             reference=_part(self.reference, span),
-            weight=_part(self.weight, span),
+            weight=tracks.track_weight if self.has_one_weight else _part(self.weight, span),
             binned={name: item.window(events, self.tracks) for name, item in self.binned.items()},
             parts={name: item.window(events, self.tracks) for name, item in self.parts.items()},
         )

@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
-from lyzflow._kernels.census import count_beyond, count_true
+from lyzflow._kernels.census import count_beyond, count_odd, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
 from lyzflow._selection.selected import CutFlow, Objects, both
@@ -82,9 +82,16 @@ class Collection:
             self._survivors.append((reason, self.count(self.used)))
 
     def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
-        if weight is not None and count_beyond(weight, _MAX_WEIGHT):
+        if weight is not None and self._is_odd(weight)[0]:
             finite = np.abs(weight) <= _MAX_WEIGHT
             self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
+
+    def _is_odd(self, weight: Array) -> tuple[bool, bool]:
+        """Return whether any weight is unfit, and whether any is negative."""
+        _, unfit, negative = self._events.once(
+            ("odd", id(weight)), lambda: (weight, *count_odd(weight, _MAX_WEIGHT))
+        )
+        return bool(unfit), bool(negative)
 
     def count(self, mask: Array | None) -> Array:
         """Count, for each event, the objects under the mask."""
@@ -118,7 +125,8 @@ class Collection:
         starts, stops = self.offsets[kept], self.offsets[kept + 1]
         values = {text: self.values(text) for text in columns}
         members = {k: self._aligned(v, self._events.condition(v)) for k, v in subevents.items()}
-        return Objects(starts, stops, self.phi, self.used, weight, values, members)
+        negative = weight is not None and self._is_odd(weight)[1]
+        return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
 
     def _aligned(self, text: str, column: Column) -> Array:
         if column.offsets is None:

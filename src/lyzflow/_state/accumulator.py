@@ -1,6 +1,6 @@
 """The sums of an analysis, filled in one pass."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +9,9 @@ from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._methods import correlators, sample, summed_methods
+from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import Summing
-from lyzflow._plan import Plan
+from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._plan.layout import Table
 from lyzflow._reading import Events, events_from_arrays, kinds
@@ -28,7 +28,7 @@ from lyzflow._settings.axes import Axis, Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
 from lyzflow._settings.variations import in_variation
-from lyzflow._state.base import State
+from lyzflow._state.base import State, bytes_of
 from lyzflow._sums import Corrected, EventSums, Tables
 from lyzflow._sums.histograms import Histograms
 
@@ -65,7 +65,11 @@ class Accumulator(State):
         self._corrections = {each.key: calibration.of(plan, each) for each in plan.analyses}
         for corrections in self._corrections.values():
             corrections.check_shapes()
-        super().__init__(plan, calibration, layouts(plan))
+        found = layouts(plan)
+        if bytes_of(found.values(), plan.config.subsamples) > kept_points.LARGE:
+            self._corrections = {k: own.keeping_less() for k, own in self._corrections.items()}
+            found = layouts(plan, lambda each: self._corrections[each.key].kept is not None)
+        super().__init__(plan, calibration, found)
         self._buffer = EventBuffer()
 
     @classmethod
@@ -208,8 +212,10 @@ def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
         sums = EventSums(block, known.analysis, whole, binned, corrected)
         for method in methods:
             method.fill(sums, tables)
+        sums.finish()
 
-    corrected, methods = known.corrected(block), summed_methods(known.analysis)
+    corrected = known.corrected(block)
+    methods = sorted(summed_methods(known.analysis), key=lambda method: method.takes_vectors)
     if corrected.reference is not None and (truths := [m for m in methods if m.is_truth]):
         add(Corrected(), truths)
         methods = [method for method in methods if not method.is_truth]
@@ -219,8 +225,12 @@ def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
     add(corrected, [sample, checks, correlators, *methods])
 
 
-def layouts(plan: Plan) -> dict[Key, tuple[list[Table], Axis | None]]:
-    return {each.key: (layout(each), each.class_axis) for each in plan.analyses}
+def layouts(
+    plan: Plan, keeps_less: Callable[[Analysis], bool] = lambda _: False
+) -> dict[Key, tuple[list[Table], Axis | None]]:
+    return {
+        each.key: (layout(each, not keeps_less(each)), each.class_axis) for each in plan.analyses
+    }
 
 
 def resolve(config: Config | None, state: Accumulator | None) -> tuple[Plan, Calibration]:

@@ -29,12 +29,13 @@ if TYPE_CHECKING:
 _MAX_BYTES = 4 * 2**30  # two hundred times the state for 10 classes and 20 bins
 
 
+def bytes_of(layouts: Iterable[tuple[list[Table], Axis | None]], subsamples: int) -> int:
+    return 8 * sum(size_of(own, axis.size if axis else 1, subsamples) for own, axis in layouts)
+
+
 def checked_size(layouts: Iterable[tuple[list[Table], Axis | None]], subsamples: int) -> int:
     """Return the bytes that these sums take. Refuse, before they do, more than can be meant."""
-    size = 8 * sum(
-        size_of(tables, axis.size if axis else 1, subsamples) for tables, axis in layouts
-    )
-    if size > _MAX_BYTES:
+    if (size := bytes_of(layouts, subsamples)) > _MAX_BYTES:
         raise InputError(
             f"these settings need {size / 2**30:.1f} GB of sums, and the limit is "
             f"{_MAX_BYTES // 2**30} GB. Use fewer bins, classes, angles, subsamples or analyses."

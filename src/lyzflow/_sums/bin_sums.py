@@ -1,69 +1,96 @@
-"""The sums of a differential measurement in each event, and how they enter the tables."""
+"""The sums of differential measurements in each event, and how they enter the tables."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
-from lyzflow._kernels.phase import unit_vectors
+from lyzflow._kernels.simd import on_cache_lines
 from lyzflow._plan.terms import Q, object_vector
-from lyzflow._selection import Objects
+from lyzflow._selection import Binned, Objects
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums.batches import Batch
-from lyzflow._sums.program import Place
+from lyzflow._sums.products import Combination, Products, Row, row_of
 from lyzflow._sums.tables import Tables
-
-# One output row: the real part of Σ factor × term, with a factor for each event.
-Combination = Iterable[tuple[Q, Array]]
+from lyzflow._sums.terms import Place
 
 
-@dataclass(frozen=True)
 class BinSums:
-    """The sums of one differential measurement, for each event and bin."""
+    """The sums for each event and bin of some measurements, whose bins lie side by side."""
 
-    number: int  # of the measurement
-    measurement: Measurement
-    objects: Objects
-    index: Array
-    corrected: Array | None  # each object's e^{imnφ} after the acceptance correction
-    slots: Array  # [event, slot, bin], with one further bin for all that falls outside
-    places: dict[Q, Place]
-
-    def vectors(self) -> Array:
-        """Return Σ u e^{inφ} as [event, (x, y), bin]."""
-        place = self.places[object_vector()]
-        assert place.real is not None
-        assert place.imag == place.real + 1
-        return self.slots[:, place.real : place.real + 2, :-1]
-
-    def add_along(self, out: Array, group: Array, direction: Array) -> None:
-        """Add Σ u e^{inφ}, times a vector for each event that is given as rows, to out[group]."""
-        np.add.at(out, group, np.einsum("eib,ie->eb", self.vectors(), direction))
+    def __init__(
+        self,
+        spans: Mapping[int, slice],
+        places: dict[Q, Place],
+        parts: Iterable[tuple[int, Array]],
+        order: Array,
+    ) -> None:
+        """`spans` are by the number of the measurement, and `parts` are what a `Visit` yields."""
+        self.spans, self.places, self._parts, self._order = spans, places, parts, order
+        self._products, self._vectors = Products(), np.empty(0)
 
     def add(
         self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
     ) -> None:
         """Add a combination to each field that is named, as `Tables.add` does a number."""
-        out, names = tables[name, self.number], tables.field_names((name, self.number))
+        names = tables.field_names((name, next(iter(self.spans))))
         assert all(part.keys() <= set(names) for part in parts)
-        rows = [part.get(field, ()) for part in parts for field in names]
-        out = out.reshape(-1, len(rows), self.measurement.size)
-        factors: dict[tuple[int, int], Array] = {}
-        for row, combination in enumerate(rows):
-            for term, factor in combination:
-                place = self.places[term]
-                pieces = [(place.real, factor.real)]
-                if np.iscomplexobj(factor) and place.imag is not None:
-                    pieces.append((place.imag, -place.sign * factor.imag))
-                for slot, piece in pieces:
-                    if slot is not None:
-                        earlier = factors.get((row, slot))
-                        factors[row, slot] = piece if earlier is None else earlier + piece
-        if factors:
-            pairs = np.array(list(factors), np.int64)
-            combine.add_products(out, group, self.slots, np.array(list(factors.values())), pairs)
+        rows = [row_of(part.get(each, ()), self.places) for part in parts for each in names]
+        self.add_rows(tables, name, group, rows)
+
+    def add_rows(self, tables: Tables, name: str, group: Array, rows: Sequence[Row]) -> None:
+        """The tables change only when this is finished."""
+        self._products.note([(tables[name, k], own) for k, own in self.spans.items()], group, rows)
+
+    def vectors(self, number: int) -> Array:
+        """Return a measurement's Σ u e^{inφ} as [event, (x, y), bin], in the order by group."""
+        if not self._vectors.size:
+            self.finish(keep=True)
+        return self._vectors[..., self.spans[number]]
+
+    def finish(self, keep: bool = False) -> None:
+        """Add all that was noted. With `keep`, the vectors are put aside on the way."""
+        products, self._products = self._products, Products()
+        arguments = products.arguments(self._order) if products else ()
+        x, y, _ = self.places[object_vector()]
+        assert x is not None
+        assert y == x + 1
+        for begin, slots in self._parts if keep or products else ():
+            if arguments:
+                combine.add_products(slots, begin, *arguments)
+            if keep and len(slots) == len(self._order):
+                self._vectors = slots[:, x : y + 1]
+            elif keep:
+                if not begin:
+                    self._vectors = np.empty((len(self._order), 2, slots.shape[2]))
+                self._vectors[begin : begin + len(slots)] = slots[:, x : y + 1]
+
+
+@dataclass(frozen=True)
+class Bins:
+    """One differential measurement in a block."""
+
+    number: int
+    measurement: Measurement
+    objects: Objects
+    binned: Binned
+    sums: BinSums
+    rank: Array  # of each event in the order by group
+    unit_vectors: Callable[[], Array]  # each object's e^{imnφ}, after any correction
+
+    @property
+    def index(self) -> Array:
+        return self.binned.index
+
+    def vectors(self) -> Array:
+        """Return Σ u e^{inφ} as [event, (x, y), bin]."""
+        return self.sums.vectors(self.number)[self.rank]
+
+    def add_along(self, out: Array, group: Array, direction: Array) -> None:
+        """Add Σ u e^{inφ}, times a vector for each event that is given as rows, to out[group]."""
+        np.add.at(out, group, np.einsum("eib,ie->eb", self.vectors(), direction))
 
     def part_in_q(self, track_terms: Array) -> Array:
         """Return each object's own term in Q, which is zero in a separate collection."""
@@ -71,62 +98,66 @@ class BinSums:
 
     def object_vectors(self, event_factor: Array) -> Array:
         """Return u e^{imnφ} of each object, times a factor for its event."""
-        z = self.corrected
-        z = unit_vectors(self.objects.phi, self.measurement.harmonic) if z is None else z
         weight = self.objects.per_object(event_factor)
         if self.objects.track_weight is not None:
             weight *= np.where(self.index < self.measurement.size, self.objects.track_weight, 0.0)
-        result: Array = z * weight
+        result: Array = self.unit_vectors() * weight
         return result
 
 
 def of_pairs(
-    found: Iterable[Batch], terms: Sequence[Q], z: Array, signed: bool, shape: tuple[int, int]
+    found: Iterable[Batch], terms: Sequence[Q], z: Array, signed: bool, rank: Array, size: int
 ) -> tuple[Array, dict[Q, Place]]:
-    """Return the slots and places of `BinSums`, for so many events and bins. No pair is in Q."""
+    """Return the sums [rank of the event, slot, bin], and their places. No pair is in Q."""
     places, count = dict.fromkeys(terms, Place(None)), 0
     for term in (own := [term for term in places if not term.power]):
         places[term] = Place(count, count + 1 if term.kind == "vector" else None)
         count += 1 + (term.kind == "vector")
-    slots = np.zeros((shape[0], count, shape[1] + 1))
+    slots = on_cache_lines(len(rank), count, size)
+    slots[...] = 0
     for batch in found:
-        cell = batch.event * slots[0].size + batch.index
+        cell = rank[batch.event] * slots[0].size + batch.index
         for term in own:
             row, place = batch.row(term, z, signed), places[term]
             for slot, part in ((place.real, row.real), (place.imag, row.imag)):
                 if slot is not None:
-                    np.add.at(slots.reshape(-1), cell + slot * slots.shape[2], part)
+                    np.add.at(slots.reshape(-1), cell + slot * size, part)
     return slots, places
 
 
-def sine_term(cosine: BinSums, number: int, measurement: Measurement) -> BinSums:
+def sine_term(cosine: Array, places: Mapping[Q, Place]) -> Array:
     """With −i z in place of z, every method measures the mean sine."""
-    slots = cosine.slots.copy()
-    for place in cosine.places.values():
+    slots = on_cache_lines(*cosine.shape)
+    slots[...] = cosine
+    for place in places.values():
         if place.imag is not None:
-            x, y = cosine.slots[:, place.real], cosine.slots[:, place.imag]
+            x, y = cosine[:, place.real], cosine[:, place.imag]
             slots[:, place.real], slots[:, place.imag] = y, -x
-    return replace(cosine, number=number, measurement=measurement, slots=slots)
+    return slots
 
 
 @dataclass(frozen=True)
 class Mothers:
     """Objects that each have sums of their own, in place of their event's."""
 
-    bins: BinSums
+    bins: Bins
     batch: Batch
     z: Array
     signed: bool
+    _rows: dict[Q, Array] = field(default_factory=dict)
 
     def add(
         self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
     ) -> None:
         """As `BinSums.add`, with a group and factors for each object."""
         key, size = (name, self.bins.number), self.bins.measurement.size
-        rows = [part.get(field, ()) for part in parts for field in tables.field_names(key)]
+        rows = [part.get(each, ()) for part in parts for each in tables.field_names(key)]
         out, cell = tables[key].reshape(-1), group * (len(rows) * size) + self.batch.index
         for k, combination in enumerate(rows):
             for term, factor in combination:
                 if not term.power:
-                    row = factor * self.batch.row(term, self.z, self.signed)
-                    np.add.at(out, cell + k * size, row.real)
+                    if term not in self._rows:
+                        self._rows[term] = self.batch.row(term, self.z, self.signed)
+                    both = np.result_type(factor, self._rows[term])
+                    pair = (np.ascontiguousarray(x, both) for x in (factor, self._rows[term]))
+                    combine.add_at(out[k * size :], cell, *pair)

@@ -1,128 +1,171 @@
-"""How each term is built from the rows of the track kernel.
+"""Write the instructions of the track kernel, and run them."""
 
-Here z is e^{inφ}, w the weight in Q (zero for a track that is not in Q), and u the track weight.
-"""
-
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.sums import COS, EXTRA, MEMBER, MODULUS, ONE, SIN, WEIGHT
-from lyzflow._plan.terms import ALL, Q
+from lyzflow._kernels import sums as kernel
+from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.sums import ONE, OPERANDS, ROW
+from lyzflow._selection import Objects
 
+Input = Hashable  # the name of an array or a number, which is given only when the program runs
+Vector = tuple[int, int]  # two rows
 
-def weight_row(subevent: str, magnitude: bool) -> str:
-    return f"|w| of {subevent}" if magnitude else f"w of {subevent}"
-
-
-def member_row(subevent: str) -> str:
-    return f"in {subevent}"
-
-
-@dataclass(frozen=True)
-class Place:
-    """Where a sum is found among the kernel's slots. A part that is None is zero."""
-
-    real: int | None
-    imag: int | None = None
-    sign: int = 1  # of the imaginary part
+# Which operands of each kind of instruction are rows. A second result counts as one.
+_ROWS = {
+    kernel.ANGLE: slice(2, 3),
+    kernel.LOAD: slice(0),
+    kernel.OF_EVENT: slice(0),
+    kernel.CELLS: slice(0),
+    kernel.MAPPED: slice(1, 4),
+    kernel.SCATTER: slice(2, None),
+    kernel.SUM: slice(1, 3),
+}
+GROUP = 8  # rows that are scattered at once
+_NONE = np.empty(0, np.int64)
 
 
 class Program:
-    """Compiles terms into steps of `track_sums`, computing equal rows only once."""
+    """Each method adds instructions, and returns the rows that they make. Equal rows are made once.
 
-    def __init__(
-        self,
-        harmonic: int,
-        extra: list[str],
-        *,
-        weighted: bool,
-        masked: bool,
-        in_q: bool,
-        signed: bool,
-    ) -> None:
-        """`extra` names the caller's rows; `in_q` is whether these objects can be part of Q."""
-        self._extra = {name: EXTRA + k for k, name in enumerate(extra)}
-        self._weighted, self._masked, self._in_q = weighted, masked, in_q
-        self._harmonic, self._signed = harmonic, signed
-        self._steps: dict[tuple[int, ...], int] = {}
-        self._slots: dict[bool, dict[int, int]] = {False: {}, True: {}}
+    A program holds no data, so that one serves every block.
+    """
 
-    def place(self, term: Q, *, binned: bool, all_in_q: bool = False) -> Place:
-        """Return the slots of a term. `all_in_q`: every object in a bin is a reference track."""
-        power, is_norm = term.power, term.kind != "vector"
-        if power and not self._in_q:
-            return Place(None)
-        factors = []
-        if isinstance(term.subevent, str) and term.subevent != ALL:
-            factors.append(self._extra[member_row(term.subevent)])
-        if isinstance(term.subevent, tuple):
-            factors += [self._extra[weight_row(name, is_norm)] for name in term.subevent]
-        elif self._weighted:
-            factors += [MODULUS if is_norm else WEIGHT] * power
-        elif power and self._masked and not all_in_q:
-            factors.append(MEMBER)
-        if binned and "u" in self._extra:
-            factors += [self._extra["|u|"]] * term.object_power if is_norm else [self._extra["u"]]
-        if is_norm:
-            odd = (power + binned * term.object_power) % 2
-            if odd and (self._signed or term.kind == "signed") and "sign" in self._extra:
-                factors.append(self._extra["sign"])
-            return Place(self._slot(self._product(factors), binned))
-        real, imag, sign = self._phase(term, binned, factors)
-        scalar = self._product(factors)
-        return Place(
-            self._slot(self._product([scalar, real]), binned),
-            None if imag is None else self._slot(self._product([scalar, imag]), binned),
-            sign,
-        )
+    def __init__(self) -> None:
+        self._lines: list[tuple[int, ...]] = []
+        self._made: dict[tuple[Any, ...], int] = {}
+        self._inputs: dict[Input, int] = {None: 0}
+        self._code: Array = _NONE
+        self._rows, self.slots = 1, 0
 
-    def arrays(self) -> tuple[Array, Array, Array]:
-        """Return the steps, the rows to sum and the rows to scatter."""
-        return (
-            np.array(list(self._steps), np.int64).reshape(-1, 5),
-            np.array(list(self._slots[False]), np.int64),
-            np.array(list(self._slots[True]), np.int64),
-        )
+    def angle(self, harmonic: Input) -> Vector:
+        """Return cos nφ and sin nφ."""
+        return self._two(kernel.ANGLE, self._input("phi"), self._input(harmonic))
 
-    def _phase(self, term: Q, binned: bool, factors: list[int]) -> tuple[int, int | None, int]:
-        harmonic, rest = divmod(term.harmonic, self._harmonic)
-        assert not rest
-        if not ({"x", "own x"} & self._extra.keys()):  # z z* is one
-            harmonic += binned
-            return *self._power(COS, SIN, abs(harmonic)), -1 if harmonic < 0 else 1
-        # Corrected for acceptance, z is no unit vector, and the objects in bins have their own.
-        real, imag, sign = ONE, None, -1 if harmonic < 0 else 1
-        if term.power:
-            x, y = self._extra["x"], self._extra["y"]
-            if pairs := (term.power - abs(harmonic)) // 2:
-                factors += [self._step(x, x, 1, y, y)] * pairs
-            real, imag = self._power(x, y, abs(harmonic))
-        if not binned:
-            return real, imag, sign
-        x, y = self._extra["own x"], self._extra["own y"]
-        if imag is None:
-            return x, y, 1
-        return self._step(x, real, -sign, y, imag), self._step(y, real, sign, x, imag), 1
+    def load(self, values: Input, mask: Input = None) -> int:
+        """Return doubles, or without them ones, with zero wherever a mask is false."""
+        if values is None and mask is None:
+            return ONE
+        return self.step(kernel.LOAD, self._input(values), self._input(mask))
 
-    def _power(self, x: int, y: int, exponent: int) -> tuple[int, int | None]:
-        if exponent == 0:
-            return ONE, None
-        real, imag = x, y
-        for _ in range(exponent - 1):
-            real, imag = self._step(real, x, -1, imag, y), self._step(real, y, 1, imag, x)
-        return real, imag
+    def of_event(self, values: Input) -> int:
+        return self.step(kernel.OF_EVENT, self._input(values))
 
-    def _product(self, factors: list[int]) -> int:
+    def product(self, factors: Sequence[int]) -> int:
         row = ONE
         for factor in sorted(factors):
-            row = factor if row == ONE else self._step(row, factor, 0, 0, 0)
+            row = factor if row == ONE else self.step(kernel.PRODUCT, row, factor)
         return row
 
-    def _step(self, *step: int) -> int:
-        return self._steps.setdefault(step, EXTRA + len(self._extra) + len(self._steps))
+    def times(self, a: Vector, b: Vector, conjugate: bool = False) -> Vector:
+        """Multiply as complex numbers, by `b` or by its conjugate."""
+        real, imag = (kernel.PLUS, kernel.MINUS) if conjugate else (kernel.MINUS, kernel.PLUS)
+        return self.step(real, a[0], b[0], a[1], b[1]), self.step(imag, a[1], b[0], a[0], b[1])
 
-    def _slot(self, row: int, binned: bool) -> int:
-        slots = self._slots[binned]
-        return slots.setdefault(row, len(slots))
+    def mapped(self, z: Vector, maps: Input, cells: Sequence[Input]) -> Vector:
+        """Correct a vector for acceptance. `cells` is as for `choose_cells`."""
+        if (kernel.MAPPED, self._input(maps), *z, *cells) not in self._made:
+            self.choose_cells(*cells)
+        return self._two(kernel.MAPPED, self._input(maps), *z, key=cells)
+
+    def choose_cells(
+        self, first: Input, region: Input, kind: Input, kinds: Input, unused: Input
+    ) -> None:
+        """An object's cell is (its event's first region + its region) × kinds + kind.
+
+        If the kind `unused` is not the last, its objects are spread over `SPARE` cells from there.
+        """
+        inputs = map(self._input, (first, region, kind, kinds, unused))
+        self._lines.append((kernel.CELLS, ONE, *inputs))
+
+    def scatter(self, cells: Input, rows: Sequence[int]) -> None:
+        """Add up to eight rows to the chosen cells, each of which has `width_of` numbers."""
+        padded = [*rows, *[ONE] * (width_of(len(rows)) - len(rows))]
+        self._lines.append((kernel.SCATTER, ONE, self._input(cells), len(padded), *padded))
+
+    def total(self, a: int, b: int) -> int:
+        """Sum the product of two rows over each event, and return its slot."""
+        if (key := (kernel.SUM, *sorted((a, b)))) not in self._made:
+            self._lines.append((kernel.SUM, ONE, self.slots, a, b))
+            self._made[key], self.slots = self.slots, self.slots + 1
+        return self._made[key]
+
+    def step(self, *line: int) -> int:
+        if line not in self._made:
+            self._lines.append((line[0], self._rows, *line[1:]))
+            self._made[line], self._rows = self._rows, self._rows + 1
+        return self._made[line]
+
+    def _two(self, *line: int, key: Sequence[Input] = ()) -> Vector:
+        if (*line, *key) not in self._made:
+            self._lines.append((line[0], self._rows, *line[1:], self._rows + 1))
+            self._made[*line, *key], self._rows = self._rows, self._rows + 2
+        return self._made[*line, *key], self._made[*line, *key] + 1
+
+    def _input(self, name: Input) -> int:
+        return self._inputs.setdefault(name, 2 * len(self._inputs))
+
+    def finished(self) -> "Program":
+        """Let rows that are no longer needed make room for later ones, to stay in the cache."""
+        spans = [range(2, len(line))[_ROWS.get(line[0], slice(None))] for line in self._lines]
+        used = [[1, *span] for span in spans]
+        last = {self._lines[k][j]: k for k, own in enumerate(used) for j in own} | {ONE: -1}
+        code = np.zeros((len(self._lines), 2 + OPERANDS), np.int64)
+        where, free = {ONE: 0}, list(range(self._rows, 0, -1))
+        for k, (line, own) in enumerate(zip(self._lines, used, strict=True)):
+            code[k, : len(line)] = line
+            for j in own:
+                if line[j] not in where:
+                    where[line[j]] = free.pop()
+                code[k, j] = where[line[j]] * ROW
+            free += [where[row] for row in {line[j] for j in own} if last[row] == k]
+        self._code, self._rows = code, max(where.values()) + 1
+        return self
+
+    def on(self, objects: Objects, given: Mapping[Input, Any]) -> "Run":
+        given = {**given, None: None, "phi": objects.phi}
+        inputs = [given[name] for name in self._inputs]
+        return Run(objects, self._code, inputs, self._rows, self.slots)
+
+
+class Run:
+    """A program with its data, which must be contiguous and of the types that the kernel reads."""
+
+    def __init__(
+        self, objects: Objects, code: Array, inputs: list[Any], rows: int, slots: int
+    ) -> None:
+        arrays = [each for each in inputs if isinstance(each, np.ndarray)]
+        assert all(array.flags.c_contiguous for array in arrays)
+        numbers = [
+            (x.ctypes.data, x.itemsize) if isinstance(x, np.ndarray) else (x or 0, 0)
+            for x in inputs
+        ]
+        of_objects = (np.shape(x) == objects.phi.shape for x in inputs)
+        columns = list(dict.fromkeys(compress(numbers, of_objects)))
+        self._alive, self.totals = arrays, np.zeros((slots, len(objects.starts)))
+        self._arguments = (
+            objects.starts,
+            objects.stops,
+            code,
+            np.array(numbers, np.int64),
+            np.array(columns, np.int64).reshape(-1, 2),
+            on_cache_lines(rows + 1, ROW),
+            self.totals,
+        )
+
+    def over_all(self) -> Array:
+        """Return totals[slot, event]."""
+        events = np.arange(self.totals.shape[1])
+        self.over(events, events, _NONE.reshape(0, 0), np.empty((0, 0, 0)))
+        return self.totals
+
+    def over(self, events: Array, places: Array, collected: Array, binned: Array) -> None:
+        kernel.track_sums(events, places, *self._arguments, collected, binned)
+
+
+def width_of(rows: int) -> int:
+    return 4 if rows <= 4 else GROUP

@@ -1,0 +1,49 @@
+"""The bins of several measurements of the same objects, numbered in one row."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels import bins
+from lyzflow._kernels.cells import STEP
+from lyzflow._selection import Selection
+from lyzflow._settings.measurements import Measurement
+
+
+@dataclass(frozen=True)
+class Layers:
+    """An object can be in a bin of several measurements, so it has a number in each layer."""
+
+    spans: list[slice]  # of each measurement's bins
+    size: int  # a whole number of registers, and the number of what is in no bin
+    numbers: list[Array]
+
+    @classmethod
+    def of(cls, block: Selection, measurements: Sequence[Measurement]) -> "Layers":
+        def found() -> Layers:
+            binned = [block.binned[each.name] for each in measurements]
+            *firsts, size = accumulate((-(-b.size // STEP) * STEP for b in binned), initial=0)
+            wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
+            spans = [slice(first, first + own) for *_, own, first in wanted]
+            return cls(spans, size, bins.layers(wanted, size))
+
+        return block.once(("layers", *(each.name for each in measurements)), found)
+
+    def joined(self, tables: Sequence[Array]) -> Array:
+        """Put tables [region, bin, ...] side by side, with one more bin for what is in none."""
+        out = np.zeros((len(tables[0]), self.size + 1, *tables[0].shape[2:]))
+        for table, span in zip(tables, self.spans, strict=True):
+            out[:, span] = table[:, : span.stop - span.start]
+        return out
+
+
+def alike(numbered: Iterable[tuple[int, Measurement]]) -> list[dict[int, Measurement]]:
+    """Gather the measurements that one visit can serve, by their numbers."""
+    found: dict[tuple[str, int], dict[int, Measurement]] = {}
+    for number, each in numbered:
+        alone = each.separate or each.daughters or each.pairs
+        found.setdefault((each.name if alone else "", each.harmonic), {})[number] = each
+    return list(found.values())

@@ -1,0 +1,165 @@
+"""How each term is built from the rows of the track kernel.
+
+Here z is e^{inφ}, w the weight in Q (zero for a track that is not in Q), and u the track weight.
+"""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.sums import MODULUS, ONE, PLUS, SIGN
+from lyzflow._plan.terms import ALL, SIDES, Q
+from lyzflow._sums.program import GROUP, Program, Vector, width_of
+
+REGIONS = (ALL, *SIDES)
+
+
+class Place(NamedTuple):
+    """Where a sum is found among the kernel's slots. A part that is None is zero."""
+
+    real: int | None
+    imag: int | None = None
+    sign: int = 1  # of the imaginary part
+
+
+class Traits(NamedTuple):
+    """All that a program needs to know of the objects."""
+
+    harmonic: int
+    in_q: bool = True  # whether they can be part of Q
+    masked: bool = False  # whether some are no reference tracks
+    all_in_q: bool = False  # whether those in bins all are
+    weighted: bool = False
+    negative_weights: bool = False
+    track_weighted: bool = False
+    negative_track_weights: bool = False
+    one_weight: bool = False  # whether w is u for a reference track
+    signed: bool = False
+    recentred: bool = False
+    mixed: bool = False  # whether those in bins are recentred at another harmonic
+    layers: int = 0  # the arrays that number their bins
+
+
+class Compiled(NamedTuple):
+    program: Program
+    totals: dict[Q, Place]
+    binned: dict[Q, Place]
+    # For each group of scattered rows: its width, and slots[region, row], where −1 is none.
+    scattered: list[tuple[int, Array]]
+
+
+@lru_cache(maxsize=256)
+def compiled(traits: Traits, whole: tuple[Q, ...], binned: tuple[Q, ...]) -> Compiled:
+    """Return the program that sums some terms over each event, and others in each bin."""
+    program, places, scattered = Program(), dict[Q, Place](), list[tuple[int, Array]]()
+    terms = _Terms(program, traits)
+    totals = {term: terms.total(term) for term in whole}
+    for layer in range(traits.layers):
+        slots: dict[tuple[int, int], int] = {}
+        for term in binned:
+            region = REGIONS.index(term.subevent) if isinstance(term.subevent, str) else 0
+            *parts, sign = terms.in_bins(term, layer)
+            found = (x if x is None else slots.setdefault((region, x), len(slots)) for x in parts)
+            places[term] = Place(next(found), next(found), sign or 1)
+        rows, scattered = list(dict.fromkeys(row for _, row in slots)), []
+        sided = any(region for region, _ in slots)
+        program.choose_cells(None, "side" if sided else None, ("layer", layer), "cells", "bins")
+        for first in range(0, len(rows), GROUP):
+            program.scatter(("cells", first // GROUP), group := rows[first : first + GROUP])
+            table = np.full((len(REGIONS), GROUP), -1)
+            table[:, : len(group)] = [[slots.get((k, x), -1) for x in group] for k in range(3)]
+            scattered.append((width_of(len(group)), table))
+    return Compiled(program.finished(), totals, places, scattered)
+
+
+def totals_of(places: Mapping[Q, Place], totals: Array) -> dict[Q, Array]:
+    def found(place: Place) -> Array:
+        if place.imag is None:
+            return np.asarray(totals[place.real])
+        number = np.empty(totals.shape[1], complex)
+        number.real, number.imag = totals[place.real], totals[place.imag] * place.sign
+        return number
+
+    once = {place: found(place) for place in set(places.values())}
+    return {term: once[place] for term, place in places.items()}
+
+
+class _Terms:
+    def __init__(self, program: Program, traits: Traits) -> None:
+        self._program, self._traits = program, traits
+
+    def total(self, term: Q) -> Place:
+        program, factors = self._program, self._factors(term, binned=False)
+        real, imag, sign = (ONE, None, 1) if term.kind != "vector" else self._phase(term, factors)
+        if term.subevent in SIDES:
+            factors.append(program.load(None, term.subevent))
+        scalar = program.product(factors)
+        return Place(
+            program.total(scalar, real), None if imag is None else program.total(scalar, imag), sign
+        )
+
+    def in_bins(self, term: Q, layer: int) -> tuple[int | None, int | None, int]:
+        """Return the rows of both parts, and the sign of the second."""
+        if term.power and not self._traits.in_q:
+            return None, None, 1
+        program, factors = self._program, self._factors(term, binned=True)
+        if term.kind != "vector":
+            return program.product(factors), None, 1
+        real, imag, sign = self._phase(term, factors, layer)
+        scalar = program.product(factors)
+        first = program.product([scalar, real])
+        return first, None if imag is None else program.product([scalar, imag]), sign
+
+    def _factors(self, term: Q, binned: bool) -> list[int]:
+        program, traits, is_norm = self._program, self._traits, term.kind != "vector"
+        masked = traits.masked and not (binned and traits.all_in_q)
+        factors = []
+        if isinstance(term.subevent, tuple):
+            factors += [program.load((name, is_norm)) for name in term.subevent]
+        elif term.power:
+            source = ("u" if traits.one_weight else "w") if traits.weighted else None
+            w = program.load(source, "reference" if masked else None)
+            w = program.step(MODULUS, w) if is_norm and traits.negative_weights else w
+            factors += [w] * (term.power if traits.weighted else 1)
+        if binned and traits.track_weighted:
+            u = program.load("u")
+            u = program.step(MODULUS, u) if is_norm and traits.negative_track_weights else u
+            factors += [u] * (term.object_power if is_norm else 1)
+        odd = is_norm and (term.power + binned * term.object_power) % 2
+        if odd and (traits.signed or term.kind == "signed") and traits.negative_track_weights:
+            factors.append(program.step(SIGN, program.load("u")))
+        return factors
+
+    def _phase(
+        self, term: Q, factors: list[int], layer: int | None = None
+    ) -> tuple[int, int | None, int]:
+        """With a layer, the objects' own z is a further factor."""
+        program, traits = self._program, self._traits
+        harmonic, rest = divmod(term.harmonic, traits.harmonic)
+        assert not rest
+        if not traits.recentred:  # z z* is one
+            harmonic += layer is not None
+            power = self._power(program.angle("n"), abs(harmonic)) if harmonic else None
+            return (*power, -1 if harmonic < 0 else 1) if power else (ONE, None, 1)
+        # Corrected for acceptance, z is no unit vector, and the objects in bins have their own.
+        found: Vector | None = None
+        if term.power:
+            cells = "first", "region", "sign of w", "signs", "last sign"
+            x, y = z = program.mapped(program.angle("n"), "maps", cells)
+            if pairs := (term.power - abs(harmonic)) // 2:
+                factors += [program.step(PLUS, x, x, y, y)] * pairs
+            found = self._power(z, abs(harmonic)) if harmonic else None
+        if layer is None:
+            return (*found, -1 if harmonic < 0 else 1) if found else (ONE, None, 1)
+        own = "first", "region", ("layer", layer), "kinds", "bins"
+        z = program.mapped(program.angle("own n" if traits.mixed else "n"), "own maps", own)
+        return *(program.times(z, found, harmonic < 0) if found else z), 1
+
+    def _power(self, z: Vector, exponent: int) -> Vector:
+        found = z
+        for _ in range(exponent - 1):
+            found = self._program.times(found, z)
+        return found

@@ -1,0 +1,133 @@
+"""Run the track kernel on a block: for the sums of each event, and for those of its bins."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.sums import SPARE
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import Q
+from lyzflow._selection import Objects, Selection
+from lyzflow._settings.measurements import Measurement
+from lyzflow._sums.corrected import Corrected
+from lyzflow._sums.layers import Layers
+from lyzflow._sums.parts import weight_rows
+from lyzflow._sums.program import Input, Run
+from lyzflow._sums.terms import REGIONS, Traits, compiled, totals_of
+
+# The sums in bins are needed only once all methods have seen those of the events. Up to so many
+# numbers for each track, it is cheaper to keep them until then than to visit the tracks again.
+_KEPT_FOR_A_TRACK = 2.0
+_AT_ONCE = 2**16  # numbers; otherwise they are made a few events at a time, and stay in the cache
+
+
+def event_totals(
+    block: Selection, analysis: Analysis, corrected: Corrected, terms: Sequence[Q]
+) -> dict[Q, Array]:
+    traits, given = _of_tracks(block, analysis, corrected, terms)
+    found = compiled(traits, tuple(terms), ())
+    return totals_of(found.totals, found.program.on(block.tracks, given).over_all())
+
+
+class Visit:
+    """The sums in the bins of some measurements of the same objects."""
+
+    def __init__(
+        self,
+        block: Selection,
+        analysis: Analysis,
+        corrected: Corrected,
+        measurements: Mapping[int, Measurement],
+        terms: Sequence[Q],
+        whole: Sequence[Q],
+    ) -> None:
+        """`whole` holds terms for each event, which `totals` has if they could be taken along."""
+        first, *_ = own = list(measurements.values())
+        self._block, self._order = block, block.order(analysis)
+        self._objects = objects = block.binned[first.name].own or block.tracks
+        self.layers = layers = Layers.of(block, own)
+        if first.separate:
+            traits, given = _of_any(objects, analysis, corrected)
+        else:
+            traits, given = _of_tracks(block, analysis, corrected, [*terms, *whole])
+        traits = traits._replace(layers=len(layers.numbers))
+        given |= {("layer", k): numbers for k, numbers in enumerate(layers.numbers)}
+        given |= {"bins": layers.size, "cells": layers.size + SPARE, "side": objects.side}
+        if traits.recentred:
+            maps = [corrected.binned[each.name] for each in own]
+            traits = traits._replace(mixed=first.harmonic != analysis.harmonic)
+            given |= {"own maps": layers.joined([each.table for each in maps])}
+            given |= {"first": maps[0].first, "region": maps[0].region}
+            given |= {"kinds": layers.size + 1, "own n": first.harmonic}
+
+        found = compiled(traits, (), tuple(terms))
+        self.places, self._given, self._kept = found.binned, given, None
+        self._slots = 1 + max(int(table.max()) for _, table in found.scattered)
+        events, self.totals = len(self._order), dict[Q, Array]()
+        few = self._slots * layers.size * events <= _KEPT_FOR_A_TRACK * len(objects.phi)
+        self._compiled = found
+        if whole and few and not first.separate:
+            self._compiled = compiled(traits, tuple(whole), tuple(terms))
+            self._kept = on_cache_lines(events, self._slots, layers.size)
+            run, collected = self._run()
+            run.over(np.arange(events), block.rank(analysis), collected, self._kept)
+            self.totals = totals_of(self._compiled.totals, run.totals)
+
+    def __iter__(self) -> Iterator[tuple[int, Array]]:
+        """Yield [event, slot, bin], with the place of its first event in the order by group."""
+        if self._kept is not None:
+            yield 0, self._kept
+            return
+        size = max(_AT_ONCE // (self._slots * self.layers.size), 1)
+        out, places = on_cache_lines(size, self._slots, self.layers.size), np.arange(size)
+        run, collected = self._run()
+        for begin in range(0, len(self._order), size):
+            run.over(events := self._order[begin : begin + size], places, collected, out)
+            yield begin, out[: len(events)]
+
+    def _run(self) -> tuple[Run, Array]:
+        size, lines = self.layers.size, []
+        sided = any(table[1:].max() >= 0 for _, table in self._compiled.scattered)
+        for k, (width, table) in enumerate(self._compiled.scattered):
+            cells = on_cache_lines(len(REGIONS) if sided else 1, size + SPARE, width)
+            self._given["cells", k], cells[...] = cells, 0
+            lines.append([cells.ctypes.data, width, sided * (size + SPARE), *table.ravel() * size])
+        return self._compiled.program.on(self._objects, self._given), np.array(lines, np.int64)
+
+
+def _of_any(
+    objects: Objects, analysis: Analysis, corrected: Corrected
+) -> tuple[Traits, dict[Input, Any]]:
+    traits = Traits(
+        analysis.harmonic,
+        in_q=False,
+        track_weighted=objects.track_weight is not None,
+        negative_track_weights=objects.has_negative_weights,
+        signed=analysis.settings.signed_weights,
+        recentred=corrected.reference is not None,
+    )
+    given: dict[Input, Any] = {"n": analysis.harmonic, "u": objects.track_weight}
+    given |= objects.members.items()
+    return traits, given
+
+
+def _of_tracks(
+    block: Selection, analysis: Analysis, corrected: Corrected, terms: Sequence[Q]
+) -> tuple[Traits, dict[Input, Any]]:
+    traits, given = _of_any(block.tracks, analysis, corrected)
+    traits = traits._replace(
+        in_q=True,
+        masked=block.reference is not None,
+        all_in_q=analysis.settings.reference is None,
+        weighted=block.weight is not None,
+        negative_weights=block.sign_of_weight is not None,
+        one_weight=block.has_one_weight,
+    )
+    given |= {"w": block.weight, "reference": block.reference}
+    if maps := corrected.reference:
+        given |= {"maps": maps.table, "first": maps.first, "region": maps.region}
+        given |= {"sign of w": block.sign_of_weight, "signs": 2, "last sign": 1}
+    return traits, given | weight_rows(block, analysis, terms)
