@@ -8,7 +8,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import parse
 from lyzflow._expression.tree import LOOK_UP
-from lyzflow._kernels.bins import bin_index
+from lyzflow._kernels.bins import bin_index, looked_up
 from lyzflow._reading.files import read_histograms
 from lyzflow._settings.config import Config, texts_of
 
@@ -64,4 +64,4 @@ def look_up(arrays: Mapping[str, Array], name: str, notes: set[str], *columns: A
 
 def _content(arrays: Mapping[str, Array], key: str, columns: list[Array]) -> Array:
     edges = [arrays[f"{key}/{axis}"] for axis in "xyz"[: len(columns)]]
-    return np.asarray(np.append(arrays[f"{key}/values"], np.nan)[bin_index(columns, edges, None)])
+    return looked_up(np.append(arrays[f"{key}/values"], np.nan), bin_index(columns, edges, None))

@@ -18,7 +18,7 @@ from lyzflow._kernels.sums import MODULUS, NONZERO, ONE, SPARE
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._sums.layers import Layers, alike
-from lyzflow._sums.program import GROUP, Input, Program, Vector, width_of
+from lyzflow._sums.program import GROUP, Cells, Input, Program, Vector, width_of
 
 MOMENTS = 7
 
@@ -63,7 +63,7 @@ def of_the_bins(
         names = [each.name for each in group.values()]
         layers, own = Layers.of(block, list(group.values())), block.binned[names[0]].own
         weight, size = (own or block.tracks).track_weight, layers.size
-        given = {"w": weight, "mask": None, "kinds": size + SPARE, "unused": size}
+        given = {"w": weight, "mask": None, "kinds": size + SPARE, "unused": layers.unused}
         arguments = analysis, block, own, layers.numbers, harmonics[names[0]], given
         waves = block.once(("waves", *names), partial(_summed, *arguments))
         for (number, each), span in zip(group.items(), layers.spans, strict=True):
@@ -108,7 +108,7 @@ def _program(waves: tuple[int, ...], layers: int, with_totals: bool) -> Program:
     w = program.product([size, program.of_event("g")])
     rows = [program.step(NONZERO, w), w, *(program.product([w, part]) for part in parts)]
     for k in range(layers):
-        program.choose_cells("first", "region", ("kind", k), "kinds", "unused")
+        program.choose_cells(Cells("region", ("kind", k), "kinds", "unused"), "first")
         for first in range(0, len(rows), GROUP):
             program.scatter(("out", first // GROUP), rows[first : first + GROUP])
     return program.finished()

@@ -1,6 +1,6 @@
 """All that the checks know of one class, and the values that they are asked about."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -31,24 +31,24 @@ class Evidence:
         """`parts` are the narrow classes that the methods may average over."""
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
         self.recentring, self.parts = recentring, parts
-        self._found: dict[Callable[..., Any], Any] = {}
+        self._found: dict[Hashable, Any] = {}
 
     @cached_property
     def offsets(self) -> Offsets:
         return Offsets(self.sample, self.fields("check_runs"))
 
-    def once(self, find: Callable[["Evidence"], Found]) -> Found:
+    def once(self, find: Callable[["Evidence"], Found], key: Hashable = None) -> Found:
         """Find something once, however many values are held against it."""
-        if find not in self._found:
-            self._found[find] = find(self)
-        return cast(Found, self._found[find])
+        if (key := key or find) not in self._found:
+            self._found[key] = find(self)
+        return cast(Found, self._found[key])
 
     def table(self, key: TableKey) -> Array:
         """Return a table, summed over its subsamples if it has any."""
         return np.asarray(self.sums.tables[key].sum(axis=0))
 
     def fields(self, key: TableKey) -> dict[str, Array]:
-        return self.sums.tables.total(key)
+        return self.once(lambda own: own.sums.tables.total(key), ("fields", key))
 
     @cached_property
     def slicings(self) -> list[Slices]:

@@ -70,7 +70,7 @@ def _of_one_class(subject: Subject) -> Iterator[Distortion]:
         if len(slices.index) < 2:
             continue
         varies |= slices.varies
-        for found, flow, for_objects in _models(subject, slices):
+        for found, flow, for_objects in _known_models(subject, slices):
             counts = slices.tracks[None]
             if subject.bins is not None:
                 counts = subject.evidence.table(("check_slices", subject.bins))[slices.index].T
@@ -100,6 +100,12 @@ def untested(evidence: Evidence, averaged: bool) -> Doubt | None:
 def event_weighting(size: Array) -> Distortion:
     cause = "the multiplicity varies, and events count differently here than in the reference"
     return Distortion("event_weighting", size, cause, NARROWER)
+
+
+def _known_models(subject: Subject, slices: Slices) -> list[_Model]:
+    """They are the same for the integrated value and for every measurement."""
+    key = "models", subject.method, subject.flow, slices
+    return subject.evidence.once(lambda _: list(_models(subject, slices)), key)
 
 
 def _models(subject: Subject, slices: Slices) -> Iterator[_Model]:
@@ -184,9 +190,11 @@ def _cumulant(subject: Subject, slices: Slices, flows: Array) -> _Model:
     power = subject.flow**subject.order
     flow = _solved(flows, power - cumulant_of(reference(flows), k) / factor)
 
+    solved = reference(flow)
+
     def for_objects(counts: Array) -> Array:
         own = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
-        found = differential_cumulant_of(own, reference(flow), k)
+        found = differential_cumulant_of(own, solved, k)
         return np.asarray(subject.flow * found / (factor * power))
 
     return subject.flow, flow, for_objects

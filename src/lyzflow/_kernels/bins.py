@@ -27,6 +27,12 @@ def bin_index(columns: list[Array], edges: list[Array], mask: Array | None) -> A
     return index
 
 
+def looked_up(values: Array, index: Array) -> Array:
+    """Return values[index], without the wider copy of the index that NumPy would make."""
+    _take(out := np.empty(len(index)), values, index)
+    return out
+
+
 def masked(index: Array, mask: Array | None, outside: int) -> Array:
     """Return bin numbers in which whatever fails the mask is outside."""
     if mask is not None:
@@ -126,6 +132,12 @@ def _count_edges(out: Array, values: Array, edges: Array, size: int) -> None:
                 below[i] += np.int32((x[i] >= a) + (x[i] >= b) + (x[i] >= c) + (x[i] >= d))
         for i in range(len(x)):
             below[i] = size if below[i] < 0 else below[i]
+
+
+@kernel
+def _take(out: Array, values: Array, index: Array) -> None:
+    for i in range(len(index)):
+        out[i] = values[np.uint32(index[i])]
 
 
 @kernel

@@ -1,6 +1,7 @@
 """Sums of e^{irQ_θ} on a lattice of r that doubles every few points."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,18 @@ from lyzflow._kernels.simd import (
     load_first,
     loader,
     longs,
+    mixer,
+    modulus,
     prefetch,
     repeated,
     store,
-    store_first,
 )
 
 _BATCH = 32  # events at a time, whose phases fit the first-level cache
 STEPS = 6  # points in an octave
 _load_octave = loader(8, partial=False)
+# Two octaves without their spare lanes are eight numbers and four.
+_front, _back = mixer([*range(STEPS), 8, 9]), mixer(list(range(10, 8 + STEPS)))
 
 
 def parts_of(tables: Sequence[Array], vectors: Sequence[Array | None]) -> Array:
@@ -64,8 +68,12 @@ def add_lattice(
     rows, width, angles = 0, 2 * points, directions.shape[1]
     for k in range(len(parts)):
         rows += parts[k, 4]
-    addresses, turns = np.zeros(rows + 6, np.int64), np.zeros(8)
-    phases, factors = aligned(_BATCH + 1, width), aligned(_BATCH, (rows + 16) // 8 * 8)
+    stride, turns = (rows + 16) // 8 * 8, np.zeros(8)
+    phases, factors = aligned(_BATCH, width), aligned(_BATCH, stride)
+    addresses, active = (
+        np.zeros(rows + 6, np.int64),
+        np.zeros((rows // 3 + 1, _BATCH + 1), np.int64),
+    )
     for j in range(STEPS):
         turns[j] = octave[j] / TURN
     begin, r = 0, _load_octave(turns, 0)
@@ -73,60 +81,101 @@ def add_lattice(
         place, n = group[begin], 1
         while n < _BATCH and begin + n < len(group) and group[begin + n] == place:
             n += 1
-        for angle in range(angles):
-            x, y = directions[0, angle], directions[1, angle]
-            for i in range(np.uint64(n)):
-                event = np.uint64(begin) + i
-                c, s = cos_sin(r * (q[0, event] * x + q[1, event] * y))
-                row = doubles(address(phases) + 8 * width * np.int64(i))
-                store(row, 0, c)
-                store(row, points, s)
-                for k in range(STEPS, points, STEPS):
-                    c, s = c * c - s * s, (c + c) * s
-                    store_first(row, k, c, STEPS)
-                    store_first(row, points + k, s, STEPS)
-
+        weights = address(weight) + 8 * begin, address(event_weight) + 8 * begin
+        for angle in range(-1, angles):  # the first round finds the bins that hold anything
             x, y, first = own_directions[0, angle], own_directions[1, angle], 0
-            for part in range(np.uint64(len(parts))):
-                source, step, bins = parts[part, 1], parts[part, 2], parts[part, 4]
-                for i in range(np.uint64(n)):
-                    event = np.uint64(begin) + i
-                    if not source:
-                        factors[i, np.uint64(first)] = weight[event]
-                        continue
-                    a, b, at = x * event_weight[event], y * event_weight[event], np.int64(event)
-                    xs, ys = (
-                        doubles(source + at * step),
-                        doubles(source + at * step + parts[part, 3]),
-                    )
-                    for k in range(0, bins, LANES):
-                        along = a * load_first(xs, k, bins - k) + b * load_first(ys, k, bins - k)
-                        store(factors, (i, first + k), along)
-                table = parts[part, 0] + 8 * width * bins * (place * angles + angle)
-                for k in range(bins):
-                    addresses[np.uint64(first + k)] = table + 8 * width * k
-                first += bins
-            _add_product(
-                address(addresses), address(factors), factors.shape[1], address(phases), width, n
-            )
+            for k in range(len(parts)):
+                part, out = (
+                    longs(address(parts) + k * parts.strides[0]),
+                    address(factors) + 8 * first,
+                )
+                _project(out, stride, part, begin, n, weights, x, y, angle < 0)
+                table = part[0] + 8 * width * part[4] * (place * angles + angle)
+                for row in range(part[4]):
+                    addresses[np.uint64(first + row)] = table + 8 * width * row
+                first += part[4]
+            if angle < 0:
+                _list_active(address(active), address(factors), stride, rows, n)
+                continue
+            x, y = directions[0, angle], directions[1, angle]
+            for i in range(n):
+                along = q[0, np.uint64(begin + i)] * x + q[1, np.uint64(begin + i)] * y
+                _phases(doubles(address(phases) + 8 * width * i), points, r * along)
+            arrays = address(addresses), address(active), address(factors), address(phases)
+            _add_product(arrays, stride, width)
         begin += n
-    addresses[0] = phases[0, 0] + factors[0, 0]  # they must live until here
 
 
 @piece
-def _add_product(out: int, factors: int, stride: int, phases: int, width: int, events: int) -> None:
+def _project(
+    out: int,
+    stride: int,
+    part: Any,
+    begin: int,
+    events: int,
+    weights: tuple[int, int],
+    x: float,
+    y: float,
+    sizes: bool,
+) -> None:
+    """Write each event's factors for one table or, with `sizes`, what is zero only if all are."""
+    for i in range(events):
+        row, g, source = doubles(out + 8 * stride * i), doubles(weights[1])[i], part[1]
+        if not source:
+            row[0] = 1.0 if sizes else doubles(weights[0])[i]
+            continue
+        source += (begin + i) * part[2]
+        for k in range(0, part[4], LANES):
+            a = load_first(doubles(source), k, part[4] - k)
+            b = load_first(doubles(source + part[3]), k, part[4] - k)
+            store(row, k, modulus(a) + modulus(b) if sizes else (x * g) * a + (y * g) * b)
+
+
+@piece
+def _list_active(out: int, sizes: int, stride: int, rows: int, events: int) -> None:
+    """For each three rows, list the events that have anything there, after their number."""
+    for row in range(0, rows, 3):
+        found, n = longs(out + 8 * (_BATCH + 1) * (row // 3)), 0
+        for i in range(events):
+            own = doubles(sizes + 8 * (stride * i + row))
+            found[1 + n] = i
+            n += own[0] + own[1] + own[2] != 0
+        found[0] = n
+
+
+@piece
+def _phases(out: Any, points: int, first: Lanes) -> None:
+    """Write cos and sin for all points, given the lowest octave's phases in turns."""
+    c, s = cos_sin(first)
+    for k in range(0, points, 2 * STEPS):
+        later_c, later_s = c * c - s * s, (c + c) * s
+        _store_two(out, k, c, later_c)
+        _store_two(out, points + k, s, later_s)
+        c, s = later_c * later_c - later_s * later_s, (later_c + later_c) * later_s
+
+
+@inlined
+def _store_two(out: Any, at: int, first: Lanes, second: Lanes) -> None:
+    store(out, at, _front(first, second))
+    store(out, at + 8, _back(first, second))
+
+
+@piece
+def _add_product(arrays: tuple[int, int, int, int], stride: int, width: int) -> None:
     """Add the matrix product, three rows and three registers at a time, up to a row at zero."""
-    row = 0
+    (out, active, factors, phases), row = arrays, 0
     while longs(out)[row]:
-        for k in range(0, width, 3 * LANES):
+        events = longs(active + 8 * (_BATCH + 1) * (row // 3))
+        for k in range(0, width if events[0] else 0, 3 * LANES):
             for later in range(row + 3, row + 6):
                 for line in range(0, 3 * LANES, 8):
                     prefetch(longs(out)[later] + 8 * (k + line))
             a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = repeated(0.0)
-            for i in range(events):
-                p, f = doubles(phases + 8 * (i * width + k)), doubles(factors + 8 * i * stride)
+            for j in range(1, 1 + events[0]):
+                p = doubles(phases + 8 * k + 8 * width * events[j])
+                f = doubles(factors + 8 * row + 8 * stride * events[j])
                 p0, p1, p2 = load(p, 0), load(p, LANES), load(p, 2 * LANES)
-                a, b, c = f[row], f[row + 1], f[row + 2]
+                a, b, c = f[0], f[1], f[2]
                 a0, a1, a2 = a0 + a * p0, a1 + a * p1, a2 + a * p2
                 b0, b1, b2 = b0 + b * p0, b1 + b * p1, b2 + b * p2
                 c0, c1, c2 = c0 + c * p0, c1 + c * p1, c2 + c * p2

@@ -161,6 +161,15 @@ def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *cou
         builder.store(value, pointer, align=1)
 
 
+def mixer(order: list[int]) -> Callable[..., Lanes]:
+    """Make mix(a, b), which picks lanes. Those of `b` are numbered after those of `a`."""
+    return primitive(
+        lambda *_: Vector(len(order)),
+        lambda _, builder, a, b: shuffle(builder, a[1], b[1], order),
+        2,
+    )
+
+
 def _prefetch(context: Any, builder: Any, address: Any) -> None:
     pointer = builder.inttoptr(address[1], ir.IntType(8).as_pointer())
     _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1))

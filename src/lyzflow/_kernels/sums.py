@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.cells import STEP, gather_maps, scatterer, spreader
+from lyzflow._kernels.cells import MAP, STEP, gather_maps, scatterer, spreader
 from lyzflow._kernels.compile import inlined, kernel, piece
 from lyzflow._kernels.phase import harmonic_of
 from lyzflow._kernels.simd import (
@@ -44,13 +44,14 @@ from lyzflow._kernels.simd import (
     PLUS,  # (a, b, c, d): a b + c d
     MINUS,  # (a, b, c, d): a b − c d
     CELLS,  # (FIRST, REGION, KIND, KINDS, UNUSED): sets each object's cell, for the next two
-    MAPPED,  # (MAPS, a, b, c): the first part of the vector (a, b) after its map, the second in c
+    MAPPED,  # (MAPS, a, b, FIRST, KINDS, c): the vector (a, b) after its map, with its y in c
     SCATTER,  # (CELLS, width, and so many rows): adds to the cells
-    SUM,  # (slot, a, b): adds Σ a b to the event's totals
+    SUM,  # (slot, a, b, slot, c, d): adds Σ a b to the event's totals, and Σ c d but for slot 0
 ) = range(13)
 OPERANDS = 10
-TILE = 256  # tracks at a time, so that the rows stay in the first-level cache
-ROW = TILE + 8  # not a power of two, or all rows would share their cache sets
+# Tracks at a time, so that the rows stay in the first-level cache; with many rows, half as many.
+_TILE, _FEW_ROWS = 512, 8
+ROW = _TILE + 8  # not a power of two, or all rows would share their cache sets
 ONE = 0  # the first row: 1 for every track
 SPARE = STEP  # cells for what is in no bin. With a single one, each sum would wait for the last
 
@@ -86,25 +87,32 @@ def track_sums(
     """
     scratch, given = address(rows), longs(address(inputs))
     index = scratch + 8 * ROW * (len(rows) - 1)  # the last row holds the cells
+    tile = _TILE if len(rows) <= _FEW_ROWS else _TILE // 2
+    for tail in range(0, tile, _WIDE):
+        store(doubles(scratch), tail, _load(_ONES, 0))
     for k in range(len(events)):
         event = events[k]
         later = events[min(k + 1, len(events) - 1)]
-        for first in range(starts[event], stops[event], TILE):
-            n, ahead, end = min(TILE, stops[event] - first), first + TILE, stops[event]
+        for first in range(starts[event], stops[event], tile):
+            n, ahead, end = min(tile, stops[event] - first), first + tile, stops[event]
             if ahead >= end:
                 ahead, end = starts[later], stops[later]
-            for i in range(0, n, _WIDE):
-                store(doubles(scratch), i, _load_first(_ONES, 0, n - i))
+            store(doubles(scratch), tail, _load(_ONES, 0))
+            tail = (n - 1) // _WIDE * _WIDE
+            store(doubles(scratch), tail, _load_first(_ONES, 0, n - tail))
             for line in range(len(code)):
                 at = address(code) + line * 8 * (2 + OPERANDS)
                 word = longs(at)
                 # Each instruction asks memory for one column of the next tile, in good time.
                 if line < len(columns):
                     start, size = columns[np.uint64(line), 0], columns[np.uint64(line), 1]
-                    for byte in range(ahead * size, min(ahead + TILE, end) * size + 32, 64):
+                    for byte in range(ahead * size, min(ahead + tile, end) * size + 32, 64):
                         prefetch(start + byte)
                 if word[0] == SUM:
-                    totals[np.uint64(word[2]), np.uint64(event)] += _sum(word, scratch, n)
+                    found = _sums(word, scratch, n)
+                    totals[np.uint64(word[2]), np.uint64(event)] += found[0]
+                    if word[5]:
+                        totals[np.uint64(word[5]), np.uint64(event)] += found[1]
                 elif word[0] <= OF_EVENT:
                     _read(word, given, scratch, event, first, n)
                 elif word[0] <= MINUS:
@@ -172,12 +180,16 @@ def _compute(word: Any, scratch: int, n: int) -> None:
 
 
 @piece
-def _sum(word: Any, scratch: int, n: int) -> float:
-    rows, a, b = doubles(scratch), word[3], word[4]
-    lanes = _load(rows, a) * _load(rows, b)
+def _sums(word: Any, scratch: int, n: int) -> tuple[float, float]:
+    """Two at a time, since each addition has to wait for the one before it."""
+    rows, a, b, c, d = doubles(scratch), word[3], word[4], word[6], word[7]
+    if not (a or b or word[5]):
+        return float(n), 0.0
+    first, second = _load(rows, a) * _load(rows, b), _load(rows, c) * _load(rows, d)
     for i in range(_WIDE, n, _WIDE):
-        lanes = lanes + _load(rows, a + i) * _load(rows, b + i)
-    return total(lanes)  # type: ignore[no-any-return]
+        first = first + _load(rows, a + i) * _load(rows, b + i)
+        second = second + _load(rows, c + i) * _load(rows, d + i)
+    return total(first), total(second)
 
 
 @piece
@@ -188,6 +200,12 @@ def _by_cell(at: int, given: Any, scratch: int, index: int, event: int, first: i
         kinds, unused = float(given[word[5]]), float(given[word[6]])
         spare = _load(_LANE, 0) * (1.0 if unused + 1 < kinds else 0.0)
         start = kinds * longs(table)[event] if table else 0.0
+        if not (start or given[word[3]]) and given[word[4] + 1] == 4:  # the plain case, in short
+            for i in range(0, n, _WIDE):
+                kind = _load_first(integers(given[word[4]]), first + i, n - i)
+                kind = kind + (1.0 - _load(rows, i)) * unused
+                store(integers(index), i, kind + if_at_most(unused, kind, spare))
+            return
         for i in range(0, n, _WIDE):
             kind = (
                 _whole_numbers(given, word[4], first + i, n - i) + (1.0 - _load(rows, i)) * unused
@@ -197,12 +215,13 @@ def _by_cell(at: int, given: Any, scratch: int, index: int, event: int, first: i
                 integers(index), i, start + region * kinds + kind + if_at_most(unused, kind, spare)
             )
     elif word[0] == MAPPED:
+        table += 8 * MAP * given[word[6]] * longs(given[word[5]])[event]
         for i in range(0, (n + _WIDE - 1) // _WIDE * _WIDE, STEP):
             x, y, xx, xy, yy = gather_maps(doubles(table), integers(index + 4 * i))
             one = _load_step(rows, i)
             x, y = _load_step(rows, word[3] + i) - x * one, _load_step(rows, word[4] + i) - y * one
             store(rows, word[1] + i, xx * x + xy * y)
-            store(rows, word[5] + i, xy * x + yy * y)
+            store(rows, word[7] + i, xy * x + yy * y)
     elif word[3] == 4:
         for i in range(0, n, STEP):
             _scatter4(doubles(table), integers(index + 4 * i), doubles(scratch + 8 * i), starts)

@@ -11,8 +11,8 @@ import awkward as ak
 import uproot
 
 from lyzflow._common.errors import InputError
-from lyzflow._reading import baskets, decoding
-from lyzflow._reading.files import damage, fast_inflation, is_url
+from lyzflow._reading import decoding
+from lyzflow._reading.files import damage, fast_inflation
 from lyzflow._reading.tables import Table, dimensions_of, leaves
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -198,10 +198,7 @@ def _entries(branch: Any, start: int, stop: int) -> Any:
     found = decoding.interpretation(branch)
     if type(found) is uproot.AsDtype and found.to_dtype.names:
         return ak.from_numpy(branch.array(interpretation=found, library="np", **entries))
-    # From a server, uproot fetches all baskets at once, which matters more.
-    plain = start < stop and baskets.is_plain(found) and not is_url(str(branch.file.file_path))
-    array = baskets.lists(branch, found, start, stop) if plain else None
-    return branch.array(interpretation=found, library="ak", **entries) if array is None else array
+    return branch.array(interpretation=found, library="ak", **entries)
 
 
 def _opened(directory: Any, path: str) -> Any:

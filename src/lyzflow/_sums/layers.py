@@ -9,6 +9,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels import bins
 from lyzflow._kernels.cells import STEP
+from lyzflow._kernels.sums import SPARE
 from lyzflow._selection import Selection
 from lyzflow._settings.measurements import Measurement
 
@@ -18,7 +19,8 @@ class Layers:
     """An object can be in a bin of several measurements, so it has a number in each layer."""
 
     spans: list[slice]  # of each measurement's bins
-    size: int  # a whole number of registers, and the number of what is in no bin
+    size: int  # a whole number of registers
+    unused: int  # the number of what is in no bin
     numbers: list[Array]
 
     @classmethod
@@ -28,13 +30,15 @@ class Layers:
             *firsts, size = accumulate((-(-b.size // STEP) * STEP for b in binned), initial=0)
             wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
             spans = [slice(first, first + own) for *_, own, first in wanted]
-            return cls(spans, size, bins.layers(wanted, size))
+            if len(binned) == 1:
+                return cls(spans, size, binned[0].size, [binned[0].index])
+            return cls(spans, size, size, bins.layers(wanted, size))
 
         return block.once(("layers", *(each.name for each in measurements)), found)
 
     def joined(self, tables: Sequence[Array]) -> Array:
-        """Put tables [region, bin, ...] side by side, with one more bin for what is in none."""
-        out = np.zeros((len(tables[0]), self.size + 1, *tables[0].shape[2:]))
+        """Put tables [region, bin, ...] side by side, with the spare bins for what is in none."""
+        out = np.zeros((len(tables[0]), self.size + SPARE, *tables[0].shape[2:]))
         for table, span in zip(tables, self.spans, strict=True):
             out[:, span] = table[:, : span.stop - span.start]
         return out

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +15,30 @@ from lyzflow._selection import Objects
 Input = Hashable  # the name of an array or a number, which is given only when the program runs
 Vector = tuple[int, int]  # two rows
 
-# Which operands of each kind of instruction are rows. A second result counts as one.
-_ROWS = {
-    kernel.ANGLE: slice(2, 3),
-    kernel.LOAD: slice(0),
-    kernel.OF_EVENT: slice(0),
-    kernel.CELLS: slice(0),
-    kernel.MAPPED: slice(1, 4),
-    kernel.SCATTER: slice(2, None),
-    kernel.SUM: slice(1, 3),
+# Which operands of an instruction are rows, if not all. A second result counts as one.
+_ROWS: dict[int, Sequence[int]] = {
+    kernel.ANGLE: (2,),
+    kernel.LOAD: (),
+    kernel.OF_EVENT: (),
+    kernel.CELLS: (),
+    kernel.MAPPED: (1, 2, 5),
+    kernel.SCATTER: range(2, OPERANDS),
+    kernel.SUM: (1, 2, 4, 5),
 }
 GROUP = 8  # rows that are scattered at once
 _NONE = np.empty(0, np.int64)
+
+
+class Cells(NamedTuple):
+    """An object's cell is its region × kinds + its kind.
+
+    If the kind `unused` is not the last, its objects are spread over `SPARE` cells from there.
+    """
+
+    region: Input
+    kind: Input
+    kinds: Input
+    unused: Input
 
 
 class Program:
@@ -39,6 +51,7 @@ class Program:
         self._lines: list[tuple[int, ...]] = []
         self._made: dict[tuple[Any, ...], int] = {}
         self._inputs: dict[Input, int] = {None: 0}
+        self._chosen: tuple[int, ...] = ()
         self._code: Array = _NONE
         self._rows, self.slots = 1, 0
 
@@ -66,21 +79,19 @@ class Program:
         real, imag = (kernel.PLUS, kernel.MINUS) if conjugate else (kernel.MINUS, kernel.PLUS)
         return self.step(real, a[0], b[0], a[1], b[1]), self.step(imag, a[1], b[0], a[0], b[1])
 
-    def mapped(self, z: Vector, maps: Input, cells: Sequence[Input]) -> Vector:
-        """Correct a vector for acceptance. `cells` is as for `choose_cells`."""
-        if (kernel.MAPPED, self._input(maps), *z, *cells) not in self._made:
-            self.choose_cells(*cells)
-        return self._two(kernel.MAPPED, self._input(maps), *z, key=cells)
+    def mapped(self, z: Vector, maps: Input, first: Input, cells: Cells) -> Vector:
+        """Correct a vector for acceptance, with maps that are counted from its event's `first`."""
+        line = kernel.MAPPED, self._input(maps), *z, self._input(first), self._input(cells.kinds)
+        if (*line, *cells) not in self._made:
+            self.choose_cells(cells)
+        return self._two(*line, key=cells)
 
-    def choose_cells(
-        self, first: Input, region: Input, kind: Input, kinds: Input, unused: Input
-    ) -> None:
-        """An object's cell is (its event's first region + its region) × kinds + kind.
-
-        If the kind `unused` is not the last, its objects are spread over `SPARE` cells from there.
-        """
-        inputs = map(self._input, (first, region, kind, kinds, unused))
-        self._lines.append((kernel.CELLS, ONE, *inputs))
+    def choose_cells(self, cells: Cells, first: Input = None) -> None:
+        """With `first`, each event's regions are counted from a number of its own."""
+        line = kernel.CELLS, ONE, *map(self._input, (first, *cells))
+        if line != self._chosen:
+            self._lines.append(line)
+        self._chosen = line
 
     def scatter(self, cells: Input, rows: Sequence[int]) -> None:
         """Add up to eight rows to the chosen cells, each of which has `width_of` numbers."""
@@ -90,7 +101,11 @@ class Program:
     def total(self, a: int, b: int) -> int:
         """Sum the product of two rows over each event, and return its slot."""
         if (key := (kernel.SUM, *sorted((a, b)))) not in self._made:
-            self._lines.append((kernel.SUM, ONE, self.slots, a, b))
+            # One that stands alone so far moves here, and takes this one along.
+            alone = (line for line in self._lines if line[0] == kernel.SUM and len(line) == 5)
+            if earlier := next(alone, None):
+                self._lines.remove(earlier)
+            self._lines.append((*(earlier or (kernel.SUM, ONE)), self.slots, a, b))
             self._made[key], self.slots = self.slots, self.slots + 1
         return self._made[key]
 
@@ -111,8 +126,10 @@ class Program:
 
     def finished(self) -> "Program":
         """Let rows that are no longer needed make room for later ones, to stay in the cache."""
-        spans = [range(2, len(line))[_ROWS.get(line[0], slice(None))] for line in self._lines]
-        used = [[1, *span] for span in spans]
+        used = [
+            [1, *(2 + j for j in _ROWS.get(line[0], range(OPERANDS)) if 2 + j < len(line))]
+            for line in self._lines
+        ]
         last = {self._lines[k][j]: k for k, own in enumerate(used) for j in own} | {ONE: -1}
         code = np.zeros((len(self._lines), 2 + OPERANDS), np.int64)
         where, free = {ONE: 0}, list(range(self._rows, 0, -1))

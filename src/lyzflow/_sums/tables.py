@@ -1,6 +1,7 @@
 """Tables of sums as arrays, whose fields are written and read by name."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,8 @@ class Tables:
     def named(self, key: TableKey, array: Array) -> dict[str, Array]:
         """Split an array that ends in the dimensions of a table into its fields."""
         axis, names = self.layout[key].field_axis()
-        return dict(zip(names, np.moveaxis(array, axis, 0), strict=True))
+        before: tuple[Any, ...] = (slice(None),) * (array.ndim + axis)
+        return {name: array[*before, k] for k, name in enumerate(names)}
 
     def total(self, key: TableKey) -> dict[str, Array]:
         """Return the fields of a table, summed over its groups."""

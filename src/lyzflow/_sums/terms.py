@@ -12,7 +12,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.sums import MODULUS, ONE, PLUS, SIGN
 from lyzflow._plan.terms import ALL, SIDES, Q
-from lyzflow._sums.program import GROUP, Program, Vector, width_of
+from lyzflow._sums.program import GROUP, Cells, Program, Vector, width_of
 
 REGIONS = (ALL, *SIDES)
 
@@ -40,6 +40,7 @@ class Traits(NamedTuple):
     signed: bool = False
     recentred: bool = False
     mixed: bool = False  # whether those in bins are recentred at another harmonic
+    by_side: bool = False  # whether their regions are just the sides
     layers: int = 0  # the arrays that number their bins
 
 
@@ -66,7 +67,7 @@ def compiled(traits: Traits, whole: tuple[Q, ...], binned: tuple[Q, ...]) -> Com
             places[term] = Place(next(found), next(found), sign or 1)
         rows, scattered = list(dict.fromkeys(row for _, row in slots)), []
         sided = any(region for region, _ in slots)
-        program.choose_cells(None, "side" if sided else None, ("layer", layer), "cells", "bins")
+        program.choose_cells(Cells("side" if sided else None, ("layer", layer), "cells", "bins"))
         for first in range(0, len(rows), GROUP):
             program.scatter(("cells", first // GROUP), group := rows[first : first + GROUP])
             table = np.full((len(REGIONS), GROUP), -1)
@@ -147,15 +148,17 @@ class _Terms:
         # Corrected for acceptance, z is no unit vector, and the objects in bins have their own.
         found: Vector | None = None
         if term.power:
-            cells = "first", "region", "sign of w", "signs", "last sign"
-            x, y = z = program.mapped(program.angle("n"), "maps", cells)
+            cells = Cells("region", "sign of w", "signs", "last sign")
+            x, y = z = program.mapped(program.angle("n"), "maps", "first", cells)
             if pairs := (term.power - abs(harmonic)) // 2:
                 factors += [program.step(PLUS, x, x, y, y)] * pairs
             found = self._power(z, abs(harmonic)) if harmonic else None
         if layer is None:
             return (*found, -1 if harmonic < 0 else 1) if found else (ONE, None, 1)
-        own = "first", "region", ("layer", layer), "kinds", "bins"
-        z = program.mapped(program.angle("own n" if traits.mixed else "n"), "own maps", own)
+        own = Cells("side" if traits.by_side else "region", ("layer", layer), "cells", "bins")
+        z = program.mapped(
+            program.angle("own n" if traits.mixed else "n"), "own maps", "first", own
+        )
         return *(program.times(z, found, harmonic < 0) if found else z), 1
 
     def _power(self, z: Vector, exponent: int) -> Vector:

@@ -55,13 +55,13 @@ class Visit:
             traits, given = _of_tracks(block, analysis, corrected, [*terms, *whole])
         traits = traits._replace(layers=len(layers.numbers))
         given |= {("layer", k): numbers for k, numbers in enumerate(layers.numbers)}
-        given |= {"bins": layers.size, "cells": layers.size + SPARE, "side": objects.side}
+        given |= {"bins": layers.unused, "cells": layers.size + SPARE, "side": objects.side}
         if traits.recentred:
             maps = [corrected.binned[each.name] for each in own]
-            traits = traits._replace(mixed=first.harmonic != analysis.harmonic)
+            mixed = first.harmonic != analysis.harmonic
+            traits = traits._replace(mixed=mixed, by_side=maps[0].region is objects.side)
             given |= {"own maps": layers.joined([each.table for each in maps])}
-            given |= {"first": maps[0].first, "region": maps[0].region}
-            given |= {"kinds": layers.size + 1, "own n": first.harmonic}
+            given |= {"first": maps[0].first, "region": maps[0].region, "own n": first.harmonic}
 
         found = compiled(traits, (), tuple(terms))
         self.places, self._given, self._kept = found.binned, given, None
