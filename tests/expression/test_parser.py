@@ -160,3 +160,29 @@ def test_single_precision_columns_compare_as_doubles_would(limit, op, swapped):
     text = f"{limit!r} {op} x" if swapped else f"x {op} {limit!r}"
     found = events_from_arrays({"x": x}, lyzflow.Config()).evaluate(text).values
     assert found.tolist() == [eval(text, {"x": float(value)}) for value in x]
+
+
+@given(
+    st.sampled_from([np.int8, np.uint8, np.int16, np.int32, np.uint32]),
+    st.sampled_from([-(2**40), -129, -1, 0, 0.5, 100, 127, 256, 2**32, 1e30, 3.0]),
+    st.sampled_from(["<", "<=", ">", ">=", "==", "!="]),
+)
+def test_narrow_integers_compare_with_any_number_as_in_python(kind, limit, op):
+    x = np.array([np.iinfo(kind).min, 0, 3, 100, np.iinfo(kind).max], kind)
+    text = f"x {op} {limit!r}"
+    found = events_from_arrays({"x": x}, lyzflow.Config()).evaluate(text).values
+    assert found.tolist() == [eval(text, {"x": int(value)}) for value in x]
+
+
+def test_a_long_column_gives_what_numpy_does_across_its_slabs():
+    x = np.random.default_rng(1).uniform(0, 3, 100_001).astype(np.float32)
+    events, wide = events_from_arrays({"x": x}, lyzflow.Config()), x.astype(float)
+    found = events.evaluate("1 / (0.88 - 0.55 * exp(-x / 0.35)) + x").values
+    assert np.array_equal(found, 1 / (0.88 - 0.55 * np.exp(-wide / 0.35)) + wide)
+
+
+def test_whole_numbers_that_grow_too_large_in_a_late_slab_do_not_wrap():
+    k = np.ones(100_001, np.int64)
+    k[-1] = 2**40
+    found = events_from_arrays({"k": k}, lyzflow.Config()).evaluate("k * k * k + k").values
+    assert (found[0], found[-1]) == (2, 2.0**120)

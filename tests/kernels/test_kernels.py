@@ -20,7 +20,7 @@ def test_sine_and_cosine_are_double_precision(harmonic, dtype):
     assert abs(x + 1j * y - np.exp(1j * harmonic * phi.astype(np.float64))).max() < 4e-13
 
 
-@pytest.mark.parametrize("size", [1, 7, 8, 16, 17, 511, 512, 513, 1500])
+@pytest.mark.parametrize("size", [1, 7, 8, 16, 17, 255, 256, 257, 511, 512, 513, 1500])
 def test_events_of_any_size_against_the_registers_and_tiles(size):
     rng = np.random.default_rng(size)
     phi, x = rng.uniform(0, 6, (3, size + 1)), rng.uniform(0, 1.1, (3, size + 1))

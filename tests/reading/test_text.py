@@ -220,6 +220,7 @@ def test_the_steps_of_a_film_are_one_event(tmp_path):
 def test_workers_resuming_and_tagging(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(text, "_BLOCK", 2**19)
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
+    monkeypatch.setattr(checkpoint, "_BYTES_A_SECOND", 1e99)
     monkeypatch.setattr(tasks, "_PIECES_PER_TASK", 1)
     events, config, path = (
         written.events(5, [60] * 600, flow=0.3),

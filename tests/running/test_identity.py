@@ -88,6 +88,7 @@ def test_changed_weights_are_not_resumed(files, tmp_path):
 
 def test_only_the_checkpoint_of_a_run_that_ended_is_overwritten(files, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
+    monkeypatch.setattr(checkpoint, "_BYTES_A_SECOND", 1e99)
     lyzflow.analyze(files[0]).save(saved := tmp_path / "checkpoint")
     with pytest.raises(lyzflow.InputError, match="did not end"):
         lyzflow.analyze(files, checkpoint=saved)
@@ -101,6 +102,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(files, tmp_pat
         raise lyzflow.InputError("no space left")
 
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
+    monkeypatch.setattr(checkpoint, "_BYTES_A_SECOND", 1e99)
     monkeypatch.setattr(lyzflow.Accumulator, "_write", full)
     with pytest.warns(UserWarning, match="no more checkpoints"):
         assert lyzflow.analyze(files, checkpoint=tmp_path / "c").result().classes[0].events == 3000
@@ -156,3 +158,12 @@ def test_a_checkpoint_says_that_it_is_unfinished_until_it_is_not(files, tmp_path
     resumed = lyzflow.analyze(files, checkpoint=path, resume=True)
     assert not state.result().warnings + resumed.result().warnings
     assert not lyzflow.load(path).result().warnings
+
+
+def test_a_short_run_does_not_spend_its_time_on_a_large_checkpoint(files, tmp_path, monkeypatch):
+    config = lyzflow.Config(acceptance="recenter")
+    lyzflow.analyze(files, config, checkpoint=tmp_path / "small")
+    monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
+    monkeypatch.setattr(checkpoint, "_BYTES_A_SECOND", 1)
+    lyzflow.analyze(files, config, checkpoint=tmp_path / "large")
+    assert [path.name for path in tmp_path.iterdir()] == ["small"]

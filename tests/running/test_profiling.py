@@ -119,6 +119,7 @@ def test_workers_give_the_same(run, whole):
 
 def test_it_resumes_without_reading_anything_twice(run, whole, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)
+    monkeypatch.setattr(checkpoint, "_BYTES_A_SECOND", 1e99)
     monkeypatch.setattr(tasks, "_PIECES_PER_TASK", 1)
     take, taken = lyzflow.Profile._take, []
 

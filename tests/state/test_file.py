@@ -23,10 +23,10 @@ def test_a_saved_state_is_whole_and_plain(files, tmp_path):
         assert set(file.classnames().values()) == {"TH2D", "TObjString"}
 
 
-def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypatch):
-    monkeypatch.setattr(state_file, "_SLICE", 2000)
-    monkeypatch.setattr(state_file, "_collect_after", lambda _: None)
-    state = lyzflow.Accumulator().fill(events)
+@pytest.mark.parametrize("harmonic", [2, [2, 3]])
+def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypatch, harmonic):
+    monkeypatch.setattr(state_file, "_SLICE", 2000 if harmonic == 2 else 64_000)
+    state = lyzflow.Accumulator(lyzflow.Config(harmonic=harmonic)).fill(events)
     state.save(tmp_path / "s.root")
     assert_same(lyzflow.load(tmp_path / "s.root"), state)
     with uproot.open(tmp_path / "s.root") as file:

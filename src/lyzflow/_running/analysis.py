@@ -53,7 +53,7 @@ def analyze(
         restored._plan = plan
     state = restored or Accumulator._described(plan, run.calibrate(known), {})
     if stages(plan) and not (restored or calibration):
-        saver.save(state)
+        saver.keep_calibration(state)
     run.complete(state, saver)
     return state
 

@@ -18,6 +18,7 @@ from lyzflow._state.loading import load_any, provenance_of
 _UNFINISHED = "this is the checkpoint of a run that did not end, and lacks some of its events."
 _SHORTEST_WAIT = 2.0  # seconds
 _SHARE = 0.02  # of the run's time that saving may take
+_BYTES_A_SECOND = 2e8  # about what saving reaches, until it has been timed
 
 Kept = TypeVar("Kept", bound=State)
 
@@ -30,7 +31,8 @@ class Checkpoint:
         self._path, self._force = None if path is None else local(path), force
         if path is not None:
             Destination(path, kind, force, inputs).check()
-        self._due = time.monotonic() + _SHORTEST_WAIT
+        self._since = time.monotonic()
+        self._cost: float | None = None  # the seconds that the last save took
 
     def start_again(self, pieces: Sequence[Piece]) -> None:
         """Refuse to overwrite the work of a run that did not end."""
@@ -71,7 +73,13 @@ class Checkpoint:
         return state
 
     def offer(self, state: State) -> None:
-        if time.monotonic() >= self._due:
+        cost = state._size / _BYTES_A_SECOND if self._cost is None else self._cost
+        if time.monotonic() - self._since >= max(_SHORTEST_WAIT, cost / _SHARE):
+            self.save(state)
+
+    def keep_calibration(self, state: State) -> None:
+        """Save a state that is still empty, unless that takes nearly as long as calibrating."""
+        if state._size / _BYTES_A_SECOND < max(_SHORTEST_WAIT, time.monotonic() - self._since) / 4:
             self.save(state)
 
     def finish(self, state: State) -> None:
@@ -90,5 +98,5 @@ class Checkpoint:
                 self._path = None
             finally:
                 state._provenance.nominal.hints.discard(_UNFINISHED)
-            now = time.monotonic()
-            self._due = now + max(_SHORTEST_WAIT, (now - begun) / _SHARE)
+            self._since = time.monotonic()
+            self._cost = self._since - begun

@@ -157,7 +157,7 @@ class State(ABC):
         for analysis in self._plan.analyses:
             number = self._plan.variations[analysis.variation].number
             prefix = "" if analysis is self._plan.first else f"v{analysis.harmonic}_{number}_"
-            found |= file.stored(sums[analysis.key].tables(), prefix)
+            found |= file.stored(sums[analysis.key].tables(), prefix, len(sums) == 1)
         return found
 
     @contextmanager

@@ -27,6 +27,8 @@ _SINCE_FORMAT_2 = ("check_", "profile_")  # how the names of the tables that it 
 _WITH_THEIR_BINS = {"lyz": 1, "lyz_bessel": 0}
 _HEADER, _CALIBRATION, _PARTS = "lyzflow_header_", "lyzflow_calibration_", "lyzflow_parts"
 _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a gigabyte
+_FINER = 32  # times so many slices for several analyses, since uproot makes four copies of each
+_UNCOLLECTED = 2**22  # numbers
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,11 @@ class Stored:
 
     parts: list[Array]
     since: int  # the first format that has it
+    most: int  # numbers in a slice
 
     def slices(self, name: str) -> Iterator[tuple[str, list[Array]]]:
         groups = len(self.parts[0])
-        step = max(_SLICE * groups // sum(part.size for part in self.parts), 1)
+        step = max(self.most * groups // sum(part.size for part in self.parts), 1)
         for first in range(0, groups, step):
             yield (
                 f"{name}_from{first}" if first else name,
@@ -46,7 +49,7 @@ class Stored:
             )
 
 
-def stored(tables: Tables, prefix: str) -> dict[str, Stored]:
+def stored(tables: Tables, prefix: str, alone: bool) -> dict[str, Stored]:
     """Name the tables of one analysis. They are views, so that loading can fill them."""
     found: dict[str, Stored] = {}
     for key, table in tables.layout.items():
@@ -56,9 +59,9 @@ def stored(tables: Tables, prefix: str) -> dict[str, Stored]:
         elif table.measurement is not None:
             name += f"_bins{table.measurement}"
         since = 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1
-        found.setdefault(name, Stored([], since)).parts.append(
-            values.reshape(len(values), rows, -1)
-        )
+        found.setdefault(
+            name, Stored([], since, _SLICE if alone else _SLICE // _FINER)
+        ).parts.append(values.reshape(len(values), rows, -1))
     return found
 
 
@@ -69,6 +72,7 @@ def write(
     tables: Mapping[str, Stored],
 ) -> None:
     header = {"format": FORMAT, **header, "calibration": calibration.digest}
+    collector = _Collector()
     # LZ4 has a checksum, and the sums would hardly shrink under anything slower.
     with destination.opened() as stream, uproot.recreate(stream, compression=uproot.LZ4(1)) as file:
         # hadd copies strings side by side, and adds histograms: so the count tells if one is lost.
@@ -79,13 +83,20 @@ def write(
         for name, table in tables.items():
             for key, parts in table.slices(name):
                 file[key] = _histogram(parts)
-                _collect_after(parts)
+                collector.after(parts)
 
 
-def _collect_after(parts: list[Array]) -> None:
-    """uproot's objects form cycles, which would hold a copy of every large slice."""
-    if sum(part.size for part in parts) > _SLICE // 4:
-        gc.collect()
+class _Collector:
+    """uproot's objects form cycles, which would hold a copy of every slice."""
+
+    def __init__(self) -> None:
+        self._numbers = 0
+
+    def after(self, parts: list[Array]) -> None:
+        self._numbers += sum(part.size for part in parts)
+        if self._numbers > _UNCOLLECTED:
+            gc.collect()
+            self._numbers = 0
 
 
 def _places(cells: Array, parts: list[Array]) -> list[Array]:
@@ -142,6 +153,7 @@ class StateFile:
 
     def read_into(self, tables: Mapping[str, Stored]) -> None:
         """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
+        collector = _Collector()
         for name, table in tables.items():
             parts = sum(count for version, count in self._formats.items() if version >= table.since)
             for key, targets in table.slices(name) if parts else ():
@@ -159,7 +171,7 @@ class StateFile:
                 for target, place in zip(targets, _places(values, targets), strict=True):
                     target[...] = place
                 del histogram, values, place
-                _collect_after(targets)
+                collector.after(targets)
 
     def _text(self, name: str) -> str:
         with damage(self._path, "its header"):
