@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint dev
+.PHONY: demo test lint docs tutorials dev
 
 demo: $(VENV)/.product
 	$(BIN)/lyzflow demo
@@ -19,6 +19,13 @@ lint: dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: dev
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
+	@echo "Open docs/_build/index.html in a browser."
+
+tutorials: dev
+	$(BIN)/python tutorials/refresh.py
 
 dev: $(VENV)/.dev
 

@@ -2,17 +2,27 @@ import os
 import subprocess
 import sys
 
+import awkward as ak
+import uproot
+
 import lyzflow
 from lyzflow._cli.arguments import build_parser
 
 
-def test_the_demo_finds_its_flow_and_writes_a_report(cli, tmp_path):
-    outcome = cli("demo", "-o", tmp_path / "new")
-    found = lyzflow.load(tmp_path / "new/state.root").result().classes[0].methods
-    assert abs(found["lyz"].value - 0.08) < 3 * found["lyz"].error < found["qc2"].value - 0.08
-    assert "Quote lyz" in outcome.out
-    assert "Quote lyz" in (tmp_path / "new/report.html").read_text()
-    assert (tmp_path / "new/plots/v2_pt.pdf").read_bytes().startswith(b"%PDF")
+def test_the_demo_goes_from_collisions_to_curves_with_systematic_errors(cli, tmp_path):
+    outcome = cli("demo", "-o", folder := tmp_path / "new")
+    entry = lyzflow.load(folder / "state.root").result().classes[2]
+    with uproot.open(folder / "events.root") as file:
+        truth = file["events"].arrays(["mc_cent", "mc_v2", "Track_mcShape"], entry_stop=6000)
+    own = truth[(truth.mc_cent > 20) & (truth.mc_cent < 30)]
+    found = entry.methods["lyz"]
+    # The efficiency weights favour slow tracks, which flow less than those that are seen.
+    assert 0.8 < found.value / ak.mean(own.mc_v2 * own.Track_mcShape) < 1
+    assert found.error < found.error_systematic < 0.05 * found.value
+    assert "Quote lyz for the whole curve" in outcome.out
+    assert "Quote lyz for the whole curve" in (folder / "report.html").read_text()
+    assert (folder / "plots/harmonics_by_class.pdf").read_bytes().startswith(b"%PDF")
+    assert "[variations]" in (folder / "analysis.toml").read_text()
 
 
 def test_every_setting_has_a_flag():

@@ -1,7 +1,12 @@
 """Run the examples of the README and the manual, each page in a folder of its own."""
 
+import dataclasses
+import doctest
+import inspect
 import re
 import shlex
+import warnings
+from importlib.util import find_spec
 from pathlib import Path
 
 import generator_text
@@ -38,7 +43,7 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
         events = generator_text.events(1, [100] * 200)
         generator_text.write(tmp_path / "particle_lists.oscar", generator_text.oscar2013(events))
         generator_text.write(tmp_path / "ampt.dat", generator_text.ampt(events))
-    elif page.stem not in ("README", "analysis", "subevents", "objects"):
+    elif page.stem not in ("README", "analysis", "subevents", "objects", "start", "figures", "api"):
         (tmp_path / "data").mkdir()
         for seed, name in enumerate(["events", "data/0", "data/1"]):
             lyzflow.simulate(
@@ -62,7 +67,46 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             outcome = cli(*words)
             assert (program, outcome.code) == ("lyzflow", 0), outcome.err
             assert not re.search(r"\b0 reference\n", outcome.out), words
+    if page.stem == "api":
+        run_the_docstrings(names, cli)
     plt.close("all")
+
+
+def documented():
+    """Yield every public function and class, and the classes' methods."""
+    modules = [lyzflow, lyzflow.plot, *[lyzflow.coffea] * bool(find_spec("coffea"))]
+    for item in (getattr(module, name) for module in modules for name in module.__all__):
+        if not inspect.ismodule(item):
+            yield item
+        for name, method in inspect.getmembers(item, inspect.isfunction):
+            own = inspect.isclass(item) and method.__module__.startswith("lyzflow.")
+            if own and not name.startswith("_") and name not in ("process", "postprocess"):
+                yield method
+
+
+def run_the_docstrings(names, cli):
+    names["state"].save("s.root")
+    assert cli("report", "s.root", "--hepdata", "hepdata").code == 0
+    events = generator_text.events(1, [20] * 5)
+    generator_text.write(Path("particle_lists.oscar"), generator_text.oscar2013(events))
+    for item in documented():
+        found = doctest.DocTestParser().get_examples(item.__doc__)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "some bins are marginal")
+            exec("".join(example.source for example in found), dict(names))
+        plt.close("all")
+
+
+@pytest.mark.parametrize("item", documented(), ids=lambda item: item.__qualname__)
+def test_every_public_name_has_its_parameters_and_an_example(item):
+    text = inspect.getdoc(item)
+    if dataclasses.is_dataclass(item) and item is not lyzflow.Config:
+        wanted = [name for name in vars(item).get("__annotations__", ()) if name[0] != "_"]
+    else:
+        wanted = inspect.signature(item).parameters if item is not lyzflow.InputError else ()
+    entries = re.findall(r"^\**([\w, ]+)(?: : .*)?\n    \S", text, re.MULTILINE)
+    assert set(wanted) - {"self"} <= {name for entry in entries for name in entry.split(", ")}
+    assert "Examples\n--------\n>>> " in text
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -71,19 +115,18 @@ def test_the_links_lead_somewhere(page):
         link.partition("#")
         for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
     ):
-        assert (page.parent / target).exists(), target
+        assert (path := page.parent / (target or page.name)).exists(), target
         if anchor:
-            assert (
-                f"# {anchor.replace('-', ' ')}\n"
-                in (page.parent / target).read_text(encoding="utf-8").lower()
-            )
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
 
 
 def test_every_public_name_and_setting_is_in_the_manual():
     api, settings = (
         (TOP / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "settings.md")
     )
-    assert [name for name in [*lyzflow.__all__, *lyzflow.plot.__all__] if name not in api] == []
+    assert [
+        name for name in lyzflow.__all__ if not re.search(rf":: (lyzflow.)?{name}\b", api)
+    ] == []
     assert [
         key for key in lyzflow.Config().to_dict() if f"`{key.replace('_', '-')}`" not in settings
     ] == []

@@ -1,4 +1,11 @@
-"""Anisotropic flow in heavy-ion collisions by Lee-Yang zeros, in one pass over ROOT files."""
+"""Anisotropic flow in heavy-ion collisions by Lee-Yang zeros, in one pass over ROOT files.
+
+A `Config` holds the settings. `analyze` sums the events of files into an `Accumulator`, whose
+`result()` has every method's flow in every class. `lyzflow.plot` draws it.
+
+>>> state = lyzflow.analyze("data/*.root", lyzflow.Config(bins={"pt": "0:3:10"}))
+>>> print(state.result())
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -6,6 +13,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lyzflow import plot
     from lyzflow._common.errors import InputError
+    from lyzflow._estimates.records import (
+        ClassResult,
+        CumulantEstimate,
+        Differential,
+        Estimate,
+        PlaneEstimate,
+        Shift,
+        Signal,
+        ZeroEstimate,
+    )
+    from lyzflow._results.derivation import Derived
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
     from lyzflow._running.converting import convert
@@ -20,10 +38,19 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Accumulator",
+    "ClassResult",
     "Config",
+    "CumulantEstimate",
+    "Derived",
+    "Differential",
+    "Estimate",
     "InputError",
+    "PlaneEstimate",
     "Profile",
     "Result",
+    "Shift",
+    "Signal",
+    "ZeroEstimate",
     "analyze",
     "calibrate",
     "convert",
@@ -38,10 +65,19 @@ __all__ = [
 # Each name is imported on first use, so that `lyzflow --help` does not wait for Numba.
 _HOMES = {
     "Accumulator": "_state.accumulator",
+    "ClassResult": "_estimates.records",
     "Config": "_settings.config",
+    "CumulantEstimate": "_estimates.records",
+    "Derived": "_results.derivation",
+    "Differential": "_estimates.records",
+    "Estimate": "_estimates.records",
     "InputError": "_common.errors",
+    "PlaneEstimate": "_estimates.records",
     "Profile": "_state.profile",
     "Result": "_results.result",
+    "Shift": "_estimates.records",
+    "Signal": "_estimates.records",
+    "ZeroEstimate": "_estimates.records",
     "analyze": "_running.analysis",
     "calibrate": "_running.analysis",
     "convert": "_running.converting",

@@ -16,7 +16,25 @@ __all__ = ["FlowProcessor"]
 
 
 class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  # type: ignore[misc]
-    """Gives `{dataset: Accumulator}`. Each state records the entries that it holds."""
+    """A coffea processor that gives ``{dataset: Accumulator}``, under any executor.
+
+    Each state records the entries that it holds, so none can be counted twice.
+
+    Parameters
+    ----------
+    config
+        The settings.
+    calibration
+        What `lyzflow.calibrate` returned, if the settings need one.
+
+    Examples
+    --------
+    >>> from coffea import nanoevents, processor
+    >>> from lyzflow.coffea import FlowProcessor
+    >>> runner = processor.Runner(processor.IterativeExecutor(), schema=nanoevents.BaseSchema)
+    >>> flow = FlowProcessor(config, calibration=state)
+    >>> runner({"PbPb": ["collisions.root"]}, flow, treename="events")["PbPb"].result()
+    """
 
     def __init__(
         self, config: Config | None = None, *, calibration: Accumulator | None = None
@@ -25,6 +43,7 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
         self._plan, self._calibration = empty._plan, empty._calibration
 
     def process(self, events: Any) -> dict[str, Accumulator]:
+        """Return the state of one chunk, by its dataset. coffea calls this."""
         about = events.metadata
         piece = None
         if about.get("fileuuid"):
@@ -44,4 +63,5 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
         return {about.get("dataset", ""): state}
 
     def postprocess(self, accumulator: Any) -> Any:
+        """Return the sum of the chunks as it is. coffea calls this."""
         return accumulator

@@ -1,20 +1,27 @@
-"""Plots of a result. Each draws on `ax`, or on a new figure, and returns a `Drawing`.
+"""Figures of a result. Each function draws on `ax`, or a new figure, and returns a `Drawing`.
 
-Undetermined points are left out, and marginal ones are hollow.
+Undetermined points are left out, marginal ones are hollow, and systematic errors are boxes. The
+limits follow the reliable points; an arrow at the frame marks each point beyond them. Curves that
+are drawn on the same axes, by any number of calls, get colours and labels that tell them apart.
 """
 
-from lyzflow._reporting.canvas import Drawing
-from lyzflow._reporting.mass_fit import mass_fit
-from lyzflow._reporting.plots import (
+from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.diagnostics import (
     acceptance,
-    chi_by_class,
-    correlator,
-    differential,
-    flow_by_class,
     generating_function,
     plane_difference,
     q_distribution,
 )
+from lyzflow._reporting.drawing.flow import (
+    chi_by_class,
+    correlator,
+    differential,
+    flow_by_class,
+    harmonics_by_class,
+)
+from lyzflow._reporting.drawing.grid import differential_grid
+from lyzflow._reporting.drawing.mass_fit import mass_fit
+from lyzflow._reporting.drawing.published import published
 
 __all__ = [
     "Drawing",
@@ -22,9 +29,12 @@ __all__ = [
     "chi_by_class",
     "correlator",
     "differential",
+    "differential_grid",
     "flow_by_class",
     "generating_function",
+    "harmonics_by_class",
     "mass_fit",
     "plane_difference",
+    "published",
     "q_distribution",
 ]

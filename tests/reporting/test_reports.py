@@ -36,12 +36,6 @@ def saved(state, tmp_path_factory):
     return path
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 class Page(HTMLParser):
     def __init__(self, text):
         super().__init__()
@@ -133,9 +127,6 @@ def test_csv_pandas_and_root_hold_the_values(cli, saved, state, tmp_path):
     assert frame["value"].to_numpy() == pytest.approx(expected, nan_ok=True)
 
 
-# The validator leaves its files open, and unpacks in a way that Python 3.12 deprecates.
-@pytest.mark.filterwarnings("ignore:Python 3.14 will:DeprecationWarning")
-@pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_hepdata_is_valid(cli, saved, state, tmp_path):
     pytest.importorskip("hepdata_lib")
     import yaml
@@ -211,6 +202,7 @@ def test_the_page_in_a_browser(cli, saved, state, tmp_path):
         ).stdout
     )
     sources = [a.get("src") or a.get("href") for _, a in shown.tags if a.keys() & {"src", "href"}]
+    sources = [source for source in sources if not source.startswith("#")]
     assert len(sources) == 9
     assert all(source.startswith("data:image/png") for source in sources)
     assert [tag for tag, _ in shown.tags].count("script") == 1

@@ -102,6 +102,7 @@ _ENGINE = (
 )
 _EXPORTS = (
     ("--json", None, bool, "print JSON in place of the table"),
+    ("--details", None, bool, "print every class's reasons and bins, however long that is"),
     ("--csv", "FILE", str, "write every value as a row"),
     ("--html", "FILE", str, "write a self-contained report"),
     ("--plots", "DIR", str, "write the figures as PNG and PDF"),
@@ -181,7 +182,9 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
 
-    demo = command("demo", "simulate, analyse, print the result, write a report", "[-o DIR]")
+    demo = command(
+        "demo", "from minimum-bias events to centrality curves, with a report", "[-o DIR]"
+    )
     demo.add_argument(
         "-o", "--output", metavar="DIR", default="lyzflow-demo", help="(default: lyzflow-demo)"
     )

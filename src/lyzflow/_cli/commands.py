@@ -1,11 +1,13 @@
 """What each command does: read the arguments, call the library, print."""
 
 import json
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import lyzflow
@@ -22,31 +24,34 @@ from lyzflow._settings.config import Config
 
 _CONNECT_SECONDS = 10
 _DEMO_EVENTS: dict[str, Any] = {
-    "events": 12_000,
-    "multiplicity": 300,
-    "flow": {2: 0.08},
-    "split": 0.5,
-    "seed": 4,
+    "minimum_bias": True,
+    "events": 24_000,
+    "multiplicity": 2500,
+    "seed": 1,
 }
 
 
 def demo(args: Namespace) -> None:
-    folder = make_folder(args.output)
+    folder, force = make_folder(args.output), "force" in args
     events, state, page = folder / "events.root", folder / "state.root", folder / "report.html"
-    config = lyzflow.Config(bins={"pt": "0,0.25,0.5,0.75,1,1.25,1.5,2,2.5,3.5"})
-    force = "force" in args
-    exports = Exports({"html": page, "plots": folder / "plots"}, force, [])
-    own = Destination(events, kinds.TOY, force), Destination(state, kinds.STATE, force)
+    settings = Path(__file__).with_name("demo.toml")
+    config = gather(Namespace(config=str(settings)), None)
+    exports = Exports({"html": page, "plots": folder / "plots"}, force, [], few_plots=True)
+    copy = Destination(folder / "analysis.toml", kinds.DEMO_SETTINGS, force)
+    own = Destination(events, kinds.TOY, force), Destination(state, kinds.STATE, force), copy
     check_all([*own, *exports.files(config)])
-    _say(
-        "Simulating 12,000 events with v2 = 0.08. Half of the tracks are written twice: nonflow "
-        "that raises qc2,\nbut not lyz or qc4. The first run also compiles the kernels.\n"
+    copy.write(settings.read_bytes())
+    _say(f"Simulating {_DEMO_EVENTS['events']:,} minimum-bias collisions.")
+    lyzflow.simulate(
+        events, compression="lz4", progress=_progress(args), force=force, **_DEMO_EVENTS
     )
-    lyzflow.simulate(events, progress=_progress(args), force=force, **_DEMO_EVENTS)
+    _say("Measuring v2, v3 and v4, with their variations. A first run also compiles the kernels.")
     sums = lyzflow.analyze(events, config, progress=_progress(args))
     sums.save(state, force=force)
+    _say("Drawing the report.\n")
     _show(sums.result(), args, exports)
-    _say(f"\nOpen {page} in a browser. The events, the state and the plots are beside it.")
+    _say(f"\nOpen {page} in a browser. The curves are in {folder / 'plots'}. The same run is:")
+    _say(f"  lyzflow run {shlex.quote(str(events))} -c {shlex.quote(str(copy.path))}")
 
 
 def simulate(args: Namespace) -> None:
@@ -215,9 +220,9 @@ def _show(result: "lyzflow.Result", args: Namespace, exports: Exports) -> None:
     try:
         warnings += exports.write(result)
     finally:  # a failed export must not cost the result
-        print(
-            json.dumps(result.to_dict(), allow_nan=False) if "json" in args else table.text(result),
-            flush=True,
-        )
+        if "json" in args:
+            print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
+        else:
+            print(table.text(result, "details" in args), flush=True)
         for text in warnings:
             _say(f"warning: {table.printable(text)}")

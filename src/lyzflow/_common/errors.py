@@ -9,7 +9,15 @@ from lyzflow._common.paths import public
 
 
 class InputError(ValueError):
-    """Bad settings or bad input. The message names the cause and the remedy."""
+    """Bad settings or bad input. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     lyzflow.Config(methods="qc3")
+    ... except lyzflow.InputError as error:
+    ...     print(error)
+    """
 
     def __init__(self, *parts: object) -> None:
         super().__init__(*(public(part) if isinstance(part, str) else part for part in parts))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,17 +25,61 @@ Replicas = Mapping[str, Array]  # of the fields that have any, as `Jackknife` la
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """A variation's value less the nominal one, with the statistical error of that difference."""
+    """What one variation does to a value. In bins, all but `source` are arrays.
+
+    Attributes
+    ----------
+    source
+        The variation's source of systematic error, or None.
+    status
+        That of the variation's own value.
+    value
+        The variation's value less the nominal one.
+    error
+        The statistical error of that difference, free of the noise that the two share.
+
+    Examples
+    --------
+    >>> found = result.classes[1].methods["qc2"]
+    >>> found.shifts["tight"].value, found.shifts["tight"].error
+    """
 
     source: str | None
-    status: Any  # of the variation's own value. In bins, this and the next two are arrays
+    status: Any
     value: Any
     error: Any
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Differential:
-    """Flow in bins. The arrays have one dimension for each axis, and NaN where undetermined."""
+    """Flow in bins. The arrays have one dimension for each axis, and NaN where undetermined.
+
+    Attributes
+    ----------
+    harmonic
+        n.
+    axes, edges
+        The name of each axis, and its edges.
+    count
+        The objects in each bin.
+    status, reason, flags
+        For each bin, as for an `Estimate`.
+    value, error, error_analytic
+        Likewise.
+    error_systematic, error_systematic_significant, shifts
+        Likewise.
+    cumulant
+        The differential cumulant, for the methods that have one.
+    signal
+        With a fit: the flow of the peak, as a `Signal`.
+    sine, in_plane, out_of_plane
+        For pairs: the mean sine, and the yields per trigger in and out of the plane.
+
+    Examples
+    --------
+    >>> bins = result.classes[1].methods["qc2"].differential["pt"]
+    >>> bins.edges[0], bins.value[bins.status == "ok"]
+    """
 
     harmonic: int
     axes: tuple[str, ...]
@@ -47,10 +91,10 @@ class Differential:
     error: Array
     error_analytic: Array
     error_systematic: Array
-    error_systematic_significant: Array  # from only the shifts that exceed their noise
+    error_systematic_significant: Array
     cumulant: Array
-    flags: Array  # a tuple for each bin
-    shifts: Mapping[str, Shift] = field(default_factory=dict)  # by variation
+    flags: Array
+    shifts: Mapping[str, Shift] = field(default_factory=dict)
     signal: "Signal | None" = field(default=None, metadata=_PART)
     sine: "Differential | None" = field(default=None, metadata=_PART)
     in_plane: "Differential | None" = field(default=None, metadata=_PART)
@@ -76,11 +120,26 @@ class FitCurves:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Signal(Differential):
-    """The flow of a fitted peak, over the other axes. `count` is the fitted number of objects."""
+    """The flow of a fitted peak, over the other axes of its measurement.
+
+    It is a `Differential`, whose `count` is the fitted number of objects.
+
+    Attributes
+    ----------
+    peak, width
+        The fitted position and width.
+    p_yield, p_flow
+        The p-values of the two fits.
+
+    Examples
+    --------
+    >>> signal = result.classes[1].methods["qc2"].differential["k0s"].signal
+    >>> signal.value, signal.error, signal.peak
+    """
 
     peak: Array
     width: Array
-    p_yield: Array  # the p-values of the two fits
+    p_yield: Array
     p_flow: Array
     _curves: FitCurves = field(metadata=_HIDDEN, repr=False)
 
@@ -93,7 +152,36 @@ def parts_of(bins: Differential) -> dict[str, Differential]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
-    """One method's result for one event class."""
+    """One method's result for one event class; or a correlator. What is not known is None.
+
+    Attributes
+    ----------
+    status
+        "ok", "marginal" or "undetermined". Quote only what is "ok".
+    reason, flags
+        Why it is not ok: in words, and in codes for programs.
+    value
+        The v_n of the reference tracks.
+    error
+        The statistical error to quote, from resampling.
+    error_analytic
+        That from the paper's formulas, which assume independent tracks.
+    error_systematic
+        The largest shift within each source, added in quadrature over the sources.
+    error_systematic_significant
+        The same from only the shifts that exceed twice their own error.
+    shifts
+        A `Shift` for each variation, by its name.
+    averaged
+        Whether it is an average over narrower classes.
+    differential
+        A `Differential` for each measurement, by its name.
+
+    Examples
+    --------
+    >>> found = result.classes[1].methods["qc2"]
+    >>> found.status, found.value, found.error, found.error_systematic
+    """
 
     status: str
     reason: str | None = None
@@ -102,9 +190,9 @@ class Estimate:
     error: float | None = None
     error_analytic: float | None = None
     error_systematic: float | None = None
-    error_systematic_significant: float | None = None  # from only the shifts beyond their noise
-    shifts: Mapping[str, Shift] = field(default_factory=dict)  # by variation
-    averaged: bool = False  # over narrower classes
+    error_systematic_significant: float | None = None
+    shifts: Mapping[str, Shift] = field(default_factory=dict)
+    averaged: bool = False
     differential: Mapping[str, Differential] = field(default_factory=dict)
     _replicas: Replicas = field(default_factory=dict, metadata=_HIDDEN, repr=False)
 
@@ -119,33 +207,83 @@ class Curve:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ZeroEstimate(Estimate):
-    """The result of a Lee-Yang-zeros method."""
+    """The `Estimate` of a Lee-Yang-zeros method.
+
+    Attributes
+    ----------
+    V
+        The flow of Q. It equals `value` unless Q is normalised otherwise.
+    bias
+        By how much `value` is expected to be high at this multiplicity. It is not subtracted.
+    chi
+        The resolution χ. The zeros need about 0.8 or more.
+    r_theta, d_theta
+        For each angle θ: the zero, and the denominator D_θ of the differential flow.
+    g_at_zero, noise_floor
+        The magnitude of G at each zero, and what noise alone gives.
+    significance
+        How far G goes below zero after its minimum, in σ.
+
+    Examples
+    --------
+    >>> zeros = result.classes[1].methods["lyz"]
+    >>> zeros.chi, zeros.r_theta, zeros.significance
+    """
 
     V: float | None = None
-    bias: float | None = None  # by how much `value` is expected to be high, at this multiplicity
+    bias: float | None = None
     chi: float | None = None
     r_theta: tuple[float, ...] | None = None
     d_theta: tuple[complex, ...] | None = None
-    g_at_zero: tuple[float, ...] | None = None  # |G_θ(r_θ)|, to compare with the noise floor
+    g_at_zero: tuple[float, ...] | None = None
     noise_floor: float | None = None
-    significance: float | None = None  # how far G goes below zero after its minimum, in σ
+    significance: float | None = None
     _bessel_norm: float | None = field(default=None, metadata=_HIDDEN, repr=False)
     _curve: Curve | None = field(default=None, metadata=_HIDDEN, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CumulantEstimate(Estimate):
-    """The result of a cumulant, or of the scalar product, which is one of second order."""
+    """The `Estimate` of a cumulant, or of the scalar product, which is one of second order.
+
+    Attributes
+    ----------
+    cumulant, cumulant_error
+        c_n{k}, which is known even where its root is not.
+    eta_gap
+        The gap that was used.
+    interval
+        The range of v_n for a cumulant within 3.6σ. It starts at 0 unless that is excluded.
+
+    Examples
+    --------
+    >>> four = result.classes[1].methods["qc4"]
+    >>> four.cumulant, four.cumulant_error, four.interval
+    """
 
     cumulant: float | None = None
     cumulant_error: float | None = None
     eta_gap: float | None = None
-    interval: tuple[float, float] | None = None  # of v; it starts at 0 unless that is excluded
+    interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PlaneEstimate(Estimate):
-    """The result of the standard event-plane method."""
+    """The `Estimate` of the standard event-plane method, or of sp against a named plane.
+
+    Attributes
+    ----------
+    chi
+        The plane's resolution parameter χ.
+    resolution
+        What the raw correlation was divided by.
+
+    Examples
+    --------
+    >>> toy = lyzflow.simulate(events=500, flow={2: 0.1}, seed=1)
+    >>> plain = lyzflow.Accumulator(lyzflow.Config(methods="ep")).fill(toy).result()
+    >>> plain.classes[0].methods["ep"].resolution
+    """
 
     chi: float | None = None
     resolution: float | None = None
@@ -161,14 +299,33 @@ class Distribution:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ClassResult:
-    """All methods' results for one event class."""
+    """All methods' results for one event class.
+
+    Attributes
+    ----------
+    edges
+        The class's two ends, or None if there are no classes.
+    events, tracks
+        The events that have a reference track, and those tracks.
+    methods, correlators
+        An `Estimate` for each, by its name.
+    recommended, advice
+        The method that suits this class alone, and why. For a curve, see `Result.recommended`.
+    warnings
+        Those of the result's warnings that are about this class.
+
+    Examples
+    --------
+    >>> for entry in result.classes:
+    ...     print(entry.edges, entry.events, entry.methods["qc2"].value)
+    """
 
     edges: tuple[float, float] | None
     events: int
     tracks: int
     methods: Mapping[str, Estimate]
     correlators: Mapping[str, Estimate]
-    recommended: str | None  # the method that suits this class, by the paper's advice on χ
+    recommended: str | None
     advice: str
     warnings: tuple[str, ...]
     _q_lengths: Distribution = field(metadata=_HIDDEN, repr=False)  # |Q|, in logarithmic bins
@@ -190,15 +347,21 @@ class Summary:
 
     @property
     def harmonic(self) -> int:
+        """n."""
         return self._analysis.harmonic
 
     @property
     def variation(self) -> str | None:
-        """None for the nominal settings."""
+        """The variation's name, or None for the nominal settings."""
         return None if self._analysis.variation == NOMINAL else self._analysis.variation
 
     @property
     def analyses(self) -> tuple["Summary", ...]:
+        return (self,)
+
+    @property
+    def _harmonics(self) -> Sequence["Summary"]:
+        """All harmonics of the run, in the same variation."""
         return (self,)
 
     @property

@@ -105,3 +105,6 @@ TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index
 PAGE = Kind("a lyzflow report", lambda path: b"<title>lyzflow: v" in head(path))
 FIGURE = Kind("a lyzflow figure", _is_figure)
 SUBMISSION = Kind("part of a lyzflow submission", _is_submission)
+DEMO_SETTINGS = Kind(
+    "the demo's settings", lambda path: head(path).startswith(b"# The settings of lyzflow demo")
+)

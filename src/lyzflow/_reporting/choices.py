@@ -1,12 +1,15 @@
 """Pick a class, a method or a measurement from a result, or say what there is to pick from."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._estimates.records import ClassResult, Curve, Summary, ZeroEstimate
 from lyzflow._plan.analysis import Key
+from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import every_bins
+
+Methods = Sequence[str] | Mapping[int, Sequence[str]] | None  # for all harmonics, or for each
 
 
 def analysis(
@@ -42,6 +45,27 @@ def class_at(count: int, index: int | None) -> int:
 
 def method(summary: Summary, name: str | None) -> str:
     return one_of("method", name, summary._analysis.methods)
+
+
+def methods(summary: Summary, given: Sequence[str] | None) -> list[str]:
+    """All are the default."""
+    names = given.split(",") if isinstance(given, str) else given or summary._analysis.methods
+    return list(dict.fromkeys(method(summary, str(name).strip()) for name in names))
+
+
+def analyses(
+    summary: Summary, wanted: Sequence[int] | None, given: Methods
+) -> list[tuple[Summary, list[str]]]:
+    """Return some harmonics with their methods. By default that is the recommended one."""
+    family = {each._analysis.key: each for each in summary._harmonics}
+    if wanted is None:
+        wanted = list(given) if isinstance(given, Mapping) else [n for _, n in family]
+    found = []
+    for n in list(wanted if isinstance(wanted, Iterable) else [wanted]) or [summary.harmonic]:
+        each = family[analysis(family, summary._analysis.key, n, None)]
+        own = given.get(n) if isinstance(given, Mapping) else given
+        found.append((each, methods(each, own or recommendation(each).shown)))
+    return found
 
 
 def measurements(entry: ClassResult) -> list[str]:

@@ -30,6 +30,7 @@ class Exports:
     paths: Mapping[str, Pathlike]
     force: bool
     inputs: Sequence[Pathlike | None]
+    few_plots: bool = False  # only those that the report opens with
 
     def files(self, config: Config) -> Iterator[Destination]:
         """Yield each file, and those in a folder that a result of these settings can replace."""
@@ -48,7 +49,7 @@ class Exports:
         errors = []
         for name, path in self.paths.items():
             try:
-                if not _write(name, summary, self._destination(name, path)):
+                if not _write(name, summary, self._destination(name, path), self.few_plots):
                     yield "every value is undetermined, so nothing was written for HEPData."
             except InputError as error:
                 errors.append(error)
@@ -67,11 +68,15 @@ def _pattern(name: str, config: Config) -> str:
     names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
-    names += [r"(correlator|fit)_\w*", r"v\d+_\w*_(signal|in_plane|out_of_plane)"]
+    names += [
+        r"(correlator|fit|grid)_\w*",
+        "harmonics_(by_class|grid)",
+        r"v\d+_\w*_(signal|in_plane|out_of_plane)",
+    ]
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 
-def _write(name: str, summary: Summary, destination: Destination) -> bool:
+def _write(name: str, summary: Summary, destination: Destination, few_plots: bool) -> bool:
     """Each writer is imported only when it is wanted, since some take a second for that."""
     if name == "csv":
         from lyzflow._reporting.rows import write_csv
@@ -86,7 +91,10 @@ def _write(name: str, summary: Summary, destination: Destination) -> bool:
 
         return write_hepdata(summary, destination)
     else:
-        from lyzflow._reporting import figures
+        from lyzflow._reporting.drawing import standard
 
-        (figures.write_report if name == "html" else figures.write_plots)(summary, destination)
+        if name == "html":
+            standard.write_report(summary, destination)
+        else:
+            standard.write_plots(summary, destination, few_plots)
     return True

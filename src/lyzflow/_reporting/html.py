@@ -5,34 +5,50 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.metadata import version
+from typing import NamedTuple
 
 from lyzflow import __version__
-from lyzflow._estimates.records import ClassResult, Summary
+from lyzflow._estimates.records import OK, ClassResult, Estimate, Summary
 from lyzflow._plan import Analysis
 from lyzflow._reading.provenance import Provenance
-from lyzflow._reporting import choices, table, words
+from lyzflow._reporting import choices, overview, table, words
+from lyzflow._reporting.recommendation import recommendation
 from lyzflow._settings.config import Config
 
-# Captions and PNGs, by harmonic and class.
-Pictures = Mapping[tuple[int, int | None], Sequence[tuple[str, bytes]]]
+
+class Picture(NamedTuple):
+    caption: str
+    png: bytes
+    pixels: tuple[int, int]
+
+
+# By harmonic and class. None stands for all of them.
+Pictures = Mapping[tuple[int | None, int | None], Sequence[Picture]]
 
 _LIBRARIES = ("uproot", "awkward", "numpy", "scipy", "numba", "boost-histogram")
-_FILES_SHOWN = 200
+_FILES_SHOWN, _WARNINGS_SHOWN = 200, 4
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem;
   color: #1a1a1a; background: #fff }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
+details { margin: .3rem 0 } details > :not(summary) { margin-left: 1.2rem }
+summary { cursor: pointer; padding: .15rem 0 } summary:hover { color: #0072b2 }
+td a { color: inherit; text-decoration: none } td a:hover { text-decoration: underline }
+td.quoted { background: #e1eff8; font-weight: 600 } td.unsure { color: #6b6b6b }
+[id] { scroll-margin-top: 3rem } small { white-space: pre-wrap }
+tr.first td { border-top: 2px solid #999 } .overview td { white-space: nowrap }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .8rem; text-align: left; border-bottom: 1px solid #e4e4e4;
   vertical-align: top }
 td:not(:last-child) { white-space: nowrap }
 .scroll { overflow-x: auto }
-.found, .doubt, .warning { padding: .5rem 1rem; border-left: 4px solid #0072b2;
+.found, .doubt, .warning { margin: .5rem 0; padding: .4rem 1rem; border-left: 4px solid #0072b2;
   background: #eef6fb }
 .doubt, .warning { border-color: #d55e00; background: #fdf3ec }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr));
-  gap: 1rem }
-figure { margin: 0 } img { width: 100% } figcaption { font-size: .85rem; color: #444 }
+  gap: 1rem; margin-top: 1rem }
+figure { margin: 0 } figure.wide { grid-column: 1 / -1 } img { max-width: 100%; height: auto }
+figcaption { font-size: .85rem; color: #444 }
 """
 
 
@@ -46,21 +62,89 @@ def _grid(grid: Sequence[Sequence[str]]) -> str:
     return f"<div class='scroll'><table><thead><tr>{head}</tr></thead>{body}</table></div>"
 
 
-def _tables(analysis: Analysis, entry: ClassResult) -> Iterable[str]:
-    yield _grid(table.integrated(analysis, entry))
+def _folded(title: str, parts: Iterable[str], is_open: bool = False, anchor: str = "") -> str:
+    """A browser opens it when a link leads to the anchor."""
+    inside = f"<div{f' id={anchor!r}' if anchor else ''}>{''.join(parts)}</div>"
+    return f"<details{' open' * is_open}>{_tag('summary', title)}{inside}</details>"
+
+
+def _anchor(summary: Summary, index: int) -> str:
+    return f"v{summary.harmonic}-class{index}"
+
+
+def _overview(shown: Sequence[Summary], linked: bool) -> Iterable[str]:
+    def cell(line: overview.Line, estimate: Estimate, is_quoted: bool) -> str:
+        kind = "unsure" if estimate.status != OK else "quoted" * is_quoted
+        text = escape(overview.cell(estimate, short))
+        text = f"<a href='#{_anchor(line.summary, line.place)}'>{text}</a>" if linked else text
+        return f"<td class='{kind}' title='{escape(estimate.reason or OK)}'>{text}</td>"
+
+    advised, rows = {each.harmonic: recommendation(each) for each in shown}, []
+    short = overview.is_too_wide(shown)
+    for line in overview.lines(shown):
+        pairs = zip(line.summary._analysis.methods, line.estimates, strict=True)
+        cells = [cell(line, e, name == advised[line.summary.harmonic].method) for name, e in pairs]
+        start = "".join(_tag("td", text) for text in line.start)
+        rows.append(f"<tr class='{'' if line.place else 'first'}'>{start}{''.join(cells)}</tr>")
+    head = "".join(_tag("th", text) for text in overview.heading(shown))
+    yield f"<div class='scroll overview'><table><thead><tr>{head}</tr></thead>"
+    yield f"{''.join(rows)}</table></div>"
+    notes = [table.legend(overview.grid(shown, short)), overview.BRACKETS * short]
+    notes += [table.ERRORS * table.has_systematics(shown[0])]
+    notes += ["A click on a value leads to its reasons and bins." * linked]
+    yield _tag("small", " \u2003".join(filter(None, notes)))
+    for n, own in advised.items():
+        yield _tag("p", f"v{n}: {own.advice}", "found" if own.is_free_of_nonflow else "doubt")
+
+
+def _warnings(texts: Sequence[str]) -> Iterable[str]:
+    parts = [_tag("p", f"Warning: {text}", "warning") for text in texts]
+    shown = _WARNINGS_SHOWN - 1 if len(parts) > _WARNINGS_SHOWN else len(parts)
+    yield from parts[:shown]
+    yield from [_folded(f"{len(rest)} more warnings", rest)] if (rest := parts[shown:]) else []
+
+
+def _of_a_class(analysis: Analysis, entry: ClassResult, figures: str, alone: bool) -> Iterable[str]:
+    yield from (
+        _grid(table.integrated(analysis, entry)),
+        _tag("p", table.advice(analysis, entry)),
+        figures,
+    )
     if grid := table.correlators(entry):
         yield _grid(grid)
     if grid := table.shifts(entry):
-        yield _grid(grid) + _tag("small", table.legend(grid))
-    for name in choices.measurements(entry) if entry.events else ():
-        grid = table.differential(entry, name)
-        yield _tag("p", f"In the bins {name}:") + _grid(grid) + _tag("small", table.legend(grid))
-        yield from (_tag("p", note, "doubt") for note in table.fit_notes(entry, name))
+        yield _folded("Shifts by the variations", _with_legend(grid), alone)
+    for k, name in enumerate(choices.measurements(entry) if entry.events else ()):
+        notes = (_tag("p", note, "doubt") for note in table.fit_notes(entry, name))
+        parts = *_with_legend(table.differential(entry, name)), *notes
+        yield _folded(f"In the bins {name}", parts, alone and not k)
 
 
-def _warnings(summary: Summary) -> Iterable[str]:
-    yield from (_tag("p", f"Warning: {text}", "warning") for text in summary.warnings)
-    yield from [_tag("p", table.ERRORS)] if table.has_systematics(summary) else []
+def _with_legend(grid: table.Grid) -> tuple[str, str]:
+    return _grid(grid), _tag("small", table.legend(grid))
+
+
+def _details(summary: Summary, pictures: Pictures, linked: bool) -> Iterable[str]:
+    shown = choices.harmonics(summary)
+    for each in shown:
+        analysis, alone = each._analysis, len(shown) == len(each.classes) == 1
+        parts = [] if alone else [_tag("div", text) for text in overview.doubts(each)]
+        if own := pictures.get((each.harmonic, None)):
+            parts.append(_folded("Figures of all classes", [_figures(own)], alone))
+        for k, entry in enumerate(each.classes):
+            inside = _of_a_class(
+                analysis, entry, _figures(pictures.get((each.harmonic, k), ())), alone
+            )
+            anchor = _anchor(each, k) * linked
+            parts.append(_folded(table.heading(analysis, entry), inside, alone, anchor))
+        yield from [_folded(words.analysis_name(each), parts)] if len(shown) > 1 else parts
+    varied = [each for each in summary.analyses if each.variation != summary.variation]
+    for name in dict.fromkeys(each.variation for each in varied):
+        own_analyses = [each for each in varied if each.variation == name]
+        source = own_analyses[0].source
+        title = f'variation "{name}"' + (f', of the source "{source}"' if source else "")
+        yield _folded(title, _overview(own_analyses, linked=False))
+    yield _folded("Cut flow", [_cut_flow(summary.cut_flow)])
 
 
 def _cut_flow(flow: Mapping[str, object]) -> str:
@@ -81,15 +165,9 @@ def _for_notebook(parts: Iterable[str]) -> str:
 
 
 def result(summary: Summary) -> str:
-    parts = list(_warnings(summary))
-    for each in (shown := choices.harmonics(summary)):
-        parts += [_tag("h3", words.analysis_name(each))] if len(shown) > 1 or each.variation else []
-        for entry in each.classes:
-            parts += [_tag("h4", table.heading(each._analysis, entry)), _tag("p", entry.advice)]
-            parts += _tables(each._analysis, entry)
-    return _for_notebook(
-        [*parts, f"<details><summary>Cut flow</summary>{_cut_flow(summary.cut_flow)}</details>"]
-    )
+    title = [_tag("h4", words.analysis_name(summary))] if summary.variation else []
+    opening = *_overview(choices.harmonics(summary), False), *_warnings(summary.warnings)
+    return _for_notebook([*title, *opening, *_details(summary, {}, linked=False)])
 
 
 def state(config: Config, source: Provenance, size: int) -> str:
@@ -105,50 +183,40 @@ def state(config: Config, source: Provenance, size: int) -> str:
     return _for_notebook([_grid(grid)])
 
 
-def _figures(pictures: Sequence[tuple[str, bytes]]) -> str:
-    figures = (
-        f"<figure><img alt='{escape(caption)}' src='data:image/png;base64,"
-        f"{base64.b64encode(png).decode()}'>{_tag('figcaption', caption)}</figure>"
-        for caption, png in pictures
-    )
-    return f"<div class='figures'>{''.join(figures)}</div>"
+def _figures(pictures: Sequence[Picture]) -> str:
+    def figure(caption: str, png: bytes, pixels: tuple[int, int]) -> str:
+        source, (width, height) = f"data:image/png;base64,{base64.b64encode(png).decode()}", pixels
+        image = f"<img alt='{escape(caption)}' width={width} height={height} src='{source}'>"
+        kind = "wide" if width > 1.4 * height or width > 800 else ""
+        return f"<figure class='{kind}'>{image}{_tag('figcaption', caption)}</figure>"
+
+    figures = "".join(figure(*picture) for picture in pictures)
+    return figures and f"<div class='figures'>{figures}</div>"
 
 
-def _of_an_analysis(summary: Summary, pictures: Pictures) -> Iterable[str]:
-    analysis = summary._analysis
-    for entry in summary.classes:
-        sure = entry.recommended not in (None, "qc2", "sp", "ep")  # these may be all nonflow
-        verdict = f"{words.class_name(analysis, entry)}: {words.verdict(analysis, entry)}"
-        yield _tag("p", verdict, "found" if sure else "doubt")
-    yield _figures(pictures.get((summary.harmonic, None), ()))
-    for k, entry in enumerate(summary.classes):
-        yield _tag("h2", table.heading(analysis, entry))
-        yield _figures(pictures.get((summary.harmonic, k), ()))
-        yield from _tables(analysis, entry)
-
-
-def page(summary: Summary, pictures: Pictures) -> str:
-    """Return a whole page, which needs no other file and no network."""
+def page(summary: Summary, pictures: Pictures, left_out: int) -> str:
+    """Return a whole page, which needs no other file and no network. `left_out` counts figures."""
     config, source, shown = summary.config, summary._provenance, choices.harmonics(summary)
     title = f"lyzflow: {', '.join(map(words.analysis_name, shown))}"
-    parts = [_tag("h1", title), *_warnings(summary)]
-    for each in shown:
-        parts += [_tag("h1", words.analysis_name(each))] if len(shown) > 1 else []
-        parts += _of_an_analysis(each, pictures)
-    parts += [_tag("h2", "Cut flow"), _cut_flow(summary.cut_flow), _tag("h2", "Settings")]
+    parts = [_tag("h1", title), *_overview(shown, linked=True), *_warnings(summary.warnings)]
+    parts += [_figures(pictures.get((None, None), ())), _tag("h2", "Details")]
+    if left_out:
+        text = f"--plots writes {left_out:,} further figures. A report of one class, chosen with "
+        parts += [_tag("p", f"{text}--classes, shows more of them.")]
+    parts += _details(summary, pictures, linked=True)
     given = {key: value for key, value in config.to_dict().items() if value not in (None, {})}
     meanings = [["column", text] for text in words.definitions(summary)]
-    parts += [_grid([["setting", "value"], *_settings(given), *meanings])]
+    parts += [_folded("Settings", [_grid([["setting", "value"], *_settings(given), *meanings])])]
     if files := source.files():
         entries = [sum(b - a for ranges in f["entries"].values() for a, b in ranges) for f in files]
         listed = [
             [f"{n:,}", f["path"]] for f, n in zip(files[:_FILES_SHOWN], entries, strict=False)
         ]
         more = [["", f"and {len(files) - len(listed):,} more"]] if len(files) > len(listed) else []
-        parts += [_tag("h2", "Files"), _grid([["entries", "file"], *listed, *more])]
+        parts += [_folded("Files", [_grid([["entries", "file"], *listed, *more])])]
     versions = [["lyzflow, for the sums", ", ".join(sorted(source.versions))]]
     versions += [["lyzflow, for this report", __version__], *([n, version(n)] for n in _LIBRARIES)]
-    parts += [_tag("h2", "Versions"), _grid([["package", "version"], *versions])]
+    parts += [_folded("Versions", [_grid([["package", "version"], *versions])])]
     return (
         "<!doctype html>\n<html lang='en'><head><meta charset='utf-8'>"
         "<meta name='viewport' content='width=device-width, initial-scale=1'>"

@@ -17,6 +17,8 @@ from lyzflow._estimates.records import (
 )
 from lyzflow._reporting import words
 
+NO_CLASSES = "all events"  # in place of an axis
+
 
 @dataclass(frozen=True)
 class Series:
@@ -48,7 +50,7 @@ def correlator(summary: Summary, name: str) -> Series:
 def _over_classes(summary: Summary, found: list[Estimate]) -> Series:
     axis = summary._analysis.class_axis
     return Series(
-        axis.name if axis else "all events",
+        axis.name if axis else NO_CLASSES,
         np.array(axis.edges if axis else (0.0, 1.0)),
         np.array([estimate.value for estimate in found], np.float64),
         np.array([estimate.error for estimate in found], np.float64),

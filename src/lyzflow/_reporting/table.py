@@ -1,17 +1,19 @@
 """A result as grids of text, and those laid out for a terminal."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Signal, Summary
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
-from lyzflow._reporting import choices, series, words
+from lyzflow._reporting import choices, overview, series, words
+from lyzflow._reporting.recommendation import recommendation
 
 Grid = list[list[str]]  # the first row is the heading
 _WIDTH = 100
+_LONG = 150  # lines of details, beyond which they would push the first table out of sight
 ERRORS = "The first error is statistical, and the second systematic."
 
 
@@ -120,13 +122,18 @@ def has_systematics(summary: Summary) -> bool:
     return any(shift.source for estimate in estimates for shift in estimate.shifts.values())
 
 
+def advice(analysis: Analysis, entry: ClassResult) -> str:
+    """That on one class must not be taken for that on the whole curve."""
+    is_part = analysis.class_count > 1 and entry.recommended
+    return f"For this class alone: {entry.advice}" if is_part else entry.advice
+
+
 def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
     def with_legend(grid: Grid) -> list[str]:
         return [*_laid_out(grid), *([f"  {legend(grid)}"] if legend(grid) else []), ""]
 
     yield from (heading(analysis, entry), "", *_laid_out(integrated(analysis, entry)), "")
-    yield from textwrap.wrap(entry.advice, _WIDTH, initial_indent="  ", subsequent_indent="  ")
-    yield ""
+    yield from (*_wrapped(advice(analysis, entry)), "")
     yield from [*_laid_out(grid), ""] if (grid := correlators(entry)) else ()
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
     for name in choices.measurements(entry) if entry.events else ():
@@ -134,16 +141,52 @@ def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
         yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
         yield from with_legend(grid)
         for note in (notes := fit_notes(entry, name)):
-            yield from textwrap.wrap(note, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+            yield from _wrapped(note, hanging=2)
         yield from [""] if notes else []
 
 
-def text(summary: Summary) -> str:
-    lines = [ERRORS, ""] if has_systematics(summary) else []
-    for each in (shown := choices.harmonics(summary)):
-        if len(shown) > 1 or each.variation:
-            lines += [name := words.analysis_name(each), "=" * len(name), ""]
-        lines += [line for entry in each.classes for line in _of_a_class(each._analysis, entry)]
+def _overview(shown: Sequence[Summary]) -> Iterator[str]:
+    grid = overview.grid(shown, short := overview.is_too_wide(shown))
+    variation = shown[0].variation
+    yield from [f'variation "{variation}"', ""] if variation else ()
+    yield from _laid_out(grid)
+    notes = legend(grid), overview.BRACKETS * short
+    yield from _wrapped("   ".join(filter(None, notes)))
+    yield from _wrapped(ERRORS) if has_systematics(shown[0]) else ()
+    for each in shown:
+        yield ""
+        yield from _wrapped(f"v{each.harmonic}: {recommendation(each).advice}")
+        for text in overview.doubts(each):
+            yield from (f"  {line}" for line in _wrapped(text, hanging=2))
+    yield ""
+
+
+def _details(shown: Sequence[Summary], titled: bool) -> Iterator[str]:
+    for each in shown:
+        if titled:
+            yield from (name := words.analysis_name(each), "=" * len(name), "")
+        yield from (line for entry in each.classes for line in _of_a_class(each._analysis, entry))
+
+
+def _wrapped(text: str, hanging: int = 0) -> list[str]:
+    indent = " " * (2 + hanging)
+    return textwrap.wrap(text, _WIDTH - 2, initial_indent="  ", subsequent_indent=indent)
+
+
+def text(summary: Summary, details: bool = False) -> str:
+    """Without `details`, those of several classes or harmonics are left out if they are long."""
+    shown = choices.harmonics(summary)
+    rest = list(_details(shown, titled=len(shown) > 1 or bool(summary.variation)))
+    if len(shown) == len(summary.classes) == 1:
+        lines = [*([ERRORS, ""] if has_systematics(summary) else []), *rest]
+    elif details or len(rest) <= _LONG:
+        lines = [*_overview(shown), *rest]
+    else:
+        hint = (
+            f"{len(rest):,} lines of reasons, shifts and bins are left out. --details prints them, "
+            "as result.to_text() does; --html folds them into a page."
+        )
+        lines = [*_overview(shown), *_wrapped(hint), ""]
     lines.append("cut flow")
     steps: dict[str, list[str]] = {}
     for section, step, count in words.cut_flow(summary.cut_flow):

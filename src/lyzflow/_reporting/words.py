@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from lyzflow._estimates.records import (
-    UNDETERMINED,
     ClassResult,
     CumulantEstimate,
     Estimate,
@@ -40,6 +39,13 @@ def with_error(value: float | None, error: float | None, systematic: float | Non
     return " ± ".join(f"{number:.{digits}f}" for number in (value, error, *known))
 
 
+def in_brackets(text: str) -> str:
+    """Shorten 0.0512 ± 0.0013 to 0.0512(13)."""
+    value, *errors = text.split(" ± ")
+    digits = (e if float(e) >= 1 else e.replace(".", "").lstrip("0") or "0" for e in errors)
+    return value + "".join(f"({each})" for each in digits)
+
+
 def in_powers(value: float | None, error: float | None, systematic: float | None) -> str:
     """Write a small number with a power of ten."""
     size = max(abs(value or 0), error or 0)
@@ -70,6 +76,15 @@ def class_name(analysis: Analysis, entry: ClassResult) -> str:
     return interval(axis.name, *entry.edges) if axis and entry.edges else "all events"
 
 
+def short_class_name(analysis: Analysis, index: int) -> str:
+    """Return a name such as 20–30%, or none if there are no classes."""
+    if (axis := analysis.class_axis) is None:
+        return ""
+    low, high = axis.edges[index : index + 2]
+    percent = unit(axis.name, axis.edges) == "%"
+    return f"{low:.10g}–{high:.10g}%" if percent else interval(axis.name, low, high)
+
+
 def unit(name: str, edges: Sequence[float]) -> str:
     usual = _COLUMNS.get(name, ("", ""))[1]
     if usual == "%" and not 1 < edges[-1] <= 100:
@@ -83,17 +98,6 @@ def symbol(name: str) -> str | None:
 
 def label(name: str, edges: Sequence[float]) -> str:
     return f"{name} [{units}]" if (units := unit(name, edges)) else name
-
-
-def verdict(analysis: Analysis, entry: ClassResult) -> str:
-    """Say in words what was found in one class."""
-    if entry.recommended is None:
-        name, first = next(iter(entry.methods.items()))
-        found = "gives no value" if first.status == UNDETERMINED else "is marginal"
-        return f"{entry.advice} {name} {found}: {first.reason}."
-    best = entry.methods[entry.recommended]
-    value = with_error(best.value, best.error, best.error_systematic)
-    return f"v{analysis.harmonic} = {value} by {entry.recommended}. {entry.advice}"
 
 
 def cut_flow(flow: Mapping[str, Any]) -> Iterator[tuple[str, str, int]]:

@@ -30,7 +30,26 @@ class Evaluate(Protocol):
 class Derived:
     """What `Result.derive` returns. Each field has the shape of the function's value.
 
-    What is not known is NaN. The status is `marginal` where a value that is not `ok` was used.
+    What is not known is NaN.
+
+    Attributes
+    ----------
+    value
+        The function of the result.
+    error
+        Its statistical error.
+    error_systematic, error_systematic_significant
+        As for an `Estimate`, from the function of each variation.
+    status
+        "marginal" where a value that is not "ok" was used, and "undetermined" where this is
+        NaN.
+    shifts
+        A `Shift` for each variation that has a source.
+
+    Examples
+    --------
+    >>> found = result.derive(lambda r: r.classes[1].methods["qc2"].value ** 2)
+    >>> found.value, found.error, found.status
     """
 
     value: Any

@@ -14,6 +14,7 @@ from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, series, table
 from lyzflow._reporting.choices import class_at
+from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results.derivation import Change, Derived, derive
 from lyzflow._results.planes import Planes
 from lyzflow._settings.variations import NOMINAL
@@ -26,10 +27,29 @@ _JSON_FORMAT = 1
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Summary):
-    """Every method's flow in every class: `result.classes[0].methods["lyz"].value`.
+    """Every method's flow in every class, as `Accumulator.result` returns it.
 
     If the run had several analyses, this is the first harmonic of the nominal settings, and
-    `select` gives the others. `class_index` may be left out wherever there is only one class.
+    `select` gives the others.
+
+    Attributes
+    ----------
+    classes : tuple of ClassResult
+        One for each event class, or a single one for all events.
+    warnings : tuple of str
+        What was noticed about the events and the settings. Read them.
+    cut_flow : dict
+        How many events, tracks and objects were read, dropped by reason, and used.
+    config : Config
+        The settings.
+    source : str or None
+        The source of systematic error, if this is a variation that has one.
+
+    Examples
+    --------
+    >>> print(result)
+    >>> found = result.classes[1].methods["qc2"]
+    >>> found.status, found.value, found.error, found.differential["pt"].value
     """
 
     _corrections: Corrections  # with the analysis as it was run, before anything was joined
@@ -40,6 +60,21 @@ class Result(Summary):
     def analyses(self) -> tuple["Result", ...]:
         """Each analysis as a result of its own, with its `harmonic`, `variation` and `source`."""
         return tuple(map(self._family.member, self._family.members)) if self._joint else (self,)
+
+    @property
+    def recommended(self) -> str | None:
+        """The one method to quote in all classes of this harmonic, or None if none is ever `ok`."""
+        return recommendation(self).method
+
+    @property
+    def advice(self) -> str:
+        """Why that is the one, in words."""
+        return recommendation(self).advice
+
+    @property
+    def _harmonics(self) -> list["Result"]:
+        family, own = self._family, self._analysis.variation
+        return [family.member(key) for key in family.members if key[0] == own]
 
     def select(self, harmonic: int | None = None, variation: str | None = None) -> "Result":
         """Return one analysis. What is left out stays as in this one.
@@ -53,7 +88,7 @@ class Result(Summary):
 
         Examples
         --------
-        >>> result.select(harmonic=3, variation="dca").classes[0].methods["qc2"].value
+        >>> result.select(harmonic=3, variation="tight").classes[0].methods["qc2"].value
         """
         family = self._family
         return family.member(
@@ -97,7 +132,12 @@ class Result(Summary):
         return derive(evaluate, self._family.jackknife, sources)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the result as strict JSON data."""
+        """Return all analyses as strict JSON data, which is what ``--json`` prints.
+
+        Examples
+        --------
+        >>> result.to_dict()["classes"][1]["methods"]["qc2"]["value"]
+        """
         source = self._provenance
         data = {
             "format": _JSON_FORMAT,
@@ -112,8 +152,24 @@ class Result(Summary):
         }
         return dict(plain(data))
 
+    def to_text(self) -> str:
+        """Return all tables, where `print` leaves out the long details of many classes.
+
+        Examples
+        --------
+        >>> print(result.to_text())
+        """
+        return self._text(details=True)
+
     def to_pandas(self) -> Any:
-        """Return a frame with a row for each class and method, and for each of their bins."""
+        """Return a frame with a row for each analysis, class and method, and for each bin.
+
+        It needs the extra ``pandas``.
+
+        Examples
+        --------
+        >>> result.to_pandas().query("method == 'qc2' and bins == 'pt'")
+        """
         from lyzflow._reporting.rows import rows
 
         return import_extra("pandas", "pandas").DataFrame(rows(self))
@@ -121,9 +177,24 @@ class Result(Summary):
     def differential(
         self, name: str | None = None, method: str | None = None, class_index: int | None = None
     ) -> "hist.Hist[Any]":
-        """Return v_n in the bins `name`, with its variance. An undetermined bin is NaN.
+        """Return v_n in bins as a ``hist.Hist``, with its variance. An undetermined bin is NaN.
 
-        Rebinning or projecting it gives the mean over the objects, with its correlated error.
+        Rebinning, projecting or summing it gives the mean over the objects, with an error that
+        includes the correlation between the bins. A copy made with ``hist.Hist(h)`` adds its bins.
+
+        Parameters
+        ----------
+        name
+            The measurement, by default the first. "NAME.signal" is a fitted peak.
+        method
+            By default the first.
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+
+        Examples
+        --------
+        >>> v2 = result.differential("pt", method="qc2", class_index=1)
+        >>> v2[1.2j].value, v2[::2j].values()
         """
         from lyzflow._reporting import histograms
 
@@ -135,7 +206,19 @@ class Result(Summary):
     def generating_function(
         self, method: str | None = None, class_index: int | None = None
     ) -> "hist.Hist[Any]":
-        """Return G_θ(r), on the axes `part` ("abs", "real" and "imag"), `theta` and `r`."""
+        """Return G_θ(r) as a ``hist.Hist``, on the axes ``part``, ``theta`` and ``r``.
+
+        Parameters
+        ----------
+        method
+            A Lee-Yang-zeros method, by default the first.
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+
+        Examples
+        --------
+        >>> result.generating_function(class_index=1)[{"part": "abs", "theta": 0}].values()
+        """
         from lyzflow._reporting import histograms
 
         estimate = choices.zeros(self, method, class_index)
@@ -144,10 +227,25 @@ class Result(Summary):
         )
 
     def event_planes(self, events: Any, *, sign: str = "positive", method: str = "lyz") -> Any:
-        """Return W_R and Φ_EP as an awkward record for each event, with the friend tree's fields.
+        """Return each event's weight W_R and plane Φ_EP, as an awkward array of records.
 
-        With `sign="nearest"`, W_R takes the sign that puts Φ_EP nearest to the standard plane.
-        With `method="lyz-bessel"`, it is the simplified J1(r_θ Q)/C.
+        Their fields are ``weight``, ``psi``, ``w_cos``, ``w_sin``, ``psi_std``, ``qx``, ``qy``,
+        ``multiplicity``, ``class_index`` and ``valid``.
+
+        Parameters
+        ----------
+        events
+            As for `Accumulator.fill`.
+        sign
+            "positive" keeps W_R positive. "nearest" gives it the sign that puts Φ_EP nearest to
+            the standard plane.
+        method
+            "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+
+        Examples
+        --------
+        >>> planes = result.event_planes(events)
+        >>> planes.weight[planes.valid], planes.psi[planes.valid]
         """
         planes, known = planes_of(self, method), self._corrections
         source = events_from_arrays(events, known.analysis.settings)
@@ -155,13 +253,31 @@ class Result(Summary):
         return ak.zip(planes.compute(selection, source.size, sign))
 
     def plot(self, *, class_index: int | None = None, ax: Any = None) -> Any:
-        """Draw the flow by class or, for one class, its first differential result or |G_θ(r)|."""
-        from lyzflow._reporting import plots
+        """Draw the flow by class or, for one class, its first measurement or its G_θ(r).
 
-        return plots.overview(self, class_index, ax)
+        `lyzflow.plot` has more figures, and options for them.
+
+        Parameters
+        ----------
+        class_index
+            One class, counted from 0.
+        ax
+            The axes to draw on. By default a new figure is made.
+
+        Examples
+        --------
+        >>> result.plot().figure.savefig("flow.pdf")
+        """
+        from lyzflow._reporting.drawing import flow
+
+        return flow.overview(self, class_index, ax)
 
     def __repr__(self) -> str:
-        return "\n".join([table.text(self), *(f"warning: {text}" for text in self.warnings)])
+        return self._text(details=False)
+
+    def _text(self, details: bool) -> str:
+        warnings = (f"warning: {text}" for text in self.warnings)
+        return "\n".join([table.text(self, details), *warnings])
 
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html
@@ -196,6 +312,8 @@ def _of_analysis(result: Result) -> dict[str, Any]:
         "variation": result.variation,
         "source": result.source,
         "class_axis": axis.name if axis else None,
+        "recommended": result.recommended,
+        "advice": result.advice,
         "classes": result.classes,
         "warnings": result.warnings,
         "cut_flow": result.cut_flow,

@@ -31,11 +31,43 @@ def analyze(
     progress: bool = False,
     force: bool = False,
 ) -> Accumulator:
-    """Sum the events of files: names, patterns, URLs or `@lists` of them.
+    """Sum the events of files. Centrality and acceptance are calibrated first, if needed.
 
-    The work runs on `workers` processes, or on a Dask `client`. `chunk_size` counts entries. The
-    state is saved to the file `checkpoint` now and then, and `resume` goes on from there. Only
-    with `force` does it replace another file, or the checkpoint of a run that did not end.
+    Parameters
+    ----------
+    files
+        A path, a pattern, a URL or an ``@list`` file, or a list of those.
+    config
+        The settings. By default those of `calibration`, or else the default ones.
+    workers
+        The number of processes.
+    client
+        A Dask client to run on, in place of `workers`.
+    chunk_size
+        The entries to read at a time. By default their size decides.
+    skip_bad_files
+        Whether to go on past unreadable files. The result lists them.
+    calibration
+        What `calibrate` returned, or any state that was made with it. It spares the passes
+        that measure one.
+    checkpoint
+        A file to which the sums are saved now and then. Delete it once you have saved them.
+    resume
+        Whether to go on from that checkpoint.
+    progress
+        Whether to show a progress bar.
+    force
+        Whether the checkpoint may replace another file, or that of a run that did not end.
+
+    Returns
+    -------
+    Accumulator
+        The sums, which can be saved, added to others, and turned into a result.
+
+    Examples
+    --------
+    >>> state = lyzflow.analyze("collisions*.root", config)
+    >>> print(state.result())
     """
     plan, known = resolve(config, calibration)
     checked_size(layouts(plan, kept_points.apply_to).values(), plan.config.subsamples)
@@ -68,7 +100,35 @@ def calibrate(
     skip_bad_files: bool = False,
     progress: bool = False,
 ) -> Accumulator:
-    """Measure centrality and acceptance, in files or arrays. Return an empty state with them."""
+    """Measure centrality and acceptance once, for many jobs or for `Accumulator.fill`.
+
+    Parameters
+    ----------
+    source
+        Files, as for `analyze`; or events, as for `Accumulator.fill`.
+    config
+        The settings of the analysis that is to follow.
+    workers
+        The number of processes.
+    client
+        A Dask client to run on, in place of `workers`.
+    chunk_size
+        The entries to read at a time. By default their size decides.
+    skip_bad_files
+        Whether to go on past unreadable files. The result lists them.
+    progress
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Accumulator
+        An empty state that holds the calibration and the settings.
+
+    Examples
+    --------
+    >>> calibration = lyzflow.calibrate(events, config)
+    >>> lyzflow.Accumulator(calibration=calibration).fill(events)
+    """
     plan, known = resolve(checked(config), None)
     if not (stages(plan) or known.arrays or any("ep" in each.methods for each in plan.analyses)):
         raise InputError(

@@ -21,13 +21,29 @@ from lyzflow._running.tasks import refuse_repeats
 
 
 def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bool = False) -> int:
-    """Write the TTree `events`, which is faster to read, and gives the same results.
+    """Write a generator's text, or Parquet, as the TTree ``events``, which is faster to read.
 
-    Return its number of entries. The files must have the same columns.
+    Parameters
+    ----------
+    files
+        A path, a pattern or an ``@list`` file, or a list of those. All must have the same
+        columns.
+    output
+        The ROOT file to write.
+    progress
+        Whether to show a progress bar.
+    force
+        Whether to replace a file that is not lyzflow's own earlier output. An input is never
+        replaced.
+
+    Returns
+    -------
+    int
+        The number of entries.
 
     Examples
     --------
-    >>> lyzflow.convert("smash/*/particle_lists.oscar", "smash.root")
+    >>> lyzflow.convert("particle_lists.oscar", "smash.root")
     """
     paths = expand_files(files)
     destination, plans = Destination(output, kinds.CONVERTED, force, paths).check(), []

@@ -29,7 +29,7 @@ def profile(
     progress: bool = False,
     force: bool = False,
 ) -> Profile:
-    """Set objects or pairs in ROOT files against the planes that the zeros of a result give.
+    """Set objects or pairs in files against the planes that the zeros of a result give.
 
     Parameters
     ----------
@@ -40,12 +40,33 @@ def profile(
     bins
         Measurements, as in `Config`.
     method
-        "lyz-bessel" gives the simplified weight. The other parameters are those of `analyze`.
+        "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+    workers
+        The number of processes.
+    client
+        A Dask client to run on, in place of `workers`.
+    chunk_size
+        The entries to read at a time. By default their size decides.
+    skip_bad_files
+        Whether to go on past unreadable files. The result lists them.
+    checkpoint
+        A file to which the sums are saved now and then. Delete it once you have saved them.
+    resume
+        Whether to go on from that checkpoint.
+    progress
+        Whether to show a progress bar.
+    force
+        Whether the checkpoint may replace another file, or that of a run that did not end.
+
+    Returns
+    -------
+    Profile
+        The sums.
 
     Examples
     --------
-    >>> jets = {"jets": {"collection": "Jet", "axes": {"pt": [20, 40, 80]}}}
-    >>> print(lyzflow.profile("data/*.root", state.result(), jets).result())
+    >>> kaons = {"kaons": {"axes": {"pt": [0.2, 1, 3]}, "select": "pid == 321"}}
+    >>> print(lyzflow.profile("collisions.root", result, kaons).result())
     """
     empty, files = Profile(result, bins=bins or {}, method=method), expand_files(files)
     assert empty._wanted is not None

@@ -31,9 +31,35 @@ def tag(
     progress: bool = False,
     force: bool = False,
 ) -> tuple[int, int]:
-    """Write the TTree `lyz`, with one entry for each event of `file`. See `Result.event_planes`.
+    """Write each event's weight W_R and plane Φ_EP as the friend tree ``lyz``.
 
-    Return the number of events that have a plane, and the number of all events.
+    Parameters
+    ----------
+    file
+        The events.
+    result
+        Gives the zeros, and the settings that select events and build Q.
+    output
+        The ROOT file to write. Its branches are the fields of `Result.event_planes`.
+    sign
+        "positive" keeps W_R positive. "nearest" gives it the sign that puts Φ_EP nearest to
+        the standard plane.
+    method
+        "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+    progress
+        Whether to show a progress bar.
+    force
+        Whether to replace a file that is not lyzflow's own earlier output. An input is never
+        replaced.
+
+    Returns
+    -------
+    tuple of int
+        The number of events that have a plane, and that of all events.
+
+    Examples
+    --------
+    >>> valid, total = lyzflow.tag("collisions.root", result, "friend.root")
     """
     valid = total = 0
     destination = Destination(output, FRIEND, force, [file]).check()

@@ -24,48 +24,92 @@ from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmon
 class Config:
     """The settings of a run. They are named as the flags are, and cannot change once made.
 
-    Cuts, weights and columns are expressions, such as "abs(eta) < 0.8". Edges are a sequence,
-    "0.2,0.5,1" or "START:STOP:BINS". docs/settings.md has the details.
+    Cuts, weights and columns are expressions, such as ``"abs(eta) < 0.8"``. Edges are a sequence,
+    ``"0.2,0.5,1"`` or ``"START:STOP:BINS"``. Every setting is optional.
 
     Parameters
     ----------
-    tree, preset, collection
-        Where the tracks are. By default they are recognised.
-    define, maps, centrality
-        New columns by name; look-ups by name, each "FILE.root:HISTOGRAM"; and the expression
-        whose percentile is the column `centrality`.
-    group_by, scattered, blocks
-        For a table with one row for each track: how the rows make events.
-    event_cut, track_cut, reference
-        The events and the tracks that enter, and the tracks among those that build Q.
-    weight, track_weight, event_weight, signed_weights
-        w in Q; an efficiency correction; a generator's weight; whether negative ones subtract.
+    tree
+        The TTree or RNTuple, or a pattern such as ``"DF_*/O2track"``. By default the only one.
+    preset
+        A known format, such as "hiforest". By default it is recognised.
+    collection
+        The tracks, by the start of their branches' names: "Track" for ``Track_phi``.
+    define
+        New columns by name, as in ``{"pt": "pt / 1000"}``.
+    maps
+        Look-ups by name, each "FILE.root:HISTOGRAM". An expression calls one as ``name(x,
+        y)``.
+    centrality
+        An expression for each event, whose percentile becomes the column ``centrality``.
+    group_by
+        For a table with one row for each track: the event that each row belongs to.
+    scattered, blocks
+        If such a number comes back later: whether those rows are the same event, or another.
+    event_cut, track_cut
+        The events and the tracks that enter at all.
+    reference
+        The tracks among those that build the flow vector Q. By default all.
+    weight
+        Each track's weight w in Q, such as ``"min(pt, 2)"``. By default 1.
+    track_weight
+        A correction for each track, such as one over its efficiency. It applies to Q and to
+        the bins.
+    event_weight
+        A generator's or a trigger's weight.
+    signed_weights
+        Whether a negative `track_weight` subtracts its track, as an sWeight does.
     harmonic
-        n, or several of them.
-    methods, eta_gap
-        The methods by name, and the width of the gap for the cumulants and `sp`.
-    classes, bins
-        The edges of the event classes, by their column; the differential measurements, by name.
-    acceptance, acceptance_by, acceptance_run, phi_weights
-        The correction for an uneven acceptance, and the cells in which it is measured.
-    normalize, scale, equal_events, angles
-        The conventions of the Lee-Yang zeros.
-    subevents, plane, resolution
-        Named parts of the event; the one that gives lyz, ep and sp their Q; and two others, or
-        an equal one, that measure its resolution.
+        n, or several. By default 2.
+    methods
+        Of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, sp, ep and rp. By default
+        "lyz,qc2,qc4".
+    eta_gap
+        The width of a gap around η = 0, for the cumulants and sp.
+    classes
+        The event classes: one column with its edges, as in ``{"centrality": "0:80:8"}``.
+    bins
+        The differential measurements. Each is a column with its edges, or a name with a table
+        of ``axes`` and, if wanted, ``select``, ``collection``, ``define``, ``track_weight``,
+        ``harmonic``, ``daughters``, ``fit`` or ``pairs``.
+    acceptance
+        "none"; "recenter", which corrects an uneven acceptance; or "weights", which also
+        measures φ weights.
+    acceptance_by, acceptance_run
+        Columns with edges, in whose bins that is measured; and the column of the run.
+    phi_weights
+        Your own φ weights, as "FILE.root:HISTOGRAM".
+    normalize
+        What Q is divided by: "sum", the sum of the weights' magnitudes; "none"; or an
+        expression.
+    scale
+        Shifts the range in which the zero is sought. A result says when that is needed.
+    equal_events
+        Whether the zeros weight all events alike, and not by their tracks.
+    angles
+        The number of directions θ on which Q is projected. By default 5.
+    subevents
+        Named parts of the event, as in ``{"left": {"select": "eta < 0"}}``.
+    plane, resolution
+        The subevent that gives lyz, ep and sp their Q; and two others, or an equal one, that
+        measure its resolution.
     correlators
         By name, such as "4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".
-    random_plane, true_plane
-        Whether each event is turned by an angle of its own; and a generator's plane, for rp.
+    random_plane
+        Whether each event is turned by a random angle, for a generator with a fixed plane.
+    true_plane
+        A generator's plane in radians, for the method rp.
     subsamples
-        Their number, for the resampling errors.
+        Their number, for the statistical errors. By default 20.
     variations
         By name, settings that replace these in a further analysis of the same pass. One with a
-        `source` enters the systematic error.
+        ``source`` enters the systematic error.
 
     Examples
     --------
-    >>> Config(harmonic=[2, 3], variations={"dca": {"track_cut": "dca < 1", "source": "dca"}})
+    >>> lyzflow.Config(track_cut="abs(eta) < 0.8", bins={"pt": "0:3:10"})
+    >>> tight = {"track_cut": "dca < 1", "source": "dca"}
+    >>> lyzflow.Config(harmonic=[2, 3], variations={"tight": tight})
     """
 
     tree: str | None = None
@@ -132,9 +176,13 @@ class Config:
         return f"Config({', '.join(changed)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the settings as plain data, such that `Config(**data)` restores them.
+        """Return the settings as plain data, such that ``Config(**data)`` restores them.
 
         Only the password and the query of a URL are left out.
+
+        Examples
+        --------
+        >>> lyzflow.Config(**config.to_dict() | {"eta_gap": 0.4})
         """
         return {name: _plain(name, getattr(self, name)) for name in SETTINGS}
 

@@ -53,11 +53,51 @@ def simulate(
     progress: bool = False,
     force: bool = False,
 ) -> Any:
-    """Return toy events as an awkward array or, given a path, write them as the TTree `events`.
+    """Make events with known flow, as an awkward array or as the TTree ``events``.
 
-    `flow` maps each harmonic to its mean v_n, or to a function of pT; by default v2 is 0.0625.
-    With `minimum_bias`, the events span all centralities, and have species, decays and forward
-    detectors. The other arguments are described in docs/simulation.md.
+    Parameters
+    ----------
+    path
+        The ROOT file to write. Without it, the events are returned.
+    events
+        Their number.
+    multiplicity
+        The tracks in an event, or the ends of a uniform range; by default 500. With
+        `minimum_bias`, those of the most central events; by default 1,500.
+    flow
+        For each harmonic its mean v_n, or a function of pT. By default v2 is 0.0625.
+    saturation
+        v_n rises linearly up to this pT, and is flat beyond. With 0 it is flat throughout.
+    temperature
+        T of the spectrum pT exp(−pT/T).
+    eta_max
+        η is uniform within this.
+    flow_fluctuation
+        The relative Gaussian spread of all v_n between events.
+    split
+        The chance that a track is written twice, which is nonflow.
+    jets, jet_size, jet_pt
+        The mean number of clusters without flow in an event; their tracks; and the least pT of
+        those.
+    dead_sector
+        The width of a hole in φ, in degrees.
+    minimum_bias
+        Whether the events span all centralities, and have species, decays, an efficiency and
+        forward detectors. They then bring their own flow and spectra.
+    seed
+        Of the random numbers. By default a new one.
+    compression
+        "zlib", "zstd" or "lz4".
+    progress
+        Whether to show a progress bar.
+    force
+        Whether to replace a file that is not lyzflow's own earlier output. An input is never
+        replaced.
+
+    Examples
+    --------
+    >>> toy = lyzflow.simulate(events=100, flow={2: 0.08, 3: 0.02}, seed=1)
+    >>> lyzflow.simulate("few.root", minimum_bias=True, events=100, seed=1)
     """
     if multiplicity is None:
         multiplicity = 1500 if minimum_bias else 500

@@ -37,9 +37,24 @@ _FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale"
 
 
 class Accumulator(State):
-    """Sums from which all results follow. They add with `+`, pickle, and save to a ROOT file.
+    """A *state*: the sums from which all results follow.
 
-    `calibration` is what `calibrate` returned, or any state that was made with it.
+    States of the same settings add with ``+``, ``+=`` and ``sum``. They pickle, for passing
+    between processes; to keep one, `save` it.
+
+    Parameters
+    ----------
+    config
+        The settings. By default those of `calibration`, or else the default ones.
+    calibration
+        What `calibrate` returned, or any state that was made with it. Centrality and an
+        acceptance correction need one.
+
+    Examples
+    --------
+    >>> toy = lyzflow.simulate(events=200, seed=1)
+    >>> total = lyzflow.Accumulator().fill(toy[:100]) + lyzflow.Accumulator().fill(toy[100:])
+    >>> print(total.result())
     """
 
     _KIND, _FILE = "flow", kinds.STATE
@@ -79,20 +94,53 @@ class Accumulator(State):
         return state
 
     def fill(self, events: Any) -> Self:
-        """Add events: an awkward array of records, a collection of tracks, or a dict of arrays."""
+        """Add events, and return this state. If they are refused, nothing is added.
+
+        Parameters
+        ----------
+        events
+            An awkward array of events, a jagged collection of tracks, or a dict of arrays.
+
+        Examples
+        --------
+        >>> lyzflow.Accumulator().fill({"phi": events.Track_phi, "pt": events.Track_pt})
+        """
         self._take(events_from_arrays(events, self.config), None)
         return self
 
     def fill_flat(
         self, counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any] | None = None
     ) -> Self:
-        """Add flat arrays: each event's number of tracks, the tracks' columns and the events'."""
+        """Add events that are given as flat arrays, and return this state.
+
+        Parameters
+        ----------
+        counts
+            Each event's number of tracks.
+        tracks
+            By name, the columns of all tracks, one event after another.
+        events
+            By name, columns with one value for each event.
+
+        Examples
+        --------
+        >>> lyzflow.Accumulator().fill_flat([2, 1], {"phi": [0.1, 2.0, 4.0]}, {"vz": [3, -7]})
+        """
         return self.fill(jagged(counts, tracks, events or {}))
 
     def fill_event(self, **columns: Any) -> Self:
-        """Add one event: a sequence for each column of its tracks, and a number for its own.
+        """Add one event, and return this state.
 
-        The values are copied, and summed in batches.
+        The values are copied, and summed in batches, so an error may come from an earlier event.
+
+        Parameters
+        ----------
+        **columns
+            A sequence for each column of the tracks, and a number for each of the event.
+
+        Examples
+        --------
+        >>> lyzflow.Accumulator().fill_event(phi=[0.5, 1.5, 4.0], vz=4.0)
         """
         with self._lock:
             self._changes += 1
@@ -124,7 +172,7 @@ class Accumulator(State):
 
         Examples
         --------
-        >>> state.result(classes="0:80:8", bins={"pt": [0.2, 1, 2, 4]})
+        >>> state.result(classes=[0, 40, 60], bins={"pt": [0, 1, 3]})
         >>> state.result(fit={"k0s": {"background": "exp"}})
         """
         with self._lock:

@@ -62,13 +62,14 @@ class State(ABC):
 
     @property
     def config(self) -> Config:
+        """The settings that these sums were made with."""
         return self._plan.config
 
     @property
     def histograms(self) -> Mapping[str, "hist.Hist[Any]"]:
-        """The sums, by "vN/VARIATION/TABLE" or, for bins, "vN/VARIATION/TABLE/MEASUREMENT".
+        """The raw sums, by "vN/VARIATION/TABLE" or, for bins, "vN/VARIATION/TABLE/MEASUREMENT".
 
-        Each is a copy, with named axes. docs/state-format.md lists the tables and their fields.
+        Each is a copy, with named axes. The manual's page on the state format lists them.
 
         Examples
         --------
@@ -113,9 +114,19 @@ class State(ABC):
         vars(self).update(state[0], _lock=threading.RLock())
 
     def save(self, path: Pathlike, *, force: bool = False) -> None:
-        """Write, whole or not at all, a ROOT file that `load` reads and `hadd` can merge.
+        """Write the sums as a ROOT file, whole or not at all. Such files merge, also with hadd.
 
-        It replaces only an earlier file of its kind or, with `force`, anything but an input.
+        Parameters
+        ----------
+        path
+            The file. An earlier one of the same kind is replaced.
+        force
+            Whether to replace a file that is not lyzflow's own earlier output. An input is never
+            replaced.
+
+        Examples
+        --------
+        >>> state.save("state.root")
         """
         self._write(path, force, {}, self._kind_of_file())
 

@@ -21,7 +21,18 @@ _KINDS: dict[str, type[State]] = {kind._KIND: kind for kind in (Accumulator, Pro
 
 
 def load(path: Pathlike) -> Accumulator:
-    """Read an accumulator that `save`, `lyzflow run`, `lyzflow merge` or `hadd` wrote."""
+    """Read a state that `Accumulator.save`, ``lyzflow run``, ``lyzflow merge`` or hadd wrote.
+
+    Parameters
+    ----------
+    path
+        The ROOT file, from this or any earlier release.
+
+    Examples
+    --------
+    >>> state.save("state.root")
+    >>> lyzflow.load("state.root").result()
+    """
     state, _ = _read(os.fspath(path))
     if not isinstance(state, Accumulator):
         raise InputError(f"{path}: this is a profile. Read it with lyzflow.load_profile.")
@@ -35,7 +46,18 @@ def load_any(path: Pathlike) -> Accumulator | Profile:
 
 
 def load_profile(path: Pathlike) -> Profile:
-    """Read a profile that `save`, `lyzflow merge` or `hadd` wrote."""
+    """Read a profile that `Profile.save`, ``lyzflow profile``, ``lyzflow merge`` or hadd wrote.
+
+    Parameters
+    ----------
+    path
+        The ROOT file, from this or any earlier release.
+
+    Examples
+    --------
+    >>> lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events).save("profile.root")
+    >>> lyzflow.load_profile("profile.root").count(class_index=1)
+    """
     state, _ = _read(os.fspath(path))
     if not isinstance(state, Profile):
         raise InputError(f"{path}: this is no profile. Read it with lyzflow.load.")

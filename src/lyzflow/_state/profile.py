@@ -50,7 +50,9 @@ _OBJECTS = "objects"  # the name of the one measurement of a profile that was gi
 class Profile(State):
     """⟨W_R cos n(φ − Φ_EP)⟩ and its sine partner in bins, for each event class.
 
-    Profiles add with `+`, pickle, and save to a ROOT file. `lyzflow.profile` fills one from files.
+    This is the paper's second pass. Profiles add with ``+``, pickle, and save to a ROOT file;
+    `lyzflow.profile` fills one from files. Their errors hold the zeros fixed. If the result is
+    corrected for acceptance, the objects are recentred by their own moments in each class and bin.
 
     Parameters
     ----------
@@ -61,7 +63,13 @@ class Profile(State):
     bins
         In place of `axes`: measurements as in `Config`, whose objects are found in the events.
     method
-        "lyz-bessel" gives the simplified weight.
+        "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+
+    Examples
+    --------
+    >>> leading = {"phi": events.Track_phi[:, :1], "pt": events.Track_pt[:, :1]}
+    >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events, leading)
+    >>> profile.differential(class_index=1).value
     """
 
     _KIND, _FILE = "profile", kinds.PROFILE
@@ -135,10 +143,20 @@ class Profile(State):
                 )
 
     def fill(self, events: Any, objects: Any = None) -> Self:
-        """Add the objects of some events, against those events' planes.
+        """Add the objects of some events, against those events' planes, and return this profile.
 
-        `objects` holds a list for each event, with `phi`, the axes' columns and, if it has one, a
-        `weight`. Without it, the objects are those of `bins`, or the tracks that pass the cut.
+        Parameters
+        ----------
+        events
+            As for `Accumulator.fill`.
+        objects
+            A list for each event, with ``phi``, the axes' columns and, if they have one, a
+            ``weight``. By default the objects are those of `bins`, or the tracks that pass the
+            cut.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
         """
         if objects is not None and self._wanted:
             raise InputError(
@@ -221,7 +239,17 @@ class Profile(State):
     ) -> Result:
         """Return all measurements as a run's result, with their fits, and the yields of pairs.
 
-        The parameters are those of `Accumulator.result`. Given axes, the one is called "objects".
+        If the profile was given axes, its one measurement is called "objects".
+
+        Parameters
+        ----------
+        bins, fit
+            As for `Accumulator.result`.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
+        >>> print(profile.result(bins={"pt": [0, 3]}))
         """
         given = {_OBJECTS: {"axes": {axis.name: axis.edges for axis in self._axes}}}
         plan = self._wanted or profiles.plan_of(self._planes, given)
@@ -243,15 +271,39 @@ class Profile(State):
         return profiles.result_of(plan, self._planes, classes, source, notes)
 
     def differential(self, class_index: int | None = None, name: str | None = None) -> Differential:
-        """Return the numbers of `cos` as a result's bins, each with a status, reason and flags."""
+        """Return the numbers of `cos` as a result's bins, each with a status, reason and flags.
+
+        Parameters
+        ----------
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+        name
+            One of `bins`, by default the first.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
+        >>> profile.differential(1).status
+        """
         with self._lock, np.errstate(all="ignore"):
             return self._class(class_index).cosine(*self._one(name))[0]
 
     def cos(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
-        """Return ⟨W_R cos n(φ − Φ_EP)⟩, which is v_n, with its variance. An empty bin is NaN.
+        """Return ⟨W_R cos n(φ − Φ_EP)⟩, which is v_n, as a ``hist.Hist``. An empty bin is NaN.
 
-        It warns if the objects break an assumption of the method. See `differential`. `name` picks
-        one of `bins`, by default the first.
+        It warns if the objects break an assumption of the method. `differential` tells where.
+
+        Parameters
+        ----------
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+        name
+            One of `bins`, by default the first.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
+        >>> profile.cos(1).values()
         """
         with self._lock, np.errstate(all="ignore"):
             bins, doubts = self._class(class_index).cosine(*self._one(name))
@@ -261,13 +313,39 @@ class Profile(State):
         return self._histogram(bins, "cos")
 
     def sin(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
-        """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane."""
+        """Return ⟨W_R sin n(φ − Φ_EP)⟩, which is zero for objects symmetric about the plane.
+
+        Parameters
+        ----------
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+        name
+            One of `bins`, by default the first.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
+        >>> profile.sin(1).variances()
+        """
         end, axes = self._one(name)
         with self._lock, np.errstate(all="ignore"):
             return self._histogram(self._class(class_index).means(end).bins(axes, sine=True), "sin")
 
     def count(self, class_index: int | None = None, name: str | None = None) -> "hist.Hist[Any]":
-        """Return the number of objects in each bin."""
+        """Return the number of objects in each bin, as a ``hist.Hist``.
+
+        Parameters
+        ----------
+        class_index
+            The class, counted from 0. It may be left out if there is only one.
+        name
+            One of `bins`, by default the first.
+
+        Examples
+        --------
+        >>> profile = lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events)
+        >>> profile.count(1).values()
+        """
         from lyzflow._reporting.histograms import binned
 
         end, axes = self._one(name)
@@ -277,6 +355,7 @@ class Profile(State):
 
     @property
     def cut_flow(self) -> dict[str, Any]:
+        """How many events, tracks and objects were read, dropped by reason, and used."""
         return self._provenance.nominal.nested_cut_flow()
 
     def __repr__(self) -> str:

@@ -1,19 +1,16 @@
-"""What all plots share: axes, colours, labels, and series of points."""
+"""What all plots share: axes, colours and labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
-from matplotlib.patches import Rectangle
 
-from lyzflow._estimates.records import MARGINAL
 from lyzflow._reporting import words
-from lyzflow._reporting.series import Series
 
 SIZE = (6.4, 4.8)
-_BOX = 0.3  # the width of a systematic error's box, as a share of its bin
+_SMALL_TYPE = 12  # points
 # Okabe and Ito's colours, which colour-blind readers tell apart, with a shape for each as well.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (
     "#0072B2",
@@ -28,41 +25,69 @@ COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
 _STYLES = {
     "lyz": ("LYZ", BLUE, "o"),
     "lyz-bessel": ("LYZ, Bessel", SKY, "p"),
-    "lyz-product": ("LYZ, product", "black", "D"),
+    "lyz-product": ("LYZ, product", "black", "X"),
     "qc2": ("2", RED, "s"),
     "qc4": ("4", GREEN, "^"),
     "qc6": ("6", GREY, "<"),
     "qc8": ("8", "#332288", ">"),
     "qc10": ("10", "#882255", "P"),
     "ep": ("EP", ORANGE, "v"),
-    "sp": ("SP", PINK, "X"),
+    "sp": ("SP", PINK, "D"),
     "rp": ("RP", "black", "*"),
 }
 
 
 @dataclass(frozen=True, repr=False)
 class Drawing:
-    """What a plot drew: its axes, and its artists by name."""
+    """What a plot drew, for you to change or save.
+
+    Attributes
+    ----------
+    ax
+        The axes; of a grid, the first.
+    artists
+        The matplotlib artists by name. A curve is an `ErrorbarContainer`, named for its method.
+    ratio_ax
+        The lower panel, if there is one.
+    panels
+        All axes of a grid, one for each class that it shows.
+
+    Examples
+    --------
+    >>> drawing = lyzflow.plot.flow_by_class(result)
+    >>> drawing.ax.set_title("Pb-Pb")
+    >>> drawing.figure.savefig("v2.pdf")
+    """
 
     ax: Axes
     artists: dict[str, Any] = field(default_factory=dict)
     ratio_ax: Axes | None = None
+    panels: tuple[Axes, ...] = ()
 
     @property
     def figure(self) -> Any:
+        """The matplotlib figure."""
         return self.ax.figure
 
     def __repr__(self) -> str:
         return f"<Drawing of {', '.join(self.artists) or 'nothing'}>"
 
 
-def axes(ax: Axes | None) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
+def figure(size: tuple[float, float] = SIZE) -> Any:
+    """Return a new figure, as much larger as a style has made the type."""
+    import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=SIZE, layout="constrained")[1]
+    scale = max(rcParams["font.size"] / _SMALL_TYPE, 1)
+    return plt.figure(figsize=(scale * size[0], scale * size[1]), layout="constrained")
+
+
+def axes(ax: Axes | None) -> Axes:
+    ax = figure().subplots() if ax is None else ax
     ax.minorticks_on()
-    ax.tick_params(which="both", direction="in", top=True, right=True, labelsize="large")
+    ax.tick_params(which="both", direction="in", top=True, right=True)
+    if rcParams["font.size"] > _SMALL_TYPE:  # a style, such as mplhep's, has chosen the sizes
+        return ax
+    ax.tick_params(labelsize="large")
     for axis in (ax.xaxis, ax.yaxis):
         axis.label.set_fontsize("x-large")
     return ax
@@ -86,23 +111,8 @@ def colour(method: str) -> str:
     return _STYLES[method][1]
 
 
-def points(ax: Axes, series: Series, method: str, label: str | None, shift: float) -> Any:
-    """Draw the determined points, moved by a share of their bins.
-
-    Marginal ones are hollow, and a systematic error is a box.
-    """
-    _, colour, marker = _STYLES[method]
-    widths = np.minimum(np.diff(series.edges), np.ptp(series.edges) / 5)
-    x, shown = series.centres + shift * widths, series.known & np.isfinite(series.value)
-    style: dict[str, Any] = {"color": colour, "marker": marker, "linestyle": "none"}
-    drawn = ax.errorbar(x[shown], series.value[shown], series.error[shown], label=label, **style)
-    for k in np.flatnonzero(shown & (series.error_systematic > 0)):
-        half, size = _BOX * widths[k] / 2, series.error_systematic[k]
-        corner = x[k] - half, series.value[k] - size
-        ax.add_patch(Rectangle(corner, 2 * half, 2 * size, color=colour, alpha=0.25, linewidth=0))
-    if (doubted := shown & (series.status == MARGINAL)).any():
-        ax.plot(x[doubted], series.value[doubted], markerfacecolor="white", zorder=3, **style)
-    return drawn
+def marker(method: str) -> str:
+    return _STYLES[method][2]
 
 
 def shifts(count: int) -> list[float]:
@@ -110,8 +120,12 @@ def shifts(count: int) -> list[float]:
     return [(k - (count - 1) / 2) * min(0.06, 0.4 / count) for k in range(count)]
 
 
-def note(ax: Axes, text: str) -> None:
-    ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
+def note(ax: Axes, text: str) -> Any:
+    return ax.text(0.5, 0.5, text, transform=ax.transAxes, ha="center", va="center", color=GREY)
+
+
+def title(ax: Axes, *parts: str) -> None:
+    ax.set_title(literal(", ".join(filter(None, parts))), loc="left")
 
 
 def panel_below(ax: Axes, share: float = 0.25) -> Axes:

@@ -1,15 +1,16 @@
 """The figure of a mass fit: the yield above, and the flow below."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from lyzflow._common.errors import InputError
 from lyzflow._estimates.records import OK, Differential, Signal, Summary
-from lyzflow._reporting import canvas, choices, words
-from lyzflow._reporting.canvas import Drawing
+from lyzflow._reporting import choices, slicing, words
+from lyzflow._reporting.drawing import canvas
+from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.overlay import Overlay, Subject
+from lyzflow._reporting.drawing.points import Points
 from lyzflow._reporting.series import Series
+from lyzflow._reporting.slicing import At
 
 
 def mass_fit(
@@ -18,29 +19,45 @@ def mass_fit(
     *,
     method: str | None = None,
     class_index: int | None = None,
-    at: Sequence[int] | None = None,
+    at: At = None,
     ax: Axes | None = None,
 ) -> Drawing:
-    """Draw the fitted yield of the bins `name`, over a panel with one method's fitted v_n.
+    """Draw the fitted yield of a peak, over a panel with one method's fitted v_n.
 
-    `at` holds the bin numbers of the other axes, by default zeros. The lower panel is `ratio_ax`.
+    The lower panel is the `Drawing.ratio_ax`.
+
+    Parameters
+    ----------
+    result
+        That of a run with a `fit` in its bins.
+    name
+        The measurement, by default the first that has a fit.
+    method
+        By default the first.
+    class_index, at
+        The class, and the bins of the other axes, as for `differential`.
+    ax
+        The axes to draw on. By default a new figure is made.
+
+    Examples
+    --------
+    >>> lyzflow.plot.mass_fit(result, "k0s", method="qc2", at={"centrality": 25, "pt": 1.5})
     """
-    entry = result.classes[choices.class_at(len(result.classes), class_index)]
     name, method = choices.fit(result, name), choices.method(result, method)
-    bins = entry.methods[method].differential[name]
+    first = result.classes[0].methods[method].differential[name].signal
+    assert first is not None
+    axes = dict(zip(first.axes, first.edges, strict=True))
+    index, at = slicing.picked_class(result, axes, at, class_index)
+    numbers = slicing.bin_numbers(axes, at)
+    bins, place = result.classes[index].methods[method].differential[name], (*numbers.values(),)
     signal = bins.signal
     assert signal is not None
-    place = (0,) * len(signal.axes) if at is None else tuple(at)
-    if place not in np.ndindex(signal.value.shape):
-        raise InputError(f"at must hold a bin number for each of the axes {signal.axes}.")
     ax = canvas.axes(ax)
     drawing = Drawing(ax, ratio_ax=(panel := canvas.axes(canvas.panel_below(ax, 0.5))))
     _yields(drawing, signal, place)
     _flow(drawing, panel, bins, signal, method, place)
-    others = zip(signal.axes, signal.edges, place, strict=True)
-    title = [words.class_name(result._analysis, entry) if entry.edges else "", name]
-    title += [words.interval(axis, edges[i], edges[i + 1]) for axis, edges, i in others]
-    ax.set_title(canvas.literal(", ".join(filter(None, title))), loc="left")
+    entry = words.short_class_name(result._analysis, index)
+    canvas.title(ax, entry, name, slicing.in_words(axes, numbers))
     return drawing
 
 
@@ -71,7 +88,9 @@ def _flow(
         for x in (bins.value, bins.error, bins.status)
     )
     points = Series(curves.axis, curves.edges, value, error, status, np.nan * value)
-    drawing.artists[method] = canvas.points(ax, points, method, None, 0)
+    overlay = Overlay.on(ax)
+    drawing.artists[method] = overlay.add(Points.of(points), Subject(method, signal.harmonic))
+    overlay.finish(texts=False)
     ax.plot(points.centres, curves.flow[at], color=canvas.colour(method))
     ax.plot(points.centres, curves.background_flow[at], "--", color=canvas.GREY)
     text = "signal: " + words.with_error(signal.value.item(at), signal.error.item(at), None)

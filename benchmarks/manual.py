@@ -1,0 +1,34 @@
+"""Draw the figures of the README and the manual: python benchmarks/manual.py docs/figures"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import common
+import matplotlib.pyplot as plt
+
+import lyzflow
+from lyzflow import plot
+
+
+def of_the_demo(folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        common.python("-m", "lyzflow", "demo", "-o", scratch)
+        result = lyzflow.load(Path(scratch, "state.root")).result()
+    methods = {2: "sp,lyz", 3: "sp", 4: "sp"}
+    plot.harmonics_by_class(result, methods=methods, band=True).figure.savefig(folder / "demo.png")
+    plot.differential_grid(result).figure.savefig(folder / "demo_grid.png", dpi=80)
+
+
+def with_and_without_flow(folder):
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4), layout="constrained", sharey=True)
+    for ax, flow in zip(axes, (0.08, 0), strict=True):
+        events = lyzflow.simulate(events=10_000, multiplicity=400, flow={2: flow}, seed=1)
+        plot.generating_function(lyzflow.Accumulator().fill(events).result(), ax=ax)
+        ax.set_title(f"v2 = {flow}", loc="left")
+    figure.savefig(folder / "zero.png", dpi=80)
+
+
+if __name__ == "__main__":
+    for draw in (of_the_demo, with_and_without_flow):
+        draw(Path(sys.argv[1]))

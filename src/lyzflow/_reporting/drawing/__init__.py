@@ -1,0 +1,1 @@
+"""Figures. The functions that `lyzflow.plot` offers, and the set that a report shows."""

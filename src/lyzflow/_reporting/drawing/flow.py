@@ -1,0 +1,343 @@
+"""Flow against a measurement's axis, or against the event class."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lyzflow._common.types import Array
+from lyzflow._estimates.records import Summary
+from lyzflow._paper import equations
+from lyzflow._reporting import choices, series, words
+from lyzflow._reporting.choices import Methods
+from lyzflow._reporting.drawing import canvas, diagnostics
+from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.overlay import Overlay, Subject
+from lyzflow._reporting.drawing.points import Points
+from lyzflow._reporting.series import Series
+from lyzflow._reporting.slicing import At, sliced
+
+Curves = Mapping[Subject, Series]
+
+
+def differential(
+    result: Summary,
+    name: str | None = None,
+    *,
+    methods: Sequence[str] | None = None,
+    class_index: int | None = None,
+    along: str | None = None,
+    at: At = None,
+    ratio: bool = True,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw v_n in the bins of a measurement, such as v2(pT), for one class.
+
+    Parameters
+    ----------
+    result
+        Its harmonic and variation are drawn. Use `Result.select` for others.
+    name
+        The measurement, by default the first. "NAME.signal" is a fitted peak.
+    methods
+        By default all.
+    class_index
+        The class, counted from 0. It is needed if there are several, unless `at` picks one.
+    along
+        The axis for the abscissa, by default the first. It may also be the column of the classes.
+    at
+        Picks a bin of each other axis by a value in it, as in ``{"eta": 0.3, "centrality": 25}``.
+        A sequence gives bin numbers instead. An axis that is left out gets its first bin.
+    ratio
+        Whether several methods get a panel of ratios to the first that has values.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> ax = lyzflow.plot.differential(result, "pt", methods="qc2", class_index=1).ax
+    >>> lyzflow.plot.differential(result, "protons", methods="qc2", class_index=1, ax=ax)
+    >>> lyzflow.plot.differential(result, "pt", along="centrality", at={"pt": 1.2})
+    """
+    curves = in_bins(result, name, choices.methods(result, methods), along, at, class_index)
+    overlay = Overlay.on(canvas.axes(ax), bound=bound_of(curves))
+    artists = added(overlay, curves, label, style)
+    if ratio:
+        _add_ratios(overlay, curves, style)
+    return _finished(overlay, curves, artists)
+
+
+def flow_by_class(
+    result: Summary,
+    *,
+    methods: Sequence[str] | None = None,
+    band: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw the integrated v_n of one harmonic against the event class.
+
+    Parameters
+    ----------
+    result
+        Its harmonic and variation are drawn. Use `Result.select` for others.
+    methods
+        By default all.
+    band
+        Whether the systematic errors are a band, in place of boxes.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> ax = lyzflow.plot.flow_by_class(result, methods="qc2").ax
+    >>> lyzflow.plot.flow_by_class(result.select(variation="tight"), methods="qc2", ax=ax)
+    """
+    curves = _by_class(result, choices.methods(result, methods))
+    overlay = Overlay.on(canvas.axes(ax))
+    return _finished(overlay, curves, added(overlay, curves, label, style, band))
+
+
+def harmonics_by_class(
+    result: Summary,
+    *,
+    harmonics: Sequence[int] | None = None,
+    methods: Methods = None,
+    band: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw v2, v3, v4 and so on against centrality, or whatever the classes are.
+
+    The artists are named as in "v2 qc4".
+
+    Parameters
+    ----------
+    result
+        That of a run with several harmonics.
+    harmonics
+        By default all.
+    methods
+        For all harmonics, or for each, as in ``{2: ["qc2", "qc4"], 3: "qc2"}``. By default each
+        has its `Result.recommended` one.
+    band
+        Whether the systematic errors are a band, in place of boxes.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> lyzflow.plot.harmonics_by_class(result, methods={2: "qc2,qc4", 3: "qc2"}, band=True)
+    """
+    chosen = choices.analyses(result, harmonics, methods)
+    overlay, artists = Overlay.on(canvas.axes(ax)), dict[str, Any]()
+    for each, own in chosen:
+        curves = _by_class(each, own)
+        text = label and ", ".join([label, *[f"$v_{{{each.harmonic}}}$"] * (len(chosen) > 1)])
+        drawn = added(overlay, curves, label if len(own) > 1 else text, style, band)
+        artists |= {f"v{each.harmonic} {method}": bars for method, bars in drawn.items()}
+    return _finished(overlay, curves, artists)
+
+
+def correlator(
+    result: Summary,
+    name: str | None = None,
+    *,
+    band: bool = False,
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw a correlator against the event class.
+
+    Parameters
+    ----------
+    result
+        That of a run with `correlators`.
+    name
+        By default the first.
+    band
+        Whether the systematic errors are a band, in place of boxes.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> lyzflow.plot.correlator(result, "sc32", color="black")
+    """
+    name, overlay = choices.correlator(result, name), Overlay.on(canvas.axes(ax), bound=np.inf)
+    quantity = f"{name}: {result._analysis.settings.correlators[name]}"
+    subject = Subject("lyz", quantity=quantity, variation=result.variation or "")
+    drawn = added(overlay, curves := {subject: series.correlator(result, name)}, label, style, band)
+    return _finished(overlay, curves, dict(zip([name], drawn.values(), strict=False)))
+
+
+def chi_by_class(
+    result: Summary, *, label: str | None = None, ax: Axes | None = None, **style: Any
+) -> Drawing:
+    """Draw the resolution parameter χ against the event class, and where the zeros are usable.
+
+    Parameters
+    ----------
+    result
+        That of a run with the zeros or `ep`, which are the methods that have a χ.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> lyzflow.plot.chi_by_class(result)
+    """
+    names = [m for m in result._analysis.methods if hasattr(result.classes[0].methods[m], "chi")]
+    ax, curves, none = canvas.axes(ax), {}, np.zeros(len(result.classes))
+    for subject, own in _by_class(result, names or result._analysis.methods[:1]).items():
+        found = [
+            getattr(entry.methods[str(subject.method)], "chi", None) for entry in result.classes
+        ]
+        chi = replace(own, value=np.array(found, float), error=none, error_systematic=none)
+        curves[replace(subject, quantity="χ", name=f"v{result.harmonic}")] = chi
+    text = f"χ < {equations.GOOD_CHI}: the zeros are imprecise"
+    text = "" if text in ax.get_legend_handles_labels()[1] else text
+    limit = ax.axhspan(0, equations.GOOD_CHI, color="0.92", zorder=0, label=text)
+    ax.update_datalim([(own.edges[0], 1.05)])
+    overlay = Overlay.on(ax, bound=np.inf)
+    return _finished(overlay, curves, added(overlay, curves, label, style) | {"limit": limit})
+
+
+def overview(result: Summary, class_index: int | None, ax: Axes | None) -> Drawing:
+    analysis = result._analysis
+    if analysis.class_count > 1 and class_index is None:
+        several = len(choices.harmonics(result)) > 1
+        return harmonics_by_class(result, ax=ax) if several else flow_by_class(result, ax=ax)
+    if analysis.settings.bins:
+        return differential(result, class_index=class_index, ax=ax)
+    if analysis.methods[0].startswith("lyz"):
+        return diagnostics.generating_function(result, class_index=class_index, ax=ax)
+    return flow_by_class(result, ax=ax)
+
+
+def in_bins(
+    result: Summary,
+    name: str | None,
+    methods: Sequence[str],
+    along: str | None,
+    at: At,
+    class_index: int | None,
+) -> Curves:
+    name, curves = choices.measurement(result, name), {}
+    for method in methods:
+        own, bins, index = sliced(result, method, name, along, at, class_index)
+        subject = Subject(
+            method,
+            bins.harmonic,
+            bins._quantity or "",
+            "" if name == bins.axes[0] else name,
+            "" if index is None else words.short_class_name(result._analysis, index),
+            own.where,
+            result.variation or "",
+        )
+        curves[subject] = own
+    return curves
+
+
+def bound_of(curves: Curves) -> float:
+    return np.inf if next(iter(curves)).quantity else equations.MAX_FLOW
+
+
+def added(
+    overlay: Overlay,
+    curves: Curves,
+    label: str | None,
+    style: Mapping[str, Any],
+    band: bool = False,
+) -> dict[str, Any]:
+    """Add curves that differ in their method, and return those that have points, by that."""
+    found, shifts = dict[str, Any](), _shifts(curves)
+    for subject, own in curves.items():
+        text = f"{label}, {subject.measured}" if label and len(curves) > 1 else label
+        bars = overlay.add(Points.of(own), subject, shifts.get(subject, 0), text, style, band)
+        found |= {str(subject.method): bars} if bars else {}
+    return found
+
+
+def _shifts(curves: Curves) -> dict[Subject, float]:
+    shown = [subject for subject, own in curves.items() if own.known.any()]
+    return dict(zip(shown, canvas.shifts(len(shown) or 1), strict=False))
+
+
+def _by_class(result: Summary, methods: Sequence[str]) -> Curves:
+    subject = Subject(None, result.harmonic, variation=result.variation or "")
+    return {replace(subject, method=name): series.by_class(result, name) for name in methods}
+
+
+def _finished(overlay: Overlay, curves: Curves, artists: dict[str, Any]) -> Drawing:
+    overlay.finish()
+    own, lowest = next(iter(curves.values())), overlay.panel or overlay.ax
+    if not lowest.get_xlabel():
+        lowest.set_xlabel(canvas.axis_label(own.axis, own.edges.tolist()))
+    if own.axis == series.NO_CLASSES:
+        lowest.set_xticks([])
+    return Drawing(overlay.ax, artists, overlay.panel)
+
+
+def _divisor(own: Series) -> Array:
+    """A ratio to a value that is consistent with zero says nothing."""
+    return np.where(abs(own.value) > 2 * own.error, own.value, np.nan)
+
+
+def _add_ratios(overlay: Overlay, curves: Curves, style: Mapping[str, Any]) -> None:
+    """The methods share their events, so each ratio carries only its numerator's error."""
+    shifts, ax = _shifts(curves), overlay.ax
+    first = next(iter(shifts), None)
+    if not first or len(shifts) < 2 or first.quantity or np.isnan(_divisor(curves[first])).all():
+        return
+    base, divisor = curves[first], _divisor(curves[first])
+    if is_new := overlay.panel is None:
+        overlay.panel = canvas.axes(canvas.panel_below(ax))
+        overlay.panel.set_xlabel(ax.get_xlabel())
+        ax.set_xlabel("")
+        ax.tick_params(labelbottom=False)
+    assert overlay.panel is not None
+    ratios, title = Overlay.on(overlay.panel, origin=1), f"ratio to\n{first.measured}"
+    for subject, own in curves.items():  # the first is there too, so that the colours are the same
+        scale = np.nan * divisor if subject == first else divisor
+        own = replace(
+            own,
+            value=own.value / scale,
+            error=own.error / abs(scale),
+            error_systematic=own.error_systematic / abs(scale),
+        )
+        ratios.add(Points.of(own), subject, shifts.get(subject, 0), style=style)
+    if is_new:
+        spread = base.error / abs(divisor)
+        low, high = np.repeat([1 - spread, 1 + spread], 2, axis=1)
+        ratios.shade(np.repeat(base.edges, 2)[1:-1], low, high)
+    ratios.finish(texts=False)
+    same = overlay.panel.get_ylabel() in ("", title)
+    overlay.panel.set_ylabel(title if same else "ratio", fontsize="large")

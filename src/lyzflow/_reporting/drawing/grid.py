@@ -1,0 +1,160 @@
+"""A panel for each class."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from lyzflow._common.errors import InputError
+from lyzflow._estimates.records import Summary
+from lyzflow._reporting import choices, words
+from lyzflow._reporting.choices import Methods
+from lyzflow._reporting.drawing import canvas, flow
+from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.overlay import Overlay
+from lyzflow._reporting.slicing import At
+
+_PANEL, _MARGIN = (2.9, 2.7), (0.9, 1.1)  # inches
+
+
+def differential_grid(
+    result: Summary,
+    names: str | Sequence[str] | None = None,
+    *,
+    harmonics: Sequence[int] | None = None,
+    methods: Methods = None,
+    class_indices: Sequence[int] | None = None,
+    along: str | None = None,
+    at: At = None,
+    columns: int | None = None,
+    label: str | None = None,
+    panels: Sequence[Axes] | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw v_n(pT), or any other measurement, in a panel for each class, on common axes.
+
+    The artists are named as in "class0 pions v2 qc4".
+
+    Parameters
+    ----------
+    result
+        That of a run with `classes` and `bins`.
+    names
+        One measurement or several, such as species. By default the first.
+    harmonics
+        By default all for one measurement, and the result's own for several.
+    methods
+        For all harmonics, or for each, as in ``{2: ["qc2", "qc4"], 3: "qc2"}``. By default each
+        has its `Result.recommended` one.
+    class_indices
+        The classes to show, counted from 0. By default all that have events.
+    along, at
+        The abscissa, and the bins of the other axes, as for `differential`.
+    columns
+        The panels in a row; by default up to four.
+    label
+        The legend's text, in place of the automatic one.
+    panels
+        An axes for each class, such as the `Drawing.panels` of an earlier grid. By default a new
+        figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> lyzflow.plot.differential_grid(result, "pt", methods="qc2")
+    >>> grid = lyzflow.plot.differential_grid(result, ["pt", "protons"], class_indices=[0, 1])
+    >>> grid.panels[1].set_xlim(0, 2)
+    """
+    listed = [names] if names is None or isinstance(names, str) else list(names)
+    wanted = [choices.measurement(result, name) for name in listed or [None]]
+    if harmonics is None and len(wanted) > 1 and not isinstance(methods, Mapping):
+        harmonics = [result.harmonic]
+    analyses, indices = choices.analyses(result, harmonics, methods), shown(result, class_indices)
+    # All is looked up first, so that a mistake leaves no figure behind.
+    found = [
+        {
+            (name, each.harmonic): flow.in_bins(each, name, own, along, at, index)
+            for each, own in analyses
+            for name in wanted
+            if len(analyses) == 1 or name in choices.measurements(each.classes[0])
+        }
+        for index in indices
+    ]
+    if panels is None:
+        panels = laid_out(canvas.figure(size_of(len(indices), columns)), len(indices), columns)
+    axes = tuple(getattr(panels, "flat", panels))[: len(indices)]
+    if len(axes) < len(indices):
+        raise InputError(f"there are {len(indices)} classes to show, but {len(axes)} panels.")
+    artists, overlays = dict[str, Any](), []
+    for ax, index, groups in zip(axes, indices, found, strict=True):
+        first = next(iter(groups.values()))
+        overlays.append(overlay := Overlay.on(canvas.axes(ax), bound=flow.bound_of(first)))
+        for (name, n), curves in groups.items():
+            parts = [label or "", *[name] * (len(wanted) > 1), *[f"v{n}"] * (len(analyses) > 1)]
+            drawn = flow.added(overlay, curves, label and ", ".join(parts), style)
+            artists |= {f"class{index} {name} v{n} {key}": bars for key, bars in drawn.items()}
+        if not ax.texts or ax.texts[0].get_gid() != "class":
+            text = canvas.literal(words.short_class_name(result._analysis, index))
+            ax.text(0.05, 0.94, text, transform=ax.transAxes, va="top", size="large", gid="class")
+    own = next(iter(first.values()))
+    _finish(overlays, canvas.axis_label(own.axis, own.edges.tolist()))
+    return Drawing(axes[0], artists, panels=axes)
+
+
+def shown(result: Summary, given: Sequence[int] | None) -> list[int]:
+    if given is None:
+        return [k for k, entry in enumerate(result.classes) if entry.events] or [0]
+    if not (isinstance(given, Iterable) and (listed := list(given))):
+        raise InputError("class_indices must list one class or more, as in [0, 2].")
+    return [choices.class_at(len(result.classes), k) for k in listed]
+
+
+def size_of(count: int, columns: int | None = None) -> tuple[float, float]:
+    rows, columns = _shape(count, columns)
+    if count == 1:
+        return canvas.SIZE
+    return columns * _PANEL[0] + _MARGIN[0], rows * _PANEL[1] + _MARGIN[1]
+
+
+def laid_out(figure: Any, count: int, columns: int | None = None) -> list[Axes]:
+    rows, columns = _shape(count, columns)
+    axes = list(figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False).flat)
+    for k in range(count, len(axes)):
+        axes[k].remove()
+        axes[k - columns].tick_params(labelbottom=True)
+    return axes[:count]
+
+
+def _shape(count: int, columns: int | None) -> tuple[int, int]:
+    if columns is not None and not (isinstance(columns, int) and columns > 0):
+        raise InputError(f"columns must be a whole number, 1 or more, not {columns!r}.")
+    columns = min(columns or math.ceil(count / math.ceil(count / 4)), count)
+    return math.ceil(count / columns), columns
+
+
+def _finish(overlays: Sequence[Overlay], xlabel: str) -> None:
+    """Label the outer axes, and give the figure one legend."""
+    handles = dict[str, Any]()
+    for overlay in overlays:
+        ax = overlay.ax
+        overlay.finish(texts=False)
+        ax.set_xlabel(xlabel if ax.xaxis.majorTicks[0].label1.get_visible() else "")
+        ax.set_ylabel(overlay.ylabel() if ax.yaxis.majorTicks[0].label1.get_visible() else "")
+        handles |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
+    figure: Any = overlays[0].ax.figure
+    title = overlays[0].title(but="entry")
+    for earlier in [legend for legend in figure.legends if legend.get_gid() == "grid"]:
+        earlier.remove()
+    if handles:
+        labels = sorted(handles, key=lambda text: _place(overlays[0].labels(), text))
+        place = "outside upper center" if figure.get_constrained_layout() else "upper center"
+        options = {"ncols": min(len(labels), 5), "frameon": False, "fontsize": "large"}
+        options |= {"handletextpad": 0.1, "columnspacing": 1}
+        legend = figure.legend(map(handles.get, labels), labels, loc=place, title=title, **options)
+        legend.set_gid("grid")
+
+
+def _place(labels: Sequence[str], text: str) -> int:
+    return labels.index(text) if text in labels else len(labels)

@@ -1,0 +1,226 @@
+"""All curves on one axes, kept apart by colour, marker and label however many calls drew them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import same_color
+
+from lyzflow._common.types import Array
+from lyzflow._paper.equations import MAX_FLOW
+from lyzflow._reporting.drawing import canvas
+from lyzflow._reporting.drawing.marks import Marks
+from lyzflow._reporting.drawing.points import Points, limits
+
+# After Okabe and Ito's come some of Paul Tol's.
+_COLOURS = (*canvas.COLOURS, "#332288", "#882255", "#999933", "#44AA99", "#AA4499", "#8C510A")
+_MARKERS = "os^Dv<P"
+_GREYS, _PUBLISHED = ("black", "#666666", "#999999"), "*dXh>Hp8"
+_NUDGE = 0.08  # of a bin, between variations, whose points would otherwise hide each other
+_HEADROOM = 0.12  # of the range, for the legend
+_PARTS = ("name", "entry", "where", "variation")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a curve shows. Those that differ only in their method are one group."""
+
+    method: str | None  # None for published points
+    harmonic: int | None = None
+    quantity: str = ""  # if it is not v_n
+    name: str = ""  # of the objects; none for all tracks
+    entry: str = ""  # the class
+    where: str = ""  # the bins of the other axes
+    variation: str = ""
+    repeat: int = 0  # how often the same was drawn before, from other results
+
+    @property
+    def symbol(self) -> str:
+        return canvas.literal(self.quantity) or f"$v_{{{self.harmonic}}}$"
+
+    @property
+    def measured(self) -> str:
+        if self.method and self.harmonic and not self.quantity:
+            return canvas.method_label(self.method, self.harmonic)
+        return self.method if self.method and self.harmonic else self.symbol
+
+
+@dataclass(frozen=True)
+class _Curve:
+    subject: Subject
+    marks: Marks | None  # None if it is undetermined throughout
+    label: str | None
+
+
+class Overlay:
+    def __init__(self, ax: Axes, origin: float, bound: float) -> None:
+        self.ax, self._origin, self._bound = ax, origin, bound
+        self.panel: Axes | None = None  # of ratios
+        self._curves: list[_Curve] = []
+        self._own = self._others = (np.inf, -np.inf)  # the range that was set, and the user's data
+        self._texts, self._note = {"title": "", "ylabel": ""}, None
+        self._notice_others()
+        self._line = ax.axhline(origin, color=canvas.GREY, linewidth=0.6, zorder=0.5)
+        self._own = self._extent()
+        ax.margins(x=0, y=0.05)
+        ax.callbacks.connect("ylim_changed", self._follow)
+
+    @classmethod
+    def on(cls, ax: Axes, origin: float = 0, bound: float = MAX_FLOW) -> "Overlay":
+        """`bound` is how far from the origin a marginal point can be and still set the limits."""
+        if (found := _overlay_of(ax)) is None:
+            found = vars(ax)["_lyzflow"] = cls(ax, origin, bound)
+        return found
+
+    def add(
+        self,
+        points: Points,
+        subject: Subject,
+        shift: float = 0,
+        label: str | None = None,
+        style: Mapping[str, Any] | None = None,
+        band: bool = False,
+    ) -> Any:
+        """Draw a curve, and return its container, or None if it has no point."""
+        self._notice_others()
+        subjects = [curve.subject for curve in self._curves]
+        subject = replace(subject, repeat=sum(replace(s, repeat=0) == subject for s in subjects))
+        twins = [replace(s, variation=subject.variation, repeat=subject.repeat) for s in subjects]
+        shift += _NUDGE * twins.count(subject) * bool(subject.method)
+        marks = Marks(self.ax, points, shift, style or {}, band) if len(points.x) else None
+        self._curves.append(_Curve(subject, marks, label))
+        self.ax.update_datalim([(x, self._origin) for x in points.span if np.isfinite(x)])
+        self._own = self._extent()
+        return marks and marks.bars
+
+    def shade(self, x: Array, low: Array, high: Array) -> None:
+        """Put a grey band behind the curves, which has no say in the limits."""
+        self.ax.fill_between(x, low, high, color="0.88", linewidth=0, zorder=0)
+        self._own = self._extent()
+
+    def finish(self, texts: bool = True) -> None:
+        """Style all curves anew, and set the limits. With `texts`, also the legend and titles."""
+        for curve, look, label in zip(self._curves, self._looks(), self.labels(), strict=True):
+            if curve.marks:
+                curve.marks.paint(*look)
+                curve.marks.bars.set_label(label)
+        self._set_limits()
+        if self._note:
+            self._note.remove()
+        empty = not any(curve.marks for curve in self._curves)
+        self._note = canvas.note(self.ax, "undetermined") if empty else None
+        if texts:
+            self._write("title", self.title())
+            self._write("ylabel", self.ylabel())
+        if texts and self.ax.get_legend_handles_labels()[0]:
+            columns = 1 + (len(self._curves) > 6)
+            self.ax.legend(title=self._missing(), ncols=columns, frameon=False)
+
+    def title(self, but: str = "") -> str:
+        """Return what all curves have in common."""
+        own, others = self._subjects(), [but, *self._differing()]
+        common = (getattr(own[0], part) for part in _PARTS if own and part not in others)
+        return canvas.literal(", ".join(filter(None, common)))
+
+    def ylabel(self) -> str:
+        own = self._subjects()
+        if len({s.measured for s in own}) == 1 and self._differing() and not own[0].quantity:
+            return own[0].measured
+        symbols = list(dict.fromkeys(s.symbol for s in own))
+        if len(symbols) > 1 and not any(s.quantity for s in own):
+            return "$v_n$"
+        return ", ".join(symbols)
+
+    def name_ordinate(self, text: str) -> None:
+        """Give it this name, until a curve of a result has a better one."""
+        if not self._subjects():
+            self._write("ylabel", text)
+
+    def _subjects(self) -> list[Subject]:
+        return [curve.subject for curve in self._curves if curve.subject.method]
+
+    def _differing(self) -> list[str]:
+        return [part for part in _PARTS if len({getattr(s, part) for s in self._subjects()}) > 1]
+
+    def labels(self) -> list[str]:
+        return list(self._labelled())
+
+    def _labelled(self) -> Iterator[str]:
+        differing, plain = self._differing(), {"name": "all tracks", "variation": "nominal"}
+        one = len({s.measured for s in self._subjects()}) == 1
+        for curve in self._curves:
+            subject = curve.subject
+            parts = [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
+            parts += [] if one and parts and not subject.quantity else [subject.measured]
+            again = f" ({subject.repeat + 1})" if subject.repeat else ""
+            yield ", ".join(filter(None, parts)) + again if curve.label is None else curve.label
+
+    def _looks(self) -> Iterator[tuple[str, str]]:
+        """In one group, each method has its own look. Otherwise the colour tells the group."""
+        own, published = self._subjects(), zip(cycle(_GREYS), cycle(_PUBLISHED))
+        groups = list(dict.fromkeys(replace(s, method=None) for s in own))
+        given = [
+            c.marks.given["color"] for c in self._curves if c.marks and "color" in c.marks.given
+        ]
+        free = [c for c in _COLOURS if not any(same_color(c, g) for g in given)] or _COLOURS
+        for subject in (curve.subject for curve in self._curves):
+            if subject.method is None:
+                yield next(published)
+            elif len(groups) == 1:
+                yield canvas.colour(subject.method), canvas.marker(subject.method)
+            else:
+                k, several = groups.index(replace(subject, method=None)), len(groups) < len(own)
+                marker = canvas.marker(subject.method) if several else _MARKERS[k % len(_MARKERS)]
+                yield free[k % len(free)], marker
+
+    def _missing(self) -> str | None:
+        pairs = zip(self._curves, self.labels(), strict=True)
+        names = [label for curve, label in pairs if not curve.marks]
+        return f"undetermined: {'; '.join(names)}" if 0 < len(names) <= 3 else None
+
+    def _write(self, kind: str, text: str) -> None:
+        """A text that the user has set stays."""
+        ax = self.ax
+        now = ax.get_ylabel() if kind == "ylabel" else ax.get_title("left") + ax.get_title()
+        if now in ("", self._texts[kind]):
+            ax.set_ylabel(text) if kind == "ylabel" else ax.set_title(text, loc="left")
+            self._texts[kind] = text
+
+    def _extent(self) -> tuple[float, float]:
+        return self.ax.dataLim.y0, self.ax.dataLim.y1
+
+    def _notice_others(self) -> None:
+        """Whatever has widened the data's range since the last curve is the user's, and counts."""
+        (low, high), (least, most) = self._extent(), self._others
+        self._others = (
+            min(low, least) if low < self._own[0] else least,
+            max(high, most) if high > self._own[1] else most,
+        )
+
+    def _set_limits(self) -> None:
+        """They are set through the data's range, so limits that the user has fixed stay."""
+        shared = map(_overlay_of, self.ax.get_shared_y_axes().get_siblings(self.ax))
+        overlays = [each for each in shared if each]
+        curves = [c.marks.points for each in overlays for c in each._curves if c.marks]
+        low, high = limits(curves, self._origin, self._bound)
+        high += _HEADROOM * (high - low)
+        for each in overlays:
+            each._notice_others()
+            each._own = min(low, each._others[0]), max(high, each._others[1])
+            each.ax.dataLim.intervaly = each._own
+        self.ax.autoscale_view()
+        self._follow(self.ax)
+
+    def _follow(self, _: Axes) -> None:
+        for curve in self._curves:
+            if curve.marks:
+                curve.marks.follow(*self.ax.viewLim.intervaly)
+
+
+def _overlay_of(ax: Axes) -> Overlay | None:
+    """Axes that were cleared have none."""
+    found: Overlay | None = vars(ax).get("_lyzflow")
+    return found if found and found._line in ax.lines else None

@@ -1,0 +1,177 @@
+"""The standard figures of a result, as files and in the report."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from lyzflow._common.output import Destination
+from lyzflow._estimates.records import Summary, ZeroEstimate
+from lyzflow._reading.kinds import FIGURE_MARK
+from lyzflow._reporting import choices, html, series, words
+from lyzflow._reporting.drawing import diagnostics, flow, grid
+from lyzflow._reporting.drawing.mass_fit import mass_fit
+from lyzflow._reporting.recommendation import recommendation
+
+_SLICES = 6  # of a measurement with several axes; the tables have them all
+_IN_A_GRID = 5  # measurements
+_FEW = 30  # figures, up to which a report shows them all
+_MARKS = "Hollow points are marginal, and arrows point to those outside."
+# Which of many figures a report shows: at its top, folded away, or not at all.
+_OPENING, _FOLDED, _EXTRA = range(3)
+
+
+@dataclass(frozen=True)
+class _Planned:
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+    class_index: int | None = None
+    rank: int = _FOLDED
+    panels: int = 0  # if it is a grid
+
+
+def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
+    shown = choices.harmonics(summary)
+    if len(shown) > 1 and summary._analysis.class_axis:
+        yield from ((summary, planned) for planned in _of_all_harmonics(summary, shown))
+    for each in shown:
+        is_first, rank = each.harmonic == summary.harmonic, _FOLDED if shown[1:] else _OPENING
+        yield from ((each, planned) for planned in _of_all_classes(each, is_first, rank))
+        for k, entry in enumerate(each.classes):
+            if entry.events or len(each.classes) == 1:
+                yield from ((each, planned) for planned in _of_a_class(each, k, is_first))
+
+
+def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_Planned]:
+    caption = f"Each harmonic by its recommended method. A band is the systematic error. {_MARKS}"
+    draw = partial(flow.harmonics_by_class, summary, band=True)
+    yield _Planned("harmonics_by_class", caption, draw, rank=_OPENING)
+    good = [each.harmonic for each in shown if recommendation(each).method]
+    for name, *_ in _alike(summary)[:1]:
+        yield _grid("harmonics_grid", summary, [name], good or [summary.harmonic], _OPENING)
+
+
+def _of_all_classes(summary: Summary, is_first: bool, rank: int) -> Iterator[_Planned]:
+    if summary._analysis.class_axis:
+        caption, draw = f"Integrated flow by class. {_MARKS}", partial(flow.flow_by_class, summary)
+        yield _Planned("flow_by_class", caption, draw, rank=rank)
+        caption = "The resolution χ by class. The zeros need about 0.8 or more."
+        known = any(getattr(e, "chi", None) for c in summary.classes for e in c.methods.values())
+        draw = partial(flow.chi_by_class, summary)
+        yield _Planned("chi_by_class", caption, draw, rank=rank if known else _EXTRA)
+    for name in summary._analysis.correlators if is_first else ():
+        caption, draw = f"The correlator {name}. {_MARKS}", partial(flow.correlator, summary, name)
+        yield _Planned(f"correlator_{name}", caption, draw)
+    for k, names in enumerate(_alike(summary) if len(grid.shown(summary, None)) > 1 else ()):
+        yield _grid(f"grid_{names[0]}", summary, names, [summary.harmonic], _FOLDED if k else rank)
+
+
+def _alike(summary: Summary) -> list[list[str]]:
+    """Gather the measurements along one axis, such as species, that can share their panels."""
+    found: dict[Any, list[str]] = {}
+    for name, bins in series.every_bins(next(iter(summary.classes[0].methods.values()))).items():
+        if len(bins.axes) == 1 and not bins.signal:
+            found.setdefault((bins.axes, bins._quantity), []).append(name)
+    # That of all tracks, which is named as its axis, comes first.
+    groups = (sorted(names, key=axes[0].__ne__) for (axes, _), names in found.items())
+    return [own[k : k + _IN_A_GRID] for own in groups for k in range(0, len(own), _IN_A_GRID)]
+
+
+def _grid(
+    name: str, summary: Summary, names: list[str], harmonics: list[int], rank: int
+) -> _Planned:
+    caption = f"{', '.join(names)} by the recommended method. Boxes are systematic errors. {_MARKS}"
+    draw = partial(grid.differential_grid, summary, names, harmonics=harmonics)
+    return _Planned(name, f"The bins {caption}", draw, None, rank, len(grid.shown(summary, None)))
+
+
+def _of_a_class(summary: Summary, k: int, is_first: bool) -> Iterator[_Planned]:
+    entry, rank = summary.classes[k], _FOLDED if is_first else _EXTRA
+    first = next(iter(entry.methods.values()))
+    for name, bins in series.every_bins(first).items():
+        if bins.signal:
+            yield from _fits(summary, k, name, rank)
+            continue
+        for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
+            draw = partial(flow.differential, summary, name, class_index=k, at=at)
+            file_name = "_".join([f"v{bins.harmonic}", name, *map(str, at)])
+            own = rank if len(summary.classes) == 1 or name == bins.axes[0] else _EXTRA
+            yield _Planned(file_name, f"Flow in the bins {name}. {_MARKS}", draw, k, own)
+    if isinstance(first, ZeroEstimate) and first._curve:
+        caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
+        draw = partial(diagnostics.generating_function, summary, class_index=k)
+        yield _Planned("generating_function", caption, draw, k, _FOLDED if first.r_theta else rank)
+    if len(entry._azimuths.counts):  # a profile has no control histograms
+        caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
+        draw = partial(diagnostics.q_distribution, summary, class_index=k)
+        yield _Planned("q_distribution", caption, draw, k, _EXTRA)
+        caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
+        draw = partial(diagnostics.acceptance, summary, class_index=k)
+        yield _Planned("acceptance", caption, draw, k, rank)
+
+
+def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
+    """A method without a value has no fit of its own, but the yield is always shown."""
+    advised = recommendation(summary).shown
+    for method, estimate in summary.classes[k].methods.items():
+        signal = estimate.differential[name].signal
+        assert signal is not None
+        for at in np.ndindex(signal.value.shape):
+            if (has_value := np.isfinite(signal.value[at])) or method == advised:
+                draw = partial(mass_fit, summary, name, method=method, class_index=k, at=at)
+                caption = f"The fit of {name} by {method}: {signal.reason[at] or 'ok'}."
+                own = rank if method == advised and has_value else _EXTRA
+                yield _Planned(
+                    "_".join(["fit", name, method, *map(str, at)]), caption, draw, k, own
+                )
+
+
+def _rendered(planned: _Planned, *formats: str, dpi: int = 150) -> list[bytes]:
+    figure = Figure(figsize=grid.size_of(planned.panels or 1), layout="constrained")
+    if planned.panels:
+        planned.draw(panels=grid.laid_out(figure, planned.panels))
+    else:
+        planned.draw(ax=figure.subplots())
+    buffers = [io.BytesIO() for _ in formats]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for buffer, kind in zip(buffers, formats, strict=True):
+            figure.savefig(buffer, format=kind, dpi=dpi, metadata={"Subject": FIGURE_MARK})
+            figure.set_layout_engine("none")  # it is laid out now
+    return [buffer.getvalue() for buffer in buffers]
+
+
+def _picture(planned: _Planned) -> html.Picture:
+    """With a palette, it takes a third of the bytes."""
+    (png,), small = _rendered(planned, "png", dpi=100), io.BytesIO()
+    with Image.open(io.BytesIO(png)) as image:
+        image.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")
+        return html.Picture(planned.caption, small.getvalue(), image.size)
+
+
+def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> None:
+    taken = set[str]()
+    for each, planned in _planned(summary):
+        if planned.rank == _OPENING or not only_opening:
+            several = planned.class_index is not None and each._analysis.class_axis
+            name = f"class{planned.class_index}_{planned.name}" if several else planned.name
+            name = words.file_name(choices.prefix(summary, each) + name, taken)
+            for kind, data in zip(("png", "pdf"), _rendered(planned, "png", "pdf"), strict=True):
+                folder.within(f"{name}.{kind}").write(data)
+
+
+def write_report(summary: Summary, destination: Destination) -> None:
+    every = list(_planned(summary))
+    shown = [(each, own) for each, own in every if own.rank != _EXTRA or len(every) <= _FEW]
+    pictures: dict[tuple[int | None, int | None], list[html.Picture]] = {}
+    for each, planned in shown:
+        place = (None if planned.rank == _OPENING else each.harmonic), planned.class_index
+        pictures.setdefault(place, []).append(_picture(planned))
+    destination.write(html.page(summary, pictures, len(every) - len(shown)).encode())
