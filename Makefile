@@ -1,18 +1,23 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4
 
-.PHONY: demo test lint docs tutorials dev
+.PHONY: demo test test-slow lint docs tutorials dev
 
 demo: $(VENV)/.product
 	$(BIN)/lyzflow demo
 
 # The tests make many large arrays, which glibc would otherwise map and clear one by one.
-test: export MALLOC_MMAP_THRESHOLD_ = 1000000000
-test: export MALLOC_TRIM_THRESHOLD_ = 1000000000
-test: export OPENBLAS_NUM_THREADS = 1
+test test-slow: export MALLOC_MMAP_THRESHOLD_ = 1000000000
+test test-slow: export MALLOC_TRIM_THRESHOLD_ = 1000000000
+test test-slow: export OPENBLAS_NUM_THREADS = 1
+
 test: dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow" --dist loadfile
+
+test-slow: dev
+	$(PYTEST) -m slow --dist worksteal
 
 lint: dev
 	$(BIN)/ruff check .
@@ -21,8 +26,8 @@ lint: dev
 	$(BIN)/lint-imports --no-cache
 
 docs: dev
-	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build
-	@echo "Open docs/_build/index.html in a browser."
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env docs docs/_build/html
+	@echo "Open docs/_build/html/index.html in a browser."
 
 tutorials: dev
 	$(BIN)/python tutorials/refresh.py

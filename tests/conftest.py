@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from hypothesis import settings
 import lyzflow
 from lyzflow._cli import main
 
+gc.set_threshold(50_000)  # as the command does, since uproot and numba make many small objects
 mpl.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")

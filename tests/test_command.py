@@ -3,12 +3,14 @@ import subprocess
 import sys
 
 import awkward as ak
+import pytest
 import uproot
 
 import lyzflow
 from lyzflow._cli.arguments import build_parser
 
 
+@pytest.mark.slow
 def test_the_demo_goes_from_collisions_to_curves_with_systematic_errors(cli, tmp_path):
     outcome = cli("demo", "-o", folder := tmp_path / "new")
     entry = lyzflow.load(folder / "state.root").result().classes[2]

@@ -30,6 +30,7 @@ def examples(page):
     return [block for block in blocks if block[1] != "not-run"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem
 )
@@ -97,7 +98,7 @@ def run_the_docstrings(names, cli):
         plt.close("all")
 
 
-@pytest.mark.parametrize("item", documented(), ids=lambda item: item.__qualname__)
+@pytest.mark.parametrize("item", list(documented()), ids=lambda item: item.__qualname__)
 def test_every_public_name_has_its_parameters_and_an_example(item):
     text = inspect.getdoc(item)
     if dataclasses.is_dataclass(item) and item is not lyzflow.Config:

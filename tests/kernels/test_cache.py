@@ -10,6 +10,7 @@ import pytest
 
 import lyzflow
 
+pytestmark = pytest.mark.slow
 # It prints cos 0, from a kernel whose arithmetic stands in other files, and whether that compiled.
 CODE = """
 import numpy

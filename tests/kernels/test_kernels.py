@@ -36,6 +36,7 @@ def test_events_of_any_size_against_the_registers_and_tiles(size):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the features named are those of x86")
+@pytest.mark.slow
 def test_a_processor_with_narrow_registers_gives_the_same(files, tmp_path):
     narrow = {
         "NUMBA_CPU_NAME": "x86-64",

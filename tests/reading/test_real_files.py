@@ -34,6 +34,7 @@ def test_counts_and_cumulant(cli, shared, name, flags, events, tracks, cumulant)
     assert entry["methods"]["lyz"]["status"] == "undetermined"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({row[0] for row in ROWS}))
 def test_inspect_prints_a_command_that_works(cli, shared, name):
     command = shlex.split(cli("inspect", shared / "data" / name).out.splitlines()[-1])

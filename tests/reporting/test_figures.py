@@ -212,3 +212,12 @@ def test_an_experiments_style_keeps_its_type(paper):
         drawing = plot.differential_grid(paper, class_indices=[0, 1])
         drawing.figure.canvas.draw()
         assert drawing.ax.xaxis.label.get_fontsize() == plt.subplots()[1].xaxis.label.get_fontsize()
+
+
+def test_the_legend_keeps_clear_of_error_bars():
+    ax = drawn([(0.05, 0.004, "ok")] * 9 + [(0.07, 0.02, "ok")])
+    ax.set_ylim(0, 0.09)
+    ax.figure.canvas.draw()
+    (bars,) = ax.containers[0].lines[2]
+    box = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())
+    assert not any(path.intersects_bbox(box, filled=False) for path in bars.get_paths())

@@ -12,6 +12,7 @@ from support import PT, assert_same, write_tree
 
 import lyzflow
 
+pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
 CONFIG = lyzflow.Config(bins={"pt": PT}, classes={"cent": [0, 50, 100]})
 

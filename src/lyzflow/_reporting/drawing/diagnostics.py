@@ -21,7 +21,7 @@ def generating_function(
     class_index: int | None = None,
     ax: Axes | None = None,
 ) -> Drawing:
-    """Draw |G_θ(r)| for each angle, with its first minimum and the noise floor 1/√N.
+    """Draw the modulus of G_θ(r) for each angle, with its first minimum and the noise floor 1/√N.
 
     Flow shows as a sharp minimum, after which the curve rises well above that floor.
 
@@ -79,7 +79,7 @@ def generating_function(
 def q_distribution(
     result: Summary, *, class_index: int | None = None, planes: Any = None, ax: Axes | None = None
 ) -> Drawing:
-    """Draw the distribution of |Q|, with the shape that V and χ predict, and W_R = J1(r_θ Q)/C.
+    """Draw the distribution of Q's length, the shape that V and χ predict, and W_R = J1(r_θ Q)/C.
 
     Parameters
     ----------

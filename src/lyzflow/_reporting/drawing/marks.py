@@ -53,6 +53,9 @@ class Marks:
         for arrow, marker in zip(self._arrows, _ARROWS, strict=True):
             arrow.set(marker=marker, markersize=1.3 * line.get_markersize())
             ax.add_artist(arrow).set_transform(ax.get_xaxis_transform())
+        # In placing a legend, matplotlib avoids lines, but not error bars.
+        self._taken = Line2D([], [], visible=False, label="_taken")
+        ax.add_artist(self._taken)
         self._painted: tuple[Any, Any] = (None, None)
 
     def _systematic(self, ax: Axes, band: bool) -> tuple[dict[int, Rectangle], list[Any]]:
@@ -95,6 +98,9 @@ class Marks:
         opacity = np.where(vague, _FAINT, 1.0)
         for bars in self.bars.lines[2] if "alpha" not in self.given else ():
             bars.set_color(to_rgba_array(bars.get_color()[:1].repeat(len(value), 0), opacity))
+        (below, above), gaps = self.points.reach, np.full(len(value), np.nan)
+        ends = np.stack([value - below, value + above, gaps], axis=1)[~vague]
+        self._taken.set_data(self._x[~vague].repeat(3), ends.ravel())
         for k, box in self._boxes.items():
             box.set_alpha(_SHADE * opacity[k])
 
