@@ -9,6 +9,7 @@ import uproot
 from support import PT, assert_same
 
 import lyzflow
+from lyzflow._methods import kept_points
 from lyzflow._state import file as state_file
 
 DATA = Path(__file__).parents[1] / "data"
@@ -33,7 +34,9 @@ def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypa
         assert "lyz_from4" in file
 
 
-def test_format_1_still_opens():
+@pytest.mark.parametrize("large", [kept_points.LARGE, 0])
+def test_format_1_still_opens(monkeypatch, large):
+    monkeypatch.setattr(kept_points, "LARGE", large)
     expected = json.loads((DATA / "format1.json").read_text())
     result = lyzflow.load(DATA / "format1.root").result()
     for name, (value, error, binned) in expected["methods"].items():
@@ -64,6 +67,14 @@ def test_format_2_still_opens():
         assert_same(result, saved, rel=1e-8)
     profile = lyzflow.load_profile(DATA / "format2_profile.root").differential(0)
     assert profile.value == pytest.approx(expected["profile"], rel=1e-8)
+
+
+def test_format_2_with_kept_points_still_opens(monkeypatch):
+    """The sample counts as large, and the values are those of the whole lattice."""
+    monkeypatch.setattr(kept_points, "LARGE", 0)
+    classes = lyzflow.load(DATA / "format2_kept.root").result().classes
+    found = [x for entry in classes for x in entry.methods["lyz"].differential["pt"].value]
+    assert found == pytest.approx([0.121363927, 0.118648947, 0.121403628, 0.123083266], rel=1e-6)
 
 
 def test_the_state_of_ten_classes_and_twenty_bins_is_small(tmp_path, events):
