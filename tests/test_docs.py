@@ -118,7 +118,8 @@ def test_the_links_lead_somewhere(page):
     ):
         assert (path := page.parent / (target or page.name)).exists(), target
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text(encoding="utf-8").lower()
+            text = path.read_text(encoding="utf-8").lower().replace("?", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in text
 
 
 def test_every_public_name_and_setting_is_in_the_manual():

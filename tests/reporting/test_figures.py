@@ -221,3 +221,37 @@ def test_the_legend_keeps_clear_of_error_bars():
     (bars,) = ax.containers[0].lines[2]
     box = ax.get_legend().get_window_extent().transformed(ax.transData.inverted())
     assert not any(path.intersects_bbox(box, filled=False) for path in bars.get_paths())
+
+
+def test_arrows_look_like_no_point_and_do_not_hide_each_other(paper):
+    ax = plt.subplots()[1]
+    for name in ("pions", "kaons", "protons"):
+        plot.differential(paper, name, methods="qc2", class_index=0, ax=ax)
+    ax.set_ylim(-9, -8)
+    assert len(set(arrows(ax)[1])) == sum(len(values(c)) for c in ax.containers) > 20
+    found = [line for line in ax.lines if line.get_label() == "_outside"]
+    assert {line.get_markerfacecolor() for line in found} == {"none"}
+
+
+def test_curves_that_do_not_belong_on_these_axes_are_noticed(paper):
+    grid = plot.differential_grid(paper, "pions", harmonics=[2], class_indices=[0, 1])
+    with pytest.raises(lyzflow.InputError, match=r"\(20.0, 30.0\) would be drawn in .* \(10.0,"):
+        plot.differential_grid(paper, "kaons", class_indices=[0, 2], panels=grid.panels)
+    assert len(grid.panels[0].containers) == 1
+    ax = plot.flow_by_class(paper, methods="qc2").ax
+    with pytest.warns(UserWarning, match="another abscissa") as caught:
+        plot.differential(paper, methods="qc2", class_index=0, ax=ax)
+    assert caught[0].filename == __file__
+
+
+def test_a_wrong_argument_is_named_and_leaves_no_figure(paper, paper_state):
+    for call, cause in [
+        (lambda: plot.differential(paper, class_index=0, method="qc2"), 'mean "methods"'),
+        (lambda: plot.flow_by_class(paper, harmonic=3), r"select\(harmonic="),
+        (lambda: plot.harmonics_by_class(paper_state), r"state.result\(\), not Accumulator"),
+        (lambda: plot.differential(paper, at={"centralty": 5}), 'mean "centrality"'),
+        (lambda: plot.differential_grid(paper, at={"centrality": 5}), "class_indices"),
+    ]:
+        with pytest.raises(lyzflow.InputError, match=cause):
+            call()
+    assert not plt.get_fignums()

@@ -146,3 +146,18 @@ def test_a_bad_table_is_refused_with_its_cause(table, text, options, cause):
     with pytest.raises(lyzflow.InputError, match=cause):
         plot.published(table(text), **options)
     assert not plt.get_fignums()
+
+
+def test_in_a_panel_the_points_join_the_grids_legend_and_change_no_label(table, paper):
+    grid = plot.differential_grid(paper, "pions", harmonics=[2], methods="qc2")
+
+    def texts():
+        return [(ax.get_xlabel(), ax.get_ylabel(), ax.get_title("left")) for ax in grid.panels]
+
+    before = texts()
+    for ax in grid.panels[1:3]:
+        plot.published(table(YAML), column="40-50", label="theirs", ax=ax)
+    (legend,) = grid.figure.legends
+    assert [text.get_text() for text in legend.get_texts()] == ["$v_{2}${2}", "theirs"]
+    assert texts() == before
+    assert not any(ax.get_legend() for ax in grid.panels)

@@ -56,6 +56,8 @@ def recommendation(summary: Summary) -> Recommendation:
     )
     if method == pairs and good[many]:
         advice += f" {many} would suppress nonflow, but is ok in only {good[many]}."
+    elif method == pairs and summary.harmonic == 3 and {*_OF_MANY} & {*methods}:
+        advice += " v3 usually comes from fluctuations alone, which the other methods do not see."
     if good[method] < len(classes):
         advice += " Do not fill the gaps with another method, which would make steps in the curve."
     return Recommendation(method, advice, method)

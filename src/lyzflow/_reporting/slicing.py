@@ -31,6 +31,8 @@ def sliced(
     along = choices.one_of("axis", along, [*axes, *classes])
     if along in classes and class_index is not None:
         raise InputError(f"along {along} shows all classes. Leave out class_index.")
+    for axis in at if isinstance(at, Mapping) else ():
+        choices.one_of("axis", axis, [*axes, *classes])
     index = None
     if along in axes:
         index, at = picked_class(summary, axes, at, class_index)

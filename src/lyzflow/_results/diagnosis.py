@@ -137,12 +137,13 @@ def of_a_source(
 
 
 def _of_the_variations(classes: Sequence[ClassResult]) -> Iterator[str]:
-    good = [e for entry in classes for e in entry.methods.values() if e.status == OK]
-    for name in good[0].shifts if good else ():
-        shifts = [e.shifts[name] for e in good if name in e.shifts and e.shifts[name].source]
+    good = [(m, e) for entry in classes for m, e in entry.methods.items() if e.status == OK]
+    for name in good[0][1].shifts if good else ():
+        shifts = [(m, e.shifts[name]) for m, e in good if name in e.shifts]
         for status, effect in (UNDETERMINED, "is not known"), (MARGINAL, "rests on that"):
-            if count := sum(shift.status == status for shift in shifts):
+            if hit := [m for m, shift in shifts if shift.source and shift.status == status]:
                 yield (
-                    f"{count} of the integrated values that are ok are {status} in the variation "
-                    f'"{name}", so their systematic error {effect}.'
+                    f"{len(hit)} of the integrated values that are ok are {status} in the "
+                    f'variation "{name}", so their systematic error {effect}. See the shifts of '
+                    f"{', '.join(dict.fromkeys(hit))}."
                 )

@@ -12,8 +12,10 @@ from lyzflow._paper import equations
 from lyzflow._reporting import choices, words
 from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.guard import guarded
 
 
+@guarded
 def generating_function(
     result: Summary,
     *,
@@ -76,6 +78,7 @@ def generating_function(
     return drawing
 
 
+@guarded
 def q_distribution(
     result: Summary, *, class_index: int | None = None, planes: Any = None, ax: Axes | None = None
 ) -> Drawing:
@@ -145,6 +148,7 @@ def q_distribution(
     return drawing
 
 
+@guarded
 def plane_difference(result: Summary, planes: Any, *, ax: Axes | None = None) -> Drawing:
     """Draw Φ_EP minus the standard plane.
 
@@ -174,6 +178,7 @@ def plane_difference(result: Summary, planes: Any, *, ax: Axes | None = None) ->
     return drawing
 
 
+@guarded
 def acceptance(
     result: Summary, *, class_index: int | None = None, ax: Axes | None = None
 ) -> Drawing:

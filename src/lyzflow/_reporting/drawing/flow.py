@@ -14,6 +14,7 @@ from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.choices import Methods
 from lyzflow._reporting.drawing import canvas, diagnostics
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
 from lyzflow._reporting.series import Series
@@ -22,6 +23,7 @@ from lyzflow._reporting.slicing import At, sliced
 Curves = Mapping[Subject, Series]
 
 
+@guarded
 def differential(
     result: Summary,
     name: str | None = None,
@@ -31,6 +33,7 @@ def differential(
     along: str | None = None,
     at: At = None,
     ratio: bool = True,
+    band: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
     **style: Any,
@@ -54,6 +57,8 @@ def differential(
         A sequence gives bin numbers instead. An axis that is left out gets its first bin.
     ratio
         Whether several methods get a panel of ratios to the first that has values.
+    band
+        Whether the systematic errors are a band, in place of boxes.
     label
         The legend's text, in place of the automatic one.
     ax
@@ -69,12 +74,13 @@ def differential(
     """
     curves = in_bins(result, name, choices.methods(result, methods), along, at, class_index)
     overlay = Overlay.on(canvas.axes(ax), bound=bound_of(curves))
-    artists = added(overlay, curves, label, style)
+    artists = added(overlay, curves, label, style, band)
     if ratio:
         _add_ratios(overlay, curves, style)
     return _finished(overlay, curves, artists)
 
 
+@guarded
 def flow_by_class(
     result: Summary,
     *,
@@ -111,6 +117,7 @@ def flow_by_class(
     return _finished(overlay, curves, added(overlay, curves, label, style, band))
 
 
+@guarded
 def harmonics_by_class(
     result: Summary,
     *,
@@ -133,7 +140,7 @@ def harmonics_by_class(
         By default all.
     methods
         For all harmonics, or for each, as in ``{2: ["qc2", "qc4"], 3: "qc2"}``. By default each
-        has its `Result.recommended` one.
+        has its `Result.recommended` one or, lacking that, the one with the most marginal values.
     band
         Whether the systematic errors are a band, in place of boxes.
     label
@@ -157,6 +164,7 @@ def harmonics_by_class(
     return _finished(overlay, curves, artists)
 
 
+@guarded
 def correlator(
     result: Summary,
     name: str | None = None,
@@ -194,6 +202,7 @@ def correlator(
     return _finished(overlay, curves, dict(zip([name], drawn.values(), strict=False)))
 
 
+@guarded
 def chi_by_class(
     result: Summary, *, label: str | None = None, ax: Axes | None = None, **style: Any
 ) -> Drawing:
@@ -299,8 +308,7 @@ def _by_class(result: Summary, methods: Sequence[str]) -> Curves:
 def _finished(overlay: Overlay, curves: Curves, artists: dict[str, Any]) -> Drawing:
     overlay.finish()
     own, lowest = next(iter(curves.values())), overlay.panel or overlay.ax
-    if not lowest.get_xlabel():
-        lowest.set_xlabel(canvas.axis_label(own.axis, own.edges.tolist()))
+    overlay.name_abscissa(canvas.axis_label(own.axis, own.edges.tolist()))
     if own.axis == series.NO_CLASSES:
         lowest.set_xticks([])
     return Drawing(overlay.ax, artists, overlay.panel)

@@ -12,12 +12,14 @@ from lyzflow._reporting import choices, words
 from lyzflow._reporting.choices import Methods
 from lyzflow._reporting.drawing import canvas, flow
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay
 from lyzflow._reporting.slicing import At
 
 _PANEL, _MARGIN = (2.9, 2.7), (0.9, 1.1)  # inches
 
 
+@guarded
 def differential_grid(
     result: Summary,
     names: str | Sequence[str] | None = None,
@@ -28,6 +30,7 @@ def differential_grid(
     along: str | None = None,
     at: At = None,
     columns: int | None = None,
+    band: bool = False,
     label: str | None = None,
     panels: Sequence[Axes] | None = None,
     **style: Any,
@@ -46,13 +49,15 @@ def differential_grid(
         By default all for one measurement, and the result's own for several.
     methods
         For all harmonics, or for each, as in ``{2: ["qc2", "qc4"], 3: "qc2"}``. By default each
-        has its `Result.recommended` one.
+        has its `Result.recommended` one or, lacking that, the one with the most marginal values.
     class_indices
         The classes to show, counted from 0. By default all that have events.
     along, at
         The abscissa, and the bins of the other axes, as for `differential`.
     columns
         The panels in a row; by default up to four.
+    band
+        Whether the systematic errors are a band, in place of boxes.
     label
         The legend's text, in place of the automatic one.
     panels
@@ -72,6 +77,9 @@ def differential_grid(
     if harmonics is None and len(wanted) > 1 and not isinstance(methods, Mapping):
         harmonics = [result.harmonic]
     analyses, indices = choices.analyses(result, harmonics, methods), shown(result, class_indices)
+    axis = result._analysis.class_axis
+    if axis and isinstance(at, Mapping) and axis.name in at:
+        raise InputError(f"a grid has a panel for each {axis.name}. Pick some with class_indices.")
     # All is looked up first, so that a mistake leaves no figure behind.
     found = [
         {
@@ -87,13 +95,19 @@ def differential_grid(
     axes = tuple(getattr(panels, "flat", panels))[: len(indices)]
     if len(axes) < len(indices):
         raise InputError(f"there are {len(indices)} classes to show, but {len(axes)} panels.")
-    artists, overlays = dict[str, Any](), []
-    for ax, index, groups in zip(axes, indices, found, strict=True):
-        first = next(iter(groups.values()))
-        overlays.append(overlay := Overlay.on(canvas.axes(ax), bound=flow.bound_of(first)))
+    artists, first = dict[str, Any](), next(iter(found[0].values()))
+    overlays = [Overlay.on(canvas.axes(ax), bound=flow.bound_of(first)) for ax in axes]
+    for overlay, index in zip(overlays, indices, strict=True):
+        if overlay.edges not in (None, edges := result.classes[index].edges):
+            raise InputError(
+                f"the class {edges} would be drawn in the panel of {overlay.edges}. Give the "
+                "class_indices and the panels that belong together."
+            )
+    for overlay, index, groups in zip(overlays, indices, found, strict=True):
+        ax, overlay.edges = overlay.ax, result.classes[index].edges
         for (name, n), curves in groups.items():
             parts = [label or "", *[name] * (len(wanted) > 1), *[f"v{n}"] * (len(analyses) > 1)]
-            drawn = flow.added(overlay, curves, label and ", ".join(parts), style)
+            drawn = flow.added(overlay, curves, label and ", ".join(parts), style, band)
             artists |= {f"class{index} {name} v{n} {key}": bars for key, bars in drawn.items()}
         if not ax.texts or ax.texts[0].get_gid() != "class":
             text = canvas.literal(words.short_class_name(result._analysis, index))
@@ -136,25 +150,10 @@ def _shape(count: int, columns: int | None) -> tuple[int, int]:
 
 def _finish(overlays: Sequence[Overlay], xlabel: str) -> None:
     """Label the outer axes, and give the figure one legend."""
-    handles = dict[str, Any]()
+    whole = list(dict.fromkeys(each for o in overlays for each in (*o.grid, o)))
     for overlay in overlays:
-        ax = overlay.ax
+        ax, overlay.grid = overlay.ax, whole
         overlay.finish(texts=False)
-        ax.set_xlabel(xlabel if ax.xaxis.majorTicks[0].label1.get_visible() else "")
+        overlay.name_abscissa(xlabel)
         ax.set_ylabel(overlay.ylabel() if ax.yaxis.majorTicks[0].label1.get_visible() else "")
-        handles |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    figure: Any = overlays[0].ax.figure
-    title = overlays[0].title(but="entry")
-    for earlier in [legend for legend in figure.legends if legend.get_gid() == "grid"]:
-        earlier.remove()
-    if handles:
-        labels = sorted(handles, key=lambda text: _place(overlays[0].labels(), text))
-        place = "outside upper center" if figure.get_constrained_layout() else "upper center"
-        options = {"ncols": min(len(labels), 5), "frameon": False, "fontsize": "large"}
-        options |= {"handletextpad": 0.1, "columnspacing": 1}
-        legend = figure.legend(map(handles.get, labels), labels, loc=place, title=title, **options)
-        legend.set_gid("grid")
-
-
-def _place(labels: Sequence[str], text: str) -> int:
-    return labels.index(text) if text in labels else len(labels)
+    overlays[0].finish()

@@ -1,6 +1,7 @@
 """The artists of one curve: its points, their boxes, and arrows for what lies outside."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,13 +10,19 @@ from matplotlib import cbook
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
-from matplotlib.markers import CARETDOWN, CARETUP
 from matplotlib.patches import Rectangle
+from matplotlib.path import Path
 
 from lyzflow._reporting.drawing.points import Points
 
 _BOX = 0.4  # the width of a systematic error's box, as a share of its bin
-_ARROWS = (CARETDOWN, CARETUP)  # whose tips touch the frame
+# Strokes, which no point's marker resembles. Their tips touch the frame.
+_ARROWS = [
+    Path([(0, 0), (0, 3 * up), (0, 0), (-1, 1.3 * up), (0, 0), (1, 1.3 * up)], [1, 2] * 3)
+    for up in (1, -1)
+]
+_ARROW_ROOM = 0.06  # of the axis
+_APART = 0.2  # of a bin, between arrows that would hide each other
 _SHADE = 0.25  # the opacity of a box
 _VAGUE, _FAINT = 0.3, 0.25  # an error beyond this share of the axis gets this much of its opacity
 
@@ -51,7 +58,9 @@ class Marks:
         self._boxes, self._shades = self._systematic(ax, band)
         self._arrows = [Line2D([], [], linestyle="none", label="_outside") for _ in _ARROWS]
         for arrow, marker in zip(self._arrows, _ARROWS, strict=True):
-            arrow.set(marker=marker, markersize=1.3 * line.get_markersize())
+            size = defaults["markersize"]
+            arrow.set(marker=marker, markersize=5 * size, markeredgewidth=0.25 * size)
+            arrow.set(markerfacecolor="none")
             ax.add_artist(arrow).set_transform(ax.get_xaxis_transform())
         # In placing a legend, matplotlib avoids lines, but not error bars.
         self._taken = Line2D([], [], visible=False, label="_taken")
@@ -88,19 +97,27 @@ class Marks:
                 line.set_marker(shape)
         self._painted = own, shape
 
-    def follow(self, bottom: float, top: float) -> None:
-        """Mark the points beyond these limits, and fade those whose errors would fill the axes."""
+    def follow(self, bottom: float, top: float, taken: Counter[tuple[int, float]]) -> None:
+        """Mark the points beyond these limits, and fade those whose errors would fill the axes.
+
+        `taken` counts the arrows of all curves, by their edge and x.
+        """
         value, (low, high) = self.points.value, sorted((bottom, top))
         sides = (value < low, value > high)[:: 1 if bottom < top else -1]
         for edge, (arrow, beyond) in enumerate(zip(self._arrows, sides, strict=True)):
-            arrow.set_data(self._x[beyond], np.full(beyond.sum(), edge))
+            places = [(edge, x) for x in self._x[beyond]]
+            n = np.array([taken[place] for place in places])
+            aside = _APART * self.points.widths[beyond] * ((n + 1) // 2) * (-1) ** n
+            arrow.set_data(self._x[beyond] + aside, np.full(len(places), edge))
+            taken.update(places)
         vague = sides[0] | sides[1] | (self.points.reach.max(axis=0) > _VAGUE * (high - low))
         opacity = np.where(vague, _FAINT, 1.0)
         for bars in self.bars.lines[2] if "alpha" not in self.given else ():
             bars.set_color(to_rgba_array(bars.get_color()[:1].repeat(len(value), 0), opacity))
         (below, above), gaps = self.points.reach, np.full(len(value), np.nan)
-        ends = np.stack([value - below, value + above, gaps], axis=1)[~vague]
-        self._taken.set_data(self._x[~vague].repeat(3), ends.ravel())
+        room = _ARROW_ROOM * (high - low)
+        ends = np.clip(value - below, low, high - room), np.clip(value + above, low + room, high)
+        self._taken.set_data(self._x.repeat(3), np.stack([*ends, gaps], axis=1).ravel())
         for k, box in self._boxes.items():
             box.set_alpha(_SHADE * opacity[k])
 

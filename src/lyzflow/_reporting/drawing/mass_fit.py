@@ -7,12 +7,14 @@ from lyzflow._estimates.records import OK, Differential, Signal, Summary
 from lyzflow._reporting import choices, slicing, words
 from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
 from lyzflow._reporting.series import Series
 from lyzflow._reporting.slicing import At
 
 
+@guarded
 def mass_fit(
     result: Summary,
     name: str | None = None,

@@ -1,6 +1,8 @@
 """All curves on one axes, kept apart by colour, marker and label however many calls drew them."""
 
-from collections.abc import Iterator, Mapping
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 from typing import Any
@@ -11,7 +13,7 @@ from matplotlib.colors import same_color
 
 from lyzflow._common.types import Array
 from lyzflow._paper.equations import MAX_FLOW
-from lyzflow._reporting.drawing import canvas
+from lyzflow._reporting.drawing import canvas, legends
 from lyzflow._reporting.drawing.marks import Marks
 from lyzflow._reporting.drawing.points import Points, limits
 
@@ -59,6 +61,9 @@ class Overlay:
     def __init__(self, ax: Axes, origin: float, bound: float) -> None:
         self.ax, self._origin, self._bound = ax, origin, bound
         self.panel: Axes | None = None  # of ratios
+        self.grid: Sequence[Overlay] = ()  # all panels, if this is one of a grid
+        self.edges: Sequence[float] | None = None  # of that panel's class
+        self._abscissa = ""
         self._curves: list[_Curve] = []
         self._own = self._others = (np.inf, -np.inf)  # the range that was set, and the user's data
         self._texts, self._note = {"title": "", "ylabel": ""}, None
@@ -112,12 +117,25 @@ class Overlay:
             self._note.remove()
         empty = not any(curve.marks for curve in self._curves)
         self._note = canvas.note(self.ax, "undetermined") if empty else None
-        if texts:
+        if texts and self.grid:
+            first = self.grid[0]
+            legends.share([each.ax for each in self.grid], first.labels(), first.title(but="entry"))
+        elif texts:
             self._write("title", self.title())
             self._write("ylabel", self.ylabel())
-        if texts and self.ax.get_legend_handles_labels()[0]:
-            columns = 1 + (len(self._curves) > 6)
-            self.ax.legend(title=self._missing(), ncols=columns, frameon=False)
+            if self.ax.get_legend_handles_labels()[0]:
+                columns = 1 + (len(self._curves) > 6)
+                self.ax.legend(title=self._missing(), ncols=columns, frameon=False)
+
+    def name_abscissa(self, text: str, is_own: bool = True) -> None:
+        """The first name stays. Published tables spell theirs in any way, and are not compared."""
+        if is_own and self._abscissa not in ("", text):
+            warnings.warn("this curve has another abscissa than those on its axes.", stacklevel=5)
+        self._abscissa = self._abscissa or text * is_own
+        lowest = self.panel or self.ax
+        is_inner = self.grid and not lowest.xaxis.majorTicks[0].label1.get_visible()
+        if not (lowest.get_xlabel() or is_inner):
+            lowest.set_xlabel(text)
 
     def title(self, but: str = "") -> str:
         """Return what all curves have in common."""
@@ -156,7 +174,8 @@ class Overlay:
             parts = [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
             parts += [] if one and parts and not subject.quantity else [subject.measured]
             again = f" ({subject.repeat + 1})" if subject.repeat else ""
-            yield ", ".join(filter(None, parts)) + again if curve.label is None else curve.label
+            text = ", ".join(filter(None, parts)) or subject.measured
+            yield text + again if curve.label is None else curve.label
 
     def _looks(self) -> Iterator[tuple[str, str]]:
         """In one group, each method has its own look. Otherwise the colour tells the group."""
@@ -215,9 +234,10 @@ class Overlay:
         self._follow(self.ax)
 
     def _follow(self, _: Axes) -> None:
+        taken = Counter[tuple[int, float]]()
         for curve in self._curves:
             if curve.marks:
-                curve.marks.follow(*self.ax.viewLim.intervaly)
+                curve.marks.follow(self.ax.viewLim.y0, self.ax.viewLim.y1, taken)
 
 
 def _overlay_of(ax: Axes) -> Overlay | None:

@@ -13,11 +13,13 @@ from lyzflow._common.paths import Pathlike
 from lyzflow._common.types import Array
 from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
 from lyzflow._reporting.hepdata_tables import Column, Row, read_columns
 
 
+@guarded
 def published(
     path: Pathlike,
     *,
@@ -48,7 +50,8 @@ def published(
     label
         The legend's text, in place of the column's heading.
     ax
-        The axes to draw on, which may hold other curves. By default a new figure is made.
+        The axes to draw on, which may hold other curves, or be a panel of a grid. By default a new
+        figure is made.
     **style
         Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
 
@@ -73,8 +76,8 @@ def published(
         subject = Subject(None, name=names[k])
         artists[names[k]] = overlay.add(points, subject, label=text, style=style)
     overlay.finish()
-    lowest, (k, (axis, _)) = overlay.panel or overlay.ax, next(iter(found.items()))
-    lowest.set_xlabel(lowest.get_xlabel() or _drawable(axis))
+    k, (axis, _) = next(iter(found.items()))
+    overlay.name_abscissa(_drawable(axis), is_own=False)
     overlay.name_ordinate(_drawable(columns[k].name))
     return Drawing(overlay.ax, artists, overlay.panel)
 

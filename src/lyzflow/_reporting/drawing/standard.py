@@ -50,10 +50,12 @@ def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
 
 
 def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_Planned]:
-    caption = f"Each harmonic by its recommended method. A band is the systematic error. {_MARKS}"
+    good = [each.harmonic for each in shown if recommendation(each).method]
+    lacking = "".join(f" v{each.harmonic} has none." for each in shown if each.harmonic not in good)
+    caption = f"Each harmonic by its recommended method.{lacking} A band is the systematic error."
+    caption += f" {_MARKS}"
     draw = partial(flow.harmonics_by_class, summary, band=True)
     yield _Planned("harmonics_by_class", caption, draw, rank=_OPENING)
-    good = [each.harmonic for each in shown if recommendation(each).method]
     for name, *_ in _alike(summary)[:1]:
         yield _grid("harmonics_grid", summary, [name], good or [summary.harmonic], _OPENING)
 
@@ -87,7 +89,7 @@ def _alike(summary: Summary) -> list[list[str]]:
 def _grid(
     name: str, summary: Summary, names: list[str], harmonics: list[int], rank: int
 ) -> _Planned:
-    caption = f"{', '.join(names)} by the recommended method. Boxes are systematic errors. {_MARKS}"
+    caption = f"{', '.join(names)} by the best method. Boxes are systematic errors. {_MARKS}"
     draw = partial(grid.differential_grid, summary, names, harmonics=harmonics)
     return _Planned(name, f"The bins {caption}", draw, None, rank, len(grid.shown(summary, None)))
 
