@@ -116,7 +116,8 @@ def test_the_links_lead_somewhere(page):
         link.partition("#")
         for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
     ):
-        assert (path := page.parent / (target or page.name)).exists(), target
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
         if anchor:
             text = path.read_text(encoding="utf-8").lower().replace("?", "")
             assert f"# {anchor.replace('-', ' ')}\n" in text

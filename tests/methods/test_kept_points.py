@@ -78,6 +78,20 @@ def test_a_zero_outside_the_kept_points_says_so_and_keeps_its_integrated_value()
     assert all("outside_lattice" in flags for flags in bins.flags)
 
 
+def test_at_the_edge_of_the_kept_points_bins_are_the_same_or_undetermined(sample, monkeypatch):
+    events, settings = sample[:1500], {"classes": None, "bins": {"pt": PT}, "methods": "lyz"}
+    whole = filled(events, False, **settings)
+    expected, known = bins_of(whole.result(), 0), []
+    for step in range(4, 10):
+        monkeypatch.setattr(kept_points, "_MIDDLE", 2.2 * 2 ** (step / 6))
+        found = bins_of(filled(events, True, whole, **settings).result(), 0)
+        known.append(np.isfinite(found.value).all())
+        if known[-1]:
+            assert found.value == pytest.approx(expected.value, rel=1e-10)
+            assert found.error == pytest.approx(expected.error, rel=1e-9)
+    assert set(known) == {True, False}
+
+
 def test_such_states_save_pickle_and_merge(sample, both, tmp_path, monkeypatch):
     less, _ = both
     first, second = (filled(part, True, less) for part in (sample[:2500], sample[2500:]))

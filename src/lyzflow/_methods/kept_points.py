@@ -22,8 +22,8 @@ POINTS, _MIDDLE = 24, 2.2
 
 OUTSIDE = Doubt(
     "outside_lattice",
-    "the zero lies outside the points of r that the bins of so large an analysis keep. Join only "
-    "classes that are alike, calibrate on these events, or run fewer analyses, classes or bins",
+    "the zero lies outside the points of r that the bins of so large an analysis keep. Calibrate "
+    "on these events, join only classes that are alike, or run fewer analyses, classes or bins",
 )
 
 

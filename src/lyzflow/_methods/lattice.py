@@ -64,10 +64,9 @@ def directions(angles: int, multiple: int = 1) -> Array:
 class Stencil:
     """The lattice points around each of some values of r."""
 
-    def __init__(self, lattice: Array, near: Array, among: range | None = None) -> None:
-        self.near, among = near, among or range(len(lattice))
+    def __init__(self, lattice: Array, near: Array) -> None:
         wanted = np.floor(np.log2(near / lattice[0]) * STEPS).astype(np.int64) - (STENCIL // 2 - 1)
-        first = np.clip(wanted, among.start, among.stop - STENCIL)
+        first = np.clip(wanted, 0, len(lattice) - STENCIL)
         self.overhang = wanted - first  # by how many points the lattice is too short
         self.index = first[..., None] + np.arange(STENCIL)
         self._origin = lattice[first]

@@ -52,12 +52,13 @@ class Zero:
     first: int = 0  # the point of the lattice with which the numerators begin
 
     def on(self, points: range) -> "Zero | None":
-        """Return the same for numerators that have only these points, if those suffice."""
-        if len(points) < lattice.STENCIL:
-            return None
-        stencil = lattice.Stencil(self.function.lattice, self.stencil.near, points)
-        fits = np.all(abs(stencil.overhang) <= _OVERHANG)
-        return replace(self, stencil=stencil, first=points.start) if fits else None
+        """Return the same for numerators that have only these points, if they hold its stencil.
+
+        A shifted one would not do: the replicas of a weak zero lie far from its middle.
+        """
+        index = self.stencil.index
+        fits = points.start <= index.min() and index.max() < points.stop
+        return replace(self, first=points.start) if fits else None
 
     def flow(self, table: Array, weight: Array, phase: complex = 1) -> Array:
         """Return the mean over θ of Re[numerator / D_θ], as [replica, bin]."""
