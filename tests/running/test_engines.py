@@ -78,7 +78,12 @@ def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how
         str(workers),
     ]
     with subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        # If the tests run as a shell's background job, their children are born ignoring Ctrl-C.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while not checkpoint.exists():
             assert process.poll() is None
