@@ -1,9 +1,12 @@
 """One visit to the tracks serves many measurements, and gives each what it would get alone."""
 
+import awkward as ak
 import numpy as np
 import pytest
+import toys
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from samples import events_of
 from support import assert_same
 
 import lyzflow
@@ -79,3 +82,15 @@ def test_the_layers_hold_each_object_once_for_each_bin_that_it_is_in(seed, count
 def test_species_share_a_layer():
     place, species = np.zeros(30, np.int32), np.arange(30) % 3
     assert len(bins.layers([(place, species == k, 1, k) for k in range(3)], 3)) == 1
+
+
+def test_a_bin_of_a_mixed_harmonic_is_recentred_in_the_sums_of_the_checks_too():
+    rng = np.random.default_rng(5)
+    tracks = toys.emit(rng, np.full(500, 200), {2: 0.1 * toys.planes(rng, 500)})
+    events = events_of(toys.kept(tracks, tracks["phi"] % (2 * np.pi) > 1))
+    own = {"v4": {"axes": {"pt": [0, 50]}, "harmonic": 4}}
+    config = lyzflow.Config(methods="lyz-product", bins=own, acceptance="recenter")
+    state = lyzflow.Accumulator(config, calibration=lyzflow.calibrate(events, config)).fill(events)
+    u, x, y = state.histograms["v2/nominal/check_objects/v4"].values().ravel()[:3]
+    assert abs(np.exp(4j * np.asarray(ak.flatten(events["phi"]))).mean()) > 0.05
+    assert np.hypot(x, y) < 1e-9 * u
