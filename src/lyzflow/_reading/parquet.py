@@ -26,9 +26,7 @@ class ParquetTable(Table):
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         self._starts = np.cumsum([0, *(group.num_rows for group in groups)])
         self.size, empty = int(self._starts[-1]), file.schema_arrow.empty_table()
-        self._forms = {
-            top: ak.from_arrow(empty.column(top)).layout.form for top in empty.column_names
-        }
+        self._forms = {top: _column(empty, top).layout.form for top in empty.column_names}
         self.columns = {
             ".".join(filter(None, (top, *inner))): (top, inner)
             for top, form in self._forms.items()
@@ -44,7 +42,7 @@ class ParquetTable(Table):
             self._held.pop(top, None)
             with damage(self.origin, f'"{name}"'):
                 read = self._file.read_row_groups(groups, [top], use_threads=False)
-                self._held[top] = groups, ak.from_arrow(read.column(top))
+                self._held[top] = groups, _column(read, top)
         array = self._held[top][1][start - self._starts[first] : stop - self._starts[first]]
         return array[inner] if inner else array
 
@@ -54,6 +52,12 @@ class ParquetTable(Table):
 
     def boundaries(self, name: str) -> tuple[list[int], float | None]:
         return self._starts[:-1].tolist(), None
+
+
+def _column(table: Any, name: str) -> Any:
+    column = table.column(name)
+    # Older versions of awkward fail on chunks that are all empty.
+    return ak.from_arrow(column if len(column) else column.combine_chunks())
 
 
 @contextmanager
