@@ -155,6 +155,16 @@ def test_a_wide_class_gives_the_generated_flow_unless_events_count_alike():
     assert "wide class" in equal.warnings[0]
 
 
+def test_the_width_of_a_class_is_that_of_the_weighted_events():
+    events = lyzflow.simulate(events=500, multiplicity=(20, 380), flow={2: 0.08}, seed=7)
+    counts = ak.to_numpy(ak.num(events.phi))
+    events["g"] = weights = 100 / counts
+    mean = np.average(counts, weights=weights)
+    width = np.sqrt(np.average((counts - mean) ** 2, weights=weights)) / mean
+    warnings = measure(events, equal_events=True, event_weight="g").warnings
+    assert any(f"varies by {width:.0%} between events" in text for text in warnings)
+
+
 @pytest.mark.parametrize(("size", "multiplicity"), [(1, 50), (10, 1000), (300, 300), (20_000, 100)])
 def test_no_flow_is_undetermined(size, multiplicity):
     events = lyzflow.simulate(events=size, multiplicity=multiplicity, flow={}, seed=8)

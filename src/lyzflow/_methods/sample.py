@@ -171,15 +171,14 @@ class Sample:
         # These have one entry for each replica.
         self.counts = {name: np.rint(sums[name]).astype(np.int64) for name in ("events", "tracks")}
         self.weight, self.track_weight = sums["weight"], sums["track weight"]
-        mean_total = self.track_weight / sums["event weight"]
         self.flow_unit = (
-            np.ones_like(mean_total) if analysis.by_sum else self.track_weight / self.weight
+            np.ones_like(self.weight) if analysis.by_sum else self.track_weight / self.weight
         )
         self.q_variances = (means["xx"] - means["x"] ** 2) + (means["yy"] - means["y"] ** 2)
 
-        self.mean_total = mean_total[0]
+        mean_total = self.track_weight[0] / self.event_weight
         square = sums["track weight²"][0] / self.event_weight
-        self.width = np.sqrt(max(square / self.mean_total**2 - 1, 0))
+        self.width = np.sqrt(max(square / mean_total**2 - 1, 0))
         self.mean_q = np.array([mean["x"], mean["y"]])
         squares = np.array([[mean["xx"], mean["xy"]], [mean["xy"], mean["yy"]]])
         self.covariance = squares - np.outer(self.mean_q, self.mean_q)
