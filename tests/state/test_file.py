@@ -34,6 +34,34 @@ def test_a_table_too_large_for_one_histogram_is_split(events, tmp_path, monkeypa
         assert "lyz_from4" in file
 
 
+@pytest.fixture
+def sliced_calibration(files, tmp_path, monkeypatch):
+    monkeypatch.setattr(state_file, "_TEXT_SLICE", 50)
+    state = lyzflow.analyze(files, lyzflow.Config(bins={"pt": PT}, acceptance="recenter"))
+    state.save(path := tmp_path / "s.root")
+    with uproot.open(path) as file:
+        return state, path, file.keys(filter_name="lyzflow_calibration_*", cycle=False)
+
+
+def test_a_calibration_too_large_for_one_string_is_split(sliced_calibration):
+    state, path, slices = sliced_calibration
+    assert len(slices) > 11  # so that their order is not that of their names
+    state.save(path)  # the file is still known as a state, which may be replaced
+    loaded = lyzflow.load(path)
+    assert loaded._calibration.to_text() == state._calibration.to_text()
+    assert_same(loaded, state)
+
+
+@pytest.mark.parametrize("lost", [slice(1), slice(3, 4), slice(-1, None), slice(None)])
+def test_a_calibration_that_lacks_a_slice_is_refused(sliced_calibration, lost):
+    _, path, slices = sliced_calibration
+    with uproot.update(path) as file:
+        for name in slices[lost]:
+            del file[name]
+    with pytest.raises(lyzflow.InputError, match="its header"):
+        lyzflow.load(path)
+
+
 @pytest.mark.parametrize("large", [kept_points.LARGE, 0])
 def test_format_1_still_opens(monkeypatch, large):
     monkeypatch.setattr(kept_points, "LARGE", large)

@@ -162,3 +162,17 @@ print(state.result().classes[0].methods["qc2"].cumulant)
     assert float(*in_root(code)) == pytest.approx(
         pair_cumulant([np.arange(k) / 4 for k in range(5)])
     )
+
+
+def test_hadd_merges_a_calibration_in_slices_with_itself_and_whole(files, tmp_path, monkeypatch):
+    calibration = lyzflow.calibrate(files, lyzflow.Config(acceptance="recenter"))
+    parts = [lyzflow.analyze([path], calibration=calibration) for path in files[:3]]
+    paths = [tmp_path / f"{k}.root" for k in range(3)]
+    parts[0].save(paths[0])
+    monkeypatch.setattr("lyzflow._state.file._TEXT_SLICE", 50)
+    for part, path in zip(parts[1:], paths[1:], strict=True):
+        part.save(path)
+    assert hadd(tmp_path / "slices.root", *paths[1:])
+    assert_same(lyzflow.load(tmp_path / "slices.root"), parts[1] + parts[2])
+    assert hadd(tmp_path / "both.root", *paths)
+    assert_same(lyzflow.load(tmp_path / "both.root"), parts[0] + parts[1] + parts[2])

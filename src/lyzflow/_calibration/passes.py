@@ -19,7 +19,7 @@ from lyzflow._selection.reference import Reference
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 from lyzflow._settings.variations import in_variation
 
-MAX_BYTES = 700 * 2**20  # as text it is a third larger, and ROOT holds no string of a gigabyte
+MAX_BYTES = 700 * 2**20  # making it, or loading it, takes some six times as much
 
 
 class CalibrationPass:
@@ -72,7 +72,7 @@ class CalibrationPass:
                 self._sums[key].add(block)
 
     def _check_size(self, more: set[int]) -> None:
-        """Refuse, before it takes the memory, a calibration that could not be saved."""
+        """Refuse, before it takes the memory, a calibration that is too large."""
         runs = more.union(*(sums.runs for sums in self._sums.values()))
         recentred = (each for each in self._plan.analyses if CENTRES in stages_of(each))
         if (size := 8 * len(runs) * sum(map(numbers_in_a_run, recentred))) > MAX_BYTES:

@@ -28,6 +28,7 @@ _WITH_THEIR_BINS = {"lyz": 1, "lyz_bessel": 0}
 _HEADER, _CALIBRATION, _PARTS = "lyzflow_header_", "lyzflow_calibration_", "lyzflow_parts"
 _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a gigabyte
 _FINER = 32  # times so many slices for several analyses, since uproot makes four copies of each
+_TEXT_SLICE = 2**25  # characters in one string, of which uproot makes four copies too
 _UNCOLLECTED = 2**22  # numbers
 
 
@@ -79,11 +80,20 @@ def write(
         file[_HEADER + secrets.token_hex(12)] = json.dumps(header)
         file[_PARTS] = _histogram([np.ones((1, 1, 1))])
         if calibration.digest:
-            file[_CALIBRATION + calibration.digest] = calibration.to_text()
+            _write_text(file, _CALIBRATION + calibration.digest, calibration.to_text())
         for name, table in tables.items():
             for key, parts in table.slices(name):
                 file[key] = _histogram(parts)
                 collector.after(parts)
+
+
+def _write_text(file: Any, name: str, text: str) -> None:
+    """No slice takes the name itself, for hadd may put it beside the whole text of format 1."""
+    if len(text) <= _TEXT_SLICE:
+        file[name] = text
+        return
+    for number, first in enumerate(range(0, len(text), _TEXT_SLICE)):
+        file[f"{name}_part{number}"] = text[first : first + _TEXT_SLICE]
 
 
 class _Collector:
@@ -149,7 +159,14 @@ class StateFile:
             yield header
 
     def calibration(self, digest: str) -> Calibration:
-        return Calibration.from_text(self._text(_CALIBRATION + digest)) if digest else Calibration()
+        if not digest:
+            return Calibration()
+        name = _CALIBRATION + digest
+        if name in self._directory:
+            return Calibration.from_text(self._text(name))
+        # Counted by name, so that one that is missing among them is an error.
+        count = len(set(self._directory.keys(filter_name=f"{name}_part*", cycle=False)))
+        return Calibration.from_text("".join(self._text(f"{name}_part{k}") for k in range(count)))
 
     def read_into(self, tables: Mapping[str, Stored]) -> None:
         """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
