@@ -14,11 +14,11 @@ import numpy as np
 from lyzflow._calibration import cells
 from lyzflow._common.types import Array
 from lyzflow._kernels.simd import on_cache_lines
-from lyzflow._kernels.sums import MODULUS, NONZERO, ONE, SPARE
+from lyzflow._kernels.sums import MODULUS, NONZERO, ONE, width_of
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._sums.layers import Layers, alike
-from lyzflow._sums.program import GROUP, Cells, Input, Program, Vector, width_of
+from lyzflow._sums.program import Cells, Input, Program, Vector
 
 MOMENTS = 7
 
@@ -49,7 +49,7 @@ def of_the_reference(analysis: Analysis, block: Selection, harmonics: Sequence[i
             own = np.ones(len(block.tracks.phi)) if weight is None else weight
             own = own if mask is None else np.where(mask, own, 0.0)
             weight, mask = np.where(own != 0, own, block.parts[part.name].weight), None
-        given = {"w": weight, "mask": mask, "kinds": 2, "unused": 1}
+        given = {"w": weight, "mask": mask, "kinds": 2}
         return _summed(analysis, block, None, [block.sign_of_weight], harmonics, given)
 
     return block.once("waves", found)
@@ -62,8 +62,7 @@ def of_the_bins(
     for group in alike(enumerate(analysis.measurements)):
         names = [each.name for each in group.values()]
         layers, own = Layers.of(block, list(group.values())), block.binned[names[0]].own
-        weight, size = (own or block.tracks).track_weight, layers.size
-        given = {"w": weight, "mask": None, "kinds": size + SPARE, "unused": layers.unused}
+        given = {"w": (own or block.tracks).track_weight, "mask": None, "kinds": layers.cells}
         arguments = analysis, block, own, layers.numbers, harmonics[names[0]], given
         waves = block.once(("waves", *names), partial(_summed, *arguments))
         for (number, each), span in zip(group.items(), layers.spans, strict=True):
@@ -83,16 +82,13 @@ def _summed(
 ) -> Waves:
     waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
     shape = len(block.runs[0]), analysis.class_count, cells.regions(analysis, own is None)
-    sizes = [width_of(2 + 2 * len(waves) - k) for k in range(0, 2 + 2 * len(waves), GROUP)]
-    tables = [on_cache_lines(*shape, known["kinds"], size) for size in sizes]
+    (table := on_cache_lines(*shape, known["kinds"], width_of(2 + 2 * len(waves))))[...] = 0
     given: dict[Input, Any] = {("kind", k): kind for k, kind in enumerate(kinds)}
     given["first"], given["region"] = cells.regions_of(analysis, block, own)
-    given |= {"g": block.event_weight, **known}.items()
-    for k, table in enumerate(tables):
-        given["out", k], table[...] = table, 0
+    given |= {"g": block.event_weight, "table": table, **known}.items()
     program = _program(waves, len(kinds), known["kinds"] == 2)
     totals = program.on(own or block.tracks, given | {n: n for n in waves}).over_all()
-    return Waves(np.concatenate(tables, axis=-1), waves, totals)
+    return Waves(table, waves, totals)
 
 
 @cache
@@ -108,7 +104,5 @@ def _program(waves: tuple[int, ...], layers: int, with_totals: bool) -> Program:
     w = program.product([size, program.of_event("g")])
     rows = [program.step(NONZERO, w), w, *(program.product([w, part]) for part in parts)]
     for k in range(layers):
-        program.choose_cells(Cells("region", ("kind", k), "kinds", "unused"), "first")
-        for first in range(0, len(rows), GROUP):
-            program.scatter(("out", first // GROUP), rows[first : first + GROUP])
-    return program.finished()
+        program.scatter("table", Cells("first", "region", ("kind", k), "kinds"), rows)
+    return program

@@ -154,6 +154,12 @@ def _azimuth(y: Array, x: Array) -> Any:
     return np.where((size > 0) & (size < np.inf), np.arctan2(y, x, dtype=np.float64), np.nan)
 
 
+def _exp(values: Array) -> Any:
+    from lyzflow._kernels.exponential import exp  # parsing alone needs no compiler
+
+    return exp(values)
+
+
 def _hypot(a: Array, b: Array) -> Any:
     return np.sqrt(np.square(a, dtype=np.float64) + np.square(b, dtype=np.float64))
 
@@ -186,6 +192,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ">>": _bitwise(np.right_shift),
     "abs": _absolute,
     "atan2": _azimuth,
+    "exp": _exp,
     "hypot": _hypot,
     "where": _where,
     "pdg_charge": pdg.charge,

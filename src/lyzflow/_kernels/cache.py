@@ -55,7 +55,7 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         module = function.__module__.rpartition(".")[2]
-        self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}")
+        self.files = self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}")
 
     def _load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):

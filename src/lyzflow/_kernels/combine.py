@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.compile import kernel, piece
 from lyzflow._kernels.simd import (
     LANES,
     Lanes,
+    add_three,
     address,
     doubles,
     if_at_most,
     load,
-    load_first,
+    longs,
     repeated,
-    store_first,
+    store,
 )
 
 # In place of a second slot: the first as it is, or whether it is occupied.
 PLAIN, OCCUPIED = -1, -2
+# So many products can share a plain slot. A row of −1 in the second pair ends them.
+AT_ONCE = 4
 
 
 @kernel
@@ -69,60 +72,83 @@ def add_products(
     groups: Array,
     factors: Array,
     jobs: Array,
-    outputs: Array,
-    rows: Array,
     products: Array,
+    outputs: Array,
+    sums: Array,
 ) -> None:
     """Add factors[k, event] binned[event − begin, slot] to tables [group, row, bin].
 
-    A job is a line of `groups`, and a span each of `outputs` and `rows`. An output is a table's
-    address, its rows and bins, and where those lie in `binned`. A row is its number and a span of
-    `products`, each of which is a factor, a slot, and a second slot to multiply by.
+    A job belongs to a line of `groups`, and is a span each of `products` and `outputs`. A product
+    is a slot, a second one to multiply by, and `AT_ONCE` pairs of a factor and a row of `sums`,
+    which are zero before and after. An output is an address, its step from group to group, a row
+    of `sums`, and the start and the number of its bins there.
     """
     size, step, width = len(binned), binned.strides[0], binned.strides[1]
     for job in range(len(jobs)):
-        group, first = groups[jobs[job, 0]], 0
+        group, first = longs(address(groups) + job * groups.strides[0] + 8 * begin), 0
+        spans = longs(address(jobs) + 32 * job)
         while first < size:
-            place, n = group[begin + first], 1
-            while first + n < size and group[begin + first + n] == place:
+            place, n = group[first], 1
+            while first + n < size and group[first + n] == place:
                 n += 1
-            for out in range(np.uint64(jobs[job, 1]), np.uint64(jobs[job, 2])):
-                bins = outputs[out, 2]
-                table = outputs[out, 0] + 8 * place * outputs[out, 1] * bins
-                for b in range(0, bins, 3 * LANES):
-                    source = address(binned) + first * step + 8 * (outputs[out, 3] + b)
-                    for row in range(np.uint64(jobs[job, 3]), np.uint64(jobs[job, 4])):
-                        x = y = z = repeated(0.0)
-                        for k in range(np.uint64(rows[row, 1]), np.uint64(rows[row, 2])):
-                            factor = address(factors) + products[k, 0] * factors.strides[0]
-                            own, slot = doubles(factor + 8 * (begin + first)), products[k, 1]
-                            at, second = source + slot * width, products[k, 2]
-                            p, q, r = _summed(at, step, n, own, second, (second - slot) * width)
-                            x, y, z = x + p, y + q, z + r
-                        target = doubles(table + 8 * (rows[row, 0] * bins + b))
-                        _add(target, 0, x, bins - b)
-                        _add(target, LANES, y, bins - b)
-                        _add(target, 2 * LANES, z, bins - b)
+            for k in range(spans[0], spans[1]):
+                _multiply(
+                    longs(address(products) + k * products.strides[0]),
+                    (address(binned) + first * step, step, width, n),
+                    (address(factors) + 8 * (begin + first), factors.strides[0]),
+                    (address(sums), sums.strides[0]),
+                )
+            for k in range(spans[2], spans[3]):
+                out = longs(address(outputs) + 40 * k)
+                found = address(sums) + out[2] * sums.strides[0] + 8 * out[3]
+                _move(doubles(out[0] + place * out[1]), doubles(found), out[4])
             first += n
 
 
-@inlined
-def _summed(
-    source: int, step: int, events: int, factor: Any, second: int, apart: int
-) -> tuple[Lanes, Lanes, Lanes]:
-    x = y = z = repeated(0.0)
-    for i in range(events):
-        own, other = doubles(source + i * step), doubles(source + i * step + apart)
-        p, q, r = load(own, 0), load(own, LANES), load(own, 2 * LANES)
-        if second == OCCUPIED:
-            p, q, r = if_at_most(1.0, p, 1.0), if_at_most(1.0, q, 1.0), if_at_most(1.0, r, 1.0)
-        elif second != PLAIN:
-            p, q, r = p * load(other, 0), q * load(other, LANES), r * load(other, 2 * LANES)
-        x, y, z = x + factor[i] * p, y + factor[i] * q, z + factor[i] * r
-    return x, y, z
+@piece
+def _multiply(
+    line: Any, source: tuple[int, int, int, int], factors: tuple[int, int], sums: tuple[int, int]
+) -> None:
+    """Take three registers of bins at a time, so that each load serves several products."""
+    (start, step, width, events), second = source, line[1]
+    f, g = doubles(factors[0] + factors[1] * line[2]), doubles(factors[0] + factors[1] * line[4])
+    h, j = doubles(factors[0] + factors[1] * line[6]), doubles(factors[0] + factors[1] * line[8])
+    for b in range(0, width, 24 * LANES):
+        at = start + line[0] * width + b
+        a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = repeated(0.0)
+        if line[5] < 0:
+            for i in range(events):
+                p, q, r = _three(at + i * step)
+                if second == OCCUPIED:
+                    p, q = if_at_most(1.0, p, 1.0), if_at_most(1.0, q, 1.0)
+                    r = if_at_most(1.0, r, 1.0)
+                elif second != PLAIN:
+                    x, y, z = _three(start + second * width + b + i * step)
+                    p, q, r = p * x, q * y, r * z
+                a0, a1, a2 = a0 + f[i] * p, a1 + f[i] * q, a2 + f[i] * r
+        else:
+            for i in range(events):
+                p, q, r = _three(at + i * step)
+                a0, a1, a2 = a0 + f[i] * p, a1 + f[i] * q, a2 + f[i] * r
+                b0, b1, b2 = b0 + g[i] * p, b1 + g[i] * q, b2 + g[i] * r
+                c0, c1, c2 = c0 + h[i] * p, c1 + h[i] * q, c2 + h[i] * r
+                d0, d1, d2 = d0 + j[i] * p, d1 + j[i] * q, d2 + j[i] * r
+            add_three(sums[0] + sums[1] * line[5] + b, b0, b1, b2)
+            add_three(sums[0] + sums[1] * line[7] + b, c0, c1, c2)
+            add_three(sums[0] + sums[1] * line[9] + b, d0, d1, d2)
+        add_three(sums[0] + sums[1] * line[3] + b, a0, a1, a2)
 
 
-@inlined
-def _add(out: Any, at: int, values: Lanes, size: int) -> None:
-    if size - at > 0:
-        store_first(out, at, load_first(out, at, size - at) + values, size - at)
+@piece
+def _move(table: Any, found: Any, size: int) -> None:
+    whole = size // LANES * LANES
+    for b in range(0, whole, LANES):
+        store(table, b, load(table, b) + load(found, b))
+        store(found, b, repeated(0.0))
+    for b in range(whole, size):
+        table[b], found[b] = table[b] + found[b], 0.0
+
+
+@piece
+def _three(at: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(doubles(at), 0), load(doubles(at), LANES), load(doubles(at), 2 * LANES)

@@ -23,7 +23,7 @@ _NEWEST_TESTED = (0, 68)
 def kernel(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk wherever that is possible."""
     if numba.config.DISABLE_JIT:
-        return cast(Function, _needs_the_compiler)
+        return cast(Function, needs_the_compiler)
     compiled = numba.njit(**_OPTIONS)(function)
     try:
         compiled._cache = KernelCache(function)
@@ -34,7 +34,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def _needs_the_compiler(*arguments: Any) -> NoReturn:
+def needs_the_compiler(*arguments: Any) -> NoReturn:
     raise InputError("lyzflow's kernels run only compiled. Unset NUMBA_DISABLE_JIT.")
 
 

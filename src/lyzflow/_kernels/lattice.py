@@ -11,6 +11,7 @@ from lyzflow._kernels.phase import TURN, cos_sin
 from lyzflow._kernels.simd import (
     LANES,
     Lanes,
+    add_three,
     address,
     aligned,
     doubles,
@@ -188,7 +189,4 @@ def _add_product(arrays: tuple[int, int, int, int], stride: int, width: int) -> 
 @inlined
 def _add_three(out: int, k: int, first: Lanes, second: Lanes, third: Lanes) -> None:
     if out:
-        sums = doubles(out)
-        store(sums, k, load(sums, k) + first)
-        store(sums, k + LANES, load(sums, k + LANES) + second)
-        store(sums, k + 2 * LANES, load(sums, k + 2 * LANES) + third)
+        add_three(out + 8 * k, first, second, third)

@@ -18,10 +18,10 @@ from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.compile import inlined
+from lyzflow._kernels.compile import inlined, piece
 
-_FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
-LANES = 8 if "+avx512f" in _FEATURES else 4  # doubles in one register
+FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
+LANES = 8 if "+avx512f" in FEATURES else 4  # doubles in one register
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 Lanes = Any  # a vector, as the kernels' annotations call it
@@ -63,7 +63,7 @@ def primitive(
     return intrinsic(definitions[arity])  # type: ignore[no-any-return]
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
@@ -74,7 +74,7 @@ def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     )
 
 
-def _spread(builder: Any, value: Any, size: int) -> Any:
+def spread(builder: Any, value: Any, size: int) -> Any:
     one = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, _INT32(0))
     return shuffle(builder, one, one, [0] * size)
 
@@ -83,7 +83,7 @@ def _as_vector(context: Any, builder: Any, argument: Any, size: int) -> Any:
     kind, value = argument
     if isinstance(kind, Vector):
         return value
-    return _spread(builder, context.cast(builder, value, kind, types.float64), size)
+    return spread(builder, context.cast(builder, value, kind, types.float64), size)
 
 
 def _address(context: Any, builder: Any, array: Any, index: Any, size: int) -> Any:
@@ -104,7 +104,7 @@ def _first(context: Any, builder: Any, count: Any, size: int) -> Any:
     """Return the mask of the first `count` lanes."""
     limit = builder.trunc(context.cast(builder, count[1], count[0], types.int64), _INT32)
     lanes = ir.Constant(ir.VectorType(_INT32, size), list(range(size)))
-    return builder.icmp_signed("<", lanes, _spread(builder, limit, size))
+    return builder.icmp_signed("<", lanes, spread(builder, limit, size))
 
 
 def _suffix(vector: Any) -> str:
@@ -113,7 +113,7 @@ def _suffix(vector: Any) -> str:
 
 def load_some(builder: Any, pointer: Any, kind: Any, mask: Any) -> Any:
     name = f"llvm.masked.load.{_suffix(kind)}.p0"
-    return _call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
+    return call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
 
 
 def _load_up_to(context: Any, builder: Any, pointer: Any, kind: Any, count: Any) -> Any:
@@ -156,7 +156,7 @@ def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *cou
     if count:
         mask = _first(context, builder, count[0], size)
         name = f"llvm.masked.store.{_suffix(value.type)}.p0"
-        _call(builder, name, ir.VoidType(), value, pointer, _INT32(1), mask)
+        call(builder, name, ir.VoidType(), value, pointer, _INT32(1), mask)
     else:
         builder.store(value, pointer, align=1)
 
@@ -172,7 +172,7 @@ def mixer(order: list[int]) -> Callable[..., Lanes]:
 
 def _prefetch(context: Any, builder: Any, address: Any) -> None:
     pointer = builder.inttoptr(address[1], ir.IntType(8).as_pointer())
-    _call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1))
+    call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1))
 
 
 def _pointer_to(dtype: Any) -> Callable[..., Any]:
@@ -186,15 +186,15 @@ def _lane_by_lane(build: Callable[..., Any], arity: int) -> Callable[..., Lanes]
     def result(*kinds: Any) -> Vector:
         return next(kind for kind in kinds if isinstance(kind, Vector))
 
-    def spread(context: Any, builder: Any, *arguments: Any) -> Any:
+    def spread_out(context: Any, builder: Any, *arguments: Any) -> Any:
         size = result(*(kind for kind, _ in arguments)).size
         return build(builder, *(_as_vector(context, builder, a, size) for a in arguments))
 
-    return primitive(result, spread, arity)
+    return primitive(result, spread_out, arity)
 
 
 def _named(name: str) -> Callable[..., Any]:
-    return lambda builder, x: _call(builder, f"llvm.{name}.{_suffix(x.type)}", x.type, x)
+    return lambda builder, x: call(builder, f"llvm.{name}.{_suffix(x.type)}", x.type, x)
 
 
 def _overload(function: Any, instruction: str) -> None:
@@ -207,6 +207,14 @@ def _overload(function: Any, instruction: str) -> None:
         if isinstance(a, Vector) or isinstance(b, Vector):
             return lambda a, b: compiled(a, b)
         return None
+
+
+def _power_of_two(builder: Any, exponent: Any) -> Any:
+    """Adding 2^52 puts a whole number in the last bits, from where it is shifted into place."""
+    whole = ir.VectorType(_INT64, size := exponent.type.count)
+    biased = builder.fadd(exponent, ir.Constant(exponent.type, [2.0**52 + 1023] * size))
+    bits = builder.shl(builder.bitcast(biased, whole), ir.Constant(whole, [52] * size))
+    return builder.bitcast(bits, exponent.type)
 
 
 def _total(context: Any, builder: Any, vector: Any) -> Any:
@@ -228,6 +236,7 @@ doubles, singles, longs, integers, shorts, flags = map(
     _pointer_to, (types.float64, types.float32, types.int64, types.int32, types.int16, types.int8)
 )
 rounded, modulus = _lane_by_lane(_named("rint"), 1), _lane_by_lane(_named("fabs"), 1)
+power_of_two = _lane_by_lane(_power_of_two, 1)  # of whole numbers from −1022 to 1023
 # (a, b, value): the value where a ≤ b, and zero elsewhere, also where a is NaN.
 if_at_most = _lane_by_lane(
     lambda builder, a, b, value: builder.select(
@@ -241,6 +250,15 @@ for _function, _instruction in (
     (operator.mul, "fmul"),
 ):
     _overload(_function, _instruction)
+
+
+@piece
+def add_three(at: int, first: Lanes, second: Lanes, third: Lanes) -> None:
+    """Add three registers to the doubles at an address."""
+    sums = doubles(at)
+    store(sums, 0, load(sums, 0) + first)
+    store(sums, LANES, load(sums, LANES) + second)
+    store(sums, 2 * LANES, load(sums, 2 * LANES) + third)
 
 
 @inlined

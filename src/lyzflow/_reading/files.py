@@ -219,14 +219,3 @@ def _origin(file: Any) -> str:
     middle = file.fEND // 2
     sample = file.source.chunk(middle, min(middle + 2**16, file.fEND)).raw_data
     return f"{file.fEND}-{hashlib.sha256(bytes(sample)).hexdigest()[:24]}"
-
-
-@contextmanager
-def fast_inflation() -> Iterator[None]:
-    """Have uproot inflate with libdeflate, which is over twice as fast as zlib, for a while."""
-    settings = getattr(getattr(uproot.compression, "_decompress_ZLIB", None), "__dict__", {})
-    settings["library"] = "deflate"
-    try:
-        yield
-    finally:
-        settings.pop("library", None)

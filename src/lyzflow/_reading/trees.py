@@ -12,7 +12,8 @@ import uproot
 
 from lyzflow._common.errors import InputError
 from lyzflow._reading import decoding
-from lyzflow._reading.files import damage, fast_inflation
+from lyzflow._reading.decompression import fast_decompression
+from lyzflow._reading.files import damage
 from lyzflow._reading.tables import Table, dimensions_of, leaves
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -170,7 +171,10 @@ class TreeTable(Table):
         source, stop = table.columns[own], table.size if stop < 0 else stop
         # The members of an unsplit object come from one branch, which is read only once.
         if self._last[0] != (key := (id(source.branch), start, stop)):
-            with damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'), fast_inflation():
+            with (
+                damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'),
+                fast_decompression(),
+            ):
                 array = _entries(source.branch, start, stop)
                 if len(array) != stop - start:
                     raise ValueError(f"it has {len(array):,} there")

@@ -34,6 +34,10 @@ class Checkpoint:
         self._since = time.monotonic()
         self._cost: float | None = None  # the seconds that the last save took
 
+    @property
+    def wanted(self) -> bool:
+        return self._path is not None
+
     def start_again(self, pieces: Sequence[Piece]) -> None:
         """Refuse to overwrite the work of a run that did not end."""
         if self._force or not (self._path and self._path.is_file() and self._path.stat().st_size):

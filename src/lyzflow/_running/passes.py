@@ -81,10 +81,10 @@ class Run:
     def complete(self, state: State, saver: Checkpoint, empty: Profile | None = None) -> None:
         """Add the pieces that a state lacks. For a profile, give an `empty` one too."""
         self.pieces = [part for piece in self.pieces for part in state._provenance.missing(piece)]
+        job = Job(self._plan, state._calibration, None, self._skip, empty)
         try:
-            self._sum(
-                state, Job(self._plan, state._calibration, None, self._skip, empty), saver.offer
-            )
+            # A second state keeps the total whole for a checkpoint at Ctrl-C, but might not fit.
+            self._sum(state, job, saver.offer, direct=not saver.wanted or state._size > _LARGE)
         except KeyboardInterrupt:
             saver.save(state)
             raise
@@ -94,13 +94,14 @@ class Run:
             raise InputError(f"{why} The checkpoint holds part of it, so delete that.")
         saver.finish(state)
 
-    def _sum(self, total: Any, job: Job, added: Callable[[Any], None]) -> None:
+    def _sum(
+        self, total: Any, job: Job, added: Callable[[Any], None], direct: bool = False
+    ) -> None:
+        """With `direct`, the tasks may add to the total itself."""
         tasks = divide(self.pieces, self._engine.workers, whole_files=self._skip)
         entries = sum(piece.stop - piece.start for piece in self.pieces)
         with progress_bar(self._progress, job.stage or "summing", entries, "entries") as bar:
-            # A second large state might not fit. A small one keeps the total whole at Ctrl-C.
-            direct = type(self._engine) is Serial and not self._skip and job.stage is None
-            direct = direct and total._size > _LARGE
+            direct = direct and type(self._engine) is Serial and not self._skip
             for part, done in self._engine.sums(partial(job.into, total) if direct else job, tasks):
                 if part is not total:
                     total += part

@@ -8,8 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import bins
-from lyzflow._kernels.cells import STEP
-from lyzflow._kernels.sums import SPARE
+from lyzflow._kernels.simd import LANES
 from lyzflow._selection import Selection
 from lyzflow._settings.measurements import Measurement
 
@@ -19,26 +18,31 @@ class Layers:
     """An object can be in a bin of several measurements, so it has a number in each layer."""
 
     spans: list[slice]  # of each measurement's bins
-    size: int  # a whole number of registers
-    unused: int  # the number of what is in no bin
-    numbers: list[Array]
+    numbers: list[Array]  # what is in no bin has the one after the last
 
     @classmethod
     def of(cls, block: Selection, measurements: Sequence[Measurement]) -> "Layers":
         def found() -> Layers:
             binned = [block.binned[each.name] for each in measurements]
-            *firsts, size = accumulate((-(-b.size // STEP) * STEP for b in binned), initial=0)
+            *firsts, size = accumulate((b.size for b in binned), initial=0)
             wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
             spans = [slice(first, first + own) for *_, own, first in wanted]
-            if len(binned) == 1:
-                return cls(spans, size, binned[0].size, [binned[0].index])
-            return cls(spans, size, size, bins.layers(wanted, size))
+            return cls(spans, bins.layers(wanted, size) if binned[1:] else [binned[0].index])
 
         return block.once(("layers", *(each.name for each in measurements)), found)
 
+    @property
+    def size(self) -> int:
+        """The bins, rounded up to whole registers."""
+        return -(-int(self.spans[-1].stop) // LANES) * LANES
+
+    @property
+    def cells(self) -> int:
+        return self.size + 1
+
     def joined(self, tables: Sequence[Array]) -> Array:
-        """Put tables [region, bin, ...] side by side, with the spare bins for what is in none."""
-        out = np.zeros((len(tables[0]), self.size + SPARE, *tables[0].shape[2:]))
+        """Put tables [region, bin, ...] side by side, as [region, cell, ...]."""
+        out = np.zeros((len(tables[0]), self.cells, *tables[0].shape[2:]))
         for table, span in zip(tables, self.spans, strict=True):
             out[:, span] = table[:, : span.stop - span.start]
         return out

@@ -3,13 +3,16 @@
 They are only noted at first, so that a single pass over the bins' sums can add them all.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
+from lyzflow._kernels.simd import on_cache_lines
 from lyzflow._plan.terms import Q
 from lyzflow._sums.terms import Place
 
@@ -33,15 +36,27 @@ def row_of(combination: Combination, places: Mapping[Q, Place]) -> Row:
 
 
 @dataclass
-class Products:
-    """Lists in the form that `combine.add_products` takes."""
+class _Job:
+    """All rows whose events are grouped alike, as `combine.add_products` takes them."""
 
-    _groups: dict[int, tuple[int, Array]] = field(default_factory=dict)
-    _factors: dict[int, tuple[int, Array]] = field(default_factory=dict)
-    _jobs: list[tuple[int, ...]] = field(default_factory=list)
-    _outputs: list[tuple[int, ...]] = field(default_factory=list)
-    _rows: list[tuple[int, ...]] = field(default_factory=list)
-    _products: list[tuple[int, ...]] = field(default_factory=list)
+    group: Array
+    rows: int = 0
+    by_slot: dict[tuple[int, int], list[tuple[int, int]]] = field(default_factory=dict)
+    outputs: list[tuple[int, ...]] = field(default_factory=list)
+
+    def products(self) -> Iterator[tuple[int, ...]]:
+        """The rows count from 1. Spare places add to the row 0, which nothing reads."""
+        for slots, pairs in self.by_slot.items():
+            size = combine.AT_ONCE if slots[1] == combine.PLAIN else 1
+            for own in (pairs[k : k + size] for k in range(0, len(pairs), size)):
+                spare = (0, 0 if own[1:] else -1) * (combine.AT_ONCE - len(own))
+                yield (*slots, *chain(*own), *spare)
+
+
+class Products:
+    def __init__(self) -> None:
+        self._jobs: dict[int, _Job] = {}
+        self._factors: dict[int, tuple[int, Array]] = {}
 
     def __bool__(self) -> bool:
         return bool(self._jobs)
@@ -52,28 +67,34 @@ class Products:
         """Each output is a table [group, row, bin], with where its bins lie among the sums."""
         if not any(rows):
             return
-        firsts = len(self._outputs), len(self._rows)
+        job, places = self._jobs.setdefault(id(group), _Job(group)), []
         for table, span in outputs:
             assert table.flags.c_contiguous
-            self._outputs.append((table.ctypes.data, len(rows), span.stop - span.start, span.start))
+            places.append((table.ctypes.data, span.start, span.stop - span.start))
         for number, row in enumerate(rows):
-            before = len(self._products)
-            self._products += [(_place(self._factors, f), *slots) for slots, f in row.items()]
-            self._rows += [(number, before, len(self._products))] if row else []
-        spans = firsts[0], len(self._outputs), firsts[1], len(self._rows)
-        self._jobs.append((_place(self._groups, group), *spans))
+            job.rows += bool(row)
+            for slots, factor in row.items():
+                known, _ = self._factors.setdefault(id(factor), (len(self._factors), factor))
+                job.by_slot.setdefault(slots, []).append((known, job.rows))
+            for at, start, size in places if row else ():
+                place = at + 8 * size * number, 8 * size * len(rows)
+                job.outputs.append((*place, job.rows, start, size))
 
     def arguments(self, order: Array) -> tuple[Array, ...]:
         """Return all that follows the sums in the kernel's arguments, for events in this order."""
         factors = [np.asarray(factor, np.float64) for _, factor in self._factors.values()]
         sources = [(factor.ctypes.data, factor.strides[0]) for factor in factors]
-        lists = self._jobs, self._outputs, self._rows, self._products
+        jobs, spans, products, outputs = self._jobs.values(), [], list[Any](), list[Any]()
+        for job in jobs:
+            before = len(products), len(outputs)
+            products += job.products()
+            outputs += job.outputs
+            spans.append((before[0], len(products), before[1], len(outputs)))
+        bins = max(start + size for *_, start, size in outputs) // 8 * 8 + 32
+        (sums := on_cache_lines(1 + max(job.rows for job in jobs), bins))[...] = 0
         return (
-            np.array([group[order] for _, group in self._groups.values()], np.int64),
+            np.array([job.group[order] for job in jobs], np.int64),
             combine.in_order(np.array(sources, np.int64), order),
-            *(np.array(each, np.int64) for each in lists),
+            *(np.array(each, np.int64) for each in (spans, products, outputs)),
+            sums,
         )
-
-
-def _place(known: dict[int, tuple[int, Array]], values: Array) -> int:
-    return known.setdefault(id(values), (len(known), values))[0]

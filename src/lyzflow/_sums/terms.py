@@ -12,7 +12,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.sums import MODULUS, ONE, PLUS, SIGN
 from lyzflow._plan.terms import ALL, SIDES, Q
-from lyzflow._sums.program import GROUP, Cells, Program, Vector, width_of
+from lyzflow._sums.program import Cells, Program, Vector
 
 REGIONS = (ALL, *SIDES)
 
@@ -40,7 +40,6 @@ class Traits(NamedTuple):
     signed: bool = False
     recentred: bool = False
     mixed: bool = False  # whether those in bins are recentred at another harmonic
-    by_side: bool = False  # whether their regions are just the sides
     layers: int = 0  # the arrays that number their bins
 
 
@@ -48,14 +47,13 @@ class Compiled(NamedTuple):
     program: Program
     totals: dict[Q, Place]
     binned: dict[Q, Place]
-    # For each group of scattered rows: its width, and slots[region, row], where −1 is none.
-    scattered: list[tuple[int, Array]]
+    slots: list[tuple[int, int]]  # in each bin: the number in its cells, and the region
 
 
 @lru_cache(maxsize=256)
 def compiled(traits: Traits, whole: tuple[Q, ...], binned: tuple[Q, ...]) -> Compiled:
     """Return the program that sums some terms over each event, and others in each bin."""
-    program, places, scattered = Program(), dict[Q, Place](), list[tuple[int, Array]]()
+    program, places, collected = Program(), dict[Q, Place](), list[tuple[int, int]]()
     terms = _Terms(program, traits)
     totals = {term: terms.total(term) for term in whole}
     for layer in range(traits.layers):
@@ -63,17 +61,14 @@ def compiled(traits: Traits, whole: tuple[Q, ...], binned: tuple[Q, ...]) -> Com
         for term in binned:
             region = REGIONS.index(term.subevent) if isinstance(term.subevent, str) else 0
             *parts, sign = terms.in_bins(term, layer)
-            found = (x if x is None else slots.setdefault((region, x), len(slots)) for x in parts)
+            found = (x if x is None else slots.setdefault((x, region), len(slots)) for x in parts)
             places[term] = Place(next(found), next(found), sign or 1)
-        rows, scattered = list(dict.fromkeys(row for _, row in slots)), []
-        sided = any(region for region, _ in slots)
-        program.choose_cells(Cells("side" if sided else None, ("layer", layer), "cells", "bins"))
-        for first in range(0, len(rows), GROUP):
-            program.scatter(("cells", first // GROUP), group := rows[first : first + GROUP])
-            table = np.full((len(REGIONS), GROUP), -1)
-            table[:, : len(group)] = [[slots.get((k, x), -1) for x in group] for k in range(3)]
-            scattered.append((width_of(len(group)), table))
-    return Compiled(program.finished(), totals, places, scattered)
+        rows = list(dict.fromkeys(row for row, _ in slots))
+        collected = [(rows.index(row), region) for row, region in slots]
+        side = "side" if any(region for _, region in slots) else None
+        program.scatter("table", Cells(None, side, ("layer", layer), "cells"), rows)
+        program.collect("table", "cells", collected)
+    return Compiled(program, totals, places, collected)
 
 
 def totals_of(places: Mapping[Q, Place], totals: Array) -> dict[Q, Array]:
@@ -148,17 +143,15 @@ class _Terms:
         # Corrected for acceptance, z is no unit vector, and the objects in bins have their own.
         found: Vector | None = None
         if term.power:
-            cells = Cells("region", "sign of w", "signs", "last sign")
-            x, y = z = program.mapped(program.angle("n"), "maps", "first", cells)
+            cells = Cells("first", "region", "sign of w", "signs")
+            x, y = z = program.mapped(program.angle("n"), "maps", cells)
             if pairs := (term.power - abs(harmonic)) // 2:
                 factors += [program.step(PLUS, x, x, y, y)] * pairs
             found = self._power(z, abs(harmonic)) if harmonic else None
         if layer is None:
             return (*found, -1 if harmonic < 0 else 1) if found else (ONE, None, 1)
-        own = Cells("side" if traits.by_side else "region", ("layer", layer), "cells", "bins")
-        z = program.mapped(
-            program.angle("own n" if traits.mixed else "n"), "own maps", "first", own
-        )
+        own = Cells("first", "region", ("layer", layer), "cells")
+        z = program.mapped(program.angle("own n" if traits.mixed else "n"), "own maps", own)
         return *(program.times(z, found, harmonic < 0) if found else z), 1
 
     def _power(self, z: Vector, exponent: int) -> Vector:

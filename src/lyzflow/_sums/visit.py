@@ -1,5 +1,6 @@
 """Run the track kernel on a block: for the sums of each event, and for those of its bins."""
 
+from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.simd import on_cache_lines
-from lyzflow._kernels.sums import SPARE
+from lyzflow._kernels.sums import width_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import Q
 from lyzflow._selection import Objects, Selection
@@ -46,7 +47,7 @@ class Visit:
     ) -> None:
         """`whole` holds terms for each event, which `totals` has if they could be taken along."""
         first, *_ = own = list(measurements.values())
-        self._block, self._order = block, block.order(analysis)
+        self._group, self._order = block.group(analysis), block.order(analysis)
         self._objects = objects = block.binned[first.name].own or block.tracks
         self.layers = layers = Layers.of(block, own)
         if first.separate:
@@ -55,25 +56,24 @@ class Visit:
             traits, given = _of_tracks(block, analysis, corrected, [*terms, *whole])
         traits = traits._replace(layers=len(layers.numbers))
         given |= {("layer", k): numbers for k, numbers in enumerate(layers.numbers)}
-        given |= {"bins": layers.unused, "cells": layers.size + SPARE, "side": objects.side}
+        given |= {"cells": layers.cells, "side": objects.side}
         if traits.recentred:
             maps = [corrected.binned[each.name] for each in own]
-            mixed = first.harmonic != analysis.harmonic
-            traits = traits._replace(mixed=mixed, by_side=maps[0].region is objects.side)
+            traits = traits._replace(mixed=first.harmonic != analysis.harmonic)
             given |= {"own maps": layers.joined([each.table for each in maps])}
             given |= {"first": maps[0].first, "region": maps[0].region, "own n": first.harmonic}
 
         found = compiled(traits, (), tuple(terms))
         self.places, self._given, self._kept = found.binned, given, None
-        self._slots = 1 + max(int(table.max()) for _, table in found.scattered)
+        self._slots = len(found.slots)
         events, self.totals = len(self._order), dict[Q, Array]()
         few = self._slots * layers.size * events <= _KEPT_FOR_A_TRACK * len(objects.phi)
         self._compiled = found
         if whole and few and not first.separate:
             self._compiled = compiled(traits, tuple(whole), tuple(terms))
             self._kept = on_cache_lines(events, self._slots, layers.size)
-            run, collected = self._run()
-            run.over(np.arange(events), block.rank(analysis), collected, self._kept)
+            run = self._run()
+            run.over(np.arange(events), block.rank(analysis), self._kept)
             self.totals = totals_of(self._compiled.totals, run.totals)
 
     def __iter__(self) -> Iterator[tuple[int, Array]]:
@@ -83,19 +83,21 @@ class Visit:
             return
         size = max(_AT_ONCE // (self._slots * self.layers.size), 1)
         out, places = on_cache_lines(size, self._slots, self.layers.size), np.arange(size)
-        run, collected = self._run()
-        for begin in range(0, len(self._order), size):
-            run.over(events := self._order[begin : begin + size], places, collected, out)
-            yield begin, out[: len(events)]
+        run = self._run()
+        begin, groups = 0, self._group[self._order]
+        ends = [*(np.flatnonzero(np.diff(groups)) + 1).tolist(), len(groups)]
+        while begin < len(groups):  # each group costs a pass over its tables, so few are divided
+            end = ends[bisect(ends, begin + size) - 1]
+            end = end if begin < end <= begin + size else begin + size
+            run.over(self._order[begin:end], places, out)
+            yield begin, out[: end - begin]
+            begin = end
 
-    def _run(self) -> tuple[Run, Array]:
-        size, lines = self.layers.size, []
-        sided = any(table[1:].max() >= 0 for _, table in self._compiled.scattered)
-        for k, (width, table) in enumerate(self._compiled.scattered):
-            cells = on_cache_lines(len(REGIONS) if sided else 1, size + SPARE, width)
-            self._given["cells", k], cells[...] = cells, 0
-            lines.append([cells.ctypes.data, width, sided * (size + SPARE), *table.ravel() * size])
-        return self._compiled.program.on(self._objects, self._given), np.array(lines, np.int64)
+    def _run(self) -> Run:
+        rows, regions = map(max, zip(*self._compiled.slots, strict=True))
+        shape = len(REGIONS) if regions else 1, self.layers.cells, width_of(rows + 1)
+        (table := on_cache_lines(*shape))[...] = 0
+        return self._compiled.program.on(self._objects, self._given | {"table": table})
 
 
 def _of_any(
@@ -129,5 +131,5 @@ def _of_tracks(
     given |= {"w": block.weight, "reference": block.reference}
     if maps := corrected.reference:
         given |= {"maps": maps.table, "first": maps.first, "region": maps.region}
-        given |= {"sign of w": block.sign_of_weight, "signs": 2, "last sign": 1}
+        given |= {"sign of w": block.sign_of_weight, "signs": 2}
     return traits, given | weight_rows(block, analysis, terms)
