@@ -17,7 +17,7 @@ from lyzflow._kernels.simd import on_cache_lines
 from lyzflow._kernels.sums import MODULUS, NONZERO, ONE, width_of
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
-from lyzflow._sums.layers import Layers, alike
+from lyzflow._selection.layers import Layers, alike
 from lyzflow._sums.program import Cells, Input, Program, Vector
 
 MOMENTS = 7
@@ -62,7 +62,8 @@ def of_the_bins(
     for group in alike(enumerate(analysis.measurements)):
         names = [each.name for each in group.values()]
         layers, own = Layers.of(block, list(group.values())), block.binned[names[0]].own
-        given = {"w": (own or block.tracks).track_weight, "mask": None, "kinds": layers.cells}
+        objects = own or block.tracks
+        given = {"w": objects.track_weight, "mask": objects.used, "kinds": layers.cells}
         arguments = analysis, block, own, layers.numbers, harmonics[names[0]], given
         waves = block.once(("waves", *names), partial(_summed, *arguments))
         for (number, each), span in zip(group.items(), layers.spans, strict=True):

@@ -9,9 +9,11 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import pdg
+from lyzflow._expression.fusion import fused
 from lyzflow._expression.tree import ARITY, Node
 
 _SLAB = 2**15
+_LONG = 2**19  # values. Fewer are not worth compiling for
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 
 # Whether the constant on the right of a comparison is to be rounded up.
@@ -30,7 +32,7 @@ def is_elementwise(node: Node) -> bool:
 def apply_all(node: Node, leaves: Sequence[Node], *values: Array) -> Array:
     """Evaluate an expression, given the flat arrays of its leaves, all of one length.
 
-    That is done a slab at a time, so that the results on the way stay in the cache.
+    That is done in one loop or a slab at a time, so that the results on the way stay in the cache.
     """
 
     def on(span: slice) -> Array:
@@ -41,6 +43,9 @@ def apply_all(node: Node, leaves: Sequence[Node], *values: Array) -> Array:
     with np.errstate(all="ignore"):
         if size <= _SLAB or set(node.args) <= set(leaves):
             return on(slice(None))
+        known = dict(zip(leaves, values, strict=True))
+        if size >= _LONG and (found := fused(node, known, size)) is not None:
+            return found
         first = on(slice(_SLAB))
         out = np.empty(size, first.dtype)
         for start in range(0, size, _SLAB):
@@ -154,12 +159,6 @@ def _azimuth(y: Array, x: Array) -> Any:
     return np.where((size > 0) & (size < np.inf), np.arctan2(y, x, dtype=np.float64), np.nan)
 
 
-def _exp(values: Array) -> Any:
-    from lyzflow._kernels.exponential import exp  # parsing alone needs no compiler
-
-    return exp(values)
-
-
 def _hypot(a: Array, b: Array) -> Any:
     return np.sqrt(np.square(a, dtype=np.float64) + np.square(b, dtype=np.float64))
 
@@ -192,7 +191,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     ">>": _bitwise(np.right_shift),
     "abs": _absolute,
     "atan2": _azimuth,
-    "exp": _exp,
     "hypot": _hypot,
     "where": _where,
     "pdg_charge": pdg.charge,

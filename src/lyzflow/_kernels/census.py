@@ -5,6 +5,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
 from lyzflow._kernels.phase import TURN
+from lyzflow._kernels.simd import address, longs, ones
 
 # The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
 _EVENT_SHARE, _TRACK_SHARE = 8, 4
@@ -30,13 +31,17 @@ def count_odd(weight: Array, limit: float) -> tuple[int, int]:
 
 
 @kernel
-def count_true(mask: Array, offsets: Array) -> Array:
-    """Count the true entries of each event."""
+def count_true(first: Array, second: Array, offsets: Array) -> Array:
+    """Count, in each event, the entries that are true in both. Their bytes must be 0 or 1."""
     out = np.empty(len(offsets) - 1, np.int64)
     for event in range(len(out)):
-        total = 0
-        for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            total += mask[i]
+        start, stop, total = offsets[event], offsets[event + 1], 0
+        a, b = longs(address(first) + start), longs(address(second) + start)
+        words = (stop - start) // 8
+        for k in range(words):
+            total += ones(a[k] & b[k])
+        for i in range(np.uint64(start + 8 * words), np.uint64(stop)):
+            total += first[i] & second[i]
         out[event] = total
     return out
 

@@ -209,14 +209,6 @@ def _overload(function: Any, instruction: str) -> None:
         return None
 
 
-def _power_of_two(builder: Any, exponent: Any) -> Any:
-    """Adding 2^52 puts a whole number in the last bits, from where it is shifted into place."""
-    whole = ir.VectorType(_INT64, size := exponent.type.count)
-    biased = builder.fadd(exponent, ir.Constant(exponent.type, [2.0**52 + 1023] * size))
-    bits = builder.shl(builder.bitcast(biased, whole), ir.Constant(whole, [52] * size))
-    return builder.bitcast(bits, exponent.type)
-
-
 def _total(context: Any, builder: Any, vector: Any) -> Any:
     value = vector[1]
     while (half := value.type.count // 2) > 0:
@@ -230,13 +222,13 @@ store = primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
 store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
 repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
 total = primitive(lambda _: types.float64, _total, 1)
+ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]), 1)  # bits set
 prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
 # Each makes a pointer from the address of memory that the caller keeps alive.
 doubles, singles, longs, integers, shorts, flags = map(
     _pointer_to, (types.float64, types.float32, types.int64, types.int32, types.int16, types.int8)
 )
 rounded, modulus = _lane_by_lane(_named("rint"), 1), _lane_by_lane(_named("fabs"), 1)
-power_of_two = _lane_by_lane(_power_of_two, 1)  # of whole numbers from −1022 to 1023
 # (a, b, value): the value where a ≤ b, and zero elsewhere, also where a is NaN.
 if_at_most = _lane_by_lane(
     lambda builder, a, b, value: builder.select(

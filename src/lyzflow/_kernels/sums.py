@@ -22,6 +22,7 @@ from lyzflow._kernels.writer import (
     Value,
     Writer,
     gathered,
+    size_of,
     transposed,
 )
 
@@ -49,7 +50,6 @@ WINDOW, INPUTS = 10, 11
 WIDE = 8  # objects at a time, and the fewest that an array of them may hold
 BITS = np.repeat(np.array([0, -1, 0], np.int64), WIDE)  # the WINDOW, from which masks are cut
 _MAP = 5  # numbers in a cell of an acceptance map
-_ROUNDER = 1.5 * 2**52  # adding it leaves no fraction
 
 
 class Scatter(NamedTuple):
@@ -101,12 +101,12 @@ def visit(loop: Loop, types: str) -> Any:
         sums = [code.constant(DOUBLE, [0.0] * LANES)] * len(loop.sums)
         with code.loop(start, stop, WIDE, sums) as i:
             for place, column in columns.items():
-                (column + (i + ahead) * _size(types[place])).prefetch()
+                (column + (i + ahead) * size_of(types[place])).prefetch()
             # No load may pass the end of an array, so the last one there starts early.
             at = i.at_most(last)
             ends = at - i, at + WIDE - stop.at_most(at + WIDE)
             valid = reduce(and_, ((window + end * 8).load(LONG, WIDE) for end in ends))
-            own = {place: column + at * _size(types[place]) for place, column in columns.items()}
+            own = {place: column + at * size_of(types[place]) for place, column in columns.items()}
             row = _rows(code, loop, types, own, given, valid)
             for slot, (a, b) in enumerate(loop.sums):
                 for first in range(0, WIDE, LANES):
@@ -121,10 +121,6 @@ def visit(loop: Loop, types: str) -> Any:
         if loop.collect:
             _collect(code, loop.collect, code.memory(PLACES).item(k))
     return code.finished()
-
-
-def _size(letter: str) -> int:
-    return {"d": 8, "f": 4, "i": 4, "h": 2}.get(letter, 1)
 
 
 def _given(code: Writer, loop: Loop, types: str, row: Sequence[int], event: Value) -> Any:
@@ -156,7 +152,7 @@ def _rows(
     def whole(place: int, lane: int) -> Value:
         if types[place] == " ":
             return code.constant(LONG, 0)
-        return (columns[place] + lane * _size(types[place])).load(TYPES[types[place]]).to(LONG)
+        return (columns[place] + lane * size_of(types[place])).load(TYPES[types[place]]).to(LONG)
 
     @cache
     def row(number: int) -> Any:
@@ -166,7 +162,7 @@ def _rows(
         if kind == ANGLE:
             phi = loaded(own[0])
             turns = phi.where(abs(phi).is_("<=", MAX_ANGLE)).to(DOUBLE).masked(valid) * known
-            c, s = cos_sin_near.py_func(turns - (turns + _ROUNDER - _ROUNDER))  # type: ignore[attr-defined]
+            c, s = cos_sin_near.py_func(turns - turns.rounded())  # type: ignore[attr-defined]
             return c.masked(valid), s
         if kind == LOAD:
             values = row(ONE) if types[own[0]] == " " else loaded(own[0]).to(DOUBLE)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from lyzflow._kernels.simd import call, shuffle, spread
@@ -58,8 +59,28 @@ class Value:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def exactly(self, instruction: str, *others: "Value") -> "Value":
+        """Unlike the operators, this is never fused with the next step."""
+        return self._new(getattr(self._builder, instruction)(self.raw, *(x.raw for x in others)))
+
+    def function(self, name: str) -> "Value":
+        name = f"llvm.{name}.v{self.lanes}{self._kind.intrinsic_name}"
+        return self._new(call(self._builder, name, self.raw.type, self.raw))
+
+    def rounded(self) -> "Value":
+        """Adding so large a number leaves no fraction, and needs no instruction of its own."""
+        return self + 1.5 * 2**52 - 1.5 * 2**52
+
+    def power_of_two(self) -> "Value":
+        """Of whole numbers from −1022 to 1023. Adding 2^52 puts them in the last bits."""
+        bits = self._builder.bitcast((self + (2.0**52 + 1023)).raw, ir.VectorType(LONG, self.lanes))
+        shifted = self._new(bits)._with("shl", 52)
+        return self._new(self._builder.bitcast(shifted.raw, self.raw.type))
+
     def is_(self, relation: str, other: "Value | float") -> "Value":
-        """A NaN is in no relation."""
+        """A NaN is in no relation, but those such as "not <"."""
+        if relation.startswith("not "):
+            return self._new(self._builder.not_(self.is_(relation[4:], other).raw))
         compare = self._builder.fcmp_ordered if self._real else self._builder.icmp_signed
         return self._new(compare(relation, self.raw, self._like(other)))
 
@@ -70,8 +91,7 @@ class Value:
         return self.where(self.is_("<", other), other)
 
     def __abs__(self) -> "Value":
-        name = f"llvm.fabs.v{self.lanes}{self._kind.intrinsic_name}"
-        return self._new(call(self._builder, name, self.raw.type, self.raw))
+        return self.function("fabs")
 
     def spread(self, lanes: int) -> "Value":
         return self._new(spread(self._builder, self.raw, lanes))
@@ -171,6 +191,10 @@ class Writer:
     def finished(self) -> Any:
         self._builder.ret_void()
         return self.module
+
+
+def size_of(letter: str) -> int:
+    return np.dtype(letter).itemsize
 
 
 def joined(parts: Sequence[Value]) -> Value:

@@ -48,7 +48,8 @@ def _numbers(layout: Any) -> Array:
     values: Array = np.ascontiguousarray(layout.data)
     if values.dtype.kind not in "biuf":
         raise InputError("it does not hold real numbers.")
-    return values
+    # A file can store true as any byte but zero, and the kernels count on 1.
+    return values.view(np.uint8) != 0 if values.dtype == np.bool_ else values
 
 
 def element(column: Column, indices: Sequence[int]) -> Column:

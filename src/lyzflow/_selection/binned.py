@@ -26,16 +26,16 @@ def binned(
         objects = Collection(events.scoped(measurement), measurement.select)
         weight = objects.weight(measurement.track_weight)
         objects.drop_bad_weights(weight)
-        own, chosen = objects.objects(kept, weight, (), sides), objects.used
+        own, chosen = objects.objects(kept, weight, (), sides), None
         counts = objects.cut_flow(section, kept)
     else:
         objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
-        chosen = both(tracks.used, objects.condition(measurement.select))
+        chosen = objects.condition(measurement.select)
         read = flow["tracks", "used"]
-        used = int(tracks.count(chosen)[kept].sum()) if measurement.select else read
+        used = int(tracks.count(tracks.used, chosen)[kept].sum()) if measurement.select else read
         counts.update({(section, "read"): read, (section, "used"): used})
         counts[section, "dropped", "select"] = read - used
-    found = Binned(own, chosen, objects.place(measurement.own_axes), measurement.size)
+    found = Binned(own, objects.used, chosen, objects.place(measurement.own_axes), measurement.size)
     if measurement.pairs:
         found, pairs = _paired(found, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})
@@ -51,11 +51,12 @@ def _paired(
     """Return each event's number of pairs too."""
     assert measurement.pairs is not None
     apart = measurement.second_are_others
-    others, fit = (tracks, tracks.used) if apart else (objects, single.chosen)
-    first = both(single.chosen, objects.condition(measurement.pairs.first))
+    chosen = both(single.used, single.chosen)
+    others, fit = (tracks, tracks.used) if apart else (objects, chosen)
+    first = both(chosen, objects.condition(measurement.pairs.first))
     second = both(fit, others.condition(measurement.pairs.second))
     pairs = objects.count(first).astype(np.int64) * others.count(second)
-    pairs -= 0 if apart else objects.count(both(first, second))
+    pairs -= 0 if apart else objects.count(first, second)
     etas = (
         each.values("eta").astype(np.float64) if measurement.needs_eta else np.empty(0)
         for each in (objects, others)

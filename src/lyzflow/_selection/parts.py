@@ -6,7 +6,6 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._kernels.census import count_true
 from lyzflow._kernels.phase import TURN
 from lyzflow._plan import Variation
 from lyzflow._reading import Column, Events
@@ -62,7 +61,7 @@ def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:
     objects.drop_bad_weights(weight)
     weight = np.ones(len(objects.phi)) if weight is None else weight
     weight = weight if objects.used is None else np.where(objects.used, weight, 0.0)
-    return Chosen(part, objects, weight, count_true(weight != 0, objects.offsets))
+    return Chosen(part, objects, weight, objects.count(weight != 0))
 
 
 def _channels(events: Events, part: Subevent) -> Column:

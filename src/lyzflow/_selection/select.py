@@ -121,6 +121,7 @@ def select(
         binned={
             m.name: binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
         },
+        shared=events.once("of the selections", dict),
     )
     return turned(selection) if settings.random_plane else selection, flow
 

@@ -86,16 +86,21 @@ class Binned:
     """The objects of one differential measurement."""
 
     own: Objects | None  # None where they are the tracks
-    chosen: Array | None
+    used: Array | None  # by the cuts
+    chosen: Array | None  # among those, which several variations can have in common
     place: Array  # each object's bin, whether it is chosen or not; for pairs, the first of its bins
     size: int
     daughters: Array | None = None  # [object, daughter]: its place in the event's tracks, or −1
     partners: Partners | None = None
+    span: slice = field(
+        default_factory=lambda: slice(None)
+    )  # of `chosen` and `place`, which a window leaves whole
 
     @cached_property
     def index(self) -> Array:
         """Each object's bin, or one past the last."""
-        return masked(self.place, self.chosen, self.size)
+        mask = both(self.used, _part(self.chosen, self.span))
+        return masked(self.place[self.span], mask, self.size)
 
     def window(self, events: slice, tracks: Objects) -> "Binned":
         span = (self.own or tracks).span(events)
@@ -104,8 +109,8 @@ class Binned:
             theirs = tracks.span(events) if partners.are_tracks else span
             etas = partners.first_eta[span], partners.second_eta[theirs]
             partners = Partners(partners.are_tracks, partners.second[theirs], *etas)
-        chosen, daughters = _part(self.chosen, span), _part(self.daughters, span)
-        return Binned(own, chosen, self.place[span], self.size, daughters, partners)
+        used, daughters = _part(self.used, span), _part(self.daughters, span)
+        return Binned(own, used, self.chosen, self.place, self.size, daughters, partners, span)
 
 
 @dataclass(frozen=True)
@@ -148,6 +153,7 @@ class Selection:
     divisor: Array | None = None  # of each event's Q, if that is an expression
     turn: Array | None = None  # the angle that each event was turned by
     true_plane: Array | None = None  # after that
+    shared: dict[Hashable, Any] = field(default_factory=dict)  # by all variations of a chunk
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @classmethod

@@ -93,9 +93,10 @@ class Collection:
         )
         return bool(unfit), bool(negative)
 
-    def count(self, mask: Array | None) -> Array:
-        """Count, for each event, the objects under the mask."""
-        return self._survivors[0][1] if mask is None else count_true(mask, self.offsets)
+    def count(self, *masks: Array | None) -> Array:
+        """Count, for each event, the objects under one mask, or under both of two."""
+        given = [np.ascontiguousarray(mask) for mask in masks if mask is not None]
+        return count_true(given[0], given[-1], self.offsets) if given else self._survivors[0][1]
 
     def unfit(self) -> Array:
         """Count, for each event, the objects that passed the cut and were dropped all the same."""

@@ -90,7 +90,7 @@ def _as_events(block: Selection, event: Array, mother: Array, at: Array) -> Sele
         ends[:-1],
         ends[1:],
         tracks.phi[at],
-        None,
+        own(tracks.used),
         own(tracks.track_weight),
         {},
         members,

@@ -12,12 +12,12 @@ from lyzflow._kernels.recentre import transformed
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import ALL, OBJECT_COUNT, Q, norm, object_vector, of_named
 from lyzflow._selection import Selection
+from lyzflow._selection.layers import alike
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.subevents import Subevent
 from lyzflow._sums.batches import batches
 from lyzflow._sums.bin_sums import Bins, BinSums, Mothers, of_pairs, sine_term
 from lyzflow._sums.corrected import Corrected
-from lyzflow._sums.layers import alike
 from lyzflow._sums.parts import part_sums
 from lyzflow._sums.visit import Visit, event_totals
 

@@ -30,8 +30,8 @@ class Traits(NamedTuple):
 
     harmonic: int
     in_q: bool = True  # whether they can be part of Q
-    masked: bool = False  # whether some are no reference tracks
-    all_in_q: bool = False  # whether those in bins all are
+    cut: bool = False  # whether some are not used
+    all_in_q: bool = True  # whether those that are used all are reference tracks
     weighted: bool = False
     negative_weights: bool = False
     track_weighted: bool = False
@@ -111,22 +111,24 @@ class _Terms:
 
     def _factors(self, term: Q, binned: bool) -> list[int]:
         program, traits, is_norm = self._program, self._traits, term.kind != "vector"
-        masked = traits.masked and not (binned and traits.all_in_q)
+        used = "used" if traits.cut else None
         factors = []
         if isinstance(term.subevent, tuple):
             factors += [program.load((name, is_norm)) for name in term.subevent]
         elif term.power:
             source = ("u" if traits.one_weight else "w") if traits.weighted else None
-            w = program.load(source, "reference" if masked else None)
+            w = program.load(source, used if traits.all_in_q else "reference")
             w = program.step(MODULUS, w) if is_norm and traits.negative_weights else w
             factors += [w] * (term.power if traits.weighted else 1)
         if binned and traits.track_weighted:
-            u = program.load("u")
+            u = program.load("u", used)
             u = program.step(MODULUS, u) if is_norm and traits.negative_track_weights else u
             factors += [u] * (term.object_power if is_norm else 1)
+        if binned and not factors:
+            factors.append(program.load(None, used))
         odd = is_norm and (term.power + binned * term.object_power) % 2
         if odd and (traits.signed or term.kind == "signed") and traits.negative_track_weights:
-            factors.append(program.step(SIGN, program.load("u")))
+            factors.append(program.step(SIGN, program.load("u", used)))
         return factors
 
     def _phase(

@@ -12,9 +12,9 @@ from lyzflow._kernels.sums import width_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import Q
 from lyzflow._selection import Objects, Selection
+from lyzflow._selection.layers import Layers
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums.corrected import Corrected
-from lyzflow._sums.layers import Layers
 from lyzflow._sums.parts import weight_rows
 from lyzflow._sums.program import Input, Run
 from lyzflow._sums.terms import REGIONS, Traits, compiled, totals_of
@@ -106,12 +106,17 @@ def _of_any(
     traits = Traits(
         analysis.harmonic,
         in_q=False,
+        cut=objects.used is not None,
         track_weighted=objects.track_weight is not None,
         negative_track_weights=objects.has_negative_weights,
         signed=analysis.settings.signed_weights,
         recentred=corrected.reference is not None,
     )
-    given: dict[Input, Any] = {"n": analysis.harmonic, "u": objects.track_weight}
+    given: dict[Input, Any] = {
+        "n": analysis.harmonic,
+        "u": objects.track_weight,
+        "used": objects.used,
+    }
     given |= objects.members.items()
     return traits, given
 
@@ -122,7 +127,6 @@ def _of_tracks(
     traits, given = _of_any(block.tracks, analysis, corrected)
     traits = traits._replace(
         in_q=True,
-        masked=block.reference is not None,
         all_in_q=analysis.settings.reference is None,
         weighted=block.weight is not None,
         negative_weights=block.sign_of_weight is not None,

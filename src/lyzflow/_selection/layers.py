@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels import bins
 from lyzflow._kernels.simd import LANES
-from lyzflow._selection import Selection
+from lyzflow._selection.selected import Selection
 from lyzflow._settings.measurements import Measurement
 
 
@@ -22,14 +22,16 @@ class Layers:
 
     @classmethod
     def of(cls, block: Selection, measurements: Sequence[Measurement]) -> "Layers":
-        def found() -> Layers:
-            binned = [block.binned[each.name] for each in measurements]
-            *firsts, size = accumulate((b.size for b in binned), initial=0)
-            wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
-            spans = [slice(first, first + own) for *_, own, first in wanted]
-            return cls(spans, bins.layers(wanted, size) if binned[1:] else [binned[0].index])
-
-        return block.once(("layers", *(each.name for each in measurements)), found)
+        """The cuts take no part in this, so that the variations can share it."""
+        binned = [block.binned[each.name] for each in measurements]
+        *firsts, size = accumulate((b.size for b in binned), initial=0)
+        wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
+        key = "layers", *((id(b.place), id(b.chosen)) for b in binned)
+        if key not in block.shared:  # which keeps the arrays of its key alive
+            plain = len(binned) == 1 and binned[0].chosen is None
+            block.shared[key] = wanted, [binned[0].place] if plain else bins.layers(wanted, size)
+        spans = [slice(first, first + own) for *_, own, first in wanted]
+        return cls(spans, [layer[binned[0].span] for layer in block.shared[key][1]])
 
     @property
     def size(self) -> int:
