@@ -1,7 +1,6 @@
 """One stage of measuring the acceptance: what it sums, and the corrections from those sums."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Self
 
@@ -21,7 +20,7 @@ from lyzflow._calibration.corrections import (
     Corrections,
     centres_name,
 )
-from lyzflow._calibration.moments import MOMENTS, of_the_bins, of_the_reference
+from lyzflow._calibration.moments import MOMENTS, Moments
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
@@ -100,18 +99,11 @@ class AcceptanceSums:
 
     def _moments(self, block: Selection, run: Array) -> dict[str, Array]:
         analysis = self._analysis
-        waves = of_the_reference(analysis, block, [each.harmonic for each in self._siblings])
-        harmonics = defaultdict(list)
-        for each in (each for other in self._siblings for each in other.measurements):
-            harmonics[each.name].append(each.harmonic)
-        sums = {centres_name(k): own for k, own in of_the_bins(analysis, block, harmonics)}
-        sums[CENTRES], (x, y) = (
-            waves.moments(analysis.harmonic),
-            waves.flow_vector(analysis.harmonic),
-        )
-        rows = (
-            np.array([np.ones(len(x)), x, y, x * x + y * y]) * block.event_weight * waves.totals[0]
-        )
+        moments = block.once("moments", lambda: Moments(block, self._siblings))
+        sums = {centres_name(k): own for k, own in moments.of_the_bins(analysis)}
+        sums[CENTRES] = moments.of_the_reference(analysis.harmonic)
+        total, (x, y) = moments.flow_vector(analysis.harmonic)
+        rows = np.array([np.ones(len(x)), x, y, x * x + y * y]) * block.event_weight * total
         sums[SPREAD] = detectors.by_cell(block, analysis, run, rows.T)
         found = detectors.moments(block, analysis, run) if detectors.recentred(analysis) else {}
         return sums | {f"{PLANES}/{name}": values for name, values in found.items()}

@@ -4,17 +4,17 @@ Here (x, y) is e^{inφ}, and the weight is the event weight times |w| or, in bin
 visit sums e^{ikφ} for all harmonics n and 2n of a variation, from which these follow.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lyzflow._calibration import cells
 from lyzflow._common.types import Array
+from lyzflow._kernels.cells import width_of
+from lyzflow._kernels.rows import MODULUS, NONZERO, ONE
 from lyzflow._kernels.simd import on_cache_lines
-from lyzflow._kernels.sums import MODULUS, NONZERO, ONE, width_of
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers, alike
@@ -23,87 +23,117 @@ from lyzflow._sums.program import Cells, Input, Program, Vector
 MOMENTS = 7
 
 
-@dataclass(frozen=True)
-class Waves:
-    """[run, class, region, kind, number]: the count, the weight, and both parts of each wave."""
+_Names = tuple[str, ...]  # of the measurements that share their layers; none for the reference
 
-    sums: Array
-    harmonics: tuple[int, ...]
-    totals: Array  # of each event: Σ|w|, and both parts of Σ w e^{ikφ} for each wave
 
-    def moments(self, n: int, kinds: slice = slice(None)) -> Array:
-        sums = np.moveaxis(self.sums[..., kinds, :], -1, 0)
-        (x, y), (c, s) = (sums[2 + 2 * self.harmonics.index(k) :][:2] for k in (n, 2 * n))
+class _Part(NamedTuple):
+    """What is summed into one table."""
+
+    weight: Array | None
+    mask: Array | None
+    layers: Sequence[Array | None]
+    kinds: int
+
+
+class Moments:
+    """Those of a block, for all analyses of a variation."""
+
+    def __init__(self, block: Selection, analyses: Sequence[Analysis]) -> None:
+        self._layers: dict[_Names, Layers] = {}
+        self._waves: dict[_Names, tuple[int, ...]] = {}
+        self._tables: dict[_Names, Array] = {}  # [run, class, region, kind, number]
+        visits: dict[_Names, dict[_Names, _Part]] = {(): {(): _reference(analyses[0], block)}}
+        harmonics: dict[_Names, set[int]] = {(): {each.harmonic for each in analyses}}
+        for group in (own for each in analyses for own in alike(enumerate(each.measurements))):
+            (first, *_), names = group.values(), tuple(each.name for each in group.values())
+            self._layers[names] = layers = Layers.of(block, list(group.values()), nest=True)
+            objects, key = block.binned[first.name].own or block.tracks, names * first.separate
+            part = _Part(objects.track_weight, objects.used, layers.numbers, layers.cells)
+            visits.setdefault(key, {})[names] = part
+            harmonics.setdefault(key, set()).add(first.harmonic)
+        for key, parts in visits.items():
+            own = block.binned[key[0]].own if key else None
+            self._visit(block, analyses[0], own, parts, sorted(harmonics[key]))
+        for names, layers in self._layers.items():
+            for whole, span in layers.nested:
+                self._tables[names][..., whole, :] += self._tables[names][..., span, :]
+
+    def of_the_reference(self, n: int) -> Array:
+        return self._moments((), n, slice(None))
+
+    def of_the_bins(self, analysis: Analysis) -> Iterator[tuple[int, Array]]:
+        """Yield them by the number of the measurement."""
+        for group in alike(enumerate(analysis.measurements)):
+            names = tuple(each.name for each in group.values())
+            for (number, each), span in zip(group.items(), self._layers[names].spans, strict=True):
+                found = self._moments(names, each.harmonic, span)
+                yield number, np.pad(found, [(0, 0)] * 3 + [(0, 1), (0, 0)])
+
+    def flow_vector(self, n: int) -> tuple[Array, Array]:
+        """Return each event's Σ|w|, and its Σ w e^{inφ} / Σ|w| as two rows."""
+        total, *parts = self._totals
+        return total, np.array(parts[2 * self._harmonics.index(n) :][:2]) / total
+
+    def _moments(self, names: _Names, n: int, kinds: slice) -> Array:
+        sums, waves = np.moveaxis(self._tables[names][..., kinds, :], -1, 0), self._waves[names]
+        (x, y), (c, s) = (sums[2 + 2 * waves.index(k) :][:2] for k in (n, 2 * n))
         count, weight = sums[:2]
         return np.stack([count, weight, x, y, (weight + c) / 2, s / 2, (weight - c) / 2], axis=-1)
 
-    def flow_vector(self, n: int) -> Array:
-        """Return each event's Σ w e^{inφ} / Σ|w| as two rows."""
-        return np.asarray(self.totals[1 + 2 * self.harmonics.index(n) :][:2] / self.totals[0])
+    def _visit(
+        self,
+        block: Selection,
+        analysis: Analysis,
+        own: Objects | None,
+        parts: dict[_Names, _Part],
+        harmonics: list[int],
+    ) -> None:
+        waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
+        shape = len(block.runs[0]), analysis.class_count, cells.regions(analysis, own is None)
+        given: dict[Input, Any] = {"g": block.event_weight, **{n: n for n in waves}}
+        given["first"], given["region"] = cells.regions_of(analysis, block, own)
+        for k, (names, part) in enumerate(parts.items()):
+            (table := on_cache_lines(*shape, part.kinds, width_of(2 + 2 * len(waves))))[...] = 0
+            self._tables[names], self._waves[names] = table, waves
+            given |= {("w", k): part.weight, ("mask", k): part.mask, ("kinds", k): part.kinds}
+            given |= {("table", k): table} | {(k, j): x for j, x in enumerate(part.layers)}
+        layers = tuple(len(part.layers) for part in parts.values())
+        program = _program(waves, layers, () if own else tuple(harmonics))
+        totals = program.on(own or block.tracks, given).over_all()
+        if not own:
+            self._totals, self._harmonics = totals, harmonics
 
 
-def of_the_reference(analysis: Analysis, block: Selection, harmonics: Sequence[int]) -> Waves:
-    def found() -> Waves:
-        weight, mask = block.weight, block.reference
-        for part in cells.of_tracks(analysis):  # it may have tracks that are no reference tracks
-            own = np.ones(len(block.tracks.phi)) if weight is None else weight
-            own = own if mask is None else np.where(mask, own, 0.0)
-            weight, mask = np.where(own != 0, own, block.parts[part.name].weight), None
-        given = {"w": weight, "mask": mask, "kinds": 2}
-        return _summed(analysis, block, None, [block.sign_of_weight], harmonics, given)
-
-    return block.once("waves", found)
-
-
-def of_the_bins(
-    analysis: Analysis, block: Selection, harmonics: Mapping[str, Sequence[int]]
-) -> Iterator[tuple[int, Array]]:
-    """Yield the moments by the number of the measurement. `harmonics` are by its name."""
-    for group in alike(enumerate(analysis.measurements)):
-        names = [each.name for each in group.values()]
-        layers, own = Layers.of(block, list(group.values())), block.binned[names[0]].own
-        objects = own or block.tracks
-        given = {"w": objects.track_weight, "mask": objects.used, "kinds": layers.cells}
-        arguments = analysis, block, own, layers.numbers, harmonics[names[0]], given
-        waves = block.once(("waves", *names), partial(_summed, *arguments))
-        for (number, each), span in zip(group.items(), layers.spans, strict=True):
-            yield (
-                number,
-                np.pad(waves.moments(each.harmonic, span), [(0, 0)] * 3 + [(0, 1), (0, 0)]),
-            )
-
-
-def _summed(
-    analysis: Analysis,
-    block: Selection,
-    own: Objects | None,
-    kinds: Sequence[Array | None],
-    harmonics: Sequence[int],
-    known: Mapping[str, Any],
-) -> Waves:
-    waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
-    shape = len(block.runs[0]), analysis.class_count, cells.regions(analysis, own is None)
-    (table := on_cache_lines(*shape, known["kinds"], width_of(2 + 2 * len(waves))))[...] = 0
-    given: dict[Input, Any] = {("kind", k): kind for k, kind in enumerate(kinds)}
-    given["first"], given["region"] = cells.regions_of(analysis, block, own)
-    given |= {"g": block.event_weight, "table": table, **known}.items()
-    program = _program(waves, len(kinds), known["kinds"] == 2)
-    totals = program.on(own or block.tracks, given | {n: n for n in waves}).over_all()
-    return Waves(table, waves, totals)
+def _reference(analysis: Analysis, block: Selection) -> _Part:
+    weight, mask = block.weight, block.reference
+    for part in cells.of_tracks(analysis):  # it may have tracks that are no reference tracks
+        own = np.ones(len(block.tracks.phi)) if weight is None else weight
+        own = own if mask is None else np.where(mask, own, 0.0)
+        weight, mask = np.where(own != 0, own, block.parts[part.name].weight), None
+    return _Part(weight, mask, [block.sign_of_weight], 2)
 
 
 @cache
-def _program(waves: tuple[int, ...], layers: int, with_totals: bool) -> Program:
+def _program(
+    waves: tuple[int, ...], layers: tuple[int, ...], of_events: tuple[int, ...]
+) -> Program:
+    """A cell gets the count, the weight, and both parts of each wave.
+
+    Of the first table's objects, Σ|w| and the waves `of_events` are summed for each event too.
+    """
     program, z = Program(), dict[int, Vector]()
     for n in waves:
         half = next((k for k in z if n - k in z), None)
         z[n] = program.times(z[half], z[n - half]) if half else program.angle(n)
-    signed, parts = program.load("w", "mask"), [part for n in waves for part in z[n]]
-    size = program.step(MODULUS, signed)
-    for pair in [(size, ONE), *((signed, part) for part in parts)] if with_totals else ():
-        program.total(*pair)
-    w = program.product([size, program.of_event("g")])
-    rows = [program.step(NONZERO, w), w, *(program.product([w, part]) for part in parts)]
-    for k in range(layers):
-        program.scatter("table", Cells("first", "region", ("kind", k), "kinds"), rows)
+    for k, count in enumerate(layers):
+        signed = program.load(("w", k), ("mask", k))
+        size = program.step(MODULUS, signed)
+        if of_events and not k:
+            for pair in (size, ONE), *((signed, part) for n in of_events for part in z[n]):
+                program.total(*pair)
+        w = program.product([size, program.of_event("g")])
+        rows = [program.step(NONZERO, w), w]
+        rows += [program.product([w, part]) for n in waves for part in z[n]]
+        for j in range(count):
+            program.scatter(("table", k), Cells("first", "region", (k, j), ("kinds", k)), rows)
     return program

@@ -6,7 +6,6 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
-from lyzflow._kernels.simd import address, flags, integers
 
 _TILE = 2048  # values compared with every edge while they are in the first-level cache
 _FEW_EDGES = 200  # up to here, comparing with every edge beats a binary search
@@ -38,43 +37,6 @@ def masked(index: Array, mask: Array | None, outside: int) -> Array:
     if mask is not None:
         _discard(index := index.copy(), mask, outside)
     return index
-
-
-def layers(wanted: list[tuple[Array, Array | None, int, int]], outside: int) -> list[Array]:
-    """Number the bins of several measurements in one row, in as few arrays as will hold them.
-
-    Each is given as its objects' bins, their mask, its size and its first number. Measurements
-    that have no object in common, as species do, share an array.
-    """
-    given = [(p.ctypes.data, 0 if m is None else m.ctypes.data, *rest) for p, m, *rest in wanted]
-    assert all(p.dtype == np.int32 and p.flags.c_contiguous for p, *_ in wanted)
-    assert all(m is None or m.flags.c_contiguous for _, m, *_ in wanted)
-    layer, kind = np.zeros(len(wanted), np.int64), np.int16 if outside < 2**15 else np.int32
-    while True:
-        out = np.empty((layer.max() + 1, len(wanted[0][0])), kind)
-        if (clash := _enter(out, np.array(given, np.int64), layer, outside)) < 0:
-            return list(out)
-        layer[clash] += 1
-
-
-@kernel
-def _enter(out: Array, given: Array, layer: Array, outside: int) -> int:
-    """Return the first measurement that has an object which its layer holds already, or −1."""
-    free, everything = np.int32(outside), np.ones(_TILE, np.int8)
-    for begin in range(0, out.shape[1], _TILE):
-        for row in out:
-            row[begin : begin + _TILE] = outside
-        for k in range(len(given)):
-            own, place = out[layer[k], begin : begin + _TILE], integers(given[k, 0] + 4 * begin)
-            chosen = flags(given[k, 1] + begin if given[k, 1] else address(everything))
-            size, first, clash = np.int32(given[k, 2]), np.int32(given[k, 3]), False
-            for i in range(len(own)):
-                earlier, inside = np.int32(own[i]), (chosen[i] != 0) & (place[i] < size)
-                clash |= inside & (earlier != free)
-                own[i] = np.int32(place[i] + first) if inside else earlier
-            if clash:
-                return k
-    return -int(everything[0])  # which keeps it alive until here
 
 
 def _along(values: Array, edges: Array) -> Array:

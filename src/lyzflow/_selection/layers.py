@@ -2,12 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels import bins
+from lyzflow._kernels.layers import Wanted, layers
 from lyzflow._kernels.simd import LANES
 from lyzflow._selection.selected import Selection
 from lyzflow._settings.measurements import Measurement
@@ -19,19 +19,21 @@ class Layers:
 
     spans: list[slice]  # of each measurement's bins
     numbers: list[Array]  # what is in no bin has the one after the last
+    nested: list[tuple[slice, slice]]  # the objects of each second belong in the first too
 
     @classmethod
-    def of(cls, block: Selection, measurements: Sequence[Measurement]) -> "Layers":
+    def of(cls, block: Selection, measurements: Sequence[Measurement], nest: bool) -> "Layers":
         """The cuts take no part in this, so that the variations can share it."""
         binned = [block.binned[each.name] for each in measurements]
-        *firsts, size = accumulate((b.size for b in binned), initial=0)
-        wanted = [(b.place, b.chosen, b.size, k) for b, k in zip(binned, firsts, strict=True)]
-        key = "layers", *((id(b.place), id(b.chosen)) for b in binned)
+        wanted = [Wanted(b.place, b.chosen, b.size) for b in binned]
+        key = "layers", nest, *((id(b.place), id(b.chosen)) for b in binned)
         if key not in block.shared:  # which keeps the arrays of its key alive
             plain = len(binned) == 1 and binned[0].chosen is None
-            block.shared[key] = wanted, [binned[0].place] if plain else bins.layers(wanted, size)
-        spans = [slice(first, first + own) for *_, own, first in wanted]
-        return cls(spans, [layer[binned[0].span] for layer in block.shared[key][1]])
+            block.shared[key] = wanted, ([binned[0].place], []) if plain else layers(wanted, nest)
+        numbers, nested = block.shared[key][1]
+        spans = [slice(*ends) for ends in pairwise(accumulate((b.size for b in binned), initial=0))]
+        own = [layer[binned[0].span] for layer in numbers]
+        return cls(spans, own, [(spans[whole], spans[part]) for whole, part in nested])
 
     @property
     def size(self) -> int:

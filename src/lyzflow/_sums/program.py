@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._kernels import rows as kinds
 from lyzflow._kernels import sums as kernel
+from lyzflow._kernels.cells import Collect, Scatter, width_of
 from lyzflow._kernels.machine import machine
-from lyzflow._kernels.sums import ONE, WIDE, Collect, Loop, Scatter
+from lyzflow._kernels.rows import ONE
+from lyzflow._kernels.sums import ABSENT, INPUTS, OTHER, WIDE, Loop
 from lyzflow._selection import Objects
 
 Input = Hashable  # the name of an array or a number, which is given only when the program runs
@@ -31,49 +34,52 @@ class Program:
     """
 
     def __init__(self) -> None:
-        self._rows: dict[tuple[int, ...], int] = {(kernel.ONE,): ONE}
+        self._rows: dict[tuple[int, ...], int] = {(kinds.UNIT,): ONE}
         self._sums: dict[tuple[int, int], int] = {}
         self._scatters: list[Scatter] = []
         self._collect: Collect | None = None
-        self._inputs: dict[Input, int] = {None: 0}
+        self._inputs: dict[Input, int] = {None: INPUTS}
         self._of_objects: set[Input] = set()
 
     def angle(self, harmonic: Input) -> Vector:
         """Return cos nφ and sin nφ."""
-        return self._vector(kernel.ANGLE, self._column("phi"), self._input(harmonic))
+        return self._vector(kinds.ANGLE, self._column("phi"), self._input(harmonic))
 
     def load(self, values: Input, mask: Input = None) -> int:
         """Return doubles, or without them ones, with zero wherever a mask is false."""
         if values is None and mask is None:
             return ONE
-        return self.step(kernel.LOAD, self._column(values), self._column(mask))
+        return self.step(kinds.LOAD, self._column(values), self._column(mask))
 
     def of_event(self, values: Input) -> int:
-        return self.step(kernel.OF_EVENT, self._input(values))
+        return self.step(kinds.OF_EVENT, self._input(values))
 
     def product(self, factors: Sequence[int]) -> int:
         row = ONE
         for factor in sorted(factors):
-            row = factor if row == ONE else self.step(kernel.PRODUCT, row, factor)
+            row = factor if row == ONE else self.step(kinds.PRODUCT, row, factor)
         return row
 
     def times(self, a: Vector, b: Vector, conjugate: bool = False) -> Vector:
         """Multiply as complex numbers, by `b` or by its conjugate."""
-        real, imag = (kernel.PLUS, kernel.MINUS) if conjugate else (kernel.MINUS, kernel.PLUS)
+        real, imag = (kinds.PLUS, kinds.MINUS) if conjugate else (kinds.MINUS, kinds.PLUS)
         return self.step(real, a[0], b[0], a[1], b[1]), self.step(imag, a[1], b[0], a[0], b[1])
 
     def mapped(self, z: Vector, maps: Input, cells: Cells) -> Vector:
         """Correct a vector for acceptance."""
-        return self._vector(kernel.MAPPED, self._input(maps), *z, self._cell(cells))
+        return self._vector(kinds.MAPPED, self._input(maps), *z, self._cell(cells))
 
     def scatter(self, table: Input, cells: Cells, rows: Sequence[int]) -> None:
         """Add rows to the cells of a table, each of which has `width_of` numbers."""
         self._scatters.append(Scatter(self._input(table), self._cell(cells), tuple(rows)))
 
-    def collect(self, table: Input, kinds: Input, slots: Sequence[tuple[int, int]]) -> None:
-        """Empty a table after each event. A slot takes the place of a row in it, and a region."""
-        rows = 1 + max(row for row, _ in slots)
-        self._collect = Collect(self._input(table), self._input(kinds), rows, tuple(slots))
+    def of_maps(self, kind: int, maps: Input, region: int, number: int) -> int:
+        return self.step(kind, self._input(maps), self._input("first"), region, number)
+
+    def collect(self, regions: int, rows: int, slots: Sequence[int]) -> None:
+        """After each event, make some rows of bins from the table, whose cells hold so many."""
+        table, cells, nested = map(self._input, ("table", "cells", "nested"))
+        self._collect = Collect(table, cells, nested, regions, width_of(rows), tuple(slots))
 
     def total(self, a: int, b: int) -> int:
         """Sum the product of two rows over each event, and return its slot."""
@@ -83,14 +89,14 @@ class Program:
         return self._rows.setdefault(line, len(self._rows))
 
     def _vector(self, *line: int) -> Vector:
-        return self.step(kernel.PART, both := self.step(*line), 0), self.step(kernel.PART, both, 1)
+        return self.step(kinds.PART, both := self.step(*line), 0), self.step(kinds.PART, both, 1)
 
     def _cell(self, cells: Cells) -> int:
         own = self._column(cells.region), self._column(cells.kind)
-        return self.step(kernel.CELL, self._input(cells.first), *own, self._input(cells.kinds))
+        return self.step(kinds.CELL, self._input(cells.first), *own, self._input(cells.kinds))
 
     def _input(self, name: Input) -> int:
-        return self._inputs.setdefault(name, len(self._inputs))
+        return self._inputs.setdefault(name, INPUTS + len(self._inputs))
 
     def _column(self, name: Input) -> int:
         self._of_objects.add(name)
@@ -108,7 +114,7 @@ class Program:
                     else np.append(values, np.zeros(WIDE, values.dtype))
                 )
             inputs.append(values)
-            types += " " if values is None else values.dtype.char if is_column else "."
+            types += ABSENT if values is None else values.dtype.char if is_column else OTHER
         loop = Loop(tuple(self._rows), tuple(self._sums), tuple(self._scatters), self._collect)
         return Run(objects, loop, types, inputs)
 

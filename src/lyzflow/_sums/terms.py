@@ -3,15 +3,17 @@
 Here z is e^{inφ}, w the weight in Q (zero for a track that is not in Q), and u the track weight.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.sums import MODULUS, ONE, PLUS, SIGN
+from lyzflow._kernels.cells import width_of
+from lyzflow._kernels.rows import MODULUS, ONE, PLUS, SIGN
 from lyzflow._plan.terms import ALL, SIDES, Q
+from lyzflow._sums.in_bins import InBins
 from lyzflow._sums.program import Cells, Program, Vector
 
 REGIONS = (ALL, *SIDES)
@@ -40,6 +42,8 @@ class Traits(NamedTuple):
     signed: bool = False
     recentred: bool = False
     mixed: bool = False  # whether those in bins are recentred at another harmonic
+    by_cell: bool = False  # whether their maps are applied to the sums of each side and bin
+    sided: bool = False  # whether those sums are made for each side
     layers: int = 0  # the arrays that number their bins
 
 
@@ -47,28 +51,26 @@ class Compiled(NamedTuple):
     program: Program
     totals: dict[Q, Place]
     binned: dict[Q, Place]
-    slots: list[tuple[int, int]]  # in each bin: the number in its cells, and the region
+    slots: int  # in each bin
+    width: int  # of a cell
 
 
 @lru_cache(maxsize=256)
 def compiled(traits: Traits, whole: tuple[Q, ...], binned: tuple[Q, ...]) -> Compiled:
     """Return the program that sums some terms over each event, and others in each bin."""
-    program, places, collected = Program(), dict[Q, Place](), list[tuple[int, int]]()
-    terms = _Terms(program, traits)
+    program, places, slots = Program(), dict[Q, Place](), dict[int, int]()
+    terms, rows = _Terms(program, traits), list[int]()
     totals = {term: terms.total(term) for term in whole}
-    for layer in range(traits.layers):
-        slots: dict[tuple[int, int], int] = {}
+    for layer in range(traits.layers):  # all have the same places in the cells
+        cells = InBins(program)
         for term in binned:
-            region = REGIONS.index(term.subevent) if isinstance(term.subevent, str) else 0
-            *parts, sign = terms.in_bins(term, layer)
-            found = (x if x is None else slots.setdefault((x, region), len(slots)) for x in parts)
+            *parts, sign = terms.in_bins(term, layer, cells)
+            found = (x if x is None else slots.setdefault(x, len(slots)) for x in parts)
             places[term] = Place(next(found), next(found), sign or 1)
-        rows = list(dict.fromkeys(row for row, _ in slots))
-        collected = [(rows.index(row), region) for row, region in slots]
-        side = "side" if any(region for _, region in slots) else None
+        side, rows = "side" if traits.sided else None, list(cells.scattered)
         program.scatter("table", Cells(None, side, ("layer", layer), "cells"), rows)
-        program.collect("table", "cells", collected)
-    return Compiled(program, totals, places, collected)
+        program.collect(len(REGIONS) if traits.sided else 1, len(rows), list(slots))
+    return Compiled(program, totals, places, len(slots), width_of(len(rows)))
 
 
 def totals_of(places: Mapping[Q, Place], totals: Array) -> dict[Q, Array]:
@@ -97,17 +99,31 @@ class _Terms:
             program.total(scalar, real), None if imag is None else program.total(scalar, imag), sign
         )
 
-    def in_bins(self, term: Q, layer: int) -> tuple[int | None, int | None, int]:
+    def in_bins(self, term: Q, layer: int, cells: InBins) -> tuple[int | None, int | None, int]:
         """Return the rows of both parts, and the sign of the second."""
-        if term.power and not self._traits.in_q:
+        program, traits = self._program, self._traits
+        if term.power and not traits.in_q:
             return None, None, 1
-        program, factors = self._program, self._factors(term, binned=True)
-        if term.kind != "vector":
-            return program.product(factors), None, 1
-        real, imag, sign = self._phase(term, factors, layer)
-        scalar = program.product(factors)
-        first = program.product([scalar, real])
-        return first, None if imag is None else program.product([scalar, imag]), sign
+        factors, sign = self._factors(term, binned=True), 1
+        regions = range(len(REGIONS) if traits.sided else 1)
+        if term.subevent in SIDES:
+            regions = range(first := REGIONS.index(str(term.subevent)), first + 1)
+        found: list[Sequence[int]]
+        if term.kind == "vector" and traits.by_cell:
+            weight, back = program.product(factors), term.harmonic < 0
+            found = [
+                cells.twice_mapped(weight, k, back) if term.power else cells.mapped(weight, k)
+                for k in regions
+            ]
+        else:
+            real, imag, sign = (
+                (ONE, None, 1) if term.kind != "vector" else self._phase(term, factors, layer)
+            )
+            weight = program.product(factors)
+            rows = [program.product([weight, part]) for part in (real, imag) if part is not None]
+            found = [[cells.summed(row, k) for row in rows] for k in regions]
+        real, *rest = map(cells.added, zip(*found, strict=True))
+        return real, rest[0] if rest else None, sign
 
     def _factors(self, term: Q, binned: bool) -> list[int]:
         program, traits, is_norm = self._program, self._traits, term.kind != "vector"

@@ -2,15 +2,15 @@
 
 from bisect import bisect
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.simd import on_cache_lines
-from lyzflow._kernels.sums import width_of
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import Q
+from lyzflow._plan.terms import SIDES, Q
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers
 from lyzflow._settings.measurements import Measurement
@@ -49,23 +49,34 @@ class Visit:
         first, *_ = own = list(measurements.values())
         self._group, self._order = block.group(analysis), block.order(analysis)
         self._objects = objects = block.binned[first.name].own or block.tracks
-        self.layers = layers = Layers.of(block, own)
         if first.separate:
             traits, given = _of_any(objects, analysis, corrected)
         else:
             traits, given = _of_tracks(block, analysis, corrected, [*terms, *whole])
-        traits = traits._replace(layers=len(layers.numbers))
+        maps = [corrected.binned[each.name] for each in own] if traits.recentred else []
+        mixed = bool(maps) and first.harmonic != analysis.harmonic
+        by_cell = bool(maps) and maps[0].region is objects.side and traits.in_q and not mixed
+        by_cell &= not traits.negative_weights and all(
+            t.power < 2 for t in terms if t.kind == "vector"
+        )
+        sided = any(t.subevent in SIDES for t in terms) or (by_cell and objects.side is not None)
+        self.layers = layers = Layers.of(block, own, nest=by_cell or not maps)
+        traits = traits._replace(
+            mixed=mixed, by_cell=by_cell, sided=sided, layers=len(layers.numbers)
+        )
         given |= {("layer", k): numbers for k, numbers in enumerate(layers.numbers)}
-        given |= {"cells": layers.cells, "side": objects.side}
-        if traits.recentred:
-            maps = [corrected.binned[each.name] for each in own]
-            traits = traits._replace(mixed=first.harmonic != analysis.harmonic)
-            given |= {"own maps": layers.joined([each.table for each in maps])}
+        given |= {"cells": layers.cells, "side": objects.side, "nested": _listed(layers.nested)}
+        if maps:
+            table = layers.joined([each.table for each in maps])
+            given["own maps"] = table.swapaxes(1, 2).copy() if by_cell else table
             given |= {"first": maps[0].first, "region": maps[0].region, "own n": first.harmonic}
 
         found = compiled(traits, (), tuple(terms))
         self.places, self._given, self._kept = found.binned, given, None
-        self._slots = len(found.slots)
+        self._slots, self._shape = (
+            found.slots,
+            (len(REGIONS) if sided else 1, layers.cells, found.width),
+        )
         events, self.totals = len(self._order), dict[Q, Array]()
         few = self._slots * layers.size * events <= _KEPT_FOR_A_TRACK * len(objects.phi)
         self._compiled = found
@@ -94,10 +105,13 @@ class Visit:
             begin = end
 
     def _run(self) -> Run:
-        rows, regions = map(max, zip(*self._compiled.slots, strict=True))
-        shape = len(REGIONS) if regions else 1, self.layers.cells, width_of(rows + 1)
-        (table := on_cache_lines(*shape))[...] = 0
+        (table := on_cache_lines(*self._shape))[...] = 0
         return self._compiled.program.on(self._objects, self._given | {"table": table})
+
+
+def _listed(nested: Sequence[tuple[slice, slice]]) -> Array:
+    spans = ((whole.start, part.start, part.stop - part.start) for whole, part in nested)
+    return np.array([len(nested), *chain(*spans)], np.int64)
 
 
 def _of_any(
