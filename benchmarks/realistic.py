@@ -1,6 +1,6 @@
 """Analyses as an experiment runs them, against reading their branches with plain uproot.
 
-python benchmarks/realistic.py [--events 60000] [--rounds 3]
+python benchmarks/realistic.py [--events 60000] [--rounds 5]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ import common  # first, since it sets one BLAS thread
 
 # isort: split
 import awkward as ak
+import loky
 import uproot
 
 import lyzflow
@@ -68,24 +70,36 @@ def workloads(path):
     return {"ordinary": ordinary, "recentred": recentred, "paper": paper}
 
 
-def plain_uproot(path):
-    for _ in uproot.iterate({path: "events"}, BRANCHES):
-        pass
+def timed(files, tree, settings):
+    start = time.perf_counter()
+    if settings is None:
+        for _ in uproot.iterate(dict.fromkeys(files, tree), BRANCHES):
+            pass
+    else:
+        lyzflow.analyze(files, lyzflow.Config(**settings)).result()
+    return time.perf_counter() - start
 
 
-def from_a_file(path, rounds):
-    def analyse(settings):
-        return lyzflow.analyze(path, lyzflow.Config(**settings)).result()
+def from_files(files, tree, analyses, rounds):
+    """Each side has a process of its own, since the memory that one leaves speeds up the next.
 
-    with uproot.open(path) as file:
-        tracks = file["events"]["nTrack"].array(library="np").sum()
-    print(f"{tracks:,} tracks")
-    sides = {"uproot": partial(plain_uproot, path)}
-    sides |= {name: partial(analyse, settings) for name, settings in workloads(path).items()}
-    times = common.medians(sides, rounds)
+    Much of plain reading is spent on getting fresh memory. "tuned" is spared that.
+    """
+    counts = uproot.concatenate(dict.fromkeys(files, tree), "nTrack", library="np")
+    print(f"{(tracks := counts['nTrack'].sum()):,} tracks")
+    keep = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(10**9))
+    with ExitStack() as stack:
+
+        def side(name, settings):
+            pool = loky.ProcessPoolExecutor(1, env=keep if name == "tuned" else None)
+            stack.enter_context(pool)
+            return lambda: pool.submit(timed, files, tree, settings).result()
+
+        wanted = {"uproot": None, "tuned": None, **analyses}
+        times = common.medians({name: side(name, own) for name, own in wanted.items()}, rounds)
     for name, seconds in times.items():
-        ratio = seconds / times["uproot"]
-        print(f"  {name:12}{seconds:7.2f} s{seconds * 1e9 / tracks:8.1f} ns a track{ratio:7.2f} ×")
+        ratios = f"{seconds / times['uproot']:7.2f} × uproot{seconds / times['tuned']:7.2f} × tuned"
+        print(f"  {name:12}{seconds:7.2f} s{seconds * 1e9 / tracks:8.1f} ns a track{ratios}")
 
 
 def in_memory(rounds):
@@ -103,7 +117,7 @@ def in_memory(rounds):
             "weights": partial(plain, track_weight="w", eta_gap=gap),
             "a formula": partial(plain, track_weight="1 + 0.2 * pt", eta_gap=gap),
         }
-        times = common.medians(sides, 3 * rounds)
+        times = common.medians(sides, 2 * rounds)
         ratios = (f"{name} {seconds / times['plain']:.2f} ×" for name, seconds in times.items())
         print(f"  {methods}: {times['plain'] / 18e-3:.1f} ns a track;", ", ".join(list(ratios)[1:]))
 
@@ -136,7 +150,7 @@ def first_run(folder):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--events", type=int, default=60_000)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--compression", default="zstd")
     args = parser.parse_args()
     print(common.machine())
@@ -144,7 +158,7 @@ def main():
         path = Path(scratch, "collisions.root")
         options = {"events": args.events, "compression": args.compression, "seed": 1}
         lyzflow.simulate(path, minimum_bias=True, multiplicity=1900, **options)
-        from_a_file(path, args.rounds)
+        from_files([path], "events", workloads(path), args.rounds)
         for name in workloads(path):
             words = "run", path, "-c", settings_file(path, name), "-o", path.with_stem(name)
             print(f"  {name} peaks at {common.peak_megabytes(*words):,.0f} MB", flush=True)

@@ -17,15 +17,24 @@ _KEPT = 2**29
 
 @contextmanager
 def reusing_memory() -> Iterator[None]:
-    """Have glibc keep what is freed for a while, unless the user has tuned it."""
-    tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
-    if tuned or platform.libc_ver()[0] != "glibc":
-        yield
-        return
-    library = ctypes.CDLL(None)
-    library.mallopt(_MMAP_THRESHOLD, _USUAL)
-    library.mallopt(_TRIM_THRESHOLD, _KEPT)
+    """Have glibc keep what is freed for a while."""
+    if library := _glibc():
+        library.mallopt(_MMAP_THRESHOLD, _USUAL)
+        library.mallopt(_TRIM_THRESHOLD, _KEPT)
     try:
         yield
     finally:
-        library.mallopt(_TRIM_THRESHOLD, 2 * _USUAL)
+        if library:
+            library.mallopt(_TRIM_THRESHOLD, 2 * _USUAL)
+
+
+def release_memory() -> None:
+    """Hand back all that is free, also where it lies between what is in use."""
+    if library := _glibc():
+        library.malloc_trim(0)
+
+
+def _glibc() -> ctypes.CDLL | None:
+    """Return None also if the user has tuned it."""
+    tuned = any(name.startswith(("MALLOC_", "GLIBC_TUNABLES")) for name in os.environ)
+    return None if tuned or platform.libc_ver()[0] != "glibc" else ctypes.CDLL(None)

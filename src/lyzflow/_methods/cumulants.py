@@ -106,7 +106,9 @@ def _of_objects(sums: EventSums, a: int, b: int, side: str) -> dict[str, Combina
 
 
 def _mean(found: dict[str, Array]) -> Array:
-    return np.asarray((found["real"] + 1j * found["imaginary"]) / found["tuples"])
+    mean = np.empty(found["real"].shape, complex)
+    mean.real, mean.imag = found["real"] / found["tuples"], found["imaginary"] / found["tuples"]
+    return mean
 
 
 class Cumulant(RootOfCumulant):

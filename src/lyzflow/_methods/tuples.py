@@ -87,12 +87,17 @@ def _with_an_object(sums: EventSums, counts: Counts) -> Iterator[tuple[Counts, i
     return _mergers(counts) if sums.has_its_objects else iter([((0,) * len(counts), 1, counts)])
 
 
+def _scaled(weight: int, factor: Array, rest: Array | None) -> Array:
+    factor = factor if rest is None else factor * rest
+    return factor if weight == 1 else weight * factor
+
+
 def with_object(sums: EventSums, a: int, b: int, side: str, factor: Array) -> list[tuple[Q, Array]]:
     """Express, by a bin's sums, those over an object and a tuple that does not contain it."""
     return [
         (
             single(sums.analysis, taken[0], taken[1], side),
-            weight * factor * tuples(sums, left[0], left[1], side),
+            _scaled(weight, factor, tuples(sums, left[0], left[1], side) if any(left) else None),
         )
         for taken, weight, left in _with_an_object(sums, (a, b))
     ]
@@ -103,7 +108,10 @@ def count_with_object(
 ) -> list[tuple[Q, Array]]:
     """Express likewise the weighted number of such tuples."""
     return [
-        (norm(taken[0], side), weight * factor * count(sums, left[0], side))
+        (
+            norm(taken[0], side),
+            _scaled(weight, factor, count(sums, left[0], side) if left[0] else None),
+        )
         for taken, weight, left in _with_an_object(sums, (size,))
     ]
 

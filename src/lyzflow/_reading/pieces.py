@@ -31,6 +31,8 @@ from lyzflow._settings.variations import in_variation
 # A chunk has about this much of the azimuths' column: enough to hide the cost of each call, and
 # little enough to stay in the processor's last cache.
 _CHUNK_BYTES = 2**23
+# Each chunk also passes once over all tables. With so many bins in all classes, it is twice as long.
+_MANY_BINS = 400
 _CHUNK_EVENTS = 2**17
 _CHUNK_ROWS = 2**20  # of a table with one row for each track
 _UNSIZED_EVENTS = 2**12  # where the size of an event is not known
@@ -188,7 +190,7 @@ class _Tree:
                 f'twice. Choose among them, as in --tree "{first}".'
             )
 
-    def cuts(self, chunk_size: int | None) -> list[int]:
+    def cuts(self, plan: Plan, chunk_size: int | None) -> list[int]:
         """Return the entries at which chunks start, and the end."""
         size = self.table.size
         if self.is_one_event or not size:
@@ -198,8 +200,12 @@ class _Tree:
         if chunk_size:
             return [*range(0, size, chunk_size), size]
         starts, each = self.table.boundaries(self._scope.columns("phi")[0])
-        wanted = min(int(_CHUNK_BYTES / each), _CHUNK_EVENTS) if each else _UNSIZED_EVENTS
-        return _spaced(np.array(starts), size, max(wanted, 1))
+        bins = plan.first.class_count * sum(own.size for own in plan.first.measurements)
+        room = _CHUNK_BYTES * (2 if bins >= _MANY_BINS else 1)
+        wanted = min(int(room / each), _CHUNK_EVENTS) if each else _UNSIZED_EVENTS
+        cuts = _spaced(np.array(starts), size, max(wanted, 1))
+        even = _spaced(np.array(starts), size, -(-size // (len(cuts) - 1)))
+        return even if len(even) == len(cuts) else cuts
 
     def _event_starts(self, key: str) -> Any:
         size, parts = self.table.size, []
@@ -247,7 +253,7 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
             (tree := _Tree(table, table.path, plan.config)).check(plan)
             return [
                 Piece(table.identity, table.path, *ends, path)
-                for ends in pairwise(tree.cuts(chunk_size))
+                for ends in pairwise(tree.cuts(plan, chunk_size))
             ]
     with open_root(path) as directory:
         file_id, pieces = identity(directory), []
@@ -260,7 +266,7 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
                 tree.check(plan)
                 if len(paths) > 1:
                     tree.refuse_repeat(repeats)
-            for start, stop in pairwise(tree.cuts(chunk_size)):
+            for start, stop in pairwise(tree.cuts(plan, chunk_size)):
                 pieces.append(Piece(file_id, name, start, stop, path, pattern))
     return pieces
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass
 from lyzflow._common.errors import InputError
+from lyzflow._common.memory import release_memory
 from lyzflow._common.paths import public
 from lyzflow._common.progress import progress_bar
 from lyzflow._plan import Plan
@@ -88,6 +89,8 @@ class Run:
         except KeyboardInterrupt:
             saver.save(state)
             raise
+        if state._size > _LARGE:
+            release_memory()
         state._provenance.skipped = {public(path): why for path, why in self.skipped.items()}
         for path in state._provenance.skipped.keys() & state._provenance.paths.values():
             why = state._provenance.skipped[path]

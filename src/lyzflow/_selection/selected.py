@@ -16,7 +16,7 @@ from lyzflow._plan.terms import SIDES
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
-_BLOCK_TRACKS, _BLOCK_BINS = 2**23, 2**20  # these bound its memory
+_BLOCK_TRACKS, _BLOCK_BINS = 2**23, 3 * 2**19  # these bound its memory
 
 # Runs are compared in this many groups, by the remainder of their number. It is a prime.
 RUN_GROUPS = 1021

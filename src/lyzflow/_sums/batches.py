@@ -36,6 +36,11 @@ class Batch:
             found = found * self.objects.members[str(term.subevent)][self.which]
         return np.asarray(found)
 
+    def sorted_by(self, of_events: Array) -> "Batch":
+        order = of_events[self.event].argsort(kind="stable")
+        own = self.which, self.event, self.index, self.weights
+        return Batch(self.objects, *(each[order] for each in own))
+
 
 def singles(objects: Objects, index: Array, size: int) -> Batch:
     """Return the objects that lie in a bin, of a block's events."""

@@ -157,7 +157,6 @@ class Mothers:
             for term, factor in combination:
                 if not term.power:
                     if term not in self._rows:
-                        self._rows[term] = self.batch.row(term, self.z, self.signed)
-                    both = np.result_type(factor, self._rows[term])
-                    pair = (np.ascontiguousarray(x, both) for x in (factor, self._rows[term]))
-                    combine.add_at(out[k * size :], cell, *pair)
+                        self._rows[term] = np.array(self.batch.row(term, self.z, self.signed))
+                    own = np.ascontiguousarray(factor, np.result_type(factor, self._rows[term]))
+                    combine.add_at(out[k * size :], cell, own, self._rows[term])

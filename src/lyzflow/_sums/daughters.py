@@ -59,6 +59,7 @@ def _found(sums: EventSums, bins: Bins) -> tuple[Batch, Array, Array]:
 
     def found() -> tuple[Batch, Array, Array]:
         batch = singles(bins.objects, bins.index, bins.measurement.size)
+        batch = batch.sorted_by(sums.group)  # so that a table is filled from start to end
         places = np.asarray(bins.binned.daughters)[batch.which]
         mother, which = np.nonzero(places >= 0)
         return batch, mother, sums.block.tracks.starts[batch.event[mother]] + places[mother, which]

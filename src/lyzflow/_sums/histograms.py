@@ -1,6 +1,5 @@
 """The memory of the tables: boost-histogram objects with named axes."""
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
@@ -12,7 +11,6 @@ from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table
 from lyzflow._settings.axes import Axis
 from lyzflow._sums.tables import Tables
 
-_HUGE_PAGE = 2**21
 _CLASS, _SUBSAMPLE = "class", "subsample"
 _TAKEN = (_CLASS, _SUBSAMPLE, "field", "part", "angle", "r", "subevent", "moment", "slice", "pair")
 
@@ -28,7 +26,7 @@ class Histograms:
         )
         # boost-histogram's first axis is the fastest in memory, and the kernels' last.
         self.by_key = {
-            key: _empty(_axes((*groups[: 1 + table.resampled], *table.dimensions))[::-1])
+            key: bh.Histogram(*_axes((*groups[: 1 + table.resampled], *table.dimensions))[::-1])
             for key, table in self.layout.items()
         }
 
@@ -51,16 +49,6 @@ def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
     """Count the numbers that they would hold."""
     cells = (np.prod(t.shape, dtype=float) * (subsamples if t.resampled else 1) for t in tables)
     return int(classes * sum(cells))
-
-
-def _empty(axes: list[Any]) -> "bh.Histogram[Any]":
-    """NumPy asks Linux for huge pages, which are many times as fast to get.
-
-    A histogram does not, but it tends to get the memory of an array that was just freed.
-    """
-    if (size := 8 * math.prod(axis.size for axis in axes)) > _HUGE_PAGE // 8:
-        np.empty(size + 2 * _HUGE_PAGE, np.uint8)
-    return bh.Histogram(*axes)
 
 
 @lru_cache(maxsize=1024)
