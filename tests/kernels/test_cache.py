@@ -17,6 +17,14 @@ import numpy
 from lyzflow._kernels.phase import unit_vectors as kernel
 print(round(kernel(numpy.zeros(1), 2)[0, 0]), bool(kernel.stats.cache_misses))
 """
+# The same for a loop that is written for LLVM directly, and how often that was done.
+LOOP = """
+import numpy
+from lyzflow._kernels import formula
+written, writer = [], formula.Writer
+formula.Writer = lambda: written.append(1) or writer()
+print(formula.evaluated(("*", 0, 1), [numpy.full(99, 2.0), numpy.array(3)], 99)[-1], len(written))
+"""
 
 
 @pytest.fixture
@@ -51,6 +59,14 @@ def test_jobs_that_start_together_and_damage_and_upgrades_leave_it_right(start, 
     source = tmp_path / "lyzflow" / "_kernels" / "simd.py"
     source.write_text(source.read_text().replace('sub, "fsub"', 'sub, "fmul"'))
     assert said(start()) == "0 True"
+
+
+def test_a_written_loop_is_kept_and_is_written_again_after_damage(start, tmp_path):
+    assert [said(start(LOOP)) for _ in range(2)] == ["6.0 1", "6.0 0"]
+    (stored,) = (tmp_path / "cache").rglob("*.nbc")
+    stored.write_bytes(stored.read_bytes()[:-40] + bytes(40))
+    assert [said(start(LOOP)) for _ in range(2)] == ["6.0 1", "6.0 0"]
+    assert said(start(LOOP.replace('"*"', '"+"'))) == "5.0 1"
 
 
 def test_a_full_disk_only_costs_time(start, tmp_path):

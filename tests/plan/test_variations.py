@@ -105,6 +105,15 @@ def test_each_column_is_read_once(collisions, joint, monkeypatch):
     assert set(loads.values()) == {1}
 
 
+def test_what_depends_on_the_centrality_follows_a_variation_of_it(collisions):
+    own = {"track_cut": "nhits > 70 + centrality", "track_weight": "1 + pt * centrality"}
+    own["bins"] = {"pt": PT, "some": {"axes": {"pt": PT}, "select": "pt < centrality / 30"}}
+    settings, other = nominal(collisions[0]) | own, {"centrality": "sum(V0C_amp)"}
+    both = lyzflow.analyze(collisions[0], lyzflow.Config(**settings, variations={"c": other}))
+    alone = lyzflow.analyze(collisions[0], lyzflow.Config(**settings | other))
+    assert_same(both.result().select(2, "c"), alone, but=SYSTEMATIC)
+
+
 def test_an_event_has_the_same_subsample_in_every_variation(events):
     variations = {"cut": {"track_cut": "pt > 0.5", "weight": "pt", "define": {"phi": "phi + 1"}}}
     state = lyzflow.Accumulator(lyzflow.Config(methods="qc2", variations=variations)).fill(events)

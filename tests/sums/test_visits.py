@@ -4,14 +4,12 @@ import awkward as ak
 import numpy as np
 import pytest
 import toys
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from samples import events_of
-from support import assert_same
+from support import assert_same, measure
 
 import lyzflow
-from lyzflow._kernels import bins
 from lyzflow._sums import visit
+from lyzflow._sums.terms import compiled
 
 SETTINGS = {
     "collection": "Track",
@@ -28,6 +26,8 @@ BINS = {
     "pions": {"axes": {"pt": "0:3:9"}, "select": "pid == 211"},
     "kaons": {"axes": {"eta": "-1:1:3"}, "select": "pid == 321"},
     "positive": {"axes": {"pt": "0:2:2", "eta": "-1:1:2"}, "select": "charge > 0"},
+    "soft": {"axes": {"pt": "0:3:5"}, "select": "pt < 1"},
+    "heavy": {"axes": {"pt": "0:3:5"}, "select": "pid == 2212"},
     "k0": {"axes": {"mass": "0.44:0.56:3"}, "collection": "K0"},
 }
 
@@ -60,28 +60,39 @@ def test_keeping_the_sums_in_bins_equals_visiting_again(collisions, acceptance, 
     assert_same(kept, analysed(collisions[1], BINS, acceptance), rel=1e-7)
 
 
-@settings(max_examples=30)
-@given(st.integers(0, 2**32), st.integers(2, 5), st.sampled_from([0, 5, 2048, 5000]))
-def test_the_layers_hold_each_object_once_for_each_bin_that_it_is_in(seed, count, objects):
-    rng, wanted, first = np.random.default_rng(seed), [], 0
-    species = rng.integers(0, count, objects)
-    for k, size in enumerate(rng.integers(1, 9, count)):
-        mask = [None, species == k, rng.random(objects) < 0.001][rng.integers(3)]
-        wanted.append((rng.integers(0, size + 1, objects, np.int32), mask, int(size), first))
-        first += int(size)
-    expected = np.zeros((objects, first), int)
-    for place, mask, size, start in wanted:
-        inside = np.flatnonzero((place < size) & (True if mask is None else mask))
-        expected[inside, start + place[inside]] = 1
-    found = np.zeros((objects, first + 1), int)
-    for layer in bins.layers(wanted, first):
-        found[np.arange(objects), layer] += 1
-    assert np.array_equal(found[:, :-1], expected)
+@pytest.mark.parametrize(("methods", "gap"), [("lyz,qc2,qc4,sp,ep", 0.4), ("lyz,qc2", None)])
+def test_recentring_each_cell_equals_recentring_each_track(collisions, methods, gap, monkeypatch):
+    own = {"methods": methods, "eta_gap": gap, "weight": "pt", "acceptance": "recenter"}
+    config, events = lyzflow.Config(**SETTINGS | own, bins=BINS), collisions[1]
+    calibration, asked = lyzflow.calibrate(events, config), []
+    monkeypatch.setattr(visit, "compiled", lambda *a: asked.append(a[0].by_cell) or compiled(*a))
+    by_cell = lyzflow.Accumulator(calibration=calibration).fill(events)
+    assert any(asked)
+    monkeypatch.setattr(visit, "_can_map_cells", lambda *_: False)
+    assert_same(by_cell, lyzflow.Accumulator(calibration=calibration).fill(events), rel=1e-7)
 
 
-def test_species_share_a_layer():
-    place, species = np.zeros(30, np.int32), np.arange(30) % 3
-    assert len(bins.layers([(place, species == k, 1, k) for k in range(3)], 3)) == 1
+@pytest.mark.parametrize("acceptance", ["none", "recenter"])
+def test_tracks_that_are_cut_leave_no_trace_whatever_they_hold(collisions, acceptance):
+    tracks = {name: collisions[1][f"Track_{name}"] for name in ("phi", "pt", "eta", "nhits", "pid")}
+    good, bins = tracks["nhits"] > 100, {name: BINS[name] for name in ("pt", "kaons", "soft")}
+    spoilt = tracks | {"w": ak.where(good, 1 + tracks["pt"], np.nan)}
+    own = {"methods": "qc2,qc4", "track_weight": "w", "bins": bins, "acceptance": acceptance}
+    found = measure(spoilt, track_cut="nhits > 100", **own)
+    expected = measure({name: column[good] for name, column in spoilt.items()}, **own)
+    for method in found.methods:
+        for name in bins:
+            a, b = (each.methods[method].differential[name] for each in (found, expected))
+            assert np.array_equal(a.count, b.count)
+            assert np.isfinite(b.cumulant).any()
+            assert a.cumulant == pytest.approx(b.cumulant, rel=1e-8, nan_ok=True)
+
+
+def test_true_counts_once_whatever_byte_stands_for_it():
+    rng = np.random.default_rng(2)
+    phi, stored = rng.uniform(0, 6, (5, 40)), rng.choice(np.uint8([0, 1, 2, 255]), (5, 40))
+    found = measure({"phi": phi, "good": stored.view(bool)}, track_cut="good", methods="qc2")
+    assert found.tracks == np.count_nonzero(stored)
 
 
 def test_a_bin_of_a_mixed_harmonic_is_recentred_in_the_sums_of_the_checks_too():

@@ -1,35 +1,36 @@
 """Hand arithmetic on long columns to one compiled loop."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._expression.tree import Node
 
-_REAL = ("/", "sqrt", "exp", "abs")  # these give doubles even of whole numbers
+_ALWAYS_REAL, _OTHERS = ("/", "sqrt", "exp"), ("+", "-", "*", "abs")
 
 
 def fused(node: Node, leaves: Mapping[Node, Array], size: int) -> Array | None:
     """Return None if some step is not one of the loop's, or gives whole numbers."""
     from lyzflow._kernels import formula  # parsing alone needs no compiler
 
-    places = {leaf: k for k, leaf in enumerate(leaves)}
-
-    def is_real(part: Node) -> bool:
-        return part not in leaves or leaves[part].dtype.kind == "f"
-
-    def written(part: Node) -> formula.Formula | None:
-        if part in leaves:
-            own = leaves[part]
-            fits = own.dtype.char in formula.COLUMNS and own.dtype.isnative
-            return places[part] if fits or not own.ndim else None
-        operands = tuple(map(written, part.args))
-        known = part.op in formula.OPERATIONS and len(operands) <= 2 and None not in operands
-        real = part.op in _REAL or any(map(is_real, part.args))
-        return (part.op, *operands) if known and real else None
-
-    if (found := written(node)) is None:
+    fit = (x.dtype.char in formula.COLUMNS and x.dtype.isnative for x in leaves.values() if x.ndim)
+    if not (all(fit) and _is_real(node, leaves)):
         return None
     columns = [np.ascontiguousarray(x) if x.ndim else x for x in leaves.values()]
-    return formula.evaluated(found, columns, size)
+    return formula.evaluated(_written(node, list(leaves)), columns, size)
+
+
+def _is_real(node: Node, leaves: Mapping[Node, Array]) -> bool:
+    """Whether this step gives doubles, as do all before it."""
+    steps = [arg for arg in node.args if arg not in leaves]
+    of_doubles = bool(steps) or any(leaves[arg].dtype.kind == "f" for arg in node.args)
+    own = node.op in _ALWAYS_REAL or (node.op in _OTHERS and of_doubles)
+    return own and len(node.args) <= 2 and all(_is_real(step, leaves) for step in steps)
+
+
+def _written(node: Node, leaves: list[Node]) -> Any:
+    if node in leaves:
+        return leaves.index(node)
+    return node.op, *(_written(arg, leaves) for arg in node.args)

@@ -14,9 +14,8 @@ from lyzflow._kernels.machine import machine
 from lyzflow._kernels.simd import LANES
 from lyzflow._kernels.writer import DOUBLE, TYPES, Value, Writer, size_of
 
-# The number of an input, or an operation followed by its operands.
+# The number of an input, or an operation followed by its operands: + - * / abs sqrt exp.
 Formula = int | tuple[Any, ...]
-OPERATIONS = ("+", "-", "*", "/", "abs", "sqrt", "exp")
 COLUMNS = "fdbhi"  # NumPy's letters for the types that it reads
 
 _WIDE = 4 * LANES  # several registers side by side keep the processor busy during a polynomial

@@ -23,6 +23,7 @@ from lyzflow._kernels.simd import (
     modulus,
     prefetch,
     repeated,
+    shifted,
     store,
 )
 
@@ -69,8 +70,9 @@ def add_lattice(
     rows, width, angles = 0, 2 * points, directions.shape[1]
     for k in range(len(parts)):
         rows += parts[k, 4]
-    stride, turns = (rows + 16) // 8 * 8, np.zeros(8)
-    phases, factors = aligned(_BATCH, width), aligned(_BATCH, stride)
+    # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
+    stride, turns = ((width + rows + 16) // 8 | 1) * 8, np.zeros(8)
+    lines = aligned(_BATCH, stride)
     addresses, active = (
         np.zeros(rows + 6, np.int64),
         np.zeros((rows // 3 + 1, _BATCH + 1), np.int64),
@@ -88,7 +90,7 @@ def add_lattice(
             for k in range(len(parts)):
                 part, out = (
                     longs(address(parts) + k * parts.strides[0]),
-                    address(factors) + 8 * first,
+                    address(lines) + 8 * (width + first),
                 )
                 _project(out, stride, part, begin, n, weights, x, y, angle < 0)
                 table = part[0] + 8 * width * part[4] * (place * angles + angle)
@@ -96,14 +98,13 @@ def add_lattice(
                     addresses[np.uint64(first + row)] = table + 8 * width * row
                 first += part[4]
             if angle < 0:
-                _list_active(address(active), address(factors), stride, rows, n)
+                _list_active(address(active), address(lines) + 8 * width, stride, rows, n)
                 continue
             x, y = directions[0, angle], directions[1, angle]
             for i in range(n):
                 along = q[0, np.uint64(begin + i)] * x + q[1, np.uint64(begin + i)] * y
-                _phases(doubles(address(phases) + 8 * width * i), points, r * along)
-            arrays = address(addresses), address(active), address(factors), address(phases)
-            _add_product(arrays, stride, width)
+                _phases(doubles(address(lines) + 8 * stride * i), points, r * along)
+            _add_product(address(addresses), address(active), address(lines), width)
         begin += n
 
 
@@ -134,12 +135,12 @@ def _project(
 
 @piece
 def _list_active(out: int, sizes: int, stride: int, rows: int, events: int) -> None:
-    """For each three rows, list the events that have anything there, after their number."""
+    """For each three rows, count the events that have anything there, and list their lines."""
     for row in range(0, rows, 3):
         found, n = longs(out + 8 * (_BATCH + 1) * (row // 3)), 0
         for i in range(events):
             own = doubles(sizes + 8 * (stride * i + row))
-            found[1 + n] = i
+            found[1 + n] = 8 * stride * i
             n += own[0] + own[1] + own[2] != 0
         found[0] = n
 
@@ -162,9 +163,9 @@ def _store_two(out: Any, at: int, first: Lanes, second: Lanes) -> None:
 
 
 @piece
-def _add_product(arrays: tuple[int, int, int, int], stride: int, width: int) -> None:
+def _add_product(out: int, active: int, lines: int, width: int) -> None:
     """Add the matrix product, three rows and three registers at a time, up to a row at zero."""
-    (out, active, factors, phases), row = arrays, 0
+    row = 0
     while longs(out)[row]:
         events = longs(active + 8 * (_BATCH + 1) * (row // 3))
         for k in range(0, width if events[0] else 0, 3 * LANES):
@@ -173,8 +174,8 @@ def _add_product(arrays: tuple[int, int, int, int], stride: int, width: int) -> 
                     prefetch(longs(out)[later] + 8 * (k + line))
             a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = repeated(0.0)
             for j in range(1, 1 + events[0]):
-                p = doubles(phases + 8 * k + 8 * width * events[j])
-                f = doubles(factors + 8 * row + 8 * stride * events[j])
+                p = shifted(doubles(lines + 8 * k), events[j])
+                f = shifted(doubles(lines + 8 * (width + row)), events[j])
                 p0, p1, p2 = load(p, 0), load(p, LANES), load(p, 2 * LANES)
                 a, b, c = f[0], f[1], f[2]
                 a0, a1, a2 = a0 + a * p0, a1 + a * p1, a2 + a * p2

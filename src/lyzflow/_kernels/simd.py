@@ -20,7 +20,8 @@ from numba.extending import intrinsic, models, overload, register_model
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, piece
 
-FEATURES = numba.config.CPU_FEATURES or codegen.get_host_cpu_features()
+_CHOSEN = numba.config.CPU_FEATURES
+FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 LANES = 8 if "+avx512f" in FEATURES else 4  # doubles in one register
 
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
@@ -175,6 +176,11 @@ def _prefetch(context: Any, builder: Any, address: Any) -> None:
     call(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(3), _INT32(1))
 
 
+def _shifted(context: Any, builder: Any, pointer: Any, offset: Any) -> Any:
+    start = builder.bitcast(pointer[1], ir.IntType(8).as_pointer())
+    return builder.bitcast(builder.gep(start, [offset[1]]), pointer[1].type)
+
+
 def _pointer_to(dtype: Any) -> Callable[..., Any]:
     def build(context: Any, builder: Any, address: Any) -> Any:
         return builder.inttoptr(address[1], context.get_data_type(dtype).as_pointer())
@@ -223,6 +229,7 @@ store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vect
 repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
 total = primitive(lambda _: types.float64, _total, 1)
 ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]), 1)  # bits set
+shifted = primitive(lambda pointer, _: pointer, _shifted, 2)  # (pointer, bytes)
 prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
 # Each makes a pointer from the address of memory that the caller keeps alive.
 doubles, singles, longs, integers, shorts, flags = map(

@@ -103,7 +103,8 @@ class Events:
 
     def _once(self, key: Hashable, compute: Callable[[], Found], *nodes: Node) -> Found:
         private = any(n.op == NAME or _is_centrality(n) for node in nodes for n in node.walk())
-        memory, key = self._private if private else self._shared, (key, nodes and self.scope, nodes)
+        memory = self._private if private else self._shared
+        key = key, nodes and self.scope.meaning, nodes
         if key not in memory:
             memory[key] = compute()
         return cast(Found, memory[key])
@@ -223,7 +224,7 @@ class Events:
             return self._applied(node, operands)
 
     def _known(self, node: Node) -> Column | None:
-        key = "column", self.scope, (node,)
+        key = "column", self.scope.meaning, (node,)
         return self._shared.get(key, self._private.get(key)) if node.args else None
 
     def _elementwise(self, node: Node, text: str, padded: bool) -> Column:

@@ -62,13 +62,16 @@ class Scope:
         self._expanded: dict[str, Node] = {}
         self._scopes: dict[Hashable, Scope] = {}
         self._budget = MAX_NODES
+        self.meaning = object()  # the same wherever equal expansions have equal values
 
     def varied(self, config: Config) -> "Scope":
         """Return the scope of a variation, which is this one if it gives no name a new meaning."""
         if (key := _naming(config)) == _naming(self._config):
             return self
         if key not in self._scopes:
-            self._scopes[key] = Scope(self.table, config)
+            self._scopes[key] = other = Scope(self.table, config)
+            if key[1:] == _naming(self._config)[1:]:  # an expansion spells the centrality out
+                other.meaning = self.meaning
         return self._scopes[key]
 
     def of(self, measurement: Measurement | None) -> "Scope":
@@ -349,12 +352,12 @@ class Scope:
         return f"{where}.{hint or ' To see the branches, use lyzflow inspect --branches.'}"
 
 
-def _naming(config: Config) -> Hashable:
+def _naming(config: Config) -> tuple[Hashable, ...]:
     """Return all the settings that give names their meanings."""
     named = (tuple(config.define.items()), tuple(config.maps.items()))
     return (
-        config.collection,
         config.centrality,
+        config.collection,
         config.acceptance_run if config.maps else None,
         named,
     )

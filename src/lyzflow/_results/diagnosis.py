@@ -143,7 +143,7 @@ def _of_the_variations(classes: Sequence[ClassResult]) -> Iterator[str]:
         for status, effect in (UNDETERMINED, "is not known"), (MARGINAL, "rests on that"):
             if hit := [m for m, shift in shifts if shift.source and shift.status == status]:
                 yield (
-                    f"{len(hit)} of the integrated values that are ok are {status} in the "
-                    f'variation "{name}", so their systematic error {effect}. See the shifts of '
+                    f'the variation "{name}" is {status} for {len(hit)} of the integrated values '
+                    f"that are ok, whose systematic error {effect}. See the shifts of "
                     f"{', '.join(dict.fromkeys(hit))}."
                 )

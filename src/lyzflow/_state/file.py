@@ -28,7 +28,7 @@ _WITH_THEIR_BINS = {"lyz": 1, "lyz_bessel": 0}
 _HEADER, _CALIBRATION, _PARTS = "lyzflow_header_", "lyzflow_calibration_", "lyzflow_parts"
 _SLICE = 2**25  # numbers in one histogram; ROOT cannot hold an object of a gigabyte
 _FINER = 32  # times so many slices for several analyses, since uproot makes four copies of each
-_TEXT_SLICE = 2**25  # characters in one string, of which uproot makes four copies too
+_TEXT_SLICE = 2**22  # characters in one string, of which uproot makes four copies too
 _UNCOLLECTED = 2**22  # numbers
 
 

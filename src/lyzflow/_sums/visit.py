@@ -14,7 +14,7 @@ from lyzflow._plan.terms import SIDES, Q
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers
 from lyzflow._settings.measurements import Measurement
-from lyzflow._sums.corrected import Corrected
+from lyzflow._sums.corrected import Corrected, Maps
 from lyzflow._sums.parts import weight_rows
 from lyzflow._sums.program import Input, Run
 from lyzflow._sums.terms import REGIONS, Traits, compiled, totals_of
@@ -55,10 +55,7 @@ class Visit:
             traits, given = _of_tracks(block, analysis, corrected, [*terms, *whole])
         maps = [corrected.binned[each.name] for each in own] if traits.recentred else []
         mixed = bool(maps) and first.harmonic != analysis.harmonic
-        by_cell = bool(maps) and maps[0].region is objects.side and traits.in_q and not mixed
-        by_cell &= not traits.negative_weights and all(
-            t.power < 2 for t in terms if t.kind == "vector"
-        )
+        by_cell = bool(maps) and not mixed and _can_map_cells(traits, maps[0], objects, terms)
         sided = any(t.subevent in SIDES for t in terms) or (by_cell and objects.side is not None)
         self.layers = layers = Layers.of(block, own, nest=by_cell or not maps)
         traits = traits._replace(
@@ -107,6 +104,15 @@ class Visit:
     def _run(self) -> Run:
         (table := on_cache_lines(*self._shape))[...] = 0
         return self._compiled.program.on(self._objects, self._given | {"table": table})
+
+
+def _can_map_cells(traits: Traits, maps: Maps, objects: Objects, terms: Sequence[Q]) -> bool:
+    """The maps must depend on nothing but side and bin, and no term have over two factors z.
+
+    Other objects than the tracks are few, and so it would not pay.
+    """
+    short = all(term.power < 2 for term in terms if term.kind == "vector")
+    return short and maps.region is objects.side and traits.in_q and not traits.negative_weights
 
 
 def _listed(nested: Sequence[tuple[slice, slice]]) -> Array:
