@@ -45,7 +45,8 @@ def both(monkeypatch):
         ("k * k + x", False),
         ("k + small - 1", False),
         ("unsigned * x + 1", False),
-        ("flag * x + 1", False),
+        ("flag * x + 1", True),
+        ("flag * flag + x", False),
         ("2 * log(x)", False),
     ],
 )

@@ -15,7 +15,7 @@ def fused(node: Node, leaves: Mapping[Node, Array], size: int) -> Array | None:
     """Return None if some step is not one of the loop's, or gives whole numbers."""
     from lyzflow._kernels import formula  # parsing alone needs no compiler
 
-    fit = (x.dtype.char in formula.COLUMNS and x.dtype.isnative for x in leaves.values() if x.ndim)
+    fit = (formula.can_read(x) for x in leaves.values() if x.ndim)
     if not (all(fit) and _is_real(node, leaves)):
         return None
     columns = [np.ascontiguousarray(x) if x.ndim else x for x in leaves.values()]

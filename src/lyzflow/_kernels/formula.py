@@ -12,11 +12,10 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.machine import machine
 from lyzflow._kernels.simd import LANES
-from lyzflow._kernels.writer import DOUBLE, TYPES, Value, Writer, size_of
+from lyzflow._kernels.writer import DOUBLE, TYPES, Value, Writer, letter_of, size_of
 
 # The number of an input, or an operation followed by its operands: + - * / abs sqrt exp.
 Formula = int | tuple[Any, ...]
-COLUMNS = "fdbhi"  # NumPy's letters for the types that it reads
 
 _WIDE = 4 * LANES  # several registers side by side keep the processor busy during a polynomial
 _SIZE, _OUT, _INPUTS = range(3)
@@ -25,12 +24,16 @@ _LN2, _LN2_REST = 0.6931471803691238, 1.9082149292705877e-10
 _FAR = 800.0  # beyond this, the exponential is zero or infinite
 
 
+def can_read(column: Array) -> bool:
+    return letter_of(column) is not None
+
+
 def evaluated(formula: Formula, inputs: Sequence[Array], size: int) -> Array:
     """Each input is a single number, or a contiguous column of this size."""
     assert size >= _WIDE
     assert all(x.flags.c_contiguous and x.shape == (size,) for x in inputs if x.ndim)
     out, given = np.empty(size), [x if x.ndim else x.astype(np.float64) for x in inputs]
-    types = "".join(x.dtype.char if x.ndim else "." for x in given)
+    types = "".join(str(letter_of(x)) if x.ndim else "." for x in given)
     machine(_loop, formula, types)(np.array([size, *(x.ctypes.data for x in (out, *given))]))
     return out
 

@@ -27,11 +27,11 @@ from lyzflow._kernels.simd import (
     store,
 )
 
-_BATCH = 32  # events at a time, whose phases fit the first-level cache
+_BATCH = 48  # events at a time, whose phases about fit the first-level cache. It is even
 STEPS = 6  # points in an octave
-_load_octave = loader(8, partial=False)
-# Two octaves without their spare lanes are eight numbers and four.
-_front, _back = mixer([*range(STEPS), 8, 9]), mixer(list(range(10, 8 + STEPS)))
+# The octaves of two events fill whole registers: the first four points of each, and the other two.
+_load_four, _load_two = loader(4, partial=False), loader(2, partial=False)
+_joined, _first_two, _last_two = mixer([0, 1, 2, 3]), mixer([0, 1]), mixer([2, 3])
 
 
 def parts_of(tables: Sequence[Array], vectors: Sequence[Array | None]) -> Array:
@@ -79,7 +79,7 @@ def add_lattice(
     )
     for j in range(STEPS):
         turns[j] = octave[j] / TURN
-    begin, r = 0, _load_octave(turns, 0)
+    begin, low, high = 0, _load_four(turns, 0), _load_two(turns, 4)
     while begin < len(group):
         place, n = group[begin], 1
         while n < _BATCH and begin + n < len(group) and group[begin + n] == place:
@@ -101,9 +101,11 @@ def add_lattice(
                 _list_active(address(active), address(lines) + 8 * width, stride, rows, n)
                 continue
             x, y = directions[0, angle], directions[1, angle]
-            for i in range(n):
-                along = q[0, np.uint64(begin + i)] * x + q[1, np.uint64(begin + i)] * y
-                _phases(doubles(address(lines) + 8 * stride * i), points, r * along)
+            for i in range(0, n, 2):
+                one, other = np.uint64(begin + i), np.uint64(begin + min(i + 1, n - 1))
+                a, b = q[0, one] * x + q[1, one] * y, q[0, other] * x + q[1, other] * y
+                line = doubles(address(lines) + 8 * stride * i)
+                _phases(line, stride, points, low * a, low * b, _joined(high * a, high * b))
             _add_product(address(addresses), address(active), address(lines), width)
         begin += n
 
@@ -121,16 +123,25 @@ def _project(
     sizes: bool,
 ) -> None:
     """Write each event's factors for one table or, with `sizes`, what is zero only if all are."""
+    source, step, apart, bins = part[1], part[2], part[3], part[4]
+    if not source:
+        for i in range(events):
+            doubles(out + 8 * stride * i)[0] = 1.0 if sizes else doubles(weights[0])[i]
+        return
+    whole = bins // LANES * LANES
     for i in range(events):
-        row, g, source = doubles(out + 8 * stride * i), doubles(weights[1])[i], part[1]
-        if not source:
-            row[0] = 1.0 if sizes else doubles(weights[0])[i]
-            continue
-        source += (begin + i) * part[2]
-        for k in range(0, part[4], LANES):
-            a = load_first(doubles(source), k, part[4] - k)
-            b = load_first(doubles(source + part[3]), k, part[4] - k)
-            store(row, k, modulus(a) + modulus(b) if sizes else (x * g) * a + (y * g) * b)
+        row, g = doubles(out + 8 * stride * i), doubles(weights[1])[i]
+        xs, ys = doubles(source + (begin + i) * step), doubles(source + (begin + i) * step + apart)
+        for k in range(0, whole, LANES):
+            store(row, k, _projected(load(xs, k), load(ys, k), x * g, y * g, sizes))
+        if whole < bins:
+            a, b = load_first(xs, whole, bins - whole), load_first(ys, whole, bins - whole)
+            store(row, whole, _projected(a, b, x * g, y * g, sizes))
+
+
+@piece
+def _projected(a: Lanes, b: Lanes, x: float, y: float, sizes: bool) -> Lanes:
+    return modulus(a) + modulus(b) if sizes else x * a + y * b
 
 
 @piece
@@ -146,20 +157,25 @@ def _list_active(out: int, sizes: int, stride: int, rows: int, events: int) -> N
 
 
 @piece
-def _phases(out: Any, points: int, first: Lanes) -> None:
-    """Write cos and sin for all points, given the lowest octave's phases in turns."""
-    c, s = cos_sin(first)
-    for k in range(0, points, 2 * STEPS):
-        later_c, later_s = c * c - s * s, (c + c) * s
-        _store_two(out, k, c, later_c)
-        _store_two(out, points + k, s, later_s)
-        c, s = later_c * later_c - later_s * later_s, (later_c + later_c) * later_s
+def _phases(out: Any, stride: int, points: int, first: Lanes, second: Lanes, rest: Lanes) -> None:
+    """Write cos and sin for all points of two events, given the lowest octave's phases in turns."""
+    (a, b), (c, d), (e, f) = cos_sin(first), cos_sin(second), cos_sin(rest)
+    for k in range(0, points, STEPS):
+        _store_octaves(out, k, stride, a, c, e)
+        _store_octaves(out, k + points, stride, b, d, f)
+        a, b = a * a - b * b, (a + a) * b
+        c, d = c * c - d * d, (c + c) * d
+        e, f = e * e - f * f, (e + e) * f
 
 
-@inlined
-def _store_two(out: Any, at: int, first: Lanes, second: Lanes) -> None:
-    store(out, at, _front(first, second))
-    store(out, at + 8, _back(first, second))
+@piece
+def _store_octaves(
+    out: Any, at: int, stride: int, first: Lanes, second: Lanes, rest: Lanes
+) -> None:
+    store(out, at, first)
+    store(out, at + 4, _first_two(rest, rest))
+    store(out, at + stride, second)
+    store(out, at + stride + 4, _last_two(rest, rest))
 
 
 @piece

@@ -112,7 +112,7 @@ def _suffix(vector: Any) -> str:
     return f"v{vector.count}{vector.element.intrinsic_name}"
 
 
-def load_some(builder: Any, pointer: Any, kind: Any, mask: Any) -> Any:
+def _load_some(builder: Any, pointer: Any, kind: Any, mask: Any) -> Any:
     name = f"llvm.masked.load.{_suffix(kind)}.p0"
     return call(builder, name, kind, pointer, _INT32(1), mask, ir.Constant(kind, None))
 
@@ -120,14 +120,14 @@ def load_some(builder: Any, pointer: Any, kind: Any, mask: Any) -> Any:
 def _load_up_to(context: Any, builder: Any, pointer: Any, kind: Any, count: Any) -> Any:
     mask = _first(context, builder, count, kind.count)
     if LANES == 8:
-        return load_some(builder, pointer, kind, mask)
+        return _load_some(builder, pointer, kind, mask)
     # Without AVX-512 a mask is slow, so only a vector that needs one gets it.
     value = cgutils.alloca_once(builder, kind)
     with builder.if_else(builder.extract_element(mask, _INT32(kind.count - 1))) as (whole, part):
         with whole:
             builder.store(builder.load(pointer, align=1, typ=kind), value)
         with part:
-            builder.store(load_some(builder, pointer, kind, mask), value)
+            builder.store(_load_some(builder, pointer, kind, mask), value)
     return builder.load(value)
 
 
@@ -232,8 +232,8 @@ ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]
 shifted = primitive(lambda pointer, _: pointer, _shifted, 2)  # (pointer, bytes)
 prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
 # Each makes a pointer from the address of memory that the caller keeps alive.
-doubles, singles, longs, integers, shorts, flags = map(
-    _pointer_to, (types.float64, types.float32, types.int64, types.int32, types.int16, types.int8)
+doubles, longs, integers, flags = map(
+    _pointer_to, (types.float64, types.int64, types.int32, types.int8)
 )
 rounded, modulus = _lane_by_lane(_named("rint"), 1), _lane_by_lane(_named("fabs"), 1)
 # (a, b, value): the value where a ≤ b, and zero elsewhere, also where a is NaN.

@@ -24,6 +24,7 @@ WINDOW, INPUTS = 10, 11
 
 WIDE = 8  # objects at a time, and the fewest that an array of them may hold
 BITS = np.repeat(np.array([0, -1, 0], np.int64), WIDE)  # the WINDOW, from which masks are cut
+_AHEAD = 1024  # bytes of an event's sums in bins that are fetched early.
 ABSENT, OTHER = "-", "."  # the types of inputs that are no columns
 
 
@@ -35,7 +36,7 @@ class Loop(NamedTuple):
 
 
 def visit(loop: Loop, of_inputs: str) -> Any:
-    """`of_inputs` has their types: NumPy's letter for those that have a value for each object."""
+    """`of_inputs` has their types: the letter of those that have a value for each object."""
     code, types = Writer(), dict(enumerate(of_inputs, INPUTS))
     count, events, starts = code.number(COUNT), code.memory(EVENTS), code.memory(STARTS)
     columns = {k: code.memory(k) for k, kind in types.items() if kind not in (ABSENT, OTHER)}
@@ -47,6 +48,10 @@ def visit(loop: Loop, of_inputs: str) -> Any:
         given = [_given(code, types, row, event) for row in loop.rows]
         tables = [code.memory(each.table) for each in loop.scatters]
         sums = [code.constant(DOUBLE, [0.0] * LANES)] * len(loop.sums)
+        size = code.number(BINS) * (8 * len(loop.collect.slots) if loop.collect else 0)
+        out = code.memory(BINNED) + code.memory(PLACES).item(k) * size
+        with code.loop(0, size.at_most(code.constant(LONG, _AHEAD)), 64) as byte:
+            (out + byte).prefetch()
         with code.loop(start, stop, WIDE, sums) as i:
             for place, column in columns.items():
                 (column + (i + ahead) * size_of(types[place])).prefetch()
@@ -65,9 +70,7 @@ def visit(loop: Loop, of_inputs: str) -> Any:
         for slot, found in enumerate(sums):
             (totals + apart * slot).store(found.total())
         if loop.collect:
-            bins, rank = code.number(BINS), code.memory(PLACES).item(k)
-            out = code.memory(BINNED) + rank * bins * (8 * len(loop.collect.slots))
-            collect(code, loop.collect, loop.rows, event, out, bins)
+            collect(code, loop.collect, loop.rows, event, out, code.number(BINS))
     return code.finished()
 
 

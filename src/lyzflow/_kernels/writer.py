@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from lyzflow._common.types import Array
 from lyzflow._kernels.simd import call, shuffle, spread
 
 DOUBLE, LONG, _INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
-# By NumPy's letter for a type.
-TYPES = {"f": ir.FloatType(), "d": DOUBLE, "?": ir.IntType(8), "b": ir.IntType(8)}
-TYPES |= {"h": ir.IntType(16), "i": _INT32}
+# By the letters of `letter_of`.
+TYPES = {"f": ir.FloatType(), "d": DOUBLE, "b": ir.IntType(8), "h": ir.IntType(16), "i": _INT32}
+_LETTERS = {np.dtype(letter): letter for letter in TYPES} | {np.dtype(np.bool_): "b"}
 NAME = "loop"
 
 
@@ -191,6 +192,11 @@ class Writer:
     def finished(self) -> Any:
         self._builder.ret_void()
         return self.module
+
+
+def letter_of(values: Array) -> str | None:
+    """Return None for a type that no loop reads."""
+    return _LETTERS.get(values.dtype)
 
 
 def size_of(letter: str) -> int:

@@ -108,11 +108,8 @@ def count_with_object(
 ) -> list[tuple[Q, Array]]:
     """Express likewise the weighted number of such tuples."""
     return [
-        (
-            norm(taken[0], side),
-            _scaled(weight, factor, count(sums, left[0], side) if left[0] else None),
-        )
-        for taken, weight, left in _with_an_object(sums, (size,))
+        (norm(taken, side), _scaled(weight, factor, count(sums, left, side) if left else None))
+        for (taken,), weight, (left,) in _with_an_object(sums, (size,))
     ]
 
 

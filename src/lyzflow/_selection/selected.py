@@ -15,7 +15,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.terms import SIDES
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
-_BLOCK_EVENTS, _EVENTS_PER_GROUP = 6000, 160
+_BLOCK_EVENTS, _EVENTS_PER_GROUP = 12000, 160
 _BLOCK_TRACKS, _BLOCK_BINS = 2**23, 3 * 2**19  # these bound its memory
 
 # Runs are compared in this many groups, by the remainder of their number. It is a prime.
@@ -92,9 +92,8 @@ class Binned:
     size: int
     daughters: Array | None = None  # [object, daughter]: its place in the event's tracks, or −1
     partners: Partners | None = None
-    span: slice = field(
-        default_factory=lambda: slice(None)
-    )  # of `chosen` and `place`, which a window leaves whole
+    # Its part of `chosen` and `place`, which a window leaves whole.
+    span: slice = field(default_factory=lambda: slice(None))
 
     @cached_property
     def index(self) -> Array:

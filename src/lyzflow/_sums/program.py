@@ -12,6 +12,7 @@ from lyzflow._kernels.cells import Collect, Scatter, width_of
 from lyzflow._kernels.machine import machine
 from lyzflow._kernels.rows import ONE
 from lyzflow._kernels.sums import ABSENT, INPUTS, OTHER, WIDE, Loop
+from lyzflow._kernels.writer import letter_of
 from lyzflow._selection import Objects
 
 Input = Hashable  # the name of an array or a number, which is given only when the program runs
@@ -105,16 +106,14 @@ class Program:
     def on(self, objects: Objects, given: Mapping[Input, Any]) -> "Run":
         given, inputs, types = {**given, None: None, "phi": objects.phi}, [], ""
         for name in self._inputs:
-            values, is_column = given[name], name in self._of_objects
-            if is_column and values is not None:
+            values, letter = given[name], OTHER
+            if name in self._of_objects and values is not None:
                 assert values.shape == objects.phi.shape
-                values = (
-                    values
-                    if len(values) >= WIDE
-                    else np.append(values, np.zeros(WIDE, values.dtype))
-                )
+                values = values if len(values) >= WIDE else np.pad(values, (0, WIDE))
+                letter = letter_of(values) or ""
             inputs.append(values)
-            types += ABSENT if values is None else values.dtype.char if is_column else OTHER
+            types += ABSENT if values is None else letter
+        assert len(types) == len(inputs)
         loop = Loop(tuple(self._rows), tuple(self._sums), tuple(self._scatters), self._collect)
         return Run(objects, loop, types, inputs)
 
@@ -125,16 +124,8 @@ class Run:
     def __init__(self, objects: Objects, loop: Loop, types: str, inputs: list[Any]) -> None:
         self.totals = np.zeros((len(loop.sums), events := len(objects.starts)))
         self._machine = machine(kernel.visit, loop, types)
-        size = max(len(objects.phi), WIDE)
-        self._alive = [
-            objects.starts,
-            objects.stops,
-            size,
-            self.totals,
-            events,
-            kernel.BITS,
-            *inputs,
-        ]
+        spans = objects.starts, objects.stops, max(len(objects.phi), WIDE)
+        self._alive = [*spans, self.totals, events, kernel.BITS, *inputs]
         self._arguments = np.array([0] * kernel.STARTS + _numbers(self._alive), np.int64)
 
     def over_all(self) -> Array:

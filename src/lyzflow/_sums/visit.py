@@ -70,10 +70,8 @@ class Visit:
 
         found = compiled(traits, (), tuple(terms))
         self.places, self._given, self._kept = found.binned, given, None
-        self._slots, self._shape = (
-            found.slots,
-            (len(REGIONS) if sided else 1, layers.cells, found.width),
-        )
+        self._slots = found.slots
+        self._shape = len(REGIONS) if sided else 1, layers.cells, found.width
         events, self.totals = len(self._order), dict[Q, Array]()
         few = self._slots * layers.size * events <= _KEPT_FOR_A_TRACK * len(objects.phi)
         self._compiled = found
