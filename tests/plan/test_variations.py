@@ -9,6 +9,7 @@ import awkward as ak
 import hist
 import numpy as np
 import pytest
+import uproot
 from support import PT, assert_same
 
 import lyzflow
@@ -105,10 +106,14 @@ def test_each_column_is_read_once(collisions, joint, monkeypatch):
     assert set(loads.values()) == {1}
 
 
-def test_what_depends_on_the_centrality_follows_a_variation_of_it(collisions):
-    own = {"track_cut": "nhits > 70 + centrality", "track_weight": "1 + pt * centrality"}
-    own["bins"] = {"pt": PT, "some": {"axes": {"pt": PT}, "select": "pt < centrality / 30"}}
-    settings, other = nominal(collisions[0]) | own, {"centrality": "sum(V0C_amp)"}
+@pytest.mark.parametrize("changed", ["centrality", "event_cut", "maps"])
+def test_equal_words_follow_a_variation_of_what_they_mean(collisions, changed, tmp_path):
+    with uproot.recreate(path := tmp_path / "map.root") as file:
+        file["steep"] = np.array([[0.2], [0.9]]), np.array([0, 1.0, 99]), np.array([-9.0, 9])
+    changes = {"centrality": "sum(V0C_amp)", "event_cut": "vz > 0"}
+    other = {changed: changes.get(changed, {"efficiency": f"{path}:steep"})}
+    bins = {"pt": PT, "some": {"axes": {"pt": PT}, "select": "pt < centrality / 30"}}
+    settings = nominal(collisions[0]) | {"track_cut": "nhits > 70 + centrality", "bins": bins}
     both = lyzflow.analyze(collisions[0], lyzflow.Config(**settings, variations={"c": other}))
     alone = lyzflow.analyze(collisions[0], lyzflow.Config(**settings | other))
     assert_same(both.result().select(2, "c"), alone, but=SYSTEMATIC)
