@@ -39,8 +39,8 @@ def test_a_damaged_file_is_named_and_the_output_is_untouched(cli, damaged, files
     assert output.read_bytes() == earlier
 
 
-@pytest.mark.parametrize("change", [-1, 0, 1])
-def test_a_zstd_block_is_read_only_if_it_has_the_size_that_it_claims(tmp_path, change):
+@pytest.mark.parametrize(("place", "change"), [(6, -1), (6, 0), (6, 1), (13, 4)])
+def test_a_zstd_block_needs_the_size_and_the_checksum_that_it_claims(tmp_path, place, change):
     phi = np.random.default_rng(1).integers(1, 6, (50, 30)).astype(np.float32)
     with uproot.recreate(path := tmp_path / "z.root", compression=uproot.ZSTD(5)) as file:
         file.mktree("events", {"phi": "var * float32"}).extend({"phi": ak.from_regular(phi)})
@@ -49,7 +49,7 @@ def test_a_zstd_block_is_read_only_if_it_has_the_size_that_it_claims(tmp_path, c
         header = int(branch.member("fBasketSeek")[0]) + branch.basket_key(0).fKeylen
     data = bytearray(path.read_bytes())
     assert data[header : header + 2] == b"ZS"
-    data[header + 6] += change
+    data[header + place] += change
     path.write_bytes(data)
     if change:
         with pytest.raises(lyzflow.InputError, match="cannot read entries"):

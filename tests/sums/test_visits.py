@@ -88,6 +88,24 @@ def test_tracks_that_are_cut_leave_no_trace_whatever_they_hold(collisions, accep
             assert a.cumulant == pytest.approx(b.cumulant, rel=1e-8, nan_ok=True)
 
 
+@pytest.mark.parametrize(
+    "weights", [{"weight": "w"}, {"track_weight": "w"}, {"weight": "root", "track_weight": "root"}]
+)
+def test_a_weight_too_small_to_divide_by_counts_as_zero(weights):
+    rng = np.random.default_rng(3)
+    tracks = {"phi": rng.uniform(0, 6, (30, 20)), "eta": rng.uniform(-1, 1, (30, 20))}
+    tiny = np.zeros((30, 20), bool)
+    tiny[0], tiny[1] = True, tracks["eta"][1] > 0  # a whole event, and one side of another
+
+    def measured(value):
+        own = {"w": np.where(tiny, value, 1.0), "root": np.where(tiny, value**0.5, 1.0)}
+        return measure(tracks | own, methods="sp", eta_gap=0.1, **weights)
+
+    found, expected = measured(1e-310), measured(0.0)
+    assert (found.events, found.methods["sp"].cumulant) == (29, expected.methods["sp"].cumulant)
+    assert found.methods["sp"].cumulant is not None
+
+
 def test_true_counts_once_whatever_byte_stands_for_it():
     rng = np.random.default_rng(2)
     phi, stored = rng.uniform(0, 6, (5, 40)), rng.choice(np.uint8([0, 1, 2, 255]), (5, 40))

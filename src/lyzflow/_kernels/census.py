@@ -21,13 +21,14 @@ def count_beyond(values: Array, limit: float) -> int:
 
 
 @kernel
-def count_odd(weight: Array, limit: float) -> tuple[int, int]:
-    """Count as `count_beyond` does, and count the negative values too."""
-    inside = negative = 0
+def count_odd(weight: Array, limit: float, least: float) -> tuple[int, int, int]:
+    """Count as `count_beyond` does, then the negative values, and those between 0 and the least."""
+    inside = negative = tiny = 0
     for i in range(len(weight)):
         inside += abs(weight[i]) <= limit
         negative += weight[i] < 0
-    return len(weight) - inside, negative
+        tiny += (abs(weight[i]) < least) & (weight[i] != 0)
+    return len(weight) - inside, negative, tiny
 
 
 @kernel

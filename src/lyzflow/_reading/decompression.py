@@ -4,11 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
 import uproot
 import zstandard
-
-from lyzflow._common.types import Array
 
 
 @contextmanager
@@ -26,8 +23,8 @@ def fast_decompression() -> Iterator[None]:
         zstd.pop("decompress", None)
 
 
-def _unzstd(data: Any, uncompressed_bytes: int) -> Array:
-    """With room for a byte too many, uproot sees a wrong size."""
-    out = np.empty(uncompressed_bytes + 1, np.uint8)
-    reader = zstandard.ZstdDecompressor().stream_reader(data)
-    return out[: reader.readinto(out.data)]
+def _unzstd(data: Any, uncompressed_bytes: int) -> bytes:
+    """A damaged frame could ask for any amount of memory. One without a size gives −1."""
+    if zstandard.frame_content_size(data) not in (uncompressed_bytes, -1):
+        raise ValueError("a compressed block has another size than its header says")
+    return zstandard.ZstdDecompressor().decompress(data, max_output_size=uncompressed_bytes)

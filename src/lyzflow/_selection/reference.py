@@ -25,8 +25,8 @@ class Reference:
         if phi_weights:
             given = phi_weights(tracks, self.run)
             tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
-            self.track_weight = times(self.track_weight, given)
-        self.weight = times(tracks.weight(settings.weight), self.track_weight)
+            self.track_weight = tracks.rounded(times(self.track_weight, given))
+        self.weight = tracks.rounded(times(tracks.weight(settings.weight), self.track_weight))
         tracks.drop_bad_weights(self.track_weight)
         if settings.weight:
             tracks.drop_bad_weights(self.weight, among=wanted)

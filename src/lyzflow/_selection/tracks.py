@@ -23,6 +23,7 @@ NO_POSITIVE_TOTAL = "track weights sum to zero or less"
 _ASKED = ("", "track cut", "select")
 _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
 _MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
+_MIN_WEIGHT = 1e-300
 _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
 
 
@@ -64,7 +65,13 @@ class Collection:
         return None if text is None else self._aligned(text, self._events.condition(text))
 
     def weight(self, text: str | None) -> Array | None:
-        return None if text is None else _doubles(self.values(text))
+        return None if text is None else self.rounded(_doubles(self.values(text)))
+
+    def rounded(self, weight: Array | None) -> Array | None:
+        """Return weights with zero for those that are too small to divide by."""
+        if weight is None or not self._odd(weight)[2]:
+            return weight
+        return np.where(np.abs(weight) < _MIN_WEIGHT, 0.0, weight)
 
     def place(self, axes: Sequence[Axis]) -> Array:
         """Return each object's bin."""
@@ -82,16 +89,16 @@ class Collection:
             self._survivors.append((reason, self.count(self.used)))
 
     def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
-        if weight is not None and self._is_odd(weight)[0]:
+        if weight is not None and self._odd(weight)[0]:
             finite = np.abs(weight) <= _MAX_WEIGHT
             self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
 
-    def _is_odd(self, weight: Array) -> tuple[bool, bool]:
-        """Return whether any weight is unfit, and whether any is negative."""
-        _, unfit, negative = self._events.once(
-            ("odd", id(weight)), lambda: (weight, *count_odd(weight, _MAX_WEIGHT))
+    def _odd(self, weight: Array) -> list[int]:
+        """Count the weights that are unfit, negative, and too small to divide by."""
+        _, *counts = self._events.once(
+            ("odd", id(weight)), lambda: (weight, *count_odd(weight, _MAX_WEIGHT, _MIN_WEIGHT))
         )
-        return bool(unfit), bool(negative)
+        return counts
 
     def count(self, *masks: Array | None) -> Array:
         """Count, for each event, the objects under one mask, or under both of two."""
@@ -126,7 +133,7 @@ class Collection:
         starts, stops = self.offsets[kept], self.offsets[kept + 1]
         values = {text: self.values(text) for text in columns}
         members = {k: self._aligned(v, self._events.condition(v)) for k, v in subevents.items()}
-        negative = weight is not None and self._is_odd(weight)[1]
+        negative = weight is not None and self._odd(weight)[1] > 0
         return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
 
     def _aligned(self, text: str, column: Column) -> Array:
