@@ -142,8 +142,6 @@ def loader(size: int, partial: bool) -> Callable[..., Lanes]:
         else:
             value = builder.load(pointer, align=1, typ=kind)
         doubles = ir.VectorType(_DOUBLE, size)
-        if isinstance(kind.element, ir.IntType):
-            return builder.sitofp(value, doubles)
         return value if kind == doubles else builder.fpext(value, doubles)
 
     return primitive(lambda *_: Vector(size), build, 3 if partial else 2)
@@ -152,8 +150,6 @@ def loader(size: int, partial: bool) -> Callable[..., Lanes]:
 def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *count: Any) -> None:
     size, value = vector[0].size, vector[1]
     pointer = _address(context, builder, array, index, size)
-    if array[0].dtype == types.int32:
-        value = builder.fptosi(value, ir.VectorType(_INT32, size))
     if count:
         mask = _first(context, builder, count[0], size)
         name = f"llvm.masked.store.{_suffix(value.type)}.p0"
@@ -215,19 +211,10 @@ def _overload(function: Any, instruction: str) -> None:
         return None
 
 
-def _total(context: Any, builder: Any, vector: Any) -> Any:
-    value = vector[1]
-    while (half := value.type.count // 2) > 0:
-        low, high = (shuffle(builder, value, value, list(range(k, k + half))) for k in (0, half))
-        value = builder.fadd(low, high)
-    return builder.extract_element(value, _INT32(0))
-
-
 load, load_first = loader(LANES, partial=False), loader(LANES, partial=True)
 store = primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
 store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
 repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
-total = primitive(lambda _: types.float64, _total, 1)
 ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]), 1)  # bits set
 shifted = primitive(lambda pointer, _: pointer, _shifted, 2)  # (pointer, bytes)
 prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
