@@ -3,12 +3,13 @@
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.compile import inlined, kernel, piece
 from lyzflow._kernels.phase import TURN
-from lyzflow._kernels.simd import address, longs, ones
+from lyzflow._kernels.simd import address, longs, ones, prefetch
 
 # The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
 _EVENT_SHARE, _TRACK_SHARE = 8, 4
+_AHEAD = 32  # events
 
 
 @kernel
@@ -72,19 +73,24 @@ def fingerprint(values: Array, mask: Array, offsets: Array) -> Array:
     return out
 
 
-@kernel
 def heaviest(weight: Array, mask: Array, offsets: Array) -> Array:
     """Return each event's largest |w|."""
-    out = np.empty(len(offsets) - 1)
     # The bits of positive floats sort as the floats do, and a maximum of integers vectorises.
-    bits, out_bits = weight.view(np.int64), out.view(np.int64)
+    bits = weight.view(f"i{weight.itemsize}")
+    out = np.empty(len(offsets) - 1, bits.dtype)
+    _largest(out, bits, bits.dtype.type(np.iinfo(bits.dtype).max), mask, offsets)
+    return out.view(weight.dtype).astype(np.float64)
+
+
+@kernel
+def _largest(out: Array, bits: Array, unsigned: int, mask: Array, offsets: Array) -> None:
+    whole = out.dtype.type
     for event in range(len(out)):
-        most = 0
+        most = whole(0)
         for i in range(np.uint64(offsets[event]), np.uint64(offsets[event + 1])):
-            size = bits[i] & 0x7FFFFFFFFFFFFFFF
-            most = max(most, size if len(mask) == 0 or mask[i] else 0)
-        out_bits[event] = most
-    return out
+            size = whole(bits[i] & unsigned)
+            most = max(most, size if len(mask) == 0 or mask[i] else whole(0))
+        out[event] = most
 
 
 @kernel
@@ -105,16 +111,23 @@ def sample_azimuths(
     """
     bins = out.shape[1]
     for event in range(len(group)):
-        if (luck[event] >> 12) % _EVENT_SHARE:
-            continue
-        size = stops[event] - starts[event]
-        i = starts[event] + (luck[event] * size >> 31)
-        for _ in range((size + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE):
+        later = min(event + _AHEAD, len(group) - 1)
+        first, count = _sampled(luck[later], starts[later], stops[later])
+        prefetch(address(phi) + (phi.strides[0] * first if count else 0))
+        i, count = _sampled(luck[event], starts[event], stops[event])
+        for _ in range(count):
             if len(mask) == 0 or mask[i]:
                 turns = phi[i] * (1 / TURN)
                 place = min(int((turns - np.floor(turns)) * bins), bins - 1)
                 out[group[event], place] += 1
                 if len(weight):
                     weighted[group[event], 0, place] += abs(weight[i])
-                    weighted[group[event], 1, place] += weight[i] ** 2
+                    weighted[group[event], 1, place] += np.float64(weight[i]) ** 2
             i = i + 1 if i + 1 < stops[event] else starts[event]
+
+
+@piece
+def _sampled(luck: int, start: int, stop: int) -> tuple[int, int]:
+    """Return the first track of an event's run, and how many it has."""
+    count = (stop - start + (luck >> 8) % _TRACK_SHARE) // _TRACK_SHARE
+    return start + (luck * (stop - start) >> 31), 0 if (luck >> 12) % _EVENT_SHARE else count

@@ -23,6 +23,8 @@ from lyzflow._kernels.simd import (
 PLAIN, OCCUPIED = -1, -2
 # So many products can share a plain slot. A row of −1 in the second pair ends them.
 AT_ONCE = 4
+# All jobs take their turn at so many bytes of sums while those are in the cache, or so many events.
+_CACHED, _FEWEST = 2**15, 64
 
 
 @kernel
@@ -83,26 +85,29 @@ def add_products(
     which are zero before and after. An output is an address, its step from group to group, a row
     of `sums`, and the start and the number of its bins there.
     """
-    size, step, width = len(binned), binned.strides[0], binned.strides[1]
-    for job in range(len(jobs)):
-        group, first = longs(address(groups) + job * groups.strides[0] + 8 * begin), 0
-        spans = longs(address(jobs) + 32 * job)
-        while first < size:
-            place, n = group[first], 1
-            while first + n < size and group[first + n] == place:
-                n += 1
-            for k in range(spans[0], spans[1]):
-                _multiply(
-                    longs(address(products) + k * products.strides[0]),
-                    (address(binned) + first * step, step, width, n),
-                    (address(factors) + 8 * (begin + first), factors.strides[0]),
-                    (address(sums), sums.strides[0]),
-                )
-            for k in range(spans[2], spans[3]):
-                out = longs(address(outputs) + 40 * k)
-                found = address(sums) + out[2] * sums.strides[0] + 8 * out[3]
-                _move(doubles(out[0] + place * out[1]), doubles(found), out[4])
-            first += n
+    step, width = binned.strides[0], binned.strides[1]
+    tile = max(_CACHED // step, _FEWEST)
+    for start in range(0, len(binned), tile):
+        stop = min(start + tile, len(binned))
+        for job in range(len(jobs)):
+            group, first = longs(address(groups) + job * groups.strides[0] + 8 * begin), start
+            spans = longs(address(jobs) + 32 * job)
+            while first < stop:
+                place, n = group[first], 1
+                while first + n < stop and group[first + n] == place:
+                    n += 1
+                for k in range(spans[0], spans[1]):
+                    _multiply(
+                        longs(address(products) + k * products.strides[0]),
+                        (address(binned) + first * step, step, width, n),
+                        (address(factors) + 8 * (begin + first), factors.strides[0]),
+                        (address(sums), sums.strides[0]),
+                    )
+                for k in range(spans[2], spans[3]):
+                    out = longs(address(outputs) + 40 * k)
+                    found = address(sums) + out[2] * sums.strides[0] + 8 * out[3]
+                    _move(doubles(out[0] + place * out[1]), doubles(found), out[4])
+                first += n
 
 
 @piece

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.compile import inlined, kernel, piece
+from lyzflow._kernels.compile import kernel, piece
 from lyzflow._kernels.phase import TURN, cos_sin
 from lyzflow._kernels.simd import (
     LANES,
@@ -27,7 +27,8 @@ from lyzflow._kernels.simd import (
     store,
 )
 
-_BATCH = 48  # events at a time, whose phases about fit the first-level cache. It is even
+_BATCH = 96  # events at a time. It is even
+_TILE = 6 * LANES  # numbers of a row at a time
 STEPS = 6  # points in an octave
 # The octaves of two events fill whole registers: the first four points of each, and the other two.
 _load_four, _load_two = loader(4, partial=False), loader(2, partial=False)
@@ -43,6 +44,7 @@ def parts_of(tables: Sequence[Array], vectors: Sequence[Array | None]) -> Array:
     found = []
     for table, own in zip(tables, vectors, strict=True):
         assert table.flags.c_contiguous
+        assert 2 * table.shape[-1] % _TILE == 0
         assert own is None or own.shape[2] == 1 or own.strides[2] == 8
         source = (0, 0, 0, 1) if own is None else (own.ctypes.data, *own.strides[:2], own.shape[2])
         found.append((table.ctypes.data, *source))
@@ -65,7 +67,7 @@ def add_lattice(
 
     G sums weight e^{irQ_θ}. A bin sums event_weight e^{irQ_θ} times the projection of its vector
     on the angle's own direction. `octave` holds the lowest values of r; the phase at 2r is the
-    square of the phase at r. The `points` of r are a multiple of 12.
+    square of the phase at r.
     """
     rows, width, angles = 0, 2 * points, directions.shape[1]
     for k in range(len(parts)):
@@ -75,7 +77,7 @@ def add_lattice(
     lines = aligned(_BATCH, stride)
     addresses, active = (
         np.zeros(rows + 6, np.int64),
-        np.zeros((rows // 3 + 1, _BATCH + 1), np.int64),
+        np.zeros((rows // 2 + 1, _BATCH + 1), np.int64),
     )
     for j in range(STEPS):
         turns[j] = octave[j] / TURN
@@ -106,7 +108,10 @@ def add_lattice(
                 a, b = q[0, one] * x + q[1, one] * y, q[0, other] * x + q[1, other] * y
                 line = doubles(address(lines) + 8 * stride * i)
                 _phases(line, stride, points, low * a, low * b, _joined(high * a, high * b))
-            _add_product(address(addresses), address(active), address(lines), width)
+            # The cache holds only a tile of many events' phases. Few events wait for the tables.
+            span = _TILE if 2 * n > _BATCH else width
+            for k in range(0, width, span):
+                _add_product(address(addresses), address(active), address(lines), width, k, k + span)
         begin += n
 
 
@@ -146,13 +151,13 @@ def _projected(a: Lanes, b: Lanes, x: float, y: float, sizes: bool) -> Lanes:
 
 @piece
 def _list_active(out: int, sizes: int, stride: int, rows: int, events: int) -> None:
-    """For each three rows, count the events that have anything there, and list their lines."""
-    for row in range(0, rows, 3):
-        found, n = longs(out + 8 * (_BATCH + 1) * (row // 3)), 0
+    """For each two rows, count the events that have anything there, and list their lines."""
+    for row in range(0, rows, 2):
+        found, n = longs(out + 8 * (_BATCH + 1) * (row // 2)), 0
         for i in range(events):
             own = doubles(sizes + 8 * (stride * i + row))
             found[1 + n] = 8 * stride * i
-            n += own[0] + own[1] + own[2] != 0
+            n += own[0] + own[1] != 0
         found[0] = n
 
 
@@ -179,31 +184,36 @@ def _store_octaves(
 
 
 @piece
-def _add_product(out: int, active: int, lines: int, width: int) -> None:
-    """Add the matrix product, three rows and three registers at a time, up to a row at zero."""
+def _add_product(out: int, active: int, lines: int, width: int, first: int, last: int) -> None:
+    """Add some columns of the matrix product, two rows and six registers at a time.
+
+    The rows' addresses end with a zero.
+    """
     row = 0
     while longs(out)[row]:
-        events = longs(active + 8 * (_BATCH + 1) * (row // 3))
-        for k in range(0, width if events[0] else 0, 3 * LANES):
-            for later in range(row + 3, row + 6):
-                for line in range(0, 3 * LANES, 8):
+        events = longs(active + 8 * (_BATCH + 1) * (row // 2))
+        for k in range(first, last if events[0] else 0, _TILE):
+            for later in range(row + 2, row + 4):
+                for line in range(0, _TILE, 8):
                     prefetch(longs(out)[later] + 8 * (k + line))
-            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = repeated(0.0)
+            a0 = a1 = a2 = a3 = a4 = a5 = b0 = b1 = b2 = b3 = b4 = b5 = repeated(0.0)
             for j in range(1, 1 + events[0]):
                 p = shifted(doubles(lines + 8 * k), events[j])
                 f = shifted(doubles(lines + 8 * (width + row)), events[j])
-                p0, p1, p2 = load(p, 0), load(p, LANES), load(p, 2 * LANES)
-                a, b, c = f[0], f[1], f[2]
-                a0, a1, a2 = a0 + a * p0, a1 + a * p1, a2 + a * p2
-                b0, b1, b2 = b0 + b * p0, b1 + b * p1, b2 + b * p2
-                c0, c1, c2 = c0 + c * p0, c1 + c * p1, c2 + c * p2
-            _add_three(longs(out)[row], k, a0, a1, a2)
-            _add_three(longs(out)[row + 1], k, b0, b1, b2)
-            _add_three(longs(out)[row + 2], k, c0, c1, c2)
-        row += 3
+                a0, b0 = _both(a0, b0, f, load(p, 0))
+                a1, b1 = _both(a1, b1, f, load(p, LANES))
+                a2, b2 = _both(a2, b2, f, load(p, 2 * LANES))
+                a3, b3 = _both(a3, b3, f, load(p, 3 * LANES))
+                a4, b4 = _both(a4, b4, f, load(p, 4 * LANES))
+                a5, b5 = _both(a5, b5, f, load(p, 5 * LANES))
+            add_three(longs(out)[row] + 8 * k, a0, a1, a2)
+            add_three(longs(out)[row] + 8 * (k + 3 * LANES), a3, a4, a5)
+            if longs(out)[row + 1]:
+                add_three(longs(out)[row + 1] + 8 * k, b0, b1, b2)
+                add_three(longs(out)[row + 1] + 8 * (k + 3 * LANES), b3, b4, b5)
+        row += 2
 
 
-@inlined
-def _add_three(out: int, k: int, first: Lanes, second: Lanes, third: Lanes) -> None:
-    if out:
-        add_three(out + 8 * k, first, second, third)
+@piece
+def _both(a: Lanes, b: Lanes, factors: Any, phases: Lanes) -> tuple[Lanes, Lanes]:
+    return a + factors[0] * phases, b + factors[1] * phases

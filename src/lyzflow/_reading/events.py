@@ -232,7 +232,7 @@ class Events:
         leaves, pending = dict[Node, Column](), list(node.args)
         for part in pending:
             joins = is_elementwise(part) and part.op not in ("and", "or") and not self._known(part)
-            if joins and len(pending) < _FEW_TERMS:
+            if joins and part.names and len(pending) < _FEW_TERMS:
                 pending += part.args
             elif part not in leaves:
                 leaves[part] = self._compute(part, text, padded)

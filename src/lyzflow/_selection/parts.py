@@ -59,7 +59,7 @@ def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:
         own = objects.weight(part.weight)
         weight = reference.weight if own is None else times(own, reference.track_weight)
     objects.drop_bad_weights(weight)
-    weight = np.ones(len(objects.phi)) if weight is None else weight
+    weight = np.ones(len(objects.phi)) if weight is None else np.asarray(weight, np.float64)
     weight = weight if objects.used is None else np.where(objects.used, weight, 0.0)
     return Chosen(part, objects, weight, objects.count(weight != 0))
 

@@ -34,7 +34,7 @@ class Objects:
     stops: Array
     phi: Array
     used: Array | None
-    track_weight: Array | None
+    track_weight: Array | None  # this and φ may be in single precision
     columns: Mapping[str, Array]  # by expression: what the acceptance depends on
     members: Mapping[str, Array]  # by subevent: which objects lie in it
     has_negative_weights: bool = False  # or may have
@@ -146,7 +146,7 @@ class Selection:
     class_place: Array  # from 0 at the class's lower edge to 1 at its upper
     tracks: Objects
     reference: Array | None
-    weight: Array | None  # w in Q: the weight times the track weight
+    weight: Array | None  # w in Q: the weight times the track weight. One alone may be float32
     binned: Mapping[str, Binned]  # by measurement
     parts: Mapping[str, Part]  # by subevent
     divisor: Array | None = None  # of each event's Q, if that is an expression
@@ -263,8 +263,10 @@ def both(first: Array | None, second: Array | None) -> Array | None:
 
 def times(first: Array | None, second: Array | None) -> Array | None:
     """Combine two weights. What is not finite stays so, to be dropped and counted."""
+    if first is None or second is None:
+        return second if first is None else first
     with np.errstate(invalid="ignore", over="ignore"):
-        return second if first is None else first if second is None else first * second
+        return np.asarray(np.multiply(first, second, dtype=np.float64))
 
 
 def mask_or_empty(mask: Array | None) -> Array:

@@ -28,9 +28,11 @@ def _are_cells(tracks: Collection, keys: Array) -> Array:
         return np.ones(len(keys), np.bool_)
     # A single event has no other to be compared with, but most grids begin with even steps.
     found = np.diff(tracks.offsets) >= 4
-    first = tracks.phi[tracks.offsets[:-1][found, None] + np.arange(4)]
-    with np.errstate(invalid="ignore", over="ignore"):
-        found[found] = np.all(abs(np.diff(first, 2)) < _EVEN, axis=1)
+    for k in range(2):
+        first = tracks.offsets[:-1][found] + k
+        a, b, c = (tracks.phi.take(first + j) for j in range(3))
+        with np.errstate(invalid="ignore", over="ignore"):
+            found[found] = abs((c - b) - (b - a)) < _EVEN
     return found
 
 

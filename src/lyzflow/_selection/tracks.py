@@ -43,7 +43,7 @@ class Collection:
             )
         # Other objects may be one to an event, as a leading jet is.
         self.offsets = np.arange(events.size + 1) if phi.offsets is None else phi.offsets
-        self.phi = phi.values if phi.values.dtype == np.float32 else _doubles(phi.values)
+        self.phi = _real(phi.values)
         self.used: Array | None = None
         self._survivors = [("", np.diff(self.offsets))]
         self.drop("track cut" if are_tracks else "select", self.condition(cut))
@@ -65,7 +65,8 @@ class Collection:
         return None if text is None else self._aligned(text, self._events.condition(text))
 
     def weight(self, text: str | None) -> Array | None:
-        return None if text is None else self.rounded(_doubles(self.values(text)))
+        """Single precision is kept, so all arithmetic on weights must ask for double."""
+        return None if text is None else self.rounded(_real(self.values(text)))
 
     def rounded(self, weight: Array | None) -> Array | None:
         """Return weights with zero for those that are too small to divide by."""
@@ -90,7 +91,7 @@ class Collection:
 
     def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
         if weight is not None and self._odd(weight)[0]:
-            finite = np.abs(weight) <= _MAX_WEIGHT
+            finite = np.abs(weight, dtype=np.float64) <= _MAX_WEIGHT
             self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
 
     def _odd(self, weight: Array) -> list[int]:
@@ -167,5 +168,5 @@ class Collection:
             )
 
 
-def _doubles(values: Array) -> Array:
-    return values.astype(np.float64, copy=False)
+def _real(values: Array) -> Array:
+    return values if values.dtype == np.float32 else values.astype(np.float64, copy=False)

@@ -45,7 +45,7 @@ class Batch:
 def singles(objects: Objects, index: Array, size: int) -> Batch:
     """Return the objects that lie in a bin, of a block's events."""
     which = np.flatnonzero(objects.in_kept_events() & (index < size))
-    u = np.ones(len(which)) if objects.track_weight is None else objects.track_weight[which]
+    u = _weights(objects, which)
     event = objects.per_object(np.arange(len(objects.starts)))[which]
     return Batch(objects, which, event, index[which], np.column_stack([u**0, u, abs(u), u * u]))
 
@@ -66,7 +66,7 @@ def batches(tracks: Objects, binned: Binned, measurement: Measurement) -> Iterat
     angles[:, 0], eta = first.objects.phi[first.which], np.empty(0)
     if measurement.needs_eta:
         angles[:, 1], eta = partners.first_eta[first.which], partners.second_eta[second]
-    weight = np.ones(len(second)) if others.track_weight is None else others.track_weight[second]
+    weight = _weights(others, second)
     fixed = others.phi[second].astype(np.float64), eta, weight, *_axes(measurement), binned.size
     room, done = max(_BATCH, binned.size), 0
     places, sums = np.empty((room, 2), np.int64), np.empty((room, 4))
@@ -75,6 +75,12 @@ def batches(tracks: Objects, binned: Binned, measurement: Measurement) -> Iterat
         own, done = places[:filled, 0] + done, done + taken
         weights = first.weights[own] * sums[:filled]
         yield Batch(first.objects, first.which[own], first.event[own], places[:filled, 1], weights)
+
+
+def _weights(objects: Objects, which: Array) -> Array:
+    if objects.track_weight is None:
+        return np.ones(len(which))
+    return np.asarray(objects.track_weight[which], np.float64)
 
 
 def _axes(measurement: Measurement) -> tuple[Array, Array, Array]:
