@@ -8,9 +8,11 @@ A `Config` holds the settings. `analyze` sums the events of files into an `Accum
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
 
+TYPE_CHECKING = False  # importing it would be a fifth of `lyzflow --help`
 if TYPE_CHECKING:
+    from typing import Any
+
     from lyzflow import plot
     from lyzflow._common.errors import InputError
     from lyzflow._estimates.records import (
@@ -89,7 +91,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name in ("plot", "coffea"):
         return importlib.import_module(f"lyzflow.{name}")
     if name not in _HOMES:

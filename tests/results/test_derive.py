@@ -108,7 +108,7 @@ def test_what_is_not_known_or_not_ok_is_passed_on(events):
     )
     assert found.status.tolist() == ["ok", "marginal", "ok", "undetermined"]
     assert np.isnan([found.value[3], found.error[3], found.error_systematic[0]]).all()
-    assert found.error_systematic[2] == 0
+    assert found.error_systematic[2] < 1e-13  # the same events, added in another order
     assert of(result).error_systematic is None
     assert "systematic error is not known" in str(result.warnings)
     with pytest.raises(lyzflow.InputError, match="not a dict"):

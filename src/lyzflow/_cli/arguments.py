@@ -1,11 +1,15 @@
 """The commands and their flags. A flag that is left out takes the library's default."""
 
+from __future__ import annotations
+
 import argparse
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
 
-from lyzflow import __version__
+from lyzflow import TYPE_CHECKING, __version__
+
+if TYPE_CHECKING:
+    from typing import Any, NoReturn
 
 # Flag, what it takes, its type, and its help.
 _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (

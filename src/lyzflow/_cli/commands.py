@@ -130,8 +130,8 @@ def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 
     files = expand_files(args.files)
-    with progress_bar(_progress(args), "merging", len(files), "states") as bar:
-        total = loading.merge(files, args.output, "force" in args, bar.update)
+    with progress_bar(_progress(args), "merging", len(files), "states") as advance:
+        total = loading.merge(files, args.output, "force" in args, partial(advance, 1))
     events = total._provenance.nominal.cut_flow["events", "used"]
     _say(f"Merged {len(files):,} states with {events:,} events into {args.output}.")
 

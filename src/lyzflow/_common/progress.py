@@ -1,18 +1,28 @@
 """The progress bar."""
 
-from typing import Any
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
-from tqdm import tqdm
+_DELAY = 1.0  # seconds
 
 
-def progress_bar(shown: bool, label: str, total: int, unit: str) -> Any:
-    """Return a bar on standard error, which appears only if the work takes over a second."""
-    return tqdm(
-        desc=label,
-        total=total,
-        unit=f" {unit}",
-        unit_scale=total > 10_000,
-        delay=1,
-        leave=False,
-        disable=not shown,
-    )
+@contextmanager
+def progress_bar(shown: bool, label: str, total: int, unit: str) -> Iterator[Callable[[int], None]]:
+    """Yield what advances a bar on standard error, which appears only if the work takes a while."""
+    start, done, bar = time.monotonic(), 0, None
+
+    def advance(steps: int) -> None:
+        nonlocal done, bar
+        done += steps
+        if bar is not None:
+            bar.update(steps)
+        elif shown and time.monotonic() - start >= _DELAY:
+            from tqdm import tqdm  # slow to import
+
+            units = {"unit": f" {unit}", "unit_scale": total > 10_000}
+            bar = tqdm(desc=label, total=total, initial=done, leave=False, **units)
+            stack.enter_context(bar)
+
+    with ExitStack() as stack:
+        yield advance

@@ -32,10 +32,14 @@ def count_odd(weight: Array, limit: float, least: float) -> tuple[int, int, int]
     return len(weight) - inside, negative, tiny
 
 
-@kernel
 def count_true(first: Array, second: Array, offsets: Array) -> Array:
     """Count, in each event, the entries that are true in both. Their bytes must be 0 or 1."""
-    out = np.empty(len(offsets) - 1, np.int64)
+    _count_true(out := np.empty(len(offsets) - 1, np.int64), first, second, offsets)
+    return out
+
+
+@kernel
+def _count_true(out: Array, first: Array, second: Array, offsets: Array) -> None:
     for event in range(len(out)):
         start, stop, total = offsets[event], offsets[event + 1], 0
         a, b = longs(address(first) + start), longs(address(second) + start)
@@ -45,7 +49,6 @@ def count_true(first: Array, second: Array, offsets: Array) -> Array:
         for i in range(np.uint64(start + 8 * words), np.uint64(stop)):
             total += first[i] & second[i]
         out[event] = total
-    return out
 
 
 @inlined
@@ -56,10 +59,14 @@ def scramble(value: float) -> np.uint32:
     return np.uint32(bits ^ (bits >> np.uint32(13)))
 
 
-@kernel
 def fingerprint(values: Array, mask: Array, offsets: Array) -> Array:
     """Hash each event's values. The hashes are added, so the order of the tracks is immaterial."""
-    out = np.empty(len(offsets) - 1, np.uint32)
+    _fingerprint(out := np.empty(len(offsets) - 1, np.uint32), values, mask, offsets)
+    return out
+
+
+@kernel
+def _fingerprint(out: Array, values: Array, mask: Array, offsets: Array) -> None:
     for event in range(len(out)):
         start, stop = np.uint64(offsets[event]), np.uint64(offsets[event + 1])
         total = np.uint32(0)
@@ -70,7 +77,6 @@ def fingerprint(values: Array, mask: Array, offsets: Array) -> Array:
             for i in range(start, stop):
                 total = np.uint32(total + scramble(values[i]))
         out[event] = total
-    return out
 
 
 def heaviest(weight: Array, mask: Array, offsets: Array) -> Array:

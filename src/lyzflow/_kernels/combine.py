@@ -1,5 +1,6 @@
 """From sums for each event to sums for each group of events."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,29 @@ AT_ONCE = 4
 _CACHED, _FEWEST = 2**15, 64
 
 
+def add_rows(out: Array, group: Array, rows: Sequence[Array]) -> None:
+    """Add rows[k][event] to out[group, k]."""
+    own = [np.ascontiguousarray(row, np.float64) for row in rows]
+    assert all(row.shape == group.shape for row in own)
+    _add_rows(out, group, np.array([row.ctypes.data for row in own], np.int64))
+
+
 @kernel
-def add_rows(out: Array, group: Array, rows: Array) -> None:
-    """Add rows[k, event] to out[group, k]."""
-    for event in range(len(group)):
-        place = np.uint64(group[event])
+def _add_rows(out: Array, group: Array, rows: Array) -> None:
+    """Successive events of one group are summed first, since each would wait for the last."""
+    first = 0
+    while first < len(group):
+        place, n = np.uint64(group[first]), 1
+        while first + n < len(group) and group[first + n] == group[first]:
+            n += 1
         for k in range(len(rows)):
-            out[place, k] += rows[k, event]
+            row = doubles(rows[k] + 8 * first)
+            total = row[0]
+            if n > 1:
+                for i in range(1, n):
+                    total += row[i]
+            out[place, k] += total
+        first += n
 
 
 @kernel
@@ -57,13 +74,11 @@ def remainders(whole: Array, part: Array, event: Array) -> Array:
     return out
 
 
-@kernel
-def in_order(sources: Array, order: Array) -> Array:
-    """Return rows of doubles in another order. Each is given by its address and its stride."""
-    out = np.empty((len(sources), len(order)))
-    for k in range(len(sources)):
-        for i in range(len(order)):
-            out[k, i] = doubles(sources[k, 0] + sources[k, 1] * order[i])[0]
+def in_order(rows: Sequence[Array], order: Array, kind: type) -> Array:
+    """Return rows in another order, as one array."""
+    out: Array = np.empty((len(rows), len(order)), kind)
+    for row, found in zip(rows, out, strict=True):
+        np.asarray(row, kind).take(order, out=found, mode="clip")  # which saves a copy
     return out
 
 

@@ -13,7 +13,6 @@ from lyzflow._kernels.simd import (
     Lanes,
     add_three,
     address,
-    aligned,
     doubles,
     load,
     load_first,
@@ -21,6 +20,7 @@ from lyzflow._kernels.simd import (
     longs,
     mixer,
     modulus,
+    on_cache_lines,
     prefetch,
     repeated,
     shifted,
@@ -35,24 +35,38 @@ _load_four, _load_two = loader(4, partial=False), loader(2, partial=False)
 _joined, _first_two, _last_two = mixer([0, 1, 2, 3]), mixer([0, 1]), mixer([2, 3])
 
 
-def parts_of(tables: Sequence[Array], vectors: Sequence[Array | None]) -> Array:
-    """Describe tables [group, angle, ..., (real, imaginary), r] for `add_lattice`.
+def add_lattice(
+    parts: Sequence[tuple[Array, Array | None]],
+    group: Array,
+    q: Array,
+    weights: tuple[Array, Array],
+    directions: tuple[Array, Array],
+    r: Array,
+) -> None:
+    """Add events, which are sorted by group, to tables [group, angle, ..., (real, imaginary), r].
 
-    Each has a row for each bin of its vectors [event, (x, y), bin], or else is a table of G. The
-    caller keeps all of them alive.
+    Each comes with vectors [event, (x, y), bin], or else is a table of G. That sums e^{irQ_θ} with
+    the first of the weights, and θ is the first of the directions. A bin takes the second weight,
+    times the projection of its vector on the second direction. Only the lowest octave of `r` is
+    used: the phase at 2r is the square of the phase at r.
     """
-    found = []
-    for table, own in zip(tables, vectors, strict=True):
+    described, points = [], parts[0][0].shape[-1]
+    assert 2 * points % _TILE == 0
+    for table, own in parts:
         assert table.flags.c_contiguous
-        assert 2 * table.shape[-1] % _TILE == 0
         assert own is None or own.shape[2] == 1 or own.strides[2] == 8
         source = (0, 0, 0, 1) if own is None else (own.ctypes.data, *own.strides[:2], own.shape[2])
-        found.append((table.ctypes.data, *source))
-    return np.array(found, np.int64)
+        described.append((table.ctypes.data, *source))
+    rows = sum(bins for *_, bins in described)
+    # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
+    (lines := on_cache_lines(_BATCH, ((2 * points + rows + 16) // 8 | 1) * 8))[...] = 0
+    room = lines, np.zeros(rows + 4, np.int64), np.zeros((rows // 2 + 1, _BATCH + 1), np.int64)
+    given = np.array(described, np.int64), points, group, q, *weights, *directions
+    _add_lattice(*given, r[:STEPS] / TURN, *room)
 
 
 @kernel
-def add_lattice(
+def _add_lattice(
     parts: Array,
     points: int,
     group: Array,
@@ -61,26 +75,17 @@ def add_lattice(
     event_weight: Array,
     directions: Array,
     own_directions: Array,
-    octave: Array,
+    turns: Array,
+    lines: Array,
+    addresses: Array,
+    active: Array,
 ) -> None:
-    """Add events, which are sorted by group, to the tables that `parts_of` describes.
-
-    G sums weight e^{irQ_θ}. A bin sums event_weight e^{irQ_θ} times the projection of its vector
-    on the angle's own direction. `octave` holds the lowest values of r; the phase at 2r is the
-    square of the phase at r.
-    """
-    rows, width, angles = 0, 2 * points, directions.shape[1]
-    for k in range(len(parts)):
-        rows += parts[k, 4]
-    # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
-    stride, turns = ((width + rows + 16) // 8 | 1) * 8, np.zeros(8)
-    lines = aligned(_BATCH, stride)
-    addresses, active = (
-        np.zeros(rows + 6, np.int64),
-        np.zeros((rows // 2 + 1, _BATCH + 1), np.int64),
+    rows, width, stride, angles = (
+        len(addresses) - 4,
+        2 * points,
+        lines.shape[1],
+        directions.shape[1],
     )
-    for j in range(STEPS):
-        turns[j] = octave[j] / TURN
     begin, low, high = 0, _load_four(turns, 0), _load_two(turns, 4)
     while begin < len(group):
         place, n = group[begin], 1
@@ -111,7 +116,9 @@ def add_lattice(
             # The cache holds only a tile of many events' phases. Few events wait for the tables.
             span = _TILE if 2 * n > _BATCH else width
             for k in range(0, width, span):
-                _add_product(address(addresses), address(active), address(lines), width, k, k + span)
+                _add_product(
+                    address(addresses), address(active), address(lines), width, k, k + span
+                )
         begin += n
 
 

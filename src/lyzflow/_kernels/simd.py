@@ -252,16 +252,8 @@ def address(array: Array) -> int:
     return np.int64(array.ctypes.data)  # type: ignore[return-value]
 
 
-@inlined
-def aligned(rows: int, width: int) -> Array:
-    """Return zeros whose rows start on cache lines, if the width is a multiple of 8."""
-    memory = np.zeros(rows * width + 8)
-    skip = np.int64((-memory.ctypes.data // 8) % 8)
-    return memory[skip : skip + rows * width].reshape(rows, width)
-
-
 def on_cache_lines(*shape: int) -> Array:
-    """As `aligned`, outside the kernels, and not cleared. It is safe to read a little beyond."""
+    """Return memory that starts on a cache line, not cleared. It can be read a little beyond."""
     memory = np.empty((size := math.prod(shape)) + 32)
     skip = -memory.ctypes.data // 8 % 8
     return memory[skip : skip + size].reshape(shape)

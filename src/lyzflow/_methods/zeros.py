@@ -8,7 +8,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
-from lyzflow._kernels.lattice import add_lattice, parts_of
+from lyzflow._kernels.lattice import add_lattice
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.generating import GeneratingFunction
@@ -83,17 +83,13 @@ def add_to_lattice(
     multiple: int = 1,
 ) -> None:
     """Add to tables of G, and to those of numerators, which come with their vectors by group."""
-    tables, vectors = zip(*parts, strict=True)
     analysis, order = sums.analysis, sums.order
     add_lattice(
-        parts_of(tables, vectors),
-        tables[0].shape[-1],
+        parts,
         sums.group[order],
         q.take(order, axis=1),
-        sums.weight[order],
-        sums.event_weight[order],
-        lattice.directions(analysis.angles),
-        lattice.directions(analysis.angles, multiple),
+        (sums.weight[order], sums.event_weight[order]),
+        (lattice.directions(analysis.angles), lattice.directions(analysis.angles, multiple)),
         lattice.points(analysis),
     )
 

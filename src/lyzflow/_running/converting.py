@@ -57,7 +57,7 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
     with (
         destination.opened() as stream,
         uproot.recreate(stream, compression=uproot.ZSTD(1)) as file,
-        progress_bar(progress, "converting", total, "entries") as bar,
+        progress_bar(progress, "converting", total, "entries") as advance,
     ):
         for piece, columns in _columns(plans):
             own = {name: column.type.content for name, column in columns.items()}
@@ -73,7 +73,7 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
                 )
             if piece.stop > piece.start:
                 tree.extend(columns)
-            bar.update(piece.stop - piece.start)
+            advance(piece.stop - piece.start)
     return total
 
 

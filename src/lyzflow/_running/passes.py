@@ -55,14 +55,14 @@ class Run:
         paths = [absolute(path) for path in expand_files(files)]
         self.skipped: dict[str, str] = {}
         plans: list[Sequence[Piece]] = []
-        with progress_bar(progress, "checking", len(paths), "files") as bar:
+        with progress_bar(progress, "checking", len(paths), "files") as advance:
             planned = engine.map(Planner(plan, chunk_size, skip_bad_files), paths)
             for path, outcome in zip(paths, planned, strict=True):
                 if isinstance(outcome, str):
                     self.skipped[path] = outcome
                 else:
                     plans.append(outcome)
-                bar.update()
+                advance(1)
         refuse_repeats(plans)
         self.pieces = [piece for pieces in plans for piece in pieces]
         self._readable = {pieces[0].path for pieces in plans}
@@ -103,14 +103,14 @@ class Run:
         """With `direct`, the tasks may add to the total itself."""
         tasks = divide(self.pieces, self._engine.workers, whole_files=self._skip)
         entries = sum(piece.stop - piece.start for piece in self.pieces)
-        with progress_bar(self._progress, job.stage or "summing", entries, "entries") as bar:
+        with progress_bar(self._progress, job.stage or "summing", entries, "entries") as advance:
             direct = direct and type(self._engine) is Serial and not self._skip
             for part, done in self._engine.sums(partial(job.into, total) if direct else job, tasks):
                 if part is not total:
                     total += part
                 del part
                 added(total)
-                bar.update(sum(piece.stop - piece.start for task in done for piece in task))
+                advance(sum(piece.stop - piece.start for task in done for piece in task))
         self._drop(total._provenance.skipped)
 
     def _drop(self, skipped: dict[str, str]) -> None:

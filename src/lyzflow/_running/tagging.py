@@ -92,9 +92,9 @@ def _entries(
 ) -> Iterator[dict[str, Array]]:
     known = planes.corrections
     many_trees = len({piece.tree for piece in pieces}) > 1 or "*" in pieces[0].pattern
-    with progress_bar(progress, "tagging", len(pieces), "chunks") as bar:
+    with progress_bar(progress, "tagging", len(pieces), "chunks") as advance:
         for piece, events in read(pieces, known.analysis.settings):
-            bar.update()
+            advance(1)
             if events is None:
                 continue
             selection, _ = known.select(known.view(events))

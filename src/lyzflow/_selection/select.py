@@ -64,9 +64,7 @@ def select(
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
     parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
     plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
-    true_plane = event_values(events, settings.true_plane, 0.0)
-    placeholder = (true_plane <= -_PLACEHOLDER) & (true_plane == np.rint(true_plane))
-    true_plane = np.where(placeholder, np.nan, true_plane)
+    true_plane = _true_plane(events, settings.true_plane) if settings.true_plane else None
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
@@ -78,7 +76,7 @@ def select(
             **_positive_total(analysis, reference),
             **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
-            **({NO_TRUE_PLANE: np.isfinite(true_plane)} if settings.true_plane else {}),
+            **({NO_TRUE_PLANE: np.isfinite(true_plane)} if true_plane is not None else {}),
             NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
             "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
         }
@@ -92,9 +90,9 @@ def select(
         events.notes.add(
             'some events lack the classes\' column, and count as "outside the classes".'
         )
-    if np.any(abs(true_plane[kept]) > MAX_ANGLE):
+    if true_plane is not None and np.any(abs(true_plane[kept]) > MAX_ANGLE):
         raise InputError(f"{events.origin}: true-plane seems to be in degrees. Give it in radians.")
-    if np.any(run[kept] != np.rint(run[kept])):
+    if settings.acceptance_run and np.any(run[kept] != np.rint(run[kept])):
         raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
 
     flow.update(tracks.cut_flow("tracks", kept))
@@ -102,21 +100,22 @@ def select(
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
     columns, subevents = [*columns, *settings.acceptance_by], analysis.sides
+    own = slice(None) if len(kept) == events.size else kept  # which copies nothing
     selection = Selection(
         entry=kept,
-        class_index=class_index[kept],
-        event_weight=event_weight[kept],
-        fingerprint=fingerprint[kept],
-        multiplicity=multiplicity[kept],
-        heaviest=heaviest[kept],
-        run=run[kept].astype(np.int64),
-        run_group=_run_groups(events, analysis, run, measurements is not None)[kept],
-        class_place=class_place[kept],
+        class_index=class_index[own],
+        event_weight=event_weight[own],
+        fingerprint=fingerprint[own],
+        multiplicity=multiplicity[own],
+        heaviest=heaviest[own],
+        run=run[own].astype(np.int64),
+        run_group=_run_groups(events, analysis, run, measurements is not None)[own],
+        class_place=class_place[own],
         tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
         reference=reference.mask,
         weight=weight,
-        true_plane=true_plane[kept] if settings.true_plane else None,
-        divisor=divisor[kept] if analysis.divisor else None,
+        true_plane=None if true_plane is None else true_plane[own],
+        divisor=divisor[own] if analysis.divisor else None,
         parts={name: part.kept(kept, flow) for name, part in parts.items()},
         binned={
             m.name: binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
@@ -124,6 +123,11 @@ def select(
         shared=events.once("of the selections", dict),
     )
     return turned(selection) if settings.random_plane else selection, flow
+
+
+def _true_plane(events: Events, text: str) -> Array:
+    angle = event_values(events, text, 0.0)
+    return np.where((angle <= -_PLACEHOLDER) & (angle == np.rint(angle)), np.nan, angle)
 
 
 def _positive_total(analysis: Analysis, reference: Reference) -> dict[str, Array]:

@@ -189,7 +189,8 @@ class Selection:
         return self.once((id(objects), harmonic), lambda: unit_vectors(objects.phi, harmonic))
 
     def subsample(self, analysis: Analysis) -> Array:
-        return np.asarray(self.fingerprint % analysis.subsamples)
+        whole = self.fingerprint // analysis.subsamples  # NumPy is much slower at the remainder
+        return np.asarray(self.fingerprint - whole * analysis.subsamples)
 
     def group(self, analysis: Analysis) -> Array:
         """Return each event's class and subsample as one number."""
@@ -219,8 +220,9 @@ class Selection:
         """Yield runs of events that are small enough to work on at once."""
         wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * analysis.class_count * analysis.subsamples)
         bins = sum(item.size for item in self.binned.values())
-        max_events = min(wanted, _BLOCK_BINS // (bins + 1) + 1)
         starts, begin = self.tracks.starts, 0
+        even = len(starts) // max(round(len(starts) / wanted), 1) + 1
+        max_events = min(even, _BLOCK_BINS // (bins + 1) + 1)
         while begin < len(starts):
             end = min(
                 begin + max_events, int(np.searchsorted(starts, starts[begin] + _BLOCK_TRACKS))

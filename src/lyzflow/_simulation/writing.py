@@ -1,7 +1,7 @@
 """Check the options of a simulation, and return or write its events."""
 
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import awkward as ak
@@ -152,14 +152,14 @@ def simulate(
     with (
         Destination(path, TOY, force).opened() as stream,
         uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
-        progress_bar(progress, "simulating", events, "events") as bar,
+        progress_bar(progress, "simulating", events, "events") as advance,
     ):
         file.update(histograms)
-        _write(file, blocks, bar)
+        _write(file, blocks, advance)
     return None
 
 
-def _write(file: Any, blocks: Iterator[dict[str, Any]], bar: Any) -> None:
+def _write(file: Any, blocks: Iterator[dict[str, Any]], advance: Callable[[int], None]) -> None:
     tree = None
     for block in blocks:
         if tree is None:
@@ -168,7 +168,7 @@ def _write(file: Any, blocks: Iterator[dict[str, Any]], bar: Any) -> None:
             tree = file.mktree("events", types, counter_name=counters.get)
         if size := len(next(iter(block.values()))):
             tree.extend(block)
-        bar.update(size)
+        advance(size)
 
 
 def _check(name: str, value: Any, least: float, most: float, whole: bool = False) -> None:

@@ -82,8 +82,6 @@ class Products:
 
     def arguments(self, order: Array) -> tuple[Array, ...]:
         """Return all that follows the sums in the kernel's arguments, for events in this order."""
-        factors = [np.asarray(factor, np.float64) for _, factor in self._factors.values()]
-        sources = [(factor.ctypes.data, factor.strides[0]) for factor in factors]
         jobs, spans, products, outputs = self._jobs.values(), [], list[Any](), list[Any]()
         for job in jobs:
             before = len(products), len(outputs)
@@ -93,8 +91,8 @@ class Products:
         bins = max(start + size for *_, start, size in outputs) // 8 * 8 + 32
         (sums := on_cache_lines(1 + max(job.rows for job in jobs), bins))[...] = 0
         return (
-            np.array([job.group[order] for job in jobs], np.int64),
-            combine.in_order(np.array(sources, np.int64), order),
+            combine.in_order([job.group for job in jobs], order, np.int64),
+            combine.in_order([factor for _, factor in self._factors.values()], order, np.float64),
             *(np.array(each, np.int64) for each in (spans, products, outputs)),
             sums,
         )

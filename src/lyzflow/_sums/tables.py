@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._plan.layout import Table, TableKey
@@ -41,8 +39,5 @@ class Tables:
 
     def add(self, key: TableKey, group: Array, *parts: Mapping[str, Array]) -> None:
         """Add a number for each event and field. There is a part for each place before those."""
-        rows = np.array(
-            [part[name] for part in parts for name in self.field_names(key)], np.float64
-        )
-        out = self[key].reshape(-1, len(rows))
-        combine.add_rows(out, group, rows)
+        rows = [part[name] for part in parts for name in self.field_names(key)]
+        combine.add_rows(self[key].reshape(-1, len(rows)), group, rows)
