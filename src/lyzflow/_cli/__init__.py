@@ -10,7 +10,8 @@ from lyzflow._cli.arguments import as_meant, build_parser
 
 def console() -> int:
     """Run as a process, without the collector's sweeps over all that the libraries have made."""
-    gc.set_threshold(50_000)
+    gc.set_threshold(270_000)  # objects: the first sweep waits until the imports are over
+    gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     os.environ.pop("NUMBA_DISABLE_JIT", None)  # it is meant for debugging other programs
     try:
         return main()

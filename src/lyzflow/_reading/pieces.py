@@ -21,9 +21,7 @@ from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.sources import source_of
 from lyzflow._reading.tables import Table
-from lyzflow._reading.text import files as text
 from lyzflow._reading.text import stream
-from lyzflow._reading.text.table import TextTable
 from lyzflow._reading.trees import TreeTable, tree_paths
 from lyzflow._settings.config import Config
 from lyzflow._settings.variations import in_variation
@@ -282,6 +280,8 @@ def all_of(path: str) -> list[Piece]:
 
 
 def _of_text(path: str, plan: Plan | None, chunk_size: int | None) -> list[Piece]:
+    from lyzflow._reading.text import files as text
+
     with stream.opened(path) as opened:
         index, pieces = text.index_of(opened, text.known_format(opened)), []
     if plan:
@@ -304,7 +304,7 @@ def read(pieces: Iterable[Piece], config: Config) -> Iterator[tuple[Piece, Event
             first = piece.block.entry if piece.block else 0
             start, stop = piece.start - first, piece.stop - first
             events = tree.events(start, stop) if stop > start or tree.is_one_event else None
-            if events and isinstance(table, TextTable):
+            if events and table.left_out is not None:
                 events.dropped[NOT_FINAL] = int(table.left_out[start:stop].sum())
             yield piece, events
 
@@ -314,6 +314,8 @@ def tables_of(pieces: Iterable[Piece]) -> Iterator[tuple[Table, list[Piece]]]:
     for path, of_file in groupby(pieces, lambda piece: piece.path):
         groups = [list(own) for _, own in groupby(of_file, _place)]
         if groups[0][0].block:
+            from lyzflow._reading.text import files as text
+
             with stream.opened(path) as opened:
                 form = text.known_format(opened)
                 yield from (

@@ -6,7 +6,6 @@ from typing import Literal
 from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.output import head
 from lyzflow._common.paths import local
-from lyzflow._reading.text import files, stream
 
 Source = Literal["root", "parquet", "text"]
 
@@ -18,6 +17,8 @@ def source_of(path: str) -> Source:
         start = head(local(path), 4) if local(path).is_file() else start
     if start in (b"root", b"PAR1"):
         return "root" if start == b"root" else "parquet"
+    from lyzflow._reading.text import files, stream  # a run on other files starts sooner without
+
     try:
         with stream.opened(path) as text:
             return "text" if files.format_of(text) else "root"

@@ -23,6 +23,7 @@ class Table(ABC):
     path = ""  # of the tree in its file
     size: int
     columns: Mapping[str, Any]
+    left_out: Any = None  # how many particles each entry had that are not final, if any can be
 
     @abstractmethod
     def load(self, name: str, start: int, stop: int) -> Any:
