@@ -16,6 +16,7 @@ from lyzflow._plan.terms import SIDES
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 12000, 160
+_SMALL_EVENTS, _THEIR_TRACKS = 40000, 2**21  # a block takes more of them, until it has these
 _BLOCK_TRACKS, _BLOCK_BINS = 2**23, 3 * 2**19  # these bound its memory
 
 # Runs are compared in this many groups, by the remainder of their number. It is a prime.
@@ -218,11 +219,12 @@ class Selection:
 
     def blocks(self, analysis: Analysis) -> Iterator["Selection"]:
         """Yield runs of events that are small enough to work on at once."""
-        wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * analysis.class_count * analysis.subsamples)
+        starts, groups = self.tracks.starts, analysis.class_count * analysis.subsamples
+        small = min(_SMALL_EVENTS, _THEIR_TRACKS * len(starts) // max(len(self.tracks.phi), 1))
+        wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * groups, small)
         bins = sum(item.size for item in self.binned.values())
-        starts, begin = self.tracks.starts, 0
         even = len(starts) // max(round(len(starts) / wanted), 1) + 1
-        max_events = min(even, _BLOCK_BINS // (bins + 1) + 1)
+        begin, max_events = 0, min(even, _BLOCK_BINS // (bins + 1) + 1)
         while begin < len(starts):
             end = min(
                 begin + max_events, int(np.searchsorted(starts, starts[begin] + _BLOCK_TRACKS))
