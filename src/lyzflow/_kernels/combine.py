@@ -16,6 +16,7 @@ from lyzflow._kernels.simd import (
     if_at_most,
     load,
     longs,
+    prefetch,
     repeated,
     store,
 )
@@ -171,4 +172,6 @@ def _move(table: Any, found: Any, size: int) -> None:
 
 @piece
 def _three(at: int) -> tuple[Lanes, Lanes, Lanes]:
+    for line in range(0, 24 * LANES, 64):
+        prefetch(at + _CACHED + line)
     return load(doubles(at), 0), load(doubles(at), LANES), load(doubles(at), 2 * LANES)

@@ -41,18 +41,36 @@ def visit(loop: Loop, of_inputs: str) -> Any:
     count, events, starts = code.number(COUNT), code.memory(EVENTS), code.memory(STARTS)
     columns = {k: code.memory(k) for k, kind in types.items() if kind not in (ABSENT, OTHER)}
     last, window = code.number(OBJECTS) - WIDE, code.memory(WINDOW) + 8 * WIDE
+    angles = {j: row[1:] for j, row in enumerate(loop.rows) if row[0] == kinds.ANGLE}
+    slots = len(loop.sums)
+
+    def turns(i: Value) -> list[Value]:
+        """Return each nφ/2π, between −1/2 and 1/2, for the round that starts here."""
+        found = []
+        for place, harmonic in angles.values():
+            kind = types[place]
+            phi = (columns[place] + i.at_most(last) * size_of(kind)).load(TYPES[kind], WIDE)
+            phi = phi.where(abs(phi).is_("<=", MAX_ANGLE)).to(DOUBLE)
+            whole = phi * (code.number(harmonic).to(DOUBLE) * (1 / TURN))
+            found.append(whole - whole.rounded())
+        return found
+
     with code.loop(0, count, 1) as k:
         event = events.item(k)
         start, stop = starts.item(event), code.memory(STOPS).item(event)
         ahead = starts.item(events.item((k + 1).at_most(count - 1))) - start
-        given = [_given(code, types, row, event) for row in loop.rows]
+        given = {j: _given(code, types, row, event) for j, row in enumerate(loop.rows)}
         tables = [code.memory(each.table) for each in loop.scatters]
-        sums = [code.constant(DOUBLE, [0.0] * LANES)] * len(loop.sums)
+        carried = [code.constant(DOUBLE, [0.0] * LANES)] * slots
         size = code.number(BINS) * (8 * len(loop.collect.slots) if loop.collect else 0)
         out = code.memory(BINNED) + code.memory(PLACES).item(k) * size
         with code.loop(0, size.at_most(code.constant(LONG, _AHEAD)), 64) as byte:
             (out + byte).prefetch()
-        with code.loop(start, stop, WIDE, sums) as i:
+        # Each round finds the next one's angles, since all else has to wait for those.
+        carried += turns(start)
+        with code.loop(start, stop, WIDE, carried) as i:
+            known = given | dict(zip(angles, carried[slots:], strict=True))
+            carried[slots:] = turns(i + WIDE)
             for place, column in columns.items():
                 (column + (i + ahead) * size_of(types[place])).prefetch()
             # No load may pass the end of an array, so the last one there starts early.
@@ -60,14 +78,14 @@ def visit(loop: Loop, of_inputs: str) -> Any:
             ends = at - i, at + WIDE - stop.at_most(at + WIDE)
             valid = reduce(and_, ((window + end * 8).load(LONG, WIDE) for end in ends))
             own = {place: column + at * size_of(types[place]) for place, column in columns.items()}
-            row = _rows(code, loop.rows, types, own, given, valid)
+            row = _rows(code, loop.rows, types, own, known, valid)
             for slot, (a, b) in enumerate(loop.sums):
                 for first in range(0, WIDE, LANES):
                     term = row(b).part(first, LANES)
-                    sums[slot] += term if a == ONE else term * row(a).part(first, LANES)
+                    carried[slot] += term if a == ONE else term * row(a).part(first, LANES)
             scatter(loop.scatters, tables, row)
         totals, apart = code.memory(TOTALS) + event * 8, code.number(ALL_EVENTS) * 8
-        for slot, found in enumerate(sums):
+        for slot, found in enumerate(carried[:slots]):
             (totals + apart * slot).store(found.total())
         if loop.collect:
             collect(code, loop.collect, loop.rows, event, out, code.number(BINS))
@@ -77,8 +95,6 @@ def visit(loop: Loop, of_inputs: str) -> Any:
 def _given(code: Writer, types: Mapping[int, str], row: Row, event: Value) -> Any:
     """Return what a row needs that is the same for all objects of an event."""
     kind, *inputs = row
-    if kind == kinds.ANGLE:
-        return code.number(inputs[1]).to(DOUBLE) * (1 / TURN)
     if kind == kinds.OF_EVENT:
         return code.memory(inputs[0]).item(event, DOUBLE)
     if kind == kinds.CELL:
@@ -92,7 +108,7 @@ def _rows(
     rows: Sequence[Row],
     types: Mapping[int, str],
     columns: Mapping[int, Memory],
-    given: Sequence[Any],
+    given: Mapping[int, Any],
     valid: Value,
 ) -> Callable[[int], Any]:
     """Return a function that writes a row when it is first needed. It is zero where not valid."""
@@ -110,10 +126,8 @@ def _rows(
     def row(number: int) -> Any:
         (kind, *own), known = rows[number], given[number]
         if kind == kinds.ANGLE:
-            phi = loaded(own[0])
-            turns = phi.where(abs(phi).is_("<=", MAX_ANGLE)).to(DOUBLE).masked(valid) * known
-            c, s = cos_sin_near.py_func(turns - turns.rounded())  # type: ignore[attr-defined]
-            return c.masked(valid), s
+            c, s = cos_sin_near.py_func(known)  # type: ignore[attr-defined]
+            return c.masked(valid), s.masked(valid)
         if kind == kinds.LOAD:
             values = one if types[own[0]] == ABSENT else loaded(own[0]).to(DOUBLE).masked(valid)
             if types[own[1]] == ABSENT:
