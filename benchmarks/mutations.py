@@ -32,6 +32,7 @@ TESTS = [
     "tests/methods/test_true_plane.py",
     "tests/reading/test_text.py",
     "tests/state/test_accumulator.py",
+    "tests/state/test_windows.py",
     "tests/results/test_joining.py",
     "tests/results/test_derive.py",
     "tests/sums",

@@ -39,7 +39,7 @@ def imported(*words):
 
 
 def test_help_and_a_plain_run_import_no_more_than_they_need(files):
-    assert "numpy" not in imported("run", "--help")
+    assert not imported("run", "--help") & {"numpy", "lyzflow._settings"}
     modules = imported("run", files[0])
     assert "numba" in modules
     assert not modules & {
@@ -49,6 +49,8 @@ def test_help_and_a_plain_run_import_no_more_than_they_need(files):
         "distributed",
         "hepdata_lib",
         "particle",
+        "tqdm",
+        "lyzflow._kernels.text",
     }
 
 

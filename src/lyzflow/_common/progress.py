@@ -1,8 +1,8 @@
 """The progress bar."""
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from time import monotonic
 
 _DELAY = 1.0  # seconds
 
@@ -10,14 +10,14 @@ _DELAY = 1.0  # seconds
 @contextmanager
 def progress_bar(shown: bool, label: str, total: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Yield what advances a bar on standard error, which appears only if the work takes a while."""
-    start, done, bar = time.monotonic(), 0, None
+    start, done, bar = monotonic(), 0, None
 
     def advance(steps: int) -> None:
         nonlocal done, bar
         done += steps
         if bar is not None:
             bar.update(steps)
-        elif shown and time.monotonic() - start >= _DELAY:
+        elif shown and monotonic() - start >= _DELAY:
             from tqdm import tqdm  # slow to import
 
             units = {"unit": f" {unit}", "unit_scale": total > 10_000}

@@ -21,7 +21,7 @@ _MUON_MEV = 100  # roughly; no hadron is lighter
 def sample(table: Table, name: str) -> Array:
     """Return the first values of a column."""
     most = min(SAMPLE_EVENTS if table.is_list(name) else SAMPLE_ROWS, table.size)
-    values = ak.drop_none(ak.flatten(table.load(name, 0, most)[:most], axis=None))
+    values = ak.drop_none(ak.flatten(table.load(name, 0, most), axis=None))
     return np.asarray(ak.to_numpy(values), np.float64)
 
 

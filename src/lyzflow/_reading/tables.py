@@ -169,7 +169,7 @@ class ArrayTable(Table):
                 f'"{name}" is packed as {title}, which uproot and coffea decode wrongly. Read the '
                 "file with lyzflow.analyze."
             )
-        return array
+        return array[start:stop] if start or 0 <= stop < self.size else array
 
     def is_lazy(self, name: str) -> bool:
         array, path = self.columns[name]

@@ -8,6 +8,7 @@ import numpy as np
 from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
+from lyzflow._common.memory import reusing_memory
 from lyzflow._common.output import Kind
 from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import Summing
@@ -19,6 +20,7 @@ from lyzflow._reading.account import Account
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
 from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._reading.windows import window, window_ends
 from lyzflow._results.assembly import assemble
 from lyzflow._results.estimation import layout
 from lyzflow._results.result import Result
@@ -105,8 +107,16 @@ class Accumulator(State):
         --------
         >>> lyzflow.Accumulator().fill({"phi": events.Track_phi, "pt": events.Track_pt})
         """
-        self._take(events_from_arrays(events, self.config), None)
-        return self
+        whole = events_from_arrays(events, self.config)
+        if len(ends := window_ends(whole, least=self._size)) == 1:
+            self._take(whole, None)
+            return self
+        # The last window could still be refused, so they get sums of their own.
+        part = self._described(self._plan, self._calibration, {})
+        with reusing_memory():
+            for start, stop in ends:
+                part._take(window(whole, start, stop), None)
+        return self.__iadd__(part)
 
     def fill_flat(
         self, counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any] | None = None
