@@ -143,7 +143,7 @@ class Collection:
         if not np.array_equal(column.offsets, self.offsets):
             raise InputError(
                 f'{self._events.origin}: "{text}" and phi have different lengths in some events. '
-                "Take both from the same collection."
+                "Take both from the same collection. If they are, the data are damaged."
             )
         return column.values
 

@@ -39,10 +39,10 @@ class InBins:
         """Return the same, with a further factor z or z* after the map of the reference."""
         program, (x, y) = self._program, self._program.angle("n")
         own, other = self._map(OF_BIN, "own maps", region), self._map(OF_REGION, "maps", region)
-        wx, wy = program.product([weight, x]), program.product([weight, y])
+        wx = program.product([weight, x])
         xx, xy = (self.summed(program.product([wx, part]), region) for part in (x, y))
         yy = self._less(self.summed(weight, region), xx, ONE)
-        first = self.summed(wx, region), self.summed(wy, region)
+        first = self._first_moments(weight, region)
         about = self._centred(weight, own, region)
         # Σ weight (z − c)_i (z − d)_j, as [i][j]; and then with both kinds of factors.
         second = [
@@ -61,11 +61,12 @@ class InBins:
         x, y, xx, xy, yy = (self._program.of_maps(kind, name, region, k) for k in range(MAP))
         return _Map((x, y), ((xx, xy), (xy, yy)))
 
+    def _first_moments(self, weight: int, region: int) -> list[int]:
+        rows = (self._program.product([weight, part]) for part in self._program.angle("n"))
+        return [self.summed(row, region) for row in rows]
+
     def _centred(self, weight: int, own: _Map, region: int) -> list[int]:
-        sums = (
-            self.summed(self._program.product([weight, z]), region)
-            for z in self._program.angle("n")
-        )
+        sums = self._first_moments(weight, region)
         total = self.summed(weight, region)
         return [self._less(each, c, total) for each, c in zip(sums, own.centre, strict=True)]
 
