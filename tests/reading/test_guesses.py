@@ -1,6 +1,7 @@
 """What a name suggests is checked against the values, or asked."""
 
 import shlex
+from functools import partial
 
 import awkward as ak
 import numpy as np
@@ -210,3 +211,18 @@ def test_inspect_names_what_is_odd_or_lacking(cli, tmp_path):
     assert "not the azimuth" in cli("inspect", path).out
     path = write_tree(tmp_path / "b.root", {"npart": COUNTS // 2, "phi": padded(PHI)})
     assert "track_count" in cli("inspect", path).out
+
+
+@pytest.mark.parametrize("empty", [49, 50, 777, 40_000])
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_a_guess_is_checked_however_many_events_begin_empty(empty, in_a_file, tmp_path):
+    rng, counts = np.random.default_rng(1), np.r_[np.zeros(empty, int), np.full(300, 3)]
+    geant = rng.choice([8, 9, 11, 12, 14, 15], 900)
+    columns = {"phi": rng.uniform(-3, 3, 900), "pid": geant}
+    events = {name: ak.unflatten(values, counts) for name, values in columns.items()}
+    config = lyzflow.Config(track_cut="charge > 0")
+    run = partial(lyzflow.Accumulator(config).fill, events)
+    if in_a_file:
+        run = partial(lyzflow.analyze, write_tree(tmp_path / "geant.root", events), config)
+    with pytest.raises(lyzflow.InputError, match="GEANT3"):
+        run()

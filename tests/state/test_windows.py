@@ -27,7 +27,7 @@ def in_windows(monkeypatch, tracks):
     """Return the list to which the ends of every fill's windows will be added."""
     found = []
     monkeypatch.setattr(windows, "_TRACKS", tracks)
-    monkeypatch.setattr(windows, "_SAMPLE", 64)
+    monkeypatch.setattr(windows, "_FEW_EVENTS", 0)
     monkeypatch.setattr(
         accumulator,
         "window_ends",
@@ -60,13 +60,14 @@ def test_a_refusal_in_the_last_window_adds_nothing(events, monkeypatch):
     assert state.result().to_dict() == before
 
 
-def test_the_memory_does_not_grow_with_the_arrays(events, monkeypatch):
+def test_the_memory_does_not_grow_with_the_arrays_even_if_they_begin_empty(events, monkeypatch):
     monkeypatch.setattr(windows, "_TRACKS", 100_000)
     config = lyzflow.Config(methods="qc2", track_weight="1 + pt", bins={"pt": PT})
     lyzflow.Accumulator(config).fill(events)
 
     def peak(times):
-        many = ak.to_packed(ak.concatenate([events] * times))
+        tracks = ak.zip({"phi": events.phi, "pt": events.pt})
+        many = ak.to_packed(ak.concatenate([tracks[:1000, :0], *[tracks] * times]))
         tracemalloc.start()
         lyzflow.Accumulator(config).fill(many)
         _, most = tracemalloc.get_traced_memory()

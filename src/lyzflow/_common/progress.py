@@ -15,14 +15,15 @@ def progress_bar(shown: bool, label: str, total: int, unit: str) -> Iterator[Cal
     def advance(steps: int) -> None:
         nonlocal done, bar
         done += steps
-        if bar is not None:
-            bar.update(steps)
-        elif shown and monotonic() - start >= _DELAY:
+        if bar is None and shown and (waited := monotonic() - start) >= _DELAY:
             from tqdm import tqdm  # slow to import
 
             units = {"unit": f" {unit}", "unit_scale": total > 10_000}
-            bar = tqdm(desc=label, total=total, initial=done, leave=False, **units)
+            bar = tqdm(desc=label, total=total, delay=_DELAY, leave=False, **units)
             stack.enter_context(bar)
+            bar.start_t = bar.last_print_t = bar.start_t - waited
+        if bar is not None:
+            bar.update(done - bar.n)
 
     with ExitStack() as stack:
         yield advance

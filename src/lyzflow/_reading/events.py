@@ -354,15 +354,10 @@ def verify(scope: Scope, text: str) -> None:
     table = scope.table
 
     def first_values(name: str) -> Array:
-        most = (
-            plausible.SAMPLE_EVENTS
-            if any(map(table.is_list, scope.columns(name)))
-            else plausible.SAMPLE_ROWS
-        )
-        first = Events(
-            scope, 0, table.size if isinstance(table, ArrayTable) else min(most, table.size)
-        )
+        lists = list(filter(table.is_list, scope.columns(name)))
         with suppress(InputError):  # it may need a map; any real fault shows in the run
+            ends = (plausible.sample_end(table, column) for column in lists)
+            first = Events(scope, 0, max(ends, default=min(plausible.SAMPLE_ROWS, table.size)))
             return first.evaluate(name).values[: plausible.SAMPLE_ROWS]
         return np.empty(0)
 

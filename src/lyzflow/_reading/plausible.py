@@ -1,5 +1,7 @@
 """Whether a column's values bear out what its name suggests."""
 
+from weakref import WeakKeyDictionary
+
 import awkward as ak
 import numpy as np
 
@@ -7,7 +9,10 @@ from lyzflow._common.types import Array
 from lyzflow._expression import pdg
 from lyzflow._reading.tables import Table
 
-SAMPLE_EVENTS, SAMPLE_ROWS = 50, 20_000
+SAMPLE_ROWS = 20_000
+_SAMPLE_EVENTS, _SAMPLE_VALUES = 50, 100  # a sample of lists has at least as many of both
+_LONGEST_STEP = 2**14  # entries that are read at once in looking for them
+_ENDS = WeakKeyDictionary[Table, dict[str, int]]()
 _STRAY = 0.1  # the share of odd values that sentinels and generators' own codes may have
 _ENOUGH = 20  # values, before the absence of something says anything
 _ROUNDING = 0.98  # an energy with few bits can fall this far below the momentum
@@ -18,10 +23,25 @@ _SLOW = 30  # a typical mass over the typical pt, which not even Z bosons reach
 _MUON_MEV = 100  # roughly; no hadron is lighter
 
 
+def sample_end(table: Table, name: str) -> int:
+    """Return how many entries it takes to judge a column, however empty the first ones are."""
+    if not table.is_list(name):
+        return min(SAMPLE_ROWS, table.size)
+    known, start, missing = _ENDS.setdefault(table, {}), 0, _SAMPLE_VALUES
+    while name not in known:
+        stop = min(start + min(max(start, _SAMPLE_EVENTS), _LONGEST_STEP), table.size)
+        before = np.cumsum(table.lengths(name, start, stop))
+        needed = start + int(np.searchsorted(before, missing)) + 1
+        if needed <= stop or stop == table.size:
+            known[name] = min(max(needed, _SAMPLE_EVENTS), table.size)
+        else:
+            start, missing = stop, missing - before[-1]
+    return known[name]
+
+
 def sample(table: Table, name: str) -> Array:
     """Return the first values of a column."""
-    most = min(SAMPLE_EVENTS if table.is_list(name) else SAMPLE_ROWS, table.size)
-    values = ak.drop_none(ak.flatten(table.load(name, 0, most), axis=None))
+    values = ak.drop_none(ak.flatten(table.load(name, 0, sample_end(table, name)), axis=None))
     return np.asarray(ak.to_numpy(values), np.float64)
 
 

@@ -217,7 +217,7 @@ def _disagrees(scope: Scope) -> bool:
     try:
         if not all(stored(scope.table, scope.prefix, name) for name in ("phi", "px", "py")):
             return False
-        first = Events(scope, 0, min(plausible.SAMPLE_EVENTS, scope.table.size))
+        first = Events(scope, 0, plausible.sample_end(scope.table, scope.columns("phi")[0]))
         apart = first.condition("cos(phi - atan2(py, px)) < 0.9").values
     except InputError:
         return False
@@ -227,8 +227,8 @@ def _disagrees(scope: Scope) -> bool:
 def _mean_length(table: Table, column: str) -> float:
     if not table.is_list(column):
         return table.size
-    entries = table.load(column, 0, min(_SAMPLE, table.size))
-    return float(ak.sum(ak.num(entries))) / max(len(entries), 1)
+    lengths = table.lengths(column, 0, min(_SAMPLE, table.size))
+    return float(lengths.sum()) / max(len(lengths), 1)
 
 
 def _shape(table: Table, name: str) -> str:

@@ -11,6 +11,7 @@ import awkward as ak
 import numpy as np
 
 from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._reading.decoding import is_misread
 
 _VECTOR = re.compile("Momentum|Vector|Candidate")
@@ -44,6 +45,10 @@ class Table(ABC):
 
     def is_list(self, name: str) -> bool:
         return bool(self.dimensions(name))
+
+    def lengths(self, name: str, start: int, stop: int) -> Array:
+        """Return how long the lists of some entries are."""
+        return np.asarray(ak.to_numpy(ak.fill_none(ak.num(self.load(name, start, stop)), 0)))
 
     def is_foreign(self, name: str) -> bool:
         """Whether the column is in another tree, and has a row for each event, not each track."""

@@ -3,24 +3,25 @@
 from contextlib import suppress
 from itertools import pairwise
 
+import numpy as np
+
 from lyzflow._common.errors import InputError
 from lyzflow._reading.events import Events
 
 _TRACKS = 2**22  # in a window
-_SAMPLE = 512  # events, whose size is taken for that of all. No window has fewer
+_FEW_EVENTS = 1000  # which are not worth counting the tracks of
 
 
 def window_ends(events: Events, least: int) -> list[tuple[int, int]]:
-    """Divide all events of a table evenly, if they have more tracks than the `least`."""
-    count = 1
-    if events.size >= 2 * _SAMPLE and not events.grouping:
+    """Divide all events of a table evenly by their tracks, if those are more than the `least`."""
+    table, before = events.scope.table, np.zeros(1)
+    if events.size > _FEW_EVENTS and not events.grouping:
         with suppress(InputError):  # the selection explains what is wrong
-            first = Events(events.scope, 0, _SAMPLE)
-            columns = (first.evaluate(f"`{name}`") for name in events.scope.columns("phi"))
-            tracks = max((len(c.values) for c in columns), default=0) * events.size // _SAMPLE
-            if tracks > least:
-                count = min(-(-tracks // _TRACKS), events.size // _SAMPLE)
-    return list(pairwise(k * events.size // count for k in range(count + 1)))
+            for name in [*filter(table.is_list, events.scope.columns("phi"))][:1]:
+                before = np.cumsum(table.lengths(name, 0, events.size))
+    count = -(-int(before[-1]) // _TRACKS) if before[-1] > least else 1
+    cuts = np.searchsorted(before, np.arange(1, count) * (before[-1] / count))
+    return list(pairwise([0, *sorted({*cuts.tolist()} - {0}), events.size]))
 
 
 def window(events: Events, start: int, stop: int) -> Events:

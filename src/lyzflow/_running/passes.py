@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -104,13 +105,16 @@ class Run:
         tasks = divide(self.pieces, self._engine.workers, whole_files=self._skip)
         entries = sum(piece.stop - piece.start for piece in self.pieces)
         with progress_bar(self._progress, job.stage or "summing", entries, "entries") as advance:
-            direct = direct and type(self._engine) is Serial and not self._skip
+            here = type(self._engine) is Serial
+            job = replace(job, advance=advance) if here else job
+            direct = direct and here and not self._skip
             for part, done in self._engine.sums(partial(job.into, total) if direct else job, tasks):
                 if part is not total:
                     total += part
                 del part
                 added(total)
-                advance(sum(piece.stop - piece.start for task in done for piece in task))
+                if not here:
+                    advance(sum(piece.stop - piece.start for task in done for piece in task))
         self._drop(total._provenance.skipped)
 
     def _drop(self, skipped: dict[str, str]) -> None:

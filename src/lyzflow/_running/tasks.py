@@ -1,7 +1,7 @@
 """Divide the files into tasks, and carry one out."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
@@ -77,6 +77,7 @@ class Job:
     stage: str | None
     skip_bad_files: bool
     profile: Profile | None = None  # an empty one
+    advance: Callable[[int], None] | None = None  # is told the entries of each piece that is done
 
     def empty(self) -> Accumulator | CalibrationPass | Profile:
         if self.profile:
@@ -103,4 +104,6 @@ class Job:
                 sums._provenance.update(Provenance.of(piece))
             else:
                 sums._take(events, piece)
+            if self.advance:
+                self.advance(piece.stop - piece.start)
         return sums
