@@ -61,7 +61,7 @@ def from_files(events, tracks, folder, rounds):
             "uproot": partial(plain_uproot, path),
             "lyzflow": lambda path=path: lyzflow.analyze(path, LYZ).result(),
         }
-        t = common.medians(sides, rounds)
+        t = common.medians(sides, 5 * rounds if compression.name == "LZ4" else rounds)  # it varies
         row(f"{compression.name}: uproot reads", t["uproot"], tracks)
         row(
             f"{compression.name}: lyzflow analyses",
