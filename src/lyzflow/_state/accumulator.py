@@ -108,7 +108,7 @@ class Accumulator(State):
         >>> lyzflow.Accumulator().fill({"phi": events.Track_phi, "pt": events.Track_pt})
         """
         whole = events_from_arrays(events, self.config)
-        if len(ends := window_ends(whole, least=self._size)) == 1:
+        if len(ends := window_ends(whole, self._size)) == 1:
             self._take(whole, None)
             return self
         # The last window could still be refused, so they get sums of their own.
