@@ -8,22 +8,22 @@ from lyzflow._kernels.phase import TURN
 from lyzflow._kernels.simd import address, longs, ones, prefetch
 
 # The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
-_EVENT_SHARE, _TRACK_SHARE = 8, 4
-_AHEAD = 32  # events
+_EVENT_SHARE, _TRACK_SHARE = 8, 4  # the first is a power of two
+_AHEAD = 4  # events
 
 
 @kernel
-def count_beyond(values: Array, limit: float) -> int:
-    """Count the values that are NaN or larger in size than the limit."""
-    inside = 0
+def any_beyond(values: Array, limit: float) -> bool:
+    """Whether a value is NaN or larger in size than the limit, which is of their type."""
+    beyond = False
     for i in range(len(values)):
-        inside += abs(values[i]) <= limit
-    return len(values) - inside
+        beyond |= not abs(values[i]) <= limit
+    return beyond
 
 
 @kernel
 def count_odd(weight: Array, limit: float, least: float) -> tuple[int, int, int]:
-    """Count as `count_beyond` does, then the negative values, and those between 0 and the least."""
+    """Count the values that are NaN or beyond the limit, negative, and between 0 and the least."""
     inside = negative = tiny = 0
     for i in range(len(weight)):
         inside += abs(weight[i]) <= limit
@@ -99,10 +99,15 @@ def _largest(out: Array, bits: Array, unsigned: int, mask: Array, offsets: Array
         out[event] = most
 
 
+def sampled_events(luck: Array) -> Array:
+    return np.flatnonzero(((luck >> 12) & (_EVENT_SHARE - 1)) == 0)
+
+
 @kernel
 def sample_azimuths(
     out: Array,
     weighted: Array,
+    events: Array,
     group: Array,
     starts: Array,
     stops: Array,
@@ -111,17 +116,19 @@ def sample_azimuths(
     mask: Array,
     weight: Array,
 ) -> None:
-    """Histogram φ over [0, 2π) for a run of tracks in each event, chosen by its random `luck`.
+    """Histogram φ over [0, 2π) for a run of tracks in some events, chosen by their random `luck`.
 
     Where there are weights, weighted[group, 0] also gets |w|, and weighted[group, 1] its square.
     """
     bins = out.shape[1]
-    for event in range(len(group)):
-        later = min(event + _AHEAD, len(group) - 1)
-        first, count = _sampled(luck[later], starts[later], stops[later])
-        prefetch(address(phi) + (phi.strides[0] * first if count else 0))
-        i, count = _sampled(luck[event], starts[event], stops[event])
-        for _ in range(count):
+    for k in range(len(events)):
+        event, later = events[k], events[min(k + _AHEAD, len(events) - 1)]
+        first = address(phi) + phi.strides[0] * _first(luck[later], starts[later], stops[later])
+        for line in range(0, 192, 64):
+            prefetch(first + line)
+        i = _first(luck[event], starts[event], stops[event])
+        size = stops[event] - starts[event]
+        for _ in range((size + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE):
             if len(mask) == 0 or mask[i]:
                 turns = phi[i] * (1 / TURN)
                 place = min(int((turns - np.floor(turns)) * bins), bins - 1)
@@ -133,7 +140,5 @@ def sample_azimuths(
 
 
 @piece
-def _sampled(luck: int, start: int, stop: int) -> tuple[int, int]:
-    """Return the first track of an event's run, and how many it has."""
-    count = (stop - start + (luck >> 8) % _TRACK_SHARE) // _TRACK_SHARE
-    return start + (luck * (stop - start) >> 31), 0 if (luck >> 12) % _EVENT_SHARE else count
+def _first(luck: int, start: int, stop: int) -> int:
+    return start + (luck * (stop - start) >> 31)

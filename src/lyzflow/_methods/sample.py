@@ -97,6 +97,7 @@ def fill(sums: EventSums, tables: Tables) -> None:
     census.sample_azimuths(
         tables["azimuth"],
         tables["check_azimuth"],
+        census.sampled_events(block.fingerprint),
         sums.group,
         tracks.starts,
         tracks.stops,

@@ -13,7 +13,7 @@ _FEW_EVENTS = 1000  # which are not worth counting the tracks of
 
 
 def window_ends(events: Events, state_bytes: int) -> list[tuple[int, int]]:
-    """Divide all events of a table evenly. Each window passes over the state, so must be worth it."""
+    """Divide all events evenly. Each window passes over the state, and must be worth that."""
     table, before = events.scope.table, np.zeros(1)
     if events.size > _FEW_EVENTS and not events.grouping:
         with suppress(InputError):  # the selection explains what is wrong

@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
-from lyzflow._kernels.census import count_beyond, count_odd, count_true
+from lyzflow._kernels.census import any_beyond, count_odd, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
 from lyzflow._selection.selected import CutFlow, Objects, both
@@ -148,7 +148,7 @@ class Collection:
         return column.values
 
     def _valid_azimuths(self) -> Array | None:
-        if not count_beyond(self.phi, _FULL_TURN):
+        if not any_beyond(self.phi, self.phi.dtype.type(_FULL_TURN)):
             return None
         valid: Array = np.abs(self.phi) <= _FULL_TURN
         # A sum of two angles may pass 2π. A round number there, such as -9 or 9.99, is a sentinel.
