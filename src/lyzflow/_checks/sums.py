@@ -4,12 +4,9 @@ Q here is Σ w z without a divisor, W is Σ|w|, and g is the event weight. A sta
 these tables, so each holds its own denominators.
 """
 
-from itertools import chain
-
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import PLAIN
 from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
@@ -18,8 +15,8 @@ from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.values import MULTIPLICITY
-from lyzflow._sums import BinSums, EventSums, Tables, daughters
-from lyzflow._sums.products import Row, row_of
+from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._sums.products import Combination, row_of
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
@@ -110,25 +107,24 @@ def fill(sums: EventSums, tables: Tables) -> None:
 
 def _fill_bins(sums: EventSums, tables: Tables, cells: Array) -> None:
     g, classes, runs = sums.event_weight, sums.block.class_index, sums.block.run_group
-    signed, sides = norm(0, signed=True), (ALL, *_sides(sums.analysis))
-    along = sums.vector().conj() * (g / sums.total(norm(1)))
-    by_run, folded = g * FOLD_SIGN[runs], classes * FOLDED_GROUPS + FOLD[runs]
+    along, signed = sums.vector().conj() * (g / sums.total(norm(1))), norm(0, signed=True)
+    found = _means(ALL, g) | {"uzq": [(object_vector(), along)]}
+    for side in _sides(sums.analysis):
+        found |= {f"{name} {side}": row for name, row in _means(side, g).items()}
+    by_run, folded = _means(ALL, g * FOLD_SIGN[runs]), classes * FOLDED_GROUPS + FOLD[runs]
     for bins in sums.joint:
-        whole, *of_sides = (_means(bins, side, g) for side in sides)
         negative = bins.places[signed] != bins.places[object_weight()]
-        signs = [(object_weight(), g), (signed, -g)] if negative else []
-        rest = (row_of(own, bins.places) for own in ([(object_vector(), along)], signs))
-        bins.add_rows(tables, "check_objects", classes, [*whole, *rest, *chain(*of_sides)])
-        bins.add_rows(tables, "check_runs", folded, _means(bins, ALL, by_run))
+        signs = {"negative": [(object_weight(), g), (signed, -g)]} if negative else {}
+        bins.add(tables, "check_objects", classes, found | signs)
+        bins.add(tables, "check_runs", folded, by_run)
         for cell in cells:
-            bins.add_rows(tables, "check_slices", cell, whole[:1])
+            bins.add_rows(tables, "check_slices", cell, [row_of(found["u"], bins.places)])
 
 
-def _means(bins: BinSums, side: str, factor: Array) -> list[Row]:
-    """Return the rows `OF_A_SIDE`."""
-    weight, (x, y, sign) = bins.places[object_weight(side)].real, bins.places[object_vector(side)]
-    assert sign > 0
-    return [{} if slot is None else {(slot, PLAIN): factor} for slot in (weight, x, y)]
+def _means(side: str, factor: Array) -> dict[str, Combination]:
+    vector = object_vector(side)
+    rows = [(object_weight(side), factor)], [(vector, factor)], [(vector, -1j * factor)]
+    return dict(zip(OF_A_SIDE, rows, strict=True))
 
 
 def _pairs(sums: EventSums, side: str) -> dict[str, Array]:
