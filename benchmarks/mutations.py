@@ -21,6 +21,7 @@ PACKAGE = ROOT / "src" / "lyzflow"
 # In the order in which they catch a bug soonest, for a run ends at the first failure.
 TESTS = [
     "tests/methods/test_brute_force.py",
+    "tests/kernels/test_grid.py",
     "tests/results/test_planes.py",
     "tests/methods/test_cumulants.py",
     "tests/methods/test_peers.py",

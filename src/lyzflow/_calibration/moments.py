@@ -14,7 +14,7 @@ from lyzflow._calibration import cells
 from lyzflow._common.types import Array
 from lyzflow._kernels.cells import width_of
 from lyzflow._kernels.rows import MODULUS, NONZERO, ONE
-from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.simd import zeros_on_cache_lines
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers, alike
@@ -93,7 +93,7 @@ class Moments:
         given: dict[Input, Any] = {"g": block.event_weight, **{n: n for n in waves}}
         given["first"], given["region"] = cells.regions_of(analysis, block, own)
         for k, (names, part) in enumerate(parts.items()):
-            (table := on_cache_lines(*shape, part.kinds, width_of(2 + 2 * len(waves))))[...] = 0
+            table = zeros_on_cache_lines(*shape, part.kinds, width_of(2 + 2 * len(waves)))
             self._tables[names], self._waves[names] = table, waves
             given |= {("w", k): part.weight, ("mask", k): part.mask, ("kinds", k): part.kinds}
             given |= {("table", k): table} | {(k, j): x for j, x in enumerate(part.layers)}

@@ -20,11 +20,11 @@ from lyzflow._kernels.simd import (
     longs,
     mixer,
     modulus,
-    on_cache_lines,
     prefetch,
     repeated,
     shifted,
     store,
+    zeros_on_cache_lines,
 )
 
 _BATCH = 96  # events at a time. It is even
@@ -37,18 +37,19 @@ _joined, _first_two, _last_two = mixer([0, 1, 2, 3]), mixer([0, 1]), mixer([2, 3
 
 def add_lattice(
     parts: Sequence[tuple[Array, Array | None]],
-    group: Array,
+    groups: Array,
     q: Array,
     weights: tuple[Array, Array],
     directions: tuple[Array, Array],
     r: Array,
 ) -> None:
-    """Add events, which are sorted by group, to tables [group, angle, ..., (real, imaginary), r].
+    """Add the events of groups, given as (begin, end, group), to some tables.
 
-    Each comes with vectors [event, (x, y), bin], or else is a table of G. That sums e^{irQ_θ} with
-    the first of the weights, and θ is the first of the directions. A bin takes the second weight,
-    times the projection of its vector on the second direction. Only the lowest octave of `r` is
-    used: the phase at 2r is the square of the phase at r.
+    A table is [group, angle, ..., (real, imaginary), r]. It comes with vectors [event, (x, y),
+    bin], or else is a table of G. That sums e^{irQ_θ} with the first of the weights, and θ is the
+    first of the directions. A bin takes the second weight, times the projection of its vector on
+    the second direction. Only the lowest octave of `r` is used: the phase at 2r is the square of
+    the phase at r.
     """
     described, points = [], parts[0][0].shape[-1]
     assert 2 * points % _TILE == 0
@@ -59,9 +60,9 @@ def add_lattice(
         described.append((table.ctypes.data, *source))
     rows = sum(bins for *_, bins in described)
     # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
-    (lines := on_cache_lines(_BATCH, ((2 * points + rows + 16) // 8 | 1) * 8))[...] = 0
+    lines = zeros_on_cache_lines(_BATCH, ((2 * points + rows + 16) // 8 | 1) * 8)
     room = lines, np.zeros(rows + 4, np.int64), np.zeros((rows // 2 + 1, _BATCH + 1), np.int64)
-    given = np.array(described, np.int64), points, group, q, *weights, *directions
+    given = np.array(described, np.int64), points, groups, q, *weights, *directions
     _add_lattice(*given, r[:STEPS] / TURN, *room)
 
 
@@ -69,7 +70,7 @@ def add_lattice(
 def _add_lattice(
     parts: Array,
     points: int,
-    group: Array,
+    groups: Array,
     q: Array,
     weight: Array,
     event_weight: Array,
@@ -86,11 +87,10 @@ def _add_lattice(
         lines.shape[1],
         directions.shape[1],
     )
-    begin, low, high = 0, _load_four(turns, 0), _load_two(turns, 4)
-    while begin < len(group):
-        place, n = group[begin], 1
-        while n < _BATCH and begin + n < len(group) and group[begin + n] == place:
-            n += 1
+    group, begin, low, high = 0, 0, _load_four(turns, 0), _load_two(turns, 4)
+    while group < len(groups):
+        begin, end, place = max(begin, groups[group, 0]), groups[group, 1], groups[group, 2]
+        n = min(_BATCH, end - begin)
         weights = address(weight) + 8 * begin, address(event_weight) + 8 * begin
         for angle in range(-1, angles):  # the first round finds the bins that hold anything
             x, y, first = own_directions[0, angle], own_directions[1, angle], 0
@@ -120,6 +120,7 @@ def _add_lattice(
                     address(addresses), address(active), address(lines), width, k, k + span
                 )
         begin += n
+        group += begin == end
 
 
 @piece

@@ -177,6 +177,12 @@ def _shifted(context: Any, builder: Any, pointer: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(start, [offset[1]]), pointer[1].type)
 
 
+def _any_nonzero(context: Any, builder: Any, vector: Any) -> Any:
+    lanes = builder.fcmp_unordered("!=", vector[1], ir.Constant(vector[1].type, None))
+    bits = builder.bitcast(lanes, ir.IntType(vector[0].size))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _pointer_to(dtype: Any) -> Callable[..., Any]:
     def build(context: Any, builder: Any, address: Any) -> Any:
         return builder.inttoptr(address[1], context.get_data_type(dtype).as_pointer())
@@ -216,6 +222,7 @@ store = primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
 store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
 repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
 ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]), 1)  # bits set
+any_nonzero = primitive(lambda _: types.boolean, _any_nonzero, 1)  # NaN is not zero
 shifted = primitive(lambda pointer, _: pointer, _shifted, 2)  # (pointer, bytes)
 prefetch = primitive(lambda _: types.none, _prefetch, 1)  # (address)
 # Each makes a pointer from the address of memory that the caller keeps alive.
@@ -257,3 +264,8 @@ def on_cache_lines(*shape: int) -> Array:
     memory = np.empty((size := math.prod(shape)) + 32)
     skip = -memory.ctypes.data // 8 % 8
     return memory[skip : skip + size].reshape(shape)
+
+
+def zeros_on_cache_lines(*shape: int) -> Array:
+    (memory := on_cache_lines(*shape))[...] = 0
+    return memory

@@ -8,6 +8,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._kernels.grid import add_by_grid
 from lyzflow._kernels.lattice import add_lattice
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
@@ -84,14 +85,14 @@ def add_to_lattice(
 ) -> None:
     """Add to tables of G, and to those of numerators, which come with their vectors by group."""
     analysis, order = sums.analysis, sums.order
-    add_lattice(
-        parts,
-        sums.group[order],
+    given = (
         q.take(order, axis=1),
         (sums.weight[order], sums.event_weight[order]),
         (lattice.directions(analysis.angles), lattice.directions(analysis.angles, multiple)),
         lattice.points(analysis),
     )
+    if len(left := add_by_grid(parts, sums.block.groups(analysis), *given)):
+        add_lattice(parts, left, *given)
 
 
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:

@@ -207,6 +207,16 @@ class Selection:
         kind = np.int16 if analysis.class_count * analysis.subsamples < 2**15 else np.int64
         return self.once("order", lambda: self.group(analysis).astype(kind).argsort(kind="stable"))
 
+    def groups(self, analysis: Analysis) -> Array:
+        """Return (begin, end, group) in that order, for each group that has events."""
+
+        def found() -> Array:
+            counts = np.bincount(self.group(analysis))
+            ends = counts.cumsum()
+            return np.column_stack([ends - counts, ends, np.arange(len(counts))])[counts > 0]
+
+        return self.once("groups", found)
+
     def rank(self, analysis: Analysis) -> Array:
         """Return each event's place in that order."""
 

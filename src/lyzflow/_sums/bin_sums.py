@@ -7,7 +7,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
-from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
 from lyzflow._plan.terms import Q, object_vector
 from lyzflow._selection import Binned, Objects
 from lyzflow._settings.measurements import Measurement
@@ -113,8 +113,7 @@ def of_pairs(
     for term in (own := [term for term in places if not term.power]):
         places[term] = Place(count, count + 1 if term.kind == "vector" else None)
         count += 1 + (term.kind == "vector")
-    slots = on_cache_lines(len(rank), count, size)
-    slots[...] = 0
+    slots = zeros_on_cache_lines(len(rank), count, size)
     for batch in found:
         cell = rank[batch.event] * slots[0].size + batch.index
         for term in own:

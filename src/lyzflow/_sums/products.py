@@ -12,7 +12,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
-from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.simd import zeros_on_cache_lines
 from lyzflow._plan.terms import Q
 from lyzflow._sums.terms import Place
 
@@ -89,7 +89,7 @@ class Products:
             outputs += job.outputs
             spans.append((before[0], len(products), before[1], len(outputs)))
         bins = max(start + size for *_, start, size in outputs) // 8 * 8 + 32
-        (sums := on_cache_lines(1 + max(job.rows for job in jobs), bins))[...] = 0
+        sums = zeros_on_cache_lines(1 + max(job.rows for job in jobs), bins)
         return (
             combine.in_order([job.group for job in jobs], order, np.int64),
             combine.in_order([factor for _, factor in self._factors.values()], order, np.float64),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.simd import on_cache_lines
+from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import SIDES, Q
 from lyzflow._selection import Objects, Selection
@@ -100,7 +100,7 @@ class Visit:
             begin = end
 
     def _run(self) -> Run:
-        (table := on_cache_lines(*self._shape))[...] = 0
+        table = zeros_on_cache_lines(*self._shape)
         return self._compiled.program.on(self._objects, self._given | {"table": table})
 
 
