@@ -4,8 +4,8 @@ from contextlib import ExitStack
 from typing import Any
 
 from lyzflow._common.errors import InputError, import_extra
+from lyzflow._reading.arrays import events_of
 from lyzflow._reading.chunks import ChunkTable
-from lyzflow._reading.events import events_of
 from lyzflow._reading.files import identity_at
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.tables import ArrayTable

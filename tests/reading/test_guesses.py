@@ -226,3 +226,25 @@ def test_a_guess_is_checked_however_many_events_begin_empty(empty, in_a_file, tm
         run = partial(lyzflow.analyze, write_tree(tmp_path / "geant.root", events), config)
     with pytest.raises(lyzflow.InputError, match="GEANT3"):
         run()
+
+
+@pytest.mark.parametrize("empty", [0, 60, 900])
+@pytest.mark.parametrize("pad", [0, -1, -999, 12345678, np.nan])
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_padding_has_no_say_in_a_guess(empty, pad, in_a_file, tmp_path):
+    rng, counts = np.random.default_rng(1), np.r_[np.zeros(empty, int), np.full(100, 4)]
+    real = np.arange(80) < counts[:, None]
+
+    def tracks_kept(codes):
+        columns = {"phi": rng.uniform(-3, 3, real.shape), "pid": np.resize(codes, real.shape)}
+        events = {name: np.where(real, values, pad) for name, values in columns.items()}
+        events["ntracks"], config = counts, lyzflow.Config(track_cut="charge > 0", methods="qc2")
+        if in_a_file:
+            state = lyzflow.analyze(write_tree(tmp_path / "padded.root", events), config)
+        else:
+            state = lyzflow.Accumulator(config).fill(events)
+        return state.result().classes[0].tracks
+
+    assert tracks_kept([211, -211, 321, 2212]) == 300
+    with pytest.raises(lyzflow.InputError, match="GEANT3"):
+        tracks_kept([8, 9, 11, 14])

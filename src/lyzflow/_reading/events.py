@@ -23,7 +23,7 @@ from lyzflow._expression.tree import (
     NUMBER,
     QUOTED,
 )
-from lyzflow._reading import columns, grouping, guesses, lists, plausible, steps
+from lyzflow._reading import columns, grouping, lists, steps
 from lyzflow._reading.columns import Column
 from lyzflow._reading.grouping import Grouping
 from lyzflow._reading.names import TRACK_COUNT, Scope
@@ -47,7 +47,8 @@ class Events:
         self.dropped: Counter[str] = Counter()  # rows that belong to no event
         self.grouping: Grouping | None = None
         self.file_id = ""  # where the caller knows it
-        self.unverified = False  # a file's guesses are checked beforehand, and those of arrays here
+        # A file's guesses are checked beforehand, and those of arrays by this.
+        self.verify: Callable[[Scope, str], None] | None = None
         self.unsure_of_end = False  # whether the last entry's event may go on in other arrays
         self.scope, self._start, self._stop = scope, start, stop
         self._loaded: dict[str, Column] = {}
@@ -189,8 +190,8 @@ class Events:
 
     def _column(self, text: str, padded: bool) -> Column:
         def evaluated() -> Column:
-            if self.unverified:
-                verify(self.scope, text)
+            if self.verify:
+                self.verify(self.scope, text)
             whole = self._compute(self.scope.expand(text), text, padded)
             with self._explained(text):
                 column = columns.plain(whole)
@@ -324,13 +325,17 @@ class Events:
                     f"padding. Name the count of real tracks with --define {TRACK_COUNT}=BRANCH."
                 )
             return column
+        return columns.first_elements(column, self.track_counts(count, width))
+
+    def track_counts(self, count: str, width: int) -> Array:
+        """Evaluate how many places of arrays of fixed length hold real tracks."""
         counts = self._column(count, padded=False)
         if counts.offsets is not None or not np.isin(counts.values, np.arange(width + 1)).all():
             raise InputError(
                 f"{self.origin}: the count of tracks, {count}, must be a whole number from 0 to "
                 f"{width} in each event. Name the right one with --define {TRACK_COUNT}=BRANCH."
             )
-        return columns.first_elements(column, counts.values.astype(np.int64))
+        return counts.values.astype(np.int64)
 
     @contextmanager
     def _explained(self, text: str) -> Iterator[None]:
@@ -347,31 +352,3 @@ def _is_test(node: Node) -> bool:
 
 def _is_centrality(node: Node) -> bool:
     return node.op == LOOK_UP and node.value == CENTRALITY
-
-
-def verify(scope: Scope, text: str) -> None:
-    """Refuse an expression that rests on a guess which the table's first values contradict."""
-    table = scope.table
-
-    def first_values(name: str) -> Array:
-        lists = list(filter(table.is_list, scope.columns(name)))
-        with suppress(InputError):  # it may need a map; any real fault shows in the run
-            ends = (plausible.sample_end(table, column) for column in lists)
-            first = Events(scope, 0, max(ends, default=min(plausible.SAMPLE_ROWS, table.size)))
-            return first.evaluate(name).values[: plausible.SAMPLE_ROWS]
-        return np.empty(0)
-
-    guesses.verify(scope, text, first_values)
-
-
-def events_from_arrays(arrays: Any, config: Config) -> Events:
-    return events_of(ArrayTable(arrays), config)
-
-
-def events_of(table: ArrayTable, config: Config) -> Events:
-    scope = Scope(table, config)
-    events = Events(scope, 0, table.size)
-    if config.group_by and not any(map(table.is_list, scope.columns("phi"))):
-        events = events.grouped(config.group_by, config)
-    events.unverified = True
-    return events

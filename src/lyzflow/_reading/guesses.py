@@ -1,7 +1,5 @@
 """Refuse a guess that the values contradict."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from lyzflow._common.errors import InputError
@@ -9,12 +7,13 @@ from lyzflow._common.types import Array
 from lyzflow._reading import plausible
 from lyzflow._reading.names import UNITS, Scope
 from lyzflow._reading.prefixes import stored
+from lyzflow._reading.samples import first_values, sample
 
 _CHECKED = ("pdg", "charge", "energy", "p", "mass")
 _TELLING = ("charge", "mass")  # a column with such a name is no guess
 
 
-def verify(scope: Scope, text: str, first_values: Callable[[str], Array]) -> None:
+def verify(scope: Scope, text: str) -> None:
     """Look at the first values of each column that an expression takes for a quantity."""
     found = scope.guesses(text)
     for quantity, column in found:
@@ -22,8 +21,8 @@ def verify(scope: Scope, text: str, first_values: Callable[[str], Array]) -> Non
         if guessed and (objection := _objection(scope, quantity, column, text)):
             raise InputError(f'{scope.table.origin}: "{column}" {objection}')
     if (UNITS, "") in found and (scope.knows("px") or scope.knows("pt")):
-        pt = first_values("hypot(px, py)" if scope.knows("px") else "pt")
-        if how := plausible.units_differ(pt, first_values("mass")):
+        pt = first_values(scope, "hypot(px, py)" if scope.knows("px") else "pt")
+        if how := plausible.units_differ(pt, first_values(scope, "mass")):
             raise InputError(
                 f'{scope.table.origin}: {how}, and "{text}" needs both in one unit. Define the '
                 'mass in the unit of px, py and pz, as in --define "mass=1000*pdg_mass(pdg)" or '
@@ -32,7 +31,7 @@ def verify(scope: Scope, text: str, first_values: Callable[[str], Array]) -> Non
 
 
 def _objection(scope: Scope, quantity: str, column: str, text: str) -> str | None:
-    values = plausible.sample(scope.table, column)
+    values = sample(scope, column)
     if quantity == "pdg" and len(odd := plausible.not_pdg(values, "pdg" in column.lower())):
         return (
             f"holds {', '.join(f'{code:g}' for code in odd[:5])}: these are no PDG "
@@ -72,7 +71,7 @@ def _fits(scope: Scope, quantity: str, values: Array) -> bool:
     codes = stored(scope.table, scope.prefix, "pdg")
     if not codes or scope.table.dimensions(codes) is None:
         return True
-    return plausible.fits_the_codes(quantity, values, plausible.sample(scope.table, codes))
+    return plausible.fits_the_codes(quantity, values, sample(scope, codes))
 
 
 def _momentum(scope: Scope, size: int, without: str = "") -> Array:
@@ -80,7 +79,7 @@ def _momentum(scope: Scope, size: int, without: str = "") -> Array:
     table = scope.table
     for names in (("px", "py", "pz"), ("pt", "eta"), ("p",), ("pt",)):
         found = [stored(table, scope.prefix, name) for name in names if name != without]
-        parts = [plausible.sample(table, column) for column in found if column]
+        parts = [sample(scope, column) for column in found if column]
         if len(parts) == len(names) and all(len(part) == size for part in parts):
             if "eta" in names:
                 return np.asarray(parts[0] * np.cosh(np.clip(parts[1], -20, 20)))

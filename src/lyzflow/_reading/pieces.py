@@ -11,9 +11,10 @@ import numpy as np
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading import grouping
-from lyzflow._reading.events import Events, verify
+from lyzflow._reading.events import Events
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
+from lyzflow._reading.guesses import verify
 from lyzflow._reading.names import Scope
 from lyzflow._reading.parquet import open_parquet
 from lyzflow._reading.prefixes import collections, recognize

@@ -1,5 +1,7 @@
 """Whether a column's values bear out what its name suggests."""
 
+from collections.abc import Callable
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import awkward as ak
@@ -27,16 +29,22 @@ def sample_end(table: Table, name: str) -> int:
     """Return how many entries it takes to judge a column, however empty the first ones are."""
     if not table.is_list(name):
         return min(SAMPLE_ROWS, table.size)
-    known, start, missing = _ENDS.setdefault(table, {}), 0, _SAMPLE_VALUES
-    while name not in known:
-        stop = min(start + min(max(start, _SAMPLE_EVENTS), _LONGEST_STEP), table.size)
-        before = np.cumsum(table.lengths(name, start, stop))
-        needed = start + int(np.searchsorted(before, missing)) + 1
-        if needed <= stop or stop == table.size:
-            known[name] = min(max(needed, _SAMPLE_EVENTS), table.size)
-        else:
-            start, missing = stop, missing - before[-1]
+    known = _ENDS.setdefault(table, {})
+    if name not in known:
+        known[name] = enough_entries(partial(table.lengths, name), table.size)
     return known[name]
+
+
+def enough_entries(lengths: Callable[[int, int], Array], size: int) -> int:
+    """The same for lists whose lengths, from a start to a stop, are given."""
+    start, missing = 0, _SAMPLE_VALUES
+    while True:
+        stop = min(start + min(max(start, _SAMPLE_EVENTS), _LONGEST_STEP), size)
+        before = np.cumsum(lengths(start, stop))
+        needed = start + int(np.searchsorted(before, missing)) + 1
+        if needed <= stop or stop == size:
+            return min(max(needed, _SAMPLE_EVENTS), size)
+        start, missing = stop, missing - before[-1]
 
 
 def sample(table: Table, name: str) -> Array:

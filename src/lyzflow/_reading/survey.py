@@ -14,10 +14,11 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._plan import Plan
 from lyzflow._reading import hints, pieces, plausible
-from lyzflow._reading.events import Events, verify
+from lyzflow._reading.events import Events
 from lyzflow._reading.files import open_root
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import ReturningNumberError
+from lyzflow._reading.guesses import verify
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.parquet import open_parquet
@@ -29,6 +30,7 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.repeats import Repeats
+from lyzflow._reading.samples import first_events, sample
 from lyzflow._reading.sources import source_of
 from lyzflow._reading.tables import Table
 from lyzflow._reading.text import stream
@@ -176,7 +178,7 @@ def _options(table: Table, pattern: str | None) -> Iterator[_Option]:
             f"; about {per_entry:.3g} in an event" if table.is_list(column) else "; one in a row"
         )
         if "pt" in names:
-            in_mev = not preset and _is_in_mev(table, scope)
+            in_mev = not preset and _is_in_mev(scope)
             text += "; pt seems to be in MeV" if in_mev else ""
             config = replace(config, bins={"pt": _BINS[in_mev]})
         text += "; phi is not the azimuth of px and py" if _disagrees(scope) else ""
@@ -205,9 +207,9 @@ def _resolves(table: Table, scope: Scope, name: str) -> bool:
     return True
 
 
-def _is_in_mev(table: Table, scope: Scope) -> bool:
+def _is_in_mev(scope: Scope) -> bool:
     try:
-        return plausible.is_in_mev(plausible.sample(table, scope.columns("pt")[0]))
+        return plausible.is_in_mev(sample(scope, scope.columns("pt")[0]))
     except InputError:
         return False
 
@@ -217,7 +219,7 @@ def _disagrees(scope: Scope) -> bool:
     try:
         if not all(stored(scope.table, scope.prefix, name) for name in ("phi", "px", "py")):
             return False
-        first = Events(scope, 0, plausible.sample_end(scope.table, scope.columns("phi")[0]))
+        first = first_events(scope, scope.columns("phi"))
         apart = first.condition("cos(phi - atan2(py, px)) < 0.9").values
     except InputError:
         return False

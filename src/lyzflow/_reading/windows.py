@@ -26,5 +26,5 @@ def window_ends(events: Events, state_bytes: int) -> list[tuple[int, int]]:
 
 def window(events: Events, start: int, stop: int) -> Events:
     found = Events(events.scope, start, stop)
-    found.unverified = events.unverified and not start
+    found.verify = None if start else events.verify
     return found
