@@ -248,3 +248,63 @@ def test_padding_has_no_say_in_a_guess(empty, pad, in_a_file, tmp_path):
     assert tracks_kept([211, -211, 321, 2212]) == 300
     with pytest.raises(lyzflow.InputError, match="GEANT3"):
         tracks_kept([8, 9, 11, 14])
+
+
+@pytest.mark.parametrize("empty", [0, 300])
+@pytest.mark.parametrize("pad", [0, -999, np.nan, None])
+@pytest.mark.parametrize("fixed", [True, False])
+def test_nor_has_padding_without_a_count(empty, pad, fixed):
+    rng, counts = np.random.default_rng(2), np.r_[np.zeros(empty, int), np.full(100, 4)]
+    px, py, pz = rng.normal(0, 0.5, (3, 400))
+
+    def tracks_kept(cut, **columns):
+        events = {}
+        for name, values in (columns | {"px": px, "py": py, "pz": pz}).items():
+            full = ak.pad_none(ak.unflatten(np.resize(values, 400), counts), 80, clip=fixed)
+            events[name] = full if pad is None else ak.fill_none(full, pad)
+        config = lyzflow.Config(track_cut=f"0 < abs(px) < 99 and {cut}", methods="qc2")
+        return lyzflow.Accumulator(config).fill(events).result().classes[0].tracks
+
+    assert tracks_kept("charge > 0", pid=[211, -211, 321, 2212]) == 300
+    assert tracks_kept("energy > 0", e=np.sqrt(px**2 + py**2 + pz**2 + 0.02)) == 400
+    assert tracks_kept("rapidity > 0", pid=211) == np.sum(pz > 0)
+    with pytest.raises(lyzflow.InputError, match="GEANT3"):
+        tracks_kept("charge > 0", pid=[8, 9, 11, 14])
+    with pytest.raises(lyzflow.InputError, match="below the momentum"):
+        tracks_kept("energy > 0", e=0.14)
+
+
+@pytest.mark.parametrize("way", ["lists", "flat", "events", "file"])
+def test_a_count_for_lists_is_refused(way, tmp_path):
+    rng = np.random.default_rng(3)
+    phi, n = rng.uniform(-3, 3, (30, 9)), rng.integers(4, 10, 30)
+    state = lyzflow.Accumulator(lyzflow.Config(define={"track_count": "n"}, methods="qc2"))
+    lists = {"phi": ak.from_regular(phi), "n": n}
+    ways = {
+        "lists": lambda: state.fill(lists),
+        "flat": lambda: state.fill_flat([9] * 30, {"phi": phi.ravel()}, {"n": n}),
+        "events": lambda: [state.fill_event(phi=phi[k], n=n[k]) for k in range(30)],
+        "file": lambda: lyzflow.analyze(write_tree(tmp_path / "a.root", lists), state.config),
+    }
+    with pytest.raises(lyzflow.InputError, match="seem to be padded"):
+        (ways[way](), state.result())
+    as_advised = lyzflow.Config(track_cut="index(phi) < n", methods="qc2")
+    assert lyzflow.Accumulator(as_advised).fill(lists).result().classes[0].tracks == n.sum()
+
+
+@pytest.mark.parametrize(
+    ("count", "cut", "warns"),
+    [("n", None, False), ("n - 1", "track_count > -9", True), ("absent", None, True)],
+)
+def test_a_count_that_may_have_another_use_only_warns(count, cut, warns):
+    config = lyzflow.Config(define={"track_count": count}, event_cut=cut, methods="qc2")
+    result = lyzflow.Accumulator(config).fill({"phi": PHI, "n": COUNTS}).result()
+    assert result.classes[0].tracks == np.sum(COUNTS)
+    assert any("track_count" in warning for warning in result.warnings) == warns
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_a_limit_in_gev_is_noticed_in_a_measurement_too(unit):
+    config = lyzflow.Config(bins={"hard": {"axes": {"phi": "-4:7:1"}, "select": "pt > 0.5"}})
+    result = lyzflow.Accumulator(config).fill({"phi": PHI, "pt": PT * unit}).result()
+    assert any("MeV" in warning for warning in result.warnings) == (unit > 1)

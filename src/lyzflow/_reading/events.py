@@ -135,6 +135,9 @@ class Events:
     def evaluate(self, text: str) -> Column:
         return self._column(text, padded=self.grouping is None)
 
+    def with_padding(self, text: str) -> Column:
+        return self._compute(self.scope.expand(text), text, padded=False)
+
     def is_fixed(self, text: str) -> bool:
         """Whether an expression uses no value of a column, but at most the positions in it."""
         pending = [self.scope.expand(text)]

@@ -110,13 +110,10 @@ def _of_the_format(events: Events, scope: Scope, analysis: Analysis) -> Iterator
 
 
 def _of_the_cuts(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
-    texts = list(
-        filter(
-            None,
-            (analysis.settings.track_cut, analysis.settings.reference, analysis.settings.weight),
-        )
-    )
-    in_gev = [f'"{text}"' for text in texts if _has_limit_in_gev(text)]
+    settings = analysis.settings
+    texts = [settings.track_cut, settings.reference, settings.weight]
+    texts += [bins.select for bins in analysis.measurements if not (bins.separate or bins.define)]
+    in_gev = [f'"{text}"' for text in texts if text and _has_limit_in_gev(text)]
     for bins in analysis.measurements:
         edges = next((axis.edges for axis in bins.axes if axis.name == "pt"), None)
         if edges and edges[-1] < _GEV_LIMIT and not (bins.separate or bins.define):
@@ -125,7 +122,7 @@ def _of_the_cuts(events: Events, scope: Scope, analysis: Analysis) -> Iterator[s
         yield f"pt seems to be in MeV, but {in_gev[0]} in GeV. Give the limits in the file's unit."
     elif in_gev and plausible.is_signed(pt):
         yield 'pt is often negative, as if it held the charge. Then use --define "pt=abs(pt)".'
-    defined = CENTRALITY in analysis.settings.define and CENTRALITY in analysis.settings.classes
+    defined = CENTRALITY in settings.define and CENTRALITY in settings.classes
     if defined and 2 * np.count_nonzero(events.per_event(CENTRALITY) > _PERCENTILES) > events.size:
         yield "centrality is defined as it stands. For its percentile, use the setting."
     for text in filter(None, (*texts, analysis.settings.event_cut)):

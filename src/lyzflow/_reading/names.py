@@ -19,7 +19,7 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.tables import Table
-from lyzflow._settings.config import Config
+from lyzflow._settings.config import Config, texts_of
 from lyzflow._settings.measurements import Measurement, in_full
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
@@ -154,13 +154,23 @@ class Scope:
                 return f"`{name}`"
         return None
 
+    @property
+    def names_a_count(self) -> bool:
+        return TRACK_COUNT in self._define
+
+    @cached_property
+    def uses_the_count(self) -> bool:
+        """Whether it may be an ordinary name, which other expressions use."""
+        texts = *texts_of(self._config), str(self._config.variations)
+        return any(re.search(rf"\b{TRACK_COUNT}\b", text) for text in texts)
+
     @cached_property
     def padding(self) -> tuple[int, str | None] | None:
         """Where the tracks are arrays of fixed length: that length, and the count of real ones."""
         lengths = [(self.table.dimensions(name) or [None])[0] for name in self._whole_lists("phi")]
         if not (width := next(filter(None, lengths), None)):
             return None
-        if TRACK_COUNT in self._define:
+        if self.names_a_count:
             return width, TRACK_COUNT
         own = re.sub(r"\W|_", "", self.prefix).lower()
         scalars = [name for name in self.table.columns if self.table.dimensions(name) == ()]
@@ -175,9 +185,11 @@ class Scope:
             self.definitions[TRACK_COUNT] = sure[0]
             return width, f"`{sure[0]}`"
         if maybe:
+            what = f'the objects of "{self._separate}"' if self._separate else "the tracks"
+            how = "in their own define, as" if self._separate else "with --define"
             raise InputError(
-                f"{self.table.origin}: the tracks are arrays of fixed length {width}, which may "
-                f"be padded. Name the count of real ones with --define {TRACK_COUNT}=NAME, from "
+                f"{self.table.origin}: {what} are arrays of fixed length {width}, which may "
+                f"be padded. Name the count of real ones {how} {TRACK_COUNT}=NAME, from "
                 f"{', '.join(maybe)}; or give {TRACK_COUNT}={width} if all are real."
             )
         return width, None

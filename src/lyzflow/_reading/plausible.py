@@ -1,7 +1,6 @@
 """Whether a column's values bear out what its name suggests."""
 
 from collections.abc import Callable
-from functools import partial
 from weakref import WeakKeyDictionary
 
 import awkward as ak
@@ -14,7 +13,7 @@ from lyzflow._reading.tables import Table
 SAMPLE_ROWS = 20_000
 _SAMPLE_EVENTS, _SAMPLE_VALUES = 50, 100  # a sample of lists has at least as many of both
 _LONGEST_STEP = 2**14  # entries that are read at once in looking for them
-_ENDS = WeakKeyDictionary[Table, dict[str, int]]()
+_BEGINNINGS = WeakKeyDictionary[Table, dict[str, tuple[int, bool]]]()
 _STRAY = 0.1  # the share of odd values that sentinels and generators' own codes may have
 _ENOUGH = 20  # values, before the absence of something says anything
 _ROUNDING = 0.98  # an energy with few bits can fall this far below the momentum
@@ -29,14 +28,28 @@ def sample_end(table: Table, name: str) -> int:
     """Return how many entries it takes to judge a column, however empty the first ones are."""
     if not table.is_list(name):
         return min(SAMPLE_ROWS, table.size)
-    known = _ENDS.setdefault(table, {})
+    return _beginning(table, name)[0]
+
+
+def begins_evenly(table: Table, name: str) -> bool:
+    """Whether the first lists have one length, as padded ones do."""
+    return table.is_list(name) and _beginning(table, name)[1]
+
+
+def _beginning(table: Table, name: str) -> tuple[int, bool]:
+    known, seen = _BEGINNINGS.setdefault(table, {}), set[int]()
+
+    def lengths(start: int, stop: int) -> Array:
+        seen.update((found := table.lengths(name, start, stop)).tolist())
+        return found
+
     if name not in known:
-        known[name] = enough_entries(partial(table.lengths, name), table.size)
+        known[name] = enough_entries(lengths, table.size), len(seen) == 1
     return known[name]
 
 
 def enough_entries(lengths: Callable[[int, int], Array], size: int) -> int:
-    """The same for lists whose lengths, from a start to a stop, are given."""
+    """Return how many lists hold enough values, given their lengths from a start to a stop."""
     start, missing = 0, _SAMPLE_VALUES
     while True:
         stop = min(start + min(max(start, _SAMPLE_EVENTS), _LONGEST_STEP), size)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._reading import plausible
+from lyzflow._reading import columns, padding, plausible
 from lyzflow._reading.events import Events
 from lyzflow._reading.names import Scope
 
@@ -15,18 +16,43 @@ from lyzflow._reading.names import Scope
 def first_values(scope: Scope, text: str) -> Array:
     """Return those of an expression."""
     with suppress(InputError):  # it may need a map; any real fault shows in the run
-        first = first_events(scope, scope.columns(text))
-        return first.evaluate(text).values[: plausible.SAMPLE_ROWS]
+        return _real_values(scope, text)[: plausible.SAMPLE_ROWS]
     return np.empty(0)
 
 
 def sample(scope: Scope, column: str) -> Array:
-    """Return the first values of a column, without any padding."""
+    """Return those of a column."""
     with suppress(InputError):  # a wrong count of tracks shows in the run
-        if _padding_of(scope, column):
-            found = first_events(scope, [column]).evaluate(f"`{column}`")
-            return np.asarray(found.values, np.float64)
+        if _padding_of(scope, column) or plausible.begins_evenly(scope.table, column):
+            return np.asarray(_real_values(scope, f"`{column}`"), np.float64)
     return plausible.sample(scope.table, column)
+
+
+def _real_values(scope: Scope, text: str) -> Array:
+    names = scope.columns(text)
+    counted = any(_padding_of(scope, name) for name in names)
+    if not counted and any(plausible.begins_evenly(scope.table, name) for name in names):
+        with suppress(InputError):
+            if len(found := _where_azimuths_vary(scope, text)):
+                return found
+    return first_events(scope, names).evaluate(text).values
+
+
+def _where_azimuths_vary(scope: Scope, text: str) -> Array:
+    """Return the values beside real azimuths, or none if the two do not belong together."""
+    for column in filter(scope.table.is_list, scope.columns("phi")[:1]):
+        marks = f"`{column}`"
+        end = plausible.enough_entries(partial(_real_lengths, scope, marks), scope.table.size)
+        first = Events(scope, 0, end)
+        azimuths, found = (columns.plain(first.with_padding(each)) for each in (marks, text))
+        if found.values.shape == azimuths.values.shape:
+            return np.asarray(found.values[padding.is_real(azimuths.values)])
+    return np.empty(0)
+
+
+def _real_lengths(scope: Scope, marks: str, start: int, stop: int) -> Array:
+    found = columns.plain(Events(scope, start, stop).with_padding(marks))
+    return np.diff(np.append(0, np.cumsum(padding.is_real(found.values)))[found.offsets])
 
 
 def first_events(scope: Scope, names: Iterable[str]) -> Events:
@@ -34,9 +60,9 @@ def first_events(scope: Scope, names: Iterable[str]) -> Events:
     table = scope.table
 
     def end(name: str) -> int:
-        if padding := _padding_of(scope, name):
+        if counted := _padding_of(scope, name):
             return plausible.enough_entries(
-                lambda *span: Events(scope, *span).track_counts(*padding), table.size
+                lambda *span: Events(scope, *span).track_counts(*counted), table.size
             )
         return plausible.sample_end(table, name)
 
@@ -47,5 +73,7 @@ def first_events(scope: Scope, names: Iterable[str]) -> Events:
 def _padding_of(scope: Scope, column: str) -> tuple[str, int] | None:
     """Return the count of a column's real values and its length, if the rest are padding."""
     length = (scope.table.dimensions(column) or [None])[0]
-    width, count = (length and scope.padding) or (0, None)
-    return (count, width) if count and length == width else None
+    with suppress(InputError):  # the run asks which count is meant
+        width, count = (length and scope.padding) or (0, None)
+        return (count, width) if count and length == width else None
+    return None

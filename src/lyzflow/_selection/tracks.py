@@ -12,6 +12,7 @@ from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.census import any_beyond, count_odd, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
+from lyzflow._reading.padding import check_count
 from lyzflow._selection.selected import CutFlow, Objects, both
 from lyzflow._settings.axes import Axis
 
@@ -41,6 +42,8 @@ class Collection:
                 f"{events.origin}: phi has one value for each entry, not a list. For a table with "
                 "one row per track, name its event number with group-by."
             )
+        if not given:
+            check_count(events, phi)
         # Other objects may be one to an event, as a leading jet is.
         self.offsets = np.arange(events.size + 1) if phi.offsets is None else phi.offsets
         self.phi = _real(phi.values)
