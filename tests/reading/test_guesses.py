@@ -24,7 +24,7 @@ from reading.test_layouts import (
     padded,
     rows,
 )
-from support import write_tree, write_trees
+from support import assert_same, write_tree, write_trees
 
 import lyzflow
 
@@ -275,32 +275,42 @@ def test_nor_has_padding_without_a_count(empty, pad, fixed):
 
 
 @pytest.mark.parametrize("way", ["lists", "flat", "events", "file"])
-def test_a_count_for_lists_is_refused(way, tmp_path):
+@pytest.mark.parametrize("cut", [None, "index(phi) < track_count"])
+def test_lists_that_are_used_beyond_their_count_give_a_warning(way, cut, tmp_path):
     rng = np.random.default_rng(3)
-    phi, n = rng.uniform(-3, 3, (30, 9)), rng.integers(4, 10, 30)
-    state = lyzflow.Accumulator(lyzflow.Config(define={"track_count": "n"}, methods="qc2"))
-    lists = {"phi": ak.from_regular(phi), "n": n}
+    phi, n = rng.uniform(-3, 3, (30, 9)), np.r_[np.full(29, 9), 8]
+    config = lyzflow.Config(define={"track_count": "n"}, track_cut=cut, methods="qc2")
+    state, lists = lyzflow.Accumulator(config), {"phi": ak.from_regular(phi), "n": n}
     ways = {
         "lists": lambda: state.fill(lists),
         "flat": lambda: state.fill_flat([9] * 30, {"phi": phi.ravel()}, {"n": n}),
         "events": lambda: [state.fill_event(phi=phi[k], n=n[k]) for k in range(30)],
-        "file": lambda: lyzflow.analyze(write_tree(tmp_path / "a.root", lists), state.config),
+        "file": lambda: lyzflow.analyze(write_tree(tmp_path / "a.root", lists), config),
     }
-    with pytest.raises(lyzflow.InputError, match="seem to be padded"):
-        (ways[way](), state.result())
-    as_advised = lyzflow.Config(track_cut="index(phi) < n", methods="qc2")
-    assert lyzflow.Accumulator(as_advised).fill(lists).result().classes[0].tracks == n.sum()
+    filled = ways[way]()
+    result = (filled if way == "file" else state).result()
+    assert result.classes[0].tracks == (269 if cut else 270)
+    assert any("beyond track_count" in warning for warning in result.warnings) == (not cut)
 
 
-@pytest.mark.parametrize(
-    ("count", "cut", "warns"),
-    [("n", None, False), ("n - 1", "track_count > -9", True), ("absent", None, True)],
-)
-def test_a_count_that_may_have_another_use_only_warns(count, cut, warns):
-    config = lyzflow.Config(define={"track_count": count}, event_cut=cut, methods="qc2")
+@pytest.mark.parametrize(("count", "warns"), [("n", False), ("n + 1", False), ("absent", True)])
+def test_a_count_that_changes_nothing_warns_only_if_it_is_missing(count, warns):
+    config = lyzflow.Config(define={"track_count": count}, methods="qc2")
     result = lyzflow.Accumulator(config).fill({"phi": PHI, "n": COUNTS}).result()
     assert result.classes[0].tracks == np.sum(COUNTS)
     assert any("track_count" in warning for warning in result.warnings) == warns
+
+
+def test_padded_hits_are_told_what_a_subevent_can_take():
+    config = lyzflow.Config(
+        collection="Trk", subevents={"h": {"collection": "Hit"}}, correlators={"c": "h{2} h{-2}"}
+    )
+    events = {"Trk_phi": PHI, "Hit_phi": padded(PHI)}
+    with pytest.raises(lyzflow.InputError, match=r'"h" are arrays.*such as nhit'):
+        lyzflow.Accumulator(config).fill(events | {"nn": COUNTS})
+    state = lyzflow.Accumulator(config).fill(events | {"nhit": COUNTS})
+    unpadded = lyzflow.Accumulator(config).fill(events | {"Hit_phi": PHI})
+    assert_same(state, unpadded)
 
 
 @pytest.mark.parametrize("unit", [1, 1000])

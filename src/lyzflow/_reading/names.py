@@ -19,7 +19,7 @@ from lyzflow._reading.prefixes import (
     stored,
 )
 from lyzflow._reading.tables import Table
-from lyzflow._settings.config import Config, texts_of
+from lyzflow._settings.config import Config
 from lyzflow._settings.measurements import Measurement, in_full
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
@@ -56,6 +56,7 @@ class Scope:
         if measurement:
             self._define = {**self._define, **measurement.define}
         self._own_names = measurement is not None
+        self._is_subevent = measurement is not None and not measurement.axes
         self.definitions: dict[str, str] = {}  # of the names that were not the user's own
         self._guesses: dict[str, set[tuple[str, str]]] = {}
         self._guessed: set[tuple[str, str]] = set()
@@ -158,11 +159,9 @@ class Scope:
     def names_a_count(self) -> bool:
         return TRACK_COUNT in self._define
 
-    @cached_property
-    def uses_the_count(self) -> bool:
-        """Whether it may be an ordinary name, which other expressions use."""
-        texts = *texts_of(self._config), str(self._config.variations)
-        return any(re.search(rf"\b{TRACK_COUNT}\b", text) for text in texts)
+    @property
+    def objects(self) -> str:
+        return f'the objects of "{self._separate}"' if self._separate else "the tracks"
 
     @cached_property
     def padding(self) -> tuple[int, str | None] | None:
@@ -185,12 +184,16 @@ class Scope:
             self.definitions[TRACK_COUNT] = sure[0]
             return width, f"`{sure[0]}`"
         if maybe:
-            what = f'the objects of "{self._separate}"' if self._separate else "the tracks"
             how = "in their own define, as" if self._separate else "with --define"
-            raise InputError(
-                f"{self.table.origin}: {what} are arrays of fixed length {width}, which may "
-                f"be padded. Name the count of real ones {how} {TRACK_COUNT}=NAME, from "
+            remedy = (
+                f"Name the count of real ones {how} {TRACK_COUNT}=NAME, from "
                 f"{', '.join(maybe)}; or give {TRACK_COUNT}={width} if all are real."
+            )
+            if self._is_subevent:
+                remedy = f"A subevent needs lists, or a single count with a name such as n{own}."
+            raise InputError(
+                f"{self.table.origin}: {self.objects} are arrays of fixed length {width}, which "
+                f"may be padded. {remedy}"
             )
         return width, None
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from lyzflow._common.types import Array
 from lyzflow._reading import columns, padding, plausible
 from lyzflow._reading.events import Events
 from lyzflow._reading.names import Scope
+from lyzflow._reading.tables import Table
+
+_FILLED = WeakKeyDictionary[Table, dict[str, bool]]()
 
 
 def first_values(scope: Scope, text: str) -> Array:
@@ -23,7 +27,7 @@ def first_values(scope: Scope, text: str) -> Array:
 def sample(scope: Scope, column: str) -> Array:
     """Return those of a column."""
     with suppress(InputError):  # a wrong count of tracks shows in the run
-        if _padding_of(scope, column) or plausible.begins_evenly(scope.table, column):
+        if _padding_of(scope, column) or _seems_padded(scope, column):
             return np.asarray(_real_values(scope, f"`{column}`"), np.float64)
     return plausible.sample(scope.table, column)
 
@@ -31,23 +35,32 @@ def sample(scope: Scope, column: str) -> Array:
 def _real_values(scope: Scope, text: str) -> Array:
     names = scope.columns(text)
     counted = any(_padding_of(scope, name) for name in names)
-    if not counted and any(plausible.begins_evenly(scope.table, name) for name in names):
-        with suppress(InputError):
-            if len(found := _where_azimuths_vary(scope, text)):
-                return found
+    if not counted and any(_seems_padded(scope, name) for name in names):
+        marks = f"`{scope.columns('phi')[0]}`"
+        end = plausible.enough_entries(partial(_real_lengths, scope, marks), scope.table.size)
+        first = Events(scope, 0, end)
+        real = padding.is_real(first.with_padding(marks).values)
+        found = columns.plain(first.with_padding(text)).values
+        if found.shape == real.shape and real.any():
+            return np.asarray(found[real])
     return first_events(scope, names).evaluate(text).values
 
 
-def _where_azimuths_vary(scope: Scope, text: str) -> Array:
-    """Return the values beside real azimuths, or none if the two do not belong together."""
-    for column in filter(scope.table.is_list, scope.columns("phi")[:1]):
-        marks = f"`{column}`"
-        end = plausible.enough_entries(partial(_real_lengths, scope, marks), scope.table.size)
-        first = Events(scope, 0, end)
-        azimuths, found = (columns.plain(first.with_padding(each)) for each in (marks, text))
-        if found.values.shape == azimuths.values.shape:
-            return np.asarray(found.values[padding.is_real(azimuths.values)])
-    return np.empty(0)
+def _seems_padded(scope: Scope, column: str) -> bool:
+    """Whether its first lists have one length, and the azimuths beside them are not all real."""
+    with suppress(InputError):
+        if plausible.begins_evenly(scope.table, column):
+            return any(_has_filler(scope, name) for name in scope.columns("phi")[:1])
+    return False
+
+
+def _has_filler(scope: Scope, name: str) -> bool:
+    table = scope.table
+    if name not in (known := _FILLED.setdefault(table, {})) and table.is_list(name):
+        first = Events(scope, 0, plausible.sample_end(table, name))
+        marks = columns.plain(first.with_padding(f"`{name}`"))
+        known[name] = not padding.is_real(marks.values).all()
+    return known.get(name, False)
 
 
 def _real_lengths(scope: Scope, marks: str, start: int, stop: int) -> Array:

@@ -42,8 +42,6 @@ class Collection:
                 f"{events.origin}: phi has one value for each entry, not a list. For a table with "
                 "one row per track, name its event number with group-by."
             )
-        if not given:
-            check_count(events, phi)
         # Other objects may be one to an event, as a leading jet is.
         self.offsets = np.arange(events.size + 1) if phi.offsets is None else phi.offsets
         self.phi = _real(phi.values)
@@ -54,6 +52,8 @@ class Collection:
         if self.valid is not None:
             self._refuse_degrees()
         self.drop(NO_AZIMUTH, self.valid)
+        if not given:
+            check_count(events, phi, self.used)
 
     def seen_from(self, events: Events) -> "Collection":
         """Return the same objects, with the names of another scope."""
