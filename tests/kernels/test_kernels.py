@@ -9,6 +9,7 @@ import pytest
 from support import assert_same
 
 import lyzflow
+from lyzflow._kernels.census import sample_azimuths
 from lyzflow._kernels.phase import unit_vectors
 
 
@@ -49,3 +50,22 @@ def test_a_processor_with_narrow_registers_gives_the_same(files, tmp_path):
     )
     config = lyzflow.Config(bins={"pt": "0:3:10"}, weight="pt", reference="eta > -0.6")
     assert_same(json.loads(output), lyzflow.analyze(files[1], config))
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_quarter_of_an_event_is_sampled_and_wraps_around(weighted):
+    rng = np.random.default_rng(4)
+    sizes = np.r_[0:40, 700, 0]
+    stops, events = sizes.cumsum(), np.arange(len(sizes))
+    luck, phi = rng.integers(0, 2**31, len(sizes)), rng.uniform(-7, 7, stops[-1])
+    mask, weight = rng.random(len(phi)) < 0.8, rng.normal(size=len(phi) * weighted)
+    found, expected = np.zeros((2, 3, 3, 16))
+    counts, sums = found[:, 0].copy(), found[:, 1:].copy()
+    sample_azimuths(counts, sums, events, events % 3, stops - sizes, stops, luck, phi, mask, weight)
+    for event, size, chance in zip(events, sizes, luck, strict=True):
+        for k in range((size + (chance >> 8) % 4) // 4):
+            i = stops[event] - size + ((chance * size >> 31) + k) % size
+            w = weight[i] if weighted else 0
+            place = int(phi[i] % (2 * np.pi) / (2 * np.pi) * 16)
+            expected[event % 3, :, place] += mask[i] * np.array([1, abs(w), w**2])
+    assert np.concatenate([counts[:, None], sums], axis=1) == pytest.approx(expected)

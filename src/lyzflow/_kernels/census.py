@@ -9,7 +9,7 @@ from lyzflow._kernels.simd import address, longs, ones, prefetch
 
 # The φ histogram need not be precise, so it takes one in so many events, and of their tracks.
 _EVENT_SHARE, _TRACK_SHARE = 8, 4  # the first is a power of two
-_AHEAD = 4  # events
+_AHEAD, _FETCHED = 4, 1024  # events, and bytes of each
 
 
 @kernel
@@ -124,19 +124,21 @@ def sample_azimuths(
     for k in range(len(events)):
         event, later = events[k], events[min(k + _AHEAD, len(events) - 1)]
         first = address(phi) + phi.strides[0] * _first(luck[later], starts[later], stops[later])
-        for line in range(0, 192, 64):
+        length = phi.strides[0] * (stops[later] - starts[later]) // _TRACK_SHARE
+        for line in range(0, min(length, _FETCHED) + 64, 64):
             prefetch(first + line)
-        i = _first(luck[event], starts[event], stops[event])
-        size = stops[event] - starts[event]
-        for _ in range((size + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE):
-            if len(mask) == 0 or mask[i]:
-                turns = phi[i] * (1 / TURN)
-                place = min(int((turns - np.floor(turns)) * bins), bins - 1)
-                out[group[event], place] += 1
-                if len(weight):
-                    weighted[group[event], 0, place] += abs(weight[i])
-                    weighted[group[event], 1, place] += np.float64(weight[i]) ** 2
-            i = i + 1 if i + 1 < stops[event] else starts[event]
+        start, stop, own = starts[event], stops[event], np.uint64(group[event])
+        begin = _first(luck[event], start, stop)
+        end = begin + (stop - start + (luck[event] >> 8) % _TRACK_SHARE) // _TRACK_SHARE
+        for low, high in ((begin, min(end, stop)), (start, max(start + end - stop, 0))):
+            for i in range(np.uint64(low), np.uint64(high)):
+                if len(mask) == 0 or mask[i]:
+                    turns = phi[i] * (1 / TURN)
+                    place = np.uint64(min(int((turns - np.floor(turns)) * bins), bins - 1))
+                    out[own, place] += 1
+                    if len(weight):
+                        weighted[own, 0, place] += abs(weight[i])
+                        weighted[own, 1, place] += np.float64(weight[i]) ** 2
 
 
 @piece
