@@ -5,7 +5,6 @@ nodes need phases, which are the same for all groups. Dividing those by the wind
 undoes the spreading, to 3e-11 of the summed weights.
 """
 
-from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -14,7 +13,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel, piece
-from lyzflow._kernels.lattice import STEPS
+from lyzflow._kernels.lattice import STEPS, Parts, describe
 from lyzflow._kernels.simd import (
     LANES,
     Lanes,
@@ -46,7 +45,7 @@ _EVENTS_PER_NODE = 3  # with fewer for each node on one side, adding them one by
 
 
 def add_by_grid(
-    parts: Sequence[tuple[Array, Array | None]],
+    parts: Parts,
     groups: Array,
     q: Array,
     weights: tuple[Array, Array],
@@ -57,20 +56,19 @@ def add_by_grid(
 
     The groups must cover all events.
     """
-    (whole, without), *binned = parts
-    points, events = whole.shape[-1], groups[:, 1] - groups[:, 0]
-    if without is not None:  # bins that keep only some points gain nothing
+    points, events = parts[0][0].shape[-1], groups[:, 1] - groups[:, 0]
+    if parts[0][1] is not None:  # bins that keep only some points gain nothing
         return groups
     unit = r[points - 1] / _TOP
     largest = np.sqrt(np.maximum.reduceat(np.einsum("ij,ij->j", q, q), groups[:, 0]))
     reach = np.ceil(largest * unit) + _WIDTH // 2 + 1
     chosen = (reach <= _REACH) & (events >= _EVENTS_PER_NODE * reach)
     if chosen.any():
-        assert whole.flags.c_contiguous
         assert points % _TILE == 0
-        bands, most = _bands(binned), events[chosen].max()
+        whole, *binned = describe(parts)
+        bands, most = _bands(binned, 16 * points), events[chosen].max()
         _add_by_grid(
-            whole.ctypes.data,
+            whole[0],
             bands,
             np.column_stack([groups[chosen], reach[chosen].astype(np.int64)]),
             q,
@@ -89,17 +87,14 @@ def add_by_grid(
     return np.asarray(groups[~chosen])
 
 
-def _bands(parts: Sequence[tuple[Array, Array | None]]) -> Array:
+def _bands(described: list[tuple[int, ...]], row_bytes: int) -> Array:
     """Return for each: its address, bytes between angles, rows; its vectors' address, strides."""
     bands = []
-    for table, own in parts:
-        assert table.flags.c_contiguous
-        assert own is not None
-        assert own.shape[2] == 1 or own.strides[2] == 8
-        rows, size = own.shape[2], 16 * table.shape[-1]
+    for table, source, step, apart, rows in described:
+        assert source
         for k in range(0, rows, LANES):
-            source = own.ctypes.data + 8 * k, *own.strides[:2]
-            bands.append((table.ctypes.data + size * k, size * rows, min(LANES, rows - k), *source))
+            out = table + row_bytes * k, row_bytes * rows, min(LANES, rows - k)
+            bands.append((*out, source + 8 * k, step, apart))
     return np.array(bands, np.int64).reshape(-1, 6)
 
 

@@ -27,6 +27,8 @@ from lyzflow._kernels.simd import (
     zeros_on_cache_lines,
 )
 
+Parts = Sequence[tuple[Array, Array | None]]  # tables, each with its vectors
+
 _BATCH = 96  # events at a time. It is even
 _TILE = 6 * LANES  # numbers of a row at a time
 STEPS = 6  # points in an octave
@@ -35,8 +37,19 @@ _load_four, _load_two = loader(4, partial=False), loader(2, partial=False)
 _joined, _first_two, _last_two = mixer([0, 1, 2, 3]), mixer([0, 1]), mixer([2, 3])
 
 
+def describe(parts: Parts) -> list[tuple[int, ...]]:
+    """Return each table's address, its vectors' address and two strides, and its rows."""
+    described = []
+    for table, own in parts:
+        assert table.flags.c_contiguous
+        assert own is None or own.shape[2] == 1 or own.strides[2] == 8
+        source = (0, 0, 0, 1) if own is None else (own.ctypes.data, *own.strides[:2], own.shape[2])
+        described.append((table.ctypes.data, *source))
+    return described
+
+
 def add_lattice(
-    parts: Sequence[tuple[Array, Array | None]],
+    parts: Parts,
     groups: Array,
     q: Array,
     weights: tuple[Array, Array],
@@ -51,13 +64,8 @@ def add_lattice(
     the second direction. Only the lowest octave of `r` is used: the phase at 2r is the square of
     the phase at r.
     """
-    described, points = [], parts[0][0].shape[-1]
+    described, points = describe(parts), parts[0][0].shape[-1]
     assert 2 * points % _TILE == 0
-    for table, own in parts:
-        assert table.flags.c_contiguous
-        assert own is None or own.shape[2] == 1 or own.strides[2] == 8
-        source = (0, 0, 0, 1) if own is None else (own.ctypes.data, *own.strides[:2], own.shape[2])
-        described.append((table.ctypes.data, *source))
     rows = sum(bins for *_, bins in described)
     # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
     lines = zeros_on_cache_lines(_BATCH, ((2 * points + rows + 16) // 8 | 1) * 8)

@@ -1,6 +1,5 @@
 """Find the Lee-Yang zero, and judge whether it is one, and whether it is flow."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +8,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._kernels.grid import add_by_grid
-from lyzflow._kernels.lattice import add_lattice
+from lyzflow._kernels.lattice import Parts, add_lattice
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.generating import GeneratingFunction
@@ -80,7 +79,7 @@ def zero_tables(name: str, analysis: Analysis) -> list[Table]:
 def add_to_lattice(
     sums: EventSums,
     q: Array,
-    parts: Sequence[tuple[Array, Array | None]],
+    parts: Parts,
     multiple: int = 1,
 ) -> None:
     """Add to tables of G, and to those of numerators, which come with their vectors by group."""
