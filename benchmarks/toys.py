@@ -76,6 +76,36 @@ def jets(rng, counts, size):
     return tracks | {"pt": tracks["pt"] + 4}
 
 
+def with_dijets(rng, tracks, events, size, width):
+    """Turn tracks of half of so many events into two jets, back to back, of `size` tracks each.
+
+    They get twice the pT, and then each event's momentum is balanced.
+    """
+    event, phi = tracks["event"], tracks["phi"]
+    place = np.arange(len(event)) - np.searchsorted(event, event)
+    in_jet = (rng.random(events) < 0.5)[event] & (place < 2 * size)
+    along = rng.uniform(0, TURN, events)[event] + np.pi * place + rng.normal(0, width, len(phi))
+    p = tracks["pt"] * (1 + in_jet) * np.exp(1j * np.where(in_jet, along, phi))
+    total = np.bincount(event, p.real) + 1j * np.bincount(event, p.imag)
+    p -= (total / np.bincount(event))[event]
+    return tracks | {"phi": np.angle(p), "pt": abs(p), "shape": tracks["shape"] * ~in_jet}
+
+
+def piled_up(rng, tracks, events, share):
+    """Give a share of so many events the tracks of another one too."""
+    hosts = rng.permutation(events)
+    guests = kept(tracks, (rng.random(events) < share)[tracks["event"]])
+    turn = rng.uniform(0, TURN, events)[guests["event"]]
+    guests |= {"event": hosts[guests["event"]], "phi": (guests["phi"] + turn) % TURN}
+    return joined(tracks, guests)
+
+
+def split(rng, tracks, share, width=0.0):
+    """Find a share of the tracks twice, so many radians apart."""
+    twice = kept(tracks, rng.random(len(tracks["event"])) < share)
+    return joined(tracks, scattered(rng, twice, 1, width))
+
+
 def lists(tracks, events):
     """Return the tracks as a list for each of so many events."""
     counts = np.bincount(tracks["event"], minlength=events)

@@ -4,9 +4,9 @@ python benchmarks/traps.py [--experiments 500] [--clean 150] [--first SEED] [--m
 
 A value is wrong if it is off by more than both 4σ and 3% from what its method gives in an ideal
 narrow class, averaged over the tracks or objects of the real class. For qc2, sp and ep, that comes
-from the same events before any hole, in narrow classes. For the zeros and the higher cumulants it
-is the generated flow along the reaction plane, to which Gaussian fluctuations add nothing. Their
-remaining nonflow then counts against them; the zeros' reported `bias` does not.
+from the same events before any hole, pile-up or splitting, in narrow classes. For the zeros and the
+higher cumulants it is the generated flow along the reaction plane, to which Gaussian fluctuations
+add nothing. Their remaining nonflow then counts against them; the zeros' reported `bias` does not.
 """
 
 import argparse
@@ -25,6 +25,7 @@ import toys
 import lyzflow
 
 TRAPS = ("falling", "centrality", "fluctuations", "runs", "sides", "decays", "jets", "weights")
+TRAPS += ("vertex", "pile-up", "split")
 BINS = {"pt": [0, 0.5, 1, 2, 4, 20], "eta": [-0.8, 0, 0.8]}
 TWO_PARTICLE = ("qc2", "sp", "ep")
 NARROW = 24  # classes of the ideal analysis
@@ -42,6 +43,12 @@ ASSUMPTIONS = {
     "negative_weights",
     "too_large",
     "rounding",
+    "acceptance_by_vertex",
+    "pile_up",
+    "copied_tracks",
+    "double_harmonic",
+    "bins_of_events",
+    "methods_disagree",
 }
 
 
@@ -70,6 +77,7 @@ def collide(rng, traps, n):
         counts = rng.poisson(rng.uniform(0.1, 1) * mean / mean.mean())
         tracks = toys.joined(tracks, toys.jets(rng, counts, rng.integers(3, 15)))
     columns = {"cent": cent, "run": np.arange(size) * rng.integers(4, 40) // size}
+    columns["vz"] = rng.uniform(-10, 10, size)
     columns["g"], tracks["u"] = np.ones(size), np.ones(len(tracks["event"]))
     if "weights" in traps:
         columns["g"] = rng.lognormal(rng.uniform(-0.01, 0.01) * cent, 0.3)
@@ -78,9 +86,18 @@ def collide(rng, traps, n):
     return tracks, columns, flow * (n == 2)
 
 
-def through_holes(rng, traps, tracks, runs):
+def detected(rng, traps, tracks, columns):
+    """Return the tracks as a faulty detector finds them."""
+    if "pile-up" in traps:
+        tracks = toys.piled_up(rng, tracks, len(columns["run"]), rng.uniform(0.002, 0.02))
+    if "split" in traps:
+        tracks = toys.split(rng, tracks, rng.uniform(0.005, 0.1), rng.uniform(0, 0.002))
     seen, widest = np.ones(len(tracks["event"]), bool), rng.uniform(5, 60)
-    for trap, part in (("runs", runs[tracks["event"]]), ("sides", 1 * (tracks["eta"] > 0))):
+    vertex = (columns["vz"] // 4 + 3).astype(int)
+    if rng.random() < 0.5:  # each run has its own holes along the vertex
+        vertex += 6 * columns["run"]
+    parts = {"runs": columns["run"][tracks["event"]], "sides": 1 * (tracks["eta"] > 0)}
+    for trap, part in (parts | {"vertex": vertex[tracks["event"]]}).items():
         if trap in traps:
             start, width = rng.uniform(0, [[toys.TURN], [widest]], (2, part.max() + 1))
             width *= rng.random(len(width)) < rng.uniform(0.3, 1.3)
@@ -100,16 +117,22 @@ def settings(rng, traps, n):
     if "weights" in traps:
         chosen |= {"track_weight": "u", "event_weight": "g"}
         chosen["weight"] = "min(pt, 2)" if rng.random() < 0.5 else None
-    if rng.random() < (0.7 if {"runs", "sides"} & traps else 0.15):
+    if rng.random() < (0.7 if {"runs", "sides", "vertex"} & traps else 0.15):
         chosen["acceptance"] = "recenter" if rng.random() < 0.8 else "weights"
         chosen["acceptance_run"] = "run" if rng.random() < 0.7 else None
+        if rng.random() < (0.7 if "vertex" in traps else 0.3):
+            chosen["acceptance_by"] = {"vz": "-12:12:6"}
     return lyzflow.Config(**chosen)
 
 
-def analysed(events, config):
-    needed = config.acceptance != "none" or "ep" in config.methods
+def filled(events, config):
+    needed = config.acceptance != "none" or "ep" in config.methods or config.centrality
     calibration = lyzflow.calibrate(events, config) if needed else None
-    return lyzflow.Accumulator(config, calibration=calibration).fill(events).result()
+    return lyzflow.Accumulator(config, calibration=calibration).fill(events)
+
+
+def analysed(events, config):
+    return filled(events, config).result()
 
 
 def in_a_row(estimate, field):
@@ -144,7 +167,7 @@ def ideal(tracks, columns, flow, config):
         return total / weight
 
     methods = [name for name in config.methods if name in TWO_PARTICLE]
-    plain = {"acceptance": "none", "acceptance_run": None, "methods": methods}
+    plain = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}, "methods": methods}
     narrow_config = replace(config, classes={"cent": f"0:100:{NARROW}"}, **plain)
     events = toys.lists(tracks, len(flow)) | columns
     found = lyzflow.Accumulator(narrow_config).fill(events).result().classes
@@ -157,14 +180,23 @@ def ideal(tracks, columns, flow, config):
 
 def experiment(seed, clean):
     """Return counts by method, kind of value and outcome, and a line for each wrong `ok` value."""
+    traps, state, right = measured(seed, clean)
+    return judged(f"seed {seed} {sorted(traps)}", state.result(), right, clean)
+
+
+def measured(seed, clean):
+    """Return an experiment's traps, its state, and its ideal values."""
     rng = np.random.default_rng([seed, clean])
     traps = {trap for trap in TRAPS if rng.random() < 0.5 and not clean}
     n = 3 if rng.random() < 0.15 else 2
     tracks, columns, flow = collide(rng, traps, n)
-    seen, config = through_holes(rng, traps, tracks, columns["run"]), settings(rng, traps, n)
-    result = analysed(toys.lists(seen, len(flow)) | columns, config)
+    seen, config = detected(rng, traps, tracks, columns), settings(rng, traps, n)
+    state = filled(toys.lists(seen, len(flow)) | columns, config)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        right = ideal(tracks, columns, flow, config)
+        return traps, state, ideal(tracks, columns, flow, config)
+
+
+def judged(label, result, right, clean):
     counts, misses = Counter(), []
     for index, entry in enumerate(result.classes):
         for name, found in entry.methods.items():
@@ -180,7 +212,7 @@ def experiment(seed, clean):
                 counts[name, "bins" if k else "integrated", status, bool(wrong)] += 1
                 if wrong == (status == "ok") and (wrong or clean):
                     misses.append(
-                        f"seed {seed} {sorted(traps)} {name} class {index} value {k}: {value:.4f} "
+                        f"{label} {name} class {index} value {k}: {value:.4f} "
                         f"± {error:.4f} for {truth:.4f} {flags}"
                     )
     return counts, misses
@@ -200,7 +232,8 @@ def row(label, counts, methods, kind):
         f"{doubted:,}",
         f"{caught:,}",
     ]
-    print("|", " | ".join([*cells, f"{ok / max(ok + doubted, 1):.1%}"]), "|")
+    right_and_doubted = (doubted - caught) / max(ok - wrong + doubted - caught, 1)
+    print("|", " | ".join([*cells, f"{right_and_doubted:.1%}"]), "|")
 
 
 def main():
@@ -218,7 +251,7 @@ def main():
                 total.update(counts)
                 print(*misses * args.misses, sep="\n", end="\n" * bool(misses * args.misses))
             print(f"\n{number} experiments {'without' if clean else 'with'} traps\n")
-            print("| method | values | ok | wrong and ok | doubted | wrong and doubted | left ok |")
+            print("| method | values | ok | wrong | doubted | wrong | of the right ones, doubted |")
             methods = sorted({key[0] for key in total})
             for label, chosen in [*((name, [name]) for name in methods), ("all", methods)]:
                 for kind in ("integrated", "bins"):

@@ -9,7 +9,7 @@ import uproot
 from support import METHODS, PT, agrees, assert_same, differs, measure, true_flow, write_tree
 
 import lyzflow
-from lyzflow._calibration import calibration, centres
+from lyzflow._calibration import calibration
 
 
 def thinned(events, efficiency, seed=0):
@@ -168,7 +168,7 @@ def test_weights_remove_the_leak_of_a_smooth_efficiency():
     assert agrees(found, 0.04)
 
 
-def test_a_calibration_is_the_same_whether_or_not_it_is_made_and_saved_in_parts(hole, monkeypatch):
+def test_a_calibration_is_the_same_whether_or_not_it_is_saved_in_parts(hole, monkeypatch):
     events = hole[:3000]
     events["run"] = np.arange(3000) // 150
     config = lyzflow.Config(
@@ -176,7 +176,6 @@ def test_a_calibration_is_the_same_whether_or_not_it_is_made_and_saved_in_parts(
     )
     whole = lyzflow.calibrate(events, config)._calibration
     digest = whole.digest
-    monkeypatch.setattr(centres, "_CELLS_AT_ONCE", 30)
     monkeypatch.setattr(calibration, "_PART", 6)
     parts = lyzflow.calibrate(events, config)._calibration
     assert parts.digest == digest == hashlib.sha256(parts.to_text().encode()).hexdigest()[:24]

@@ -39,11 +39,13 @@ def test_weights_from_a_short_run_do_not_take_its_flow():
     assert found.error < 0.001
 
 
-def test_a_weak_flow_in_short_runs_is_doubted():
-    events = with_holes_by_run(flowing(3, 60_000, 60, 0.06), 3000, 0)
-    found = measure(events, methods="qc2", **BY_RUN).methods["qc2"]
-    assert found.flags == ("small_calibration",)
-    assert stated_shift(found.reason) == pytest.approx(0.06 - found.value, rel=0.4)
+def test_a_weak_flow_in_short_runs_with_holes_is_doubted_for_pairs_alone():
+    events = with_holes_by_run(flowing(3, 60_000, 60, 0.07), 3000, 40)
+    found = measure(events, methods="qc2,qc4", **BY_RUN).methods
+    assert found["qc2"].flags == ("small_calibration",)
+    assert stated_shift(found["qc2"].reason) == pytest.approx(0.07 - found["qc2"].value, rel=0.4)
+    assert found["qc4"].status == "ok"
+    assert agrees(found["qc4"], 0.07)
 
 
 @pytest.mark.parametrize("mode", ["none", "recenter"])

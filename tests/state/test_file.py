@@ -141,9 +141,9 @@ def test_what_is_no_whole_state_is_refused(cli, files, tmp_path, events, monkeyp
     path.write_bytes(data[:place] + b"\1" * 8 + data[place + 8 :])
     assert cli("report", path).refused("s.root", 'histogram "lyz"')
     with monkeypatch.context() as patch:
-        patch.setattr(state_file, "FORMAT", 3)
+        patch.setattr(state_file, "FORMAT", 4)
         state.save(path)
-    assert cli("report", path).refused("format 3", "Update")
+    assert cli("report", path).refused("format 4", "Update")
 
 
 def test_an_expression_in_a_state_file_runs_no_code(cli, tmp_path):

@@ -2,35 +2,42 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from lyzflow._calibration import cells, centres, detectors
-from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
 from lyzflow._calibration.corrections import (
     CELLS,
     CENTRES,
     FLATTENING,
+    FOURIER_TERMS,
     GAINS,
     PLANES,
     RUNS,
+    SHARES,
     SPREAD,
     WEIGHTS,
     Corrections,
     centres_name,
+    share_name,
 )
 from lyzflow._calibration.moments import MOMENTS, Moments
+from lyzflow._calibration.pooling import RUN, CellSums, Division, cell_means
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
 from lyzflow._selection import Selection
 from lyzflow._selection.selected import both
+from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import EventSums
 
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
+# Weights take the mean flow of all tracks from every bin alike, which no factor can give back.
+_SHARE_OF_WEIGHTS = 0.01
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
-_FOURIER_TERMS = 4
+_SQUARES = "squares of "  # how the name of those sums begins
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 
 
@@ -70,7 +77,7 @@ class AcceptanceSums:
             CENTRES: self._moments,
             FLATTENING: self._planes,
         }
-        for name, sums in {"events": counts, **summed[self._stage](block, run)}.items():
+        for name, sums in {"events": counts, **summed[self._stage](block)}.items():
             for number, part in zip(runs.tolist(), sums, strict=True):
                 self._add((name, number), part)
 
@@ -82,112 +89,155 @@ class AcceptanceSums:
             )
         self._sums[key] = self._sums.get(key, 0) + sums
 
-    def _amplitudes(self, block: Selection, run: Array) -> dict[str, Array]:
+    def _amplitudes(self, block: Selection) -> dict[str, Array]:
         names = (part.name for part in detectors.with_channels(self._analysis))
-        return {f"{GAINS}/{k}": detectors.amplitudes(block, self._analysis, run, k) for k in names}
+        return {f"{GAINS}/{k}": detectors.amplitudes(block, self._analysis, k) for k in names}
 
-    def _azimuths(self, block: Selection, run: Array) -> dict[str, Array]:
-        shape = (run.max() + 1, *cells.shape(self._analysis, None)[:2], cells.PHI_BINS)
-        tracks, cell = block.tracks, cells.phi_cells(self._analysis, block)
+    def _azimuths(self, block: Selection) -> dict[str, Array]:
+        analysis, tracks = self._analysis, block.tracks
+        runs, regions = len(block.runs[0]), cells.regions(analysis)
+        shape = runs, analysis.class_count, cells.HALVES, regions, cells.PHI_BINS
+        cell = cells.phi_cells(analysis, block, by_half=True)
         used = both(tracks.in_kept_events(), tracks.used)
         size = 1.0 if tracks.track_weight is None else np.abs(tracks.track_weight)
         weight = np.where(np.asarray(used), size, 0.0) * tracks.per_object(block.event_weight)
-        sums = [
+        counts, yields = (
             np.bincount(cell, w, math.prod(shape)).reshape(shape) for w in (weight != 0, weight)
-        ]
-        return {WEIGHTS: np.stack(sums, axis=-1)}
+        )
+        squares = cells.squares(analysis, block, None, (tracks.track_weight, used), None, 1)
+        return {WEIGHTS: yields, "tracks": counts.sum(axis=(2, 4)), _SQUARES + WEIGHTS: squares}
 
-    def _moments(self, block: Selection, run: Array) -> dict[str, Array]:
+    def _moments(self, block: Selection) -> dict[str, Array]:
         analysis = self._analysis
         moments = block.once("moments", lambda: Moments(block, self._siblings))
         sums = {centres_name(k): own for k, own in moments.of_the_bins(analysis)}
         sums[CENTRES] = moments.of_the_reference(analysis.harmonic)
+        for k, measurement in self._measurements():
+            key = _SQUARES, measurement and measurement.name
+            sums[_SQUARES + centres_name(k)] = block.once(
+                key, partial(moments.squares, measurement)
+            )
         total, (x, y) = moments.flow_vector(analysis.harmonic)
-        rows = np.array([np.ones(len(x)), x, y, x * x + y * y]) * block.event_weight * total
-        sums[SPREAD] = detectors.by_cell(block, analysis, run, rows.T)
-        found = detectors.moments(block, analysis, run) if detectors.recentred(analysis) else {}
+        weight = block.event_weight * total
+        rows = np.column_stack([x, y, x * x + y * y]) * weight[:, None]
+        sums[SPREAD] = detectors.by_half(block, analysis, weight, rows).sum(axis=2)
+        found = detectors.moments(block, analysis) if detectors.recentred(analysis) else {}
         return sums | {f"{PLANES}/{name}": values for name, values in found.items()}
 
-    def _planes(self, block: Selection, run: Array) -> dict[str, Array]:
-        analysis = self._analysis
+    def _planes(self, block: Selection) -> dict[str, Array]:
+        analysis, (runs, run) = self._analysis, block.runs
         x, y = EventSums(block, analysis, [], [], self._known.corrected(block)).q
-        angles = np.arctan2(y, x)[:, None] * np.arange(_FOURIER_TERMS + 1)
+        angles = np.arctan2(y, x)[:, None] * np.arange(FOURIER_TERMS + 1)
         terms = (
             np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
         )
-        out = np.zeros((run.max() + 1, analysis.class_count, *terms.shape[1:]))
+        out = np.zeros((len(runs), analysis.class_count, *terms.shape[1:]))
         np.add.at(out, (run, block.class_index), terms)
         return {FLATTENING: out}
 
+    def _measurements(self) -> list[tuple[int | None, Measurement | None]]:
+        """None stands for the reference tracks."""
+        return [(None, None), *enumerate(self._analysis.measurements)]
+
     def finish(self) -> dict[str, Array]:
         """Return the arrays that this stage adds."""
-        known = self._known.arrays.get(RUNS)
-        runs = sorted(self.runs) if known is None else known.tolist()
-        analysis, arrays = self._analysis, {RUNS: np.array(runs, np.float64)}
-
-        def stacked(name: str, *shape: int) -> Array:
-            nothing = np.zeros(shape)
-            parts = [self._sums.get((name, run), nothing) for run in runs]
-            return np.array(parts).reshape(len(runs), *shape)
-
-        events, shape = stacked("events", analysis.class_count), cells.shape(analysis, None)
+        made = {
+            GAINS: self._gains,
+            WEIGHTS: self._phi_weights,
+            CENTRES: self._maps,
+            FLATTENING: self._flattening,
+        }
         with np.errstate(all="ignore"):
-            if self._stage == GAINS:
-                arrays[GAINS] = events
-                for name in (f"{GAINS}/{part.name}" for part in detectors.with_channels(analysis)):
-                    size = self._shapes.get(name, (1,))[-1]
-                    arrays[name] = detectors.gains(stacked(name, shape[0], 2, size), events)
-            elif self._stage == WEIGHTS:
-                sums = stacked(WEIGHTS, *shape[:2], cells.PHI_BINS, 2)
-                arrays[WEIGHTS] = _phi_weights(sums, events)
-            elif self._stage == FLATTENING:
-                sums = stacked(FLATTENING, shape[0], 2, _FOURIER_TERMS + 1)
-                arrays[FLATTENING] = _shifts(sums, events)
+            return {RUNS: np.array(self._all_runs(), np.float64), **made[self._stage]()}
+
+    def _all_runs(self) -> list[int]:
+        known = self._known.arrays.get(RUNS)
+        return sorted(self.runs) if known is None else list(known.tolist())
+
+    def _stacked(self, name: str, *shape: int) -> Array:
+        """Return some sums as [run, class, ...], with zeros where there were no events."""
+        nothing, runs = np.zeros((self._analysis.class_count, *shape)), self._all_runs()
+        parts = [self._sums.get((name, run), nothing) for run in runs]
+        return np.array(parts).reshape(len(runs), *nothing.shape)
+
+    def _squares(self, name: str, divisions: Sequence[Division]) -> Array:
+        return self._stacked(_SQUARES + name, sum(len(each.starts) for each in divisions))
+
+    def _gains(self) -> dict[str, Array]:
+        arrays, shares = {GAINS: self._stacked("events")}, []
+        for name in (f"{GAINS}/{part.name}" for part in detectors.with_channels(self._analysis)):
+            size = self._shapes.get(name, (detectors.LEADING + 2,))[-1]
+            arrays[name], share = detectors.gains(self._stacked(name, cells.HALVES, size))
+            shares.append(share)
+        return arrays | {share_name(GAINS): np.max(shares, axis=0)}
+
+    def _phi_weights(self) -> dict[str, Array]:
+        """The weights are the mean yield over each bin's yield, as [run, class, region, bin]."""
+        regions, divisions = cells.regions(self._analysis), cells.divisions(self._analysis, 1)
+        yields = self._stacked(WEIGHTS, cells.HALVES, regions, cells.PHI_BINS).swapaxes(2, 3)
+        tracks, squares = self._stacked("tracks", regions), self._squares(WEIGHTS, divisions)
+        events = self._stacked("events").sum()
+        sums = CellSums(yields.sum(axis=-1), yields, tracks, squares, divisions, events)
+        means = cell_means(sums, _FEW_FOR_WEIGHTS, _SHARE_OF_WEIGHTS, are_yields=True)
+        live = means.values > 0
+        level = (means.values * live).sum(-1, keepdims=True) / live.sum(-1, keepdims=True)
+        weights = np.where(live, np.minimum(level / means.values, _MAX_WEIGHT), 1.0)
+        return {WEIGHTS: weights, share_name(WEIGHTS): means.own_share}
+
+    def _maps(self) -> dict[str, Array]:
+        events = self._stacked("events")
+        arrays, uncorrected = dict[str, Array](), []
+        of_bins = []
+        for k, measurement in self._measurements():
+            found = self._recentred(centres_name(k), measurement, events.sum())
+            arrays[centres_name(k)], own_share = found.maps, found.by_class(found.own_share)
+            uncorrected.append(found.uncorrected)
+            if measurement is None:
+                restored = found.by_class(found.restored)
+                arrays[CELLS] = np.column_stack([own_share, own_share, restored, found.variance()])
+                arrays[SPREAD] = _spread(self._stacked(SPREAD, detectors.LEADING + 3), found)
             else:
-                left, reference = [], stacked(CENTRES, *shape, MOMENTS)
-                sizes = centres.CellSizes(events, reference)
-                for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
-                    sums = stacked(centres_name(k), *cells.shape(analysis, measurement), MOMENTS)
-                    arrays[centres_name(k)], share = centres.maps(sums, sizes)
-                    left.append(share)
-                for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(analysis)):
-                    arrays[name] = detectors.maps(stacked(name, shape[0], 6), events)
-                arrays["uncorrected"] = np.array(left)
-                arrays[CELLS] = sizes.summary(reference, arrays[CENTRES])
-                arrays[SPREAD] = _spread(stacked(SPREAD, shape[0], 4), reference, arrays[CENTRES])
-        return arrays
+                of_bins.append(own_share)
+        nothing = np.zeros(self._analysis.class_count)
+        centre, spread = self._known.arrays.get(share_name(GAINS), nothing), nothing
+        for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(self._analysis)):
+            sums = self._stacked(name, cells.HALVES, detectors.LEADING + 5)
+            arrays[name], *own = detectors.maps(sums)
+            centre, spread = np.maximum([centre, spread], own)
+        arrays[SHARES] = np.column_stack([events.sum(axis=RUN), centre, spread, *of_bins])
+        return arrays | {"uncorrected": np.array(uncorrected)}
+
+    def _recentred(
+        self, name: str, measurement: Measurement | None, events: float
+    ) -> centres.Recentred:
+        _, regions, kinds = cells.shape(self._analysis, measurement)
+        are_tracks = measurement is None or not measurement.separate
+        divisions = cells.divisions(self._analysis, kinds, are_tracks)
+        of_weights = self._known.arrays.get(share_name(WEIGHTS)) if are_tracks else None
+        return centres.recentred(
+            self._stacked(name, cells.HALVES, regions, kinds, MOMENTS),
+            self._squares(name, divisions),
+            divisions,
+            events,
+            0.0 if of_weights is None else of_weights[..., None],
+        )
+
+    def _flattening(self) -> dict[str, Array]:
+        """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
+        sums, events = self._stacked(FLATTENING, 2, FOURIER_TERMS + 1), self._stacked("events")
+        shifts = np.zeros((*sums.shape[:-1], FOURIER_TERMS))
+        for axes in [(RUN,), ()]:
+            pooled = sums.sum(axis=axes, keepdims=True)
+            means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, FOURIER_TERMS + 1)
+            own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
+            enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
+            shifts = np.where(enough[..., None, None] & np.isfinite(own), own, shifts)
+        return {FLATTENING: shifts}
 
 
-def _spread(sums: Array, reference: Array, maps: Array) -> Array:
+def _spread(sums: Array, reference: centres.Recentred) -> Array:
     """The maps take out each run's mean of Q, and stretch the rest."""
-    weight, x, y, square = np.moveaxis(sums, -1, 0)
+    _, weight, _, x, y, square = np.moveaxis(sums, -1, 0)
     variance = np.nansum(square - (x * x + y * y) / weight, axis=RUN) / weight.sum(axis=RUN)
-    others, share = (RUN, REGION, KIND), reference[..., 1]
-    stretch = (share * (maps[..., 2] + maps[..., 4])).sum(others) / share.sum(others) / 2
+    stretch = reference.by_class(reference.maps[..., 2] + reference.maps[..., 4]) / 2
     return np.asarray(np.nan_to_num(np.sqrt(variance / 2) * stretch))
-
-
-def _phi_weights(sums: Array, events: Array) -> Array:
-    """Return the mean yield over each bin's yield, as [run, class, region, bin]."""
-    weights = np.ones(sums.shape[:-1])
-    for axes in [(RUN, CLASS, REGION), (RUN, CLASS), (CLASS,), ()]:
-        count, total = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
-        live = total > 0
-        level = (total * live).sum(-1, keepdims=True) / live.sum(-1, keepdims=True)
-        own = np.where(live, np.minimum(level / total, _MAX_WEIGHT), 1.0)
-        enough = events[..., None, None].sum(axis=axes, keepdims=True) >= centres.FEW_EVENTS
-        enough = enough & (count.sum(-1, keepdims=True) >= _FEW_FOR_WEIGHTS)
-        weights = np.where(enough, own, weights)
-    return weights
-
-
-def _shifts(sums: Array, events: Array) -> Array:
-    """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
-    shifts = np.zeros((*sums.shape[:-1], _FOURIER_TERMS))
-    for axes in [(RUN,), ()]:
-        pooled = sums.sum(axis=axes, keepdims=True)
-        means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, _FOURIER_TERMS + 1)
-        own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
-        enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
-        shifts = np.where(enough[..., None, None] & np.isfinite(own), own, shifts)
-    return shifts

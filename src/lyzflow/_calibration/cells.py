@@ -1,19 +1,26 @@
 """The cells in which the acceptance is measured, besides run and class."""
 
 import math
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
+from lyzflow._calibration.pooling import Division
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.phase import TURN
+from lyzflow._kernels.squares import add_squares
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
+from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.subevents import Subevent
 
 PHI_BINS = 72
-RUN, CLASS, REGION, KIND = range(4)  # the dimensions of a table of cells
+HALVES = 2  # of the events, chosen at random
+_HALF_BIT = 20  # of an event's hash; the lower ones choose its subsample
+_KIND = "kind"  # what a division tells apart, beside the numbers of the columns
 
 
 def of_tracks(analysis: Analysis) -> list[Subevent]:
@@ -35,14 +42,77 @@ def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int
     return analysis.class_count, regions(analysis, not measurement.separate), measurement.size + 1
 
 
+def divisions(analysis: Analysis, kinds: int, are_tracks: bool = True) -> tuple[Division, ...]:
+    """Return the ways to gather [region, kind]: by any columns of acceptance-by, and by kind.
+
+    The sides of the gap and the subevents always stay apart. A mean that they had in common would
+    correlate them.
+    """
+    sizes = tuple(axis.size for axis in analysis.acceptance_axes) if are_tracks else ()
+    return _divisions(sizes, regions(analysis, are_tracks), kinds)
+
+
+@lru_cache(maxsize=64)
+def _divisions(sizes: tuple[int, ...], regions: int, kinds: int) -> tuple[Division, ...]:
+    bins = math.prod(sizes)
+    subevents = regions // (bins + bool(sizes))
+    in_bins, subevent, kind = np.indices((bins + bool(sizes), subevents, kinds)).reshape(3, -1)
+    outside = in_bins == bins
+    places = np.unravel_index(np.where(outside, 0, in_bins), sizes) if sizes else ()
+    labels = {str(k): np.where(outside, -1, place) for k, place in enumerate(places)}
+    labels |= {_KIND: kind} if kinds > 1 else {}
+    found = []
+    for count in range(len(labels) + 1):
+        for names in combinations(labels, count):
+            rows = np.column_stack([subevent, *(labels[name] for name in names)])
+            groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
+            found.append(Division(frozenset(names), groups))
+    return tuple(found)
+
+
+def squares(
+    analysis: Analysis,
+    block: Selection,
+    own: Objects | None,
+    weights: tuple[Array | None, Array | None],
+    kind: Array | None,
+    kinds: int,
+) -> Array:
+    """Return the `squares` of a `CellSums`, given the objects' weights and their mask."""
+    objects, ways = own or block.tracks, divisions(analysis, kinds, own is None)
+    firsts = np.cumsum([0, *(len(way.starts) for way in ways)])
+    groups = np.array([way.groups + first for way, first in zip(ways, firsts, strict=False)])
+    out = np.zeros((len(block.runs[0]), analysis.class_count, firsts[-1]))
+    (weight, mask), region, none = weights, regions_of(analysis, block, own)[1], np.empty(0, "i1")
+    add_squares(
+        out.reshape(-1, firsts[-1]),
+        run_and_class(analysis, block),
+        (objects.starts, objects.stops),
+        (none if region is None else region, none if kind is None else kind, kinds),
+        (np.empty(0) if weight is None else weight, mask_or_empty(mask), block.event_weight),
+        groups,
+    )
+    return out
+
+
+def run_and_class(analysis: Analysis, block: Selection) -> Array:
+    """Number each event's [run, class], where the runs are only those of the block."""
+    return np.asarray(block.runs[1] * analysis.class_count + block.class_index)
+
+
+def half_of(block: Selection) -> Array:
+    return np.asarray(block.fingerprint >> _HALF_BIT & 1)
+
+
 def regions_of(
-    analysis: Analysis, block: Selection, own: Objects | None = None
+    analysis: Analysis, block: Selection, own: Objects | None = None, by_half: bool = False
 ) -> tuple[Array, Array | None]:
-    """Number [run, class, region], where the runs are only those of the block.
+    """Number [run, class, region], or [run, class, half, region].
 
     Return each event's first number, and each object's region if there are several.
     """
-    first = block.runs[1] * analysis.class_count + block.class_index
+    first = run_and_class(analysis, block)
+    first = first * HALVES + half_of(block) if by_half else first
     region = block.once(("regions", id(own)), lambda: _regions_of(analysis, block, own))
     return first * regions(analysis, own is None), region
 
@@ -60,10 +130,10 @@ def _regions_of(analysis: Analysis, block: Selection, own: Objects | None) -> Ar
     return region
 
 
-def phi_cells(analysis: Analysis, block: Selection) -> Array:
-    """Number the tracks by [run, class, region, bin in φ]."""
+def phi_cells(analysis: Analysis, block: Selection, by_half: bool = False) -> Array:
+    """Number the tracks by their region, as `regions_of` does, and then by their bin in φ."""
     turns = np.nan_to_num(block.tracks.phi, posinf=0, neginf=0).astype(np.float64) / TURN % 1
     place = np.minimum((turns * PHI_BINS).astype(np.int64), PHI_BINS - 1)
-    first, region = regions_of(analysis, block)
+    first, region = regions_of(analysis, block, by_half=by_half)
     cell = block.tracks.per_object(first) + (0 if region is None else region)
     return np.asarray(cell * PHI_BINS + place)

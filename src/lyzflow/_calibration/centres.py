@@ -1,101 +1,78 @@
 """From the moments of z = e^{inφ} in each cell to the maps that recentre and rescale it."""
 
-import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from lyzflow._calibration.cells import CLASS, KIND, REGION, RUN
+from lyzflow._calibration.pooling import CellSums, Division, cell_means, harmless_share
 from lyzflow._common.types import Array
 
-# Subtracting the mean of N events or objects lowers a correlation by 1/N. With fewer than these,
-# a cell takes the correction of a wider one.
-FEW_EVENTS, _FEW_OBJECTS = 100, 200
-# A hole belongs to a run, so even a short one is better corrected by itself, with its classes
-# pooled. Its maps make up for the 1/N.
-SHORT_RUN = 20
+FEW_EVENTS = 100  # in all; with fewer, nothing is corrected
+FEW_OBJECTS = 200  # in a cell; their noise stretches z by 0.5%
+# A hole belongs to a run, so even a very short one is better corrected by itself. With this many
+# events, the others' flow in its mean raises v{4} by 1%.
+_SHORT_RUN = 5
+_NOT_RESTORED = 0.01  # the most of an event's flow that is left lost, if it is harmless too
 _NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
-_CELLS_AT_ONCE = 2**20  # each takes some twenty numbers while its map is made
-
-# What is pooled, from the widest cell to the narrowest. Each takes the last that is large enough.
-_OVER_RUNS = ((RUN, CLASS, REGION, KIND), (RUN, CLASS, KIND), (RUN, CLASS), (RUN,))
-_WITHIN_A_RUN = ((CLASS, REGION, KIND), (CLASS, KIND), (CLASS,))
 
 
-class CellSizes:
-    """The events behind the cells, and how much one of them weighs there, as [run, class]."""
+class Recentred(NamedTuple):
+    """Arrays as [run, class, region, kind, ...]."""
 
-    def __init__(self, events: Array, reference: Array) -> None:
-        self.events, self._weight = events, reference[..., 1].sum(axis=(REGION, KIND))
-        self._event = self._weight.sum(axis=RUN) / events.sum(axis=RUN)  # its mean Σ|w|
-        self.levels: list[tuple[tuple[int, ...], int]] = [(axes, FEW_EVENTS) for axes in _OVER_RUNS]
-        self.levels += [(axes, SHORT_RUN) for axes in _WITHIN_A_RUN if len(events) > 1]
-        self.levels.append(((), FEW_EVENTS))
+    maps: Array  # a = ⟨z⟩, and the three numbers of the inverse of A = 2 Cov(z)
+    weight: Array
+    own_share: Array
+    restored: Array  # the fraction by which the maps are enlarged, to make up for that share
+    uncorrected: float  # the share of the objects that get no map
 
-    def pooled(self, values: Array, axes: tuple[int, ...]) -> Array:
-        return np.asarray(values.sum(axis=tuple({RUN, CLASS} & set(axes)), keepdims=True))
+    def by_class(self, values: Array) -> Array:
+        """Average over the objects of each class."""
+        others = 0, 2, 3
+        mean = (self.weight * values).sum(others) / self.weight.sum(others)
+        return np.asarray(np.nan_to_num(mean))
 
-    def own_share(self, axes: tuple[int, ...]) -> Array:
-        share = self._event / self.pooled(self._weight, axes)
-        return np.asarray(np.clip(np.nan_to_num(share), 0, 0.5))
-
-    def restoring(self, axes: tuple[int, ...]) -> Array:
-        """Return the factor that gives an event back its own part of the mean."""
-        return 1 / (1 - self.own_share(axes)) if axes in _WITHIN_A_RUN else np.ones((1, 1))
-
-    def summary(self, reference: Array, maps: Array) -> Array:
-        """Return [class, field], as `CELL_FIELDS` describes."""
-        fields = np.zeros((3, *self.events.shape))
-        for axes, least in self.levels:
-            events = self.pooled(self.events, axes)
-            own = np.broadcast_arrays(self.own_share(axes), 1 / events, self.restoring(axes) - 1)
-            fields = np.where(events >= least, own, fields)
-        weight, centre = reference[..., 1], maps[..., 0] + 1j * maps[..., 1]
-
-        def mean(values: Array) -> Array:
-            others = RUN, REGION, KIND
-            return np.asarray((weight * values).sum(axis=others) / weight.sum(axis=others))
-
-        variance = np.maximum(mean(abs(centre) ** 2) - abs(mean(centre)) ** 2, 0)
-        columns = np.column_stack([*map(mean, fields[..., None, None]), variance])
-        return np.asarray(np.nan_to_num(columns))
+    def variance(self) -> Array:
+        """Return that of the offsets between the cells of each class."""
+        centre = self.maps[..., 0] + 1j * self.maps[..., 1]
+        variance = self.by_class(abs(centre) ** 2) - abs(self.by_class(centre)) ** 2
+        return np.asarray(np.maximum(variance, 0))
 
 
 def measurable(objects: Array, determinant: Array) -> Array:
     """Whether a cell has enough objects, on a wide enough arc, for a correction of its own."""
-    return np.asarray((objects >= _FEW_OBJECTS) & (determinant > _NARROW))
+    return np.asarray((objects >= FEW_OBJECTS) & (determinant > _NARROW))
 
 
-def maps(sums: Array, sizes: CellSizes) -> tuple[Array, float]:
-    """Return a = ⟨z⟩ and the inverse of A = 2 Cov(z), and the share of objects that get neither.
+def recentred(
+    moments: Array,
+    squares: Array,
+    divisions: Sequence[Division],
+    events: float,
+    lost_to_weights: Array | float,
+) -> Recentred:
+    """`moments` are [run, class, half, region, kind, number], as `Moments` gives them.
 
     To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
     """
-    found = np.empty((*sums.shape[:-1], 5))
-    found[...], corrected = (0, 0, 1, 0, 1), np.zeros(sums.shape[:-1], np.bool_)
-    step = max(_CELLS_AT_ONCE // math.prod(sums.shape[1:-1]), 1)
-    in_parts = [slice(first, first + step) for first in range(0, len(sums), step)]
-    for axes, least in sizes.levels:
-        enough = sizes.pooled(sizes.events, axes)[..., None, None] >= least
-        scale = np.broadcast_to(sizes.restoring(axes), sizes.events.shape)[..., None, None]
-        for runs in [slice(None)] if RUN in axes else in_parts:
-            own, usable = _own_maps(sums[runs].sum(axis=axes, keepdims=True))
-            usable = usable & enough[runs]
-            np.copyto(found[runs], own, where=usable[..., None])
-            np.multiply(
-                found[runs, ..., 2:],
-                scale[runs, ..., None],
-                found[runs, ..., 2:],
-                where=usable[..., None],
-            )
-            corrected[runs] |= usable
-    counts = sums[..., 0]
-    return found, float(counts.sum(where=~corrected) / max(counts.sum(), 1))
+    shape = moments[:, :, 0, ..., 0].shape
+    in_a_row = moments.reshape(*moments.shape[:3], -1, moments.shape[-1]).swapaxes(2, 3)
+    objects = in_a_row[..., 0].sum(axis=-1)
+    sums = CellSums(in_a_row[..., 1], in_a_row[..., 2:], objects, squares, divisions, events)
+    means = cell_means(sums, FEW_OBJECTS if events >= FEW_EVENTS else np.inf, 1 / _SHORT_RUN)
 
+    # φ weights take out the mean of their own cells, and so have cost their own share already.
+    own_share = np.maximum(means.own_share.reshape(shape), lost_to_weights)
+    matters = own_share > min(_NOT_RESTORED, harmless_share(events))
+    restored = np.where(matters, own_share / (1 - own_share), 0)
 
-def _own_maps(sums: Array) -> tuple[Array, Array]:
-    count, total, *moments = np.moveaxis(sums, -1, 0)
-    x, y, xx, xy, yy = (moment / total for moment in moments)
-    a, b, c = 2 * (xx - x * x), 2 * (xy - x * y), 2 * (yy - y * y)
-    determinant = a * c - b * b
-    own = np.stack([x, y, c / determinant, -b / determinant, a / determinant], axis=-1)
-    return own, measurable(count, determinant)
+    x, y, cos, sin = np.moveaxis(means.values.reshape(*shape, -1), -1, 0)
+    xx, xy, yy = 1 + cos - 2 * x * x, sin - 2 * x * y, 1 - cos - 2 * y * y
+    determinant = xx * yy - xy * xy
+    scale = (1 + restored) / determinant
+    maps = np.stack([x, y, scale * yy, -scale * xy, scale * xx], axis=-1)
+    usable = means.measured.reshape(shape) & (determinant > _NARROW) & (xx > 0)
+    maps[~usable] = 0, 0, 1, 0, 1
+    uncorrected = objects.sum(where=~usable.reshape(objects.shape)) / max(objects.sum(), 1)
+    weight = sums.weight.sum(axis=-1).reshape(shape)
+    return Recentred(maps, weight, own_share * usable, restored * usable, float(uncorrected))

@@ -1,12 +1,14 @@
 """The calibration of one analysis, and how it corrects a block of events."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from lyzflow._calibration import cells, centrality, detectors, maps, phi_weights
+from lyzflow._calibration import cells, centrality, detectors, maps, outdated, phi_weights
+from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import census
@@ -16,6 +18,7 @@ from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
 from lyzflow._selection.selected import Part, mask_or_empty, times
+from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps
@@ -26,7 +29,12 @@ GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each sube
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
 # the offsets between the cells.
 CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
+# For each class: its events, and their own shares in the centre and the spread of any detector's Q.
+# Those in the means of each measurement follow. A calibration of format 1 or 2 lacks this array.
+SHARES, SHARE_FIELDS = "shares", ("events", "detector centre", "detector spread")
 SPREAD = "spread"  # of each class: about what Q/Σ|w| will have along one axis, once it is corrected
+FOURIER_TERMS = 4  # of the flattening
+_ALL = slice(None)
 _UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 
 
@@ -34,12 +42,19 @@ def centres_name(index: int | None) -> str:
     return CENTRES if index is None else f"{CENTRES}_bins{index}"
 
 
+def share_name(stage: str) -> str:
+    """Name the events' own share in the means of an earlier stage. No subevent is called so."""
+    return f"{stage}/own share"
+
+
 @dataclass(frozen=True)
 class Recentring:
     """What the checks need to know of how a class was recentred."""
 
     made: bool
-    cells: dict[str, float]  # by `CELL_FIELDS`; a calibration of format 1 knows none of them
+    cells: dict[str, float]  # by `CELL_FIELDS` and `SHARE_FIELDS`; zero where it is not known
+    shares_of_bins: list[float]  # the events' own share, by measurement
+    unrestored_share: float  # what an outdated calibration may have beyond the own share
     typical_offset: float
     relative_offsets: list[Array]  # of each bin, as a multiple of the reference's; by measurement
 
@@ -94,7 +109,18 @@ class Corrections:
                 f"{view.origin}: the calibration has no run {lost[0]:.0f}. Calibrate on files "
                 "that hold every run."
             )
+        if self.has(GAINS) and len(selection.entry):
+            self._check_channels(selection, view.origin)
         return selection, flow
+
+    def _check_channels(self, selection: Selection, origin: str) -> None:
+        for name in (part.name for part in detectors.with_channels(self.analysis)):
+            here = selection.parts[name].channels
+            if here != (calibrated := self.arrays[f"{GAINS}/{name}"].shape[-1]):
+                raise InputError(
+                    f'{origin}: the subevent "{name}" has {here} channels here, but {calibrated} '
+                    "in the calibration. Analyse these events by themselves."
+                )
 
     def reweighted(self, block: Selection) -> Selection:
         """Give the channels their gains, and the tracks the φ weights made from the data."""
@@ -128,15 +154,35 @@ class Corrections:
     def _equalised(self, block: Selection, name: str) -> Part:
         part, gains = block.parts[name], self.arrays[f"{GAINS}/{name}"]
         places, weight = part.by_channel(), part.weight.copy()
-        if places.shape[1] != gains.shape[-1]:
-            raise InputError(
-                f'the subevent "{name}" has {places.shape[1]} channels here, but {gains.shape[-1]} '
-                "in the calibration. Analyse these events by themselves."
-            )
         weight[places] *= gains[self._run(block), block.class_index]
         return replace(part, weight=weight)
 
+    def faults(self) -> Iterator[str]:
+        """Say so if it may have the fault of formats 1 and 2."""
+        analysis = self.analysis
+        most = max([self._uncounted(analysis.acceptance_axes), *self._uncounted_in_bins()])
+        if most:
+            axes = (axis for each in analysis.measurements for axis in each.own_axes)
+            yield outdated.warning(
+                outdated.event_axes(analysis, [*analysis.acceptance_axes, *axes]), most
+            )
+
+    def _uncounted_in_bins(self, classes: slice = _ALL) -> list[float]:
+        own = self.analysis.acceptance_axes
+        return [self._uncounted([*own, *m.own_axes], classes) for m in self.analysis.measurements]
+
+    def _uncounted(self, axes: Sequence[Axis], classes: slice = _ALL) -> float:
+        """Return the own share that an outdated calibration may have in the bins of some axes."""
+        if self.has(SHARES) or not self.has(CENTRES):
+            return 0.0
+        # Format 1 does not tell its own share, but took cells of down to a hundred events.
+        own = self.arrays[CELLS][classes, 0].max() if self.has(CELLS) else 1 / FEW_EVENTS
+        bins = math.prod(axis.size for axis in outdated.event_axes(self.analysis, axes))
+        share = float(own * (bins - 1))
+        return share if share > outdated.NEGLIGIBLE else 0.0
+
     def warnings(self) -> Iterator[str]:
+        yield from self.faults()
         if self.uncorrected_share > _UNCORRECTED and self.analysis.acceptance != "none":
             yield (
                 f"{self.uncorrected_share:.0%} of the tracks or objects were not corrected for "
@@ -180,19 +226,27 @@ class Corrections:
         """Describe some neighbouring classes as one."""
         rows = self.arrays[CELLS][classes] if self.has(CELLS) else np.zeros((1, len(CELL_FIELDS)))
         found = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
+        measurements, known = self.analysis.measurements, len(SHARE_FIELDS)
+        shares = np.zeros((1, known + len(measurements)))
+        shares = self.arrays[SHARES][classes] if self.has(SHARES) else shares
+        found |= dict(zip(SHARE_FIELDS, shares.mean(axis=0).tolist(), strict=False))
+        found["events"] *= len(shares)
+        of_bins = (shares[:, known:].mean(axis=0) + self._uncounted_in_bins(classes)).tolist()
+        unrestored = self._uncounted(self.analysis.acceptance_axes, classes)
         if not self.has(CENTRES):
             return Recentring(
-                False, found, 0.0, [np.ones(m.size) for m in self.analysis.measurements]
+                False, found, of_bins, 0.0, 0.0, [np.ones(m.size) for m in measurements]
             )
         reference, relative = self._unevenness()[0, :, classes].ravel(), []
         power = (abs(reference) ** 2).sum()
-        for k in range(len(self.analysis.measurements)):
+        for k in range(len(measurements)):
             own = self.arrays[centres_name(k)][:, classes, :, :-1, :2].mean(axis=2) @ [1, 1j]
             with np.errstate(all="ignore"):
                 relative.append(
                     (reference.conj() @ own.reshape(len(reference), own.shape[-1])).real / power
                 )
-        return Recentring(True, found, float(np.sqrt(power / max(len(reference), 1))), relative)
+        typical = float(np.sqrt(power / max(len(reference), 1)))
+        return Recentring(True, found, of_bins, unrestored, typical, relative)
 
     def _unevenness(self) -> Array:
         x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
@@ -201,22 +255,30 @@ class Corrections:
     def check_shapes(self) -> None:
         """The kernels trust these shapes, and a file can hold anything."""
         analysis = self.analysis
-        runs = (len(self.arrays.get(RUNS, ())),)
-        wanted = {
-            WEIGHTS: (*cells.shape(analysis, None)[:2], cells.PHI_BINS),
-            CENTRES: (*cells.shape(analysis, None), 5),
+        runs, classes = len(self.arrays.get(RUNS, ())), analysis.class_count
+        wanted: dict[str, tuple[int, ...]] = {}
+        if self.has(WEIGHTS):
+            wanted[WEIGHTS] = (runs, *cells.shape(analysis, None)[:2], cells.PHI_BINS)
+        if self.has(CENTRES):
+            for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
+                wanted[centres_name(k)] = (runs, *cells.shape(analysis, measurement), 5)
+            for part in detectors.recentred(analysis):
+                wanted[f"{PLANES}/{part.name}"] = runs, classes, 5
+        for part in detectors.with_channels(analysis) if self.has(GAINS) else ():
+            channels = np.shape(self.arrays.get(name := f"{GAINS}/{part.name}", ()))[-1]
+            wanted[name] = runs, classes, channels
+        if_present = {
+            FLATTENING: (runs, classes, 2, FOURIER_TERMS),
+            SPREAD: (classes,),
+            CELLS: (classes, len(CELL_FIELDS)),
+            SHARES: (classes, len(SHARE_FIELDS) + len(analysis.measurements)),
         }
-        for k, measurement in enumerate(analysis.measurements if self.has(CENTRES) else ()):
-            wanted[centres_name(k)] = (*cells.shape(analysis, measurement), 5)
-        wanted = {name: runs + shape for name, shape in wanted.items()}
-        wanted[SPREAD] = (analysis.class_count,)
-        wanted[CELLS] = analysis.class_count, len(CELL_FIELDS)
-        for name, shape in wanted.items():
-            if self.has(name.partition("_")[0]) and np.shape(self.arrays.get(name, 0)) != shape:
-                raise InputError(
-                    "the calibration was made for other methods or bins. Make it again with these "
-                    "settings."
-                )
+        wanted |= {name: shape for name, shape in if_present.items() if self.has(name)}
+        if any(np.shape(self.arrays.get(name, 0)) != shape for name, shape in wanted.items()):
+            raise InputError(
+                "the calibration was made for other methods or bins. Make it again with these "
+                "settings."
+            )
 
     def _of_runs(self, name: str, block: Selection) -> Array:
         """Return an array for the runs of a block alone."""

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lyzflow._calibration.cells import CLASS, RUN
-from lyzflow._calibration.centres import FEW_EVENTS, SHORT_RUN
+from lyzflow._calibration import cells
+from lyzflow._calibration.pooling import CLASS, RUN, UNDIVIDED, CellSums, cell_means
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import norm
@@ -15,8 +15,11 @@ from lyzflow._sums import Corrected, EventSums
 
 _DEAD = 0.02  # of the median channel's amplitude
 _FLAT = 1e-6  # det C over the square of its trace: Q has only one component
-# What is pooled, from the widest cell to the narrowest, and the events that each needs.
-_LEVELS = (((RUN, CLASS), SHORT_RUN), ((RUN,), FEW_EVENTS), ((CLASS,), SHORT_RUN), ((), FEW_EVENTS))
+# The fewest events in a cell: for the gains and the centre of Q; and for its spread, whose noise
+# passes for flow.
+_FEW_FOR_A_MEAN, _FEW_FOR_A_SPREAD = 20, 50
+# What `by_half` sums before the values: 1, the weight and its square.
+_COUNT, _WEIGHT, _SQUARE, LEADING = range(4)
 
 
 def with_channels(analysis: Analysis) -> list[Subevent]:
@@ -33,35 +36,50 @@ def recentred(analysis: Analysis) -> list[Subevent]:
     ]
 
 
-def by_cell(block: Selection, analysis: Analysis, run: Array, rows: Array) -> Array:
-    out = np.zeros((run.max() + 1, analysis.class_count, *rows.shape[1:]))
-    np.add.at(out, (run, block.class_index), rows)
+def by_half(block: Selection, analysis: Analysis, weight: Array, values: Array) -> Array:
+    """Sum some values of each event, after its weight, as [run, class, half, number]."""
+    rows = np.column_stack([weight != 0, weight, weight**2, values])
+    out = np.zeros((len(block.runs[0]), analysis.class_count, cells.HALVES, rows.shape[1]))
+    np.add.at(out, (block.runs[1], block.class_index, cells.half_of(block)), rows)
     return out
 
 
-def amplitudes(block: Selection, analysis: Analysis, run: Array, name: str) -> Array:
-    """Return, as [run, class, 2, channel], the sums of the amplitudes and of the times chosen."""
+def _cell_sums(sums: Array, values: Array) -> CellSums:
+    """A detector has one cell in each run and class."""
+    count, squares = (sums[..., k].sum(axis=-1, keepdims=True) for k in (_COUNT, _SQUARE))
+    weight = sums[:, :, None, :, _WEIGHT]
+    return CellSums(weight, values[:, :, None], count, squares, [UNDIVIDED], count.sum())
+
+
+def amplitudes(block: Selection, analysis: Analysis, name: str) -> Array:
+    """Sum `by_half` each channel's amplitude, and then the times that it was chosen."""
     part = block.parts[name]
     places, used = part.by_channel(), part.own.used if part.own else None
+    amplitude = part.weight[places]
     chosen = np.ones(places.shape) if used is None else used[places]
-    return by_cell(block, analysis, run, np.stack([part.weight[places], chosen], axis=1))
+    return by_half(block, analysis, abs(amplitude).sum(axis=1), np.hstack([amplitude, chosen]))
 
 
-def gains(sums: Array, events: Array) -> Array:
-    """Return what gives every live channel the same mean amplitude, as [run, class, channel].
+def gains(sums: Array) -> tuple[Array, Array]:
+    """Return what gives every live channel the same mean amplitude, and the events' own share.
 
-    A dead channel gets 0, and one that the subevent leaves out 1.
+    The first is [run, class, channel]. A dead channel gets 0, and one that the subevent leaves
+    out 1.
     """
-    found = np.ones(sums[:, :, 0].shape)
-    for axes, least in _LEVELS:
-        total, chosen = np.moveaxis(sums.sum(axis=axes, keepdims=True), 2, 0)
-        wanted = (chosen != 0) | ~chosen.any(axis=-1, keepdims=True)
-        level = np.nanmedian(np.where(wanted, total, np.nan), axis=-1, keepdims=True)
-        live = total > _DEAD * np.maximum(level, 0)
-        mean = (total * live).sum(axis=-1, keepdims=True) / live.sum(axis=-1, keepdims=True)
-        own = np.where(live, mean / total, chosen == 0)
-        found = np.where(events.sum(axis=axes, keepdims=True)[..., None] >= least, own, found)
-    return found
+    amplitude, chosen = np.split(sums[..., LEADING:], 2, axis=-1)
+    means = cell_means(_cell_sums(sums, amplitude), _FEW_FOR_A_MEAN, 1, are_yields=True)
+    yields, chosen = means.values[:, :, 0], chosen.sum(axis=(CLASS, 2))[:, None]
+    wanted = (chosen != 0) | ~chosen.any(axis=-1, keepdims=True)
+    level = np.nanmedian(np.where(wanted, yields, np.nan), axis=-1, keepdims=True)
+    live = yields > _DEAD * np.maximum(level, 0)
+    mean = (yields * live).sum(axis=-1, keepdims=True) / live.sum(axis=-1, keepdims=True)
+    return np.where(live, mean / yields, chosen == 0), _by_class(sums, means.own_share)
+
+
+def _by_class(sums: Array, values: Array) -> Array:
+    weight = sums[..., _WEIGHT].sum(axis=-1)
+    mean = (weight * values[..., 0]).sum(axis=RUN) / weight.sum(axis=RUN)
+    return np.asarray(np.nan_to_num(mean))
 
 
 def dead_channels(name: str, factors: Array, runs: Array | None) -> Iterator[str]:
@@ -75,36 +93,44 @@ def dead_channels(name: str, factors: Array, runs: Array | None) -> Iterator[str
         yield f'channel {channel} of the subevent "{name}" is dead{where}, and is left out.'
 
 
-def moments(block: Selection, analysis: Analysis, run: Array) -> dict[str, Array]:
-    """Return the sums of 1, x, y, xx, xy and yy of each Q, weighted as the methods weight it."""
+def moments(block: Selection, analysis: Analysis) -> dict[str, Array]:
+    """Sum `by_half` x, y, xx, xy and yy of each Q, weighted as the methods weight it."""
     sums, found = EventSums(block, analysis, [], [], Corrected(), binned=False), {}
     for part in recentred(analysis):
         q = sums.q_of(part)
         x, y, weight = q.real, q.imag, block.event_weight * sums.total(norm(1)) * (q != 0)
-        rows = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y]) * weight[:, None]
-        found[part.name] = by_cell(block, analysis, run, rows)
+        rows = np.column_stack([x, y, x * x, x * y, y * y]) * weight[:, None]
+        found[part.name] = by_half(block, analysis, weight, rows)
     return found
 
 
-def maps(sums: Array, events: Array) -> Array:
-    """Return ⟨Q⟩ and the symmetric matrix that twists and rescales Q, as [run, class, 5].
+def maps(sums: Array) -> tuple[Array, Array, Array]:
+    """Return the centre of Q and what twists and rescales it, as [run, class, 5].
 
-    It makes the spread the same in every direction, and in a cell of its own, in every run too.
+    That makes the spread the same in every direction and in every run. Return also, by class, the
+    events' own shares in the centre and in the spread.
     """
-    found = np.broadcast_to([0.0, 0, 1, 0, 1], (*events.shape, 5))
-    for axes, least in _LEVELS:
-        total, *rest = np.moveaxis(sums.sum(axis=axes, keepdims=True), -1, 0)
-        x, y, xx, xy, yy = (moment / total for moment in rest)
-        a, b, c = xx - x * x, xy - x * y, yy - y * y
-        root, enough = np.sqrt(a * c - b * b), events.sum(axis=axes, keepdims=True) >= least
-        usable, size = enough & (root**2 > _FLAT * (a + c) ** 2), root
-        if not axes:
-            used = np.where(usable, total, 0)
-            size = (used * np.nan_to_num(root)).sum(axis=RUN) / used.sum(axis=RUN)
-        # The inverse square root of a 2 × 2 matrix, times that of the variance wanted.
-        scale = np.sqrt(size) / (root * np.sqrt(a + c + 2 * root))
-        own = np.stack(
-            np.broadcast_arrays(x, y, scale * (c + root), -scale * b, scale * (a + root)), -1
-        )
-        found = np.where(usable[..., None], own, found)
-    return np.array(found)
+    weight, (x, y, xx, xy, yy) = sums[..., _WEIGHT], np.moveaxis(sums[..., LEADING:], -1, 0)
+    centre = cell_means(_cell_sums(sums, np.stack([x, y], axis=-1)), _FEW_FOR_A_MEAN, 1)
+    x0, y0 = np.moveaxis(centre.values, -1, 0)
+    about_the_centre = [
+        xx - 2 * x0 * x + x0 * x0 * weight,
+        xy - x0 * y - y0 * x + x0 * y0 * weight,
+        yy - 2 * y0 * y + y0 * y0 * weight,
+    ]
+    # The spread changes with the class, so the runs are compared in units of their class's.
+    trace = about_the_centre[0] + about_the_centre[2]
+    unit = trace.sum(axis=(RUN, 2), keepdims=True) / weight.sum(axis=(RUN, 2), keepdims=True)
+    relative = np.stack([np.where(unit > 0, each / unit, 0) for each in about_the_centre], axis=-1)
+    spread = cell_means(_cell_sums(sums, relative), _FEW_FOR_A_SPREAD, 1)
+
+    a, b, c = np.moveaxis(spread.values, -1, 0)
+    root = np.sqrt(a * c - b * b)
+    usable = (root**2 > _FLAT * (a + c) ** 2) & (a > 0)
+    used = np.where(usable, weight.sum(axis=-1, keepdims=True), 0)
+    size = (used * np.nan_to_num(root)).sum(axis=RUN) / used.sum(axis=RUN)
+    # The inverse square root of a 2 × 2 matrix, times that of the variance wanted.
+    scale = np.sqrt(np.where(size > 0, size, root)) / (root * np.sqrt(a + c + 2 * root))
+    stretch = np.concatenate([scale * (c + root), -scale * b, scale * (a + root)], axis=-1)
+    found = np.concatenate([x0, y0, np.where(usable, stretch, [1, 0, 1])], axis=-1)
+    return found, _by_class(sums, centre.own_share), _by_class(sums, spread.own_share)

@@ -1,7 +1,7 @@
-"""The sums behind the maps: of 1, and of the weight times 1, x, y, xx, xy and yy, in each cell.
+"""The sums behind the maps: of 1, and of the weight times 1, z and z², in each cell.
 
-Here (x, y) is e^{inφ}, and the weight is the event weight times |w| or, in bins, times |u|. One
-visit sums e^{ikφ} for all harmonics n and 2n of a variation, from which these follow.
+Here z is e^{inφ}, and the weight is the event weight times |w| or, in bins, times |u|. One visit
+serves all harmonics n of a variation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +18,10 @@ from lyzflow._kernels.simd import zeros_on_cache_lines
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers, alike
+from lyzflow._settings.measurements import Measurement
 from lyzflow._sums.program import Cells, Input, Program, Vector
 
-MOMENTS = 7
-
+MOMENTS = 6
 
 _Names = tuple[str, ...]  # of the measurements that share their layers; none for the reference
 
@@ -39,10 +39,12 @@ class Moments:
     """Those of a block, for all analyses of a variation."""
 
     def __init__(self, block: Selection, analyses: Sequence[Analysis]) -> None:
+        self._block, self._analysis = block, analyses[0]
         self._layers: dict[_Names, Layers] = {}
         self._waves: dict[_Names, tuple[int, ...]] = {}
-        self._tables: dict[_Names, Array] = {}  # [run, class, region, kind, number]
-        visits: dict[_Names, dict[_Names, _Part]] = {(): {(): _reference(analyses[0], block)}}
+        self._tables: dict[_Names, Array] = {}  # [run, class, half, region, kind, number]
+        self._reference = _reference(analyses[0], block)
+        visits: dict[_Names, dict[_Names, _Part]] = {(): {(): self._reference}}
         harmonics: dict[_Names, set[int]] = {(): {each.harmonic for each in analyses}}
         for group in (own for each in analyses for own in alike(enumerate(each.measurements))):
             (first, *_), names = group.values(), tuple(each.name for each in group.values())
@@ -67,7 +69,17 @@ class Moments:
             names = tuple(each.name for each in group.values())
             for (number, each), span in zip(group.items(), self._layers[names].spans, strict=True):
                 found = self._moments(names, each.harmonic, span)
-                yield number, np.pad(found, [(0, 0)] * 3 + [(0, 1), (0, 0)])
+                yield number, np.pad(found, [(0, 0)] * 4 + [(0, 1), (0, 0)])
+
+    def squares(self, measurement: Measurement | None) -> Array:
+        """Return the squared weights of the events, in a measurement or in the reference."""
+        block, analysis = self._block, self._analysis
+        if measurement is None:
+            weight, mask, (sign,), kinds = self._reference
+            return cells.squares(analysis, block, None, (weight, mask), sign, kinds)
+        binned, size = block.binned[measurement.name], measurement.size
+        weights = (binned.own or block.tracks).track_weight, binned.index < size
+        return cells.squares(analysis, block, binned.own, weights, binned.index, size + 1)
 
     def flow_vector(self, n: int) -> tuple[Array, Array]:
         """Return each event's Σ|w|, and its Σ w e^{inφ} / Σ|w| as two rows."""
@@ -75,10 +87,10 @@ class Moments:
         return total, np.array(parts[2 * self._harmonics.index(n) :][:2]) / total
 
     def _moments(self, names: _Names, n: int, kinds: slice) -> Array:
-        sums, waves = np.moveaxis(self._tables[names][..., kinds, :], -1, 0), self._waves[names]
-        (x, y), (c, s) = (sums[2 + 2 * waves.index(k) :][:2] for k in (n, 2 * n))
-        count, weight = sums[:2]
-        return np.stack([count, weight, x, y, (weight + c) / 2, s / 2, (weight - c) / 2], axis=-1)
+        """Return the count, the weight, and both parts of z and of z², as the last dimension."""
+        first, second = (2 + 2 * self._waves[names].index(k) for k in (n, 2 * n))
+        wanted = [0, 1, first, first + 1, second, second + 1]
+        return np.asarray(self._tables[names][..., kinds, :][..., wanted])
 
     def _visit(
         self,
@@ -89,9 +101,10 @@ class Moments:
         harmonics: list[int],
     ) -> None:
         waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
-        shape = len(block.runs[0]), analysis.class_count, cells.regions(analysis, own is None)
+        runs, regions = len(block.runs[0]), cells.regions(analysis, own is None)
+        shape = runs, analysis.class_count, cells.HALVES, regions
         given: dict[Input, Any] = {"g": block.event_weight, **{n: n for n in waves}}
-        given["first"], given["region"] = cells.regions_of(analysis, block, own)
+        given["first"], given["region"] = cells.regions_of(analysis, block, own, by_half=True)
         for k, (names, part) in enumerate(parts.items()):
             table = zeros_on_cache_lines(*shape, part.kinds, width_of(2 + 2 * len(waves)))
             self._tables[names], self._waves[names] = table, waves

@@ -1,44 +1,28 @@
 """The assumption of an even acceptance: in the event, on each side, in each run and in each bin."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lyzflow._calibration.centres import SHORT_RUN
-from lyzflow._checks import azimuths
+from lyzflow._calibration.centres import FEW_OBJECTS
+from lyzflow._checks import azimuths, remedies
 from lyzflow._checks.distortions import TOLERANCE, Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import CumulantEstimate, Estimate
+from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods import lattice
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._methods.tuples import cumulant_of
 from lyzflow._paper.equations import J01
-from lyzflow._plan import Analysis
 from lyzflow._plan.terms import ALL, SIDES
 
 # Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
 _RUN_FACTOR = 0.4
 # Higher orders feel a leak only as its fourth power, so allow for a v2 that is this much larger.
 _LEAK_MARGIN = 1.25
-_JOIN_RUNS = 'join those that share an acceptance, as in --acceptance-run "floor(run/10)"'
-
-
-def remedy(analysis: Analysis) -> str:
-    if analysis.acceptance == "none":
-        return "Use --acceptance recenter"
-    return "The correction leaves this much: check that the calibration fits these events"
-
-
-def remedy_by_run(analysis: Analysis) -> str:
-    if analysis.acceptance == "none" or not analysis.settings.acceptance_run:
-        return "Use --acceptance recenter, with the run's column as --acceptance-run"
-    return (
-        "The correction leaves this much: acceptance-run must tell apart all runs that differ, "
-        f"and each of its values needs {SHORT_RUN} events"
-    )
+_RING = np.exp(2j * np.pi * np.arange(8) / 8)  # offsets of one size, which is their worst case
 
 
 @dataclass(frozen=True)
@@ -48,6 +32,7 @@ class _Seen:
     shares: Array
     pooled: tuple[complex, complex]
     deviations: tuple[Array, Array]
+    are_runs: bool = True  # or else stand-ins for the vertices, which all bins are taken to follow
 
     def by_run(self) -> tuple[Array, Array]:
         return self.pooled[0] + self.deviations[0], self.pooled[1] + self.deviations[1]
@@ -63,6 +48,7 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[ALL]
     deviations = offsets.deviations[first], offsets.deviations[second]
     apart = analysis.acceptance == "none" and subject.evidence.recentring.made
+    by_itself = subject.method == "ep" and apart and bool(analysis.acceptance_axes)
     if subject.method == "ep" and apart:  # it alone was recentred, so the sums are not its own
         pooled, deviations = (
             (0j, 0j),
@@ -76,11 +62,19 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
             where = " on one side of η = 0" if subject.gapped else ""
             cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
         bound = not (subject.zeros and whole and analysis.acceptance == "none")
-        yield Distortion("uneven_acceptance", common, cause, remedy(analysis), bound)
+        yield Distortion("uneven_acceptance", common, cause, remedies.recentring(analysis), bound)
+    if variance := subject.evidence.variance_by_vertex * (not by_itself):
+        ring = variance**0.5 * _RING
+        seen = _Seen(np.full(len(ring), 1 / len(ring)), pooled, (ring, ring), are_runs=False)
+        cause, remedy = "the acceptance changes with the vertex", remedies.recentring_by_vertex
+        size = model(subject, seen) - common
+        yield Distortion("acceptance_by_vertex", size, cause, remedy(analysis), bound=True)
     if np.any(deviations):
         size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
         cause = "the acceptance differs between runs or files"
-        yield Distortion("acceptance_by_run", size, cause, remedy_by_run(analysis), bound=True)
+        yield Distortion(
+            "acceptance_by_run", size, cause, remedies.recentring_by_run(analysis), bound=True
+        )
 
 
 def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> Doubt | None:
@@ -94,9 +88,9 @@ def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> D
         return None
     if offsets.variance(parts[0]) > abs(offsets.pooled[parts[0]]) ** 2:
         text = "the acceptance differs between runs or files, which may be the cause"
-        return Doubt("acceptance_by_run", f"{text}. {remedy_by_run(analysis)}")
+        return Doubt("acceptance_by_run", f"{text}. {remedies.recentring_by_run(analysis)}")
     text = "the acceptance is uneven, which may be the cause"
-    return Doubt("uneven_acceptance", f"{text}. {remedy(analysis)}")
+    return Doubt("uneven_acceptance", f"{text}. {remedies.recentring(analysis)}")
 
 
 def off_centre(subject: Subject) -> Doubt | None:
@@ -109,7 +103,7 @@ def off_centre(subject: Subject) -> Doubt | None:
     ):
         return None
     text = f"the Bessel weight needs an even acceptance, and may be off by {min(size, 1):.0%}"
-    return Doubt("uneven_acceptance", f"{text}. {remedy(subject.analysis)}")
+    return Doubt("uneven_acceptance", f"{text}. {remedies.recentring(subject.analysis)}")
 
 
 def _stretch(subject: Subject) -> float:
@@ -129,7 +123,8 @@ def _with_reference(subject: Subject, seen: _Seen) -> Array:
     )
     pooled = np.nan_to_num(products / sum(own["u"] for own in means))
     by_run = seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real
-    return np.asarray(pooled + by_run * subject.evidence.following(subject.bins))
+    following = subject.evidence.following(subject.bins) if seen.are_runs else 1
+    return np.asarray(pooled + by_run * following)
 
 
 def _of_zeros(subject: Subject, seen: _Seen) -> Array:
@@ -163,7 +158,7 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
     # To second order in the offset, a hole also changes how strongly the flow shows.
     response = abs(subject.value) * (seen.square() + _stretch(subject) ** 2) / 2
     if subject.method.startswith("qc") and subject.analysis.corrects_acceptance:
-        seen = _Seen(seen.shares, (0j, 0j), seen.deviations)  # it has acceptance terms
+        seen = replace(seen, pooled=(0j, 0j))  # it has acceptance terms
     first, second = seen.by_run()
     product = first * second.conj()
     moments = {(j, j): seen.shares @ (product**j).real for j in range(1, k + 1)}
@@ -185,10 +180,8 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
 def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     """A leak is a second, independent flow, too."""
     evidence, measurement, n = subject.evidence, subject.measurement, subject.analysis.harmonic
-    cause = (
-        "the uneven acceptance turns other harmonics, if they have their usual size, into this one"
-    )
-    remedy = "Only --acceptance weights removes that, and only where there is no hole"
+    cause = "the uneven acceptance turns other harmonics into this one"
+    remedy = remedies.phi_weights(subject.analysis)
     if measurement and measurement.harmonic != n:
         # The hole distorts both the objects' harmonic and the plane. The factor is from toys.
         power = evidence.once(azimuths.uneven_power)
@@ -206,23 +199,66 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
         own = evidence.recentring.relative_offsets[subject.bins]
     share = np.where(part < 1, 1 - (1 - own * part) / np.sqrt(1 - part), 1)
-    yield Distortion("harmonic_leak", subject.value * share, cause, f"{remedy}; qc4 suffers less")
+    yield Distortion("harmonic_leak", subject.value * share, cause, remedy)
 
 
 def small_calibration(subject: Subject) -> Iterator[Distortion]:
-    """An event is part of the mean that recentres it, and so loses a little of its own Q."""
-    evidence = subject.evidence
+    """An event is part of the mean that recentres it, and so loses a little of its own Q.
+
+    The maps give the flow back. Pairs also lose some of the event's noise, and gain that of the
+    mean, which is what remains.
+    """
+    evidence, recentring = subject.evidence, subject.evidence.recentring
     if subject.analysis.acceptance == "none" and subject.method != "ep":
         return
-    cells = evidence.recentring.cells
-    share = cells["restored"] - cells["own share"]
-    if not subject.zeros and subject.order == 2:
-        # Pairs lose the event's noise too, and gain that of the mean.
-        noise = 0 if subject.gapped else 1 / (subject.flow**2 * subject.sample.multiplicity)
-        share = cells["restored"] + (cells["mean share"] / 2 - cells["own share"]) * (1 + noise)
+    cells, flow, value = recentring.cells, abs(subject.flow), subject.value
+    # Events beyond those of the calibration are in no mean.
+    inside = min(cells["events"] / subject.sample.events, 1) if cells["events"] else 1
+    own = cells["own share"] * inside + recentring.unrestored_share
+    mean = cells["mean share"] + recentring.unrestored_share
+    size = value * (cells["restored"] - own)
+    of_pairs = not subject.zeros and subject.order == 2
+    noise = 0 if subject.gapped or not of_pairs else 1 / subject.sample.multiplicity
+    if of_pairs:
+        size = value * (cells["restored"] + (mean / 2 - own) * (1 + noise / flow**2))
+    if (k := subject.bins) is not None:
+        in_bins, bins = recentring.shares_of_bins[k], subject.sample.bins[k]
+        # A bin has as much noise in common with Q as any other, whatever its flow.
+        size = size + noise * (own * value / flow - max(own, in_bins * inside)) / flow
+        # A bin with few objects in a cell takes the mean of all bins, and so loses their flow.
+        sparse = bins.count * in_bins < 2 * FEW_OBJECTS * max(1 / inside, 1)
+        size = size + np.where(sparse, in_bins * (value - flow), 0)
     yield Distortion(
         "small_calibration",
-        share * subject.value,
+        size,
         "the acceptance is measured on so few events that recentring distorts their flow",
-        f"Calibrate on more events. If the runs are short, {_JOIN_RUNS}",
+        _larger_cells(evidence),
+        bound=bool(recentring.unrestored_share),
     )
+
+
+def _larger_cells(evidence: Evidence) -> str:
+    if evidence.recentring.unrestored_share:
+        return "Make the calibration again with this version"
+    settings, ways = evidence.analysis.settings, ["Calibrate on more events"]
+    if settings.acceptance_run:
+        ways.append(f'join runs that are alike, as by "floor(({settings.acceptance_run}) / 10)"')
+    if settings.acceptance_by:
+        ways.append(f"take wider bins in {' or '.join(settings.acceptance_by)}")
+    return ", or ".join(ways)
+
+
+def small_detector_calibration(subject: Subject) -> Iterator[Distortion]:
+    """A detector's Q loses the same share, which nothing gives back.
+
+    The zeros do not depend on the scale of Q. But a spread that is made the same in each few events
+    has too short tails, as flow gives them.
+    """
+    cells = subject.evidence.recentring.cells
+    share = cells["detector centre"] / 2 - cells["restored"]
+    if isinstance(subject.estimate, ZeroEstimate):
+        noise = 1 + 1 / (subject.estimate.chi or np.inf) ** 2
+        share = cells["detector spread"] * noise**2 / 2
+    cause = "the detectors are calibrated on so few events that it distorts their flow"
+    remedy = _larger_cells(subject.evidence)
+    yield Distortion("small_calibration", subject.value * share, cause, remedy, bound=True)

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lyzflow._checks import acceptance, azimuths, objects, sides
+from lyzflow._checks import azimuths, nonflow, objects, remedies, sides
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.sums import SLICES_PER_OCTAVE
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, ZeroEstimate
-from lyzflow._methods.sample import Sample
+from lyzflow._methods.sample import FEW_EVENTS, Sample
 from lyzflow._paper.equations import GOOD_CHI, HOPELESS_CHI
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import SIDES
@@ -24,10 +24,12 @@ _WIDE_CLASS = 0.11
 _HEAVY_SHARE = 0.01
 # Sides that differ by this much move a bin on one of them by 5%.
 _UNEQUAL_SIDES = 0.1
+_MOMENTUM = " For v1 that includes the conservation of momentum, which no gap in η removes."
 
 
-def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
-    """`averaged`: every method was averaged over narrow classes, so the width does no harm."""
+def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[str]:
+    # If every method was averaged over narrow classes, the width does no harm.
+    averaged = all(estimate.averaged for estimate in methods.values())
     analysis, sample = evidence.analysis, evidence.sample
     yield from _of_acceptance(evidence)
     if not averaged and (spread := minimum_bias(evidence)):
@@ -42,6 +44,12 @@ def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
     flows = evidence.once(sides.unequal_flows)
     if flows is not None and np.ptp(flows) > _UNEQUAL_SIDES * flows.mean():
         yield f"{sides.in_words(flows)}. {sides.REMEDY}."
+    if _pairs_close_tracks(analysis) and (copies := nonflow.copies_per_track(evidence)):
+        yield (
+            f"some tracks are copied or split: a track has {copies:.2g} others at nearly its own "
+            f"azimuth, beyond chance. Pairs without a gap in η take that for flow. "
+            f"{nonflow.CUT_COPIES}."
+        )
     measurements = [None, *range(len(analysis.measurements))]
     if any((objects.signed_share(evidence, k) < 1 - 1e-9).any() for k in measurements):
         yield (
@@ -53,22 +61,31 @@ def warnings(evidence: Evidence, averaged: bool) -> Iterator[str]:
             f"{untested:,} events come from a state of format 1, which lacks the sums that test "
             "for a wide class and for the acceptance by run, side and bin. Run again to test them."
         )
-    if analysis.plane or not any(name.startswith("lyz") for name in analysis.methods):
+    zeros = [each for each in methods.values() if isinstance(each, ZeroEstimate)]
+    if analysis.plane or all(each.value is None for each in zeros):
         return
     if analysis.events_count_alike and sample.width > _WIDE_CLASS:
-        setting = "--equal-events" if analysis.normalized else "--normalize none"
+        setting = "equal-events" if analysis.normalized else "normalize none"
         yield (
             f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
             f"flow under {setting}. Use narrower classes, or leave that setting out."
         )
     if analysis.by_sum and sample.events:
-        yield from _heavy_objects(analysis, sample)
+        yield from _heavy_objects(evidence)
+
+
+def _pairs_close_tracks(analysis: Analysis) -> bool:
+    """Whether anything is measured that would pair a track with its copy."""
+    cumulants = any(name.startswith("qc") for name in analysis.methods) and analysis.eta_gap is None
+    of_tracks = analysis.plane is None or analysis.plane.kind == "tracks"
+    planes = {"ep", "sp"} if analysis.plane else {"ep"}
+    return bool(cumulants or analysis.correlators or (of_tracks and planes & {*analysis.methods}))
 
 
 def minimum_bias(evidence: Evidence) -> float | None:
     """Return the relative spread of the multiplicity, if it is that of unselected collisions."""
     spread = multiplicity_spread(_multiplicities(evidence), evidence.events_by_multiplicity)
-    return spread if spread > MINIMUM_BIAS else None
+    return spread if spread > MINIMUM_BIAS and evidence.sample.events >= FEW_EVENTS else None
 
 
 def _multiplicities(evidence: Evidence) -> Array:
@@ -80,33 +97,44 @@ def _multiplicities(evidence: Evidence) -> Array:
 def _of_acceptance(evidence: Evidence) -> Iterator[str]:
     analysis, sample, offsets = evidence.analysis, evidence.sample, evidence.offsets
     on_a_side = max(abs(offsets.pooled[side]) for side in SIDES)
+    by_run = max(map(offsets.variance, offsets.pooled)) ** 0.5
+    by_vertex = evidence.variance_by_vertex**0.5
+    signs = [f"|a_n| = {sample.offset:.3f}"] * (sample.offset > _UNEVEN_OFFSET)
+    # Offsets that change from event to event elongate Q too, and have warnings of their own.
+    if sample.elongation > _UNEVEN_ELONGATION and max(by_run, by_vertex) < _UNEVEN_OFFSET / 2:
+        signs.append(f"elongation of Q {sample.elongation:.2f}")
     if fixed := evidence.once(azimuths.fixed_plane):
         yield f"{fixed.text}."
-    elif sample.offset > _UNEVEN_OFFSET or sample.elongation > _UNEVEN_ELONGATION:
+    elif signs:
         yield (
-            f"strongly uneven acceptance (|a_n| = {sample.offset:.3f}, elongation of Q "
-            f"{sample.elongation:.2f}) biases Lee-Yang zeros by several percent, and cumulants "
-            f"by far more. {acceptance.remedy(analysis)}."
+            f"strongly uneven acceptance ({', '.join(signs)}) biases Lee-Yang zeros by several "
+            f"percent, and cumulants by far more. {remedies.recentring(analysis)}."
         )
     elif on_a_side > _UNEVEN_OFFSET:
         yield (
-            f"uneven acceptance on one side of η = 0 (|a_n| = {on_a_side:.3f}) biases sp and "
-            f"cumulants with a gap. {acceptance.remedy(analysis)}."
+            f"uneven acceptance on one side of η = 0 (|a_n| = {on_a_side:.3f}) biases whatever "
+            f"correlates the two sides. {remedies.recentring(analysis)}."
         )
-    if (by_run := max(map(offsets.variance, offsets.pooled)) ** 0.5) > _UNEVEN_OFFSET / 2:
+    if by_run > _UNEVEN_OFFSET / 2:
         yield (
             f"uneven acceptance that differs between runs or files (a_n by {by_run:.3f}) passes "
-            f"for flow. {acceptance.remedy_by_run(analysis)}."
+            f"for flow. {remedies.recentring_by_run(analysis)}."
+        )
+    if by_vertex > _UNEVEN_OFFSET / 2:
+        yield (
+            f"uneven acceptance that changes with the vertex (a_n by {by_vertex:.3f}) passes for "
+            f"flow. {remedies.recentring_by_vertex(analysis)}."
         )
 
 
-def _heavy_objects(analysis: Analysis, sample: Sample) -> Iterator[str]:
+def _heavy_objects(evidence: Evidence) -> Iterator[str]:
+    analysis, sample = evidence.analysis, evidence.sample
     average = sample.events / sample.tracks
-    for measurement, bins in zip(analysis.measurements, sample.bins, strict=True):
+    for k, (measurement, bins) in enumerate(zip(analysis.measurements, sample.bins, strict=True)):
         # The margins keep out the chance differences between bins of equal tracks.
         single = bins.track_share > max(_HEAVY_SHARE, 1.2 * average)
         single &= bool(analysis.settings.weight or analysis.settings.track_weight)
-        rare = bins.occupied_events < sample.events / 2
+        rare = (bins.occupied_events < sample.events / 2) & (not evidence.selects_events(k))
         cluster = rare & (bins.joint_share > max(_HEAVY_SHARE, 3 * average))
         if (heavy := single | cluster).any():
             share = np.where(cluster, bins.joint_share, bins.track_share)[heavy].max()
@@ -136,22 +164,24 @@ def recommend(evidence: Evidence, methods: Mapping[str, Estimate]) -> tuple[str 
     if evidence.analysis.plane:  # only its zeros tell its χ
         opening += " in the plane's subevent" if source == "lyz" else " in the tracks"
     elif any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
-        opening += f": {_on_the_zeros(chi, reliable=bool(zeros))}"
+        opening += f": {_on_the_zeros(chi, bool(zeros), 'qc4' in methods)}"
     order = zeros + cumulants if chi >= GOOD_CHI else cumulants + zeros * (chi >= HOPELESS_CHI)
     if order:
         return order[0], f"{opening}. Quote {order[0]}.{_known_bias(methods[order[0]])}"
     best = next((name for name in ("sp", "qc2", "ep") if name in usable), usable[0])
+    momentum = _MOMENTUM * (evidence.analysis.harmonic == 1)
     return best, (
         f"{opening}. Of these results only {', '.join(usable)} can be used, and two-particle "
-        "correlations include nonflow, which may be all of it."
+        f"correlations include nonflow, which may be all of it.{momentum}"
     )
 
 
-def _on_the_zeros(chi: float, reliable: bool) -> str:
+def _on_the_zeros(chi: float, reliable: bool, with_qc4: bool) -> str:
+    four = "qc4" if with_qc4 else "a cumulant of four tracks"
     if chi < HOPELESS_CHI:
-        return f"below {HOPELESS_CHI}, the zeros are out of reach, and qc4 needs many events"
+        return f"below {HOPELESS_CHI}, the zeros are out of reach, and {four} needs many events"
     if chi < GOOD_CHI:
-        return f"below {GOOD_CHI}, qc4 has smaller errors than the zeros"
+        return f"below {GOOD_CHI}, {four} has smaller errors than the zeros"
     rest = "" if reliable else ", but there is no reliable result from them here"
     return f"above {GOOD_CHI}, Lee-Yang zeros are the best choice{rest}"
 
@@ -171,5 +201,5 @@ def _chi(sample: Sample, methods: Mapping[str, Estimate]) -> tuple[float | None,
             return estimate.chi, name
     for name in ("qc4", "qc6", "qc8", "sp", "qc2", "ep", "lyz", "lyz-product", "lyz-bessel"):
         if name in methods and methods[name].status == OK and (value := methods[name].value):
-            return float(value * np.sqrt(sample.multiplicity)), name
+            return float(abs(value) * np.sqrt(sample.multiplicity)), name
     return None, ""

@@ -2,17 +2,25 @@
 
 import numpy as np
 
+from lyzflow._checks import vertex
 from lyzflow._checks.evidence import Evidence
 from lyzflow._common.types import Array
+from lyzflow._estimates import chance
 from lyzflow._estimates.status import Doubt
+from lyzflow._methods.sample import FEW_EVENTS
 from lyzflow._plan.terms import ALL, SIDES
 
 TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
-_SIGNIFICANT = 12  # |a_k|² over its variance; noise passes with P = e⁻¹²
+_TESTS = 100  # in each class: the harmonics of the histogram, with a margin for their variance
 _HARMONICS = 12  # a hole has as much power in the others up to here as in the second
 _SMOOTH = 0.25  # that power, over the power in the flow harmonics, without a hole
 _NOTHING_LEFT = 0.1  # the correlation of pairs, over |a_n|², that leaves no room for other flow
 _ALONG_AXIS = 0.2  # |sin| of the offset's direction
+
+
+def _needed(evidence: Evidence) -> float:
+    """Return the |a_k|², over its variance, that is no noise."""
+    return chance.over_noise(_TESTS * evidence.analysis.class_count)
 
 
 def _harmonics(counts: Array) -> Array:
@@ -22,14 +30,18 @@ def _harmonics(counts: Array) -> Array:
 
 
 def leak(evidence: Evidence) -> float:
-    """Return how much v_n an uneven acceptance makes of typical other harmonics.
+    """Return how much v_n an uneven acceptance makes of the other harmonics.
 
     It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
     """
     n, power = evidence.analysis.harmonic, evidence.once(uneven_power)
+    pairs = evidence.fields("check_slices")
+    own_part = pairs["gww"].sum() / (pairs["gP"] + pairs["gww"]).sum()
+    elliptic = vertex.elliptic_flow(evidence.fields("check_vertex"), own_part)
+    flows = TYPICAL_FLOW | ({} if elliptic is None else {2: elliptic})
     parts = [
         flow**2 * power[k % len(power)]
-        for m, flow in TYPICAL_FLOW.items()
+        for m, flow in flows.items()
         for k in (n - m, n + m)
         if m != n
     ]
@@ -47,13 +59,13 @@ def uneven_power(evidence: Evidence) -> Array:
         if analysis.acceptance == "weights" or analysis.settings.phi_weights:
             counts = np.minimum(counts, counts.mean() / 3)  # weights flatten all but the holes
     power = abs(_harmonics(counts)) ** 2
-    power[power * tracks < _SIGNIFICANT] = 0
+    power[power * tracks < _needed(evidence)] = 0
     # Holes that differ by run or side average out of the histogram. A hole has about the same a_k
     # for all low k, so a_n stands in for the others.
     on_sides = np.mean([offsets.square(side) for side in SIDES]) - abs(offsets.pooled[ALL]) ** 2
     hidden = evidence.recentring.cells["variance"]
     if not (analysis.acceptance == "none" and hidden):
-        hidden += max(offsets.variance(), on_sides)
+        hidden += max(offsets.variance(), on_sides) + evidence.variance_by_vertex
     return np.asarray(power + hidden)
 
 
@@ -61,17 +73,18 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
     """Tell a plane that is the same in every event, as some generators write it, from a hole."""
     analysis, sample, counts = evidence.analysis, evidence.sample, evidence.table("azimuth")
     a, n, tracks = _harmonics(counts), analysis.harmonic, counts.sum()
-    if n > _HARMONICS or not tracks:
+    if n > _HARMONICS or not tracks or analysis.settings.random_plane or sample.events < FEW_EVENTS:
         return None
     left = sample.correlation / sample.flow_unit[0] ** 2
     # The histogram takes several tracks from an event, which flow and jets correlate.
     variance = (1 + max(left, 0) * sample.multiplicity) / tracks
     power, flowing = abs(a[: _HARMONICS + 1]) ** 2 - 1 / tracks, list({2, n})
     others = power[1:].sum() - power[flowing].sum()
-    if power[n] < _SIGNIFICANT * variance or others > _SMOOTH * power[flowing].sum():
+    if power[n] < _needed(evidence) * variance or others > _SMOOTH * power[flowing].sum():
         return None
     found = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
     turn = "turn each event by a random angle, with --random-plane"
+    cure = ", which --acceptance recenter corrects" * (analysis.acceptance == "none")
     if left < _NOTHING_LEFT * power[n]:
         return Doubt(
             "fixed_plane",
@@ -84,7 +97,7 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
         return Doubt(
             "fixed_plane",
             f"the plane may be fixed: {found}. If these events are a generator's, {turn}. If they "
-            "are a detector's, it is an uneven acceptance, which --acceptance recenter corrects",
+            f"are a detector's, it is an uneven acceptance{cure}",
         )
     return None
 

@@ -6,10 +6,9 @@ from math import factorial
 
 import numpy as np
 
-from lyzflow._checks import advice, azimuths, distortions, objects
+from lyzflow._checks import advice, azimuths, distortions, objects, pile_up, remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
-from lyzflow._checks.offsets import of_vectors
 from lyzflow._checks.wide import NARROWER
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
@@ -18,7 +17,6 @@ from lyzflow._estimates.status import Doubt, doubted_throughout
 from lyzflow._methods import correlators
 from lyzflow._settings.correlators import Correlator, Moment
 
-_SIGNIFICANT = 3.0  # σ
 # A heavy particle makes the product of the Σ|w| so many times the count of tuples that the sums
 # lose this share of it for each permutation.
 _ROUNDING, _DOMINATED = 1e-13, 1e5
@@ -32,6 +30,7 @@ def judged(evidence: Evidence, correlator: Correlator) -> Estimate:
         return estimate
     value, error = np.array([[estimate.value], [estimate.error]], np.float64)
     found = [*_uneven(evidence, correlator), *_wide(evidence, correlator, estimate)]
+    found += pile_up.of_tuples(evidence, value, len(correlator.moments[0]))
     share = objects.signed_share(evidence, None) ** len(correlator.moments[0])
     if not (correlator.divisor or evidence.analysis.settings.signed_weights):
         found.append(objects.by_magnitude(evidence.analysis, value, share))
@@ -80,7 +79,7 @@ def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt
 def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
     """Any of the particles may enter by their offset, if the harmonics of the others cancel."""
     analysis, pairs = evidence.analysis, evidence.fields("check_correlators_pairs")
-    shares, pooled, deviations = of_vectors(evidence.fields("check_correlators_runs"))
+    shares, pooled, deviations = evidence.offsets_of("check_correlators_runs")
     squares = np.array(
         [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
     )
@@ -106,11 +105,8 @@ def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
         return correlators.value_of(correlator, *correlators.fraction(correlator, changed))
 
     size = sum(abs(value(k) - value(-1)) for k in range(len(means)))
-    by_run = any(np.any(each) for each in deviations)
-    remedy = (
-        "Use --acceptance weights" + " with --acceptance-run" * by_run + ", if there is no hole"
-    )
     cause = "the acceptance is uneven, and correlators are not recentred"
+    remedy = remedies.phi_weights(analysis)
     yield Distortion("uneven_acceptance", np.array([size]), cause, remedy, bound=True)
 
 
@@ -145,7 +141,8 @@ def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Ite
         mean = correlators.mean_fraction(analysis, correlator, narrow, weights)
         change = estimate._replicas["value"] - correlators.value_of(correlator, *mean)
         if abs(change[0]) > max(
-            _SIGNIFICANT * float(evidence.sums.jackknife.error(change)), abs(largest)
+            evidence.sigmas(resampled=True, tests=2) * float(evidence.sums.jackknife.error(change)),
+            abs(largest),
         ):
             largest = float(change[0])
     yield Distortion("wide_class", np.array([largest]), "it changes across this class", NARROWER)

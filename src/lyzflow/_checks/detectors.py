@@ -5,18 +5,17 @@ from itertools import combinations
 
 import numpy as np
 
-from lyzflow._checks import acceptance
+from lyzflow._checks import remedies
 from lyzflow._checks.azimuths import TYPICAL_FLOW
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
-from lyzflow._checks.offsets import of_vectors
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._methods import detectors, methods_of
 from lyzflow._methods.plane_products import AgainstAPlane
 from lyzflow._settings.subevents import REFERENCE, Subevent
 
-_SIGNIFICANT, _CLEAR = 3.0, 4.0  # σ; the second is for tests of many runs and products
+_CLEAR = 4.0  # σ, for tests of many runs and products
 _NOTHING_LEFT = 3.0  # a correlation that should be so many times larger says nothing
 _AXES = "Check the channels' azimuths, or the axes and the sign of a stored Q-vector"
 
@@ -79,7 +78,7 @@ def unequal_subevents(subject: Subject) -> Iterator[Distortion]:
     if probe:
         first, second = abs(products["cos"][:, 1:].sum(axis=0))
         error = np.sqrt(products["variance"][:, 1:].sum() / 2)  # the two share some of their noise
-    if abs(first - second) > _SIGNIFICANT * error and not method.takes_both(analysis):
+    if abs(first - second) > subject.evidence.sigmas() * error and not method.takes_both(analysis):
         names = " and ".join(f'"{part.name}"' for part in analysis.planes)
         cause = f"{names} are taken to be equal, but respond as {first / second:.2f} to 1"
         size = subject.value * (1 - np.sqrt(second / first))
@@ -91,9 +90,7 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     analysis, method = subject.analysis, methods_of(subject.analysis)[subject.method]
     if not (moments := detectors.moments(analysis)):
         return
-    shares, pooled, deviations = of_vectors(
-        subject.evidence.fields(f"check_{subject.method}_moments")
-    )
+    shares, pooled, deviations = subject.evidence.offsets_of(f"check_{subject.method}_moments")
     found = {key: a + d for key, a, d in zip(moments, pooled, deviations, strict=True)}
 
     def shared(a: Subevent, b: Subevent) -> float:
@@ -138,7 +135,10 @@ def changing_gain(subject: Subject) -> Iterator[Distortion]:
     scale, shares = np.sqrt(square / weight), gw / gw.sum()
     variance = shares @ scale**2 / (shares @ scale) ** 2 - 1 - shares @ (weight / gw**2)
     cause = "the scale of the plane's Q differs between runs or files"
-    size, remedy = -subject.value * max(variance, 0) / 2, acceptance.remedy_by_run(subject.analysis)
+    size, remedy = (
+        -subject.value * max(variance, 0) / 2,
+        remedies.recentring_by_run(subject.analysis),
+    )
     yield Distortion("acceptance_by_run", size, cause, remedy)
 
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from lyzflow._calibration.corrections import Recentring
 from lyzflow._checks import sums as summed
-from lyzflow._checks.offsets import Offsets
+from lyzflow._checks import vertex
+from lyzflow._checks.offsets import Offsets, of_vectors
+from lyzflow._checks.outliers import Outliers
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
+from lyzflow._estimates import chance
 from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._methods import METHODS
 from lyzflow._methods.base import ClassSums
@@ -20,6 +23,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import TableKey
 from lyzflow._plan.terms import ALL
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.values import MULTIPLICITY
 
 Found = TypeVar("Found")
 
@@ -35,7 +39,32 @@ class Evidence:
 
     @cached_property
     def offsets(self) -> Offsets:
-        return Offsets(self.sample, self.fields("check_runs"))
+        return Offsets(self.sample, self.fields("check_runs"), self.analysis.class_count)
+
+    def offsets_of(self, table: str) -> tuple[Array, list[complex], list[Array]]:
+        return of_vectors(self.fields(table), self.analysis.class_count)
+
+    @cached_property
+    def variance_by_vertex(self) -> float:
+        """That of the offset, beyond what the runs have."""
+        runs_agree = not self.offsets.variance()
+        return vertex.variance(self.fields("check_vertex"), runs_agree, self.analysis.class_count)
+
+    @cached_property
+    def outliers(self) -> Outliers:
+        """Classes of the multiplicity have none: their pile-up has gone to another class."""
+        sums, axis = self.fields("check_multiplicity"), self.analysis.class_axis
+        by_multiplicity = axis is not None and axis.name == MULTIPLICITY
+        return Outliers.of({name: values * (not by_multiplicity) for name, values in sums.items()})
+
+    def sigmas(self, resampled: bool = False, tests: int = 1) -> float:
+        """Return the σ that a sign of trouble needs, if each class has so many tests for it."""
+        subsamples = self.sums.jackknife.size if resampled else None
+        return chance.sigmas(tests * self.analysis.class_count, subsamples)
+
+    def selects_events(self, k: int) -> bool:
+        """Whether a column of the event chooses the objects of a measurement, or their bins."""
+        return bool(self.fields(("check_uses_event", k))["events"])
 
     def once(self, find: Callable[["Evidence"], Found], key: Hashable = None) -> Found:
         """Find something once, however many values are held against it."""
@@ -52,17 +81,27 @@ class Evidence:
 
     @cached_property
     def slicings(self) -> list[Slices]:
+        first, *others = summed.slicings(self.analysis)
+        spans = slice(first.start, self._end_of_the_bulk), *others
         sums = self.fields("check_slices")
-        return [Slices(sums, span, self.offsets) for span in summed.slicings(self.analysis)]
+        return [Slices(sums, span, self.offsets, self.sigmas()) for span in spans]
 
     @cached_property
     def events_by_multiplicity(self) -> Array:
-        return self.fields("check_slices")["events"][: summed.MULTIPLICITY_SLICES]
+        """The events in its slices, but for the outliers."""
+        return self.fields("check_slices")["events"][: self._end_of_the_bulk]
+
+    @property
+    def _end_of_the_bulk(self) -> int:
+        limit = self.outliers.limit if self.outliers.events else np.inf
+        end = np.round(np.log2(limit) * summed.SLICES_PER_OCTAVE)
+        return int(min(end, summed.MULTIPLICITY_SLICES))
 
     @property
     def untested_events(self) -> int:
         """The events that come from a state of format 1."""
-        return int(self.sample.events - round(self.events_by_multiplicity.sum()))
+        tested = self.fields("check_slices")["events"][: summed.MULTIPLICITY_SLICES]
+        return int(self.sample.events - round(tested.sum()))
 
     def bin_means(self, k: int, side: str = ALL) -> dict[str, Array]:
         """Return the sums of a measurement's bins, each over the weight of all their objects."""

@@ -4,11 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from lyzflow._checks import advice
+from lyzflow._checks import advice, remedies
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.wide import NARROWER
 from lyzflow._estimates.records import OK, Estimate, ZeroEstimate
 from lyzflow._estimates.status import Doubt, doubted_throughout
+from lyzflow._methods.sample import FEW_EVENTS
 from lyzflow._methods.zeros import SURE
 from lyzflow._paper import equations
 
@@ -17,55 +18,45 @@ _AIM = SURE + 1  # σ to expect, so that most samples reach what they need
 _OUT_OF_REACH = 1e10  # events
 _WEIGHT_CAP = 2.0  # GeV
 _USUAL_GAIN = 1.11  # of χ, from the weight min(pt, 2), with the v2(pT) of Pb-Pb at the LHC
-_TOO_LOW = 0.2  # fluctuations part rp from those methods by less
 _MOST_TRACKS = 0.8  # that bins in pT must hold to stand for the reference
 
 
 def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, Estimate]:
-    """Add the cause to the reason of every zero that is missing or weak, and judge rp by them."""
+    """Add the cause to the reason of every zero that is missing or weak."""
     found = dict(methods)
     for name, estimate in methods.items():
         weak = {"no_zero", "weak_zero"} & set(estimate.flags)
         if isinstance(estimate, ZeroEstimate) and weak and "fixed_plane" not in estimate.flags:
             doubt = _of_a_plane(evidence) or _cause(evidence, estimate, methods.get("qc4"))
             found[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
-    if "rp" in found:
-        found["rp"] = doubted_throughout(found["rp"], [_of_a_true_plane(found)])
     return found
 
 
-def _of_a_true_plane(methods: Mapping[str, Estimate]) -> Doubt | None:
-    """Along the right plane, the mean flow is near what the zeros and the higher cumulants give."""
-    own = methods["rp"]
-    for name in ("lyz", "lyz-product", "qc4", "qc6"):
-        if (other := methods.get(name)) and other.status == OK and own.value is not None:
-            gap, error = (
-                abs(other.value or 0) - abs(own.value),
-                np.hypot(other.error or 0, own.error or 0),
-            )
-            if gap > max(5 * error, _TOO_LOW * abs(other.value or 0)):
-                return Doubt(
-                    "misaligned",
-                    f"this is far below {name}, so true-plane is not this harmonic's plane in "
-                    "every event. The file may hold a placeholder there, such as 0",
-                )
-    return None
-
-
 def _of_a_plane(evidence: Evidence) -> Doubt | None:
-    """What pairs of tracks tell does not hold for another subevent."""
-    if not (plane := evidence.analysis.plane) or advice.minimum_bias(evidence):
+    """If pairs of tracks show a flow, it is the plane's subevent that sees too little of it."""
+    plane, (pairs, noise) = evidence.analysis.plane, _pairs(evidence)
+    if not plane or advice.minimum_bias(evidence):
         return None
-    return Doubt(
-        "weak_flow",
-        f'the flow in "{plane.name}" is too weak for so few events. Use sp, which needs far fewer',
-    )
+    text = f'"{plane.name}" resolves the plane too poorly for so few events'
+    remedy = remedies.use_method(evidence.analysis, ("sp", "ep"), "a method of pairs")
+    # v1 cancels over the tracks, so they say nothing of a first-harmonic plane.
+    if pairs > _SIGNIFICANT * noise or evidence.analysis.plane_harmonic == 1:
+        return Doubt("poor_resolution", f"{text}. {remedy}, which needs far fewer")
+    return Doubt("weak_flow", f"the flow is too weak, or {text}. {remedy}, which needs far fewer")
+
+
+def _pairs(evidence: Evidence) -> tuple[float, float]:
+    """Return the part of the variance of Q that pairs of tracks make, and its noise."""
+    sample, offsets = evidence.sample, evidence.offsets.variance() + evidence.variance_by_vertex
+    noise = sample.q_variance / np.sqrt(sample.effective_events)
+    return sample.correlation - offsets * sample.flow_unit[0] ** 2, noise
 
 
 def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Doubt:
     sample, unit = evidence.sample, evidence.sample.flow_unit[0]
-    pairs = sample.correlation - evidence.offsets.variance() * unit**2
-    noise = sample.q_variance / np.sqrt(sample.effective_events)
+    pairs, noise = _pairs(evidence)
+    if sample.effective_events < FEW_EVENTS:
+        return Doubt("few_events", "a zero takes hundreds of events, or more")
     if not pairs > _SIGNIFICANT * noise:
         limit = np.sqrt(max(pairs, 0) + _SIGNIFICANT * noise) / unit
         text = f"not even pairs of tracks are correlated, so any flow is below {limit:.2g}"
@@ -91,7 +82,8 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
     needed = sample.events * np.maximum(np.divide(_AIM, expected) ** 2, 1.5)
     text = f"χ is {'about' if measured else 'at most'} {chi:.2f}"
     if not needed < _OUT_OF_REACH:
-        return Doubt("weak_flow", f"{text}, which no number of events makes up for. Use qc4")
+        remedy = remedies.use_method(evidence.analysis, ("qc4",), "a cumulant")
+        return Doubt("weak_flow", f"{text}, which no number of events makes up for. {remedy}")
     text += f", and that takes {'about' if measured else 'at least'} {_rounded(needed)} events"
     return Doubt("few_events", text + _with_a_weight(evidence, chi, needed))
 

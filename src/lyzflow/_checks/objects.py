@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from lyzflow._checks import agreement, remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
@@ -17,7 +18,7 @@ from lyzflow._plan import Analysis
 _J1_PEAK, _MOST_DAMPING = 1.84, 0.75
 _BLIND = 0.5  # with more damping, a small value does not show that the flow is small
 _ENOUGH_DAUGHTERS = 500  # to show a mean cosine of 0.13 with their mothers by 4σ
-_USUAL_RATIO = 2.0  # of a bin's flow to the integrated one, which few bins exceed by much
+_MOST_FLOW = 0.35  # that a bin has in collisions
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
 SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
@@ -47,7 +48,9 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     assert subject.bins is not None
     if analysis.measurements[subject.bins].harmonic != analysis.harmonic:
         return
-    by_run = subject.evidence.offsets.variance()
+    if agreement.bins_of_events(subject):  # which would pass for jets
+        return
+    by_run = subject.evidence.offsets.variance() + subject.evidence.variance_by_vertex
     pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run
     together = subject.evidence.with_q(subject.bins) - by_run
     if subject.zeros:
@@ -57,7 +60,7 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
         yield in_q(analysis, share, usual, flow, subject.value, error.ravel())
     elif subject.order > 2 and not subject.gapped:
         # A cluster can raise this value so far that it would explain its own correlation with Q.
-        own = np.clip(subject.value / flow, -_USUAL_RATIO, _USUAL_RATIO) * pairs
+        own = np.clip(subject.value, -_MOST_FLOW, _MOST_FLOW) / flow * pairs
         tracks = max(len(analysis.measurements[subject.bins].daughters or ()), 1)
         itself = np.fmax(sample.bins[subject.bins].track_share, tracks / sample.multiplicity)
         share = np.maximum(together - own - itself, 0)
@@ -108,8 +111,8 @@ def autocorrelation(subject: Subject) -> Doubt | None:
     if subject.zeros or not measurement:
         return None
     if measurement.pairs and (measurement.daughters is None or measurement.second_are_others):
-        text = "the tracks of a pair are not taken out of Q, and correlate with it. Use lyz"
-        return Doubt("autocorrelation", text)
+        text = "the tracks of a pair are not taken out of Q, and correlate with it"
+        return Doubt("autocorrelation", f"{text}. {remedies.use_the_zeros(subject.analysis)}")
     if measurement.daughters and subject.bins is not None:
         return _of_daughters(subject.evidence.fields(("check_daughters", subject.bins)))
     if not measurement.separate or measurement.daughters is not None:
@@ -119,7 +122,7 @@ def autocorrelation(subject: Subject) -> Doubt | None:
     return Doubt(
         "autocorrelation",
         f"these objects may be made of reference tracks, and each such track {effect} this value. "
-        "Use lyz, which is free of that, or name their daughters, with [] if they have none",
+        f"{remedies.use_the_zeros(subject.analysis)}, or name their daughters, with [] for none",
     )
 
 

@@ -3,13 +3,12 @@
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._methods.sample import Sample
+from lyzflow._estimates import chance
+from lyzflow._methods.sample import FEW_EVENTS, Sample
 from lyzflow._plan.terms import ALL, SIDES
 
-_SIGNIFICANT = 9  # |a|² over its variance; noise passes with P = e⁻⁹
 
-
-def of_vectors(sums: dict[str, Array]) -> tuple[Array, list[complex], list[Array]]:
+def of_vectors(sums: dict[str, Array], classes: int) -> tuple[Array, list[complex], list[Array]]:
     """Return the runs' shares and, for each vector of a table, its offset and their deviations."""
     groups = sums["gW"].sum(axis=1) > 0
     shares = sums["gW"][groups, 0] / sums["gW"][groups, 0].sum()
@@ -17,14 +16,14 @@ def of_vectors(sums: dict[str, Array]) -> tuple[Array, list[complex], list[Array
         {name: values[groups, k] for name, values in sums.items()}
         for k in range(sums["gW"].shape[1])
     )
-    found = [by_run(own, shares) for own in each]
+    found = [by_run(own, shares, classes * sums["gW"].shape[1]) for own in each]
     return shares, [pooled for pooled, _ in found], [deviations for _, deviations in found]
 
 
 class Offsets:
     """Offsets by subevent: of the whole event, and of its two sides. Noise is set to zero."""
 
-    def __init__(self, sample: Sample, sums: dict[str, Array]) -> None:
+    def __init__(self, sample: Sample, sums: dict[str, Array], classes: int) -> None:
         """`sums` are [run, subevent]."""
         self.groups = np.flatnonzero(sums["gW"][:, 0] > 0)
         weights, any_run = sums["gW"][self.groups, 0], bool(len(self.groups))
@@ -35,9 +34,9 @@ class Offsets:
         self.deviations = dict.fromkeys(self.pooled, np.zeros(len(self.shares), complex))
         for k, part in enumerate(list(self.pooled)[: sums["gW"].shape[1]]):
             own = {name: values[self.groups, k] for name, values in sums.items()}
-            mean, self.deviations[part] = by_run(own, self.shares)
+            mean, self.deviations[part] = by_run(own, self.shares, classes * len(self.pooled))
             if part != ALL and any_run:
-                self.pooled[part] = mean if sample.events >= 20 else 0j
+                self.pooled[part] = mean if sample.events >= FEW_EVENTS else 0j
 
     def variance(self, part: str = ALL) -> float:
         """Return the mean over runs of the squared deviation."""
@@ -48,18 +47,18 @@ class Offsets:
         return abs(self.pooled[part]) ** 2 + self.variance(part)
 
 
-def by_run(sums: dict[str, Array], shares: Array) -> tuple[complex, Array]:
+def by_run(sums: dict[str, Array], shares: Array, tests: int) -> tuple[complex, Array]:
+    """Return the offset of all runs, and each one's deviation from it, unless they are noise."""
     weight, q = sums["gW"], sums["gQx"] + 1j * sums["gQy"]
     mean, own = q.sum() / weight.sum(), q / weight
     # Σ g²|Q − aW|²: what a run's events add to its squared deviation, each by itself.
     noise = sums["ggQQ"] - (2 * (own * mean.conjugate()).real - abs(mean) ** 2) * sums["ggWW"]
     squares, pairs = abs(q - mean * weight) ** 2, weight**2 - sums["ggWW"]
     usable = (pairs > 1e-9 * weight**2) & (noise > 0)
-    pooled = mean if abs(q.sum()) ** 2 > _SIGNIFICANT * np.nansum(noise) else 0j
+    pooled = mean if abs(q.sum()) ** 2 > chance.over_noise(tests) * np.nansum(noise) else 0j
 
     runs, none = usable.sum(), np.zeros(len(shares), complex)
-    # Without any difference each term has mean 1 and an exponential tail: P is below 1e-4.
-    if not (squares / noise)[usable].sum() > runs + 4 * np.sqrt(runs) + 5:
+    if not (squares / noise)[usable].sum() > runs * chance.over_noise(tests, runs):
         return pooled, none
     excess = np.where(usable, (squares - noise) / pairs, 0)
     if not (variance := shares @ excess) > 0:

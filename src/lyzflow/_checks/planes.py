@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyzflow._checks import acceptance, detectors, objects, wide
+from lyzflow._checks import acceptance, detectors, nonflow, objects, pile_up, remedies, wide
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
-from lyzflow._checks.offsets import of_vectors
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
@@ -40,22 +39,32 @@ def autocorrelation(subject: Subject) -> Doubt | None:
         return objects.autocorrelation(replace(subject, flow=abs(subject.flow)))
     if subject.zeros or plane.kind != "objects" or not bins or bins.collection != plane.collection:
         return None
-    text = "these objects may be part of the plane's Q, and so correlate with themselves. Use lyz"
-    return Doubt("autocorrelation", text)
+    text = "these objects may be part of the plane's Q, and so correlate with themselves"
+    return Doubt("autocorrelation", f"{text}. {remedies.use_the_zeros(subject.analysis)}")
 
 
 def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     """Any two offsets pass for a correlation, in all runs together and in each by itself."""
-    shares, pooled, deviations = of_vectors(subject.evidence.fields(f"check_{subject.method}"))
+    shares, pooled, deviations = subject.evidence.offsets_of(f"check_{subject.method}")
     analysis = subject.analysis
     common = _effect(subject, shares, pooled, [0 * each for each in deviations])
     cause = "the acceptance of the tracks or of the plane's subevents is uneven"
-    yield Distortion("uneven_acceptance", common, cause, acceptance.remedy(analysis), bound=True)
+    yield Distortion("uneven_acceptance", common, cause, remedies.recentring(analysis), bound=True)
     size = _effect(subject, shares, pooled, deviations) - common
     cause = "the acceptance of the tracks or of the plane's subevents differs between runs or files"
     yield Distortion(
-        "acceptance_by_run", size, cause, acceptance.remedy_by_run(analysis), bound=True
+        "acceptance_by_run", size, cause, remedies.recentring_by_run(analysis), bound=True
     )
+
+
+def acceptance_by_vertex(subject: Subject) -> Iterator[Distortion]:
+    """A plane of tracks is taken to share their holes. Any other sees only the weaker response."""
+    variance, flow = subject.evidence.variance_by_vertex, abs(subject.flow)
+    size = abs(subject.value) * variance
+    if subject.analysis.planes[0].kind == "tracks":
+        size = size + variance / flow * np.maximum(abs(1 - subject.value / flow / 2), 0.5)
+    cause, remedy = "the acceptance changes with the vertex", remedies.recentring_by_vertex
+    yield Distortion("acceptance_by_vertex", size, cause, remedy(subject.analysis), bound=True)
 
 
 def _effect(
@@ -111,6 +120,10 @@ def _effect(
 CHECKS = (
     wide_class,
     uneven_acceptance,
+    acceptance_by_vertex,
+    acceptance.small_detector_calibration,
+    pile_up.pile_up,
+    nonflow.copied_tracks,
     detectors.turned,
     detectors.unequal_subevents,
     detectors.harmonic_leak,

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from lyzflow._calibration import centres
-from lyzflow._checks import acceptance, distortions, objects, wide
+from lyzflow._checks import distortions, objects, remedies, wide
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
@@ -185,7 +185,9 @@ class Means:
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if analysis.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
-            found.append(Distortion("uneven_acceptance", size, cause, acceptance.remedy(analysis)))
+            found.append(
+                Distortion("uneven_acceptance", size, cause, remedies.recentring(analysis))
+            )
         if not analysis.plane:
             unit = (events["gM"] / events["gA"])[0].real.item() if analysis.divisor else 1
             pairs = (events["gMqq*"] / events["gM"])[0].real / unit**2 - 1 / tracks

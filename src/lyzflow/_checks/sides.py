@@ -9,8 +9,8 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
 from lyzflow._plan.terms import BACKWARD, FORWARD, SIDES
 
-_SIGNIFICANT = 3.0  # σ
-REMEDY = "Use lyz, or cumulants without a gap"
+# Leaving out the gap would let the nonflow in, which matters most where the sides differ.
+REMEDY = "Keep the gap, and name one side as the plane, with two more subevents as its resolution"
 
 
 def unequal_sides(subject: Subject) -> Iterator[Distortion]:
@@ -50,6 +50,6 @@ def unequal_flows(evidence: Evidence) -> Array | None:
     excess = excess / across
     ratio = (excess + np.sqrt(excess**2 + 4 * m_first * m_second)) / (2 * m_first)
     spread = evidence.sums.jackknife.error(np.log(ratio))
-    if not (across[0] > 0 and abs(np.log(ratio[0])) > _SIGNIFICANT * spread):
+    if not (across[0] > 0 and abs(np.log(ratio[0])) > evidence.sigmas(resampled=True) * spread):
         return None
     return np.asarray(np.sqrt(across[0] * np.array([ratio[0], 1 / ratio[0]])))

@@ -7,13 +7,15 @@ from lyzflow._common.types import Array
 from lyzflow._plan.terms import ALL
 
 _DEGREE = 3  # of the trend; flow rises and falls again over all centralities
-_SIGNIFICANT = 3.0  # σ that a term of the trend needs
 
 
 class Slices:
     """The slices that hold pairs of tracks. The arrays have one entry for each."""
 
-    def __init__(self, table: dict[str, Array], span: slice, offsets: Offsets) -> None:
+    def __init__(
+        self, table: dict[str, Array], span: slice, offsets: Offsets, sigmas: float
+    ) -> None:
+        """A term of the trend needs so many `sigmas`."""
         every = {name: values[span] for name, values in table.items()}
         usable = (every["g"] > 0) & (every["gW"] > 0) & (every["gP"] > 1e-9 * every["gww"])
         self.index = span.start + np.flatnonzero(usable)
@@ -27,11 +29,13 @@ class Slices:
         centred = raw - 2 * along + offsets.square() - 2 * offsets.variance()
         level = sums["gC"].sum() / self.pairs.sum()
         noise = sums["ggCC"] - 2 * level * sums["ggCP"] + level**2 * sums["ggPP"]
-        trend, self.varies = _trend(self.index, centred, noise / self.pairs**2, self.tracks)
+        trend, self.varies = _trend(self.index, centred, noise / self.pairs**2, self.tracks, sigmas)
         self.correlation = np.maximum(trend, 1e-12)  # v{2}², smoothed
 
 
-def _trend(x: Array, values: Array, variances: Array, weights: Array) -> tuple[Array, bool]:
+def _trend(
+    x: Array, values: Array, variances: Array, weights: Array, sigmas: float
+) -> tuple[Array, bool]:
     """Fit a polynomial, up to its highest significant term. Return it, and whether it varies."""
     if not len(x):
         return values, False
@@ -40,5 +44,5 @@ def _trend(x: Array, values: Array, variances: Array, weights: Array) -> tuple[A
     basis = np.linalg.qr(root[:, None] * powers).Q
     projection = basis.T * root
     terms, errors = projection @ values, np.sqrt(projection**2 @ np.maximum(variances, 0))
-    degree = np.flatnonzero(abs(terms) > _SIGNIFICANT * errors).max(initial=0)
+    degree = np.flatnonzero(abs(terms) > sigmas * errors).max(initial=0)
     return basis[:, : degree + 1] @ terms[: degree + 1] / root, bool(degree)

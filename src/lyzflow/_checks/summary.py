@@ -9,11 +9,14 @@ import numpy as np
 from lyzflow._checks import (
     acceptance,
     advice,
+    agreement,
     azimuths,
     correlators,
     distortions,
     missing,
+    nonflow,
     objects,
+    pile_up,
     planes,
     sides,
     wide,
@@ -31,10 +34,14 @@ from lyzflow._paper.equations import MAX_FLOW
 # Each yields how far the failure of one assumption moves a value.
 _CHECKS = (
     wide.wide_class,
+    pile_up.pile_up,
     acceptance.uneven_acceptance,
     acceptance.harmonic_leak,
     acceptance.small_calibration,
     sides.unequal_sides,
+    nonflow.clusters,
+    nonflow.double_harmonic,
+    nonflow.copied_tracks,
     objects.heavy_objects,
     objects.negative_weights,
     objects.stray_divisor,
@@ -48,14 +55,13 @@ _TOO_LARGE = Doubt(
 def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> ClassResult:
     sample = evidence.sample
     methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
-    methods = missing.explained(evidence, methods)
+    methods = agreement.compared(evidence, missing.explained(evidence, methods))
     composites = cache(lambda gap: Composites(evidence.analysis, partial(_yields, evidence, gap)))
     for name, estimate in methods.items():
         own = composites(bool(getattr(estimate, "eta_gap", None)))
         methods[name] = own.added(estimate, partial(_of_bins, evidence, name, estimate))
     recommended, words = advice.recommend(evidence, methods)
     wanted = evidence.analysis.correlators if evidence.analysis.moments else {}
-    averaged = all(estimate.averaged for estimate in methods.values())
     return ClassResult(
         edges=edges,
         events=sample.events,
@@ -64,7 +70,7 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
         correlators={name: correlators.judged(evidence, c) for name, c in wanted.items()},
         recommended=recommended,
         advice=words,
-        warnings=tuple(advice.warnings(evidence, averaged)),
+        warnings=tuple(advice.warnings(evidence, methods)),
         _q_lengths=sample.q_lengths(),
         _azimuths=sample.azimuths(),
         _replicas=sample.counts,
@@ -109,7 +115,8 @@ def _troubles(subject: Subject) -> tuple[list[Distortion], list[Doubt]]:
     named = subject.analysis.plane and subject.method in ("lyz", "ep", "sp")
     itself = (planes if named else objects).autocorrelation(subject)
     shifts = [shift for check in (planes.CHECKS if named else _CHECKS) for shift in check(subject)]
-    return shifts, list(filter(None, (itself, acceptance.off_centre(subject))))
+    doubts = itself, acceptance.off_centre(subject), agreement.bins_of_events(subject)
+    return shifts, list(filter(None, doubts))
 
 
 def _of_bins(

@@ -6,6 +6,7 @@ these tables, so each holds its own denominators.
 
 import numpy as np
 
+from lyzflow._checks import nonflow_sums, vertex
 from lyzflow._common.types import Array
 from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
@@ -59,7 +60,7 @@ def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
         whole += [Q(side, analysis.harmonic, 1), norm(1, side), norm(2, side)]
         whole.append(_own_square(analysis, side))
         binned += [object_vector(side), object_weight(side)]
-    return whole, binned
+    return whole + nonflow_sums.terms(analysis), binned
 
 
 def tables(analysis: Analysis) -> list[Table]:
@@ -82,12 +83,17 @@ def tables(analysis: Analysis) -> list[Table]:
             for k, m in enumerate(analysis.measurements)
             if m.daughters
         ),
+        vertex.table(analysis),
+        *nonflow_sums.tables(analysis),
     ]
 
 
 def fill(sums: EventSums, tables: Tables) -> None:
     g, total, classes = sums.event_weight, sums.total(norm(1)), sums.block.class_index
-    cells = _fill_slices(sums, tables)
+    pairs = _pairs(sums, ALL)
+    cells = _fill_slices(sums, tables, _weighted(g, pairs))
+    nonflow_sums.fill(sums, tables, pairs["gC"], pairs["gP"])
+    vertex.fill(sums, tables)
     by_side = [(sums.vector(s), sums.total(norm(1, s))) for s in (ALL, *_sides(sums.analysis))]
     offsets.fill_sums(sums, tables, "check_runs", by_side)
     signs = {"gW": g * total, "signed": g * sums.total(norm(1, signed=True))}
@@ -98,7 +104,8 @@ def fill(sums: EventSums, tables: Tables) -> None:
     if sums.analysis.uses_sides:
         (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
-        tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
+        within = (_weighted(g, _pairs(sums, side)) for side in SIDES)
+        tables.add("check_sides", sums.group, *within, across)
     _fill_bins(sums, tables, cells)
     for bins in (bins for bins in sums.bins if bins.measurement.daughters):
         events, parts = zip(*daughters.alignment(sums, bins), strict=True)
@@ -128,15 +135,19 @@ def _means(side: str, factor: Array) -> dict[str, Combination]:
 
 
 def _pairs(sums: EventSums, side: str) -> dict[str, Array]:
-    g, q, total = sums.event_weight, sums.vector(side), sums.total(norm(1, side))
+    """Return those fields, still without the event weight."""
+    q, total = sums.vector(side), sums.total(norm(1, side))
     squares, own = sums.total(norm(2, side)), sums.total(_own_square(sums.analysis, side))
-    c, p = q.real**2 + q.imag**2 - own, total**2 - squares
-    return {"gC": g * c, "gP": g * p, "gww": g * squares}
+    return {"gC": q.real**2 + q.imag**2 - own, "gP": total**2 - squares, "gww": squares}
 
 
-def _fill_slices(sums: EventSums, tables: Tables) -> Array:
+def _weighted(g: Array, values: dict[str, Array]) -> dict[str, Array]:
+    return {name: g * each for name, each in values.items()}
+
+
+def _fill_slices(sums: EventSums, tables: Tables, found: dict[str, Array]) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
-    block, g, cells, found = sums.block, sums.event_weight, [], _pairs(sums, ALL)
+    block, g, cells = sums.block, sums.event_weight, []
     weight, q, c, p = g * sums.total(norm(1)), sums.vector(), found["gC"], found["gP"]
     found |= {"events": np.ones(len(g)), "g": g, "gW": weight}
     found |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}

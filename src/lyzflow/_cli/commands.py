@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -74,8 +75,18 @@ def inspect(args: Namespace) -> None:
         print("\n".join(map(table.printable, public(line).split("\n"))))
 
 
+def _loaded(path: str) -> "lyzflow.Accumulator":
+    """Say what is wrong with a calibration before a long job rests on it."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        state = lyzflow.load(path)
+    for warning in caught:
+        _say(f"warning: {warning.message}")
+    return state
+
+
 def run(args: Namespace) -> None:
-    calibration = lyzflow.load(args.calibration) if args.calibration else None
+    calibration = _loaded(args.calibration) if args.calibration else None
     config = gather(args, calibration.config if calibration else None)
     files = expand_files(args.files)
     exports = _checked(args, config, [*files, args.config, args.calibration])
@@ -84,7 +95,7 @@ def run(args: Namespace) -> None:
 
 
 def profile(args: Namespace) -> None:
-    run, files = lyzflow.load(args.calibration), expand_files(args.files)
+    run, files = _loaded(args.calibration), expand_files(args.files)
     bins = objects_of(args, run.config)
     result = _chosen(run, Namespace(**{k: v for k, v in vars(args).items() if k != "bins"}))
     planned = lyzflow.Profile(result, bins=bins, method=args.method).result().config
@@ -149,7 +160,7 @@ def tag(args: Namespace) -> None:
     force = "force" in args
     Destination(args.output, kinds.FRIEND, force, [args.file, args.calibration]).check()
     result, options = (
-        _chosen(lyzflow.load(args.calibration), args),
+        _chosen(_loaded(args.calibration), args),
         {"sign": args.sign, "method": args.method},
     )
     valid, events = lyzflow.tag(

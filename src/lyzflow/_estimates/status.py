@@ -44,6 +44,13 @@ Flag = Literal[
     "weak_peak",
     "poor_fit",
     "other_events",
+    "poor_resolution",
+    "acceptance_by_vertex",
+    "pile_up",
+    "copied_tracks",
+    "double_harmonic",
+    "bins_of_events",
+    "methods_disagree",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -54,7 +61,7 @@ FLAGS_IN_SHORT = {
     "insignificant": "within the noise",
     "no_zero": "no zero",
     "weak_zero": "a weak zero",
-    "weak_flow": "too little flow",
+    "weak_flow": "too little flow for so few tracks",
     "fluctuations": "only nonflow or fluctuations",
     "outside_lattice": "the zero is out of range",
     "few_tracks": "too few tracks",
@@ -79,6 +86,13 @@ FLAGS_IN_SHORT = {
     "weak_peak": "a weak peak",
     "poor_fit": "a poor fit",
     "other_events": "unlike events",
+    "poor_resolution": "the plane's resolution is too poor",
+    "acceptance_by_vertex": "the acceptance differs by vertex",
+    "pile_up": "pile-up",
+    "copied_tracks": "copied or split tracks",
+    "double_harmonic": "shifted by the harmonic 2n",
+    "bins_of_events": "the bins select events",
+    "methods_disagree": "above what other methods allow",
 }
 
 INHERITED = "for the integrated value, "

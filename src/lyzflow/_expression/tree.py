@@ -22,7 +22,8 @@ ARITY = {
     "where": 3,
 }
 # Functions of a whole list. With two values, min and max are the ones above.
-OF_A_LIST = ("sum", "mean", "count", "any", "all", "min", "max", "index")
+OF_EACH_ELEMENT = ("index", "is_copy")  # these give a list again
+OF_A_LIST = ("sum", "mean", "count", "any", "all", "min", "max", *OF_EACH_ELEMENT)
 SYNONYMS = {
     **{f"arc{name[1:]}": name for name in ARITY if name[1:4] in ("sin", "cos", "tan")},
     "fabs": "abs",
@@ -56,6 +57,10 @@ class Node(NamedTuple):
     @property
     def is_of_a_list(self) -> bool:
         return self.op in OF_A_LIST and len(self.args) == 1
+
+    @property
+    def reduces_a_list(self) -> bool:
+        return self.is_of_a_list and self.op not in OF_EACH_ELEMENT
 
     @property
     def numbers(self) -> tuple[float, ...]:

@@ -23,7 +23,7 @@ _TOO_SHARP = 5.0  # χ. No detector has it, but any vector of fixed length seems
 _UNIT_VECTORS = Doubt(
     "few_tracks",
     "the stored Q-vector hardly varies in length, so it has a zero with or without flow, which "
-    "says nothing of its resolution. Store it without dividing by its length, or use ep",
+    "says nothing of its resolution. Store it without dividing by its length",
 )
 _UNSTEADY = 0.35  # of r_θ, between the replicas
 _SHALLOW = Doubt(

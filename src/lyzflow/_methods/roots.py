@@ -18,6 +18,7 @@ from lyzflow._plan import Analysis
 
 FLOW_FACTOR = {2: 1, 4: -1, 6: 4, 8: -33, 10: 456}  # c_n{order} / v^order
 _FALSE_ALARM = 0.001  # how often noise alone may pass for a cumulant: about 3σ
+_FEW_SUBSAMPLES = 10  # with fewer, that takes over 4σ
 
 
 class RootOfCumulant(Method):
@@ -121,10 +122,10 @@ def against_noise(
         return estimate
     # A root is so steep near zero that the propagated error would look like a discovery.
     widened = max(abs(estimate.value or 0) / max(sigmas, 1), least)
-    text = (
-        f"the correlation is only {sigmas:.1f}σ from zero, so the flow may be zero, and its error "
-        "is widened to show that"
-    )
+    found = f"the correlation is only {sigmas:.1f}σ from zero"
+    if sums.jackknife.size < _FEW_SUBSAMPLES:
+        found = f"the error of {sums.sample.events} events is too vague to tell this from zero"
+    text = f"{found}, so the flow may be zero, and its error is widened to show that"
     return doubted(replace(estimate, error=float(widened)), Doubt("insignificant", text))
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates import chance
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Distribution
 from lyzflow._kernels import census
@@ -40,6 +41,8 @@ _OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
 _OF_BINS = ("count", "weight", "weight²", "occupied events", "share", "joint share")
 _IN_Q, _SQUARE = norm(1, object_power=0), norm(0, object_power=2)
 
+FEW_EVENTS = 20  # with fewer, their spread is too vague to test anything against
+_NOISE_OF_A_SQUARE = 4.0  # ⟨|Q|⁴⟩/⟨|Q|²⟩² is 2 for a Gaussian, and more where the events differ
 _Q_BINS_PER_OCTAVE = 16
 _AZIMUTHS = Axis("phi", tuple(np.linspace(0, 2 * np.pi, 73).tolist()))
 
@@ -205,15 +208,19 @@ class Sample:
     def offset(self) -> float:
         """|a_n|, the mean of e^{inφ}, where that is significant, and otherwise zero."""
         length = np.hypot(*self.mean_q)
-        significant = length**2 * self.effective_events > 9 * self.q_variance  # P = e⁻⁹
-        return float(length / self.flow_unit[0]) if significant and self.events >= 20 else 0.0
+        return float(length / self.flow_unit[0]) if self._clear(length**2 / self.q_variance) else 0
 
     @cached_property
     def elongation(self) -> float:
         """How much more Q spreads in one direction than another, where that is significant."""
         (xx, xy), (_, yy) = self.covariance
         elongation = np.hypot(xx - yy, 2 * xy) / self.q_variance
-        return float(elongation) if elongation**2 * self.effective_events > 25 else 0.0
+        return float(elongation) if self._clear(elongation**2 / _NOISE_OF_A_SQUARE) else 0.0
+
+    def _clear(self, square: float) -> bool:
+        """Whether the square of a mean, over the variance of one event, is more than noise."""
+        events, needed = self.effective_events, chance.over_noise(self._analysis.class_count)
+        return bool(events >= FEW_EVENTS and square * events > needed)
 
     def share_of_q(self, k: int) -> Array:
         """Return the share of Σ|w| that each bin of a measurement holds, in the average event."""

@@ -193,10 +193,9 @@ def _outside(sums: ClassSums) -> Doubt:
     # This puts a zero at χ = 1 in the middle of the lattice.
     middle = np.sqrt(lattice.points(sums.analysis)[[0, -1]].prod()) * sums.analysis.settings.scale
     scale = middle * np.sqrt(sums.sample.q_variance / 2) / J01
-    return Doubt(
-        "outside_lattice",
-        f"any zero lies outside the lattice of r. Run again with --scale {scale:.1g}",
-    )
+    change = "with --scale" if sums.analysis.settings.scale == 1 else "with the scale changed to"
+    text = f"any zero lies outside the lattice of r. Run again {change} {scale:.1g}"
+    return Doubt("outside_lattice", text)
 
 
 def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:

@@ -59,6 +59,7 @@ class Table:
     dimensions: tuple[Dimension, ...]
     resampled: bool = True
     measurement: int | None = None
+    since: int = 1  # the format that added it, if its name does not tell
 
     @property
     def key(self) -> TableKey:
@@ -83,8 +84,9 @@ def for_bins(
     name: str,
     dimensions: tuple[Dimension, ...],
     resampled: bool = True,
+    since: int = 1,
 ) -> Iterator[Table]:
     """Yield such a table for each measurement."""
     for k, measurement in enumerate(measurements):
         own = tuple(BinAxes(measurement.axes) if d is BINS else d for d in dimensions)
-        yield Table(name, own, resampled, k)
+        yield Table(name, own, resampled, k, since)

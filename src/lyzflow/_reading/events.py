@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -80,10 +80,34 @@ class Events:
     def run_numbers(self, made_of_them: str | None) -> Array | None:
         """Return the column with a run's usual name, or else the only one in an expression."""
         used = set(self.scope.columns(made_of_them)) if made_of_them else set()
-        name = self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
+        return self._unasked(
+            self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
+        )
+
+    def vertices(self, named: Iterable[str]) -> Array | None:
+        """Return the column with a vertex's usual name, or else the first of the event's own."""
+        found = (self._unasked(text) for text in (self.scope.vertex_column, *named))
+        return next((values for values in found if values is not None), None)
+
+    def _unasked(self, text: str | None) -> Array | None:
         with suppress(InputError):  # nobody asked for this column, so it must not stop the run
-            return self.per_event(name) if name else None
+            return self.per_event(text) if text else None
         return None
+
+    def uses_the_event(self, text: str) -> bool:
+        """Whether a part of an expression has one value for the whole event."""
+
+        def found() -> bool:
+            for node in self.scope.expand(text).walk():
+                if node.op == NAME or node.reduces_a_list:
+                    return True
+                if node.op in (QUOTED, ELEMENT):
+                    with suppress(InputError):
+                        self._of_events(node, text)
+                        return True
+            return False
+
+        return self.once("uses the event", found, text)
 
     def scoped(self, measurement: Measurement) -> "Events":
         """Return the same events, with the names as a differential measurement defines them."""

@@ -20,6 +20,8 @@ def of_a_list(op: str, column: Column) -> Column:
     values, sizes = column.values, np.diff(offsets)
     if op == "index":
         return Column(np.arange(len(values)) - np.repeat(offsets[:-1], sizes), offsets)
+    if op == "is_copy":
+        return Column(_copies(values, sizes), offsets)
     if op in ("count", "any", "all"):
         count = _reduced(np.add, truth(values).astype(np.int64), offsets, 0)
         return Column({"count": count, "any": count > 0, "all": count == sizes}[op])
@@ -32,6 +34,16 @@ def of_a_list(op: str, column: Column) -> Column:
             )
         total = _reduced(np.add, values, offsets, 0)
         return Column(total if op == "sum" else total / sizes)
+
+
+def _copies(values: Array, sizes: Array) -> Array:
+    """Return whether each element equals an earlier one of its list."""
+    event = np.repeat(np.arange(len(sizes)), sizes)
+    order = np.lexsort((values, event))  # which keeps equal ones in their order
+    earlier, later = order[:-1], order[1:]
+    found = np.zeros(len(values), np.bool_)
+    found[later] = (values[later] == values[earlier]) & (event[later] == event[earlier])
+    return found
 
 
 def _reduced(function: np.ufunc, values: Array, offsets: Array, empty: float) -> Array:

@@ -32,6 +32,9 @@ _MAYBE_COUNT = re.compile(r"f?(n(?!umber)\w*|\w*(mult|count|size|_n|length)\w*)"
 # Without a prefix, these do not outrank the other collections, as phi and px do.
 _RARER_PX = re.compile(r"mom[._]?f?x|mx1|px_", re.I)
 RUN = re.compile(r"(.*[./])?[fmn]?run_?(number|num|no|nr|id)?", re.I)
+_VERTEX = re.compile(
+    r"(.*[./])?[fm]?(v_?z|pv_?z|pos_?z|z_?(vtx|vertex|pv)|(primary_?)?(vtx|vertex)_?z)", re.I
+)
 
 # The definitions that are being written out, which cannot be used again inside themselves.
 _Active = frozenset[tuple[str, str]]
@@ -146,11 +149,18 @@ class Scope:
     @cached_property
     def run_column(self) -> str | None:
         """An expression for the run's number, if there seems to be one."""
-        if "run" in self._define or (
-            self.preset and "run" in self.preset.events and self.knows("run")
-        ):
-            return "run"
-        for name in filter(RUN.fullmatch, self.table.columns):
+        return self._of_the_event("run", RUN)
+
+    @cached_property
+    def vertex_column(self) -> str | None:
+        """The same for the position of the vertex along the beam."""
+        return self._of_the_event("vz", _VERTEX)
+
+    def _of_the_event(self, usual: str, spellings: re.Pattern[str]) -> str | None:
+        preset = self.preset and usual in self.preset.events and self.knows(usual)
+        if usual in self._define or preset:
+            return usual
+        for name in filter(spellings.fullmatch, self.table.columns):
             if self.table.dimensions(name) == () and not self.table.is_lazy(name):
                 return f"`{name}`"
         return None
@@ -204,11 +214,7 @@ class Scope:
             node, indices = pending.pop()
             if node.op == QUOTED and len(self.table.dimensions(str(node.value)) or ()) > indices:
                 yield str(node.value)
-            more = (
-                len(node.numbers)
-                if node.op == ELEMENT
-                else node.is_of_a_list and node.op != "index"
-            )
+            more = len(node.numbers) if node.op == ELEMENT else node.reduces_a_list
             pending += [(arg, indices + more) for arg in node.args[node.op == GATHER :]]
 
     @cached_property

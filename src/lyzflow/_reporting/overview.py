@@ -56,7 +56,7 @@ def doubts(summary: Summary) -> Iterator[str]:
         causes: dict[str, list[int]] = {}
         for index, entry in enumerate(summary.classes):
             if entry.events and (found := entry.methods[method]).status != OK:
-                cause = ", ".join(FLAGS_IN_SHORT[flag] for flag in found.flags[:2]) or found.status
+                cause = ", ".join(FLAGS_IN_SHORT[flag] for flag in found.flags) or found.status
                 causes.setdefault(cause, []).append(index)
         if causes:
             parts = (f"{cause} ({_spans(summary, places)})" for cause, places in causes.items())

@@ -42,10 +42,11 @@ def assemble(
     if classes is not None or bins is not None or fit is not None:
         config, notes = joined(run.config, classes, bins, fit)
         plan = Plan(config)
-    found = {
-        each.key: class_results(sums[each.key], corrections[each.key], each, combine == "average")
-        for each in plan.analyses
-    }
+    found, of_all_classes = dict[Key, list[ClassResult]](), dict[Key, list[str]]()
+    for each in plan.analyses:
+        found[each.key], of_all_classes[each.key] = class_results(
+            sums[each.key], corrections[each.key], each, combine == "average"
+        )
     for variation in plan.variations.values():  # the correlators are the same for every harmonic
         first, *rest = (each.key for each in variation.analyses)
         for key in rest:
@@ -57,7 +58,7 @@ def assemble(
         varied = {
             v.name: (v.source, found[v.name, n]) for v in plan.variations.values() if v.number
         }
-        warnings = list(notes)
+        warnings = [*notes, *of_all_classes[analysis.key]]
         if varied and analysis.variation == NOMINAL:
             own = with_shifts(own, varied, family.jackknife)
             for other in plan.analyses:

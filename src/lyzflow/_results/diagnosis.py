@@ -101,8 +101,6 @@ def warnings(
     if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
     yield from of_the_calibration
-    if analysis.moments and analysis.acceptance != "none":
-        yield "correlators get the φ weights and the gains, but are not recentred."
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{class_name(analysis, entry)}: " if entry.edges else ""
@@ -143,7 +141,7 @@ def _of_the_variations(classes: Sequence[ClassResult]) -> Iterator[str]:
         for status, effect in (UNDETERMINED, "is not known"), (MARGINAL, "rests on that"):
             if hit := [m for m, shift in shifts if shift.source and shift.status == status]:
                 yield (
-                    f'the variation "{name}" is {status} for {len(hit)} of the integrated values '
-                    f"that are ok, whose systematic error {effect}. See the shifts of "
+                    f'the variation "{name}" is {status} for {len(hit)} of the ok integrated '
+                    f"values, whose systematic error {effect}. See the shifts of "
                     f"{', '.join(dict.fromkeys(hit))}."
                 )

@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from lyzflow._calibration import Corrections
+from lyzflow._checks import pile_up
 from lyzflow._checks import sums as checks
 from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.outliers import Outliers
 from lyzflow._checks.summary import class_result
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult
@@ -29,8 +31,11 @@ def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
 
 def class_results(
     histograms: Histograms, corrections: Corrections, wanted: Analysis, average: bool
-) -> list[ClassResult]:
-    """`wanted` is the analysis of the run, or the same with fewer edges."""
+) -> tuple[list[ClassResult], list[str]]:
+    """Return them, and the warnings that concern them all.
+
+    `wanted` is the analysis of the run, or the same with fewer edges.
+    """
     run, firsts = corrections.analysis, corrections.kept
     if wanted.measurements != run.measurements:
         histograms = _joined(histograms, wanted, run, firsts is None)
@@ -57,7 +62,7 @@ def class_results(
         sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
         return Evidence(sums, recentring, parts)
 
-    found, axis = [], wanted.class_axis
+    found, outliers, axis = [], dict[int, Outliers](), wanted.class_axis
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
     with np.errstate(all="ignore"):
         for index, span in enumerate(spans(run.class_axis, axis)):
@@ -68,7 +73,9 @@ def class_results(
             whole = evidence(wide.of_class(index, wanted.class_count), span, parts)
             edges = (axis.edges[index], axis.edges[index + 1]) if axis else None
             found.append(class_result(whole, edges))
-    return found
+            first = span.start if average else index
+            outliers |= {first + k: each.outliers for k, each in enumerate(parts or [whole])}
+    return found, list(pile_up.warning(run if average else wanted, outliers))
 
 
 def _joined(

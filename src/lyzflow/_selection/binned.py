@@ -36,6 +36,8 @@ def binned(
         counts.update({(section, "read"): read, (section, "used"): used})
         counts[section, "dropped", "select"] = read - used
     found = Binned(own, objects.used, chosen, objects.place(measurement.own_axes), measurement.size)
+    texts = filter(None, (measurement.select, *(axis.name for axis in measurement.own_axes)))
+    found = replace(found, uses_the_event=any(map(objects.events.uses_the_event, texts)))
     if measurement.pairs:
         found, pairs = _paired(found, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})

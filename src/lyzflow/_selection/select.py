@@ -24,13 +24,14 @@ from lyzflow._selection.selected import (
     mask_or_empty,
 )
 from lyzflow._selection.subsamples import fingerprints
-from lyzflow._selection.tracks import BAD_WEIGHT, NO_POSITIVE_TOTAL
+from lyzflow._selection.tracks import BAD_WEIGHT, MAX_WEIGHT, NO_POSITIVE_TOTAL
 from lyzflow._selection.turning import turned
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
 NO_DIVISOR, NO_TRUE_PLANE = "divisor of Q not positive", "no true plane"
+_LARGEST_RUN = 2**53  # beyond it, a double does not tell one run from the next
 _PLACEHOLDER = 999  # a whole number from minus this down stands for no angle
 
 
@@ -69,7 +70,7 @@ def select(
         {
             EARLIER_STEP: events.last_steps(settings),
             "event cut": truth(event_values(events, settings.event_cut, 1.0)),
-            BAD_WEIGHT: np.isfinite(event_weight),
+            BAD_WEIGHT: abs(event_weight) <= MAX_WEIGHT,
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
@@ -92,8 +93,11 @@ def select(
         )
     if true_plane is not None and np.any(abs(true_plane[kept]) > MAX_ANGLE):
         raise InputError(f"{events.origin}: true-plane seems to be in degrees. Give it in radians.")
-    if settings.acceptance_run and np.any(run[kept] != np.rint(run[kept])):
-        raise InputError(f"{events.origin}: acceptance-run must be a whole number in every event.")
+    if settings.acceptance_run and np.any((run[kept] % 1 != 0) | (abs(run[kept]) > _LARGEST_RUN)):
+        raise InputError(
+            f"{events.origin}: acceptance-run must be a whole number in every event, of at most 15 "
+            "digits."
+        )
 
     flow.update(tracks.cut_flow("tracks", kept))
     flow["tracks", "reference"] = int(multiplicity[kept].sum())
@@ -101,6 +105,7 @@ def select(
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
     columns, subevents = [*columns, *settings.acceptance_by], analysis.sides
     own = slice(None) if len(kept) == events.size else kept  # which copies nothing
+    vertex = None if measurements is None else events.vertices(sorted(settings.acceptance_by))
     selection = Selection(
         entry=kept,
         class_index=class_index[own],
@@ -115,6 +120,7 @@ def select(
         reference=reference.mask,
         weight=weight,
         true_plane=None if true_plane is None else true_plane[own],
+        vertex=None if vertex is None else vertex[own],
         divisor=divisor[own] if analysis.divisor else None,
         parts={name: part.kept(kept, flow) for name, part in parts.items()},
         binned={

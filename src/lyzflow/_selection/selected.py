@@ -93,6 +93,7 @@ class Binned:
     size: int
     daughters: Array | None = None  # [object, daughter]: its place in the event's tracks, or −1
     partners: Partners | None = None
+    uses_the_event: bool = False  # whether a column of the event chooses the objects or their bin
     # Its part of `chosen` and `place`, which a window leaves whole.
     span: slice = field(default_factory=lambda: slice(None))
 
@@ -110,7 +111,7 @@ class Binned:
             etas = partners.first_eta[span], partners.second_eta[theirs]
             partners = Partners(partners.are_tracks, partners.second[theirs], *etas)
         used, daughters = _part(self.used, span), _part(self.daughters, span)
-        return Binned(own, used, self.chosen, self.place, self.size, daughters, partners, span)
+        return replace(self, own=own, used=used, daughters=daughters, partners=partners, span=span)
 
 
 @dataclass(frozen=True)
@@ -124,12 +125,15 @@ class Part:
         weight = self.weight[(self.own or tracks).span(events)]
         return Part(self.own.window(events) if self.own else None, weight)
 
+    @property
+    def channels(self) -> int:
+        assert self.own is not None
+        return int(self.own.stops[0] - self.own.starts[0])
+
     def by_channel(self) -> Array:
         """Return where each channel lies, as [event, channel]."""
         assert self.own is not None
-        return np.asarray(
-            self.own.starts[:, None] + np.arange(self.own.stops[0] - self.own.starts[0])
-        )
+        return np.asarray(self.own.starts[:, None] + np.arange(self.channels))
 
 
 @dataclass(frozen=True)
@@ -153,6 +157,7 @@ class Selection:
     divisor: Array | None = None  # of each event's Q, if that is an expression
     turn: Array | None = None  # the angle that each event was turned by
     true_plane: Array | None = None  # after that
+    vertex: Array | None = None  # along the beam, for the checks
     shared: dict[Hashable, Any] = field(default_factory=dict)  # by all variations of a chunk
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -258,6 +263,7 @@ class Selection:
             divisor=_part(self.divisor, events),
             turn=_part(self.turn, events),
             true_plane=_part(self.true_plane, events),
+            vertex=_part(self.vertex, events),
             tracks=tracks,
             reference=_part(self.reference, span),
             weight=tracks.track_weight if self.has_one_weight else _part(self.weight, span),

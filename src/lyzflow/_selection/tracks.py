@@ -23,7 +23,7 @@ NO_POSITIVE_TOTAL = "track weights sum to zero or less"
 
 _ASKED = ("", "track cut", "select")
 _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above 2π
-_MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
+MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
 _MIN_WEIGHT = 1e-300
 _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
 
@@ -35,7 +35,7 @@ class Collection:
         self, events: Events, cut: str | None, are_tracks: bool = False, phi: Column | None = None
     ) -> None:
         """Azimuths that are given as `phi` are taken to be valid."""
-        self._events, given = events, phi is not None
+        self.events, given = events, phi is not None
         phi = phi or events.evaluate("phi")
         if phi.offsets is None and are_tracks:
             raise InputError(
@@ -58,14 +58,14 @@ class Collection:
     def seen_from(self, events: Events) -> "Collection":
         """Return the same objects, with the names of another scope."""
         other = copy.copy(self)
-        other._events, other._survivors = events, list(self._survivors)
+        other.events, other._survivors = events, list(self._survivors)
         return other
 
     def values(self, text: str) -> Array:
-        return self._aligned(text, self._events.evaluate(text))
+        return self._aligned(text, self.events.evaluate(text))
 
     def condition(self, text: str | None) -> Array | None:
-        return None if text is None else self._aligned(text, self._events.condition(text))
+        return None if text is None else self._aligned(text, self.events.condition(text))
 
     def weight(self, text: str | None) -> Array | None:
         """Single precision is kept, so all arithmetic on weights must ask for double."""
@@ -85,7 +85,7 @@ class Collection:
             return bin_index(columns, [np.array(axis.edges) for axis in axes], None)
 
         key = "bins", *(axis.edges for axis in axes)
-        return self._events.once(key, found, "phi", *(axis.name for axis in axes))
+        return self.events.once(key, found, "phi", *(axis.name for axis in axes))
 
     def drop(self, reason: str, keep: Array | None) -> None:
         if keep is not None:
@@ -94,13 +94,13 @@ class Collection:
 
     def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
         if weight is not None and self._odd(weight)[0]:
-            finite = np.abs(weight, dtype=np.float64) <= _MAX_WEIGHT
+            finite = np.abs(weight, dtype=np.float64) <= MAX_WEIGHT
             self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
 
     def _odd(self, weight: Array) -> list[int]:
         """Count the weights that are unfit, negative, and too small to divide by."""
-        _, *counts = self._events.once(
-            ("odd", id(weight)), lambda: (weight, *count_odd(weight, _MAX_WEIGHT, _MIN_WEIGHT))
+        _, *counts = self.events.once(
+            ("odd", id(weight)), lambda: (weight, *count_odd(weight, MAX_WEIGHT, _MIN_WEIGHT))
         )
         return counts
 
@@ -136,7 +136,7 @@ class Collection:
     ) -> Objects:
         starts, stops = self.offsets[kept], self.offsets[kept + 1]
         values = {text: self.values(text) for text in columns}
-        members = {k: self._aligned(v, self._events.condition(v)) for k, v in subevents.items()}
+        members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
         negative = weight is not None and self._odd(weight)[1] > 0
         return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
 
@@ -145,7 +145,7 @@ class Collection:
             return np.repeat(column.values, np.diff(self.offsets))
         if not np.array_equal(column.offsets, self.offsets):
             raise InputError(
-                f'{self._events.origin}: "{text}" and phi have different lengths in some events. '
+                f'{self.events.origin}: "{text}" and phi have different lengths in some events. '
                 "Take both from the same collection. If they are, the data are damaged."
             )
         return column.values
@@ -166,7 +166,7 @@ class Collection:
         degrees, measured = size[(size > MAX_ANGLE) & (size <= 360)], np.count_nonzero(size <= 360)
         if 2 * len(degrees) > measured and len(np.unique(degrees)) >= _DEGREE_VALUES:
             raise InputError(
-                f"{self._events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "
+                f"{self.events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "
                 'degrees. Give it in radians, as in --define "phi=BRANCH*pi/180".'
             )
 

@@ -21,7 +21,7 @@ from lyzflow._common.types import Array
 from lyzflow._reading.files import damage, identity, open_root
 from lyzflow._sums import Tables
 
-FORMAT = 2
+FORMAT = 3
 _SINCE_FORMAT_2 = ("check_", "profile_")  # how the names of the tables that it added begin
 # These hold the bins of all measurements too, which follow so many of their dimensions.
 _WITH_THEIR_BINS = {"lyz": 1, "lyz_bessel": 0}
@@ -59,7 +59,7 @@ def stored(tables: Tables, prefix: str, alone: bool) -> dict[str, Stored]:
             rows = math.prod(table.shape[: _WITH_THEIR_BINS[table.name]])
         elif table.measurement is not None:
             name += f"_bins{table.measurement}"
-        since = 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1
+        since = max(table.since, 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1)
         found.setdefault(
             name, Stored([], since, _SLICE if alone else _SLICE // _FINER)
         ).parts.append(values.reshape(len(values), rows, -1))

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple
@@ -36,6 +37,9 @@ def load(path: Pathlike) -> Accumulator:
     state, _ = _read(os.fspath(path))
     if not isinstance(state, Accumulator):
         raise InputError(f"{path}: this is a profile. Read it with lyzflow.load_profile.")
+    faults = (text for each in state._corrections.values() for text in each.faults())
+    if fault := next(faults, None):
+        warnings.warn(f"{path}: {fault}", stacklevel=2)
     return state
 
 

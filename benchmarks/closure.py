@@ -1,0 +1,310 @@
+"""Whether any two settings together give a wrong number, on a perfect detector with known flow.
+
+python benchmarks/closure.py [--configurations 500] [--first SEED] [--misses]
+
+Each configuration draws one choice for every setting in `CHOICES`. Its sample is analysed as drawn,
+and once more plainly: without any correction, and in the classes that the narrow ones are joined
+to. A value has *moved* if it is `ok` and differs from the plain one by both 4σ and 2%. It is
+*wrong* if it differs so from the generated flow; with errors from 20 subsamples, chance does that
+to 8 values in 10,000. To add a setting, add its choices there.
+"""
+
+import argparse
+import re
+import tempfile
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from itertools import combinations, product
+from pathlib import Path
+
+import common  # first, since it sets one BLAS thread
+
+# isort: split
+import awkward as ak
+import numpy as np
+import toys
+import uproot
+from traps import filled
+
+import lyzflow
+from lyzflow._settings.values import METHOD_NAMES
+
+SIGMAS, SHARE = 4, 0.02
+MOST_CELLS = 500_000  # of a calibration, for speed. The events beyond them make one long run
+PT, VERTEX, ETA = [0, 0.5, 1, 2, 20], "-10:10:10", "-0.8:0.8:4"
+CHANNELS = "(index({0}) % 16 + 0.5) * pi / 8"
+ARRAYS = {name: {"amplitude": name, "phi": CHANNELS.format(name)} for name in ("left", "right")}
+THIRDS = {"a": "eta < -0.3", "b": "-0.3 <= eta < 0.3", "c": "eta >= 0.3"}
+
+# For each setting, its choices by name. A key with "_" in front describes the sample or the result.
+CHOICES = {
+    "harmonic": {n: {"harmonic": n} for n in (1, 2, 3, 4)} | {"2,3": {"harmonic": [2, 3]}},
+    "size": {
+        "small": {"_events": 600, "_tracks": 400, "_flow": 0.11},
+        "many tracks": {"_events": 3000, "_tracks": 500, "_flow": 0.07},
+        "usual": {"_events": 8000, "_tracks": 200, "_flow": 0.1},
+        "weak": {"_events": 16_000, "_tracks": 100, "_flow": 0.06},
+    },
+    "methods": {
+        name: {"methods": ["lyz", "qc2", "qc4", "sp", name]}
+        for name in ("ep", "qc6", "lyz-bessel", "rp")
+    }
+    | {"product": {"methods": ["lyz-product", "qc2"]}, "pairs": {"methods": ["sp", "ep"]}},
+    "gap": {"none": {}, "0.4": {"eta_gap": 0.4}},
+    "acceptance": {name: {"acceptance": name} for name in ("none", "recenter", "weights")},
+    "runs": {"none": {}}
+    | {size: {"acceptance_run": "run", "_run": size} for size in (3, 20, 100, 1000)},
+    "regions": {
+        "none": {},
+        "vertex": {"acceptance_by": {"vz": VERTEX}},
+        "fine vertex": {"acceptance_by": {"vz": "-10:10:40"}},
+        "eta": {"acceptance_by": {"eta": ETA}},
+        "vertex and charge": {"acceptance_by": {"vz": "-8:8:4", "charge": [-2, 0, 2]}},
+    },
+    "classes": {
+        "none": {},
+        "three": {"classes": {"cent": "0:100:3"}},
+        "averaged": {"classes": {"cent": "0:100:20"}, "_joined": "average"},
+        "pooled": {"classes": {"cent": "0:100:20"}, "_joined": "pool"},
+        "percentiles": {
+            "centrality": "sum(left) + sum(right)",
+            "classes": {"centrality": "0:100:10"},
+            "_joined": "average",
+        },
+    },
+    "bins": {
+        "pt": {"bins": {"of": {"axes": {"pt": PT}}}},
+        "pt and eta": {"bins": {"of": {"axes": {"pt": PT, "eta": ETA}}}},
+        "vertex": {"bins": {"of": {"axes": {"vz": VERTEX}}}},
+        "rare": {"bins": {"of": {"axes": {"pt": PT}, "select": "kind < 0.05"}}},
+        "others": {"bins": {"of": {"axes": {"pt": PT}, "collection": "Jet", "daughters": []}}},
+    },
+    "weight": {"none": {}, "pt": {"weight": "min(pt, 1)"}},
+    "track weight": {
+        "none": {},
+        "column": {"track_weight": "u"},
+        "signed": {"track_weight": "u", "signed_weights": True},
+        "map": {"track_weight": "level(pt)", "maps": {"level": "{folder}:level"}},
+    },
+    "φ weights": {"none": {}, "flat": {"phi_weights": "{folder}:flat"}},
+    "event weight": {"none": {}, "column": {"event_weight": "g"}},
+    "cuts": {
+        "none": {},
+        "reference": {"reference": "pt < 1.5"},
+        "both": {"track_cut": "kind < 0.9", "event_cut": "abs(vz) < 9"},
+    },
+    "normalize": {
+        "sum": {},
+        "none": {"normalize": "none"},
+        "equal": {"equal_events": True},
+        "forward": {"normalize": "(sum(left) + sum(right)) / 8"},
+    },
+    "plane": {
+        "none": {},
+        "tracks": {
+            "subevents": {name: {"select": cut} for name, cut in THIRDS.items()},
+            "plane": "a",
+            "resolution": ["b", "c"],
+        },
+        "channels": {"subevents": ARRAYS, "plane": "left", "resolution": ["right"]},
+        "stored": {"_stored": True, "plane": "one", "resolution": ["two"]},
+    },
+    "correlators": {"none": {}, "pairs": {"_correlator": True}},
+    "variations": {"none": {}, "cut": {"variations": {"few": {"track_cut": "kind < 0.8"}}}},
+    "random plane": {"off": {}, "on": {"random_plane": True}},
+    "subsamples": {count: {"subsamples": count} for count in (20, 50)},
+    "angles": {count: {"angles": count} for count in (3, 5)},
+}
+TAKING_TURNS = ("methods", "acceptance")
+_UNCORRECTED = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}}
+
+
+def configured(picks, folder):
+    """Return the settings of some choices, and what they say of the sample."""
+    given = {"collection": "Track", "true_plane": "psi"}
+    for setting, pick in picks.items():
+        given |= CHOICES[setting][pick]
+    sample = {name[1:]: given.pop(name) for name in list(given) if name.startswith("_")}
+    n = sample["n"] = int(np.ravel(given["harmonic"])[0])
+    if sample.get("stored"):
+        vectors = {k: {"qx": f"{k}_x", "qy": f"{k}_y", "harmonic": n} for k in ("one", "two")}
+        given["subevents"] = vectors
+    if sample.get("correlator"):
+        given["correlators"] = {"pairs": f"{n} -{n}"}
+    if "phi_weights" in given:
+        given["phi_weights"] = given["phi_weights"].format(folder=folder)
+    given["maps"] = {k: v.format(folder=folder) for k, v in given.get("maps", {}).items()}
+    config = lyzflow.Config(**given)
+    axes = [*config.classes.values(), *config.acceptance_by.values()]
+    cells = np.prod([len(edges) for edges in (*axes, *config.bins["of"]["axes"].values())])
+    sample["most runs"] = MOST_CELLS // (cells * (8 if picks["plane"] == "tracks" else 1))
+    return config, sample
+
+
+def draw(seed):
+    """Return the choices of a valid configuration.
+
+    Some methods and "none" rule out many other choices, and would be rare. So they take turns.
+    """
+    rng, turns = np.random.default_rng([seed, 0]), list(product(*map(CHOICES.get, TAKING_TURNS)))
+    fixed = dict(zip(TAKING_TURNS, turns[seed % len(turns)], strict=True))
+    while True:
+        picks = {name: list(each)[rng.integers(len(each))] for name, each in CHOICES.items()}
+        if is_valid(picks | fixed):
+            return picks | fixed
+
+
+def is_valid(picks):
+    try:
+        configured(picks, "maps.root")
+    except lyzflow.InputError:
+        return False
+    return True
+
+
+def collide(rng, sample):
+    """Return events with one flow, which rises with pT, as a perfect detector sees them."""
+    size, n, flow = sample["events"], sample["n"], sample["flow"]
+    plane = toys.planes(rng, size)
+    run = np.minimum(np.arange(size) // sample.get("run", 500), sample["most runs"])
+    events = {"psi": np.angle(plane) / n, "run": run}
+    events |= {"vz": rng.uniform(-10, 10, size), "cent": rng.uniform(0, 100, size)}
+    events["g"], flat = rng.lognormal(0, 0.3, size), {}
+    for name, mean in (("Track", sample["tracks"]), ("Jet", 8)):
+        own = toys.emit(rng, rng.poisson(mean, size), {n: flow * plane}, gently_rising)
+        count = len(own["event"])
+        own |= {"charge": rng.choice([-1, 1], count), "kind": rng.random(count)}
+        flat[name] = own | {"u": rng.uniform(0.8, 1.2, count)}
+        events[name] = ak.zip(toys.lists(flat[name], size))
+    wave = 2 * flow * (plane[:, None] * np.exp(-1j * n * (np.arange(16) + 0.5) * np.pi / 8)).real
+    for array, vector in (("left", "one"), ("right", "two")):
+        events[array] = ak.from_regular(rng.poisson(sample["tracks"] / 4 * (1 + wave)) * 1.0)
+        q = plane + 0.45 * toys.gaussian(rng, size)
+        events[f"{vector}_x"], events[f"{vector}_y"] = q.real, q.imag
+    return events, flat
+
+
+def gently_rising(tracks):
+    return 0.5 + 0.5 * toys.rising(tracks)
+
+
+def generated(config, sample, events, flat):
+    """Return the flow of the reference tracks, and then that in each bin."""
+    tracks, bins = flat["Track"], config.bins["of"]
+    weight = np.minimum(tracks["pt"], 1) if config.weight else 1 + 0 * tracks["pt"]
+    in_q = (tracks["pt"] < 1.5) | (not config.reference)
+    whole = np.average(tracks["shape"], weights=weight * in_q)
+    objects = flat[bins.get("collection", "Track")]
+    columns = [
+        events[name][objects["event"]] if name == "vz" else objects[name] for name in bins["axes"]
+    ]
+    edges = list(bins["axes"].values())
+    total, count = (np.histogramdd(columns, edges, weights=w)[0] for w in (objects["shape"], None))
+    return sample["flow"] * np.append(whole, total / count)
+
+
+def in_a_row(estimate, field):
+    bins = [x for each in estimate.differential.values() for x in getattr(each, field).ravel()]
+    return np.array([getattr(estimate, field), *bins], object)
+
+
+def texts_of(result):
+    """Yield every warning, piece of advice and reason."""
+    for each in result.analyses:
+        yield from (*each.warnings, each.advice)
+        for entry in each.classes:
+            yield entry.advice
+            for estimate in (*entry.methods.values(), *entry.correlators.values()):
+                yield from filter(None, in_a_row(estimate, "reason"))
+
+
+def bad_advice(result):
+    """Return the flags that were given, and the methods that were not run, which a text names."""
+    given, default = result.config.to_dict(), lyzflow.Config().to_dict()
+    words = [name for name in METHOD_NAMES if name not in given["methods"]]
+    for name in (name for name in given if given[name] != default[name]):
+        with_value = f" {given[name]}" * (name in ("acceptance", "normalize"))
+        words.append(f"--{name.replace('_', '-')}{with_value}")
+    text = "\n".join(set(texts_of(result)))
+    return [word for word in words if re.search(rf"(?<![\w-]){re.escape(word)}(?![\w-])", text)]
+
+
+def experiment(seed):
+    """Return counts of the outcomes, and a line for each one that is bad."""
+    picks = draw(seed)
+    with tempfile.TemporaryDirectory() as folder:
+        with uproot.recreate(path := Path(folder) / "maps.root") as file:
+            file["flat"] = np.ones(8), np.linspace(0, toys.TURN, 9)
+            file["level"] = np.full(2, 1.1), np.array([0.0, 1, 100])
+        config, sample = configured(picks, path)
+        events, flat = collide(np.random.default_rng([seed, 1]), sample)
+        joining = {"classes": [0, 100], "combine": sample["joined"]} if "joined" in sample else {}
+        result = filled(events, config).result(**joining)
+        wide = {"classes": {}, "centrality": None} if joining else {}
+        plain = filled(events, replace(config, **_UNCORRECTED, **wide, variations={})).result()
+    truth = generated(config, sample, events, flat)
+
+    counts, misses = Counter(configurations=1), []
+    for kind, found in (("warned", result.warnings), ("bad advice", bad_advice(result))):
+        counts[kind] += bool(found)
+        misses += [f"{kind}: {text}" for text in found[:1]]
+    for entry, other in zip(result.classes, plain.classes, strict=True):
+        plainly = other.methods | other.correlators
+        for name, found in (entry.methods | entry.correlators).items():
+            value, error, before = (
+                in_a_row(*each).astype(float)
+                for each in ((found, "value"), (found, "error"), (plainly[name], "value"))
+            )
+            ok, was_ok = (in_a_row(each, "status") == "ok" for each in (found, plainly[name]))
+            right = truth[:1] ** 2 if name in entry.correlators else truth
+            right = right * (1 + (getattr(found, "bias", None) or 0) / truth[0])
+            counts.update(ok=int(ok.sum()), lost=int((was_ok & ~ok).sum()))
+            for kind, target in (("moved", before), ("wrong", right)):
+                far = ok & (abs(value - target) > np.maximum(SIGMAS * error, SHARE * abs(target)))
+                counts[kind] += int(far.sum())
+                misses += [
+                    f"{kind}: {name}[{k}] {value[k]:.4f} ± {error[k]:.4f} for {target[k]:.4f}"
+                    for k in np.flatnonzero(far)[:3]
+                ]
+            if was_ok[0] and not ok[0]:
+                misses.append(f"lost: {name} {found.flags}")
+    chosen = {name: pick for name, pick in picks.items() if pick not in ("none", "off")}
+    return counts, [f"seed {seed}: {chosen}", *misses] * bool(misses)
+
+
+def pairs_that_never_met(seeds):
+    """Return the valid pairs of choices that no configuration has."""
+    drawn = list(map(draw, seeds))
+    missing = []
+    for first, second in combinations(CHOICES, 2):
+        met = {(picks[first], picks[second]) for picks in drawn}
+        for pair in set(product(CHOICES[first], CHOICES[second])) - met:
+            wanted = dict(zip((first, second), pair, strict=True))
+            if any(is_valid(picks | wanted) for picks in drawn):
+                missing.append(wanted)
+    return missing
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--configurations", type=int, default=500)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--misses", action="store_true", help="list what went wrong")
+    args = parser.parse_args()
+    print(common.machine())
+    total, seeds = Counter(), range(args.first, args.first + args.configurations)
+    with ProcessPoolExecutor() as pool:
+        for counts, misses in pool.map(experiment, seeds):
+            total.update(counts)
+            if misses and args.misses:
+                print(*misses, sep="\n    ", flush=True)
+    print(f"{total['configurations']} configurations")
+    print(f"pairs of choices that never met: {pairs_that_never_met(seeds) or 'none'}")
+    print(f"{total['ok']:,} values are ok, and {total['lost']:,} only when analysed plainly")
+    print(f"moved: {total['moved']}; wrong: {total['wrong']}")
+    print(f"with a warning: {total['warned']}; with unfit advice: {total['bad advice']}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,187 @@
+"""The mean of something in each cell of a calibration, from cells as wide as the data allow.
+
+An event is part of the mean that corrects it. In a cell of N events it so loses 1/N of its own
+flow, and pairs lose 1/N of the event's noise too. We call that 1/N the *own share*.
+
+So the cells are divided step by step: by class, by run, by each column of acceptance-by, and by
+their combinations. A step is taken where it adds next to nothing to the own share, or where the
+acceptance is seen to differ. Two random halves of the events tell a difference from noise.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from lyzflow._common.types import Array
+
+RUN, CLASS, CELL = range(3)  # the dimensions of a table of cells
+
+# An own share of this over √events biases pairs by as many σ, even if all classes are joined.
+_HARMLESS = 0.3
+_LITTLE_MORE = 0.25  # of the own share that wider cells have cost already
+_FALSE_ALARM = 1e-4  # how often noise alone may pass for a difference between the cells
+# Narrower cells take out their noise along with their differences. That is worth it only if the
+# two together are this many times the noise.
+_WORTH_IT = 1.1
+# A cell whose squared difference is so many times the mean noise is taken by itself, as one bad run
+# among hundreds is. So many cells are needed to know that mean.
+_OUTLIER, _CELLS_FOR_OUTLIERS = 25.0, 20
+
+
+@dataclass(frozen=True, eq=False)
+class Division:
+    """One way to gather the cells of a run and class into groups."""
+
+    names: frozenset[str]  # what it tells apart
+    groups: Array  # each cell's, counted from 0 without a gap
+
+    @cached_property
+    def order(self) -> Array:
+        """The cells, sorted by group."""
+        return np.argsort(self.groups, kind="stable")
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each group begins in that order."""
+        return np.flatnonzero(np.diff(self.groups[self.order], prepend=-1))
+
+
+UNDIVIDED = Division(frozenset(), np.zeros(1, np.int64))
+
+
+@dataclass(frozen=True)
+class CellSums:
+    """Sums as [run, class, cell, ...]. A half is either of the two random halves of the events."""
+
+    weight: Array  # [..., half]
+    values: Array  # [..., half, quantity], each times that weight
+    objects: Array
+    # Σ over events of the square of their weight in a group, with all divisions side by side.
+    squares: Array
+    divisions: Sequence[Division]
+    events: float  # of the whole calibration
+
+
+@dataclass(frozen=True)
+class CellMeans:
+    """Arrays as [run, class, cell, ...]."""
+
+    values: Array  # [..., quantity]
+    own_share: Array
+    measured: Array  # whether even the widest cell around it had enough objects
+
+
+@dataclass(frozen=True)
+class _Step:
+    """The groups of one division, in each run or in all together, and likewise for the classes."""
+
+    pooled: tuple[int, ...]  # of RUN and CLASS
+    division: Division
+    squares: Array
+
+    def lies_within(self, wider: "_Step") -> bool:
+        names = self.division.names >= wider.division.names
+        return names and set(self.pooled) <= set(wider.pooled)
+
+    def summed(self, values: Array) -> Array:
+        values = values.sum(axis=self.pooled, keepdims=True) if self.pooled else values
+        return np.add.reduceat(values[:, :, self.division.order], self.division.starts, axis=CELL)
+
+    def by_cell(self, values: Array) -> Array:
+        return values[:, :, self.division.groups]
+
+    def by_group(self, values: Array) -> Array:
+        """Pick values that are the same for all cells of a group."""
+        return values[:, :, self.division.order[self.division.starts]]
+
+
+def harmless_share(events: float) -> float:
+    return float(_HARMLESS / np.sqrt(max(events, 1)))
+
+
+def cell_means(
+    sums: CellSums, fewest_objects: float, largest_share: float, are_yields: bool = False
+) -> CellMeans:
+    """Each step adds what its groups' means differ by; for yields, it multiplies by their ratio.
+
+    So a hole that belongs to a run and one that belongs to a vertex are both corrected, without
+    cells of one run and one vertex.
+    """
+    weight = sums.weight.sum(axis=-1)
+    means = np.full((*weight.shape, sums.values.shape[-1]), float(are_yields))
+    own_share, measured = np.zeros(weight.shape), np.zeros(weight.shape, np.bool_)
+    costs: list[tuple[_Step, Array]] = []  # what each step has added to the own share
+    for step in _steps(sums):
+        total = step.summed(weight)
+        share = step.squares / total**2
+        usable = (step.summed(sums.objects) >= fewest_objects) & (total > 0)
+        usable &= share <= largest_share
+        if not usable.any():
+            continue
+        wider = (step.by_group(cost) for other, cost in costs if step.lies_within(other))
+        paid = sum(wider, np.zeros(share.shape))
+        cheap = share - paid <= np.maximum(harmless_share(sums.events), _LITTLE_MORE * paid)
+        found, expected = step.summed(sums.values), step.summed(weight[..., None] * means)
+        taken = usable & (cheap | (not costs))
+        if (doubtful := usable & ~taken).any():
+            halves = step.summed(sums.weight)
+            differences = found - halves[..., None] * (expected / total[..., None])[..., None, :]
+            taken[doubtful] = _differ(
+                differences[doubtful], halves[doubtful], share[doubtful], sums.events, weight.sum()
+            )
+        if not taken.any():
+            continue
+        found = found.sum(axis=-2)
+        if are_yields:
+            means *= step.by_cell(np.where(taken[..., None] & (expected != 0), found / expected, 1))
+        else:
+            change = (found - expected) / total[..., None]
+            means += step.by_cell(np.where(taken[..., None], change, 0))
+        costs.append((step, step.by_cell(np.where(taken, share - paid, 0))))
+        own_share += costs[-1][1]
+        measured |= step.by_cell(taken)
+    return CellMeans(means, np.clip(own_share, 0, None), measured)
+
+
+def _steps(sums: CellSums) -> Iterator[_Step]:
+    """Yield the wider ones first."""
+    ends = np.cumsum([len(division.starts) for division in sums.divisions])
+    squares = np.split(sums.squares, ends[:-1], axis=CELL)
+    runs, classes = sums.objects.shape[:CELL]
+    options = [
+        (pooled, division, own)
+        for pooled in [(RUN, CLASS), (RUN,), (CLASS,), ()]
+        for division, own in zip(sums.divisions, squares, strict=True)
+        if (runs > 1 or RUN in pooled) and (classes > 1 or CLASS in pooled)
+    ]
+    options.sort(key=lambda option: len(option[1].names) - len(option[0]))
+    for pooled, division, own in options:
+        yield _Step(pooled, division, own.sum(axis=pooled, keepdims=True))
+
+
+def _differ(
+    differences: Array, halves: Array, share: Array, events: float, all_weight: float
+) -> Array:
+    """Return which groups differ from the wider cells, given the sums of their differences.
+
+    Those are [group, half, quantity]. Without a real difference, the two halves added are as far
+    from zero as the one less the other.
+    """
+    first, second = halves.T
+    weight, tested = first + second, (first > 0) & (second > 0)
+    seen = (differences.sum(axis=1) ** 2).sum(axis=-1) / weight
+    apart = differences[:, 0] / first[:, None] - differences[:, 1] / second[:, None]
+    noise = (apart**2).sum(axis=-1) * first * second / weight
+    outliers = np.zeros(len(seen), np.bool_)
+    if np.count_nonzero(tested) >= _CELLS_FOR_OUTLIERS:
+        outliers = seen > _OUTLIER * noise[tested].mean()
+    tested &= ~outliers
+    seen, noise = seen[tested], noise[tested]
+    # Groups that share their events share their noise too, and so count as one.
+    of_other_events = events * (share * weight)[tested].sum() / all_weight
+    groups = np.fmin(2 * noise.sum() ** 2 / (noise**2).sum(), min(of_other_events, len(noise)))
+    by_chance = special.fdtri(2 * groups, 2 * groups, 1 - _FALSE_ALARM)
+    return np.asarray(outliers | (seen.sum() > np.maximum(by_chance, _WORTH_IT) * noise.sum()))

@@ -1,0 +1,117 @@
+"""The assumption that the tracks are independent, but for a flow that they all share."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._checks import remedies
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Evidence, Subject
+from lyzflow._common.types import Array
+
+# A jet is narrow, so it has nearly as much of the harmonic 2n as of n, along the same axis. For
+# flow, that ratio is up to 0.16 in collisions. Above the first value it is put down to jets; and
+# above the second, if pairs have so many times the harmonic 2n that lies along the plane.
+_SHARP, _RATHER_SHARP, _UNALIGNED = 0.35, 0.2, 1.6
+# With offsets above this share of the pairs' correlation, or a Q so much longer in one direction,
+# it is the acceptance that makes the triplets.
+_OFFSETS, _ELONGATED = 0.1, 0.1
+_FEW_COPIES = 0.002  # pairs of copies for each track, below which nothing is said
+CUT_COPIES = (
+    'Add "not is_copy(phi)" to the track cut for exact copies. Split tracks need a cut on their '
+    "quality, such as on shared hits"
+)
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """The means that `nonflow_sums` describes. Those that are not clearly there are zero."""
+
+    pairs: Array  # by replica, without what any two close tracks have
+    triplets: float
+    second_harmonic: float
+    copies: float
+
+
+def correlations(evidence: Evidence) -> Correlations:
+    sums = evidence.sums.fields("check_clusters")
+    means = {name: values / sums["weight"] for name, values in sums.items()}
+
+    def clear(name: str) -> float:
+        noise = evidence.sigmas(resampled=True) * evidence.sums.jackknife.error(means[name])
+        return float(means[name][0]) if abs(means[name][0]) > noise else 0.0
+
+    offsets = evidence.offsets.square() + evidence.variance_by_vertex
+    even = offsets < _OFFSETS * means["pairs"][0]
+    even = even and evidence.sample.elongation < _ELONGATED
+    triplets = clear("triplets") if even else 0.0
+    # A lattice of cells has fewer close pairs than chance gives, which lowers every harmonic.
+    copies = clear("copies")
+    return Correlations(means["pairs"] - copies, triplets, clear("second harmonic"), max(copies, 0))
+
+
+def clusters(subject: Subject) -> Iterator[Distortion]:
+    """Clusters with a share s of the tracks give s², s³ and s⁴ to pairs, triplets and quadruplets.
+
+    Their width cancels in the square of the triplets over the pairs at the harmonic 2n.
+    """
+    many = subject.zeros or (subject.order > 2 and not subject.gapped)
+    # The harmonic 2n of v1 is elliptic flow, which is the larger one.
+    if not many or subject.analysis.harmonic == 1:
+        return
+    found = subject.evidence.once(correlations)
+    pairs, triplets, at_2n = found.pairs[0], found.triplets, found.second_harmonic
+    if not (pairs > 0 and triplets > 0 and at_2n > 0):
+        return
+    sharpness, aligned = triplets / pairs**1.5, (triplets / pairs) ** 2
+    if sharpness > (_RATHER_SHARP if at_2n > _UNALIGNED * aligned else _SHARP):
+        # Where the number of clusters varies, about half of that stays in the cumulant.
+        share = min(triplets**2 / at_2n / subject.flow**4 / 2, 1)
+        remedy = "Keep the tracks of jets out of the reference, as by an upper limit on their pT"
+        cause = "much of the correlation is as narrow in φ as jets are"
+        size = subject.value * (1 - (1 - share) ** 0.25)
+        yield Distortion("heavy_objects", size, cause, remedy, bound=True)
+
+
+def double_harmonic(subject: Subject) -> Iterator[Distortion]:
+    """In e^{irQ}, each track's own square has a v_2n. That moves the zero by −v_2n/(2χ²)."""
+    if subject.method not in ("lyz", "lyz-bessel"):
+        return
+    sample, n = subject.sample, subject.analysis.harmonic
+    along_the_plane = subject.evidence.once(correlations).triplets / subject.flow**2
+    size = -subject.value * along_the_plane / (2 * subject.flow**2 * sample.multiplicity)
+    cause = f"the tracks have v{2 * n} = {along_the_plane:.2g} about the same plane"
+    free = "a method that pairs no track with itself"
+    remedy = remedies.use_method(subject.analysis, ("lyz-product", "qc4", "qc6"), free)
+    yield Distortion("double_harmonic", size, cause, remedy)
+
+
+def copies_per_track(evidence: Evidence) -> float:
+    """Return how many copies a track has on average, or zero if they are not worth a word."""
+    copies = evidence.once(correlations).copies * (evidence.sample.multiplicity - 1)
+    return copies if copies > _FEW_COPIES else 0.0
+
+
+def copied_tracks(subject: Subject) -> Iterator[Distortion]:
+    """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
+    evidence, plane, measurement = subject.evidence, subject.analysis.plane, subject.measurement
+    if not (copies := copies_per_track(evidence)) or subject.zeros or subject.gapped:
+        return
+    against_a_plane = plane is not None and subject.method in ("ep", "sp")
+    if plane and against_a_plane and plane.kind != "tracks":
+        return
+    flow, added = abs(subject.flow), evidence.once(correlations).copies
+    if subject.order > 2:  # only a track with three copies, or two pairs of them, fill a tuple
+        share = copies**2 / subject.sample.multiplicity**3 / flow**4
+        size = subject.value * min(share, 1)
+    elif not (rest := np.sqrt(max(flow**2 - added, 0))):
+        size = subject.value
+    elif subject.bins is None or not measurement:
+        size = subject.value - rest
+    else:
+        own = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
+        size = subject.value - (subject.value * flow - own) / rest
+    cause = "some tracks are copied or split"
+    bound = against_a_plane or subject.order > 2
+    yield Distortion("copied_tracks", size, cause, CUT_COPIES, bound)

@@ -1,0 +1,96 @@
+"""The mean of e^{inφ} in slices of the vertex, and in each slice of each run.
+
+The cells of a run and a slice are too many to keep apart, so they are folded into a few rows, each
+with a fixed random sign. In the square of a row, the products of different cells then cancel.
+"""
+
+import numpy as np
+
+from lyzflow._checks.nonflow_sums import uncorrected
+from lyzflow._common.types import Array
+from lyzflow._estimates import chance
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import Labels, Numbered, Table, fields
+from lyzflow._plan.terms import norm
+from lyzflow._selection.subsamples import mix
+from lyzflow._sums import EventSums, Tables
+
+# The slices are 1.6 wide near zero and grow further out, so that centimetres and millimetres both
+# give some ten of them.
+_SLICES, _SCALE, _PER_UNIT = 32, 4.0, 2.5
+_FOLDED = 127  # rows, which follow those of the slices alone
+_ELLIPTIC = 2  # the harmonic that is large enough to leak into the others
+_FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")  # as in the table of the runs
+
+
+def table(analysis: Analysis) -> Table:
+    """The second vector is that of v2, without recentring."""
+    vectors = Labels("vector", ("own", "elliptic")[: 1 + (analysis.harmonic != _ELLIPTIC)])
+    rows = Numbered("row", _SLICES + _FOLDED)
+    return Table("check_vertex", (rows, vectors, _FIELDS), resampled=False, since=3)
+
+
+def fill(sums: EventSums, tables: Tables) -> None:
+    block, g, vectors = sums.block, sums.event_weight, [sums.vector()]
+    if sums.analysis.harmonic != _ELLIPTIC:
+        vectors.append(uncorrected(block, _ELLIPTIC))
+    elif block.vertex is None:
+        return
+    total = g * sums.total(norm(1))
+    for row, sign in block.once("vertex rows", lambda: _rows(block.vertex, block.run_group)):
+        parts = [
+            {"gW": sign * total, "gQx": sign * q.real, "gQy": sign * q.imag}
+            | {"ggWW": total**2, "ggQQ": q.real**2 + q.imag**2}
+            for q in (g * vector for vector in vectors)
+        ]
+        tables.add("check_vertex", block.class_index * (_SLICES + _FOLDED) + row, *parts)
+
+
+def _rows(vertex: Array | None, run_group: Array) -> list[tuple[Array, Array | int]]:
+    """Return each event's row and sign: among the slices, and among the folded cells."""
+    along = np.zeros(len(run_group)) if vertex is None else np.nan_to_num(vertex.astype(float))
+    place = np.floor(_PER_UNIT * np.arcsinh(along / _SCALE)).astype(np.int64) % _SLICES
+    cell = mix(run_group * _SLICES + place + 1)
+    return [(place, 1), (_SLICES + (cell >> 1) % _FOLDED, 1 - 2 * (cell & 1))]
+
+
+def variance(sums: dict[str, Array], runs_agree: bool, classes: int) -> float:
+    """Return that of the offset between the vertices, or zero if it may be noise.
+
+    Runs that differ swamp the folded cells, which then say nothing.
+    """
+    own = {name: values[:, 0] for name, values in sums.items()}
+    if np.count_nonzero(own["ggWW"][:_SLICES]) < 2:
+        return 0.0
+    ways = [slice(_SLICES), slice(_SLICES, None)][: 1 + runs_agree]
+    return max(_between_events(own, rows, classes * len(ways)) for rows in ways)
+
+
+def elliptic_flow(sums: dict[str, Array], own_part: float) -> float | None:
+    """Return an upper limit on v2{2}: what pairs in one event have beyond those in one cell.
+
+    `own_part` is what the tracks add to |Q/W|², each by itself.
+    """
+    if sums["gW"].shape[1] < 2 or not sums["ggWW"].any():
+        return None
+    own = {name: values[:, 1] for name, values in sums.items()}
+    square = own["ggQQ"].sum() / own["ggWW"].sum()
+    events = own["gW"][:_SLICES].sum() ** 2 / own["ggWW"][:_SLICES].sum()
+    offsets = abs(_mean(own)) ** 2 + _between_events(own, slice(_SLICES, None), 1)
+    return float(np.sqrt(max(square - offsets - own_part, 0) + 2 * square / events**0.5))
+
+
+def _mean(sums: dict[str, Array]) -> complex:
+    return complex((sums["gQx"] + 1j * sums["gQy"])[:_SLICES].sum() / sums["gW"][:_SLICES].sum())
+
+
+def _between_events(sums: dict[str, Array], rows: slice, tests: int) -> float:
+    """Return the correlation of different events in one cell, about the mean of all."""
+    mean, own = _mean(sums), {name: values[rows] for name, values in sums.items()}
+    squares = (abs(own["gQx"] + 1j * own["gQy"] - mean * own["gW"]) ** 2).sum()
+    noise = own["ggQQ"] - abs(mean) ** 2 * own["ggWW"]  # what each event adds by itself
+    pairs = (own["gW"] ** 2 - own["ggWW"]).sum()
+    # Without any difference, each row's square has an exponential distribution.
+    count = noise.sum() ** 2 / (noise**2).sum()
+    by_chance = chance.over_noise(tests, count) * noise.sum()
+    return float((squares - noise.sum()) / pairs) if squares > by_chance > 0 < pairs else 0.0
