@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         Signal,
         ZeroEstimate,
     )
-    from lyzflow._results.derivation import Derived
+    from lyzflow._results.derivation import Derived, derive
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
     from lyzflow._running.converting import convert
@@ -56,6 +56,7 @@ __all__ = [
     "analyze",
     "calibrate",
     "convert",
+    "derive",
     "load",
     "load_profile",
     "plot",
@@ -83,6 +84,7 @@ _HOMES = {
     "analyze": "_running.analysis",
     "calibrate": "_running.analysis",
     "convert": "_running.converting",
+    "derive": "_results.derivation",
     "load": "_state.loading",
     "load_profile": "_state.loading",
     "profile": "_running.profiling",

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.watching import NO_CALL, watched
 from lyzflow._plan import Analysis
 from lyzflow._reading.account import Account
 from lyzflow._reading.provenance import Provenance
@@ -50,6 +51,7 @@ class Shift:
     error: Any
 
 
+@watched("value", "cumulant", "shifts")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Differential:
     """Flow in bins. The arrays have one dimension for each axis, and NaN where undetermined.
@@ -102,6 +104,7 @@ class Differential:
     _weight: Array = field(metadata=_HIDDEN, repr=False)  # of the objects behind each value
     _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
     _quantity: str | None = field(default=None, metadata=_HIDDEN, repr=False)  # if it is not v_n
+    _call: int = field(default=NO_CALL, metadata=_HIDDEN, repr=False)  # see `watching`
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +153,7 @@ def parts_of(bins: Differential) -> dict[str, Differential]:
     return {name: part for name in names if (part := getattr(bins, name)) is not None}
 
 
+@watched("value", "shifts")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     """One method's result for one event class; or a correlator. What is not known is None.
@@ -195,6 +199,7 @@ class Estimate:
     averaged: bool = False
     differential: Mapping[str, Differential] = field(default_factory=dict)
     _replicas: Replicas = field(default_factory=dict, metadata=_HIDDEN, repr=False)
+    _call: int = field(default=NO_CALL, metadata=_HIDDEN, repr=False)  # see `watching`
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +210,7 @@ class Curve:
     values: Array
 
 
+@watched("V", "chi", "r_theta", "d_theta")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ZeroEstimate(Estimate):
     """The `Estimate` of a Lee-Yang-zeros method.
@@ -242,6 +248,7 @@ class ZeroEstimate(Estimate):
     _curve: Curve | None = field(default=None, metadata=_HIDDEN, repr=False)
 
 
+@watched("cumulant", "interval")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CumulantEstimate(Estimate):
     """The `Estimate` of a cumulant, or of the scalar product, which is one of second order.
@@ -267,6 +274,7 @@ class CumulantEstimate(Estimate):
     interval: tuple[float, float] | None = None
 
 
+@watched("chi", "resolution")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PlaneEstimate(Estimate):
     """The `Estimate` of the standard event-plane method, or of sp against a named plane.

@@ -8,12 +8,14 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult, Differential, Estimate, parts_of
+from lyzflow._estimates.records import OK, ClassResult, Differential, Estimate, parts_of
 
 _NOT_RESAMPLED = ("interval", "d_theta", "g_at_zero", "significance")
+_NUDGE = 1e-4  # the relative change that tells whether a function depends on a number
 
 Record = Estimate | Differential
 Changes = Callable[[Record], dict[str, Any]]
+Change = Callable[[ClassResult], ClassResult]
 
 
 def changed(entry: ClassResult, changes: Changes) -> ClassResult:
@@ -58,10 +60,49 @@ def replica(entry: ClassResult, row: int, jackknife: Jackknife) -> ClassResult:
             return found | {"shifts": shifts}
         fixed = {name: x for name in _NOT_RESAMPLED if (x := getattr(record, name, None))}
         found |= {name: np.nan * np.abs(x) for name, x in fixed.items()}
-        known = {name: x for name, x in found.items() if getattr(record, name) is not None}
-        return {k: tuple(x.tolist()) if np.ndim(x) else x for k, x in known.items()} | {
-            "shifts": shifts
-        }
+        return _as_fields(record, found) | {"shifts": shifts}
 
     counts: dict[str, Any] = {name: int(values[row]) for name, values in entry._replicas.items()}
     return replace(changed(entry, changes), **counts)
+
+
+def stretched(
+    entry: ClassResult, row: int, stretch: float, reach: float, jackknife: Jackknife
+) -> ClassResult:
+    """Move every number `stretch` times as far as one replica does, but at most by `reach` σ."""
+    rows = len(entry._replicas["events"])
+    if jackknife.size < 2:  # it has no errors to move within
+        return entry
+
+    def moved(replicas: Array) -> Array:
+        step = replicas[row] - replicas[jackknife.rows].mean(axis=0)
+        limit = reach * jackknife.error(replicas)
+        return np.asarray(replicas[0] + np.clip(stretch * step, -limit, limit))
+
+    def changes(record: Record) -> dict[str, Any]:
+        replicas = {**record._replicas, "value": value_replicas(record, jackknife, rows)}
+        found = {name: moved(values)[()] for name, values in replicas.items()}
+        return found if isinstance(record, Differential) else _as_fields(record, found)
+
+    counts: dict[str, Any] = {name: int(moved(values)) for name, values in entry._replicas.items()}
+    return replace(changed(entry, changes), **counts)
+
+
+def nudged(entry: ClassResult) -> ClassResult:
+    """Move each number that is in doubt, each by its own amount, so that none cancels another."""
+
+    def changes(record: Record) -> dict[str, Any]:
+        found, doubted = {}, np.asarray(record.status != OK)
+        for name in record._replicas.keys() - {"count", "r_theta"}:
+            if (values := getattr(record, name)) is not None:
+                step = _NUDGE * (2 + np.sin(1e6 * np.asarray(values)))
+                found[name] = (values * (1 + doubted * step))[()]
+        return found
+
+    return changed(entry, changes)
+
+
+def _as_fields(estimate: Estimate, numbers: dict[str, Any]) -> dict[str, Any]:
+    """An estimate holds tuples in place of arrays, and what it does not know stays None."""
+    known = {name: x for name, x in numbers.items() if getattr(estimate, name) is not None}
+    return {name: tuple(x.tolist()) if np.ndim(x) else x for name, x in known.items()}

@@ -85,6 +85,15 @@ class Provenance:
             path = other.paths[key[0]]
             _union(self._ranges(*key, path), ranges, f"{path} ({key[1]})")
 
+    def overlaps(self, other: "Provenance") -> bool:
+        """Whether both hold some entry of a file."""
+        return any(
+            max(low, start) < min(high, stop)
+            for key, ranges in other.entries.items()
+            for low, high in self._ranges(*key, other.paths[key[0]])
+            for start, stop in ranges
+        )
+
     def holds(self, other: "Provenance") -> bool:
         """Whether the other's events are all among these. Of arrays, only counts can tell."""
         mine, theirs = self.nominal.cut_flow, other.nominal.cut_flow

@@ -28,7 +28,9 @@ def differential(bins: Differential, label: str | None = None) -> "hist.Hist[Any
     axes = [Axis(*pair) for pair in zip(bins.axes, bins.edges, strict=True)]
     plain = binned(axes, label or series.quantity(bins), bins.value, bins.error**2)
     rest = bins._replicas.get("value", bins.value[None])[1:]
-    return MeanHist(plain).weighted(bins._weight, deviations(rest))
+    means = MeanHist(plain).weighted(bins._weight, deviations(rest))
+    means.made_for_call = bins._call
+    return means
 
 
 def generating_function(curve: Curve, harmonic: int) -> "hist.Hist[Any]":

@@ -7,6 +7,7 @@ import hist
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.watching import note_read, watching
 
 
 class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
@@ -18,6 +19,7 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
     # Both are among the histogram's metadata, which is copied and pickled with it.
     mean_weights: Array
     mean_correlations: Array  # [row, bin...]: the products of two bins' columns sum to theirs
+    made_for_call: int  # as `_call` of the bins that it shows, if it shows any
 
     def weighted(self, weights: Array, deviations: Array) -> "MeanHist":
         """`deviations` are as from `jackknife.deviations`."""
@@ -26,6 +28,31 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
         with np.errstate(all="ignore"):
             self.mean_correlations = np.where(length > 0, deviations / length, 0)
         return self
+
+    def view(self, flow: bool = False) -> Any:
+        _note_read_of(self)
+        return super().view(flow)
+
+    def variances(self, flow: bool = False) -> Any:
+        with watching(None):  # `derive` holds all errors fixed, wherever they come from
+            return super().variances(flow)
+
+    # All arithmetic between histograms ends in these four, which do not ask for a view.
+    def __iadd__(self, other: Any) -> Any:  # type: ignore[misc]
+        _note_read_of(other)
+        return super().__iadd__(other)
+
+    def __isub__(self, other: Any) -> Any:  # type: ignore[misc]
+        _note_read_of(other)
+        return super().__isub__(other)
+
+    def __imul__(self, other: Any) -> Any:  # type: ignore[misc]
+        _note_read_of(other)
+        return super().__imul__(other)
+
+    def __itruediv__(self, other: Any) -> Any:  # type: ignore[misc]
+        _note_read_of(other)
+        return super().__itruediv__(other)
 
     def __getitem__(self, index: Any) -> Any:
         return self._reduced(lambda plain: plain[index])
@@ -37,6 +64,16 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
         return self._reduced(lambda plain: plain.sum(flow))
 
     def _reduced(self, reduce: Callable[[Any], Any]) -> Any:
+        """A smaller histogram notes its own reads, so only a reduction to numbers is one."""
+        with watching(None):
+            reduced = self._averaged(reduce)
+        if not isinstance(reduced, MeanHist):
+            _note_read_of(self)
+        elif hasattr(self, "made_for_call"):
+            reduced.made_for_call = self.made_for_call
+        return reduced
+
+    def _averaged(self, reduce: Callable[[Any], Any]) -> Any:
         """Apply a reduction to plain histograms of the weighted sums, and divide."""
         plain = hist.Hist(self)
         reduced = reduce(plain)
@@ -71,3 +108,8 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
         if joins:
             reduced[...] = np.stack([values, variances], axis=-1) if has_errors else values
         return MeanHist(reduced).weighted(weights, deviations)
+
+
+def _note_read_of(histogram: Any) -> None:
+    if hasattr(histogram, "made_for_call"):
+        note_read(histogram.made_for_call)

@@ -1,48 +1,72 @@
-"""Any function of a result, with the errors that resampling gives it."""
+"""Any function of one or more results, with the errors that resampling gives it."""
 
-from collections.abc import Callable, Mapping
+import inspect
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates import resampling
-from lyzflow._estimates.jackknife import Jackknife, deviations
-from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, Shift
-from lyzflow._estimates.resampling import Record
+from lyzflow._estimates.jackknife import deviations
+from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, Shift, Summary
+from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.systematics import systematic_error
+from lyzflow._estimates.watching import NO_CALL, watched, watching
+from lyzflow._results import probing
+from lyzflow._results.evaluation import Evaluator, sources_of
+from lyzflow._results.samples import Sample, samples_of
 
-Change = Callable[[ClassResult], ClassResult]
-_PROBE = 1e-4  # the relative change that tells whether a function depends on a number
+if TYPE_CHECKING:
+    from lyzflow._results.result import Result
+
+_NO_VALUE = "the function gives no finite number, or a value that it uses is undetermined"
+_NO_ERROR = (
+    "its error is not known: it uses a field that is not resampled, or has no value once a "
+    "subsample is left out"
+)
+_NOT_OK = 'it uses a value that is not "ok"'
+_OUTSIDE = (
+    "the function reads a value that does not come from its arguments, so that value's error is "
+    "left out. Give it every result that it needs, as in lyzflow.derive(function, a, b)"
+)
+_DOMAIN = (
+    f"the function leaves its domain within {probing.REACH}σ of its inputs, as does the root of "
+    "a number that may be negative. Quote that number itself"
+)
+_POLE = (
+    f"the function has a pole within {probing.REACH}σ of its inputs, as has a ratio whose "
+    "denominator may be zero. Quote the two parts, or their difference"
+)
+
+Doubts = Mapping[str, Any]  # by reason: where it applies
 
 
-class Evaluate(Protocol):
-    """Calls the function on the result with each class changed, or with a variation as nominal."""
-
-    def __call__(self, change: Change | None, variation: str | None = None) -> Any: ...
-
-
+@watched("value", "shifts")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Derived:
-    """What `Result.derive` returns. Each field has the shape of the function's value.
+    """What `derive` returns. Each field has the shape of the function's value.
 
     What is not known is NaN.
 
     Attributes
     ----------
     value
-        The function of the result.
+        The function of the results.
     error
         Its statistical error.
     error_systematic, error_systematic_significant
         As for an `Estimate`, from the function of each variation.
     status
-        "marginal" where a value that is not "ok" was used, and "undetermined" where this is
-        NaN.
+        "undetermined" where the value is NaN, and "marginal" where it or its error is in doubt.
+    reason
+        Why it is not "ok", in words. It is None where it is.
     shifts
         A `Shift` for each variation that has a source.
 
@@ -57,8 +81,10 @@ class Derived:
     error_systematic: Any
     error_systematic_significant: Any
     status: Any
+    reason: Any
     shifts: Mapping[str, Shift] = field(repr=False)
     _deviations: Array = field(repr=False)
+    _call: int = field(default=NO_CALL, repr=False)  # see `watching`
 
     @property
     def covariance(self) -> Any:
@@ -66,87 +92,220 @@ class Derived:
         return np.tensordot(self._deviations, self._deviations, (0, 0))[()]
 
 
-def derive(evaluate: Evaluate, jackknife: Jackknife, sources: Mapping[str, str]) -> Derived:
-    with np.errstate(all="ignore"):
-        replicas = _replicas(evaluate, jackknife, None)
-        value, shifts = replicas[0], {}
-        for name, source in sources.items():
-            change, status = (
-                np.full_like(replicas, np.nan),
-                np.full(value.shape, UNDETERMINED, object),
+def derive(function: Callable[..., Any], /, *results: "Result") -> Derived:
+    """Return a function of several results, with errors that include those of all of them.
+
+    Independent samples are resampled one at a time, so their variances add. Results that hold the
+    same events are resampled together. A variation with a source is made at once in all results
+    that have one of that name.
+
+    Parameters
+    ----------
+    function
+        Takes one result for each that is given, and returns a number or an array. It must take
+        every value from its arguments.
+    *results
+        Each as `Accumulator.result` returns it.
+
+    Examples
+    --------
+    >>> toy = lyzflow.simulate(events=500, flow={2: 0.1}, seed=2)
+    >>> other = lyzflow.Accumulator(lyzflow.Config(methods="qc2")).fill(toy).result()
+    >>> def ratio(a, b):
+    ...     return a.classes[1].methods["qc2"].value / b.classes[0].methods["qc2"].value
+    >>> found = lyzflow.derive(ratio, result, other)
+    >>> found.value, found.error, found.status, found.reason
+    """
+    return derived(function, results)
+
+
+def derived(function: Callable[..., Any], results: Sequence["Result"]) -> Derived:
+    """Do the work of `derive` and `Result.derive`, whose caller a warning points at."""
+    _check_arguments(function, results)
+    samples, evaluate = samples_of(results), Evaluator(function, results, None)
+    with np.errstate(all="ignore"), watching(None):
+        nominal = _resampled(evaluate, samples)
+        troubles = _troubles(evaluate, samples, nominal)
+        status, reason = _judged(evaluate, nominal, troubles)
+        shifts = {
+            name: _shift(Evaluator(function, results, name), source, samples, nominal, troubles)
+            for name, source in _sources(results).items()
+        }
+        value, error = nominal.value, nominal.error
+        # A function that is being derived may call derive on its own arguments.
+        calls = {result._family.call for result in results}
+        found = Derived(
+            value=value[()],
+            error=error[()],
+            error_systematic=(systematic_error(shifts.values()) + 0 * value)[()],
+            error_systematic_significant=(systematic_error(shifts.values(), True) + 0 * value)[()],
+            status=status[()],
+            reason=reason[()],
+            shifts=shifts,
+            _deviations=nominal.deviations + 0 * error,
+            _call=calls.pop() if len(calls) == 1 and not evaluate.read_outside else NO_CALL,
+        )
+    if evaluate.read_outside:
+        warnings.warn(f"derive: {_OUTSIDE}.", UserWarning, stacklevel=3)
+    return found
+
+
+def _check_arguments(function: Any, results: Sequence[Any]) -> None:
+    if not callable(function):
+        raise InputError(f"derive takes a function of a result, not a {type(function).__name__}.")
+    if not results:
+        raise InputError("derive was given no result. Write lyzflow.derive(function, a, b).")
+    for place, result in enumerate(results, 1):
+        if not isinstance(result, Summary):
+            raise InputError(
+                f"derive: result {place} is a {type(result).__name__}. Give each result by "
+                "itself, as state.result() returns it."
             )
-            with suppress(ValueError, LookupError):  # it may not suit the variation
-                varied = _replicas(evaluate, jackknife, name).reshape(replicas.shape)
-                change, status = varied - replicas, _status(evaluate, varied, name)
-            shifts[name] = Shift(source, status[()], change[0][()], _error(change)[()])
-        error, status = _error(replicas), _status(evaluate, replicas, None)
-    return Derived(
-        value=value[()],
-        error=error[()],
-        error_systematic=(systematic_error(shifts.values()) + 0 * value)[()],
-        error_systematic_significant=(systematic_error(shifts.values(), True) + 0 * value)[()],
-        status=status[()],
-        shifts=shifts,
-        _deviations=deviations(replicas[1:]) + 0 * error,
-    )
-
-
-def _status(evaluate: Evaluate, replicas: Array, variation: str | None) -> Array:
-    value, probed = replicas[0], _numbers(evaluate, _probed, variation)
-    doubted = ~np.isfinite(_error(replicas)) | (probed.shape != np.shape(value) or probed != value)
-    return np.where(np.isfinite(value), np.where(doubted, MARGINAL, OK), UNDETERMINED).astype(
-        object
-    )
-
-
-def _error(replicas: Array) -> Array:
-    return Jackknife(np.ones(len(replicas) - 1)).error(replicas)
-
-
-def _replicas(evaluate: Evaluate, jackknife: Jackknife, variation: str | None) -> Array:
-    changes = [
-        partial(resampling.replica, row=int(row), jackknife=jackknife) for row in jackknife.rows
-    ]
-    found = [_numbers(evaluate, change, variation) for change in (None, *changes)]
-    if len({values.shape for values in found}) > 1:
-        raise InputError("derive: the function must return as many numbers for every replica.")
-    return np.array(found)
-
-
-def _numbers(evaluate: Evaluate, change: Change | None, variation: str | None) -> Array:
     try:
-        found = evaluate(change, variation)
-    except TypeError:  # most likely it met a None, and NaN passes through arithmetic
-        found = evaluate(partial(_without_none, change), variation)
-    found = found.values() if hasattr(found, "axes") and callable(found.values) else found
-    with suppress(TypeError, ValueError):
-        if np.iscomplexobj(found) and (change or variation):  # Python's root of a negative number
-            found = np.where(np.imag(found), np.nan, np.real(found))
-        if not (isinstance(found, str) or np.iscomplexobj(found)):
-            return np.array(found, np.float64)
-    raise InputError(
-        f"derive: the function must return a number, or an array or list of real numbers, not a "
-        f"{type(found).__name__}."
-    )
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # some compiled functions do not tell
+        return
+    try:
+        signature.bind(*results)
+    except TypeError as error:
+        raise InputError(
+            f"derive: the function cannot take {len(results)} result(s): {error}. Give it one "
+            "argument for each result."
+        ) from None
 
 
-def _without_none(first: Change | None, entry: ClassResult) -> ClassResult:
-    def changes(record: Record) -> dict[str, Any]:
-        numbers = ("value", "error", "cumulant", "V", "bias", "chi", "resolution")
-        return {name: np.nan for name in numbers if getattr(record, name, 0) is None}
+def _sources(results: Sequence["Result"]) -> dict[str, str]:
+    """Return the variations to make. Where results differ in one's source, the first decides."""
+    sources: dict[str, str] = {}
+    for result in results:
+        for name, source in () if result.variation else sources_of(result).items():
+            sources.setdefault(name, source)
+    return sources
 
-    return resampling.changed(first(entry) if first else entry, changes)
+
+@dataclass(frozen=True)
+class _Resampled:
+    """The function's value, and for each sample its values without one subsample at a time."""
+
+    value: Array
+    replicas: list[Array]
+
+    @property
+    def deviations(self) -> Array:
+        """Each sample has rows of its own, so the covariances of the samples add."""
+        return np.concatenate([deviations(rows) for rows in self.replicas])
+
+    @property
+    def error(self) -> Array:
+        if min(map(len, self.replicas)) < 2:
+            return np.full(self.value.shape, np.nan)
+        return np.asarray(np.sqrt((self.deviations**2).sum(axis=0)))
 
 
-def _probed(entry: ClassResult) -> ClassResult:
-    """Move each number that is in doubt, each by its own amount, so that none cancels another."""
+def _resampled(evaluate: Evaluator, samples: Sequence[Sample]) -> _Resampled:
+    value, replicas = evaluate({}), []
+    for sample in samples:
+        rows = np.empty((len(sample.rows), *value.shape))
+        for k, row in enumerate(sample.rows):
+            changes = _in_sample(evaluate, sample, partial(resampling.replica, row=row))
+            found = _or_nan(evaluate, changes, value.shape)
+            if found.shape != value.shape:
+                raise InputError(
+                    "derive: the function must return as many numbers for every replica."
+                )
+            rows[k] = found
+        replicas.append(rows)
+    return _Resampled(value, replicas)
 
-    def changes(record: Record) -> dict[str, Any]:
-        found, doubted = {}, np.asarray(record.status != OK)
-        for name in record._replicas.keys() - {"count", "r_theta"}:
-            if (values := getattr(record, name)) is not None:
-                step = _PROBE * (2 + np.sin(1e6 * np.asarray(values)))
-                found[name] = (values * (1 + doubted * step))[()]
-        return found
 
-    return resampling.changed(entry, changes)
+def _in_sample(
+    evaluate: Evaluator, sample: Sample, change: Callable[..., Any]
+) -> dict[int, Change]:
+    """Make the same change in each result of a sample."""
+    return {
+        place: partial(change, jackknife=evaluate.results[place]._family.jackknife)
+        for place in sample.places
+    }
+
+
+def _or_nan(evaluate: Evaluator, changes: Mapping[int, Change], shape: tuple[int, ...]) -> Array:
+    """Where NumPy gives NaN, the module math raises an error."""
+    try:
+        return evaluate(changes)
+    except InputError:
+        raise
+    except (ValueError, ArithmeticError):
+        return np.full(shape, np.nan)
+
+
+def _troubles(evaluate: Evaluator, samples: Sequence[Sample], nominal: _Resampled) -> Doubts:
+    """Follow the function along lines, each of which stretches one replica of every sample."""
+    value, error = nominal.value, nominal.error
+    if not np.isfinite(error).any():
+        return {}
+    lines = np.arange(max(len(sample.rows) for sample in samples))
+    # A stretch of 1 is then a typical fluctuation, whatever the number of subsamples.
+    scales = [math.sqrt(len(sample.rows) - 1) for sample in samples]
+    moves = np.zeros((len(lines), *value.shape))
+    for rows, scale in zip(nominal.replicas, scales, strict=True):
+        moves += scale * (rows - rows.mean(axis=0))[lines % len(rows)]
+
+    def along(line: int, stretch: float) -> Array:
+        changes: dict[int, Change] = {}
+        for sample, scale in zip(samples, scales, strict=True):
+            row = sample.rows[line % len(sample.rows)]
+            change = partial(
+                resampling.stretched, row=row, stretch=scale * stretch, reach=probing.REACH
+            )
+            changes |= _in_sample(evaluate, sample, change)
+        with suppress(Exception):  # a root, a fit or a look-up: each fails in its own way
+            return evaluate(changes).reshape(value.size)
+        return np.full(value.size, np.nan)
+
+    found = probing.troubles(along, moves.reshape(len(lines), -1), error.ravel())
+    return {
+        _DOMAIN: found.leaves_domain.reshape(value.shape),
+        _POLE: found.passes_pole.reshape(value.shape),
+    }
+
+
+def _judged(evaluate: Evaluator, found: _Resampled, troubles: Doubts) -> tuple[Array, Array]:
+    """Return the status and the reason of each value."""
+    value, everywhere = found.value, range(len(evaluate.results))
+    nudged = _or_nan(evaluate, dict.fromkeys(everywhere, resampling.nudged), value.shape)
+    doubts = {
+        _OUTSIDE: evaluate.read_outside,
+        _NOT_OK: nudged.shape != value.shape or nudged != value,
+        _NO_ERROR: ~np.isfinite(found.error),
+        **troubles,
+    }
+    status, reason = np.full(value.shape, OK, object), np.full(value.shape, None, object)
+    applies = {text: np.broadcast_to(where, value.shape) for text, where in doubts.items()}
+    for at in np.ndindex(value.shape):
+        if not np.isfinite(value[at]):
+            status[at], reason[at] = UNDETERMINED, _NO_VALUE
+        elif texts := [text for text, where in applies.items() if where[at]]:
+            status[at], reason[at] = MARGINAL, ". Also, ".join(texts)
+    return status, reason
+
+
+def _shift(
+    evaluate: Evaluator,
+    source: str,
+    samples: Sequence[Sample],
+    nominal: _Resampled,
+    troubles: Doubts,
+) -> Shift:
+    """The search for poles takes many calls, so the nominal `troubles` stand for a variation's."""
+    shape = nominal.value.shape
+    with suppress(ValueError, LookupError):  # the function may not suit the variation
+        found = _resampled(evaluate, samples)
+        pairs = zip(found.replicas, nominal.replicas, strict=True)
+        change = _Resampled(
+            np.asarray(found.value.reshape(shape) - nominal.value),
+            [varied.reshape(rows.shape) - rows for varied, rows in pairs],
+        )
+        status, _ = _judged(evaluate, found, troubles)
+        return Shift(source, status[()], change.value[()], change.error[()])
+    status = np.full(shape, UNDETERMINED, object)
+    return Shift(source, status[()], np.full(shape, np.nan)[()], np.full(shape, np.nan)[()])

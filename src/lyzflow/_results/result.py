@@ -10,12 +10,14 @@ from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError, import_extra
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
+from lyzflow._estimates.resampling import Change
+from lyzflow._estimates.watching import NO_CALL, watching
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, series, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
-from lyzflow._results.derivation import Change, Derived, derive
+from lyzflow._results.derivation import Derived, derived
 from lyzflow._results.planes import Planes
 from lyzflow._settings.variations import NOMINAL
 
@@ -98,6 +100,8 @@ class Result(Summary):
     def derive(self, function: Callable[["Result"], Any]) -> Derived:
         """Return a function of this result, with errors that include every correlation.
 
+        For a function of several results, use `lyzflow.derive`.
+
         Parameters
         ----------
         function
@@ -112,24 +116,13 @@ class Result(Summary):
         >>> found = result.derive(ratio)
         >>> found.value, found.error, found.covariance
         """
-        if not callable(function):
-            raise InputError(
-                f"derive takes a function of a result, not a {type(function).__name__}."
-            )
+        return derived(function, [self])
 
-        def evaluate(change: Change | None, variation: str | None = None) -> Any:
-            if not (change or variation):
-                return function(self)
-            family = replace(self._family, change=change, nominal=variation or NOMINAL, _made={})
-            classes = family.member(self._analysis.key).classes
-            found = function(replace(self, classes=classes, _family=family))
-            if variation and any(name != NOMINAL for name, _ in family._made):
-                raise LookupError("two variations at once were not run")
-            return found
-
-        members = () if self.variation else self._family.members.values()
-        sources = {str(member.variation): member.source for member in members if member.source}
-        return derive(evaluate, self._family.jackknife, sources)
+    def _changed(self, change: Change, variation: str | None, call: int) -> "Result":
+        """Return this result with each class changed, and perhaps a variation as the nominal."""
+        family = self._family.changed(change, variation, call)
+        classes = family.member(self._analysis.key).classes
+        return replace(self, classes=classes, _family=family)
 
     def to_dict(self) -> dict[str, Any]:
         """Return all analyses as strict JSON data, which is what ``--json`` prints.
@@ -201,7 +194,9 @@ class Result(Summary):
         estimate = self.classes[class_at(len(self.classes), class_index)].methods[
             choices.method(self, method)
         ]
-        return histograms.differential(series.every_bins(estimate)[choices.measurement(self, name)])
+        with watching(None):  # the histogram notes the reads of its own values
+            bins = series.every_bins(estimate)[choices.measurement(self, name)]
+            return histograms.differential(bins)
 
     def generating_function(
         self, method: str | None = None, class_index: int | None = None
@@ -291,16 +286,23 @@ class Family:
 
     members: dict[Key, Result]
     jackknife: Jackknife
-    change: Change | None = None
+    changes: tuple[Change, ...] = ()
     nominal: str = NOMINAL  # the variation that stands in for it
+    call: int = NO_CALL  # that of the function which it was made for
     _made: dict[Key, Result] = field(default_factory=dict)
 
+    def changed(self, change: Change, variation: str | None, call: int) -> "Family":
+        changes, nominal = (*self.changes, change), variation or self.nominal
+        return Family(self.members, self.jackknife, changes, nominal, call)
+
     def member(self, key: Key) -> Result:
-        if self.change is None and self.nominal == NOMINAL:
+        if not self.changes:
             return self.members[key]
         if key not in self._made:
             classes = self.members[(self.nominal, key[1]) if key[0] == NOMINAL else key].classes
-            classes = tuple(map(self.change, classes)) if self.change else classes
+            with watching(None):
+                for change in self.changes:
+                    classes = tuple(map(change, classes))
             self._made[key] = replace(self.members[key], classes=classes, _family=self)
         return self._made[key]
 

@@ -1,0 +1,106 @@
+"""Whether a function stays finite while its inputs move within their errors.
+
+Replicas lie only σ/√(subsamples − 1) apart, so they do not show a nearby pole or the end of a
+root's domain. Each replica therefore gives a line through the measured inputs, which keeps their
+correlations, and the function is followed along that line to some σ on both sides.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from lyzflow._common.types import Array
+
+REACH = 3.6  # σ; a cumulant must be as far from zero for its own root to be "ok"
+
+_RUNGS = 4  # stretches are rounded up to so many for each doubling, so that outputs share calls
+_STRAIGHT = 0.1  # of an output's range: a ratio bends so much if its denominator is 18σ from zero
+_ROUGH = 0.25  # third differences over the range: a ratio's, if its denominator is 6σ from zero
+_LINES_SEARCHED = 8  # the roughest; one that ends just before a pole is as rough as one across it
+_DIVERGED = 5.0  # times its first height; a smooth maximum between two points is hardly higher
+_SMOOTH = 0.3  # second differences over the height, which are about 1 around any pole
+_HALVINGS = 20  # enough for a height to diverge, unless a point fell within 10^-5 of the pole
+_POINTS = (-1.0, -0.5, 0.0, 0.5, 1.0)
+
+Along = Callable[[int, float], Array]  # the flat outputs, given a line and how far to stretch it
+
+
+class Troubles(NamedTuple):
+    """For each output, whether it ceases to be a real number, and whether it passes a pole."""
+
+    leaves_domain: Array
+    passes_pole: Array
+
+
+def troubles(along: Along, moves: Array, error: Array) -> Troubles:
+    """`moves` is [line, output]: what a stretch of 1 would add to an output that is linear."""
+    found = Troubles(np.zeros(error.shape, np.bool_), np.zeros(error.shape, np.bool_))
+    stretch = _stretch(moves, error)
+    suspect = np.isfinite(stretch)
+    if not suspect.any():
+        return found
+    along, lines = cache(along), range(len(moves))
+
+    def table(points: tuple[float, ...], longest: float) -> Array:
+        """Return the outputs as [point, line, output]."""
+        return np.array([[along(k if t else 0, t * longest) for k in lines] for t in points])
+
+    suspect &= ~_is_straight(table(_POINTS[::2], stretch[suspect].max()))
+    for longest in np.unique(stretch[suspect]):
+        values = table(_POINTS, longest)
+        for output in np.flatnonzero(suspect & (stretch == longest)).tolist():
+            if not np.isfinite(values[..., output]).all():
+                found.leaves_domain[output] = True
+                continue
+            found.passes_pole[output] = any(
+                _has_pole(partial(along, line), output, longest, error[output])
+                for line in _rough_lines(values[..., output])
+            )
+    return found
+
+
+def _stretch(moves: Array, error: Array) -> Array:
+    """Return, for each output, the stretch by which some line moves it over the whole reach.
+
+    It is never less than a typical input needs, since the output may hardly depend on the input
+    that matters: a ratio near zero does not depend on its denominator.
+    """
+    typical = special.ndtri((1 + 0.5 ** (1 / len(moves))) / 2)  # the median of the largest pull
+    largest = abs(moves).max(axis=0) / error
+    rungs = np.ceil(_RUNGS * np.log2(np.maximum(typical / largest, 1)))
+    return np.asarray(REACH / typical * 2 ** (rungs / _RUNGS))
+
+
+def _is_straight(values: Array) -> Array:
+    """Given both ends and the middle of every line, tell the outputs that need no closer look."""
+    bend = abs(np.diff(values, 2, axis=0)).max(axis=(0, 1))
+    span = np.ptp(values, axis=(0, 1))
+    return np.asarray(np.isfinite(span) & (bend <= _STRAIGHT * span))
+
+
+def _rough_lines(values: Array) -> list[int]:
+    """Given one output as [point, line], return the lines on which it is least like a parabola."""
+    roughness = abs(np.diff(values, 3, axis=0)).max(axis=0) / np.ptp(values, axis=0)
+    roughest = np.argsort(-roughness)[:_LINES_SEARCHED]
+    return [int(line) for line in roughest if roughness[line] > _ROUGH]
+
+
+def _has_pole(on_line: Callable[[float], Array], output: int, longest: float, error: float) -> bool:
+    """Close in on the point that stands out most, until the output is smooth or diverges."""
+    points = np.array(_POINTS)
+    values = np.array([on_line(t * longest)[output] for t in points])
+    level = np.median(values)
+    first_height = max(abs(values - level).max(), error)  # which rounding alone cannot exceed
+    for _ in range(_HALVINGS):
+        top = np.clip(abs(values - level).argmax(), 1, len(points) - 2)
+        points = np.linspace(points[top - 1], points[top + 1], len(points))
+        values = np.array([on_line(t * longest)[output] for t in points])
+        height = abs(values - level).max()
+        if not height <= _DIVERGED * first_height:  # or is not finite
+            return True
+        if abs(np.diff(values, 2)).max() < _SMOOTH * height:
+            return False
+    return False
