@@ -22,8 +22,16 @@ class Column:
 
 
 def from_awkward(array: Any) -> Column:
-    """Unpack an array, if possible without a copy. None becomes NaN, or an empty list."""
-    layout = ak.to_layout(ak.materialize(array))
+    """Unpack an array, if possible without a copy. None becomes NaN, or an empty list.
+
+    Its offsets and indices are trusted. `Table.load` has checked them.
+    """
+    try:
+        layout = ak.to_layout(ak.materialize(array))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"its lazy values do not fit its offsets or its type ({error})."
+        ) from error
     if layout.purelist_depth == 1:
         return Column(_numbers(layout))
     if layout.is_numpy:

@@ -8,6 +8,8 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
+from lyzflow._reading.layouts import check_given
+from lyzflow._reading.tables import leaves
 
 REFUSED = "refused by fill_event"
 _BATCH_EVENTS, _BATCH_TRACKS = 2**13, 2**20
@@ -15,11 +17,9 @@ _BATCH_EVENTS, _BATCH_TRACKS = 2**13, 2**20
 
 def jagged(counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any]) -> dict[str, Any]:
     """Wrap flat columns as lists, without copying them."""
-    counts = np.asarray(counts)
-    if counts.ndim != 1 or (counts.size and (counts.dtype.kind not in "iu" or counts.min() < 0)):
-        raise InputError("counts must be whole numbers, one for each event, and none negative.")
-    offsets = np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
-    arrays = dict(events)
+    if not (hasattr(tracks, "items") and hasattr(events, "keys")):
+        raise InputError('give the columns by name, as in {"phi": phi}.')
+    offsets, arrays = _offsets(counts), dict(events)
     for name, given in tracks.items():
         values = _numbers(name, given)
         if values.shape != (offsets[-1],):
@@ -32,13 +32,48 @@ def jagged(counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any]) ->
     return arrays
 
 
+def _offsets(given: Any) -> Array:
+    """Return where each event starts, and where the last one ends."""
+    counts = _as_numpy("counts", given)
+    if (
+        counts.ndim != 1
+        or np.ma.is_masked(counts)
+        or (counts.size and counts.dtype.kind not in "iu")
+    ):
+        raise InputError("counts must be whole numbers, one for each event, and none missing.")
+    # As a signed number, an unsigned one that wrapped around is negative again.
+    counts = np.asarray(counts).astype(np.int64, copy=False)
+    if (negative := counts < 0).any():
+        k = negative.argmax()
+        raise InputError(
+            f"counts must not be negative, but that of event {k:,} is {counts[k]:,}, or has "
+            "wrapped around from that. If they are differences of offsets, check that those rise."
+        )
+    offsets = np.concatenate([[0], np.cumsum(counts)])
+    if offsets.min() < 0:
+        raise InputError("the counts add up to more than 2^63. Give each event's number of tracks.")
+    return offsets
+
+
+def _as_numpy(name: str, given: Any) -> Array:
+    """What is None in an awkward array is masked."""
+    if isinstance(given, ak.Array):
+        for path in leaves(given.layout.form):
+            check_given(given, name, path)
+    try:
+        values: Array = ak.to_numpy(given) if isinstance(given, ak.Array) else np.asanyarray(given)
+    except (TypeError, ValueError):
+        raise InputError(f'"{name}" must be a flat array of numbers. Flatten its lists.') from None
+    return values
+
+
 def _numbers(name: str, given: Any) -> Array:
-    values = np.asarray(
-        np.ma.filled(given.astype(np.float64), np.nan) if np.ma.isMA(given) else given
-    )
+    values = _as_numpy(name, given)
     if values.dtype.kind not in "biuf":
         raise InputError(f'"{name}" must hold numbers, not {values.dtype}.')
-    return values.astype(values.dtype.newbyteorder("="), copy=False)
+    if np.ma.isMA(values):
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    return np.asarray(values, values.dtype.newbyteorder("="))
 
 
 class EventBuffer:

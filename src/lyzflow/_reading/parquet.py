@@ -11,6 +11,7 @@ import numpy as np
 from lyzflow._common.errors import import_extra
 from lyzflow._common.paths import local
 from lyzflow._reading.files import damage
+from lyzflow._reading.layouts import check_layout
 from lyzflow._reading.tables import Table, dimensions_of, leaves
 
 _SAMPLE = 2**16  # bytes from the start, the middle and the end
@@ -42,7 +43,10 @@ class ParquetTable(Table):
             self._held.pop(top, None)
             with damage(self.origin, f'"{name}"'):
                 read = self._file.read_row_groups(groups, [top], use_threads=False)
-                self._held[top] = groups, _column(read, top)
+                column = _column(read, top)
+                for path in leaves(column.layout.form):
+                    check_layout(column, path)
+                self._held[top] = groups, column
         array = self._held[top][1][start - self._starts[first] : stop - self._starts[first]]
         return array[inner] if inner else array
 

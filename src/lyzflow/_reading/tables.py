@@ -13,6 +13,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._reading.decoding import is_misread
+from lyzflow._reading.layouts import check_given, is_unread
 
 _VECTOR = re.compile("Momentum|Vector|Candidate")
 POSITION = re.compile(r"(vertex|vtx|pos|position|origin|point|pca|coord)[._:/]*$", re.I)
@@ -28,7 +29,7 @@ class Table(ABC):
 
     @abstractmethod
     def load(self, name: str, start: int, stop: int) -> Any:
-        """Return some entries of a column as an awkward array."""
+        """Return some entries of a column as an awkward array, whose layout has been checked."""
 
     @abstractmethod
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
@@ -146,6 +147,7 @@ class ArrayTable(Table):
                 f"give arrays with one entry for each event: {lengths or 'none given'}."
             )
         self.size = next(iter(sizes.values()))
+        self._checked: set[str] = set()
         self._full_names: dict[str, str] = {}
         if list(arrays) == [""]:
             self._name_as_in_a_tree()
@@ -167,6 +169,10 @@ class ArrayTable(Table):
 
     def load(self, name: str, start: int, stop: int) -> Any:
         array, path = self.columns[name]
+        if name not in self._checked:
+            self.check(name, grouped=False)
+            check_given(array, name, path)
+            self._checked.add(name)
         for key in path:
             array = array[key]
         if is_misread(title := str(array.layout.purelist_parameter("__doc__"))):
@@ -177,8 +183,7 @@ class ArrayTable(Table):
         return array[start:stop] if start or 0 <= stop < self.size else array
 
     def is_lazy(self, name: str) -> bool:
-        array, path = self.columns[name]
-        return not (array[path] if path else array).layout.is_all_materialized
+        return is_unread(*self.columns[name])
 
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
         array, path = self.columns[name]
@@ -193,7 +198,7 @@ def _as_awkward(key: str, value: Any) -> Any:
             return ak.from_numpy(value.astype(value.dtype.newbyteorder("="), copy=False))
         if not isinstance(value, str | ak.Record):
             return ak.from_iter(value)
-    except (TypeError, ValueError):
+    except (IndexError, TypeError, ValueError):
         pass
     raise InputError(
         f"{key or 'the input'} is a {type(value).__name__}, where an awkward array of events or a "

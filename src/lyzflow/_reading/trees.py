@@ -14,6 +14,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._reading import decoding
 from lyzflow._reading.decompression import fast_decompression
 from lyzflow._reading.files import damage
+from lyzflow._reading.layouts import check_layout
 from lyzflow._reading.tables import Table, dimensions_of, leaves
 
 _TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple", "ROOT::Experimental::RNTuple")
@@ -169,18 +170,17 @@ class TreeTable(Table):
         """A `stop` of -1 is the end of the column's own tree."""
         table, own = self._others.get(name, (self, name))
         source, stop = table.columns[own], table.size if stop < 0 else stop
-        # The members of an unsplit object come from one branch, which is read only once.
-        if self._last[0] != (key := (id(source.branch), start, stop)):
-            with (
-                damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'),
-                fast_decompression(),
-            ):
-                array = _entries(source.branch, start, stop)
+        with damage(self._file, f'entries {start:,} to {stop:,} of "{name}"'):
+            # The members of an unsplit object come from one branch, which is read only once.
+            if self._last[0] != (key := (id(source.branch), start, stop)):
+                with fast_decompression():
+                    array = _entries(source.branch, start, stop)
                 if len(array) != stop - start:
                     raise ValueError(f"it has {len(array):,} there")
-            self._last = (key, array) if source.path else (None, None)
-        else:
-            array = self._last[1]
+                self._last = (key, array) if source.path else (None, None)
+            else:
+                array = self._last[1]
+            check_layout(array, source.path)
         for member in source.path:
             array = array[member]
         return array

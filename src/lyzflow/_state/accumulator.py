@@ -136,7 +136,7 @@ class Accumulator(State):
         --------
         >>> lyzflow.Accumulator().fill_flat([2, 1], {"phi": [0.1, 2.0, 4.0]}, {"vz": [3, -7]})
         """
-        return self.fill(jagged(counts, tracks, events or {}))
+        return self.fill(jagged(counts, tracks, {} if events is None else events))
 
     def fill_event(self, **columns: Any) -> Self:
         """Add one event, and return this state.
