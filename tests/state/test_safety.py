@@ -114,3 +114,20 @@ def test_a_state_that_is_filled_while_it_is_pickled_is_refused():
     state.fill({"phi": PHI})
     with pytest.raises(RuntimeError, match="another thread"):
         pickle.dumps(begun)
+
+
+@pytest.mark.parametrize("edges", [[0, 3 + 1e-12, 7], [0, 3, 7 - 1e-12]])
+def test_profiles_whose_edges_differ_in_the_last_digits_are_refused_and_stay_whole(events, edges):
+    result = lyzflow.Accumulator(lyzflow.Config(methods="lyz")).fill(events).result()
+    profile = lyzflow.Profile(result, {"phi": [0, 3, 7]}).fill(events[:100])
+    before = profile.count().values().tolist()
+    with pytest.raises(lyzflow.InputError, match="last digits"):
+        profile += lyzflow.Profile(result, {"phi": edges}).fill(events[100:200])
+    assert profile.count().values().tolist() == before
+
+
+def test_numpy_s_errors_and_warnings_cannot_stop_a_fill_halfway():
+    state = lyzflow.Accumulator(lyzflow.Config(track_weight="w"))
+    with np.errstate(invalid="raise"), pytest.raises(RuntimeWarning, match="were added"):
+        state.fill({"phi": PHI, "w": np.full(PHI.shape, 1e-200)})
+    assert state.result().classes[0].events == len(PHI)

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
-import numpy as np
-
 from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
@@ -252,7 +250,7 @@ class Accumulator(State):
                 selections[name], flow = known.select(view, variation.measurements)
                 noticed = {*hints(view, known.analysis), *view.notes}
             record.accounts[name] = Account(flow, set(view.definitions.items()), noticed)
-        with self._adding(record) as sums, np.errstate(over="ignore", under="ignore"):
+        with self._adding(record) as sums:
             for name, variation in self._plan.variations.items():
                 keys = [analysis.key for analysis in variation.analyses]
                 tables = {key: sums[key].tables() for key in keys}

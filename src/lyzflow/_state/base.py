@@ -3,10 +3,13 @@
 import copy
 import math
 import threading
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
 
 from lyzflow._calibration import Calibration
 from lyzflow._calibration.calibration import files_of
@@ -96,6 +99,11 @@ class State(ABC):
         first, second = sorted((self, other), key=id)  # one order, so that no two threads wait
         with first._lock, second._lock:
             theirs = other._whole()
+            if not all(own.has_axes_of(theirs[key]) for key, own in self._sums.items()):
+                raise InputError(
+                    "states with different edges cannot merge, even if those differ only in "
+                    "their last digits. Make them again with the very same edges."
+                )
             with self._adding(other._provenance) as sums:
                 for key, histograms in sums.items():
                     histograms.add(theirs[key])
@@ -173,14 +181,28 @@ class State(ABC):
 
     @contextmanager
     def _adding(self, provenance: Provenance) -> Iterator[dict[Key, Histograms]]:
-        """Yield the sums to add to. Whatever can be refused is refused before that."""
+        """Yield the sums to add to. Whatever can be refused is refused before that.
+
+        NumPy's warnings wait until the sums are whole, since a program may make errors of them.
+        """
+        faults: set[str] = set()
+        deferred = np.errstate(
+            all="call", over="ignore", under="ignore", call=lambda fault, _: faults.add(fault)
+        )
         with self._lock:
             tables = State._whole(self)  # a subclass's may add to them first
             self._provenance.check_disjoint(provenance)
             self._torn, self._changes = True, self._changes + 1
-            yield tables
+            with deferred:
+                yield tables
             self._provenance.update(provenance)
             self._torn = False
+        if faults:
+            text = (
+                f"the events were added, but some sums may not be finite ({min(faults)}). Look "
+                "for weights that are extremely large or small, and cut or rescale them."
+            )
+            warnings.warn(text, RuntimeWarning, stacklevel=1)
 
     def _check_mergeable(self, other: "State") -> None:
         self._check_same(other.config, other._calibration, other._description())

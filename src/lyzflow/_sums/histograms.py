@@ -35,6 +35,12 @@ class Histograms:
         views = {k: h.view().T.reshape(-1, *self.layout[k].shape) for k, h in self.by_key.items()}
         return Tables(self.layout, views)
 
+    def has_axes_of(self, other: "Histograms") -> bool:
+        """Whether both have the same tables, with edges that agree to the last digit."""
+        return self.by_key.keys() == other.by_key.keys() and all(
+            histogram.axes == other.by_key[key].axes for key, histogram in self.by_key.items()
+        )
+
     def add(self, other: "Histograms") -> None:
         """Add sums with the same edges, or with further ones between and beyond these."""
         for key, histogram in self.by_key.items():
