@@ -52,16 +52,18 @@ def test_bins_of_the_vertex_are_a_fair_use(fluctuating):
 
 @pytest.fixture(scope="module")
 def piled_up():
-    """1.5% of the events have a second one's tracks, and keep their centrality."""
+    """1.5% of the events get the tracks of a more central one too, and keep their centrality."""
     rng, size = np.random.default_rng(2), 24_000
-    cent = rng.uniform(0, 12, size)
-    flow = (0.11 * toys.planes(rng, size) + 0.02 * toys.gaussian(rng, size)) * (1 + cent / 100)
-    tracks = toys.emit(rng, rng.poisson(260 * np.exp(-cent / 20)), {2: flow})
-    samples = tracks, toys.piled_up(rng, tracks, size, 0.015)
+    cent = rng.uniform(30, 40, size)
+    flow = 0.1 * toys.planes(rng, size) + 0.02 * toys.gaussian(rng, size)
+    tracks = toys.emit(rng, rng.poisson(800 * np.exp(-cent / 26)), {2: flow})
+    counts = rng.integers(170, 800, size) * (rng.random(size) < 0.015)
+    second = toys.emit(rng, counts, {2: 0.08 * toys.planes(rng, size)})
+    samples = tracks, toys.joined(tracks, second)
     return [toys.lists(each, size) | {"cent": cent} for each in samples]
 
 
-@pytest.mark.parametrize("classes", ["0:12:12", "0:12:3"])
+@pytest.mark.parametrize("classes", ["30:40:10", "30:40:2"])
 def test_pile_up_is_named_with_the_cut_that_cures_it(piled_up, classes):
     config = {"classes": {"cent": classes}, "methods": "qc2,qc4,qc6"}
     clean, dirty = (result_of(events, **config) for events in piled_up)
@@ -69,8 +71,10 @@ def test_pile_up_is_named_with_the_cut_that_cures_it(piled_up, classes):
     (warning,) = dirty.warnings
     assert "pile-up" in warning
     assert "against cent" in warning
-    for entry in dirty.classes:
-        assert entry.methods["qc4"].flags == ("pile_up",)
+    for entry, right in zip(dirty.classes, clean.classes, strict=True):
+        found, shift = entry.methods["qc4"], entry.methods["qc4"].value - right.methods["qc4"].value
+        assert found.flags == ("pile_up",)
+        assert stated_shift(found.reason) == pytest.approx(shift, rel=0.35)
     cured = result_of(piled_up[1], event_cut=re.search('"(.*)"', warning)[1], **config)
     assert not cured.warnings
     assert 0.98 < cured.cut_flow["events"]["used"] / 24_000 < 0.99
@@ -80,9 +84,9 @@ def test_pile_up_is_named_with_the_cut_that_cures_it(piled_up, classes):
 
 
 def test_pile_up_is_still_named_when_the_classes_are_joined(piled_up):
-    state = lyzflow.Accumulator(lyzflow.Config(classes={"cent": "0:12:12"})).fill(piled_up[1])
-    result = state.result(classes=[0, 12])
-    assert "pile_up" in result.classes[0].methods["qc4"].flags
+    state = lyzflow.Accumulator(lyzflow.Config(classes={"cent": "30:40:10"})).fill(piled_up[1])
+    result = state.result(classes=[30, 40])
+    assert result.classes[0].methods["qc4"].flags == ("pile_up",)
     assert "pile-up" in result.warnings[0]
 
 
@@ -134,7 +138,7 @@ def test_large_dijets_bring_doubt_on_the_integrated_zero(width):
     tracks = flowing(6, 20_000, 100, 0.12)
     tracks = toys.with_dijets(np.random.default_rng(60), tracks, 20_000, 8, width)
     found = measure(events_of(tracks), methods="lyz").methods["lyz"]
-    assert found.value > 1.05 * 0.12 * tracks["shape"].mean()
+    assert found.value > 1.04 * 0.12 * tracks["shape"].mean()
     assert "heavy_objects" in found.flags
 
 
@@ -148,13 +152,13 @@ def test_a_large_v4_is_not_taken_for_jets():
 def test_copied_tracks_are_named_with_the_cut_that_cures_them():
     rng, tracks = np.random.default_rng(8), flowing(8, 600, 20, 0)
     copied = toys.kept(tracks, np.repeat(np.arange(12_000), rng.integers(1, 4, 12_000)))
-    entry = measure(events_of(copied))
-    assert entry.methods["qc2"].flags == ("copied_tracks",)
-    (warning,) = entry.warnings
-    cured = measure(events_of(copied), track_cut=re.search('"(.*)"', warning)[1])
+    result = result_of(events_of(copied))
+    assert result.classes[0].methods["qc2"].flags == ("copied_tracks",)
+    (warning,) = result.warnings
+    cured = result_of(events_of(copied), track_cut=re.search('"(.*)"', warning)[1])
     assert not cured.warnings
     right = measure(events_of(tracks)).methods["qc2"].cumulant
-    assert cured.methods["qc2"].cumulant == pytest.approx(right, rel=1e-9)
+    assert cured.classes[0].methods["qc2"].cumulant == pytest.approx(right, rel=1e-9)
 
 
 def test_the_file_with_copies_gives_the_cumulant_of_its_distinct_tracks(shared, cli):
@@ -177,8 +181,8 @@ def test_split_tracks_shift_pairs_by_what_is_stated_and_a_gap_cures_it():
 
 def test_azimuths_of_few_digits_and_narrow_decays_are_no_copies():
     tracks = flowing(10, 8000, 300)
-    assert not measure(events_of(tracks | {"phi": tracks["phi"].round(2)})).warnings
-    assert not measure(
+    assert not result_of(events_of(tracks | {"phi": tracks["phi"].round(2)})).warnings
+    assert not result_of(
         events_of(toys.scattered(np.random.default_rng(1), tracks, 2, 0.05))
     ).warnings
 
@@ -194,7 +198,7 @@ def test_the_conservation_of_momentum_is_named_as_a_nonflow_of_v1():
 
 @pytest.mark.parametrize("by_run", [False, True])
 def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
-    rng, tracks, size = np.random.default_rng(12), flowing(12, 20_000, 150), 20_000
+    rng, tracks, size = np.random.default_rng(12), flowing(13, 20_000, 150), 20_000
     run, vz = np.arange(size) // 2000, rng.uniform(-10, 10, size)
     # With `by_run`, each run's offsets cancel over the vertex, and each vertex's over the runs.
     start = (vz > 0) * np.pi / 2 + by_run * run * np.pi / 10

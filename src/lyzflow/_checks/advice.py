@@ -4,14 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lyzflow._checks import azimuths, nonflow, objects, remedies, sides
+from lyzflow._checks import azimuths, objects, remedies, sides
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.sums import SLICES_PER_OCTAVE
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, ZeroEstimate
 from lyzflow._methods.sample import FEW_EVENTS, Sample
 from lyzflow._paper.equations import GOOD_CHI, HOPELESS_CHI
-from lyzflow._plan import Analysis
 from lyzflow._plan.terms import SIDES
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 
@@ -44,12 +43,6 @@ def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[st
     flows = evidence.once(sides.unequal_flows)
     if flows is not None and np.ptp(flows) > _UNEQUAL_SIDES * flows.mean():
         yield f"{sides.in_words(flows)}. {sides.REMEDY}."
-    if _pairs_close_tracks(analysis) and (copies := nonflow.copies_per_track(evidence)):
-        yield (
-            f"some tracks are copied or split: a track has {copies:.2g} others at nearly its own "
-            f"azimuth, beyond chance. Pairs without a gap in η take that for flow. "
-            f"{nonflow.CUT_COPIES}."
-        )
     measurements = [None, *range(len(analysis.measurements))]
     if any((objects.signed_share(evidence, k) < 1 - 1e-9).any() for k in measurements):
         yield (
@@ -72,14 +65,6 @@ def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[st
         )
     if analysis.by_sum and sample.events:
         yield from _heavy_objects(evidence)
-
-
-def _pairs_close_tracks(analysis: Analysis) -> bool:
-    """Whether anything is measured that would pair a track with its copy."""
-    cumulants = any(name.startswith("qc") for name in analysis.methods) and analysis.eta_gap is None
-    of_tracks = analysis.plane is None or analysis.plane.kind == "tracks"
-    planes = {"ep", "sp"} if analysis.plane else {"ep"}
-    return bool(cumulants or analysis.correlators or (of_tracks and planes & {*analysis.methods}))
 
 
 def minimum_bias(evidence: Evidence) -> float | None:

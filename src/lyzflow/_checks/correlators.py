@@ -30,7 +30,7 @@ def judged(evidence: Evidence, correlator: Correlator) -> Estimate:
         return estimate
     value, error = np.array([[estimate.value], [estimate.error]], np.float64)
     found = [*_uneven(evidence, correlator), *_wide(evidence, correlator, estimate)]
-    found += pile_up.of_tuples(evidence, value, len(correlator.moments[0]))
+    found += pile_up.of_a_correlator(evidence, value, len(correlator.moments[0]))
     share = objects.signed_share(evidence, None) ** len(correlator.moments[0])
     if not (correlator.divisor or evidence.analysis.settings.signed_weights):
         found.append(objects.by_magnitude(evidence.analysis, value, share))

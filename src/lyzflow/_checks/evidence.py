@@ -30,11 +30,18 @@ Found = TypeVar("Found")
 
 class Evidence:
     def __init__(
-        self, sums: ClassSums, recentring: Recentring, parts: Sequence["Evidence"] = ()
+        self,
+        sums: ClassSums,
+        recentring: Recentring,
+        copies: float,
+        parts: Sequence["Evidence"] = (),
     ) -> None:
-        """`parts` are the narrow classes that the methods may average over."""
+        """`parts` are the narrow classes that the methods may average over.
+
+        `copies` is how many a track has in all classes together, which tell that much better.
+        """
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
-        self.recentring, self.parts = recentring, parts
+        self.recentring, self.copies, self.parts = recentring, copies, parts
         self._found: dict[Hashable, Any] = {}
 
     @cached_property
@@ -47,8 +54,8 @@ class Evidence:
     @cached_property
     def variance_by_vertex(self) -> float:
         """That of the offset, beyond what the runs have."""
-        runs_agree = not self.offsets.variance()
-        return vertex.variance(self.fields("check_vertex"), runs_agree, self.analysis.class_count)
+        sums, by_run = self.fields("check_vertex"), self.offsets.variance()
+        return vertex.variance(sums, by_run, self.analysis.class_count)
 
     @cached_property
     def outliers(self) -> Outliers:

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from lyzflow._checks import remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
@@ -17,21 +15,16 @@ _SHARP, _RATHER_SHARP, _UNALIGNED = 0.35, 0.2, 1.6
 # With offsets above this share of the pairs' correlation, or a Q so much longer in one direction,
 # it is the acceptance that makes the triplets.
 _OFFSETS, _ELONGATED = 0.1, 0.1
-_FEW_COPIES = 0.002  # pairs of copies for each track, below which nothing is said
-CUT_COPIES = (
-    'Add "not is_copy(phi)" to the track cut for exact copies. Split tracks need a cut on their '
-    "quality, such as on shared hits"
-)
 
 
 @dataclass(frozen=True)
 class Correlations:
     """The means that `nonflow_sums` describes. Those that are not clearly there are zero."""
 
-    pairs: Array  # by replica, without what any two close tracks have
+    pairs: Array  # by replica, without the copies
     triplets: float
     second_harmonic: float
-    copies: float
+    copies: float  # negative for a lattice of cells, which has fewer close pairs than chance gives
 
 
 def correlations(evidence: Evidence) -> Correlations:
@@ -46,9 +39,8 @@ def correlations(evidence: Evidence) -> Correlations:
     even = offsets < _OFFSETS * means["pairs"][0]
     even = even and evidence.sample.elongation < _ELONGATED
     triplets = clear("triplets") if even else 0.0
-    # A lattice of cells has fewer close pairs than chance gives, which lowers every harmonic.
     copies = clear("copies")
-    return Correlations(means["pairs"] - copies, triplets, clear("second harmonic"), max(copies, 0))
+    return Correlations(means["pairs"] - copies, triplets, clear("second harmonic"), copies)
 
 
 def clusters(subject: Subject) -> Iterator[Distortion]:
@@ -85,33 +77,3 @@ def double_harmonic(subject: Subject) -> Iterator[Distortion]:
     free = "a method that pairs no track with itself"
     remedy = remedies.use_method(subject.analysis, ("lyz-product", "qc4", "qc6"), free)
     yield Distortion("double_harmonic", size, cause, remedy)
-
-
-def copies_per_track(evidence: Evidence) -> float:
-    """Return how many copies a track has on average, or zero if they are not worth a word."""
-    copies = evidence.once(correlations).copies * (evidence.sample.multiplicity - 1)
-    return copies if copies > _FEW_COPIES else 0.0
-
-
-def copied_tracks(subject: Subject) -> Iterator[Distortion]:
-    """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
-    evidence, plane, measurement = subject.evidence, subject.analysis.plane, subject.measurement
-    if not (copies := copies_per_track(evidence)) or subject.zeros or subject.gapped:
-        return
-    against_a_plane = plane is not None and subject.method in ("ep", "sp")
-    if plane and against_a_plane and plane.kind != "tracks":
-        return
-    flow, added = abs(subject.flow), evidence.once(correlations).copies
-    if subject.order > 2:  # only a track with three copies, or two pairs of them, fill a tuple
-        share = copies**2 / subject.sample.multiplicity**3 / flow**4
-        size = subject.value * min(share, 1)
-    elif not (rest := np.sqrt(max(flow**2 - added, 0))):
-        size = subject.value
-    elif subject.bins is None or not measurement:
-        size = subject.value - rest
-    else:
-        own = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
-        size = subject.value - (subject.value * flow - own) / rest
-    cause = "some tracks are copied or split"
-    bound = against_a_plane or subject.order > 2
-    yield Distortion("copied_tracks", size, cause, CUT_COPIES, bound)

@@ -23,10 +23,14 @@ from lyzflow._sums.program import Input, Program
 COPY_HARMONIC = 101
 STEPS_PER_OCTAVE, _STEPS = 16, 256  # of the multiplicity, fine enough to show pile-up
 _SINCE = 3
+_FEW_TUPLES = 1e-9  # a smaller share of an event's tuples is rounding error
+_LEAST_TOTAL = 1e-70  # whose fourth power is still a number
 
-# Each is a mean over an event's distinct tracks, times its "weight" g W. With a first track that
-# counts by w², they are of: z z*; z² z* z*; z² z²*; and z z* again, at the harmonic of the copies.
+# Each is a mean over an event's distinct tracks, times its "weight" g W: of z z*; of z² z* z*; of
+# z² z²*; and of z z* at the harmonic of the copies. A track with z² counts by w².
 _OF_CLUSTERS = fields("weight", "pairs", "triplets", "second harmonic", "copies")
+# The means of z z* and z z z* z*, times g.
+_OF_STEPS = fields("events", "g", "pairs", "quadruplets")
 
 
 def terms(analysis: Analysis) -> list[Q]:
@@ -43,46 +47,68 @@ def tables(analysis: Analysis) -> list[Table]:
     measurements, steps = analysis.measurements, Numbered("step", _STEPS)
     return [
         Table("check_clusters", (_OF_CLUSTERS,), since=_SINCE),
-        Table("check_multiplicity", (steps, fields("events", "g")), False, since=_SINCE),
+        Table("check_multiplicity", (steps, _OF_STEPS), False, since=_SINCE),
         *for_bins(measurements, "check_uses_event", (fields("events"),), False, _SINCE),
         *for_bins(measurements, "check_events", (fields("weight", "pairs"), BINS), since=_SINCE),
     ]
 
 
-def fill(sums: EventSums, tables: Tables, pairs: Array, count: Array) -> None:
-    """`pairs` is each event's sum of w z w z* over distinct pairs, and `count` that of |w w|."""
-    block, g, n = sums.block, sums.event_weight, sums.analysis.harmonic
-    total, squares = sums.total(norm(1)), sums.total(norm(2))
-    has_pairs = count > 1e-9 * squares
-    per_pair = has_pairs / np.where(has_pairs, count, 1)
-    correlation = pairs * per_pair
-
-    back, second = sums.vector().conj(), sums.total(Q(ALL, 2 * n, 2))
-    fourth = sums.total(_fourth_power(sums.analysis))
-    at_2n = second.real**2 + second.imag**2 - fourth
-    triplets = ((second * back - 2 * sums.total(Q(ALL, n, 3))) * back).real - at_2n + fourth
-    narrow = uncorrected(block, COPY_HARMONIC)
-    found = {
-        "pairs": correlation,
-        "triplets": triplets * per_pair / squares,
-        "second harmonic": at_2n / squares**2,
-        "copies": (narrow.real**2 + narrow.imag**2 - squares) * per_pair,
-    }
-    weight = g * total * has_pairs
-    found = {name: weight * np.nan_to_num(values) for name, values in found.items()}
+def fill(sums: EventSums, tables: Tables, own: Array) -> None:
+    """`own` is each event's Σ|w z|²."""
+    block, g, means = sums.block, sums.event_weight, _means(sums, own)
+    counted = g * (means["per pair"] > 0)  # an event of one track has no pair
+    weight = counted * sums.total(norm(1))
+    found = {name: weight * means[name] for name in _OF_CLUSTERS.labels[1:]}
     tables.add("check_clusters", sums.group, found | {"weight": weight})
 
     step = np.minimum(np.log2(block.multiplicity) * STEPS_PER_OCTAVE, _STEPS - 1).astype(np.int64)
-    events = {"events": np.ones(len(g)), "g": g}
-    tables.add("check_multiplicity", block.class_index * _STEPS + step, events)
+    by_event = {name: g * means[name] for name in ("pairs", "quadruplets")}
+    by_event |= {"events": np.ones(len(g)), "g": g}
+    tables.add("check_multiplicity", block.class_index * _STEPS + step, by_event)
 
     chosen = [bins for bins in sums.bins if bins.binned.uses_the_event]
     for bins in chosen:
-        tables.add(("check_uses_event", bins.number), block.class_index, events)
+        tables.add(("check_uses_event", bins.number), block.class_index, by_event)
     for joint in dict.fromkeys(bins.sums for bins in chosen):
-        rows = {"weight": g * has_pairs, "pairs": g * correlation}
+        rows = {"weight": counted, "pairs": by_event["pairs"]}
         by_objects = {name: [(object_weight(), row)] for name, row in rows.items()}
         joint.add(tables, "check_events", sums.group, by_objects)
+
+
+def _means(sums: EventSums, own: Array) -> dict[str, Array]:
+    """Return each event's means over distinct tracks, and the inverse of its share of such pairs.
+
+    The sums of the tuples are exact. Their numbers are those for equal weights.
+    """
+    n, total = sums.analysis.harmonic, sums.total(norm(1))
+    unit = 1 / np.maximum(total, _LEAST_TOTAL)  # everything is in units of W
+    unit2 = unit * unit
+    q, second = sums.vector() * unit, sums.total(Q(ALL, 2 * n, 2)) * unit2
+    third = sums.total(Q(ALL, n, 3)) * (unit2 * unit)
+    fourth = sums.total(_fourth_power(sums.analysis)) * unit2 * unit2
+    narrow = uncorrected(sums.block, COPY_HARMONIC) * unit
+    own = own * unit2
+    one_track = np.maximum(sums.total(norm(2)) * unit2, _FEW_TUPLES)  # 1/M
+
+    back = q.conj()
+    square, with_third = (q * back).real, (third * back).real
+    with_second, at_2n = (second * back * back).real, (second * second.conj()).real - fourth
+    triplets = with_second - 2 * with_third - at_2n + fourth
+    quadruplets = square * (square - 4 * own) + 2 * own * own
+    quadruplets += at_2n - 2 * with_second + 8 * with_third - 5 * fourth
+
+    of_two = 1 - one_track
+    of_four = of_two * (1 - 2 * one_track) * (1 - 3 * one_track)
+    per_pair = (of_two > _FEW_TUPLES) / np.maximum(of_two, _FEW_TUPLES)
+    per_four = (one_track < 1 / 4) / np.maximum(of_four, _FEW_TUPLES)
+    return {
+        "per pair": per_pair,
+        "pairs": (square - own) * per_pair,
+        "triplets": triplets * per_pair / one_track,
+        "quadruplets": quadruplets * per_four,
+        "second harmonic": at_2n / (one_track * one_track),
+        "copies": ((narrow * narrow.conj()).real - one_track) * per_pair,
+    }
 
 
 def uncorrected(block: Selection, harmonic: int) -> Array:

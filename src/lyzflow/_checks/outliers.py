@@ -18,8 +18,8 @@ _FEW_OUTLIERS = 3
 class Outliers:
     limit: float  # the multiplicity from which events count as outliers
     events: int
-    multiplicity: Array  # of each step that holds any event
-    weight: Array  # its events'
+    multiplicity: Array  # of each step
+    sums: dict[str, Array]
 
     @classmethod
     def of(cls, sums: dict[str, Array]) -> "Outliers":
@@ -29,14 +29,18 @@ class Outliers:
         if events.sum() >= _FEW_EVENTS:
             median, high = np.searchsorted(events.cumsum(), events.sum() * np.array([0.5, 0.9]))
             first = int(np.ceil(median + _REACH * max(high - median, 1)))
-        count, filled = round(events[first:].sum()), events > 0
-        middles = 2 ** ((steps[filled] + 0.5) / STEPS_PER_OCTAVE)
+        count = round(events[first:].sum())
         limit = np.ceil(2 ** (first / STEPS_PER_OCTAVE)) if first < len(steps) else np.inf
-        return cls(float(limit), count * (count >= _FEW_OUTLIERS), middles, sums["g"][filled])
+        middles = 2 ** ((steps + 0.5) / STEPS_PER_OCTAVE)
+        return cls(float(limit), count * (count >= _FEW_OUTLIERS), middles, sums)
 
-    def share(self, order: int) -> float:
-        """Return the outliers' share of the tuples of so many tracks."""
-        if not self.events:
-            return 0.0
-        tuples = self.weight * self.multiplicity**order
-        return float(tuples[self.multiplicity >= self.limit].sum() / tuples.sum())
+    def share(self, power: int) -> float:
+        """Return the outliers' share of the weight, if events count by a power of their tracks."""
+        weight = self.sums["g"] * self.multiplicity**power
+        return float(weight[self.multiplicity >= self.limit].sum() / weight.sum())
+
+    def means(self, field: str, power: int) -> Array:
+        """Return a mean with that weight: over all events, and without the outliers."""
+        weight = self.multiplicity**power
+        weights = np.array([weight, weight * (self.multiplicity < self.limit)])
+        return np.asarray(weights @ self.sums[field] / (weights @ self.sums["g"]))

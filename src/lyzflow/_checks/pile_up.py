@@ -1,6 +1,6 @@
 """The assumption that an event is one collision."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -10,30 +10,45 @@ from lyzflow._checks.outliers import Outliers
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
 
-# A value moves by about this part of the outliers' share of its tuples. Two planes give them half
-# the correlation of pairs, and the second collision may have another flow. The zeros feel them
-# most, since they have the least noise. The factors are from toys.
-_OF_PAIRS, _OF_MORE, _OF_ZEROS = 0.3, 0.4, 1.0
+# The zeros feel the outliers so many times as much as a cumulant with the same event weights, since
+# less noise damps their term in G. The factor is from toys.
+_OF_ZEROS = 1.5
 _CAUSE = "some events have far more tracks than the rest of their class, as pile-up gives them"
 _DEGREE = 2  # of the logarithm of the limit, as a polynomial in the classes' column
 _CLOSE = 0.1  # in that logarithm: the polynomial may lie so far below a class's own limit
 
 
 def pile_up(subject: Subject) -> Iterator[Distortion]:
+    """Leave the outliers out of the cumulant that is most like the method, and see it move."""
     by_tuples = subject.method.startswith("qc")  # the other methods count each event's tracks
-    order = subject.order if by_tuples else 1
-    factor = _OF_ZEROS if subject.zeros else _OF_MORE if order > 2 else _OF_PAIRS
-    yield from of_tuples(subject.evidence, subject.value * factor, order)
+
+    def share(outliers: Outliers) -> float:
+        pairs = outliers.means("pairs", 2 if by_tuples else 1)
+        if not (subject.zeros or subject.order > 2):
+            return float((pairs[0] - pairs[1]) / (2 * subject.flow**2))
+        fourth_power = 2 * pairs**2 - outliers.means("quadruplets", 4 if by_tuples else 1)
+        change = (fourth_power[0] - fourth_power[1]) / (4 * subject.flow**4)
+        more = _OF_ZEROS if subject.zeros else outliers.share(subject.order) / outliers.share(4)
+        return float(change * more)
+
+    yield from _averaged(subject.evidence, subject.value, share)
 
 
-def of_tuples(evidence: Evidence, value: Array, order: int) -> Iterator[Distortion]:
-    """Yield the part of a value that the outliers make, among tuples of so many tracks."""
+def of_a_correlator(evidence: Evidence, value: Array, order: int) -> Iterator[Distortion]:
+    """The outliers may lack any correlation, or have twice as much."""
+    yield from _averaged(evidence, value, lambda outliers: outliers.share(order))
+
+
+def _averaged(
+    evidence: Evidence, value: Array, share: Callable[[Outliers], float]
+) -> Iterator[Distortion]:
+    """Outliers are found in the narrow classes, if this one is made of such."""
     narrow = [each for each in evidence.parts or [evidence] if each.sample.events]
     if any(each.outliers.events for each in narrow):
-        tracks = [each.sample.tracks for each in narrow]
-        share = np.average([each.outliers.share(order) for each in narrow], weights=tracks)
+        shares = [share(each.outliers) if each.outliers.events else 0 for each in narrow]
+        mean = np.average(shares, weights=[each.sample.tracks for each in narrow])
         remedy = f"Cut on the multiplicity{_against(evidence.analysis)}, as the warning says"
-        yield Distortion("pile_up", value * share, _CAUSE, remedy, bound=True)
+        yield Distortion("pile_up", value * mean, _CAUSE, remedy, bound=True)
 
 
 def _against(analysis: Analysis) -> str:

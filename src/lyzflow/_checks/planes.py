@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lyzflow._checks import acceptance, detectors, nonflow, objects, pile_up, remedies, wide
+from lyzflow._checks import acceptance, copies, detectors, objects, pile_up, remedies, wide
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
 from lyzflow._common.types import Array
@@ -123,7 +123,7 @@ CHECKS = (
     acceptance_by_vertex,
     acceptance.small_detector_calibration,
     pile_up.pile_up,
-    nonflow.copied_tracks,
+    copies.copied_tracks,
     detectors.turned,
     detectors.unequal_subevents,
     detectors.harmonic_leak,

@@ -90,9 +90,8 @@ def tables(analysis: Analysis) -> list[Table]:
 
 def fill(sums: EventSums, tables: Tables) -> None:
     g, total, classes = sums.event_weight, sums.total(norm(1)), sums.block.class_index
-    pairs = _pairs(sums, ALL)
-    cells = _fill_slices(sums, tables, _weighted(g, pairs))
-    nonflow_sums.fill(sums, tables, pairs["gC"], pairs["gP"])
+    cells = _fill_slices(sums, tables)
+    nonflow_sums.fill(sums, tables, sums.total(_own_square(sums.analysis, ALL)))
     vertex.fill(sums, tables)
     by_side = [(sums.vector(s), sums.total(norm(1, s))) for s in (ALL, *_sides(sums.analysis))]
     offsets.fill_sums(sums, tables, "check_runs", by_side)
@@ -104,8 +103,7 @@ def fill(sums: EventSums, tables: Tables) -> None:
     if sums.analysis.uses_sides:
         (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
-        within = (_weighted(g, _pairs(sums, side)) for side in SIDES)
-        tables.add("check_sides", sums.group, *within, across)
+        tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
     _fill_bins(sums, tables, cells)
     for bins in (bins for bins in sums.bins if bins.measurement.daughters):
         events, parts = zip(*daughters.alignment(sums, bins), strict=True)
@@ -135,19 +133,15 @@ def _means(side: str, factor: Array) -> dict[str, Combination]:
 
 
 def _pairs(sums: EventSums, side: str) -> dict[str, Array]:
-    """Return those fields, still without the event weight."""
-    q, total = sums.vector(side), sums.total(norm(1, side))
+    g, q, total = sums.event_weight, sums.vector(side), sums.total(norm(1, side))
     squares, own = sums.total(norm(2, side)), sums.total(_own_square(sums.analysis, side))
-    return {"gC": q.real**2 + q.imag**2 - own, "gP": total**2 - squares, "gww": squares}
+    c, p = q.real**2 + q.imag**2 - own, total**2 - squares
+    return {"gC": g * c, "gP": g * p, "gww": g * squares}
 
 
-def _weighted(g: Array, values: dict[str, Array]) -> dict[str, Array]:
-    return {name: g * each for name, each in values.items()}
-
-
-def _fill_slices(sums: EventSums, tables: Tables, found: dict[str, Array]) -> Array:
+def _fill_slices(sums: EventSums, tables: Tables) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
-    block, g, cells = sums.block, sums.event_weight, []
+    block, g, cells, found = sums.block, sums.event_weight, [], _pairs(sums, ALL)
     weight, q, c, p = g * sums.total(norm(1)), sums.vector(), found["gC"], found["gP"]
     found |= {"events": np.ones(len(g)), "g": g, "gW": weight}
     found |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}

@@ -19,6 +19,7 @@ from lyzflow._sums import EventSums, Tables
 # give some ten of them.
 _SLICES, _SCALE, _PER_UNIT = 32, 4.0, 2.5
 _FOLDED = 127  # rows, which follow those of the slices alone
+_ROUGHLY = 1.6  # the chance meetings of cells in those rows stay within this factor
 _ELLIPTIC = 2  # the harmonic that is large enough to leak into the others
 _FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")  # as in the table of the runs
 
@@ -54,16 +55,17 @@ def _rows(vertex: Array | None, run_group: Array) -> list[tuple[Array, Array | i
     return [(place, 1), (_SLICES + (cell >> 1) % _FOLDED, 1 - 2 * (cell & 1))]
 
 
-def variance(sums: dict[str, Array], runs_agree: bool, classes: int) -> float:
+def variance(sums: dict[str, Array], by_run: float, classes: int) -> float:
     """Return that of the offset between the vertices, or zero if it may be noise.
 
-    Runs that differ swamp the folded cells, which then say nothing.
+    The folded cells have the variance `by_run` too, and tell it only roughly.
     """
     own = {name: values[:, 0] for name, values in sums.items()}
     if np.count_nonzero(own["ggWW"][:_SLICES]) < 2:
         return 0.0
-    ways = [slice(_SLICES), slice(_SLICES, None)][: 1 + runs_agree]
-    return max(_between_events(own, rows, classes * len(ways)) for rows in ways)
+    of_slices = _between_events(own, slice(_SLICES), 2 * classes)
+    of_cells = _between_events(own, slice(_SLICES, None), 2 * classes)
+    return max(of_slices, of_cells - by_run if of_cells > _ROUGHLY * by_run else 0)
 
 
 def elliptic_flow(sums: dict[str, Array], own_part: float) -> float | None:

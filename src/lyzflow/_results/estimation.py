@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lyzflow._calibration import Corrections
-from lyzflow._checks import pile_up
+from lyzflow._checks import copies, pile_up
 from lyzflow._checks import sums as checks
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.outliers import Outliers
@@ -60,11 +60,12 @@ def class_results(
         )
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
         sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
-        return Evidence(sums, recentring, parts)
+        return Evidence(sums, recentring, copied, parts)
 
     found, outliers, axis = [], dict[int, Outliers](), wanted.class_axis
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
     with np.errstate(all="ignore"):
+        copied = copies.per_track(wide, wanted.subsamples)
         for index, span in enumerate(spans(run.class_axis, axis)):
             members = range(span.start, span.stop) if average and span.stop > span.start + 1 else ()
             parts = [
@@ -75,7 +76,8 @@ def class_results(
             found.append(class_result(whole, edges))
             first = span.start if average else index
             outliers |= {first + k: each.outliers for k, each in enumerate(parts or [whole])}
-    return found, list(pile_up.warning(run if average else wanted, outliers))
+    piled_up = pile_up.warning(run if average else wanted, outliers)
+    return found, [*piled_up, *copies.warning(wanted, copied)]
 
 
 def _joined(

@@ -1,0 +1,73 @@
+"""The assumption that each particle is one track. A copy correlates with it at every harmonic."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lyzflow._checks import nonflow
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Subject
+from lyzflow._estimates import chance
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._plan import Analysis
+from lyzflow._sums import Tables
+
+_FEW = 0.002  # copies of a track, below which nothing is said
+_CUT = (
+    'Add "not is_copy(phi)" to the track cut for exact copies. Split tracks need a cut on their '
+    "quality, such as on shared hits"
+)
+
+
+def per_track(tables: Tables, subsamples: int) -> float:
+    """Return how many copies a track has in all classes together, if it clearly has any."""
+    sums, sample = (tables.named(name, tables[name]) for name in ("check_clusters", "sample"))
+    by_class = {name: rows.reshape(-1, subsamples) for name, rows in (sums | sample).items()}
+    weight = sums["weight"].reshape(-1, subsamples).sum(axis=1)
+    events = by_class["events"].sum(axis=1) * (weight > 0)
+    partners = by_class["weight"].sum(axis=1) / by_class["1/M"].sum(axis=1) - 1
+    # Each event tells it about equally well, whatever its multiplicity.
+    share = np.nan_to_num(events * partners / weight / events.sum())
+    parts = share @ by_class["copies"]
+    jackknife = Jackknife(by_class["events"].sum(axis=0))
+    found, noise = parts.sum(), jackknife.error(jackknife.replicas(parts))
+    return float(found) if found > max(chance.sigmas(1, jackknife.size) * noise, _FEW) else 0.0
+
+
+def warning(analysis: Analysis, copies: float) -> Iterator[str]:
+    cumulants = any(name.startswith("qc") for name in analysis.methods) and analysis.eta_gap is None
+    planes = {"ep", "sp"} if analysis.plane else {"ep"}
+    of_tracks = analysis.plane is None or analysis.plane.kind == "tracks"
+    if copies and (cumulants or analysis.moments or (of_tracks and planes & {*analysis.methods})):
+        yield (
+            f"some tracks are copied or split: a track has {copies:.2g} others at nearly its own "
+            f"azimuth, beyond chance. Pairs without a gap in η take that for flow. {_CUT}."
+        )
+
+
+def copied_tracks(subject: Subject) -> Iterator[Distortion]:
+    """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
+    evidence, plane, partners = (
+        subject.evidence,
+        subject.analysis.plane,
+        subject.sample.multiplicity - 1,
+    )
+    against_a_plane = plane is not None and subject.method in ("ep", "sp")
+    if not evidence.copies or subject.zeros or subject.gapped:
+        return
+    if plane and against_a_plane and plane.kind != "tracks":
+        return
+    # What they add to the correlation of a pair, as this class tells it if it can.
+    added = max(evidence.once(nonflow.correlations).copies, 0) or evidence.copies / partners
+    flow, copies = abs(subject.flow), added * partners
+    if subject.order > 2:  # only a track with three copies, or two pairs of them, fill a tuple
+        size = subject.value * min(copies**2 / partners**3 / flow**4, 1)
+    elif not (rest := np.sqrt(max(flow**2 - added, 0))):
+        size = subject.value
+    elif subject.bins is None:
+        size = subject.value * (1 - rest / flow)
+    else:
+        own = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
+        size = subject.value - (subject.value * flow - own) / rest
+    bound = against_a_plane or subject.order > 2
+    yield Distortion("copied_tracks", size, "some tracks are copied or split", _CUT, bound)
