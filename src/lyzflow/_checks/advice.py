@@ -55,7 +55,7 @@ def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[st
             "for a wide class and for the acceptance by run, side and bin. Run again to test them."
         )
     zeros = [each for each in methods.values() if isinstance(each, ZeroEstimate)]
-    if analysis.plane or all(each.value is None for each in zeros):
+    if analysis.plane or not zeros:
         return
     if analysis.events_count_alike and sample.width > _WIDE_CLASS:
         setting = "equal-events" if analysis.normalized else "normalize none"
@@ -63,7 +63,7 @@ def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[st
             f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
             f"flow under {setting}. Use narrower classes, or leave that setting out."
         )
-    if analysis.by_sum and sample.events:
+    if analysis.by_sum and any(each.value is not None for each in zeros):
         yield from _heavy_objects(evidence)
 
 

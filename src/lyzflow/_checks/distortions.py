@@ -11,6 +11,9 @@ from lyzflow._estimates.status import Doubt, Flag
 # What they may come to together, as a share of the value. A dead sector of 60° lowers the
 # integrated flow of the zeros by just less, and brings a warning.
 TOLERANCE = 0.025
+# Or as a multiple of its error. Most sizes are upper limits; but with 2, over 1% of the good
+# integrated values in the study of mixed traps are wrong.
+_ERRORS = 1.5
 _WORTH_NAMING = 0.2  # of the total
 
 
@@ -25,6 +28,20 @@ class Distortion:
     bound: bool = False  # only the magnitude is known
 
 
+def together(distortions: Sequence[Distortion], value: Array) -> Array:
+    """Return how far they may move each value."""
+    return _sizes(distortions, value)[1] if distortions else 0 * value
+
+
+def _sizes(distortions: Sequence[Distortion], value: Array) -> tuple[Array, Array]:
+    """Return them as [distortion, value], and their total."""
+    sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in distortions])
+    bounds = np.array([distortion.bound for distortion in distortions])
+    # The sizes are rough, so a cancellation between them is not relied on.
+    total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))
+    return sizes, np.fmax(total, abs(sizes).max(axis=0))
+
+
 def doubts(
     distortions: Sequence[Distortion], value: Array, error: Array, order: int = 1
 ) -> Iterator[tuple[int, Doubt]]:
@@ -34,12 +51,8 @@ def doubts(
     """
     if not distortions:
         return
-    sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in distortions])
-    bounds = np.array([distortion.bound for distortion in distortions])
-    # The sizes are rough, so a cancellation between them is not relied on.
-    total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))
-    total = np.fmax(total, abs(sizes).max(axis=0))
-    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), error)):
+    sizes, total = _sizes(distortions, value)
+    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), _ERRORS * error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())
         for j in sorted(np.flatnonzero(named).tolist(), key=lambda j: -abs(sizes[j, k])):
             yield int(k), _in_words(distortions[j], sizes[j, k], value[k])

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, partial, reduce
+from itertools import chain
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, Estimate
-from lyzflow._estimates.status import INHERITED, Doubt, doubted_bins, doubted_throughout
+from lyzflow._estimates.status import INHERITED, Doubt, doubted, doubted_bins, doubted_throughout
 from lyzflow._methods import METHODS, methods_of
 from lyzflow._paper.equations import MAX_FLOW
 
@@ -90,14 +91,26 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
         cause = acceptance.behind_a_wrong_sign(evidence, estimate, METHODS[method].order)
         return doubted_throughout(estimate, [cause])
     whole = Subject(evidence, method, estimate, estimate.value, np.array([estimate.value]))
+    shifts, for_all = _troubles(whole)
+    for_all = [_TOO_LARGE] * (abs(estimate.value) > MAX_FLOW) + for_all
+    error = np.array([estimate.error], np.float64)
+    shifted = [doubt for _, doubt in distortions.doubts(shifts, whole.value, error)]
+    share = distortions.together(shifts, whole.value)[0] / abs(estimate.value)
     differential = dict(estimate.differential)
     for k, measurement in enumerate(evidence.analysis.measurements):
         bins = differential[measurement.name]
-        subject = replace(whole, value=bins.value.ravel(), bins=k)
-        differential[measurement.name] = doubted_bins(bins, _doubts(subject, bins.error.ravel()))
-    # These come last, so that a bin with the same flag states its own distortion.
-    doubts = [doubt for _, doubt in _doubts(whole, np.array([estimate.error], np.float64))]
-    return doubted_throughout(replace(estimate, differential=differential), doubts, lead=INHERITED)
+        subject, errors = replace(whole, value=bins.value.ravel(), bins=k), bins.error.ravel()
+        # What moves the integrated value moves a bin as much, which may be lost in its error.
+        felt = np.flatnonzero(share * np.fmax(abs(subject.value), abs(estimate.value)) > errors)
+        inherited = (
+            (int(at), Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt
+        )
+        # These come last, so that a bin with the same flag states its own distortion.
+        differential[measurement.name] = doubted_bins(
+            bins, chain(_doubts(subject, errors), inherited)
+        )
+    estimate = replace(estimate, differential=differential)
+    return reduce(doubted, shifted, doubted_throughout(estimate, for_all, lead=INHERITED))
 
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
