@@ -113,16 +113,17 @@ class AcceptanceSums:
         sums = {centres_name(k): own for k, own in moments.of_the_bins(analysis)}
         sums[CENTRES] = moments.of_the_reference(analysis.harmonic)
         for k, measurement in self._measurements():
-            key = _SQUARES, measurement and measurement.name
-            sums[_SQUARES + centres_name(k)] = block.once(
-                key, partial(moments.squares, measurement)
-            )
+            own = measurement and block.binned[measurement.name]
+            if not own or own.own or own.uses_the_event:  # the others follow from the reference's
+                key = _SQUARES, measurement and measurement.name
+                found = block.once(key, partial(moments.squares, measurement))
+                sums[_SQUARES + centres_name(k)] = found
         total, (x, y) = moments.flow_vector(analysis.harmonic)
         weight = block.event_weight * total
         rows = np.column_stack([x, y, x * x + y * y]) * weight[:, None]
         sums[SPREAD] = detectors.by_half(block, analysis, weight, rows).sum(axis=2)
-        found = detectors.moments(block, analysis) if detectors.recentred(analysis) else {}
-        return sums | {f"{PLANES}/{name}": values for name, values in found.items()}
+        planes = detectors.moments(block, analysis) if detectors.recentred(analysis) else {}
+        return sums | {f"{PLANES}/{name}": values for name, values in planes.items()}
 
     def _planes(self, block: Selection) -> dict[str, Array]:
         analysis, (runs, run) = self._analysis, block.runs
@@ -210,16 +211,22 @@ class AcceptanceSums:
     def _recentred(
         self, name: str, measurement: Measurement | None, events: float
     ) -> centres.Recentred:
-        _, regions, kinds = cells.shape(self._analysis, measurement)
+        analysis, moments = self._analysis, self._moments_of(name, measurement)
         are_tracks = measurement is None or not measurement.separate
-        divisions = cells.divisions(self._analysis, kinds, are_tracks)
+        divisions = cells.divisions(analysis, moments.shape[-2], are_tracks)
+        squares = self._squares(name, divisions)
+        if measurement and are_tracks:
+            reference = self._moments_of(CENTRES, None)
+            of_all = self._squares(CENTRES, cells.divisions(analysis, reference.shape[-2]))
+            counted = (each[..., :2].sum(axis=2) for each in (reference, moments))
+            squares = np.maximum(squares, cells.squares_at_random(analysis, of_all, *counted))
         of_weights = self._known.arrays.get(share_name(WEIGHTS)) if are_tracks else None
-        return centres.recentred(
-            self._stacked(name, cells.HALVES, regions, kinds, MOMENTS),
-            self._squares(name, divisions),
-            divisions,
-            events,
-            0.0 if of_weights is None else of_weights[..., None],
+        lost = 0.0 if of_weights is None else of_weights[..., None]
+        return centres.recentred(moments, squares, divisions, events, lost)
+
+    def _moments_of(self, name: str, measurement: Measurement | None) -> Array:
+        return self._stacked(
+            name, cells.HALVES, *cells.shape(self._analysis, measurement)[1:], MOMENTS
         )
 
     def _flattening(self) -> dict[str, Array]:

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from lyzflow._calibration.pooling import Division
+from lyzflow._calibration.pooling import Division, by_division
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.phase import TURN
@@ -93,6 +93,34 @@ def squares(
         groups,
     )
     return out
+
+
+def squares_at_random(analysis: Analysis, squares: Array, reference: Array, bins: Array) -> Array:
+    """Return the `squares` of bins into which each event's tracks fall at random.
+
+    They follow from the reference's. `reference` and `bins` are [run, class, region, kind, 2], with
+    the number of tracks and their weight.
+    """
+    of_the_event, signs = {}, divisions(analysis, reference.shape[3])
+    for division, own in zip(signs, by_division(squares, signs), strict=True):
+        if _KIND not in division.names:
+            count, weight = _in_groups(division, reference)
+            share = own / weight**2 - 1 / count
+            # Where the reference has no tracks, the events are taken to be as many as elsewhere.
+            usual = np.nansum(share * weight, axis=-1) / weight.sum(axis=-1)
+            share = np.nan_to_num(np.where(weight > 0, share, usual[..., None]))
+            of_the_event[division.names] = share[:, :, division.groups[:: reference.shape[3]]]
+    found, kinds = [], bins.shape[3]
+    for division in divisions(analysis, kinds):
+        count, weight = _in_groups(division, bins)
+        share = of_the_event[division.names - {_KIND}][:, :, division.firsts // kinds]
+        found.append(weight**2 * np.clip(share + 1 / count, 0, 1))
+    return np.concatenate(found, axis=-1)
+
+
+def _in_groups(division: Division, sums: Array) -> Array:
+    in_a_row = sums.reshape(*sums.shape[:2], -1, sums.shape[-1])
+    return np.moveaxis(division.summed(in_a_row), -1, 0)
 
 
 def run_and_class(analysis: Analysis, block: Selection) -> Array:

@@ -48,6 +48,15 @@ class Division:
         """Where each group begins in that order."""
         return np.flatnonzero(np.diff(self.groups[self.order], prepend=-1))
 
+    @property
+    def firsts(self) -> Array:
+        """One cell of each group."""
+        return np.asarray(self.order[self.starts])
+
+    def summed(self, values: Array) -> Array:
+        """Turn [run, class, cell, ...] into [run, class, group, ...]."""
+        return np.add.reduceat(values[:, :, self.order], self.starts, axis=CELL)
+
 
 UNDIVIDED = Division(frozenset(), np.zeros(1, np.int64))
 
@@ -87,15 +96,20 @@ class _Step:
         return names and set(self.pooled) <= set(wider.pooled)
 
     def summed(self, values: Array) -> Array:
-        values = values.sum(axis=self.pooled, keepdims=True) if self.pooled else values
-        return np.add.reduceat(values[:, :, self.division.order], self.division.starts, axis=CELL)
+        pooled = values.sum(axis=self.pooled, keepdims=True) if self.pooled else values
+        return self.division.summed(pooled)
 
     def by_cell(self, values: Array) -> Array:
         return values[:, :, self.division.groups]
 
     def by_group(self, values: Array) -> Array:
         """Pick values that are the same for all cells of a group."""
-        return values[:, :, self.division.order[self.division.starts]]
+        return values[:, :, self.division.firsts]
+
+
+def by_division(squares: Array, divisions: Sequence[Division]) -> list[Array]:
+    ends = np.cumsum([len(division.starts) for division in divisions])
+    return np.split(squares, ends[:-1], axis=CELL)
 
 
 def harmless_share(events: float) -> float:
@@ -148,8 +162,7 @@ def cell_means(
 
 def _steps(sums: CellSums) -> Iterator[_Step]:
     """Yield the wider ones first."""
-    ends = np.cumsum([len(division.starts) for division in sums.divisions])
-    squares = np.split(sums.squares, ends[:-1], axis=CELL)
+    squares = by_division(sums.squares, sums.divisions)
     runs, classes = sums.objects.shape[:CELL]
     options = [
         (pooled, division, own)

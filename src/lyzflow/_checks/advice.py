@@ -57,7 +57,8 @@ def warnings(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[st
     zeros = [each for each in methods.values() if isinstance(each, ZeroEstimate)]
     if analysis.plane or not zeros:
         return
-    if analysis.events_count_alike and sample.width > _WIDE_CLASS:
+    # Independent tracks make Σ|w| vary by 1/√M, which no narrower class would help.
+    if analysis.events_count_alike and sample.width**2 - 1 / sample.multiplicity > _WIDE_CLASS**2:
         setting = "equal-events" if analysis.normalized else "normalize none"
         yield (
             f"wide class: Σ|w| varies by {sample.width:.0%} between events, which biases the "
