@@ -23,9 +23,10 @@ from lyzflow._calibration.corrections import (
     centres_name,
     share_name,
 )
-from lyzflow._calibration.moments import MOMENTS, Moments
+from lyzflow._calibration.moments import MOMENTS, Moments, squared_weights
 from lyzflow._calibration.pooling import RUN, CellSums, Division, cell_means
 from lyzflow._common.errors import InputError
+from lyzflow._common.memory import release_memory
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
 from lyzflow._selection import Selection
@@ -37,6 +38,7 @@ _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 # Weights take the mean flow of all tracks from every bin alike, which no factor can give back.
 _SHARE_OF_WEIGHTS = 0.01
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
+_LARGE = 2**27  # bytes that are worth handing back to the system
 _SQUARES = "squares of "  # how the name of those sums begins
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 
@@ -79,7 +81,7 @@ class AcceptanceSums:
         }
         for name, sums in {"events": counts, **summed[self._stage](block)}.items():
             for number, part in zip(runs.tolist(), sums, strict=True):
-                self._add((name, number), part)
+                self._add((name, number), part.copy())
 
     def _add(self, key: tuple[str, int], sums: Array) -> None:
         if self._shapes.setdefault(key[0], sums.shape) != sums.shape:
@@ -87,7 +89,8 @@ class AcceptanceSums:
             raise InputError(
                 f'the subevent "{name}" has more channels in some events than in others.'
             )
-        self._sums[key] = self._sums.get(key, 0) + sums
+        # No array is changed in place, so the first needs no copy.
+        self._sums[key] = self._sums[key] + sums if key in self._sums else sums
 
     def _amplitudes(self, block: Selection) -> dict[str, Array]:
         names = (part.name for part in detectors.with_channels(self._analysis))
@@ -116,7 +119,7 @@ class AcceptanceSums:
             own = measurement and block.binned[measurement.name]
             if not own or own.own or own.uses_the_event:  # the others follow from the reference's
                 key = _SQUARES, measurement and measurement.name
-                found = block.once(key, partial(moments.squares, measurement))
+                found = block.once(key, partial(squared_weights, analysis, block, measurement))
                 sums[_SQUARES + centres_name(k)] = found
         total, (x, y) = moments.flow_vector(analysis.harmonic)
         weight = block.event_weight * total
@@ -157,9 +160,15 @@ class AcceptanceSums:
 
     def _stacked(self, name: str, *shape: int) -> Array:
         """Return some sums as [run, class, ...], with zeros where there were no events."""
-        nothing, runs = np.zeros((self._analysis.class_count, *shape)), self._all_runs()
-        parts = [self._sums.get((name, run), nothing) for run in runs]
-        return np.array(parts).reshape(len(runs), *nothing.shape)
+        runs = self._all_runs()
+        found = np.zeros((len(runs), self._analysis.class_count, *shape))
+        for place, run in enumerate(runs):
+            if (name, run) in self._sums:
+                found[place] = self._sums[name, run]
+                self._sums[name, run] = found[place]  # which frees the first copy
+        if found.nbytes > _LARGE:
+            release_memory()
+        return found
 
     def _squares(self, name: str, divisions: Sequence[Division]) -> Array:
         return self._stacked(_SQUARES + name, sum(len(each.starts) for each in divisions))

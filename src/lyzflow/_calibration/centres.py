@@ -66,13 +66,21 @@ def recentred(
     matters = own_share > min(_NOT_RESTORED, harmless_share(events))
     restored = np.where(matters, own_share / (1 - own_share), 0)
 
-    x, y, cos, sin = np.moveaxis(means.values.reshape(*shape, -1), -1, 0)
-    xx, xy, yy = 1 + cos - 2 * x * x, sin - 2 * x * y, 1 - cos - 2 * y * y
-    determinant = xx * yy - xy * xy
-    scale = (1 + restored) / determinant
-    maps = np.stack([x, y, scale * yy, -scale * xy, scale * xx], axis=-1)
-    usable = means.measured.reshape(shape) & (determinant > _NARROW) & (xx > 0)
-    maps[~usable] = 0, 0, 1, 0, 1
+    maps, usable = np.empty((*shape, 5)), means.measured.reshape(shape)
+    # Run by run, since each cell takes some twenty numbers on the way.
+    for run, values in enumerate(means.values.reshape(*shape, means.values.shape[-1])):
+        maps[run], usable[run] = _maps(values, 1 + restored[run], usable[run])
     uncorrected = objects.sum(where=~usable.reshape(objects.shape)) / max(objects.sum(), 1)
     weight = sums.weight.sum(axis=-1).reshape(shape)
     return Recentred(maps, weight, own_share * usable, restored * usable, float(uncorrected))
+
+
+def _maps(means: Array, enlarged: Array, measured: Array) -> tuple[Array, Array]:
+    """Return those that follow from the means of z and z², and where they can be used."""
+    x, y, cos, sin = np.moveaxis(means, -1, 0)
+    xx, xy, yy = 1 + cos - 2 * x * x, sin - 2 * x * y, 1 - cos - 2 * y * y
+    determinant = xx * yy - xy * xy
+    scale = enlarged / determinant
+    maps = np.stack([x, y, scale * yy, -scale * xy, scale * xx], axis=-1)
+    usable = measured & (determinant > _NARROW) & (xx > 0)
+    return np.where(usable[..., None], maps, [0, 0, 1, 0, 1]), usable

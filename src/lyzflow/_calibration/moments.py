@@ -39,12 +39,10 @@ class Moments:
     """Those of a block, for all analyses of a variation."""
 
     def __init__(self, block: Selection, analyses: Sequence[Analysis]) -> None:
-        self._block, self._analysis = block, analyses[0]
         self._layers: dict[_Names, Layers] = {}
         self._waves: dict[_Names, tuple[int, ...]] = {}
         self._tables: dict[_Names, Array] = {}  # [run, class, half, region, kind, number]
-        self._reference = _reference(analyses[0], block)
-        visits: dict[_Names, dict[_Names, _Part]] = {(): {(): self._reference}}
+        visits: dict[_Names, dict[_Names, _Part]] = {(): {(): _reference(analyses[0], block)}}
         harmonics: dict[_Names, set[int]] = {(): {each.harmonic for each in analyses}}
         for group in (own for each in analyses for own in alike(enumerate(each.measurements))):
             (first, *_), names = group.values(), tuple(each.name for each in group.values())
@@ -70,16 +68,6 @@ class Moments:
             for (number, each), span in zip(group.items(), self._layers[names].spans, strict=True):
                 found = self._moments(names, each.harmonic, span)
                 yield number, np.pad(found, [(0, 0)] * 4 + [(0, 1), (0, 0)])
-
-    def squares(self, measurement: Measurement | None) -> Array:
-        """Return the squared weights of the events, in a measurement or in the reference."""
-        block, analysis = self._block, self._analysis
-        if measurement is None:
-            weight, mask, (sign,), kinds = self._reference
-            return cells.squares(analysis, block, None, (weight, mask), sign, kinds)
-        binned, size = block.binned[measurement.name], measurement.size
-        weights = (binned.own or block.tracks).track_weight, binned.index < size
-        return cells.squares(analysis, block, binned.own, weights, binned.index, size + 1)
 
     def flow_vector(self, n: int) -> tuple[Array, Array]:
         """Return each event's Σ|w|, and its Σ w e^{inφ} / Σ|w| as two rows."""
@@ -115,6 +103,16 @@ class Moments:
         totals = program.on(own or block.tracks, given).over_all()
         if not own:
             self._totals, self._harmonics = totals, harmonics
+
+
+def squared_weights(analysis: Analysis, block: Selection, measurement: Measurement | None) -> Array:
+    """Return those of the events, in the cells of a measurement or of the reference."""
+    if measurement is None:
+        weight, mask, (sign,), kinds = _reference(analysis, block)
+        return cells.squares(analysis, block, None, (weight, mask), sign, kinds)
+    binned, size = block.binned[measurement.name], measurement.size
+    weights = (binned.own or block.tracks).track_weight, binned.index < size
+    return cells.squares(analysis, block, binned.own, weights, binned.index, size + 1)
 
 
 def _reference(analysis: Analysis, block: Selection) -> _Part:

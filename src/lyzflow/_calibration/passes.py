@@ -19,7 +19,10 @@ from lyzflow._selection.reference import Reference
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 from lyzflow._settings.variations import in_variation
 
-MAX_BYTES = 700 * 2**20  # making it, or loading it, takes some six times as much
+MAX_BYTES = 700 * 2**20  # making it, or loading it, takes up to seven times as much
+# A block has sums for each of its runs. It takes no more runs than make this much of a calibration,
+# but never so few that interleaved runs would make the blocks tiny.
+_BLOCK_NUMBERS, _FEW_RUNS = 2**22, 100
 
 
 class CalibrationPass:
@@ -66,7 +69,8 @@ class CalibrationPass:
         check_channels(view := known.view(events), variation)
         selection, _ = known.select(view, measurements)
         self._check_size(set(np.unique(selection.run).tolist()))
-        for block in selection.blocks(known.analysis):
+        numbers = sum(numbers_in_a_run(each) for each in variation.analyses)
+        for block in selection.blocks(known.analysis, max(_BLOCK_NUMBERS // numbers, _FEW_RUNS)):
             block = known.reweighted(block)
             for key in keys:
                 self._sums[key].add(block)

@@ -55,6 +55,8 @@ class Division:
 
     def summed(self, values: Array) -> Array:
         """Turn [run, class, cell, ...] into [run, class, group, ...]."""
+        if np.array_equal(self.groups, np.arange(len(self.groups))):
+            return values
         return np.add.reduceat(values[:, :, self.order], self.starts, axis=CELL)
 
 
@@ -99,6 +101,12 @@ class _Step:
         pooled = values.sum(axis=self.pooled, keepdims=True) if self.pooled else values
         return self.division.summed(pooled)
 
+    def weighted(self, weight: Array, values: Array) -> Array:
+        """Sum their product, without the memory for all of it."""
+        kept = "".join(letter for k, letter in enumerate("rc") if k not in self.pooled)
+        product = np.einsum(f"rcx,rcxq->{kept}xq", weight, values)
+        return self.division.summed(np.expand_dims(product, self.pooled))
+
     def by_cell(self, values: Array) -> Array:
         return values[:, :, self.division.groups]
 
@@ -129,16 +137,15 @@ def cell_means(
     own_share, measured = np.zeros(weight.shape), np.zeros(weight.shape, np.bool_)
     costs: list[tuple[_Step, Array]] = []  # what each step has added to the own share
     for step in _steps(sums):
+        if not (usable := step.summed(sums.objects) >= fewest_objects).any():
+            continue
         total = step.summed(weight)
         share = step.squares / total**2
-        usable = (step.summed(sums.objects) >= fewest_objects) & (total > 0)
-        usable &= share <= largest_share
-        if not usable.any():
-            continue
+        usable &= (total > 0) & (share <= largest_share)
         wider = (step.by_group(cost) for other, cost in costs if step.lies_within(other))
         paid = sum(wider, np.zeros(share.shape))
         cheap = share - paid <= np.maximum(harmless_share(sums.events), _LITTLE_MORE * paid)
-        found, expected = step.summed(sums.values), step.summed(weight[..., None] * means)
+        found, expected = step.summed(sums.values), step.weighted(weight, means)
         taken = usable & (cheap | (not costs))
         if (doubtful := usable & ~taken).any():
             halves = step.summed(sums.weight)
@@ -172,7 +179,7 @@ def _steps(sums: CellSums) -> Iterator[_Step]:
     ]
     options.sort(key=lambda option: len(option[1].names) - len(option[0]))
     for pooled, division, own in options:
-        yield _Step(pooled, division, own.sum(axis=pooled, keepdims=True))
+        yield _Step(pooled, division, own.sum(axis=pooled, keepdims=True) if pooled else own)
 
 
 def _differ(

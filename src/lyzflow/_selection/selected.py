@@ -232,8 +232,8 @@ class Selection:
 
         return self.once("rank", found)
 
-    def blocks(self, analysis: Analysis) -> Iterator["Selection"]:
-        """Yield runs of events that are small enough to work on at once."""
+    def blocks(self, analysis: Analysis, most_runs: int | None = None) -> Iterator["Selection"]:
+        """Yield stretches of events that are small enough to work on at once."""
         starts, groups = self.tracks.starts, analysis.class_count * analysis.subsamples
         small = min(_SMALL_EVENTS, _THEIR_TRACKS * len(starts) // max(len(self.tracks.phi), 1))
         wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * groups, small)
@@ -244,6 +244,9 @@ class Selection:
             end = min(
                 begin + max_events, int(np.searchsorted(starts, starts[begin] + _BLOCK_TRACKS))
             )
+            if most_runs:
+                firsts = np.sort(np.unique(self.run[begin:end], return_index=True)[1])
+                end = begin + int(firsts[most_runs]) if len(firsts) > most_runs else end
             yield self._window(slice(begin, end))
             begin = end
 
