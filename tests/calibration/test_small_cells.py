@@ -72,6 +72,17 @@ def test_weights_by_vertex_leave_the_flow_of_a_few_large_events_as_it_is():
     assert_unmoved(found, result_of(events))
 
 
+def test_a_profile_in_bins_of_a_few_events_each_keeps_their_flow():
+    events = toys.lists(flowing(11, 4000, 400), 4000) | {"vz": np.arange(4000) / 4000}
+    plain, corrected = (
+        lyzflow.Profile(result_of(events, methods="lyz", acceptance=mode), {"vz": "0:1:200"})
+        .fill(events)
+        .differential()
+        for mode in ("none", "recenter")
+    )
+    assert corrected.value.mean() == pytest.approx(plain.value.mean(), rel=0.015)
+
+
 def through_holes(tracks, place, degrees, seed):
     start = np.random.default_rng(seed).uniform(0, toys.TURN, place.max() + 1)
     return toys.kept(tracks, toys.outside(tracks, start[place][tracks["event"]], degrees))
@@ -148,6 +159,23 @@ def test_gains_that_do_change_in_short_runs_are_corrected():
     for estimate in found.classes[0].methods.values():
         assert estimate.status == "ok"
         assert agrees(estimate, 0.1, allowance=0.01)
+
+
+def test_events_with_other_channels_are_refused_and_leave_the_state_as_it_was(tmp_path):
+    events = detectors(12, np.zeros(500, int), 0.1)
+    calibration = lyzflow.calibrate(events, lyzflow.Config(**AGAINST_CHANNELS, **BY_RUN))
+    state = lyzflow.Accumulator(calibration=calibration).fill(events)
+    before = state.result().to_dict()
+    with pytest.raises(lyzflow.InputError, match="7 channels here, but 8"):
+        state.fill(events | {"b": events["b"][:, :7]})
+    state.save(tmp_path / "state.root")
+    assert lyzflow.load(tmp_path / "state.root").result().to_dict() == before
+
+
+@pytest.mark.parametrize("run", [0.5, 1e29])
+def test_a_run_number_that_is_no_whole_double_is_refused(run):
+    with pytest.raises(lyzflow.InputError, match="whole number"):
+        lyzflow.calibrate({"phi": [[0.1, 1.0]], "run": [run]}, lyzflow.Config(**BY_RUN))
 
 
 def test_percentiles_and_flattening_in_narrow_classes_leave_the_flow_as_it_is(tracks, columns):

@@ -23,6 +23,7 @@ PLAIN = {
     "min(x)": lambda x: min(x, default=math.nan),
     "max(min(x, 2))": lambda x: max((min(v, 2) for v in x), default=math.nan),
     "sum(x * index(x))": lambda x: sum(k * v for k, v in enumerate(x)),
+    "sum(index(x) * is_copy(x))": lambda x: sum(k for k, v in enumerate(x) if v in x[:k]),
     "count(x > mean(x))": lambda x: sum(v > sum(x) / len(x) for v in x),
     "count(x not in [-2, 0, 3])": lambda x: sum(v not in (-2, 0, 3) for v in x),
     "x[count(x < 9) - 1]": lambda x: x[-1] if x else math.nan,

@@ -4,6 +4,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import awkward as ak
 import pytest
 import uproot
 from support import PT, assert_same
@@ -95,6 +96,22 @@ def test_format_2_still_opens():
         assert_same(result, saved, rel=1e-8, but=("reason", "flags"))
     profile = lyzflow.load_profile(DATA / "format2_profile.root").differential(0)
     assert profile.value == pytest.approx(expected["profile"], rel=1e-8)
+
+
+def test_format_2_merges_with_new_events_whose_copies_are_then_found():
+    old = lyzflow.load(DATA / "format2_by_eta.root")
+    events = lyzflow.simulate(events=500, multiplicity=75, flow={2: 0.1}, seed=3)
+    twice = {name: ak.concatenate([events[name]] * 2, axis=1) for name in ("phi", "eta")}
+    new = lyzflow.Accumulator(calibration=old).fill(twice | {"run": [1] * 500})
+    assert "copied_tracks" in (old + new).result().classes[0].methods["qc2"].flags
+
+
+def test_format_3_still_opens():
+    """Its events have v2 = 0.1, and a fifth of their tracks twice."""
+    result = lyzflow.load(DATA / "format3.root").result()
+    found = result.classes[0].methods["qc2"]
+    assert (found.value, found.error) == pytest.approx((0.113957320, 0.0021382581), rel=1e-6)
+    assert found.flags == ("copied_tracks",)
 
 
 def test_format_2_with_kept_points_still_opens(monkeypatch):

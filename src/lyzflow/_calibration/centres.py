@@ -10,10 +10,10 @@ from lyzflow._common.types import Array
 
 FEW_EVENTS = 100  # in all; with fewer, nothing is corrected
 FEW_OBJECTS = 200  # in a cell; their noise stretches z by 0.5%
-# A hole belongs to a run, so even a very short one is better corrected by itself. With this many
-# events, the others' flow in its mean raises v{4} by 1%.
-_SHORT_RUN = 5
-_NOT_RESTORED = 0.01  # the most of an event's flow that is left lost, if it is harmless too
+# A hole belongs to a run, so even a very short one is better corrected by itself. With this own
+# share, which is that of five events, the others' flow in its mean raises v{4} by 1%.
+LARGEST_SHARE = 0.2
+NOT_RESTORED = 0.01  # the most of an event's flow that is left lost, if it is harmless too
 _NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
 
 
@@ -59,11 +59,11 @@ def recentred(
     in_a_row = moments.reshape(*moments.shape[:3], -1, moments.shape[-1]).swapaxes(2, 3)
     objects = in_a_row[..., 0].sum(axis=-1)
     sums = CellSums(in_a_row[..., 1], in_a_row[..., 2:], objects, squares, divisions, events)
-    means = cell_means(sums, FEW_OBJECTS if events >= FEW_EVENTS else np.inf, 1 / _SHORT_RUN)
+    means = cell_means(sums, FEW_OBJECTS if events >= FEW_EVENTS else np.inf, LARGEST_SHARE)
 
     # φ weights take out the mean of their own cells, and so have cost their own share already.
     own_share = np.maximum(means.own_share.reshape(shape), lost_to_weights)
-    matters = own_share > min(_NOT_RESTORED, harmless_share(events))
+    matters = own_share > min(NOT_RESTORED, harmless_share(events))
     restored = np.where(matters, own_share / (1 - own_share), 0)
 
     maps, usable = np.empty((*shape, 5)), means.measured.reshape(shape)

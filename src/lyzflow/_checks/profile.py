@@ -15,6 +15,7 @@ from lyzflow._checks import distortions, objects, remedies, wide
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
+from lyzflow._estimates import chance
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, Differential, Estimate
 from lyzflow._estimates.status import Doubt, doubted_bins
@@ -33,7 +34,6 @@ _MEANS = ("count", "weight", "cos", "sin")
 _MOMENTS = kernel.MOMENTS[1:]  # the first is the cosine and the sine
 _OF_EVENTS: tuple[str, ...] = ("count", "M", "g", "gM", "gA", "gMqq*", "gw", "gwzW*")
 _OF_EVENTS += ("gW", "ga", "gWa*", "gaa*", "gWQ", "gb", "gWQb*", "gbb*")
-_SIGNIFICANT = 3.0  # σ
 _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead sector of 60°
 
 
@@ -154,7 +154,7 @@ class Means:
             ),
             zero.error or 0,
         )
-        if not (zero.value and abs(flow[0] - zero.value) > _SIGNIFICANT * error):
+        if not (zero.value and abs(flow[0] - zero.value) > self._sigmas(1) * error):
             return []
         cause = (
             f"these events are unlike those of the zeros: against their planes the reference "
@@ -163,6 +163,9 @@ class Means:
         size = abs(flow[0] / zero.value - 1) * np.fmax(abs(value), abs(zero.value))
         remedy = "Take the zeros from events with the same flow, acceptance and gains"
         return [Distortion("other_events", size, cause, remedy, bound=True)]
+
+    def _sigmas(self, tests: int) -> float:
+        return chance.sigmas(tests * self._analysis.class_count)
 
     def yields(self) -> Yields:
         return Yields(
@@ -180,7 +183,7 @@ class Means:
         flow = flow / tracks.item() if not analysis.normalized else flow
         # Over the events that gave the zero, the mean of W·Q is V.
         response = (moments["|u|WQ*"] / moments["|u|"]).real / flow
-        differs = abs(response[0] - 1) > _SIGNIFICANT * self._jackknife.error(response)
+        differs = abs(response[0] - 1) > self._sigmas(len(value)) * self._jackknife.error(response)
         differs &= analysis.plane_harmonic == analysis.harmonic
         found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if analysis.acceptance == "none":
@@ -208,12 +211,16 @@ class Means:
         sums, weight = self._moments, self._means["weight"]
         mean, square = np.zeros((2, len(self.count)), complex)
         each = np.array([sums[name][0] for name in ("count", "|u|", "|u|z", "|u|zz")])
+        # The weight of a bin varies between the subsamples by its events' own share.
+        share = np.nan_to_num(self._jackknife.error(sums["|u|"].real) / each[1].real) ** 2
         for count, total, first, second in (each.sum(axis=1, keepdims=True), each):
             first, second = first / total, second / total
             determinant = (1 - abs(first) ** 2) ** 2 - abs(second - first**2) ** 2
             usable = centres.measurable(count.real, determinant)
             usable = usable & (self._events["count"][0].real >= centres.FEW_EVENTS)
+            usable = usable & (len(count) < len(share) or share <= centres.LARGEST_SHARE)
             mean, square = np.where(usable, first, mean), np.where(usable, second, square)
+        kept = np.where(usable & (share > centres.NOT_RESTORED), 1 - share, 1)
         p, b = 1 - abs(mean) ** 2, square - mean**2
         # A run's mean W follows its offset, as does its mean z if the objects share the hole.
         common = self._slope("W", "a") * (sums["uza*"] - mean * sums["ua"].conj())
@@ -222,7 +229,8 @@ class Means:
         # Likewise, a run's planes are best along the axis that its objects' flow shows least in.
         shared = self._slope("WQ", "b") * (sums["uzzb*"] - square * sums["ub"].conj()).real
         gain = 1 if self._analysis.plane else 1 + shared / sums["|u|WQ*"].real
-        return np.asarray((p * against - b * along.conj()) / (p**2 - abs(b) ** 2) / weight / gain)
+        stretched = (p * against - b * along.conj()) / (p**2 - abs(b) ** 2)
+        return np.asarray(stretched / weight / gain / kept)
 
     def _slope(self, y: str, x: str) -> Array:
         """Return how y changes with x over the events, or zero if x is the same in all."""
