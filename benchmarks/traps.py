@@ -49,6 +49,7 @@ ASSUMPTIONS = {
     "double_harmonic",
     "bins_of_events",
     "methods_disagree",
+    "conserved_momentum",
 }
 
 

@@ -72,6 +72,13 @@ def test_weights_by_vertex_leave_the_flow_of_a_few_large_events_as_it_is():
     assert_unmoved(found, result_of(events))
 
 
+def test_classes_of_three_events_keep_their_flow_when_they_are_averaged():
+    events = toys.lists(flowing(13, 1500, 300, 0.1), 1500) | {"cent": np.arange(1500) / 15}
+    config = lyzflow.Config(classes={"cent": "0:100:500"}, methods="qc2,qc4", acceptance="recenter")
+    state = lyzflow.Accumulator(calibration=lyzflow.calibrate(events, config)).fill(events)
+    assert_unmoved(state.result(classes=[0, 100]), result_of(events), share=0.015)
+
+
 def test_a_profile_in_bins_of_a_few_events_each_keeps_their_flow():
     events = toys.lists(flowing(11, 4000, 400), 4000) | {"vz": np.arange(4000) / 4000}
     plain, corrected = (

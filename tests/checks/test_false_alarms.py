@@ -74,6 +74,16 @@ def test_three_events_get_no_claim_that_another_contradicts():
     assert "any flow is below" not in text
 
 
+@pytest.mark.parametrize("size", [1, 2, 30])
+def test_a_few_events_with_a_strong_flow_are_told_that_they_are_few(size):
+    for seed in range(10):
+        result = result_of(events_of(flowing(seed, size, 250, 0.07)), methods="lyz,ep")
+        found = result.classes[0].methods
+        assert "few_events" in found["lyz"].flags
+        assert "acceptance" not in result.to_text()
+        assert "1 events" not in result.to_text()
+
+
 def test_a_negative_flow_has_no_negative_chi():
     rng, size = np.random.default_rng(7), 4000
     plane = toys.planes(rng, size)

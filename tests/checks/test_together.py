@@ -196,6 +196,30 @@ def test_the_conservation_of_momentum_is_named_as_a_nonflow_of_v1():
     assert "conservation of momentum" in manual
 
 
+@pytest.mark.parametrize("weight", [None, "pt"])
+def test_the_conservation_of_momentum_gives_no_good_v1_of_four_tracks(weight):
+    rng = np.random.default_rng(14)
+    tracks = toys.with_dijets(rng, flowing(15, 100_000, 20, 0), 100_000, 0, 0)
+    seen = toys.kept(tracks, rng.random(len(tracks["phi"])) < 0.8)
+    found = measure(events_of(seen), harmonic=1, weight=weight).methods
+    assert found["qc4"].value > 0.06
+    assert found["qc4"].flags == ("conserved_momentum",)
+    assert "conserved_momentum" in found["lyz"].flags
+
+
+def test_a_hole_that_begins_inside_a_bin_of_the_vertex_is_found():
+    tracks, vz = flowing(16, 10_000, 400, 0.04), np.random.default_rng(17).uniform(-10, 10, 10_000)
+    seen = toys.kept(tracks, toys.outside(tracks, 1, 57 * (vz > 5)[tracks["event"]]))
+    coarse, fine = (
+        measure(events_of(seen) | {"vz": vz}, acceptance="recenter", acceptance_by={"vz": edges})
+        for edges in ("-10:10:10", "-10:10:20")
+    )
+    assert coarse.methods["qc2"].value > 0.045
+    assert coarse.methods["qc2"].flags == ("acceptance_by_vertex",)
+    assert fine.methods["qc2"].status == "ok"
+    assert agrees(fine.methods["qc2"], 0.04)
+
+
 @pytest.mark.parametrize("by_run", [False, True])
 def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
     rng, tracks, size = np.random.default_rng(12), flowing(13, 20_000, 150), 20_000
@@ -205,6 +229,7 @@ def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
     seen = toys.kept(tracks, toys.outside(tracks, start[tracks["event"]], 25))
     events = ak.Array(events_of(seen) | {"fRunNumber": run, "fPosZ": vz})
     settings = {"acceptance": "recenter", "acceptance_run": "fRunNumber", "methods": "qc2,sp"}
+    settings["correlators"] = {"pairs": "2 -2"}
     entry = measure(events, **settings)
     assert "--acceptance-by" in entry.warnings[0]
     for found in entry.methods.values():
@@ -213,3 +238,6 @@ def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
     cured = measure(events, **settings, acceptance_by={"fPosZ": "-10:10:4"})
     assert statuses(cured) == {"ok"}
     assert agrees(cured.methods["qc2"], 0.1)
+    for correlator in (each.correlators["pairs"] for each in (entry, cured)):  # not recentred
+        assert correlator.value > 0.014
+        assert correlator.flags == ("uneven_acceptance",)

@@ -14,6 +14,7 @@ from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods import lattice
 from lyzflow._methods.roots import FLOW_FACTOR
+from lyzflow._methods.sample import FEW_EVENTS
 from lyzflow._methods.tuples import cumulant_of
 from lyzflow._paper.equations import J01
 from lyzflow._plan.terms import ALL, SIDES
@@ -44,6 +45,8 @@ class _Seen:
 def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     """Yield the shift from the offset of all runs together, and the rest from their differences."""
     analysis, offsets = subject.analysis, subject.evidence.offsets
+    if subject.sample.events < FEW_EVENTS:
+        return
     first, second = SIDES if subject.gapped else (ALL, ALL)
     pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[ALL]
     deviations = offsets.deviations[first], offsets.deviations[second]
@@ -58,7 +61,7 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
     if not subject.evidence.once(azimuths.fixed_plane):
         cause, whole = "the acceptance is uneven", subject.bins is None
-        if whole:
+        if whole and any(pooled):
             where = " on one side of η = 0" if subject.gapped else ""
             cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
         bound = not (subject.zeros and whole and analysis.acceptance == "none")

@@ -79,22 +79,22 @@ def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt
 def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
     """Any of the particles may enter by their offset, if the harmonics of the others cancel."""
     analysis, pairs = evidence.analysis, evidence.fields("check_correlators_pairs")
+    singles = correlators.singles(analysis)
     shares, pooled, deviations = evidence.offsets_of("check_correlators_runs")
     squares = np.array(
         [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
     )
+    # Holes that move with the vertex are known at one harmonic, which stands for the others.
+    removed = evidence.recentring.cells["variance"] * bool(analysis.acceptance_axes)
+    of_tracks = [analysis.subevents[name].kind == "tracks" for name, _ in singles]
+    squares = np.fmax(squares, np.multiply(of_tracks, removed + evidence.variance_by_vertex))
     runs = evidence.fields("check_correlators_runs")
     whole = runs["ggQQ"].sum(axis=0) / runs["ggWW"].sum(axis=0)  # where no pairs tell the flow
-    particles = [
-        analysis.subevents[name].kind in ("tracks", "objects")
-        for name, _ in correlators.singles(analysis)
-    ]
+    particles = [analysis.subevents[name].kind in ("tracks", "objects") for name, _ in singles]
     flows = np.sqrt(
         np.fmax(np.where(particles, pairs["real"] / pairs["tuples"], whole) - squares, 0)
     )
-    sizes = dict(
-        zip(correlators.singles(analysis), zip(flows, np.sqrt(squares), strict=True), strict=True)
-    )
+    sizes = dict(zip(singles, zip(flows, np.sqrt(squares), strict=True), strict=True))
     means = correlators.means_of(analysis, correlator, evidence.fields("correlators"))
 
     def value(moved: int) -> Array:
@@ -107,6 +107,8 @@ def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
     size = sum(abs(value(k) - value(-1)) for k in range(len(means)))
     cause = "the acceptance is uneven, and correlators are not recentred"
     remedy = remedies.phi_weights(analysis)
+    if evidence.variance_by_vertex and not analysis.acceptance_axes:
+        remedy += ". It changes with the vertex, so give bins of that as --acceptance-by too"
     yield Distortion("uneven_acceptance", np.array([size]), cause, remedy, bound=True)
 
 

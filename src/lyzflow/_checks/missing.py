@@ -18,6 +18,7 @@ _AIM = SURE + 1  # σ to expect, so that most samples reach what they need
 _OUT_OF_REACH = 1e10  # events
 _WEIGHT_CAP = 2.0  # GeV
 _USUAL_GAIN = 1.11  # of χ, from the weight min(pt, 2), with the v2(pT) of Pb-Pb at the LHC
+_TOO_FEW = Doubt("few_events", "there are too few events even to tell how many a zero would take")
 _MOST_TRACKS = 0.8  # that bins in pT must hold to stand for the reference
 
 
@@ -56,9 +57,16 @@ def _cause(evidence: Evidence, zero: ZeroEstimate, four: Estimate | None) -> Dou
     sample, unit = evidence.sample, evidence.sample.flow_unit[0]
     pairs, noise = _pairs(evidence)
     if sample.effective_events < FEW_EVENTS:
-        return Doubt("few_events", "a zero takes hundreds of events, or more")
+        return _TOO_FEW
+    if evidence.analysis.harmonic == 1 and pairs < -_SIGNIFICANT * noise:
+        text = (
+            "pairs of tracks point away from each other, as the conservation of momentum makes them"
+        )
+        return Doubt("conserved_momentum", f"{text}, and that hides any flow")
     if not pairs > _SIGNIFICANT * noise:
         limit = np.sqrt(max(pairs, 0) + _SIGNIFICANT * noise) / unit
+        if limit * np.sqrt(sample.multiplicity) > equations.HOPELESS_CHI:
+            return _TOO_FEW
         text = f"not even pairs of tracks are correlated, so any flow is below {limit:.2g}"
         return Doubt("weak_flow", text)
     if spread := advice.minimum_bias(evidence):

@@ -15,6 +15,7 @@ _SHARP, _RATHER_SHARP, _UNALIGNED = 0.35, 0.2, 1.6
 # With offsets above this share of the pairs' correlation, or a Q so much longer in one direction,
 # it is the acceptance that makes the triplets.
 _OFFSETS, _ELONGATED = 0.1, 0.1
+_RECOIL = 3.0  # from toys
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,19 @@ def clusters(subject: Subject) -> Iterator[Distortion]:
         cause = "much of the correlation is as narrow in φ as jets are"
         size = subject.value * (1 - (1 - share) ** 0.25)
         yield Distortion("heavy_objects", size, cause, remedy, bound=True)
+
+
+def conserved_momentum(subject: Subject) -> Iterator[Distortion]:
+    """It lowers the pairs of v1 by some δ, and adds about −3δ²/M to the cumulant of four tracks."""
+    many = subject.zeros or (subject.order > 2 and not subject.gapped)
+    if not many or subject.analysis.harmonic != 1:
+        return
+    lacking = max(subject.flow**2 - subject.evidence.once(correlations).pairs[0], 0)
+    share = _RECOIL * lacking**2 / subject.sample.multiplicity / subject.flow**4
+    size = subject.value * (1 - (1 - min(share, 1)) ** 0.25)
+    cause = "pairs of tracks point away from each other, as the conservation of momentum makes them"
+    remedy = 'Give Q a weight that is odd in η, such as "sign(eta)", in which that cancels'
+    yield Distortion("conserved_momentum", size, cause, remedy, bound=True)
 
 
 def double_harmonic(subject: Subject) -> Iterator[Distortion]:

@@ -9,6 +9,7 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.outliers import Outliers
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
+from lyzflow._settings.variations import NOMINAL
 
 # The zeros feel the outliers so many times as much as a cumulant with the same event weights, since
 # less noise damps their term in G. The factor is from toys.
@@ -61,11 +62,11 @@ def warning(run: Analysis, classes: Mapping[int, Outliers]) -> Iterator[str]:
         return
     limits = np.full(run.class_count, np.inf)
     limits[list(classes)] = [each.limit for each in classes.values()]
-    cut = _cut(run, limits)
+    cut, whose = _cut(run, limits), "the" if run.variation == NOMINAL else "this variation's own"
     yield (
         f"{count:,} events have far more tracks than the rest of their class, as pile-up gives "
         f"them, and count heavily in the cumulants. Cut on the multiplicity{_against(run)}: add "
-        f'"{cut}" to the event cut. With other cuts on the tracks, the limits change.'
+        f'"{cut}" to {whose} event cut. The limits hold only for these cuts on the tracks.'
     )
 
 

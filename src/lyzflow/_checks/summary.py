@@ -42,6 +42,7 @@ _CHECKS = (
     acceptance.small_calibration,
     sides.unequal_sides,
     nonflow.clusters,
+    nonflow.conserved_momentum,
     nonflow.double_harmonic,
     copies.copied_tracks,
     objects.heavy_objects,

@@ -15,9 +15,10 @@ from lyzflow._plan.terms import norm
 from lyzflow._selection.subsamples import mix
 from lyzflow._sums import EventSums, Tables
 
-# The slices are 1.6 wide near zero and grow further out, so that centimetres and millimetres both
-# give some ten of them.
-_SLICES, _SCALE, _PER_UNIT = 32, 4.0, 2.5
+# The slices are 0.5 wide near zero, which is finer than the bins of any correction. They grow
+# further out, so that there are not many more in millimetres than in centimetres.
+_SLICES, _SCALE, _PER_UNIT = 128, 10.0, 20.0
+_IN_A_CELL = 4  # slices; a run has few events for each
 _FOLDED = 127  # rows, which follow those of the slices alone
 _ROUGHLY = 1.6  # the chance meetings of cells in those rows stay within this factor
 _ELLIPTIC = 2  # the harmonic that is large enough to leak into the others
@@ -51,7 +52,7 @@ def _rows(vertex: Array | None, run_group: Array) -> list[tuple[Array, Array | i
     """Return each event's row and sign: among the slices, and among the folded cells."""
     along = np.zeros(len(run_group)) if vertex is None else np.nan_to_num(vertex.astype(float))
     place = np.floor(_PER_UNIT * np.arcsinh(along / _SCALE)).astype(np.int64) % _SLICES
-    cell = mix(run_group * _SLICES + place + 1)
+    cell = mix(run_group * _SLICES + place // _IN_A_CELL + 1)
     return [(place, 1), (_SLICES + (cell >> 1) % _FOLDED, 1 - 2 * (cell & 1))]
 
 
@@ -78,7 +79,7 @@ def elliptic_flow(sums: dict[str, Array], own_part: float) -> float | None:
     own = {name: values[:, 1] for name, values in sums.items()}
     square = own["ggQQ"].sum() / own["ggWW"].sum()
     events = own["gW"][:_SLICES].sum() ** 2 / own["ggWW"][:_SLICES].sum()
-    offsets = abs(_mean(own)) ** 2 + _between_events(own, slice(_SLICES, None), 1)
+    offsets = abs(_mean(own)) ** 2 + _between_events(own, slice(_SLICES, None), 1) / _ROUGHLY
     return float(np.sqrt(max(square - offsets - own_part, 0) + 2 * square / events**0.5))
 
 

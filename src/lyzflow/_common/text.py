@@ -1,4 +1,4 @@
-"""Text files as people save them."""
+"""Text files as people save them, and numbers as people write them."""
 
 import codecs
 from pathlib import Path
@@ -27,3 +27,7 @@ def read_text(path: str | Path) -> str:
         if "\0" not in text:
             return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

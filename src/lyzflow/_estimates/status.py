@@ -51,6 +51,7 @@ Flag = Literal[
     "double_harmonic",
     "bins_of_events",
     "methods_disagree",
+    "conserved_momentum",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -92,6 +93,7 @@ FLAGS_IN_SHORT = {
     "copied_tracks": "copied or split tracks",
     "double_harmonic": "shifted by the harmonic 2n",
     "bins_of_events": "the bins select events",
+    "conserved_momentum": "the conservation of momentum",
     "methods_disagree": "above what other methods allow",
 }
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lyzflow._common.text import counted
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, ZeroEstimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
@@ -12,6 +13,7 @@ from lyzflow._kernels.lattice import Parts, add_lattice
 from lyzflow._methods import lattice
 from lyzflow._methods.base import ClassSums
 from lyzflow._methods.generating import GeneratingFunction
+from lyzflow._methods.sample import FEW_EVENTS
 from lyzflow._paper import equations
 from lyzflow._paper.equations import J01, MAX_FLOW
 from lyzflow._plan import Analysis
@@ -102,10 +104,12 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
         return estimate, None  # `with_bins` gives the reason
     function = GeneratingFunction(sums, table, growth)
     if not np.all(function.spread > 1e-6 * np.sqrt(sample.self_variance)):
-        same = Doubt("few_events", f"Q does not vary over {_events(sample.events)}")
+        same = Doubt("few_events", f"Q does not vary over {counted(sample.events, 'event')}")
         return failed(estimate, same), None
     hopeless = _few_tracks(sums) if sample.multiplicity * MAX_FLOW < _NOT_FLOW else None
-    if function.lattice[0] * function.spread.max() > _LATEST_START:
+    # The spread of a few events is too vague to say where a zero would lie.
+    enough = sample.events >= FEW_EVENTS
+    if enough and function.lattice[0] * function.spread.max() > _LATEST_START:
         return failed(estimate, hopeless or _outside(sums)), None
 
     scan = function.smooth(_SCAN[:, None] / function.spread)[0]
@@ -114,7 +118,7 @@ def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEst
     size = abs(scan)
     rising = (size[1:] > size[:-1]) & (size[1:] < size[0])
     if significance < _SEEN or not rising.any(axis=0).all():
-        unseen = np.isnan(scan[_SCAN < 5]).any()
+        unseen = enough and np.isnan(scan[_SCAN < 5]).any()
         cause = _outside(sums) if unseen else _no_zero(sums, estimate)
         return failed(estimate, hopeless or cause), None
 
@@ -165,12 +169,8 @@ def _significance(sums: ClassSums, function: GeneratingFunction, mean: Array) ->
     return float(-mean[deepest] / np.fmax(expected, seen))
 
 
-def _events(count: int) -> str:
-    return f"{count:,} event{'' if count == 1 else 's'}"
-
-
 def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> Doubt:
-    sample, events = sums.sample, _events(sums.sample.events)
+    sample, events = sums.sample, counted(sums.sample.events, "event")
     if sample.effective_events < sample.events / 2:
         events += f", whose weights make them count as {sample.effective_events:,.0f}"
     depth = np.floor(10 * (estimate.significance or 0)) / 10

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from lyzflow._common.text import counted
 from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Signal, Summary
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
@@ -114,7 +115,7 @@ def legend(grid: Grid) -> str:
 
 def heading(analysis: Analysis, entry: ClassResult) -> str:
     name = words.class_name(analysis, entry)
-    return f"{name}: {entry.events:,} events, {entry.tracks:,} reference tracks"
+    return f"{name}: {counted(entry.events, 'event')}, {counted(entry.tracks, 'reference track')}"
 
 
 def has_systematics(summary: Summary) -> bool:

@@ -36,7 +36,7 @@ def with_error(value: float | None, error: float | None, systematic: float | Non
         return f"{value:.3g}"
     digits = min(max(1 - math.floor(math.log10(float(f"{error:.1e}"))), 0), 12)
     known = [systematic] if systematic is not None and math.isfinite(systematic) else []
-    return " ± ".join(f"{number:.{digits}f}" for number in (value, error, *known))
+    return " ± ".join(f"{number:z.{digits}f}" for number in (value, error, *known))
 
 
 def in_brackets(text: str) -> str:

@@ -21,6 +21,8 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import Tables
 from lyzflow._sums.histograms import Histograms
 
+_FEW_EVENTS = 50  # the resampling removes a bias of order 1/N, and leaves one of 1/N²
+
 
 def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
     """Return all tables that an analysis fills."""
@@ -67,17 +69,32 @@ def class_results(
     with np.errstate(all="ignore"):
         copied = copies.per_track(wide, wanted.subsamples)
         for index, span in enumerate(spans(run.class_axis, axis)):
-            members = range(span.start, span.stop) if average and span.stop > span.start + 1 else ()
-            parts = [
-                evidence(narrow.of_class(k, run.class_count), slice(k, k + 1), []) for k in members
-            ]
+            members = _members(run, narrow, span) if average and span.stop > span.start + 1 else []
+            parts = [evidence(narrow.of_classes(own, run.class_count), own, []) for own in members]
             whole = evidence(wide.of_class(index, wanted.class_count), span, parts)
             edges = (axis.edges[index], axis.edges[index + 1]) if axis else None
             found.append(class_result(whole, edges))
-            first = span.start if average else index
-            outliers |= {first + k: each.outliers for k, each in enumerate(parts or [whole])}
+            numbers = [own.start for own in members] or [span.start if average else index]
+            outliers |= {
+                k: each.outliers for k, each in zip(numbers, parts or [whole], strict=True)
+            }
     piled_up = pile_up.warning(run if average else wanted, outliers)
     return found, [*piled_up, *copies.warning(wanted, copied)]
+
+
+def _members(run: Analysis, tables: Tables, span: slice) -> list[slice]:
+    """Return the narrow classes to average over.
+
+    The acceptance terms of a cumulant subtract a class's own means, which takes the flow of a few
+    events. So neighbours that have few are pooled first.
+    """
+    events = tables.named("sample", tables["sample"])["events"].reshape(run.class_count, -1).sum(1)
+    found: list[slice] = []
+    for k in range(span.start, span.stop):
+        few = found and max(events[found[-1]].sum(), events[k]) < _FEW_EVENTS
+        start = found.pop().start if few and run.corrects_acceptance else k
+        found.append(slice(start, k + 1))
+    return found
 
 
 def _joined(

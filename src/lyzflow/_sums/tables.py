@@ -24,6 +24,15 @@ class Tables:
         own = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
         return Tables(self.layout, own)
 
+    def of_classes(self, span: slice, classes: int) -> "Tables":
+        """Return the sums of some neighbouring classes together."""
+        if span.stop == span.start + 1:
+            return self.of_class(span.start, classes)
+        own = {
+            k: t.reshape(classes, -1, *t.shape[1:])[span].sum(0) for k, t in self._arrays.items()
+        }
+        return Tables(self.layout, own)
+
     def field_names(self, key: TableKey) -> tuple[str, ...]:
         return self.layout[key].field_axis()[1]
 
