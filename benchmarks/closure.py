@@ -66,7 +66,7 @@ CHOICES = {
         "none": {},
         "three": {"classes": {"cent": "0:100:3"}},
         "averaged": {"classes": {"cent": "0:100:20"}, "_joined": "average"},
-        "very narrow": {"classes": {"cent": "0:100:150"}, "_joined": "average"},
+        "very narrow": {"classes": {"cent": "0:100:60"}, "_joined": "average"},
         "pooled": {"classes": {"cent": "0:100:20"}, "_joined": "pool"},
         "percentiles": {
             "centrality": "sum(left) + sum(right)",

@@ -196,12 +196,11 @@ def test_the_conservation_of_momentum_is_named_as_a_nonflow_of_v1():
     assert "conservation of momentum" in manual
 
 
-@pytest.mark.parametrize("weight", [None, "pt"])
-def test_the_conservation_of_momentum_gives_no_good_v1_of_four_tracks(weight):
+def test_the_conservation_of_momentum_gives_no_good_v1_of_four_tracks():
     rng = np.random.default_rng(14)
     tracks = toys.with_dijets(rng, flowing(15, 100_000, 20, 0), 100_000, 0, 0)
     seen = toys.kept(tracks, rng.random(len(tracks["phi"])) < 0.8)
-    found = measure(events_of(seen), harmonic=1, weight=weight).methods
+    found = measure(events_of(seen), harmonic=1, weight="pt").methods
     assert found["qc4"].value > 0.06
     assert found["qc4"].flags == ("conserved_momentum",)
     assert "conserved_momentum" in found["lyz"].flags

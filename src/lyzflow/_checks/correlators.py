@@ -6,6 +6,8 @@ from math import factorial
 
 import numpy as np
 
+from lyzflow._calibration.cells import regions
+from lyzflow._calibration.centres import NOT_RESTORED
 from lyzflow._checks import advice, azimuths, distortions, objects, pile_up, remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
@@ -84,10 +86,8 @@ def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
     squares = np.array(
         [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
     )
-    # Holes that move with the vertex are known at one harmonic, which stands for the others.
-    removed = evidence.recentring.cells["variance"] * bool(analysis.acceptance_axes)
     of_tracks = [analysis.subevents[name].kind == "tracks" for name, _ in singles]
-    squares = np.fmax(squares, np.multiply(of_tracks, removed + evidence.variance_by_vertex))
+    squares = np.fmax(squares, np.multiply(of_tracks, _by_vertex(evidence)))
     runs = evidence.fields("check_correlators_runs")
     whole = runs["ggQQ"].sum(axis=0) / runs["ggWW"].sum(axis=0)  # where no pairs tell the flow
     particles = [analysis.subevents[name].kind in ("tracks", "objects") for name, _ in singles]
@@ -110,6 +110,19 @@ def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
     if evidence.variance_by_vertex and not analysis.acceptance_axes:
         remedy += ". It changes with the vertex, so give bins of that as --acceptance-by too"
     yield Distortion("uneven_acceptance", np.array([size]), cause, remedy, bound=True)
+
+
+def _by_vertex(evidence: Evidence) -> float:
+    """Return the variance of the tracks' offset with the vertex, before any recentring.
+
+    It is known at one harmonic, which stands for the others.
+    """
+    analysis, known = evidence.analysis, evidence.recentring.cells
+    # Cells that are small enough to be restored were only told apart because they differ.
+    noise = known["own share"] * evidence.sample.q_variance * regions(analysis)
+    noise = 0 if known["restored"] > NOT_RESTORED else noise / evidence.sample.flow_unit[0] ** 2
+    removed = known["variance"] if analysis.acceptance_axes and known["variance"] > noise else 0
+    return removed + evidence.variance_by_vertex
 
 
 def _false(moment: Moment, sizes: dict[tuple[str, int], tuple[float, float]]) -> float:
