@@ -13,7 +13,7 @@ from lyzflow._estimates.status import Doubt, Flag
 TOLERANCE = 0.025
 # Or as a multiple of its error. Most sizes are upper limits; but with 2, over 1% of the good
 # integrated values in the study of mixed traps are wrong.
-_ERRORS = 1.5
+ERRORS = 1.5
 _WORTH_NAMING = 0.2  # of the total
 
 
@@ -52,7 +52,7 @@ def doubts(
     if not distortions:
         return
     sizes, total = _sizes(distortions, value)
-    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), _ERRORS * error)):
+    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), ERRORS * error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())
         for j in sorted(np.flatnonzero(named).tolist(), key=lambda j: -abs(sizes[j, k])):
             yield int(k), _in_words(distortions[j], sizes[j, k], value[k])

@@ -101,8 +101,8 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
     for k, measurement in enumerate(evidence.analysis.measurements):
         bins = differential[measurement.name]
         subject, errors = replace(whole, value=bins.value.ravel(), bins=k), bins.error.ravel()
-        # What moves the integrated value moves a bin as much, which may be lost in its error.
-        felt = np.flatnonzero(share * np.fmax(abs(subject.value), abs(estimate.value)) > errors)
+        # What moves the integrated value moves a bin in proportion, which may be lost in its error.
+        felt = np.flatnonzero(share * abs(subject.value) > distortions.ERRORS * errors)
         inherited = (
             (int(at), Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt
         )
