@@ -1,6 +1,7 @@
 """Settings and effects that are each harmless, and together gave a wrong number."""
 
 import re
+from itertools import permutations
 from pathlib import Path
 
 import awkward as ak
@@ -140,6 +141,22 @@ def test_large_dijets_bring_doubt_on_the_integrated_zero(width):
     found = measure(events_of(tracks), methods="lyz").methods["lyz"]
     assert found.value > 1.04 * 0.12 * tracks["shape"].mean()
     assert "heavy_objects" in found.flags
+
+
+def test_the_triplets_and_quadruplets_of_the_checks_equal_sums_over_distinct_tracks():
+    phi, w = np.random.default_rng(18).uniform([[0], [0.5]], [[toys.TURN], [2]], (2, 7))
+    state = lyzflow.Accumulator(lyzflow.Config(weight="w")).fill({"phi": [phi], "w": [w]})
+    z, total, squares = w * np.exp(2j * phi), w.sum(), w @ w
+
+    def summed(table, field):
+        return state.histograms[f"v2/nominal/{table}"][{"field": field}].sum()
+
+    triplets = sum(a * a * np.conj(b * c) for a, b, c in permutations(z, 3)).real
+    found = summed("check_clusters", "triplets") / total
+    assert found == pytest.approx(triplets / (squares * (total**2 - squares)))
+    quadruplets = sum(a * b * np.conj(c * d) for a, b, c, d in permutations(z, 4)).real
+    count = np.prod(total**2 - np.arange(1, 4) * squares) / total**2
+    assert summed("check_multiplicity", "quadruplets") == pytest.approx(quadruplets / count)
 
 
 def test_a_large_v4_is_not_taken_for_jets():
