@@ -161,6 +161,16 @@ def test_gains_in_short_runs_leave_the_flow_of_perfect_channels_as_it_is():
     assert_unmoved(result_of(events, **AGAINST_CHANNELS, **BY_RUN), plain)
 
 
+def test_the_gains_of_long_runs_are_undone_exactly():
+    run = np.arange(3000) // 1000
+    even, uneven = (
+        result_of(detectors(14, run, gains), **AGAINST_CHANNELS, **BY_RUN) for gains in (0, 0.2)
+    )
+    for name in ("sp", "ep"):
+        found, right = (each.classes[0].methods[name].value for each in (uneven, even))
+        assert found == pytest.approx(right, rel=1e-9)
+
+
 def test_gains_that_do_change_in_short_runs_are_corrected():
     found = result_of(detectors(9, np.arange(20_000) // 50, 0.2), **AGAINST_CHANNELS, **BY_RUN)
     for estimate in found.classes[0].methods.values():

@@ -204,6 +204,13 @@ def test_azimuths_of_few_digits_and_narrow_decays_are_no_copies():
     ).warnings
 
 
+def test_a_hot_spot_of_the_detector_is_not_taken_for_copies():
+    tracks = flowing(19, 4000, 300)
+    hot = np.random.default_rng(20).random(len(tracks["phi"])) < 0.04
+    events = events_of(tracks | {"phi": np.where(hot, 1 + 1e-4 * tracks["phi"], tracks["phi"])})
+    assert not [text for text in result_of(events).warnings if "copied" in text]
+
+
 def test_the_conservation_of_momentum_is_named_as_a_nonflow_of_v1():
     tracks = toys.with_dijets(np.random.default_rng(11), flowing(11, 20_000, 50, 0), 20_000, 0, 0)
     entry = measure(events_of(tracks), harmonic=1, weight="sign(eta) * pt", methods="sp")

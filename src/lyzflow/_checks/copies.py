@@ -7,12 +7,14 @@ import numpy as np
 from lyzflow._checks import nonflow
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
+from lyzflow._checks.nonflow_sums import of_copies
 from lyzflow._estimates import chance
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._plan import Analysis
 from lyzflow._sums import Tables
 
 _FEW = 0.002  # copies of a track, below which nothing is said
+_OF_EDGES = 2e-5  # the correlation that the sharp edges of holes give, if they move between runs
 _CUT = (
     'Add "not is_copy(phi)" to the track cut for exact copies. Split tracks need a cut on their '
     "quality, such as on shared hits"
@@ -21,17 +23,20 @@ _CUT = (
 
 def per_track(tables: Tables, subsamples: int) -> float:
     """Return how many copies a track has in all classes together, if it clearly has any."""
-    sums, sample = (tables.named(name, tables[name]) for name in ("check_clusters", "sample"))
-    by_class = {name: rows.reshape(-1, subsamples) for name, rows in (sums | sample).items()}
-    weight = sums["weight"].reshape(-1, subsamples).sum(axis=1)
-    events = by_class["events"].sum(axis=1) * (weight > 0)
-    partners = by_class["weight"].sum(axis=1) / by_class["1/M"].sum(axis=1) - 1
+    sums, sample = (
+        {field: rows.reshape(-1, subsamples) for field, rows in tables.named(k, tables[k]).items()}
+        for k in ("check_clusters", "sample")
+    )
+    weight = sums["weight"].sum(axis=1)
+    events = sample["events"].sum(axis=1) * (weight > 0)
+    partners = sample["weight"].sum(axis=1) / sample["1/M"].sum(axis=1) - 1
     # Each event tells it about equally well, whatever its multiplicity.
-    share = np.nan_to_num(events * partners / weight / events.sum())
-    parts = share @ by_class["copies"]
-    jackknife = Jackknife(by_class["events"].sum(axis=0))
+    share = np.nan_to_num(events * partners / events.sum())
+    parts = np.nan_to_num(share / weight) @ of_copies(sums)
+    jackknife = Jackknife(sample["events"].sum(axis=0))
     found, noise = parts.sum(), jackknife.error(jackknife.replicas(parts))
-    return float(found) if found > max(chance.sigmas(1, jackknife.size) * noise, _FEW) else 0.0
+    least = max(chance.sigmas(1, jackknife.size) * noise, _FEW, _OF_EDGES * share.sum())
+    return float(found) if found > least else 0.0
 
 
 def warning(analysis: Analysis, copies: float) -> Iterator[str]:
@@ -47,11 +52,8 @@ def warning(analysis: Analysis, copies: float) -> Iterator[str]:
 
 def copied_tracks(subject: Subject) -> Iterator[Distortion]:
     """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
-    evidence, plane, partners = (
-        subject.evidence,
-        subject.analysis.plane,
-        subject.sample.multiplicity - 1,
-    )
+    evidence, plane = subject.evidence, subject.analysis.plane
+    partners = subject.sample.multiplicity - 1
     against_a_plane = plane is not None and subject.method in ("ep", "sp")
     if not evidence.copies or subject.zeros or subject.gapped:
         return

@@ -31,6 +31,7 @@ class Correlations:
 def correlations(evidence: Evidence) -> Correlations:
     sums = evidence.sums.fields("check_clusters")
     means = {name: values / sums["weight"] for name, values in sums.items()}
+    means["copies"] -= means["x"] ** 2 + means["y"] ** 2
 
     def clear(name: str) -> float:
         noise = evidence.sigmas(resampled=True) * evidence.sums.jackknife.error(means[name])

@@ -27,8 +27,8 @@ _FEW_TUPLES = 1e-9  # a smaller share of an event's tuples is rounding error
 _LEAST_TOTAL = 1e-70  # whose fourth power is still a number
 
 # Each is a mean over an event's distinct tracks, times its "weight" g W: of z z*; of z² z* z*; of
-# z² z²*; and of z z* at the harmonic of the copies. A track with z² counts by w².
-_OF_CLUSTERS = fields("weight", "pairs", "triplets", "second harmonic", "copies")
+# z² z²*; and of z z* and of z itself at the harmonic of the copies. A track with z² counts by w².
+_OF_CLUSTERS = fields("weight", "pairs", "triplets", "second harmonic", "copies", "x", "y")
 # The means of z z* and z z z* z*, times g.
 _OF_STEPS = fields("events", "g", "pairs", "quadruplets")
 
@@ -108,7 +108,19 @@ def _means(sums: EventSums, own: Array) -> dict[str, Array]:
         "quadruplets": quadruplets * per_four,
         "second harmonic": at_2n / (one_track * one_track),
         "copies": ((narrow * narrow.conj()).real - one_track) * per_pair,
+        "x": narrow.real,
+        "y": narrow.imag,
     }
+
+
+def of_copies(sums: dict[str, Array]) -> Array:
+    """Return the field "copies", less what an edge or a hot spot of the detector gives any pair.
+
+    The last dimension of the `sums` is the subsample.
+    """
+    weight, x, y = (sums[name].sum(axis=-1, keepdims=True) for name in ("weight", "x", "y"))
+    fixed = np.nan_to_num((x * x + y * y) / weight**2)
+    return np.asarray(sums["copies"] - fixed * sums["weight"])
 
 
 def uncorrected(block: Selection, harmonic: int) -> Array:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial, reduce
-from itertools import chain
 
 import numpy as np
 
@@ -28,7 +27,7 @@ from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.signals import Yields
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import ClassResult, Estimate
+from lyzflow._estimates.records import ClassResult, Differential, Estimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted, doubted_bins, doubted_throughout
 from lyzflow._methods import METHODS, methods_of
 from lyzflow._paper.equations import MAX_FLOW
@@ -97,21 +96,23 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
     error = np.array([estimate.error], np.float64)
     shifted = [doubt for _, doubt in distortions.doubts(shifts, whole.value, error)]
     share = distortions.together(shifts, whole.value)[0] / abs(estimate.value)
-    differential = dict(estimate.differential)
-    for k, measurement in enumerate(evidence.analysis.measurements):
-        bins = differential[measurement.name]
-        subject, errors = replace(whole, value=bins.value.ravel(), bins=k), bins.error.ravel()
-        # What moves the integrated value moves a bin in proportion, which may be lost in its error.
-        felt = np.flatnonzero(share * abs(subject.value) > distortions.ERRORS * errors)
-        inherited = (
-            (int(at), Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt
-        )
-        # These come last, so that a bin with the same flag states its own distortion.
-        differential[measurement.name] = doubted_bins(
-            bins, chain(_doubts(subject, errors), inherited)
-        )
+    differential = {
+        each.name: _judged_bins(whole, k, shifted, share)
+        for k, each in enumerate(evidence.analysis.measurements)
+    }
     estimate = replace(estimate, differential=differential)
     return reduce(doubted, shifted, doubted_throughout(estimate, for_all, lead=INHERITED))
+
+
+def _judged_bins(whole: Subject, k: int, shifted: list[Doubt], share: float) -> Differential:
+    """`shifted` says what moves the integrated value by a `share` of it."""
+    bins = whole.estimate.differential[whole.analysis.measurements[k].name]
+    subject, errors = replace(whole, value=bins.value.ravel(), bins=k), bins.error.ravel()
+    # That moves a bin in proportion, which may be lost in its error.
+    felt = np.flatnonzero(share * abs(subject.value) > distortions.ERRORS * errors).tolist()
+    inherited = [(at, Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt]
+    # These come last, so that a bin with the same flag states its own distortion.
+    return doubted_bins(bins, [*_doubts(subject, errors), *inherited])
 
 
 def _doubts(subject: Subject, errors: Array) -> Iterator[tuple[int, Doubt]]:
