@@ -152,15 +152,13 @@ def derived(function: Callable[..., Any], results: Sequence["Result"]) -> Derive
 
 def _check_arguments(function: Any, results: Sequence[Any]) -> None:
     if not callable(function):
-        raise InputError(
-            f"derive takes a function of a result, not the type {type(function).__name__}."
-        )
+        raise InputError(f"derive takes a function of a result, not a {type(function).__name__}.")
     if not results:
         raise InputError("derive was given no result. Write lyzflow.derive(function, a, b).")
     for place, result in enumerate(results, 1):
         if not isinstance(result, Summary):
             raise InputError(
-                f"derive: result {place} has the type {type(result).__name__}. Give each result by "
+                f"derive: result {place} is a {type(result).__name__}. Give each result by "
                 "itself, as state.result() returns it."
             )
     try:

@@ -50,7 +50,7 @@ class Evaluator:
                 return np.array(found, np.float64)
         raise InputError(
             "derive: the function must return a number, or an array or list of real numbers, not "
-            f"the type {type(found).__name__}."
+            f"a {type(found).__name__}."
         )
 
     def _called(self, changes: Mapping[int, Change], keep_none: bool) -> Any:
