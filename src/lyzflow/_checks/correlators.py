@@ -37,7 +37,8 @@ def judged(evidence: Evidence, correlator: Correlator) -> Estimate:
     if not (correlator.divisor or evidence.analysis.settings.signed_weights):
         found.append(objects.by_magnitude(evidence.analysis, value, share))
     order = len(correlator.moments[0]) if not correlator.divisor else 1 if correlator.root else 2
-    doubts = [doubt for _, doubt in distortions.doubts(found, value, error, order)]
+    shifted = distortions.doubts(found, value, error, order, distortions.INTEGRATED)
+    doubts = [doubt for _, doubt in shifted]
     others = (
         _of_the_events(evidence),
         _of_channels(evidence, correlator),

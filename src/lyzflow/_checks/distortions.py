@@ -11,9 +11,8 @@ from lyzflow._estimates.status import Doubt, Flag
 # What they may come to together, as a share of the value. A dead sector of 60° lowers the
 # integrated flow of the zeros by just less, and brings a warning.
 TOLERANCE = 0.025
-# Or as a multiple of its error. Most sizes are upper limits; but with 2, over 1% of the good
-# integrated values in the study of mixed traps are wrong.
-ERRORS = 1.5
+# Or as a multiple of its error. An integrated value is quoted by itself, and is held the tighter.
+IN_BINS, INTEGRATED = 1.5, 1.0
 _WORTH_NAMING = 0.2  # of the total
 
 
@@ -43,7 +42,11 @@ def _sizes(distortions: Sequence[Distortion], value: Array) -> tuple[Array, Arra
 
 
 def doubts(
-    distortions: Sequence[Distortion], value: Array, error: Array, order: int = 1
+    distortions: Sequence[Distortion],
+    value: Array,
+    error: Array,
+    order: int = 1,
+    errors: float = IN_BINS,
 ) -> Iterator[tuple[int, Doubt]]:
     """Yield, with its place, a doubt for each cause of a value that is moved too far.
 
@@ -52,7 +55,7 @@ def doubts(
     if not distortions:
         return
     sizes, total = _sizes(distortions, value)
-    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), ERRORS * error)):
+    for k in np.flatnonzero(total > np.fmax(order * TOLERANCE * abs(value), errors * error)):
         named = abs(sizes[:, k]) >= min(_WORTH_NAMING * total[k], abs(sizes[:, k]).max())
         for j in sorted(np.flatnonzero(named).tolist(), key=lambda j: -abs(sizes[j, k])):
             yield int(k), _in_words(distortions[j], sizes[j, k], value[k])

@@ -94,7 +94,8 @@ def _judged(evidence: Evidence, method: str) -> Estimate:
     shifts, for_all = _troubles(whole)
     for_all = [_TOO_LARGE] * (abs(estimate.value) > MAX_FLOW) + for_all
     error = np.array([estimate.error], np.float64)
-    shifted = [doubt for _, doubt in distortions.doubts(shifts, whole.value, error)]
+    found = distortions.doubts(shifts, whole.value, error, errors=distortions.INTEGRATED)
+    shifted = [doubt for _, doubt in found]
     share = distortions.together(shifts, whole.value)[0] / abs(estimate.value)
     differential = {
         each.name: _judged_bins(whole, k, shifted, share)
@@ -109,7 +110,7 @@ def _judged_bins(whole: Subject, k: int, shifted: list[Doubt], share: float) -> 
     bins = whole.estimate.differential[whole.analysis.measurements[k].name]
     subject, errors = replace(whole, value=bins.value.ravel(), bins=k), bins.error.ravel()
     # That moves a bin in proportion, which may be lost in its error.
-    felt = np.flatnonzero(share * abs(subject.value) > distortions.ERRORS * errors).tolist()
+    felt = np.flatnonzero(share * abs(subject.value) > distortions.IN_BINS * errors).tolist()
     inherited = [(at, Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt]
     # These come last, so that a bin with the same flag states its own distortion.
     return doubted_bins(bins, [*_doubts(subject, errors), *inherited])
