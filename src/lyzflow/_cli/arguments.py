@@ -113,6 +113,7 @@ _EXPORTS = (
     ("--root", "FILE", str, "write the values as ROOT histograms"),
     ("--hepdata", "DIR", str, "write a HEPData submission"),
 )
+_STATUSES = (("--statuses", "N[,N...]", str, "those of HepMC's particles to keep (default: 1)"),)
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
 _FORCE = (("--force", None, bool, "replace files that are not lyzflow's own earlier output"),)
 _GROUPS = (_SETTINGS, _CHOICE, _JOINING, _TOY, _ENGINE, _EXPORTS, _PROGRESS, _FORCE)
@@ -203,7 +204,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command(
         "run",
-        "measure the flow in ROOT, Parquet or generators' text files",
+        "measure the flow in ROOT, Parquet or text files",
         "FILE... [settings] [-o STATE.root]",
     )
     calibrate = command(
@@ -245,6 +246,7 @@ def build_parser() -> argparse.ArgumentParser:
     convert = command("convert", "write text or Parquet files as ROOT", "FILE... -o OUT.root")
     convert.add_argument("files", nargs="+", metavar="FILE", help="a path, pattern or @list")
     convert.add_argument("-o", "--output", metavar="OUT.root", required=True)
+    _add(convert, "particles", _STATUSES)
     _add(convert, "running", _PROGRESS)
 
     merge = command("merge", "add states", "STATE.root... -o STATE.root")

@@ -18,7 +18,7 @@ from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading import kinds
-from lyzflow._reading.files import expand_files
+from lyzflow._reading.files import expand_files, lists_of
 from lyzflow._reporting import table
 from lyzflow._reporting.exports import KINDS, Exports
 from lyzflow._settings.config import Config
@@ -75,14 +75,19 @@ def inspect(args: Namespace) -> None:
         print("\n".join(map(table.printable, public(line).split("\n"))))
 
 
-def _loaded(path: str) -> "lyzflow.Accumulator":
-    """Say what is wrong with a calibration before a long job rests on it."""
+@contextmanager
+def _saying_warnings() -> Iterator[None]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
-        state = lyzflow.load(path)
+        yield
     for warning in caught:
         _say(f"warning: {warning.message}")
-    return state
+
+
+def _loaded(path: str) -> "lyzflow.Accumulator":
+    """Say what is wrong with a calibration before a long job rests on it."""
+    with _saying_warnings():
+        return lyzflow.load(path)
 
 
 def run(args: Namespace) -> None:
@@ -131,9 +136,14 @@ def calibrate(args: Namespace) -> None:
 
 
 def convert(args: Namespace) -> None:
-    entries = lyzflow.convert(
-        args.files, args.output, progress=_progress(args), force="force" in args
-    )
+    options: dict[str, Any] = {"progress": _progress(args), "force": "force" in args}
+    if "statuses" in args:
+        words = args.statuses.replace(",", " ").split()
+        if not words or not all(word.removeprefix("-").isdecimal() for word in words):
+            raise InputError(f'statuses must be whole numbers, as in 1,27, not "{args.statuses}".')
+        options["statuses"] = list(map(int, words))
+    with _saying_warnings():
+        entries = lyzflow.convert(args.files, args.output, **options)
     _say(f"Wrote the tree events to {args.output}, with {entries:,} entries.")
 
 
@@ -141,6 +151,8 @@ def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 
     files = expand_files(args.files)
+    # The sum may replace one of its states, but not their list.
+    Destination(args.output, kinds.STATE, force=True, inputs=lists_of(args.files)).check()
     with progress_bar(_progress(args), "merging", len(files), "states") as advance:
         total = loading.merge(files, args.output, "force" in args, partial(advance, 1))
     events = total._provenance.nominal.cut_flow["events", "used"]
@@ -195,7 +207,7 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     """Check the state's destination and those of the exports, and return the exports."""
     from lyzflow._calibration.calibration import files_of
 
-    lists = [name.removeprefix("@") for name in getattr(args, "files", ())]
+    lists = lists_of(args.files) if "files" in args else []
     paths = {name: getattr(args, name) for name in KINDS if name in args}
     exports = Exports(paths, "force" in args, [*inputs, *lists, *files_of(config)])
     output = getattr(args, "output", None)

@@ -13,20 +13,24 @@ def read_text(path: str | Path) -> str:
         data = local(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif len(data) > 1 and 0 in data[:2]:
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+    text = decoder_for(data).decode(data, final=True)
+    if "\0" in text or "\N{REPLACEMENT CHARACTER}" in text:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoder_for(start: bytes) -> codecs.IncrementalDecoder:
+    """Return one for the text that begins so. It marks what it cannot decode, and goes on."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif len(start) > 1 and 0 in start[:2]:
+        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
     else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
         try:
-            text = data.decode(encoding)
+            codecs.getincrementaldecoder(encoding := "utf-8-sig")().decode(start)
         except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
+            encoding = "cp1252"
+    return codecs.getincrementaldecoder(encoding)("replace")
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,6 +9,11 @@ from lyzflow._common.types import Array
 
 _NUCLEON = 0.931494  # GeV: the atomic mass unit, for nuclei that the tables lack
 
+_OF_GENERATORS = range(81, 101)  # strings, clusters and the like
+_BEYOND_HADRONS = 1_000_000  # nuclei, and states whose last digits follow other rules
+_NEUTRAL_KAONS = (130, 310)  # the only codes with a spin digit of 0
+_TOP = 6
+
 
 def charge(codes: Array) -> Array:
     """Return the charge in units of e, or NaN for an unknown code."""
@@ -44,8 +49,21 @@ def _looked_up(find: Callable[[int], float], codes: Array) -> Array:
 def _charge(code: int) -> float:
     from particle import pdgid
 
-    found = pdgid.charge(code) if pdgid.is_valid(code) else None
+    found = pdgid.charge(code) if _is_known(code) else None
     return np.nan if found is None else float(found)
+
+
+def _is_known(code: int) -> bool:
+    """Whether its digits name a particle. `particle` accepts some that name no quarks too."""
+    from particle import pdgid
+
+    size = abs(code)
+    if not _is_particle(code) or size in _OF_GENERATORS:
+        return False
+    if size < 100 or size >= _BEYOND_HADRONS or size in _NEUTRAL_KAONS:
+        return True
+    *quarks, spin = map(int, f"{size % 10_000:04}")
+    return spin > 0 and max(quarks) <= _TOP and (pdgid.is_hadron(code) or pdgid.is_diquark(code))
 
 
 @cache

@@ -12,6 +12,7 @@ NUMBER, NAME, QUOTED = "number", "name", "quoted"
 # x[0], x[other], x in [1, 2], x not in [1, 2], and a function that is not built in, such as a map.
 ELEMENT, GATHER, AMONG, NOT_AMONG, LOOK_UP = "element", "gather", "in", "not in", "look up"
 
+_TESTS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "!", "any", "all", AMONG, NOT_AMONG)
 _OF_ONE = (
     "abs sign sqrt cbrt exp log log2 log10 sin cos tan asin acos atan sinh cosh tanh asinh acosh "
     "atanh floor ceil isnan isfinite pdg_charge pdg_mass"
@@ -49,6 +50,17 @@ class Node(NamedTuple):
             node = pending.pop()
             yield node
             pending.extend(reversed(node.args))
+
+    def terms(self) -> list["Node"]:
+        """Return the conditions that must all hold for this one to."""
+        if self.op == "and" or (self.op == "&" and self._is_test):
+            return [term for arg in self.args for term in arg.terms()]
+        return [self]
+
+    @property
+    def _is_test(self) -> bool:
+        bitwise = self.op in ("&", "|", "~")
+        return self.op in _TESTS or (bitwise and all(arg._is_test for arg in self.args))
 
     @property
     def names(self) -> list[str]:

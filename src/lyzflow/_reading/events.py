@@ -159,6 +159,11 @@ class Events:
     def evaluate(self, text: str) -> Column:
         return self._column(text, padded=self.grouping is None)
 
+    def of_node(self, node: Node) -> Column:
+        """Evaluate a part of an expression that has been written out. The whole then reuses it."""
+        compute = partial(self._compute, node, node.canonical, self.grouping is None)
+        return self._once("part", compute, node)
+
     def with_padding(self, text: str) -> Column:
         return self._compute(self.scope.expand(text), text, padded=False)
 
@@ -185,12 +190,9 @@ class Events:
     def before_centrality(self, text: str | None, cut: bool) -> Array:
         """Evaluate a weight or a cut of the events, without what depends on their centrality."""
         found = np.ones(self.size)
-        pending = [self.scope.expand(text)] if text else []
-        while pending:
-            node = pending.pop()
-            if cut and (node.op == "and" or (node.op == "&" and all(map(_is_test, node.args)))):
-                pending += node.args
-            elif not any(map(_is_centrality, node.walk())):
+        whole = [self.scope.expand(text)] if text else []
+        for node in whole[0].terms() if whole and cut else whole:
+            if not any(map(_is_centrality, node.walk())):
                 values = self._of_events(node, str(text))
                 found *= truth(values) if cut else values
         return found
@@ -252,8 +254,9 @@ class Events:
             return self._applied(node, operands)
 
     def _known(self, node: Node) -> Column | None:
-        key = "column", self.scope.meaning, (node,)
-        return self._shared.get(key, self._private.get(key)) if node.args else None
+        keys = [(kind, self.scope.meaning, (node,)) for kind in ("column", "part") if node.args]
+        known = (self._shared.get(key, self._private.get(key)) for key in keys)
+        return next(filter(None, known), None)
 
     def _elementwise(self, node: Node, text: str, padded: bool) -> Column:
         """Several operations on the tracks are done together, and those on the events before."""
@@ -370,11 +373,6 @@ class Events:
             yield
         except InputError as error:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
-
-
-def _is_test(node: Node) -> bool:
-    tests = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "!", "any", "all", AMONG, NOT_AMONG)
-    return node.op in tests or (node.op in ("&", "|", "~") and all(map(_is_test, node.args)))
 
 
 def _is_centrality(node: Node) -> bool:

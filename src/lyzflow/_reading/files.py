@@ -13,8 +13,10 @@ from typing import Any
 import uproot
 
 from lyzflow._common.errors import InputError, UnreadableFileError, did_you_mean
+from lyzflow._common.output import head
 from lyzflow._common.paths import local, public
 from lyzflow._common.text import read_text
+from lyzflow._reading import unknown
 from lyzflow._reading.remote import RemoteFile
 from lyzflow._reading.sources import source_of
 
@@ -22,6 +24,7 @@ Files = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 _LIST_SUFFIXES = (".txt", ".list", ".lst")
 _SAMPLES, _SAMPLE = 5, 2**14  # so many pieces of so many bytes, from a file's start to its end
+_HEADER = 100  # bytes of a ROOT file
 _REMEDY = "Copy the file again, or leave it out."
 
 
@@ -31,26 +34,38 @@ def is_url(path: str) -> bool:
 
 def expand_files(files: Files) -> list[str]:
     """Write out patterns, and lists of files: `@list`, or a name that ends in .txt or .list."""
-    found = []
+    return _expanded(files)[0]
+
+
+def lists_of(files: Files) -> list[str]:
+    """Return the lists among these. They are inputs too, which no output may replace."""
+    return _expanded(files)[1]
+
+
+def _expanded(files: Files) -> tuple[list[str], list[str]]:
+    named, lists = list[str](), list[str]()
     for item in [files] if isinstance(files, str | os.PathLike) else files:
         if not isinstance(item, str | os.PathLike):
             raise InputError(f"expected the name of a file, not a {type(item).__name__}.")
-        name = os.fspath(item)
-        if name.startswith("@") and not Path(name).exists():
-            found += _listed(local(name[1:]))
-        elif name.lower().endswith(_LIST_SUFFIXES) and not is_url(name) and _is_a_list(name):
-            found += _listed(local(name))
-        else:
-            found += _matches(name)
-    if not found:
+        if listing := _list_in(name := os.fspath(item)):
+            lists.append(listing)
+        named += _listed(local(listing)) if listing else _matches(name)
+    if not named:
         raise InputError("no files were given. Name at least one.")
-    return found
+    return named, lists
 
 
-def _is_a_list(name: str) -> bool:
-    """A generator's output may end in .txt too."""
+def _list_in(name: str) -> str | None:
+    """Return the path of the list that this names. Events may be in a .txt file too."""
+    if name.startswith("@") and not Path(name).exists():
+        return name[1:]
+    if is_url(name) or not name.lower().endswith(_LIST_SUFFIXES):
+        return None
     first = min(glob.glob(str(local(name))), default=name) if not local(name).exists() else name  # noqa: PTH207
-    return source_of(first) != "text"
+    if not local(first).is_file():
+        return name
+    is_a_list = source_of(first) == "root" and unknown.may_be_a_list(head(local(first)))
+    return name if is_a_list else None
 
 
 def _matches(name: str) -> list[str]:
@@ -149,8 +164,7 @@ def open_root(path: str, cache: int | None = 100) -> Iterator[Any]:
 
 def _check_local(path: str) -> None:
     try:
-        with local(path).open("rb") as stream:
-            head = stream.read(100)
+        start = head(local(path))
     except IsADirectoryError:
         raise UnreadableFileError(
             f'{path}: this is a folder. Try "{Path(path) / "*.root"}".'
@@ -158,14 +172,11 @@ def _check_local(path: str) -> None:
     except OSError as error:
         hint = "Give the tree with --tree." if ".root:" in path else "Check the path."
         raise UnreadableFileError(f"{path}: {error.strerror}. {hint}") from None
-    if not head:
+    if not start:
         raise UnreadableFileError(f"{path}: the file is empty. {_REMEDY}")
-    if not head.startswith(b"root"):
-        raise UnreadableFileError(
-            f"{path}: this is not a ROOT file, nor one of Parquet, OSCAR2013, OSC1997A, AMPT, "
-            f"UrQMD, JETSCAPE or HepMC in ASCII or gzip. For a list, write @{path}."
-        )
-    if len(head) < 100:
+    if not start.startswith(b"root"):
+        raise UnreadableFileError(f"{path}: {unknown.explained(path, start)}")
+    if len(start) < _HEADER:
         raise UnreadableFileError(f"{path}: the file is truncated. {_REMEDY}")
 
 

@@ -20,6 +20,18 @@ class Quantity:
 
 
 @dataclass(frozen=True)
+class Need:
+    """A cut that the user has to make. needs.toml explains the fields."""
+
+    kind: str
+    columns: Sequence[str]
+    cut: str
+    why: str
+    when: Sequence[str] = ()
+    unless: str | None = None
+
+
+@dataclass(frozen=True)
 class Preset:
     name: str
     trees: Sequence[str]
@@ -28,7 +40,8 @@ class Preset:
     group_by: Sequence[str] = ()
     tracks: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
-    needs: Mapping[str, str] = field(default_factory=dict)  # a cut that the user has to make
+    needs: Sequence[Need] = ()
+    translates_codes: bool = False  # whether pdg comes from a table of ours, which may lack some
     cautions: Mapping[str, str] = field(default_factory=dict)  # by a pattern for the tree
     steps: Mapping[str, str] = field(default_factory=dict)  # where an entry is one time of an event
     per_gev: str | None = None  # what the file writes for 1 GeV
@@ -46,16 +59,28 @@ class Preset:
 
 @cache
 def quantities() -> dict[str, Quantity]:
-    data = tomllib.loads((_HERE / "quantities.toml").read_text(encoding="utf-8"))
+    data = _facts(_HERE / "quantities.toml")
     return {name: Quantity(**entry) for name, entry in data.items()}
+
+
+@cache
+def general_needs() -> list[Need]:
+    return list(_facts(_HERE / "needs.toml")["needs"])
 
 
 @cache
 def presets() -> dict[str, Preset]:
     return {
-        path.stem: Preset(path.stem, **tomllib.loads(path.read_text(encoding="utf-8")))
+        path.stem: Preset(path.stem, **_facts(path))
         for path in sorted((_HERE / "presets").glob("*.toml"))
     }
+
+
+def _facts(path: Path) -> dict[str, Any]:
+    facts = tomllib.loads(path.read_text(encoding="utf-8"))
+    if "needs" in facts:
+        facts["needs"] = [Need(**entry) for entry in facts["needs"]]
+    return facts
 
 
 def named_preset(name: str) -> Preset:

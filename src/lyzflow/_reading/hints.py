@@ -10,7 +10,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._expression import parse
 from lyzflow._expression.tree import NAME, NUMBER
 from lyzflow._plan import Analysis
-from lyzflow._reading import plausible, steps
+from lyzflow._reading import needs, plausible, statuses, steps
 from lyzflow._reading.events import Events
 from lyzflow._reading.names import RUN, TRACK_COUNT, Scope
 from lyzflow._reading.prefixes import may_be_a_position
@@ -24,6 +24,7 @@ _COMPARISONS = ("<", "<=", ">", ">=")
 
 def cautions(scope: Scope) -> Iterator[str]:
     """Yield what is doubtful about a collection, whatever its values."""
+    yield from sorted(scope.table.cautions)
     if scope.preset:
         for pattern, text in scope.preset.cautions.items():
             if fnmatch.fnmatchcase(scope.table.path, pattern):
@@ -31,7 +32,7 @@ def cautions(scope: Scope) -> Iterator[str]:
 
 
 def hints(events: Events, analysis: Analysis) -> Iterator[str]:
-    for find in (_of_names, _of_events, _of_the_format, _of_the_cuts):
+    for find in (_of_names, _of_events, _of_the_particles, _of_the_cuts):
         yield from find(events, events.scope, analysis)
 
 
@@ -94,19 +95,10 @@ def _of_events(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str
         )
 
 
-def _of_the_format(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
-    needs = scope.preset.needs if scope.preset and scope.has_own_tracks else {}
-    if needs and (column := scope.table.find(needs["column"])):
-        settings = analysis.settings
-        cuts = filter(None, (settings.track_cut, settings.reference, settings.track_weight))
-        unused = column not in [name for cut in cuts for name in scope.columns(cut)]
-        if unused and not events.condition(needs["cut"]).values.all():
-            yield f'{needs["why"]}. Add --track-cut "{needs["cut"]}".'
-    if needs and column and _lacks_codes(events, scope, analysis, needs["cut"]):
-        yield (
-            "some particles have a code of the generator's own that lyzflow does not know, so "
-            "their pdg is 0, and they fail every cut on the charge. Cut on that code itself."
-        )
+def _of_the_particles(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
+    yield from needs.unheeded(events, analysis.settings)
+    if cut := statuses.cut_with_the_bulk(scope.table):
+        yield f'{statuses.why_the_bulk(scope.table)} To read them, use --track-cut "{cut}".'
 
 
 def _of_the_cuts(events: Events, scope: Scope, analysis: Analysis) -> Iterator[str]:
@@ -128,15 +120,6 @@ def _of_the_cuts(events: Events, scope: Scope, analysis: Analysis) -> Iterator[s
     for text in filter(None, (*texts, analysis.settings.event_cut)):
         if any(n.op == "abs" and n.args[0].op in _COMPARISONS for n in parse(text).walk()):
             yield f'"{text}" takes abs of a comparison. Is a parenthesis misplaced?'
-
-
-def _lacks_codes(events: Events, scope: Scope, analysis: Analysis, final: str) -> bool:
-    """Whether the settings use a preset's translation into PDG codes where it has none."""
-    if not (scope.preset and "where" in scope.preset.tracks.get("pdg", "") and scope.knows("pdg")):
-        return False
-    codes = scope.expand("pdg")
-    used = any(codes in scope.of(bins).expand(text).walk() for text, bins in analysis.expressions())
-    return used and bool(events.condition(f"({final}) and pdg == 0").values.any())
 
 
 def _has_limit_in_gev(text: str) -> bool:

@@ -12,15 +12,13 @@ from lyzflow._common.errors import import_extra
 from lyzflow._common.paths import local
 from lyzflow._reading.files import damage
 from lyzflow._reading.layouts import check_layout
-from lyzflow._reading.tables import Table, dimensions_of, leaves
+from lyzflow._reading.tables import SingleTable, dimensions_of, leaves
 
 _SAMPLE = 2**16  # bytes from the start, the middle and the end
 
 
-class ParquetTable(Table):
+class ParquetTable(SingleTable):
     """Nested records give dotted names."""
-
-    path = "events"
 
     def __init__(self, path: str, file: Any, identity: str) -> None:
         self.origin, self._file, self.identity = path, file, identity

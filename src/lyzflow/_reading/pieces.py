@@ -10,17 +10,16 @@ import numpy as np
 
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._plan import Analysis, Plan
-from lyzflow._reading import grouping
+from lyzflow._reading import grouping, statuses
 from lyzflow._reading.events import Events
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
 from lyzflow._reading.guesses import verify
 from lyzflow._reading.names import Scope
-from lyzflow._reading.parquet import open_parquet
 from lyzflow._reading.prefixes import collections, recognize
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
-from lyzflow._reading.sources import source_of
+from lyzflow._reading.sources import open_table, source_of
 from lyzflow._reading.tables import Table
 from lyzflow._reading.text import stream
 from lyzflow._reading.trees import TreeTable, tree_paths
@@ -132,7 +131,7 @@ class _Tree:
     """One tree under the settings: what its names mean, and how its rows make events."""
 
     def __init__(self, table: Table, pattern: str, config: Config) -> None:
-        self.table = table
+        self.table = table = statuses.as_chosen(table, config)
         self._scope, self._config, self._pattern = Scope(table, config), config, pattern
         self.is_blank = not table.size and not table.columns
         for name in () if self.is_blank else self._scope.columns("phi"):
@@ -151,6 +150,8 @@ class _Tree:
             return None
         if own := [name for name in (preset.group_by if preset else ()) if table.find(name)]:
             return own[0]
+        if table.event_number:
+            return table.event_number
         numbers = [name for name in table.columns if EVENT_NUMBER.search(name)]
         if re.search(r"ev(en)?t_?[*?]", self._pattern, re.I) or (
             "*" in self._pattern and not numbers and "DF_" not in table.path
@@ -168,6 +169,7 @@ class _Tree:
         for analysis in plan.analyses:
             with in_variation(analysis.variation):
                 self._check(analysis, checked)
+                statuses.check_named(self._scope.varied(analysis.settings), analysis)
 
     def _check(self, analysis: Analysis, checked: set[tuple[Scope, str]]) -> None:
         for wanted, measurement in analysis.expressions():
@@ -248,8 +250,8 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
     """Return the chunks of a file, having checked all that can be known without its tracks."""
     if (source := source_of(path)) == "text":
         return _of_text(path, plan, chunk_size)
-    if source == "parquet":
-        with open_parquet(path) as table:
+    if source != "root":
+        with open_table(path) as table:
             (tree := _Tree(table, table.path, plan.config)).check(plan)
             return [
                 Piece(table.identity, table.path, *ends, path)
@@ -272,10 +274,10 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
 
 
 def all_of(path: str) -> list[Piece]:
-    """Return the chunks of a text or Parquet file, whatever its columns mean."""
+    """Return the chunks of a file that is not ROOT, whatever its columns mean."""
     if source_of(path) == "text":
         return _of_text(path, None, None)
-    with open_parquet(path) as table:
+    with open_table(path) as table:
         cuts = sorted({*table.boundaries("")[0], table.size}) if table.size else [0, 0]
         return [Piece(table.identity, table.path, *ends, path) for ends in pairwise(cuts)]
 
@@ -305,8 +307,8 @@ def read(pieces: Iterable[Piece], config: Config) -> Iterator[tuple[Piece, Event
             first = piece.block.entry if piece.block else 0
             start, stop = piece.start - first, piece.stop - first
             events = tree.events(start, stop) if stop > start or tree.is_one_event else None
-            if events and table.left_out is not None:
-                events.dropped[NOT_FINAL] = int(table.left_out[start:stop].sum())
+            if events and tree.table.left_out is not None:
+                events.dropped[NOT_FINAL] = int(tree.table.left_out[start:stop].sum())
             yield piece, events
 
 
@@ -324,8 +326,8 @@ def tables_of(pieces: Iterable[Piece]) -> Iterator[tuple[Table, list[Piece]]]:
                     for own in groups
                     if own[0].block
                 )
-        elif source_of(path) == "parquet":
-            with open_parquet(path) as table:
+        elif source_of(path) != "root":
+            with open_table(path) as table:
                 yield from ((table, _unchanged(table.identity, own)) for own in groups)
         else:
             with open_root(path) as directory:

@@ -1,13 +1,14 @@
 """Tell the kind of a file by its content."""
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from typing import Literal
 
 from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.output import head
 from lyzflow._common.paths import local
+from lyzflow._reading.tables import SingleTable
 
-Source = Literal["root", "parquet", "text"]
+Source = Literal["root", "parquet", "text", "table"]  # "text" is a generator's
 
 
 def source_of(path: str) -> Source:
@@ -17,10 +18,21 @@ def source_of(path: str) -> Source:
         start = head(local(path), 4) if local(path).is_file() else start
     if start in (b"root", b"PAR1"):
         return "root" if start == b"root" else "parquet"
-    from lyzflow._reading.text import files, stream  # a run on other files starts sooner without
+    # A run on other files starts sooner without these.
+    from lyzflow._reading.text import files, plain, stream
 
     try:
         with stream.opened(path) as text:
-            return "text" if files.format_of(text) else "root"
+            if files.format_of(text):
+                return "text"
+            return "table" if plain.heading_in(text) else "root"
     except UnreadableFileError:
         return "text"  # and its reader gives the same reason again
+
+
+def open_table(path: str) -> AbstractContextManager[SingleTable]:
+    """Open a file that is one table: Parquet, or plain text."""
+    from lyzflow._reading.parquet import open_parquet
+    from lyzflow._reading.text.plain import open_plain
+
+    return open_parquet(path) if source_of(path) == "parquet" else open_plain(path)

@@ -11,17 +11,16 @@ import awkward as ak
 import numpy as np
 
 from lyzflow._common.errors import InputError
+from lyzflow._common.text import counted
 from lyzflow._common.types import Array
 from lyzflow._plan import Plan
-from lyzflow._reading import hints, pieces, plausible
-from lyzflow._reading.events import Events
-from lyzflow._reading.files import open_root
+from lyzflow._reading import hints, needs, pieces, plausible, statuses
+from lyzflow._reading.files import expand_files, open_root
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import ReturningNumberError
 from lyzflow._reading.guesses import verify
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS, multiplicity_spread, suggested_classes
 from lyzflow._reading.names import TRACK_COUNT, Scope
-from lyzflow._reading.parquet import open_parquet
 from lyzflow._reading.prefixes import (
     collection_name,
     collections,
@@ -31,7 +30,7 @@ from lyzflow._reading.prefixes import (
 )
 from lyzflow._reading.repeats import Repeats
 from lyzflow._reading.samples import first_events, sample
-from lyzflow._reading.sources import source_of
+from lyzflow._reading.sources import open_table, source_of
 from lyzflow._reading.tables import Table
 from lyzflow._reading.text import stream
 from lyzflow._reading.text.files import index_of, known_format
@@ -55,9 +54,12 @@ _Option = tuple[tuple[Any, ...], Config, str]  # how likely it is, its settings,
 _Choices = list[tuple[tuple[Any, ...], Config]]
 
 
-def survey(path: str, branches: bool) -> Iterator[str]:
-    """Yield the lines of `lyzflow inspect`."""
+def survey(given: str, branches: bool) -> Iterator[str]:
+    """Yield the lines of `lyzflow inspect`. Of a list or a pattern, it looks at the first file."""
     choices: _Choices = []
+    path, *others = expand_files(given)
+    if path != given:
+        yield f"{given} names {counted(1 + len(others), 'file')}. The first:"
     if source_of(path) == "root":
         yield from _of_trees(path, branches, choices)
     else:
@@ -71,11 +73,11 @@ def survey(path: str, branches: bool) -> Iterator[str]:
     refusals: list[str] = []
     commands = (_command(path, config, refusals) for _, config in choices)
     if found := next(filter(None, commands), None):
-        command, counts, question = found
+        flags, counts, question = found
         yield from _on_classes(counts)
         yield from [f"\n{question}"] if question else []
         yield "\nTo start, check that these are the tracks that you want, and run:\n"
-        yield f"  {command}"
+        yield f"  {shlex.join(['lyzflow', 'run', given, *flags])}"
     elif refusals:
         yield f"\nThese tracks need more settings. {refusals[-1]}"
     else:
@@ -108,13 +110,15 @@ def _of_trees(path: str, branches: bool, choices: _Choices) -> Iterator[str]:
 
 @contextmanager
 def _first_table(path: str) -> Iterator[tuple[Table, str]]:
-    if source_of(path) == "parquet":
-        with open_parquet(path) as table:
-            yield table, f"Parquet: {table.size:,} entries"
+    if (source := source_of(path)) != "text":
+        name = "Parquet" if source == "parquet" else "A table"
+        with open_table(path) as table:
+            yield table, f"{name}: {table.size:,} entries"
         return
     with stream.opened(path) as opened:
         index = index_of(opened, form := known_format(opened))
-    yield index.sample, f"{form.name}: {sum(size for _, size in index.blocks):,} entries"
+    entries = sum(size for _, size in index.blocks)
+    yield statuses.as_chosen(index.sample, Config()), f"{form.name}: {entries:,} entries"
 
 
 def _described(table: Table, options: list[_Option], branches: bool) -> Iterator[str]:
@@ -167,7 +171,7 @@ def _options(table: Table, pattern: str | None) -> Iterator[_Option]:
         try:
             per_entry = _mean_length(table, column)
         except InputError:
-            yield (False, False, False, -1), config, f"{column} cannot be read"
+            yield (False, False, False, False, -1), config, f"{column} cannot be read"
             continue
         shown = [
             name for name in names if name in ("pt", "eta", "rapidity", "charge", "mass", "pdg")
@@ -184,15 +188,25 @@ def _options(table: Table, pattern: str | None) -> Iterator[_Option]:
         text += "; phi is not the azimuth of px and py" if _disagrees(scope) else ""
         unsure = may_be_a_position(table, scope.prefix)
         text += "; may be a position" if unsure else ""
-        if preset and preset.needs and not config.collection and table.find(preset.needs["column"]):
-            cut, first = preset.needs["cut"], Events(scope, 0, min(_SAMPLE, table.size))
-            needless = MARK in table.columns and first.condition(cut).values.all()
-            config = replace(config, track_cut=None if needless else cut)
-        yield (
-            (not config.collection and bool(preset), table.is_list(column), not unsure, per_entry),
-            config,
-            text,
-        )
+        cuts = _cuts(scope)
+        text += "".join(f"\n    needs {cut}: {why}" for cut, why in cuts.items())
+        is_the_presets = not config.collection and bool(preset)
+        rank = is_the_presets, table.is_list(column), not unsure, "pt" in names, per_entry
+        yield rank, replace(config, track_cut=needs.joined(list(cuts))), text
+
+
+def _cuts(scope: Scope) -> dict[str, str]:
+    """Return the cuts that leave the final particles, each with its reason."""
+    table, (azimuth, *_) = scope.table, scope.columns("phi")
+    first = first_events(scope, [azimuth])
+    number = table.event_number or next(filter(pieces.EVENT_NUMBER.search, table.columns), None)
+    if number and not table.is_list(azimuth):
+        with suppress(InputError):
+            first = first.grouped(f"`{number}`", Config(group_by=f"`{number}`", blocks=True))
+    cuts = {cut.text: f"{cut.why}." for cut in needs.needed_cuts(first)}
+    if bulk := statuses.cut_with_the_bulk(scope.table):
+        cuts[bulk] = statuses.why_the_bulk(scope.table)
+    return cuts
 
 
 def _resolves(table: Table, scope: Scope, name: str) -> bool:
@@ -281,10 +295,10 @@ def _counts_tracks(table: Table, name: str, azimuth: str) -> bool:
     return bool(agree.all(axis=1).mean() >= _AGREEING)
 
 
-def _command(path: str, config: Config, refusals: list[str]) -> tuple[str, Array, str] | None:
-    """Return a command with these settings, or with the least addition that the file accepts.
+def _command(path: str, config: Config, refusals: list[str]) -> tuple[list[str], Array, str] | None:
+    """Return the flags of these settings, or with the least addition that the file accepts.
 
-    With it come the numbers of tracks in the first events, and what only the user can answer.
+    With them come the numbers of tracks in the first events, and what only the user can answer.
     """
     for addition, asked in _additions(path, config):
         tried, counts, question = replace(config, **addition), np.empty(0, np.int64), asked
@@ -299,14 +313,14 @@ def _command(path: str, config: Config, refusals: list[str]) -> tuple[str, Array
         except InputError as error:
             refusals += [str(error)] if addition or not refusals else []
             continue
-        words = ["lyzflow", "run", path]
+        words = []
         for key in ("tree", "collection", "group_by", "track_cut"):
             words += [f"--{key.replace('_', '-')}", value] if (value := getattr(tried, key)) else []
         words += [w for name, text in tried.define.items() for w in ("--define", f"{name}={text}")]
         if tried.bins:
             in_mev = tried.bins != Config(bins={"pt": _BINS[False]}).bins
             words += ["--bins", f"pt={_BINS[in_mev]}"]
-        return shlex.join(words), counts, question
+        return words, counts, question
     return None
 
 

@@ -3,7 +3,7 @@
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,12 @@ class Table(ABC):
     size: int
     columns: Mapping[str, Any]
     left_out: Any = None  # how many particles each entry had that are not final, if any can be
+    cautions: Collection[str] = ()  # what its reader was not sure of
+    event_number: str | None = None  # the column that groups its rows, unless the user names one
+    # HepMC's text lists every particle. Of those, some statuses are chosen, as another table.
+    lists_every_status = False
+    statuses: Collection[float] | None = None
+    every_status: "Table | None" = None
 
     @abstractmethod
     def load(self, name: str, start: int, stop: int) -> Any:
@@ -63,6 +69,10 @@ class Table(ABC):
         """Return the table that this is a part of, and the entry at which it starts there."""
         return self, 0
 
+    def with_statuses(self, statuses: Collection[float]) -> "Table":
+        """Return the particles that have one of these, if it lists every status."""
+        return self
+
     def spellings(self) -> Iterator[tuple[str, str]]:
         """Yield the other names of each column."""
         return iter(())
@@ -82,6 +92,13 @@ class Table(ABC):
             for spelling in (_loosely(other), _loosely(re.sub(r"(\[\w+\])+$", "", other))):
                 index.setdefault(spelling.lower(), {})[spelling, name] = name
         return index
+
+
+class SingleTable(Table):
+    """The only one of its file."""
+
+    path = "events"
+    identity: str
 
 
 def _loosely(name: str) -> str:

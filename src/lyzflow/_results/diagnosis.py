@@ -8,6 +8,7 @@ import numpy as np
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
 from lyzflow._expression import parse
 from lyzflow._plan import Analysis
+from lyzflow._reading.codes import UNKNOWN_CODE
 from lyzflow._reading.flat import REFUSED
 from lyzflow._reading.formats import quantities
 from lyzflow._reading.grouping import NO_EVENT
@@ -82,6 +83,12 @@ def warnings(
         if count and path[0] == "dropped" and path[1] in _UNASKED:
             what = section if section in ("events", "tracks") else f"objects of {section}"
             yield f"dropped {count:,} of {flow[section, 'read']:,} {what} for {_UNASKED[path[1]]}."
+    if unknown := flow["tracks", UNKNOWN_CODE]:
+        yield (
+            f"{unknown:,} of {flow['tracks', 'read']:,} tracks have a particle code that lyzflow "
+            "does not know. They get no charge or mass from it, and fail every cut on those. Cut "
+            "on that code itself, or define the charge."
+        )
     for name in analysis.settings.define:
         if (
             name not in quantities()

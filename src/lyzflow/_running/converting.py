@@ -1,6 +1,8 @@
-"""Write generators' text files, or Parquet files, as one ROOT file."""
+"""Write text or Parquet files as one ROOT file."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Collection, Iterator
+from numbers import Integral
 from typing import Any
 
 import awkward as ak
@@ -12,16 +14,25 @@ from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading import kinds
-from lyzflow._reading.files import Files, expand_files, open_root
+from lyzflow._reading.files import Files, expand_files, lists_of, open_root
 from lyzflow._reading.pieces import all_of, tables_of
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.sources import source_of
+from lyzflow._reading.statuses import FINAL, bulk_left_out, why_the_bulk
+from lyzflow._reading.tables import Table
 from lyzflow._reading.text.table import MARK, TREE
 from lyzflow._running.tasks import refuse_repeats
 
 
-def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bool = False) -> int:
-    """Write a generator's text, or Parquet, as the TTree ``events``, which is faster to read.
+def convert(
+    files: Files,
+    output: Pathlike,
+    *,
+    statuses: Collection[int] = (FINAL,),
+    progress: bool = False,
+    force: bool = False,
+) -> int:
+    """Write a generator's text, a table or Parquet as the TTree ``events``, to read it faster.
 
     Parameters
     ----------
@@ -30,6 +41,8 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
         columns.
     output
         The ROOT file to write.
+    statuses
+        Those of HepMC's particles that are written.
     progress
         Whether to show a progress bar.
     force
@@ -45,8 +58,11 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
     --------
     >>> lyzflow.convert("particle_lists.oscar", "smash.root")
     """
-    paths = expand_files(files)
-    destination, plans = Destination(output, kinds.CONVERTED, force, paths).check(), []
+    if not isinstance(statuses, Collection) or not all(isinstance(k, Integral) for k in statuses):
+        raise InputError(f"statuses must be whole numbers, such as [1, 27], not {statuses!r}.")
+    files = list(files) if isinstance(files, Iterator) else files
+    paths, plans = expand_files(files), []
+    destination = Destination(output, kinds.CONVERTED, force, [*paths, *lists_of(files)]).check()
     for path in paths:
         if source_of(path) == "root":
             with open_root(path):
@@ -59,7 +75,7 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
         uproot.recreate(stream, compression=uproot.ZSTD(1)) as file,
         progress_bar(progress, "converting", total, "entries") as advance,
     ):
-        for piece, columns in _columns(plans):
+        for piece, columns in _columns(plans, statuses):
             own = {name: column.type.content for name, column in columns.items()}
             if types is None:
                 counter = (lambda _: "ntracks") if MARK in columns else "n{}".format
@@ -77,10 +93,14 @@ def convert(files: Files, output: Pathlike, *, progress: bool = False, force: bo
     return total
 
 
-def _columns(plans: list[list[Piece]]) -> Iterator[tuple[Piece, dict[str, Any]]]:
-    before = 0
+def _columns(
+    plans: list[list[Piece]], statuses: Collection[int]
+) -> Iterator[tuple[Piece, dict[str, Any]]]:
+    before, cautions = 0, set[str]()
     for pieces in plans:
-        for table, own in tables_of(pieces):
+        for whole, own in tables_of(pieces):
+            table = whole.with_statuses(statuses)
+            cautions.update(_cautions(table))
             for piece in own:
                 first, found = piece.block.entry if piece.block else 0, {}
                 for name in table.columns:
@@ -93,6 +113,16 @@ def _columns(plans: list[list[Piece]]) -> Iterator[tuple[Piece, dict[str, Any]]]
                     found[name.replace(".", "_")] = _plain(piece, name, column)
                 yield piece, found | ({MARK: found[MARK] + before} if MARK in found else {})
         before += pieces[-1].stop
+    for text in sorted(cautions):
+        warnings.warn(text, stacklevel=3)
+
+
+def _cautions(table: Table) -> Iterator[str]:
+    """Yield what a run on the text would warn of, and one on the ROOT file cannot know."""
+    yield from table.cautions
+    if bulk := bulk_left_out(table):
+        listed = ",".join(map(str, [FINAL, *bulk]))
+        yield f"{why_the_bulk(table)} To keep them, add --statuses {listed}."
 
 
 def _plain(piece: Piece, name: str, column: Any) -> Any:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import uproot
 
+from lyzflow._calibration.calibration import files_of
 from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
@@ -62,8 +63,8 @@ def tag(
     >>> valid, total = lyzflow.tag("collisions.root", result, "friend.root")
     """
     valid = total = 0
-    destination = Destination(output, FRIEND, force, [file]).check()
     planes = planes_of(result, method)
+    destination = Destination(output, FRIEND, force, [file, *files_of(result.config)]).check()
     pieces = pieces_of(os.fspath(file), Plan(planes.corrections.analysis.settings))
     with destination.opened() as stream, uproot.recreate(stream) as friend:
         tree, waiting, size = None, list[dict[str, Array]](), 0

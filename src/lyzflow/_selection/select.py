@@ -13,6 +13,7 @@ from lyzflow._kernels import census
 from lyzflow._kernels.phase import MAX_ANGLE
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
+from lyzflow._reading.codes import UNKNOWN_CODE, count_unknown
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._selection.binned import binned
 from lyzflow._selection.parts import chosen
@@ -46,6 +47,8 @@ def select(
 
     Without `measurements`, the selection serves only to find each event's Q.
     """
+    # This comes first, so that the cuts find the charges looked up.
+    unknown_codes = count_unknown(events, analysis) if measurements is not None else 0
     settings, reference = analysis.settings, Reference(events, analysis, phi_weights)
     tracks, weight, run = reference.tracks, reference.weight, reference.run
     multiplicity = reference.multiplicity
@@ -101,6 +104,7 @@ def select(
 
     flow.update(tracks.cut_flow("tracks", kept))
     flow["tracks", "reference"] = int(multiplicity[kept].sum())
+    flow.update({("tracks", UNKNOWN_CODE): unknown_codes} if unknown_codes else {})
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
     columns, subevents = [*columns, *settings.acceptance_by], analysis.sides

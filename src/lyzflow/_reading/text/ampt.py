@@ -2,11 +2,9 @@
 
 import re
 
-from lyzflow._common.types import Array
 from lyzflow._reading.text.lines import Entry, Format, Lines
 
 _HEADER = re.compile(r"\d+ \d+ \d+ [-+.\ded]+( -?\d+){6}( [-+.\ded]+)*")
-_DEUTERON, _ITS_CODE = 42, 1000010020  # AMPT's own code, and the PDG's
 
 
 class Ampt(Format):
@@ -28,10 +26,3 @@ class Ampt(Format):
         values = {"event": event, "ensemble": ensemble, "b": b, "participants": projectile + target}
         values |= {"reaction_plane": rest[4]} if len(rest) > 4 else {}
         return [Entry(rows := lines.span(k, k + 1, count), values)], rows.stop
-
-    def completed(
-        self, particles: dict[str, Array], events: dict[str, Array], counts: Array
-    ) -> Array:
-        particles["pdg"][abs(particles["pdg"]) == _DEUTERON] *= _ITS_CODE / _DEUTERON
-        particles["pdg"] = particles["pdg"].round()
-        return super().completed(particles, events, counts)

@@ -11,6 +11,7 @@ from lyzflow._common.errors import InputError, UnreadableFileError
 from lyzflow._reading.provenance import Block
 from lyzflow._reading.text.ampt import Ampt
 from lyzflow._reading.text.hepmc import HepMC
+from lyzflow._reading.text.jam import Jam
 from lyzflow._reading.text.jetscape import Jetscape
 from lyzflow._reading.text.lines import LONGEST_LINE, Entry, Format, IncompleteError, Lines
 from lyzflow._reading.text.oscar import Oscar1997, Oscar2013
@@ -18,7 +19,7 @@ from lyzflow._reading.text.stream import Stream
 from lyzflow._reading.text.table import TextTable, numbers
 from lyzflow._reading.text.urqmd import Urqmd
 
-FORMATS: tuple[type[Format], ...] = (Oscar2013, Oscar1997, Jetscape, Urqmd, HepMC, Ampt)
+FORMATS: tuple[type[Format], ...] = (Oscar2013, Oscar1997, Jetscape, Urqmd, HepMC, Ampt, Jam)
 _HEAD, _BLOCK, _LARGEST_EVENT = 2**14, 2**22, 2**30  # bytes
 _SAMPLE = 1000  # the first particles, by which a file is known
 
@@ -112,17 +113,25 @@ def _events(form: Format, lines: Lines, ends_file: bool = False) -> tuple[list[l
         return events, k
     except UnreadableFileError as error:
         # An event with too few particles is the likely cause, and is named if so.
-        numbers(form, lines, events[-1] if events else [])
+        _check_particles(form, lines, events)
         if ends_file and _in_the_last_line(lines, error):
             return events, k
         raise
     try:
-        numbers(form, lines, events[-1] if events and ends_file else [])
+        _check_particles(form, lines, events if ends_file else [])
     except UnreadableFileError as error:
         if _in_the_last_line(lines, error):
             return events[:-1], before
         raise
     return events, k
+
+
+def _check_particles(form: Format, lines: Lines, events: list[list[Entry]]) -> None:
+    """Look at the last event. If it has a fault, name the first of all."""
+    try:
+        numbers(form, lines, events[-1] if events else [])
+    except UnreadableFileError:
+        numbers(form, lines, [entry for event in events for entry in event])
 
 
 def _in_the_last_line(lines: Lines, error: UnreadableFileError) -> bool:

@@ -1,24 +1,26 @@
-"""HepMC2 and HepMC3 as text. Only the final particles are kept."""
+"""HepMC2 and HepMC3 as text."""
 
 import re
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._reading.text.lines import Entry, Format, IncompleteError, Lines
+from lyzflow._reading.text.lines import Columns, Entry, Format, IncompleteError, Lines
 
 _STARTS = {"hepmc::io_genevent-start_event_listing": 2, "hepmc::asciiv3-start_event_listing": 3}
 _MOMENTA = ("px", "py", "pz", "energy", "mass")
 _PER_GEV = {"gev": 1.0, "mev": 1000.0}
 _E, _H, _P, _V = b"EHPV"
+_INCOMING, _OUTGOING = 6, 7  # where a vertex of HepMC2 counts the lines that follow it
 _SEARCH = 2**12  # lines that are searched at first for an event's end
 
 
 class HepMC(Format):
     name, of_events = "HepMC", ("event", "generator_weight", "b", "reaction_plane", "per_gev")
-    skip, exact = 1, False
+    skip, exact, lists_every_status = 1, False, True
 
     def __init__(self, version: int) -> None:
+        super().__init__()
         self._version, self.columns = version, ("",) * (version - 1) + ("pdg", *_MOMENTA, "status")
 
     @classmethod
@@ -35,6 +37,8 @@ class HepMC(Format):
         words = lines.words(k)
         if _STARTS.get(words[0], self._version) != self._version:
             raise lines.fault(k, "this is another version than at the start of the file")
+        if words[0] == "hepmc::version" and words[1:]:
+            self.check_version(words[1].partition(".")[0])
         if words[0] != "e":
             if not re.fullmatch(r"hepmc::.*|[want]", words[0]):
                 raise lines.fault(k, "expected the E that begins an event")
@@ -70,25 +74,34 @@ class HepMC(Format):
             names, given = ["generator_weight"], words[1:2]
         elif words[0] == "h" or words[:3] == ["a", "0", "genheavyion"]:
             fields = words[1 if words[0] == "h" else 3 :]
-            first = {"v0": 10, "v1": 8}.get(fields[0], 9)
-            names, given = ["b", "reaction_plane"], fields[first : first + 2]
+            names, given = ["b", "reaction_plane"], self._geometry(fields)
         return dict(zip(names, lines.numbers(k, given), strict=False))
 
+    def _geometry(self, fields: list[str]) -> list[str]:
+        """Return the impact parameter and the plane of a heavy-ion line, if it has them."""
+        version = fields[0] if fields[0].startswith("v") else ""
+        if (first := self.facts["impact_parameter"].get(version)) is None:
+            self.cautions.add(
+                f"lyzflow does not know GenHeavyIon {version}, so b and reaction_plane are missing."
+            )
+            return []
+        was_filled = any(map(float, fields[bool(version) :]))  # HepMC2 starts with all zeros
+        return fields[first : first + 2] if was_filled else []
+
     def _is_whole(self, lines: Lines, header: list[str], particles: Array, vertices: Array) -> bool:
-        """In HepMC2 each vertex counts its own particles, and a cut can only spoil the last."""
+        """In HepMC2, each vertex counts the particles that follow it."""
         if self._version == 3:
             return len(particles) == int(header[3])
-        if len(vertices) != int(header[8]) or not len(vertices):
-            return len(vertices) == int(header[8])
-        last = lines.words(int(vertices[-1]))
-        return bool(np.count_nonzero(particles > vertices[-1]) == int(last[7]) + int(last[8]))
+        if len(vertices) != int(header[8]):
+            return False
+        numbers = lines.columns(vertices, _OUTGOING + 1, skip=1, of="a vertex")
+        announced = np.append(0, np.cumsum(numbers[_INCOMING] + numbers[_OUTGOING]))
+        before = np.append(np.searchsorted(particles, vertices), len(particles))
+        return np.array_equal(before, announced)
 
-    def completed(
-        self, particles: dict[str, Array], events: dict[str, Array], counts: Array
-    ) -> Array:
-        unit = np.repeat(events.pop("per_gev"), counts)
+    def complete(self, block: Columns) -> None:
+        particles, unit = block.particles, block.spread("per_gev")
         particles |= {name: particles[name] / unit for name in _MOMENTA}
-        return np.asarray(particles["status"] == 1)
 
 
 def _end(lines: Lines, k: int) -> int:

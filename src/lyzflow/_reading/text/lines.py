@@ -1,17 +1,19 @@
 """The lines of a block of text, and what a format has to say about them."""
 
 import codecs
+import tomllib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
 from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.types import Array
-from lyzflow._kernels.text import find_lines
+from lyzflow._kernels.text import find_lines, read_numbers
 
 LONGEST_LINE = 2**20  # bytes. One with thousands of weights is shorter
 
@@ -50,6 +52,22 @@ class Lines:
         except ValueError:
             raise self.fault(k, "one of its numbers cannot be read") from None
 
+    def columns(
+        self,
+        rows: Array,
+        count: int,
+        skip: int = 0,
+        widths: tuple[int, ...] = (),
+        exact: bool = False,
+        of: str = "a particle",
+    ) -> Array:
+        """Return the first numbers of some lines as [column, line]. See `read_numbers`."""
+        out = np.empty((count, len(rows)))
+        bad = read_numbers(self.data, self.rows[rows], skip, np.array(widths, np.int64), exact, out)
+        if bad >= 0:
+            raise self.fault(int(rows[bad]), f"expected the {count} numbers of {of}")
+        return out
+
     def span(self, k: int, first: int, count: float) -> range:
         """Return so many lines from the `first` on, as line k announces."""
         if not 0 <= count < 2**31 or count != int(count):
@@ -81,6 +99,28 @@ class Entry:
 
     rows: range | Array
     values: Mapping[str, float]
+    left_out: int = 0  # further lines, of particles that are not final
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The numbers of a block of entries, which their format may add to or change."""
+
+    particles: dict[str, Array]
+    events: dict[str, Array]
+    counts: Array  # of each entry's particles
+    lines: Lines
+    rows: Array  # each particle's line
+
+    def spread(self, name: str) -> Array:
+        """Take away a value of the events that only the reader needs. Return it by particle."""
+        return np.repeat(self.events.pop(name), self.counts)
+
+    def translate(self, codes: Mapping[str, int]) -> None:
+        """Replace a generator's own codes by the PDG's."""
+        written = self.particles["pdg"].copy()
+        for code, pdg in codes.items():
+            self.particles["pdg"][written == int(code)] = pdg
 
 
 class Format(ABC):
@@ -91,6 +131,11 @@ class Format(ABC):
     columns: tuple[str, ...]  # of a particle's line; "" for one that is not kept
     skip, exact = 0, True  # as `read_numbers` takes them
     widths: tuple[int, ...] = ()
+    lists_every_status = False  # whether beams and decayed particles stand beside the final ones
+
+    def __init__(self) -> None:
+        self.facts: Mapping[str, Any] = _facts().get(self.name, {})
+        self.cautions: set[str] = set()  # about the lines that have been read so far
 
     @classmethod
     @abstractmethod
@@ -101,8 +146,19 @@ class Format(ABC):
     def event(self, lines: Lines, k: int) -> tuple[list[Entry], int]:
         """Return the entries of the event that begins at line k, if one does, and the next line."""
 
-    def completed(
-        self, particles: dict[str, Array], events: dict[str, Array], counts: Array
-    ) -> Array:
-        """Add to or change a block's columns, and return which particles are kept."""
-        return np.ones(counts.sum(), np.bool_)
+    def complete(self, block: Columns) -> None:
+        """Add to or change a block's columns."""
+        block.translate(self.facts.get("codes", {}))
+
+    def check_version(self, version: str) -> None:
+        if version not in self.facts["versions"]:
+            self.cautions.add(
+                f"this is {self.name} {version}, and lyzflow knows only "
+                f"{', '.join(self.facts['versions'])}. It was read as those are, so check the "
+                "columns that you use, and the particles' codes against their masses."
+            )
+
+
+@cache
+def _facts() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("generators.toml").read_text(encoding="utf-8"))

@@ -4,8 +4,7 @@ import re
 
 import numpy as np
 
-from lyzflow._common.types import Array
-from lyzflow._reading.text.lines import Entry, Format, Lines
+from lyzflow._reading.text.lines import Columns, Entry, Format, IncompleteError, Lines
 
 _NAMES = {"p0": "energy", "e": "energy", "m": "mass"}
 _MOMENTA = ("energy", "mass", "px", "py", "pz")
@@ -16,6 +15,7 @@ class Oscar2013(Format):
     name, of_events = "OSCAR2013", ("event", "ensemble", "step", "time", "b")
 
     def __init__(self, head: Lines) -> None:
+        super().__init__()
         self._header = head.words(0)
         if self._header[1:2] != ["particle_lists"]:
             raise head.fault(0, "only particle_lists holds whole events")
@@ -61,6 +61,7 @@ class Oscar2013(Format):
                 for ensemble in [int(found[2])] if found[2] else list(begun) or [0]:
                     values = {"event": int(found[1]), "ensemble": ensemble, "b": [*b, np.nan][0]}
                     entries += _steps(begun.pop(ensemble, []), values)
+                k = _after_copies(lines, k, words)
             elif found:
                 rows = lines.span(k - 1, k, [*lines.numbers(k - 1, found[4].split()[:1]), -1][0])
                 begun.setdefault(int(found[2] or 0), []).append((found[3], rows))
@@ -68,14 +69,22 @@ class Oscar2013(Format):
             if not begun:
                 return entries, k
 
-    def completed(
-        self, particles: dict[str, Array], events: dict[str, Array], counts: Array
-    ) -> Array:
+    def complete(self, block: Columns) -> None:
+        particles, counts = block.particles, block.counts
         for name in set(self._in_mev) & set(_MOMENTA):
             particles[name] /= 1000
         if "t" in particles:
-            events["time"][counts > 0] = particles["t"][(np.cumsum(counts) - counts)[counts > 0]]
-        return super().completed(particles, events, counts)
+            firsts = np.cumsum(counts) - counts
+            block.events["time"][counts > 0] = particles["t"][firsts[counts > 0]]
+
+
+def _after_copies(lines: Lines, k: int, end: list[str]) -> int:
+    """Pass over repeats of an end line, each of which would be taken for an empty event."""
+    while k < lines.size and lines.words(k) == end:
+        k += 1
+    if k == lines.size and not lines.final:
+        raise IncompleteError
+    return k
 
 
 def _steps(blocks: list[tuple[str, range]], values: dict[str, float]) -> list[Entry]:
@@ -88,9 +97,17 @@ class Oscar1997(Format):
     name, of_events = "OSC1997A", ("event", "step", "b", "reaction_plane")
     columns, exact = ("", "pdg", "px", "py", "pz", "energy", "mass", "x", "y", "z", "t"), False
 
+    def __init__(self, head: Lines) -> None:
+        super().__init__()
+        self._is_urqmd = head.size > 2 and "urqmd" in head.words(2)[0]
+
     @classmethod
     def of(cls, head: Lines) -> Format | None:
-        return cls() if head.words(0) == ["osc1997a"] else None
+        return cls(head) if head.words(0) == ["osc1997a"] else None
+
+    def complete(self, block: Columns) -> None:
+        if self._is_urqmd:
+            super().complete(block)
 
     def event(self, lines: Lines, k: int) -> tuple[list[Entry], int]:
         """For a film, UrQMD adds to each header the number of steps and the present one."""
