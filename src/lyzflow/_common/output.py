@@ -1,18 +1,19 @@
 """Write a file so that it appears whole or not at all, and replaces nothing that it should not."""
 
 import os
-import secrets
 import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO
 
-from lyzflow._common.errors import InputError
+from lyzflow._common.damage import DamagedOutputError, damage_of
+from lyzflow._common.errors import InputError, UnreadableFileError
 from lyzflow._common.paths import Pathlike, local
+from lyzflow._common.scratch import replacing
 
 ANOTHER_NAME = "Choose another name, or add --force (in Python, force=True)."
 
@@ -33,6 +34,7 @@ class Destination:
     kind: Kind
     force: bool = False  # it may replace anything but an input
     inputs: Sequence[Pathlike | None] = ()
+    permissions_of: Path | None = None  # the file that a new one takes them from, if it exists
 
     def check(self) -> "Destination":
         """Refuse now what could only fail, or do harm, after the work is done."""
@@ -61,8 +63,16 @@ class Destination:
         return self
 
     def _holds_its_kind(self, target: Path) -> bool:
-        with suppress(InputError, OSError):
+        try:
             return self.kind.recognize(target)
+        except UnreadableFileError as error:
+            if damage := damage_of(target, error):
+                raise DamagedOutputError(
+                    f"{damage} If it was {self.kind.name}, delete it or add --force (in Python, "
+                    "force=True)."
+                ) from None
+        except (InputError, OSError):
+            pass
         return False
 
     def within(self, name: str) -> "Destination":
@@ -73,28 +83,21 @@ class Destination:
     def opened(self) -> Iterator[IO[bytes]]:
         """Yield a stream whose contents replace the file once the block ends without an error."""
         self.check()
-        device = _is_device(target := local(self.path))
-        target = target if device else target.resolve()
-        folder = Path(tempfile.gettempdir()) if device else target.parent
-        scratch = folder / f".{target.name[:40]}.{secrets.token_hex(4)}.part"
         try:
-            with scratch.open("x+b") as stream:
+            # uproot closes the stream that it is given, so that is a second one.
+            with self._scratch() as scratch, os.fdopen(os.dup(scratch.fileno()), "r+b") as stream:
                 yield stream
-            with scratch.open("r+b") as written:
-                os.fsync(written.fileno())
-                if device:
-                    with target.open("wb") as sink:
-                        shutil.copyfileobj(written, sink)
-            if not device:
-                scratch.replace(target)
         except OSError as error:
             raise InputError(
                 f"{self.path}: cannot write it ({error.strerror or error}). Any earlier file is "
                 "unchanged. Free some space, or write elsewhere."
             ) from error
-        finally:
-            with suppress(OSError):
-                scratch.unlink()
+
+    def _scratch(self) -> AbstractContextManager[IO[bytes]]:
+        if _is_device(target := local(self.path)):
+            return _copied_to(target)
+        target = target.resolve()
+        return replacing(target, target if target.exists() else self.permissions_of or target)
 
     def write(self, data: bytes) -> None:
         with self.opened() as stream:
@@ -137,6 +140,15 @@ def make_folder(path: Pathlike) -> Path:
             f"{path}: cannot make this folder ({error.strerror}). Choose another."
         ) from None
     return folder
+
+
+@contextmanager
+def _copied_to(device: Path) -> Iterator[IO[bytes]]:
+    with tempfile.TemporaryFile() as scratch:
+        yield scratch
+        scratch.seek(0)
+        with device.open("wb") as sink:
+            shutil.copyfileobj(scratch, sink)
 
 
 def _is_device(path: Path) -> bool:

@@ -2,10 +2,13 @@
 
 import time
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TypeVar
 
 from lyzflow._calibration import Calibration
+from lyzflow._common.damage import DamagedOutputError, without_remedy
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Destination, Kind
 from lyzflow._common.paths import Pathlike, local, public
@@ -30,7 +33,8 @@ class Checkpoint:
         self._kind = kind
         self._path, self._force = None if path is None else local(path), force
         if path is not None:
-            Destination(path, kind, force, inputs).check()
+            with _naming_damage():
+                Destination(path, kind, force, inputs).check()
         self._since = time.monotonic()
         self._cost: float | None = None  # the seconds that the last save took
 
@@ -42,7 +46,8 @@ class Checkpoint:
         """Refuse to overwrite the work of a run that did not end."""
         if self._force or not (self._path and self._path.is_file() and self._path.stat().st_size):
             return
-        held = provenance_of(str(self._path))
+        with _naming_damage():
+            held = provenance_of(str(self._path))
         if any(next(held.missing(p), None) for p in pieces if public(p.path) not in held.skipped):
             raise InputError(
                 f"{self._path}: this lacks some of the events, as the checkpoint of a run that did "
@@ -55,7 +60,9 @@ class Checkpoint:
     ) -> Kept | None:
         if self._path is None or not (self._path.exists() and self._path.stat().st_size):
             return None
-        state, remedy = load_any(self._path), "Delete it to start again."
+        with _naming_damage():
+            state = load_any(self._path)
+        remedy = "Delete it to start again."
         if not isinstance(state, kind):
             raise InputError(f"{self._path}: this is the checkpoint of another command. {remedy}")
         if found := differences(state.config, config):
@@ -96,7 +103,7 @@ class Checkpoint:
             begun = time.monotonic()
             state._provenance.nominal.hints.update([] if finished else [_UNFINISHED])
             try:
-                state._write(self._path, self._force, {}, self._kind)
+                state._write(self._path, self._force, {}, self._kind, _output_of(self._path))
             except InputError as error:  # the run itself can still end well
                 warnings.warn(f"no more checkpoints: {error}", stacklevel=1)
                 self._path = None
@@ -104,3 +111,21 @@ class Checkpoint:
                 state._provenance.nominal.hints.discard(_UNFINISHED)
             self._since = time.monotonic()
             self._cost = self._since - begun
+
+
+def _output_of(checkpoint: Path) -> Path | None:
+    """Return the output that a checkpoint lies beside. It holds the same sums, so is as private."""
+    output = checkpoint.with_suffix("")
+    return output if checkpoint.suffix == ".checkpoint" and output.is_file() else None
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    """Give the remedy for a checkpoint, of which there is no other copy."""
+    try:
+        yield
+    except DamagedOutputError as error:
+        raise DamagedOutputError(
+            f"{without_remedy(error)} No run can go on from a damaged checkpoint. Delete it to "
+            "start again, or use --force without --resume (in Python, force=True)."
+        ) from None

@@ -7,6 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -138,13 +139,20 @@ class State(ABC):
         """
         self._write(path, force, {}, self._kind_of_file())
 
-    def _write(self, path: Pathlike, force: bool, notes: Mapping[str, Any], kind: Kind) -> None:
+    def _write(
+        self,
+        path: Pathlike,
+        force: bool,
+        notes: Mapping[str, Any],
+        kind: Kind,
+        permissions_of: Path | None = None,
+    ) -> None:
         with self._lock:
             tables = self._stored()
             header = {"kind": self._KIND, "config": self.config.to_dict(), **self._description()}
             header |= {**self._notes(), **notes, "provenance": self._provenance.to_dict()}
             inputs = [*self._provenance.paths.values(), *files_of(self.config)]
-            destination = Destination(path, kind, force, inputs)
+            destination = Destination(path, kind, force, inputs, permissions_of)
             file.write(destination, header, self._calibration, tables)
 
     @classmethod

@@ -15,7 +15,8 @@ import uproot
 from uproot.writing.identify import to_TAxis, to_TH2x
 
 from lyzflow._calibration import Calibration
-from lyzflow._common.errors import InputError
+from lyzflow._common.damage import DamagedOutputError, damage_of
+from lyzflow._common.errors import InputError, UnreadableFileError
 from lyzflow._common.output import Destination
 from lyzflow._common.types import Array
 from lyzflow._reading.files import damage, identity, open_root
@@ -137,6 +138,10 @@ class StateFile:
             if name.startswith(_HEADER)
         ]
         self._names = list(dict.fromkeys(names))
+        if not len(directory):  # so it reads if its end is overwritten with zeros
+            raise DamagedOutputError(
+                f"{path}: the file is damaged, or holds nothing. Make the state again."
+            )
         if not self._names or _PARTS not in directory:
             raise InputError("this is not a lyzflow state. Make one with lyzflow run -o.")
 
@@ -197,7 +202,7 @@ class StateFile:
 
 @contextmanager
 def opened(path: str) -> Iterator[StateFile]:
-    with open_root(path, cache=None) as directory:
+    with _naming_damage(path), open_root(path, cache=None) as directory:
         try:
             yield StateFile(directory, path)
         except InputError as error:
@@ -205,6 +210,21 @@ def opened(path: str) -> Iterator[StateFile]:
                 raise
             raise InputError(f"{path}: {error}") from None
         except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-            raise InputError(
+            raise DamagedOutputError(
                 f"{path}: its header is damaged ({error!r}). Make the state again."
             ) from error
+
+
+@contextmanager
+def _naming_damage(path: str) -> Iterator[None]:
+    """Give the remedy for a state, in place of that for a file of events."""
+    try:
+        yield
+    except DamagedOutputError:
+        raise
+    except UnreadableFileError as error:
+        if finding := damage_of(path, error):
+            raise DamagedOutputError(
+                f"{finding} Copy the file again if it is a copy, or else make the state again."
+            ) from error
+        raise
