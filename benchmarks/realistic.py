@@ -22,6 +22,7 @@ import loky
 import uproot
 
 import lyzflow
+from lyzflow._common.memory import keep_freed_memory
 
 PT = {"pt": "0.2:4.2:20"}
 SPECIES = {"pions": 211, "kaons": 321, "protons": 2212}
@@ -83,7 +84,8 @@ def timed(files, tree, settings):
 def from_files(files, tree, analyses, rounds):
     """Each side has a process of its own, since the memory that one leaves speeds up the next.
 
-    Much of plain reading is spent on getting fresh memory. "tuned" is spared that.
+    Much of plain reading is spent on getting fresh memory. "tuned" is spared that. So are the
+    analyses, as in the command. "library" is the ordinary one as any Python program runs it.
     """
     counts = uproot.concatenate(dict.fromkeys(files, tree), "nTrack", library="np")
     print(f"{(tracks := counts['nTrack'].sum()):,} tracks")
@@ -91,11 +93,15 @@ def from_files(files, tree, analyses, rounds):
     with ExitStack() as stack:
 
         def side(name, settings):
-            pool = loky.ProcessPoolExecutor(1, env=keep if name == "tuned" else None)
+            pool = loky.ProcessPoolExecutor(
+                1,
+                env=keep if name == "tuned" else None,
+                initializer=keep_freed_memory if name in analyses else None,
+            )
             stack.enter_context(pool)
             return lambda: pool.submit(timed, files, tree, settings).result()
 
-        wanted = {"uproot": None, "tuned": None, **analyses}
+        wanted = {"uproot": None, "tuned": None, "library": analyses["ordinary"], **analyses}
         times = common.medians({name: side(name, own) for name, own in wanted.items()}, rounds)
     for name, seconds in times.items():
         ratios = f"{seconds / times['uproot']:7.2f} × uproot{seconds / times['tuned']:7.2f} × tuned"

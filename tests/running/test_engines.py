@@ -60,7 +60,14 @@ def test_what_is_missing_from_a_piece():
 
 
 @pytest.mark.parametrize(
-    ("how", "workers"), [(signal.SIGKILL, 1), (signal.SIGINT, 1), (signal.SIGINT, 2)]
+    ("how", "workers"),
+    [
+        (signal.SIGKILL, 1),
+        (signal.SIGINT, 1),
+        (signal.SIGINT, 2),
+        (signal.SIGTERM, 1),
+        (signal.SIGHUP, 2),
+    ],
 )
 def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how, workers):
     output, checkpoint = tmp_path / "s.root", tmp_path / "s.root.checkpoint"
@@ -83,14 +90,17 @@ def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how
         text=True,
         start_new_session=True,
         # If the tests run as a shell's background job, their children are born ignoring Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: [
+            signal.signal(s, signal.SIG_DFL) for s in (signal.SIGINT, signal.SIGHUP)
+        ],
     ) as process:
         while not checkpoint.exists():
             assert process.poll() is None
             time.sleep(0.01)
         os.killpg(process.pid, how)
         said = process.communicate()[1]
-    assert how == signal.SIGKILL or (process.returncode, "Traceback" in said) == (130, False)
+    assert how == signal.SIGKILL or (process.returncode, "Traceback" in said) == (128 + how, False)
+    assert how == signal.SIGKILL or said.strip() == "lyzflow: interrupted. Add --resume to go on."
     assert not output.exists()
     assert 0 < lyzflow.load(checkpoint).result().classes[0].events < 3000
     saved = checkpoint.read_bytes()

@@ -4,19 +4,36 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from typing import TextIO
 
 from lyzflow._cli.arguments import as_meant, build_parser
+from lyzflow._common.memory import keep_freed_memory
+from lyzflow._common.signals import StopRequest
+
+_BY_SIGNAL = 128  # a shell adds the signal's number to this, for the exit code
 
 
 def console() -> int:
-    """Run as a process, without the collector's sweeps over all that the libraries have made."""
+    """Run as a process. Its collector, allocator and signals are then lyzflow's to set."""
     gc.set_threshold(270_000)  # objects: the first sweep waits until the imports are over
     gc.callbacks.append(lambda *_: gc.set_threshold(50_000))
     os.environ.pop("NUMBA_DISABLE_JIT", None)  # it is meant for debugging other programs
+    keep_freed_memory()
+    stop = StopRequest()
     try:
-        return main()
+        stop.listen()
+        code = main()
+    except BaseException:  # such as the failure to print on a terminal that has closed
+        if stop.signal is None:
+            raise
     finally:
-        gc.freeze()
+        stop.interrupts = False
+        gc.freeze()  # spares a last sweep over all that the libraries have made
+    if stop.signal is None:
+        return code
+    _flush_or_give_up(sys.stdout)
+    _flush_or_give_up(sys.stderr)
+    return _BY_SIGNAL + stop.signal
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -43,19 +60,23 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"\nlyzflow: interrupted.{hint}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, such as head, has seen enough
-        _give_up_output()
+        _give_up(sys.stdout)
         return 141
     except (OSError, MemoryError) as error:
         cause = "out of memory" if isinstance(error, MemoryError) else error.strerror or error
         print(f"lyzflow: {cause}. Whatever was saved before that is whole.", file=sys.stderr)
-        try:
-            sys.stdout.flush()
-        except OSError:
-            _give_up_output()
+        _flush_or_give_up(sys.stdout)
         return 2
     return 0
 
 
-def _give_up_output() -> None:
+def _flush_or_give_up(stream: TextIO) -> None:
+    try:
+        stream.flush()
+    except OSError:
+        _give_up(stream)
+
+
+def _give_up(stream: TextIO) -> None:
     """Python would try once more to flush it on leaving, and print a traceback."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

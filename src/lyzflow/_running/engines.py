@@ -12,6 +12,8 @@ from itertools import islice
 from typing import Any
 
 from lyzflow._common.errors import InputError
+from lyzflow._common.memory import keep_freed_memory
+from lyzflow._common.signals import STOP_SIGNALS
 
 _FAN_IN = 8  # states added in one Dask task
 _WATCH = 0.5  # seconds between a worker's looks for its parent
@@ -45,6 +47,7 @@ class Processes(Serial):
             return
         import loky
 
+        _start_trackers()
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         pool = loky.get_reusable_executor(
             self.workers, env=threads, initializer=_start_worker, initargs=(os.getpid(),)
@@ -68,9 +71,30 @@ class Processes(Serial):
                 pool.shutdown(kill_workers=True)
 
 
+def _start_trackers() -> None:
+    """Start the processes that clean up after a pool, deaf to the signals that stop the job.
+
+    By themselves they ignore only SIGINT and SIGTERM. They inherit the mask of this thread.
+    """
+    if os.name != "posix":
+        return
+    import multiprocessing.resource_tracker
+
+    import loky.backend.resource_tracker
+
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    try:
+        multiprocessing.resource_tracker.ensure_running()
+        loky.backend.resource_tracker.ensure_running()
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
 def _start_worker(parent: int) -> None:
-    """Ctrl-C reaches the whole process group, and is for the parent. A kill reaches only that."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """A signal to the whole job is for the parent, which stops its workers unless it is killed."""
+    for number in (signal.SIGINT, *STOP_SIGNALS):
+        signal.signal(number, signal.SIG_IGN)
+    keep_freed_memory()
 
     def watch() -> None:
         while os.getppid() == parent:

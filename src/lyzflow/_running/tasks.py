@@ -9,7 +9,6 @@ from typing import Any
 
 from lyzflow._calibration import Calibration, CalibrationPass
 from lyzflow._common.errors import InputError, UnreadableFileError
-from lyzflow._common.memory import reusing_memory
 from lyzflow._plan import Plan
 from lyzflow._reading.files import is_url
 from lyzflow._reading.pieces import pieces_of, read
@@ -97,7 +96,6 @@ class Job:
                 total._provenance.skipped[path] = str(error)
         return total
 
-    @reusing_memory()
     def into(self, sums: Any, pieces: Sequence[Piece]) -> Any:
         for piece, events in read(pieces, self.plan.config):
             if events is None:

@@ -6,7 +6,6 @@ from typing import Any, Self
 from lyzflow._calibration import Calibration, Corrections
 from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
-from lyzflow._common.memory import reusing_memory
 from lyzflow._common.output import Kind
 from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import Summing
@@ -111,9 +110,8 @@ class Accumulator(State):
             return self
         # The last window could still be refused, so they get sums of their own.
         part = self._described(self._plan, self._calibration, {})
-        with reusing_memory():
-            for start, stop in ends:
-                part._take(window(whole, start, stop), None)
+        for start, stop in ends:
+            part._take(window(whole, start, stop), None)
         return self.__iadd__(part)
 
     def fill_flat(
