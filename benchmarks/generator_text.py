@@ -108,6 +108,15 @@ def jetscape(found):
     yield "#\tsigmaGen\t0.0003\tsigmaErr\t6e-07"
 
 
+def jam(found):
+    """A negative count of collisions marks what came from the target."""
+    yield f"# {len(found)}   5.36   107.0   107.0  1"
+    for n, event in enumerate(found):
+        yield f"# {n + 1} {len(event['px'])} 0 0 {event['b']:8.3f} 100 250 0"
+        for _, pdg, px, py, pz, e, m, _ in particles(event):
+            yield f"1 {pdg} 3 {m} {px} {py} {pz} {e:.9g} 1.0 2.0 3.0 4.0 0.5"
+
+
 def hepmc2(found):
     """In MeV, with a beam particle."""
     yield from ("", "HepMC::Version 3.02.05", "HepMC::IO_GenEvent-START_EVENT_LISTING")
@@ -132,7 +141,10 @@ def hepmc3(found):
     yield "HepMC::Asciiv3-END_EVENT_LISTING"
 
 
-WRITERS = {f.__name__: f for f in (oscar2013, osc1997a, ampt, urqmd, jetscape, hepmc2, hepmc3)}
+WRITERS = {
+    writer.__name__: writer
+    for writer in (oscar2013, osc1997a, ampt, urqmd, jam, jetscape, hepmc2, hepmc3)
+}
 
 
 def write(path, lines):

@@ -14,6 +14,7 @@ import speed
 import uproot
 
 import lyzflow
+from lyzflow._common.memory import keep_freed_memory
 
 TRACKS = 100_000_000
 
@@ -22,6 +23,7 @@ def workers(folder):
     path = speed.write(folder / "events.root", speed.toy(TRACKS, 1000)[0], uproot.ZLIB(1))
     config = lyzflow.Config(bins={"pt": "0:4:20"})
     # The workers stay alive between calls, so that only the warm-up pays for their start.
+    keep_freed_memory()  # as the workers do
     t = common.medians({n: partial(lyzflow.analyze, path, config, workers=n) for n in (1, 2)}, 5)
     print(f"zlib, 1,000 tracks an event, default methods: {t[1] * 1e9 / TRACKS:.1f} ns a track")
     print(f"two workers are {t[1] / t[2]:.2f} times as fast")

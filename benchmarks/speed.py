@@ -19,6 +19,7 @@ import peers
 import uproot
 
 import lyzflow
+from lyzflow._common.memory import keep_freed_memory
 
 LYZ = lyzflow.Config(methods="lyz", bins={"pt": "0:4:20"})
 FLAGS = ["--methods", "lyz", "--bins", "pt=0:4:20"]
@@ -151,6 +152,7 @@ def main():
     parser.add_argument("--multiplicities", type=int, nargs="*", default=[300, 50, 2000])
     parser.add_argument("--sparkx", metavar="PYTHON", help="an interpreter that has sparkx")
     args = parser.parse_args()
+    keep_freed_memory()  # as the command does
     print(common.machine())
     with tempfile.TemporaryDirectory() as scratch:
         folder, tracks = Path(scratch), int(args.tracks)

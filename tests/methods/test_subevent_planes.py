@@ -336,3 +336,21 @@ def test_unused_subevents_cost_nothing(events):
     plain, named = (analysed(events, subevents=parts) for parts in ({}, PARTS))
     assert list(named.histograms) == list(plain.histograms)
     assert named.result().to_dict()["cut_flow"] == plain.result().to_dict()["cut_flow"]
+
+
+def test_a_subevent_may_name_the_collection_that_was_found_by_itself(tmp_path, events):
+    columns = {f"Track_{name}": events[name][:300] for name in ("phi", "pt", "eta")}
+    path = write_tree(tmp_path / "a.root", columns)
+    settings = {
+        "track_cut": "abs(eta) < 0.4",
+        "subevents": {"outer": {"collection": "Track", "select": "eta > 0.2"}},
+        "correlators": {"both": "outer{2} reference{-2}"},
+        "methods": "qc2",
+        "acceptance": "recenter",
+    }
+    config = lyzflow.Config(**settings)
+    named = lyzflow.analyze(path, lyzflow.Config(**settings, collection="Track"))
+    assert_same(lyzflow.analyze(path, config), named)
+    assert_same(lyzflow.analyze(path, config, calibration=lyzflow.calibrate(path, config)), named)
+    with pytest.raises(lyzflow.InputError, match='the setting collection = "Track"'):
+        lyzflow.calibrate(columns, config)

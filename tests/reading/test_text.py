@@ -31,6 +31,7 @@ CONFIG = lyzflow.Config(methods="qc2,qc4", bins=BINS)
 HAS = {
     "oscar2013": "b",
     "urqmd": "b",
+    "jam": "b",
     "osc1997a": "b plane",
     "ampt": "b plane",
     "jetscape": "plane weight",

@@ -18,7 +18,7 @@ from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading import kinds
-from lyzflow._reading.files import expand_files, lists_of
+from lyzflow._reading.files import expand_files, files_and_lists
 from lyzflow._reporting import table
 from lyzflow._reporting.exports import KINDS, Exports
 from lyzflow._settings.config import Config
@@ -123,8 +123,10 @@ def _summed(function: Callable[..., Any], args: Namespace, exports: Exports) -> 
             state.save(args.output, force=exports.force)
         if checkpoint:
             checkpoint.unlink(missing_ok=True)
-    finally:  # a failed save must not cost the result
+    except Exception:  # a failed save must not cost the result
         _show(state.result(), args, exports)
+        raise
+    _show(state.result(), args, exports)
 
 
 def calibrate(args: Namespace) -> None:
@@ -150,9 +152,9 @@ def convert(args: Namespace) -> None:
 def merge(args: Namespace) -> None:
     from lyzflow._state import loading
 
-    files = expand_files(args.files)
+    files, lists = files_and_lists(args.files)
     # The sum may replace one of its states, but not their list.
-    Destination(args.output, kinds.STATE, force=True, inputs=lists_of(args.files)).check()
+    Destination(args.output, kinds.STATE, force=True, inputs=lists).check()
     with progress_bar(_progress(args), "merging", len(files), "states") as advance:
         total = loading.merge(files, args.output, "force" in args, partial(advance, 1))
     events = total._provenance.nominal.cut_flow["events", "used"]
@@ -169,12 +171,12 @@ def report(args: Namespace) -> None:
 
 
 def tag(args: Namespace) -> None:
-    force = "force" in args
-    Destination(args.output, kinds.FRIEND, force, [args.file, args.calibration]).check()
-    result, options = (
-        _chosen(_loaded(args.calibration), args),
-        {"sign": args.sign, "method": args.method},
-    )
+    from lyzflow._calibration.calibration import files_of
+
+    force, state = "force" in args, _loaded(args.calibration)
+    inputs = [args.file, args.calibration, *files_of(state.config)]
+    Destination(args.output, kinds.FRIEND, force, inputs).check()
+    result, options = _chosen(state, args), {"sign": args.sign, "method": args.method}
     valid, events = lyzflow.tag(
         args.file, result, args.output, progress=_progress(args), force=force, **options
     )
@@ -207,7 +209,7 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     """Check the state's destination and those of the exports, and return the exports."""
     from lyzflow._calibration.calibration import files_of
 
-    lists = lists_of(args.files) if "files" in args else []
+    lists = files_and_lists(args.files)[1] if "files" in args else []
     paths = {name: getattr(args, name) for name in KINDS if name in args}
     exports = Exports(paths, "force" in args, [*inputs, *lists, *files_of(config)])
     output = getattr(args, "output", None)

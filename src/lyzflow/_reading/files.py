@@ -34,15 +34,11 @@ def is_url(path: str) -> bool:
 
 def expand_files(files: Files) -> list[str]:
     """Write out patterns, and lists of files: `@list`, or a name that ends in .txt or .list."""
-    return _expanded(files)[0]
+    return files_and_lists(files)[0]
 
 
-def lists_of(files: Files) -> list[str]:
-    """Return the lists among these. They are inputs too, which no output may replace."""
-    return _expanded(files)[1]
-
-
-def _expanded(files: Files) -> tuple[list[str], list[str]]:
+def files_and_lists(files: Files) -> tuple[list[str], list[str]]:
+    """Return also the lists that named them. Those are inputs too, which no output may replace."""
     named, lists = list[str](), list[str]()
     for item in [files] if isinstance(files, str | os.PathLike) else files:
         if not isinstance(item, str | os.PathLike):

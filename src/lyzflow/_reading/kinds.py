@@ -5,6 +5,7 @@ import re
 from functools import partial
 from pathlib import Path
 
+from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.output import Kind, head
 from lyzflow._reading.files import damage, open_root
 from lyzflow._settings.values import METHOD_NAMES
@@ -20,7 +21,10 @@ _TABLE = re.compile(
 
 def _contents(path: Path) -> dict[str, str]:
     with open_root(str(path)) as directory, damage(str(path), "its list of contents"):
-        return dict(directory.classnames(recursive=True, cycle=False))
+        contents = dict(directory.classnames(recursive=True, cycle=False))
+    if not contents:  # so it reads if its end is overwritten with zeros
+        raise UnreadableFileError(f"{path}: the file is damaged, or holds nothing. Delete it.")
+    return contents
 
 
 def _is_state(table: str, path: Path) -> bool:

@@ -44,6 +44,14 @@ class _UnknownError(Exception):
     """A name that stands for nothing, so that another way to its quantity may be tried."""
 
 
+class OwnCollectionError(InputError):
+    """A subevent names the tracks' own collection, which the settings left to be found."""
+
+    def __init__(self, message: str, collection: str | None = None) -> None:
+        super().__init__(message)
+        self.collection = collection
+
+
 class Scope:
     """Writes out expressions, so that all their names are columns of the table."""
 
@@ -85,10 +93,14 @@ class Scope:
         if key not in self._scopes:
             other = Scope(self.table, self._config, measurement)
             if measurement.separate and other.expand("phi") == self.expand("phi"):
-                raise InputError(
-                    f'{self.table.origin}: the objects of "{measurement.name}" are the '
-                    "tracks themselves. Leave out their collection or phi, and use select."
+                finding = (
+                    f'{self.table.origin}: the objects of "{measurement.name}" are the tracks '
+                    "themselves."
                 )
+                if other._is_subevent:
+                    remedy = f'Say so with the setting collection = "{measurement.collection}".'
+                    raise OwnCollectionError(f"{finding} {remedy}", measurement.collection)
+                raise InputError(f"{finding} Leave out their collection or phi, and use select.")
             self._scopes[key] = other
         return self._scopes[key]
 

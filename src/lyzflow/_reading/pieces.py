@@ -3,19 +3,20 @@
 import fnmatch
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
-from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._common.errors import InputError, UnreadableFileError, did_you_mean
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading import grouping, statuses
 from lyzflow._reading.events import Events
 from lyzflow._reading.files import identity, open_root
 from lyzflow._reading.formats import named_preset, presets
 from lyzflow._reading.guesses import verify
-from lyzflow._reading.names import Scope
+from lyzflow._reading.names import OwnCollectionError, Scope
 from lyzflow._reading.prefixes import collections, recognize
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.repeats import Repeats
@@ -271,6 +272,25 @@ def pieces_of(path: str, plan: Plan, chunk_size: int | None = None) -> list[Piec
             for start, stop in pairwise(tree.cuts(plan, chunk_size)):
                 pieces.append(Piece(file_id, name, start, stop, path, pattern))
     return pieces
+
+
+def with_own_collection(config: Config, paths: Iterable[str]) -> Config:
+    """Name the tracks' collection, if it is found by itself and a subevent names it too.
+
+    Only the settings say which subevents share tracks, so this comes before they are planned.
+    """
+    named = {spec["collection"] for spec in config.subevents.values() if "collection" in spec}
+    if config.collection or not named:
+        return config
+    for path in paths:
+        try:
+            pieces_of(path, Plan(config))
+        except OwnCollectionError as error:
+            return replace(config, collection=error.collection)
+        except UnreadableFileError:  # the run then names it, or skips it
+            continue
+        break
+    return config
 
 
 def all_of(path: str) -> list[Piece]:

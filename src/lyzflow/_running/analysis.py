@@ -9,7 +9,8 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike
 from lyzflow._methods import kept_points
 from lyzflow._reading import events_from_arrays, kinds
-from lyzflow._reading.files import Files, expand_files
+from lyzflow._reading.files import Files, expand_files, files_and_lists
+from lyzflow._reading.pieces import with_own_collection
 from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.passes import Run, engine_of
 from lyzflow._settings.config import Config, checked
@@ -69,12 +70,12 @@ def analyze(
     >>> state = lyzflow.analyze("collisions*.root", config)
     >>> print(state.result())
     """
-    plan, known = resolve(config, calibration)
+    files, lists = files_and_lists(files)
+    plan, known = resolve(config and with_own_collection(checked(config), files), calibration)
     checked_size(layouts(plan, kept_points.apply_to).values(), plan.config.subsamples)
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
-    files = expand_files(files)
-    saver = Checkpoint(checkpoint, kinds.STATE, force, [*files, *files_of(plan.config)])
+    saver = Checkpoint(checkpoint, kinds.STATE, force, [*files, *lists, *files_of(plan.config)])
     run = Run(files, plan, engine_of(workers, client), chunk_size, skip_bad_files, progress)
     if not resume:
         saver.start_again(run.pieces)
@@ -129,13 +130,16 @@ def calibrate(
     >>> calibration = lyzflow.calibrate(events, config)
     >>> lyzflow.Accumulator(calibration=calibration).fill(events)
     """
-    plan, known = resolve(checked(config), None)
+    config, files = checked(config), list[str]()
+    if isinstance(source, str | os.PathLike | list | tuple):
+        files = expand_files(source)
+    plan, known = resolve(with_own_collection(config, files), None)
     if not (stages(plan) or known.arrays or any("ep" in each.methods for each in plan.analyses)):
         raise InputError(
             "these settings need no calibration. Only centrality, acceptance and the method ep do."
         )
-    if isinstance(source, str | os.PathLike | list | tuple):
-        run = Run(source, plan, engine_of(workers, client), chunk_size, skip_bad_files, progress)
+    if files:
+        run = Run(files, plan, engine_of(workers, client), chunk_size, skip_bad_files, progress)
         return Accumulator._described(plan, run.calibrate(known), {})
     events = events_from_arrays(source, plan.config)
     for stage in stages(plan):

@@ -14,7 +14,7 @@ from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading import kinds
-from lyzflow._reading.files import Files, expand_files, lists_of, open_root
+from lyzflow._reading.files import Files, files_and_lists, open_root
 from lyzflow._reading.pieces import all_of, tables_of
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.sources import source_of
@@ -60,9 +60,9 @@ def convert(
     """
     if not isinstance(statuses, Collection) or not all(isinstance(k, Integral) for k in statuses):
         raise InputError(f"statuses must be whole numbers, such as [1, 27], not {statuses!r}.")
-    files = list(files) if isinstance(files, Iterator) else files
-    paths, plans = expand_files(files), []
-    destination = Destination(output, kinds.CONVERTED, force, [*paths, *lists_of(files)]).check()
+    paths, lists = files_and_lists(files)
+    destination = Destination(output, kinds.CONVERTED, force, [*paths, *lists]).check()
+    plans = []
     for path in paths:
         if source_of(path) == "root":
             with open_root(path):

@@ -4,10 +4,11 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
+from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike
 from lyzflow._reading import kinds
-from lyzflow._reading.files import Files, expand_files
+from lyzflow._reading.files import Files, files_and_lists
 from lyzflow._results.result import Result
 from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.passes import Run, engine_of
@@ -68,11 +69,12 @@ def profile(
     >>> kaons = {"kaons": {"axes": {"pt": [0.2, 1, 3]}, "select": "pid == 321"}}
     >>> print(lyzflow.profile("collisions.root", result, kaons).result())
     """
-    empty, files = Profile(result, bins=bins or {}, method=method), expand_files(files)
+    empty = Profile(result, bins=bins or {}, method=method)
+    files, lists = files_and_lists(files)
     assert empty._wanted is not None
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
-    saver = Checkpoint(checkpoint, kinds.PROFILE, force, files)
+    saver = Checkpoint(checkpoint, kinds.PROFILE, force, [*files, *lists, *files_of(result.config)])
     run = Run(
         files, empty._wanted, engine_of(workers, client), chunk_size, skip_bad_files, progress
     )
