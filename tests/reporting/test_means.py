@@ -1,10 +1,15 @@
 """A result's histograms hold means, and so join their bins by averaging."""
 
+import io
+import json
 import pickle
+import zipfile
 
 import hist
 import numpy as np
 import pytest
+import uhi.io.json
+import uhi.io.zip
 import uproot
 from hypothesis import given
 from hypothesis import strategies as st
@@ -93,3 +98,43 @@ def test_profiles_and_generating_functions_average_too(result, events):
     assert fine.count()[::4j, sum].values().tolist() == wide.count().values().tolist()
     size = result.generating_function()[{"part": "abs"}]
     assert size.project("r").values() == pytest.approx(size.values().mean(axis=0))
+
+
+def through_zip(histogram):
+    with zipfile.ZipFile(io.BytesIO(), "w") as archive:
+        uhi.io.zip.write(archive, "h", histogram)
+        return uhi.io.zip.read(archive, "h")
+
+
+def through_json(histogram):
+    text = json.dumps(histogram, default=uhi.io.json.default)
+    return json.loads(text, object_hook=uhi.io.json.object_hook)
+
+
+@pytest.mark.parametrize("through", [through_zip, through_json])
+def test_every_histogram_comes_back_from_uhis_formats(result, events, through):
+    fine = result.differential("fine")
+    profile = lyzflow.Profile(result, FINE).fill(events[:500])
+    state = lyzflow.Accumulator(lyzflow.Config(bins=BINS)).fill(events[:500])
+    histograms = [fine, fine[::2j, sum], fine * 100, hist.Hist(fine), result.differential("far")]
+    histograms += [result.generating_function(), profile.cos(), profile.sin(), profile.count()]
+    histograms += [*state.histograms.values(), *profile.histograms.values()]
+    for histogram in histograms:
+        written = through(histogram)
+        # The formats' schema allows no other metadata.
+        assert all(isinstance(x, str | float | int) for x in written.get("metadata", {}).values())
+        read = hist.Hist(written)
+        np.testing.assert_array_equal(read.values(), histogram.values())
+        if histogram.storage_type is hist.storage.Weight:
+            np.testing.assert_array_equal(read.variances(), histogram.variances())
+        assert (read.label, read.axes.name) == (histogram.label, histogram.axes.name)
+        assert [list(axis) for axis in read.axes] == [list(axis) for axis in histogram.axes]
+
+
+def test_the_weights_stay_attributes_and_older_pickles_still_average(result):
+    fine = result.differential("fine")
+    assert fine.mean_weights.shape == fine.mean_correlations.shape[1:] == fine.shape
+    version, attributes = fine.__getstate__()
+    older = type(fine).__new__(type(fine))
+    older.__setstate__((version, {key.lstrip("@"): value for key, value in attributes.items()}))
+    assert older.sum() == fine.sum()

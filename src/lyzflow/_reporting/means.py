@@ -1,13 +1,34 @@
 """A `hist.Hist` of means, whose bins join by averaging where those of a histogram would add."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import hist
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.watching import note_read, watching
+
+T = TypeVar("T")
+
+
+class _Unwritten(Generic[T]):
+    """An attribute that is copied and pickled with a histogram, but stays out of UHI's formats.
+
+    Their metadata cannot hold arrays. boost-histogram leaves out a key that begins with "@".
+    """
+
+    def __set_name__(self, kind: type, name: str) -> None:
+        self._key = f"@{name}"
+
+    def __get__(self, histogram: Any, kind: type | None = None) -> T:
+        if histogram is None or self._key not in vars(histogram):
+            raise AttributeError(self._key[1:])
+        value: T = vars(histogram)[self._key]
+        return value
+
+    def __set__(self, histogram: Any, value: T) -> None:
+        vars(histogram)[self._key] = value
 
 
 class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
@@ -16,10 +37,10 @@ class MeanHist(hist.Hist, family=hist):  # type: ignore[type-arg]
     An empty bin takes no part. Any other bin that is NaN makes the mean NaN.
     """
 
-    # Both are among the histogram's metadata, which is copied and pickled with it.
-    mean_weights: Array
-    mean_correlations: Array  # [row, bin...]: the products of two bins' columns sum to theirs
-    made_for_call: int  # as `_call` of the bins that it shows, if it shows any
+    mean_weights = _Unwritten[Array]()
+    # [row, bin...]: the products of two bins' columns sum to their correlation.
+    mean_correlations = _Unwritten[Array]()
+    made_for_call = _Unwritten[int]()  # as `_call` of the bins that it shows, if it shows any
 
     def weighted(self, weights: Array, deviations: Array) -> "MeanHist":
         """`deviations` are as from `jackknife.deviations`."""
