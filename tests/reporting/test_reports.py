@@ -144,6 +144,14 @@ def test_hepdata_is_valid(cli, saved, state, tmp_path):
     assert values[-1] == {"value": "-"}
 
 
+def test_hepdata_has_no_placeholders(cli, saved, tmp_path):
+    pytest.importorskip("hepdata_lib")
+    assert cli("report", saved, "--hepdata", tmp_path).code == 0
+    submission = (tmp_path / "submission.yaml").read_text()
+    assert "Example" not in submission
+    assert submission.count("location: ''") == submission.count("data_file:") > 1
+
+
 def test_a_missing_extra_gives_the_command_that_installs_it(
     cli, saved, state, tmp_path, monkeypatch
 ):

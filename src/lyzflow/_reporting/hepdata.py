@@ -94,6 +94,7 @@ def _table(
     table = library.Table(name)
     title += f" v{harmonic}" if harmonic else ""
     table.description = f"{title}. A dash marks an undetermined value."
+    table.location = ""  # its figure in the paper, which only the authors know
     table.keywords["observables"] = [f"V{harmonic}" if harmonic else "CORR"]
     places = np.indices(next(iter(results.values())).value.shape)
     for (axis, edges), place in zip(axes, places, strict=False):
