@@ -1,7 +1,9 @@
 """Published points, to lay over one's own."""
 
 import re
+import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,25 @@ from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
 from lyzflow._common.errors import InputError
-from lyzflow._common.paths import Pathlike
+from lyzflow._common.paths import Pathlike, public
 from lyzflow._common.types import Array
 from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.drawing.canvas import Drawing
 from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
-from lyzflow._reporting.hepdata_tables import Column, Row, read_columns
+from lyzflow._reporting.published.cells import Bin, Place
+from lyzflow._reporting.published.files import read_columns
+from lyzflow._reporting.published.records import Column, Row
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """The rows of a column that can be drawn along one of its axes, and a word on the others."""
+
+    axis: int
+    rows: Sequence[Row]
+    remarks: Sequence[str]
 
 
 @guarded
@@ -25,28 +38,33 @@ def published(
     *,
     column: int | str | None = None,
     along: str | None = None,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, float | str] | None = None,
     label: str | None = None,
     ax: Axes | None = None,
     **style: Any,
 ) -> Drawing:
-    """Draw the points of a HEPData table, with statistical bars and systematic boxes.
+    """Draw the points of a published table, with statistical bars and systematic boxes.
 
     The errors labelled "stat" make the bars, and the others the boxes, each added in quadrature.
     Without such a label, only those labelled "sys" make boxes. A "total" beside its parts is left
     out. Units are not converted. The artists are named as the columns are.
 
+    A row that cannot be drawn, such as an open bin, is named in a `UserWarning`. One whose value
+    is a dash is left out without a word. Ambiguous headings are refused.
+
     Parameters
     ----------
     path
-        One table, as the YAML or CSV file that HEPData offers, or that ``--hepdata`` writes.
+        One table, as the YAML or CSV file that HEPData offers, or that ``--hepdata`` writes; or
+        a plain table with headings such as ``pt,v2,stat,sys``.
     column
         A dependent variable: its number from 0, or a part of its heading or of a qualifier, such
         as "20-30". By default all are drawn.
     along
         If there are several independent variables: the abscissa, by default the first.
     at
-        A value for each of the others, by a part of its heading, as in ``{"cent": 25}``.
+        A value for each of the others, by a part of its heading, as in ``{"cent": 25}``. Where
+        the table has a text, give that.
     label
         The legend's text, in place of the column's heading.
     ax
@@ -66,19 +84,23 @@ def published(
         chosen = (
             range(len(columns)) if column is None else [_pick("column", column, columns, names)]
         )
-        found = {k: _points(columns[k], along, at or {}) for k in chosen}
+        curves = {k: _curve(columns[k], along, at or {}) for k in chosen}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if remarks := _remarks({names[k]: curve for k, curve in curves.items()}):
+        if not any(curve.rows for curve in curves.values()):
+            raise InputError(f"{path}: there are no points to draw: {remarks}.")
+        warnings.warn(public(f"{path}: {remarks}."), UserWarning, stacklevel=3)
     overlay, artists = Overlay.on(canvas.axes(ax)), {}
-    for k, (_, points) in found.items():
+    for k, curve in curves.items():
         text = _drawable(names[k])
-        text = f"{label}, {text}" if label and len(found) > 1 else label or text
+        text = f"{label}, {text}" if label and len(curves) > 1 else label or text
         subject = Subject(None, name=names[k])
-        artists[names[k]] = overlay.add(points, subject, label=text, style=style)
+        artists[names[k]] = overlay.add(_points(curve), subject, label=text, style=style)
     overlay.finish()
-    k, (axis, _) = next(iter(found.items()))
-    overlay.name_abscissa(_drawable(axis), is_own=False)
-    overlay.name_ordinate(_drawable(columns[k].name))
+    first = chosen[0]
+    overlay.name_abscissa(_drawable(columns[first].axes[curves[first].axis]), is_own=False)
+    overlay.name_ordinate(_drawable(columns[first].name))
     return Drawing(overlay.ax, artists, overlay.panel)
 
 
@@ -110,35 +132,68 @@ def _pick(kind: str, wanted: Any, columns: Sequence[Column], names: Sequence[str
     return found[0]
 
 
-def _points(column: Column, along: str | None, at: Mapping[str, float]) -> tuple[str, Points]:
-    axis = 0 if along is None else _pick("axis", along, (), column.axes)
-    rows, picked = list(column.rows), {_pick("axis", k, (), column.axes): x for k, x in at.items()}
+def _curve(column: Column, along: str | None, at: Mapping[str, float | str]) -> _Curve:
+    axis = _first_axis(column) if along is None else _pick("axis", along, (), column.axes)
+    rows = list(column.rows)
+    picked = {_pick("axis", name, (), column.axes): wanted for name, wanted in at.items()}
+    for k, wanted in picked.items():
+        rows = [row for row in rows if _holds(row.places[k], wanted)]
+        if column.rows and not rows:
+            raise InputError(f"no row has {column.axes[k]} = {wanted!r}.")
+    drawn, remarks = [], list(column.remarks)
+    for row in rows:
+        if isinstance(place := row.places[axis], str):
+            remarks.append(f'{row.where} is left out, since "{place}" is no number or closed bin')
+            continue
+        if row.flaw:
+            remarks.append(f"{row.where} {row.flaw}")
+        if not np.isnan(row.value):
+            drawn.append(row)
     for k, name in enumerate(column.axes):
-        if k in picked:
-            rows = [row for row in rows if _holds(row.place[k], picked[k])]
-            if column.rows and not rows:
-                raise InputError(f"no row has {name} = {picked[k]!r}.")
-        elif k != axis and len({r.place[k] for r in rows}) > 1 and _repeats(rows, axis):
+        varies = len({row.places[k] for row in drawn}) > 1
+        if k != axis and k not in picked and varies and _repeats(drawn, axis):
             raise InputError(f'the table has the axis "{name}" too. Pick a value of it with at.')
-    low, x, high = np.array([row.place[axis] for row in rows]).reshape(-1, 3).T
+    return _Curve(axis, drawn, remarks)
+
+
+def _first_axis(column: Column) -> int:
+    """An axis of texts alone, such as the species, cannot be the abscissa."""
+    numeric = (k for row in column.rows for k, at in enumerate(row.places) if isinstance(at, Bin))
+    return min(numeric, default=0)
+
+
+def _holds(place: Place, wanted: float | str) -> bool:
+    if isinstance(place, str) or isinstance(wanted, str):
+        return place == wanted
+    return place.low <= wanted < place.high or wanted == place.middle
+
+
+def _repeats(rows: Sequence[Row], axis: int) -> bool:
+    """A further axis, such as the number of participants, may only describe the same bins."""
+    return len({row.places[axis] for row in rows}) < len(rows)
+
+
+def _remarks(curves: Mapping[str, _Curve]) -> str:
+    """Join the remarks of all curves. One that is not true of them all names its curve."""
+    remarks = []
+    for name, curve in curves.items():
+        for remark in curve.remarks:
+            is_common = all(remark in other.remarks for other in curves.values())
+            remarks.append(remark if is_common else f'in "{name}", {remark}')
+    return "; ".join(dict.fromkeys(remarks))
+
+
+def _points(curve: _Curve) -> Points:
+    rows = curve.rows
+    low, x, high = np.array([row.places[curve.axis] for row in rows]).reshape(-1, 3).T
     errors = np.array([_errors(row) for row in rows]).reshape(-1, 2, 2).transpose(1, 2, 0)
     # A point without a bin must not sit on the frame.
     ends = np.concatenate([low, high]) if rows else np.array([np.nan])
     room = 0 if (high > low).all() else 0.04 * (np.ptp(ends) or 1)
     value, span = np.array([row.value for row in rows]), (ends.min() - room, ends.max() + room)
-    points = Points(
+    return Points(
         x, np.array([low, high]), value, errors[0], errors[1], np.zeros(len(x), bool), span
     )
-    return column.axes[axis], points
-
-
-def _holds(place: tuple[float, float, float], value: float) -> bool:
-    return place[0] <= value < place[2] or value == place[1]
-
-
-def _repeats(rows: Sequence[Row], axis: int) -> bool:
-    """A further axis, such as the number of participants, may only describe the same bins."""
-    return len({row.place[axis] for row in rows}) < len(rows)
 
 
 def _errors(row: Row) -> tuple[Array, Array]:
