@@ -32,6 +32,8 @@ TESTS = [
     "tests/results/test_mass_fit.py",
     "tests/methods/test_true_plane.py",
     "tests/reading/test_text.py",
+    "tests/reading/test_generators.py",
+    "tests/reading/test_plain_tables.py",
     "tests/reading/test_guesses.py",
     "tests/state/test_accumulator.py",
     "tests/state/test_windows.py",

@@ -84,6 +84,11 @@ def test_a_bad_row_is_named(cli, tmp_path, row, words):
     assert run(cli, path).refused("line 102", words)
 
 
+def test_a_word_in_the_first_row_is_named_if_its_column_is_needed(cli, tmp_path):
+    path = saved(tmp_path / "a.csv", table(rows=[["0", "#DIV/0!", "0.1", "0.2"], *ROWS]))
+    assert run(cli, path).refused('"#DIV/0!" in line 2')
+
+
 def test_a_table_needs_distinct_columns_and_one_that_numbers_the_events(cli, tmp_path):
     twice = saved(tmp_path / "a.csv", table(heading=["event", "px", "py", "py"]))
     assert run(cli, twice).refused('two columns are called "py"')

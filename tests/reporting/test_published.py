@@ -134,7 +134,7 @@ def test_our_own_submission_lies_on_our_own_points(paper_state, paper, cli, tmp_
     [
         (YAML, {"column": "V2"}, "more than one column. There are 0: V2, CENT"),
         (YAML, {"column": 2}, "no column"),
-        (YAML.replace("0.03", "<0.03"), {}, '"<0.03" is not a number'),
+        (YAML.replace("0.03", "O.03"), {}, '"O.03" is not a number'),
         (YAML.replace("  - {low: 2, high: 4}\n", ""), {}, "as many values"),
         (YAML.replace("{low: 2,", "{low: [2,"), {}, "line 6"),
         (CSV.replace("0.03", "O.03"), {}, "line 10"),

@@ -251,7 +251,15 @@ def test_what_is_ambiguous_is_refused(draw, text, cause):
 
 @pytest.mark.parametrize("position", [0, 1, 3])
 @pytest.mark.parametrize(
-    "odd", ["MB,0.061,0.001,-0.001", ">40,0.06", "40-inf,0.06,,", "MB,to come,soon", "40-50,nan,,"]
+    "odd",
+    [
+        "MB,0.061,0.001,-0.001",
+        ">40,0.06",
+        "40-inf,0.06,,",
+        "MB,to come,soon",
+        "40-50,nan,,",
+        "40-50,<0.03,,",
+    ],
 )
 @pytest.mark.parametrize("notes", [NOTES, ""], ids=["hepdata", "plain"])
 def test_a_row_that_cannot_be_drawn_is_named_and_is_no_heading(draw, notes, odd, position):

@@ -29,9 +29,9 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\N{NO-BREAK SPACE}": " "})
 
 
 class PlainTable(SingleTable):
-    """It is held in memory. A column of words has no values."""
+    """It is held in memory. Of a column of words, only the first and its line are kept."""
 
-    def __init__(self, path: str, columns: dict[str, Array | None], size: int) -> None:
+    def __init__(self, path: str, columns: dict[str, Array | str], size: int) -> None:
         self.origin, self.columns, self.size = path, columns, size
         numbers = list(filter(_EVENT.fullmatch, columns))
         self.event_number = numbers[0] if len(numbers) == 1 else None
@@ -39,15 +39,23 @@ class PlainTable(SingleTable):
         for values in columns.values():
             # Single precision, so that the same numbers with other digits are the same.
             with np.errstate(over="ignore"):
-                digest.update(b"" if values is None else (values + 0.0).astype("<f4").tobytes())
+                if not isinstance(values, str):
+                    digest.update((values + 0.0).astype("<f4").tobytes())
         self.identity = f"table-{digest.hexdigest()[:32]}"
+
+    def check(self, name: str, grouped: bool) -> None:
+        if isinstance(word := self.columns[name], str):
+            raise InputError(
+                f'{self.origin}: "{name}" cannot be read as numbers, since it begins with {word}. '
+                "Mend that line, or use another column."
+            )
 
     def load(self, name: str, start: int, stop: int) -> Any:
         self.check(name, grouped=True)
         return ak.Array(self.columns[name][start:stop])
 
     def dimensions(self, name: str) -> tuple[int | None, ...] | None:
-        return None if self.columns[name] is None else ()
+        return None if isinstance(self.columns[name], str) else ()
 
 
 def heading_in(file: stream.Stream) -> Heading | None:
@@ -79,7 +87,7 @@ def _parsed(path: str, stamp: str) -> PlainTable:
         while block := list(islice(rows, _ROWS)):
             blocks.append(parser.numbers(block))
     columns = {
-        name: None if k in parser.words else _typed(heading.factors[k], [b[:, k] for b in blocks])
+        name: parser.words.get(k) or _typed(heading.factors[k], [b[:, k] for b in blocks])
         for k, name in enumerate(heading.names)
         if name
     }
@@ -110,7 +118,7 @@ class _Parser:
 
     def __init__(self, path: str, heading: Heading) -> None:
         self._path, self._heading = path, heading
-        self.words: set[int] = set()  # the columns whose first value is no number
+        self.words: dict[int, str] = {}  # by column, its first value if that is no number
         self._started: set[int] = set()  # those that have had a value
         self._mark = ""  # the decimal point or comma, once one has been seen
 
@@ -137,14 +145,14 @@ class _Parser:
         try:
             if len(row) < len(names) or any(row[len(names) :]):
                 raise ValueError(f"it has {len(row)} cells, and the heading {len(names)}")
-            return [self._value(k, row[k]) for k in range(len(names))]
+            return [self._value(number, k, row[k]) for k in range(len(names))]
         except ValueError as error:
             raise UnreadableFileError(
                 f'{self._path}, line {number} ("{" ".join(line.split())[:60]}"): {error}. Mend '
                 "the line, or put a # before it."
             ) from None
 
-    def _value(self, k: int, cell: str) -> float:
+    def _value(self, number: int, k: int, cell: str) -> float:
         word, name = cell.lower(), self._heading.names[k]
         if word in MISSING or k in self.words or not name:
             return np.nan
@@ -155,7 +163,7 @@ class _Parser:
         if not NUMBER.fullmatch(word):
             if not is_first:
                 raise ValueError(f'"{cell}" in the column {name} is no number')
-            self.words.add(k)
+            self.words[k] = f'"{cell}" in line {number}'
             return np.nan
         mark = "," if "," in word else "." if "." in word else self._mark
         if self._mark not in ("", mark):

@@ -25,7 +25,7 @@ class Row:
         error_texts: Iterable[tuple[str, str, str]],
     ) -> "Row":
         """Each error is its label, and the texts of its two signed shifts."""
-        value = cells.number(value_text)
+        value = math.nan if cells.is_limit(value_text) else cells.number(value_text)
         errors, flaw = [], ""
         for label, plus, minus in error_texts:
             errors.append((label, cells.shift(plus, value), cells.shift(minus, value)))
