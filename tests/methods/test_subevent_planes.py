@@ -338,10 +338,12 @@ def test_unused_subevents_cost_nothing(events):
     assert named.result().to_dict()["cut_flow"] == plain.result().to_dict()["cut_flow"]
 
 
-def test_a_subevent_may_name_the_collection_that_was_found_by_itself(tmp_path, events):
+@pytest.mark.parametrize("define", [{}, {"phi": "phi + 0.5"}])
+def test_a_subevent_may_name_the_collection_that_was_found_by_itself(tmp_path, events, define):
     columns = {f"Track_{name}": events[name][:300] for name in ("phi", "pt", "eta")}
     path = write_tree(tmp_path / "a.root", columns)
     settings = {
+        "define": define,
         "track_cut": "abs(eta) < 0.4",
         "subevents": {"outer": {"collection": "Track", "select": "eta > 0.2"}},
         "correlators": {"both": "outer{2} reference{-2}"},

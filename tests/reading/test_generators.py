@@ -197,6 +197,9 @@ def with_parents(mark, final, parent, **others):
         (with_parents("final", 1, 0), "final == 1"),
         (with_parents("isFinal", True, False), "isFinal == 1"),
         (with_parents("status", 1, 2), "status == 1"),
+        (with_parents("status", 0, 1), "status == 0"),
+        (with_parents("status", 11, 2), "status in [1, 11]"),
+        (with_parents("status", 27, 11), "status in [1, 27]"),
         (with_parents("status", 83, -83), "status >= 0"),
         (with_parents("ncoll", 3, 0, code=2212), "ncoll > 0"),
         (with_parents("isSpectator", 0, 1, code=2212), "isSpectator == 0"),
@@ -212,6 +215,28 @@ def test_marked_parents_and_spectators_are_cut_by_inspect_and_warned_of(
     assert f'Add --track-cut "{cut}"' in said(run(cli, path))
     assert f'Add to the track-cut "{cut}"' in said(run(cli, path, "--track-cut", "pt > 0.2"))
     assert cut not in said(run(cli, path, "--track-cut", "abs(pdg) == 211"))  # none of them enters
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        with_parents("status", 1, 2) | {"pdg": None, "nhits": with_parents("n", 90, 70)["n"]},
+        with_parents("ncl", 120, 0) | {"pdg": None},
+        with_parents("status", 2110, -2110, code=11),
+    ],
+    ids=["quality", "clusters", "CLAS12"],
+)
+def test_a_detectors_columns_are_no_marks(cli, tmp_path, columns):
+    path = write_tree(tmp_path / "a.root", {k: v for k, v in columns.items() if v is not None})
+    assert figures(outcome := as_inspect_advises(cli, path))[1] == TRACKS + 10 * len(EVENTS)
+    assert "--track-cut" not in said(outcome)
+
+
+def test_spectators_are_found_in_rows_of_tracks(cli, tmp_path):
+    columns = with_parents("ncoll", 3, 0, code=2212)
+    rows = {name: ak.flatten(values) for name, values in columns.items()}
+    rows["event"] = np.repeat(np.arange(len(EVENTS)), ak.num(columns["px"]))
+    assert figures(as_inspect_advises(cli, write_tree(tmp_path / "a.root", rows))) == right()
 
 
 def test_a_value_of_the_event_in_each_row_is_no_mark_of_spectators(cli, tmp_path):
@@ -264,6 +289,7 @@ def test_jetscapes_bulk_in_hepmc_is_named_and_can_be_chosen(cli, tmp_path, statu
     assert f'--track-cut "status in [1, {status}]"' in said(plain)
     assert figures(advised := as_inspect_advises(cli, path)) == right()
     assert "bulk" not in said(advised)
+    assert "were left out" in said(run(cli, path, "--track-cut", f"not (status == {status})"))
     assert run(cli, path, "--reference", f"status == {status}").refused("nominal track-cut")
 
     output = tmp_path / "a.root"

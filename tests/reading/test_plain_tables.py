@@ -43,6 +43,7 @@ FORMS = {
     "gzip": gzip.compress(table().encode()),
     "from NumPy": "# " + table(" "),
     "from pandas": table(",", ["", *HEADING], [[str(k), *r] for k, r in enumerate(ROWS)]),
+    "from R": table(" ", [f'"{x}"' for x in HEADING], [[f'"{k}"', *r] for k, r in enumerate(ROWS)]),
     "a title": "Tracks of my first run\n\n" + table(),
     "MeV": table(",", ["Event", "px [MeV/c]", "py [MeV/c]", "pz [MeV/c]"], IN_MEV),
     "degrees": table(",", ["evt", "φ (deg)"], IN_DEGREES),
@@ -63,6 +64,29 @@ def test_a_unit_in_the_heading_gives_gev(cli, tmp_path):
     path = saved(tmp_path / "a.csv", FORMS["MeV"])
     hard = sum(np.count_nonzero(np.hypot(event["px"], event["py"]) > 0.5) for event in EVENTS)
     assert figures(run(cli, path, "--track-cut", "pt > 0.5"))[1] == hard
+
+
+def test_an_unknown_unit_and_rounded_event_numbers_are_warned_of(cli, tmp_path):
+    path = saved(tmp_path / "a.csv", table(heading=["event", "px [100 MeV]", "py", "z [cm]"]))
+    assert 'px in "100 MeV"' in (text := said(run(cli, path)))
+    assert "cm" not in text
+    assert "spreadsheet" not in text
+    rows = [[f"1.2345{int(row[0]) // 3}E+11", *row[1:]] for row in ROWS]
+    assert "spreadsheet" in said(run(cli, saved(tmp_path / "b.csv", table(rows=rows))))
+
+
+def test_convert_does_not_join_the_events_of_two_tables(cli, tmp_path):
+    paths = [saved(tmp_path / f"{k}.csv", table(rows=ROWS[k : k + 20])) for k in (0, 20)]
+    assert cli("convert", *paths, "-o", tmp_path / "a.root").refused("would become one")
+
+
+def test_prose_is_not_taken_for_a_list(cli, tmp_path):
+    assert cli("run", saved(tmp_path / "a.txt", "Notes on my run\n")).refused("a.txt", "JAM")
+
+
+def test_no_output_replaces_an_input_that_is_given_by_its_url(cli, tmp_path):
+    path = write_tree(tmp_path / "a.root", {q: [e[q] for e in EVENTS] for q in ("px", "py")})
+    assert cli("run", path.as_uri(), "-o", path, "--force").refused("input")
 
 
 def test_an_empty_cell_is_missing_and_counted(cli, tmp_path):

@@ -94,6 +94,8 @@ def test_points_bars_and_boxes_are_the_tables(table, text):
         (["stat", "sys", "total"], 3, 4),
         (["stat", "sys,a", "total sys"], 3, 12),
         (["stat+sys"], 3, 0),
+        (["sys + stat"], 3, 0),
+        (["stat", "sys,MC statistics"], 3, 4),
         (["stat", "stat,bkg"], 5, 0),
         (["sys,a", "sys,b"], 0, 5),
     ],

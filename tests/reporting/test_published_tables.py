@@ -286,6 +286,11 @@ def test_an_odd_row_is_named_under_unknown_headings_too(draw, text, line):
         assert draw(text).artists["bar"].lines[0].get_xydata().tolist() == [[1, 2], [3, 4]]
 
 
+def test_a_second_dash_in_a_bin_is_a_minus_where_the_bin_then_rises(draw):
+    drawing = draw("eta,v2\n-2--1,0.1\n-1--1,0.2\n1--2,0.3\n")
+    assert curves(drawing) == {"v2": [[-1.5, 0.1], [0, 0.2], [1.5, 0.3]]}
+
+
 def test_the_open_bins_of_all_blocks_are_named_in_one_warning(draw):
     block = "C,C LOW,C HIGH,v2\n5.0,0,10,{0}\n15.0,10,20,-\n>20,>20,>20,{0}\n\n"
     text = f"{NOTES}#: RE,,,pi\n{block.format(0.05)}#: RE,,,K\n{block.format(0.04)}"

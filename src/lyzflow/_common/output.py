@@ -1,6 +1,7 @@
 """Write a file so that it appears whole or not at all, and replaces nothing that it should not."""
 
 import os
+import re
 import shutil
 import stat
 import tempfile
@@ -111,8 +112,13 @@ def check_all(destinations: Sequence[Destination]) -> None:
 
 def same_file(first: Pathlike, second: Pathlike) -> bool:
     with suppress(OSError, ValueError):
-        return local(first).samefile(local(second))
+        return _on_disk(first).samefile(_on_disk(second))
     return False
+
+
+def _on_disk(path: Pathlike) -> Path:
+    """uproot reads a local file by its URL too, also behind a cache, as in simplecache::file://."""
+    return local(re.sub(r"^(\w+::)*(file|local):(//(localhost)?)?", "", os.fspath(path)))
 
 
 def head(path: Path, size: int = 4096) -> bytes:

@@ -80,7 +80,7 @@ def _exists(name: str) -> bool:
 
 
 def _listed(path: Path) -> list[str]:
-    found = []
+    names = []
     for line in read_text(path).split("\n"):
         name = line.strip()
         if not Path(name).exists():
@@ -88,10 +88,14 @@ def _listed(path: Path) -> list[str]:
         if name:
             # A name that is not found from here is taken from where the list is.
             beside = str(path.parent / name)
-            found += _matches(beside if not _exists(name) and _exists(beside) else name)
-    if not found:
+            names.append(beside if not _exists(name) and _exists(beside) else name)
+    if not names:
         raise InputError(f"{path}: this list names no file. Put one on each line.")
-    return found
+    if not any(_exists(name) or is_url(name) or Path(name).suffix[1:].isalnum() for name in names):
+        raise InputError(
+            f"{path}: it names no file that exists, and {unknown.explained(str(path), b'')}"
+        )
+    return [match for name in names for match in _matches(name)]
 
 
 class _LocalFile(uproot.source.chunk.Source):  # type: ignore[misc]

@@ -28,7 +28,7 @@ class Need:
     cut: str
     why: str
     when: Sequence[str] = ()
-    unless: str | None = None
+    unless: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,10 @@ class Scope:
         key = measurement.name, measurement.collection, *measurement.define.items()
         if key not in self._scopes:
             other = Scope(self.table, self._config, measurement)
-            if measurement.separate and other.expand("phi") == self.expand("phi"):
+            is_named_alike = other._is_subevent and other.prefix == self.prefix
+            if is_named_alike or (
+                measurement.separate and other.expand("phi") == self.expand("phi")
+            ):
                 finding = (
                     f'{self.table.origin}: the objects of "{measurement.name}" are the tracks '
                     "themselves."

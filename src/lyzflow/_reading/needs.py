@@ -37,7 +37,7 @@ def needed_cuts(events: Events) -> list[Cut]:
 def _fits(need: Need, name: str, events: Events) -> bool:
     if not all(_some_track_meets(events, text.format(column=name)) for text in need.when):
         return False
-    if need.unless and _some_track_meets(events, need.unless.format(column=name)):
+    if any(_some_track_meets(events, text.format(column=name)) for text in need.unless):
         return False
     # Rows of tracks may repeat a value of their event under such a name, as Glauber's ncoll.
     return not (need.when and _tracks_that_meet(events, f"{name} == {name}[0]").all())

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lyzflow._common.errors import InputError
-from lyzflow._expression.tree import AMONG, NUMBER, QUOTED, Node
+from lyzflow._expression.tree import AMONG, NOT_AMONG, NUMBER, QUOTED, Node
 from lyzflow._plan import Analysis
 from lyzflow._reading.names import Scope
 from lyzflow._reading.tables import Table
@@ -29,9 +29,12 @@ def as_chosen(table: Table, config: Config) -> Table:
 def _named(scope: Scope, text: str) -> set[float]:
     """Return the statuses that an expression asks for, by == or in."""
     status, named = Node(QUOTED, value="status"), set[float]()
-    for node in scope.expand(text).walk():
-        if node.op in ("==", AMONG) and status in node.args:
+    pending = [(scope.expand(text), True)]
+    for node, is_wanted in pending:
+        asking = ("==", AMONG) if is_wanted else ("!=", NOT_AMONG)
+        if node.op in asking and status in node.args:
             named.update(node.numbers, _constants(node.args))
+        pending += [(arg, is_wanted != (node.op in ("!", "~"))) for arg in node.args]
     return named
 
 

@@ -199,7 +199,7 @@ def _cuts(scope: Scope) -> dict[str, str]:
     """Return the cuts that leave the final particles, each with its reason."""
     table, (azimuth, *_) = scope.table, scope.columns("phi")
     first = first_events(scope, [azimuth])
-    number = table.event_number or next(filter(pieces.EVENT_NUMBER.search, table.columns), None)
+    number = table.event_number or next(filter(_EVENT_NUMBER.fullmatch, table.columns), None)
     if number and not table.is_list(azimuth):
         with suppress(InputError):
             first = first.grouped(f"`{number}`", Config(group_by=f"`{number}`", blocks=True))

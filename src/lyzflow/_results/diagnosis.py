@@ -87,7 +87,7 @@ def warnings(
         yield (
             f"{unknown:,} of {flow['tracks', 'read']:,} tracks have a particle code that lyzflow "
             "does not know. They get no charge or mass from it, and fail every cut on those. Cut "
-            "on that code itself, or define the charge."
+            "on the generator's own code, such as UrQMD's ityp, or define the charge."
         )
     for name in analysis.settings.define:
         if (

@@ -15,7 +15,7 @@ from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading import kinds
 from lyzflow._reading.files import Files, files_and_lists, open_root
-from lyzflow._reading.pieces import all_of, tables_of
+from lyzflow._reading.pieces import EVENT_NUMBER, all_of, tables_of
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.sources import source_of
 from lyzflow._reading.statuses import FINAL, bulk_left_out, why_the_bulk
@@ -96,7 +96,7 @@ def convert(
 def _columns(
     plans: list[list[Piece]], statuses: Collection[int]
 ) -> Iterator[tuple[Piece, dict[str, Any]]]:
-    before, cautions = 0, set[str]()
+    before, cautions, last_numbers = 0, set[str](), dict[str, Any]()
     for pieces in plans:
         for whole, own in tables_of(pieces):
             table = whole.with_statuses(statuses)
@@ -111,10 +111,28 @@ def _columns(
                         )
                     column = table.load(name, piece.start - first, piece.stop - first)
                     found[name.replace(".", "_")] = _plain(piece, name, column)
+                if piece is pieces[0]:
+                    _check_apart(piece, last_numbers, _event_numbers(found, 0))
+                last_numbers = _event_numbers(found, -1) or last_numbers
                 yield piece, found | ({MARK: found[MARK] + before} if MARK in found else {})
         before += pieces[-1].stop
     for text in sorted(cautions):
         warnings.warn(text, stacklevel=3)
+
+
+def _event_numbers(columns: dict[str, Any], row: int) -> dict[str, Any]:
+    """Return those of one row, if the rows are tracks."""
+    if any(column.ndim > 1 or not len(column) for column in columns.values()):
+        return {}
+    return {name: column[row] for name, column in columns.items() if EVENT_NUMBER.search(name)}
+
+
+def _check_apart(first: Piece, before: dict[str, Any], numbers: dict[str, Any]) -> None:
+    if numbers and numbers == before:
+        raise InputError(
+            f"{first.path}: its first event has the number of the last one before it, so the two "
+            "would become one. Convert each file by itself."
+        )
 
 
 def _cautions(table: Table) -> Iterator[str]:

@@ -16,7 +16,8 @@ _UNIT = re.compile(r"\s*[\[(]([^\])]*)[\])]$|\s*/\s*([kmg]ev.*|rad|deg\w*)$|_([m
 _GREEK = {"φ": "phi", "ϕ": "phi", "Φ": "phi", "η": "eta", "θ": "theta"}
 # By a unit's first letters: the factor to GeV or radians.
 _FACTORS = {"kev": 1e-6, "mev": 1e-3, "tev": 1e3, "deg": math.pi / 180, "°": math.pi / 180}
-_FACTORS |= {"mrad": 1e-3}
+_FACTORS |= {"mrad": 1e-3, "gev": 1.0, "rad": 1.0}
+_MEASURED = re.compile(r".*(phi|theta|p_?[txyz]|mass|energy)|[pme]", re.I)  # in GeV or radians
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Heading:
     factors: list[float]  # to GeV and radians
     lines: Sequence[str]  # its own, which come again where files were joined
     first_row: int  # the number of the lines before the first track
+    unknown_units: dict[str, str]  # by name, of the momenta and angles
 
 
 def cells(line: str, separator: str | None) -> list[str]:
@@ -53,6 +55,8 @@ def _under(separator: str | None, lines: Sequence[str]) -> Heading | None:
         return None
     width = len(rows[first])
     texts = {k: _titles(lines[k], separator) for k in range(first)}
+    if lines[first].lstrip().startswith('"'):  # R names each row, in a column without a heading
+        texts = {k: [""] * (len(titles) == width - 1) + titles for k, titles in texts.items()}
     above = [k for k, titles in texts.items() if len(titles) == width and _are_titles(titles)]
     naming_an_azimuth = [k for k in above if _names_an_azimuth(texts[k])]
     fitting = [len(row) == width for k, row in rows.items() if k >= first]
@@ -62,9 +66,15 @@ def _under(separator: str | None, lines: Sequence[str]) -> Heading | None:
     # The units may have a line of their own.
     below = texts[above[-1]] if above[-1] > place else [""] * width
     names, units = zip(*map(_name_and_unit, texts[place]), strict=True)
-    factors = [_factor(unit or other) for unit, other in zip(units, below, strict=True)]
+    given = [(unit or other).strip("[()] ") for unit, other in zip(units, below, strict=True)]
+    factors = list(map(_factor, given))
+    unknown = {
+        name: unit
+        for name, unit, factor in zip(names, given, factors, strict=True)
+        if factor is None and _MEASURED.fullmatch(name)
+    }
     repeated = [line for line in lines[:first] if not is_empty(line)]
-    return Heading(separator, list(names), factors, repeated, first)
+    return Heading(separator, list(names), [f or 1.0 for f in factors], repeated, first, unknown)
 
 
 def _holds_numbers(row: Sequence[str]) -> bool:
@@ -93,6 +103,6 @@ def _name_and_unit(title: str) -> tuple[str, str]:
     return re.sub(r"[^\w.]+", "_", name).strip("_."), unit[unit.lastindex or 0] if unit else ""
 
 
-def _factor(unit: str) -> float:
-    unit = unit.strip("[( ").lower()
-    return next((factor for start, factor in _FACTORS.items() if unit.startswith(start)), 1.0)
+def _factor(unit: str) -> float | None:
+    factors = (factor for start, factor in _FACTORS.items() if unit.lower().startswith(start))
+    return next(factors, None) if unit else 1.0

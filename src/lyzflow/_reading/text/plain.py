@@ -23,6 +23,7 @@ _HEAD, _BLOCK = 2**14, 2**20  # bytes
 _HEADING_WITHIN = 100  # lines
 _ROWS = 2**14  # that are parsed at once
 _EXACT = 2.0**53  # doubles hold every whole number up to here
+_LONG, _LAST_DIGITS = 1e11, 1e5  # a spreadsheet shortens so long a number to six digits
 _TRUTH = {"true": 1.0, "false": 0.0}
 _EVENT = re.compile(r"i?(event|evt|ev)_?(id|no|nr|num|number)?", re.I)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\N{NO-BREAK SPACE}": " "})
@@ -91,7 +92,24 @@ def _parsed(path: str, stamp: str) -> PlainTable:
         for k, name in enumerate(heading.names)
         if name
     }
-    return PlainTable(path, columns, sum(map(len, blocks)))
+    table = PlainTable(path, columns, sum(map(len, blocks)))
+    table.cautions = list(_cautions(table, heading))
+    return table
+
+
+def _cautions(table: PlainTable, heading: Heading) -> Iterator[str]:
+    for name, unit in heading.unknown_units.items():
+        yield (
+            f'the table gives {name} in "{unit}", which lyzflow does not know, so its numbers are '
+            f'taken as they stand. If they are not GeV or radians, use --define "{name}=FACTOR*'
+            f'{name}".'
+        )
+    numbers = table.columns.get(table.event_number or "", "")
+    if not isinstance(numbers, str) and np.all((numbers >= _LONG) & (numbers % _LAST_DIGITS == 0)):
+        yield (
+            "the event numbers all end in zeros, as if a spreadsheet had rounded them to six "
+            "digits. Then several events count as one: save that column with all its digits."
+        )
 
 
 def _lines(file: stream.Stream) -> Iterator[str]:

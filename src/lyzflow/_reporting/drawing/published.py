@@ -22,6 +22,9 @@ from lyzflow._reporting.published.cells import Bin, Place
 from lyzflow._reporting.published.files import read_columns
 from lyzflow._reporting.published.records import Column, Row
 
+# A label that begins as a systematic error, and does not add the statistical one to it.
+_SOURCE = re.compile(r"sys(?![a-z.]*\s*(\+|⊕|&|and|\$?\\oplus\$?)\s*stat)")
+
 
 @dataclass(frozen=True)
 class _Curve:
@@ -199,6 +202,8 @@ def _points(curve: _Curve) -> Points:
 def _errors(row: Row) -> tuple[Array, Array]:
     """Return the statistical and the systematic error, each below and above."""
     given = [(name.casefold(), (a, b)) for name, a, b in row.errors if not np.isnan([a, b]).all()]
+    # In "sys, MC statistics", the second word is the source. In "stat + sys", it is a part.
+    given = [(name.replace("stat", "") if _SOURCE.match(name) else name, e) for name, e in given]
     stat = [shifts for name, shifts in given if "stat" in name and "sys" not in name]
     # The total of both kinds is of use only if its parts are not given.
     both = [e for e in given if ("stat" if "sys" in e[0] else "tot") in e[0] and e[1] not in stat]

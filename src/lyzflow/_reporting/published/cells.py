@@ -76,6 +76,9 @@ def place(middle: str, low: str, high: str) -> Place:
     middle, low, high = (_without_percent(text) for text in (middle, low, high))
     if not is_number(low) and (ends := _RANGE.fullmatch(middle)):
         low, high = ends.groups()
+        # In -2--1 the second dash is a minus. In -1--1 and 10--20, the two are LaTeX's long dash.
+        if f"--{high}" in middle and is_number(f"-{high}") and number(low) < -number(high):
+            high = f"-{high}"
     if is_number(low) and is_number(high):
         least, most = sorted([number(low), number(high)])
         return Bin(least, number(middle) if is_number(middle) else (least + most) / 2, most)
