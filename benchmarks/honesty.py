@@ -15,9 +15,9 @@ import numpy as np
 
 import lyzflow
 from lyzflow._methods import METHODS, sample
-from lyzflow._plan.terms import ALL, Q, norm
+from lyzflow._plan.terms import Particle, norm
 from lyzflow._selection import Selection
-from lyzflow._sums import Corrected, EventSums
+from lyzflow._sums import BlockSums, Corrected
 
 FLOWS = np.array([0.025, 0.05, 0.075, 0.1])  # in four equally filled bins; the mean is 0.0625
 COVERAGE = [(576, 2000), (256, 5000), (256, 28_000), (164, 20_000)]  # multiplicity and events
@@ -79,8 +79,9 @@ def from_q(q, multiplicity, rng):
     luck = rng.integers(0, 2**31, size)
     block = replace(nothing, class_index=zero, event_weight=one, fingerprint=luck, tracks=tracks)
     block = replace(block, multiplicity=zero + multiplicity, heaviest=one)
-    sums = EventSums(block, state._plan.first, [], [], Corrected())
-    sums._totals = {Q(ALL, 2, 1): q, norm(1): multiplicity * one, norm(2): multiplicity * one}
+    sums = BlockSums(block, state._plan.first, Corrected())
+    sums._totals = {(Particle(harmonic=2),): q}
+    sums._totals |= {norm(power): multiplicity * one for power in (1, 2)}
     for method in (sample, METHODS["lyz"]):
         method.fill(sums, state._sums[state._plan.first.key].tables())
     return state

@@ -20,10 +20,13 @@ print(round(kernel(numpy.zeros(1), 2)[0, 0]), bool(kernel.stats.cache_misses))
 # The same for a loop that is written for LLVM directly, and how often that was done.
 LOOP = """
 import numpy
-from lyzflow._kernels import formula
-written, writer = [], formula.Writer
-formula.Writer = lambda: written.append(1) or writer()
-print(formula.evaluated(("*", 0, 1), [numpy.full(99, 2.0), numpy.array(3)], 99)[-1], len(written))
+from lyzflow._kernels.loop import particles
+from lyzflow._sums.rows import Rows, Spans
+written, writer = [], particles.Writer
+particles.Writer = lambda: written.append(1) or writer()
+rows = Rows(numpy.zeros(9), Spans(numpy.array([0]), numpy.array([3])))
+rows.total(rows.load(numpy.full(9, 2.0)), 0)
+print(rows.run()[0, 0], len(written))
 """
 
 
@@ -63,10 +66,10 @@ def test_jobs_that_start_together_and_damage_and_upgrades_leave_it_right(start, 
 
 def test_a_written_loop_is_kept_and_is_written_again_after_damage(start, tmp_path):
     assert [said(start(LOOP)) for _ in range(2)] == ["6.0 1", "6.0 0"]
-    (stored,) = (tmp_path / "cache").rglob("*.nbc")
+    (stored,) = (tmp_path / "cache").rglob("particles.*.nbc")
     stored.write_bytes(stored.read_bytes()[:-40] + bytes(40))
     assert [said(start(LOOP)) for _ in range(2)] == ["6.0 1", "6.0 0"]
-    assert said(start(LOOP.replace('"*"', '"+"'))) == "5.0 1"
+    assert said(start(LOOP.replace("2.0)), 0)", "2.0)), 1)"))) == "12.0 1"
 
 
 def test_a_full_disk_only_costs_time(start, tmp_path):

@@ -8,8 +8,7 @@ from samples import events_of
 from support import assert_same, measure
 
 import lyzflow
-from lyzflow._sums import visit
-from lyzflow._sums.terms import compiled
+from lyzflow._sums import in_bins
 
 SETTINGS = {
     "collection": "Track",
@@ -52,23 +51,16 @@ def test_overlapping_and_disjoint_measurements_are_those_of_separate_runs(collis
                 assert found.error == pytest.approx(expected.error, rel=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize("acceptance", ["none", "recenter"])
-def test_keeping_the_sums_in_bins_equals_visiting_again(collisions, acceptance, monkeypatch):
-    monkeypatch.setattr(visit, "_KEPT_FOR_A_TRACK", 1e9)
-    kept = analysed(collisions[1], BINS, acceptance)
-    monkeypatch.setattr(visit, "_KEPT_FOR_A_TRACK", 0)
-    assert_same(kept, analysed(collisions[1], BINS, acceptance), rel=1e-7)
-
-
 @pytest.mark.parametrize(("methods", "gap"), [("lyz,qc2,qc4,sp,ep", 0.4), ("lyz,qc2", None)])
 def test_recentring_each_cell_equals_recentring_each_track(collisions, methods, gap, monkeypatch):
     own = {"methods": methods, "eta_gap": gap, "weight": "pt", "acceptance": "recenter"}
     config, events = lyzflow.Config(**SETTINGS | own, bins=BINS), collisions[1]
     calibration, asked = lyzflow.calibrate(events, config), []
-    monkeypatch.setattr(visit, "compiled", lambda *a: asked.append(a[0].by_cell) or compiled(*a))
+    product = in_bins._product
+    monkeypatch.setattr(in_bins, "_product", lambda *a: asked.append(1) or product(*a))
     by_cell = lyzflow.Accumulator(calibration=calibration).fill(events)
-    assert any(asked)
-    monkeypatch.setattr(visit, "_can_map_cells", lambda *_: False)
+    assert asked
+    monkeypatch.setattr(in_bins, "_MOST_FACTORS", 0)
     assert_same(by_cell, lyzflow.Accumulator(calibration=calibration).fill(events), rel=1e-7)
 
 

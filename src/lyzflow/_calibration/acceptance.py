@@ -29,10 +29,11 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.memory import release_memory
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL, Particle
 from lyzflow._selection import Selection
 from lyzflow._selection.selected import both
 from lyzflow._settings.measurements import Measurement
-from lyzflow._sums import EventSums
+from lyzflow._sums.q_vectors import QVectors
 
 _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 # Weights take the mean flow of all tracks from every bin alike, which no factor can give back.
@@ -130,8 +131,9 @@ class AcceptanceSums:
 
     def _planes(self, block: Selection) -> dict[str, Array]:
         analysis, (runs, run) = self._analysis, block.runs
-        x, y = EventSums(block, analysis, [], [], self._known.corrected(block)).q
-        angles = np.arctan2(y, x)[:, None] * np.arange(FOURIER_TERMS + 1)
+        recentred = Particle(ALL, analysis.harmonic, recentred=True)
+        q = QVectors(block, analysis, self._known.corrected(block)).total((recentred,))
+        angles = np.angle(q)[:, None] * np.arange(FOURIER_TERMS + 1)
         terms = (
             np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
         )

@@ -14,12 +14,14 @@ from lyzflow._common.types import Array
 from lyzflow._kernels import census
 from lyzflow._methods import kept_points
 from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
 from lyzflow._selection.selected import Part, mask_or_empty, times
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.subevents import REFERENCE
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps
 
@@ -198,16 +200,20 @@ class Corrections:
             return Corrected()
         analysis, run = self.analysis, self._run(block)
 
-        def maps_of(index: int | None, own: Objects | None) -> Maps:
-            table = self._of_runs(centres_name(index), block)
-            return Maps(
-                *cells.regions_of(analysis, block, own), table.reshape(-1, *table.shape[3:])
-            )
+        def maps_of(name: str, harmonic: int, own: Objects | None) -> Maps:
+            table = self._of_runs(name, block)
+            first, region = cells.regions_of(analysis, block, own)
+            return Maps(harmonic, first, region, table.reshape(-1, *table.shape[3:]))
 
-        measurements = analysis.measurements if block.binned else ()
+        n, measurements = analysis.harmonic, analysis.measurements if block.binned else ()
+        reference = replace(maps_of(CENTRES, n, None), sign=block.sign_of_weight)
+        sharing = [ALL, REFERENCE, *(part.name for part in cells.of_tracks(analysis))]
         return Corrected(
-            maps_of(None, None),
-            {m.name: maps_of(k, block.binned[m.name].own) for k, m in enumerate(measurements)},
+            {(name, n): reference for name in sharing},
+            {
+                (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].own)
+                for k, m in enumerate(measurements)
+            },
             {
                 p.name: self.arrays[f"{PLANES}/{p.name}"][run, block.class_index]
                 for p in detectors.recentred(analysis)

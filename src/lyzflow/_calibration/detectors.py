@@ -8,10 +8,10 @@ from lyzflow._calibration import cells
 from lyzflow._calibration.pooling import CLASS, RUN, UNDIVIDED, CellSums, cell_means
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import norm
 from lyzflow._selection import Selection
 from lyzflow._settings.subevents import Subevent
-from lyzflow._sums import Corrected, EventSums
+from lyzflow._sums import Corrected
+from lyzflow._sums.q_vectors import QVectors
 
 _DEAD = 0.02  # of the median channel's amplitude
 _FLAT = 1e-6  # det C over the square of its trace: Q has only one component
@@ -95,10 +95,10 @@ def dead_channels(name: str, factors: Array, runs: Array | None) -> Iterator[str
 
 def moments(block: Selection, analysis: Analysis) -> dict[str, Array]:
     """Sum `by_half` x, y, xx, xy and yy of each Q, weighted as the methods weight it."""
-    sums, found = EventSums(block, analysis, [], [], Corrected(), binned=False), {}
+    sums, found = QVectors(block, analysis, Corrected()), {}
     for part in recentred(analysis):
         q = sums.q_of(part)
-        x, y, weight = q.real, q.imag, block.event_weight * sums.total(norm(1)) * (q != 0)
+        x, y, weight = q.real, q.imag, block.event_weight * sums.weight_of() * (q != 0)
         rows = np.column_stack([x, y, x * x, x * y, y * y]) * weight[:, None]
         found[part.name] = by_half(block, analysis, weight, rows)
     return found

@@ -5,21 +5,19 @@ serves all harmonics n of a variation.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lyzflow._calibration import cells
 from lyzflow._common.types import Array
-from lyzflow._kernels.cells import width_of
-from lyzflow._kernels.rows import MODULUS, NONZERO, ONE
+from lyzflow._kernels.loop.recipe import ONE, width_of
 from lyzflow._kernels.simd import zeros_on_cache_lines
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.layers import Layers, alike
 from lyzflow._settings.measurements import Measurement
-from lyzflow._sums.program import Cells, Input, Program, Vector
+from lyzflow._sums.rows import Cells, Rows, Spans
 
 MOMENTS = 6
 
@@ -89,20 +87,35 @@ class Moments:
         harmonics: list[int],
     ) -> None:
         waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
-        runs, regions = len(block.runs[0]), cells.regions(analysis, own is None)
-        shape = runs, analysis.class_count, cells.HALVES, regions
-        given: dict[Input, Any] = {"g": block.event_weight, **{n: n for n in waves}}
-        given["first"], given["region"] = cells.regions_of(analysis, block, own, by_half=True)
-        for k, (names, part) in enumerate(parts.items()):
-            table = zeros_on_cache_lines(*shape, part.kinds, width_of(2 + 2 * len(waves)))
+        objects = own or block.tracks
+        first, region = cells.regions_of(analysis, block, own, by_half=True)
+        shape = (
+            len(block.runs[0]),
+            analysis.class_count,
+            cells.HALVES,
+            cells.regions(analysis, not own),
+        )
+        rows = Rows(objects.phi, Spans(objects.starts, objects.stops))
+        parts_of_z = [rows.wave(n).row + k for n in waves for k in (0, 1)]
+        for names, part in parts.items():
+            size = rows.step("modulus", rows.load(part.weight, part.mask))
+            weight = rows.product([size, rows.of_event(block.event_weight)])
+            summed = [
+                rows.step("nonzero", weight),
+                *(rows.product([weight, z]) for z in (ONE, *parts_of_z)),
+            ]
+            table = zeros_on_cache_lines(*shape, part.kinds, width_of(len(summed)))
             self._tables[names], self._waves[names] = table, waves
-            given |= {("w", k): part.weight, ("mask", k): part.mask, ("kinds", k): part.kinds}
-            given |= {("table", k): table} | {(k, j): x for j, x in enumerate(part.layers)}
-        layers = tuple(len(part.layers) for part in parts.values())
-        program = _program(waves, layers, () if own else tuple(harmonics))
-        totals = program.on(own or block.tracks, given).over_all()
-        if not own:
-            self._totals, self._harmonics = totals, harmonics
+            for layer in part.layers:
+                rows.scatter(table, Cells(first, region, layer, part.kinds), summed)
+        if own:
+            rows.run()
+            return
+        signed = rows.load(parts[()].weight, parts[()].mask)
+        rows.total(rows.step("modulus", signed), ONE)
+        for row in (rows.wave(n).row + k for n in harmonics for k in (0, 1)):
+            rows.total(signed, row)
+        self._totals, self._harmonics = rows.run(), harmonics
 
 
 def squared_weights(analysis: Analysis, block: Selection, measurement: Measurement | None) -> Array:
@@ -122,29 +135,3 @@ def _reference(analysis: Analysis, block: Selection) -> _Part:
         own = own if mask is None else np.where(mask, own, 0.0)
         weight, mask = np.where(own != 0, own, block.parts[part.name].weight), None
     return _Part(weight, mask, [block.sign_of_weight], 2)
-
-
-@cache
-def _program(
-    waves: tuple[int, ...], layers: tuple[int, ...], of_events: tuple[int, ...]
-) -> Program:
-    """A cell gets the count, the weight, and both parts of each wave.
-
-    Of the first table's objects, Σ|w| and the waves `of_events` are summed for each event too.
-    """
-    program, z = Program(), dict[int, Vector]()
-    for n in waves:
-        half = next((k for k in z if n - k in z), None)
-        z[n] = program.times(z[half], z[n - half]) if half else program.angle(n)
-    for k, count in enumerate(layers):
-        signed = program.load(("w", k), ("mask", k))
-        size = program.step(MODULUS, signed)
-        if of_events and not k:
-            for pair in (size, ONE), *((signed, part) for n in of_events for part in z[n]):
-                program.total(*pair)
-        w = program.product([size, program.of_event("g")])
-        rows = [program.step(NONZERO, w), w]
-        rows += [program.product([w, part]) for n in waves for part in z[n]]
-        for j in range(count):
-            program.scatter(("table", k), Cells("first", "region", (k, j), ("kinds", k)), rows)
-    return program

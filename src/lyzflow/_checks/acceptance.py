@@ -13,9 +13,9 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods import lattice
+from lyzflow._methods.moments import cumulant_of
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._methods.sample import FEW_EVENTS
-from lyzflow._methods.tuples import cumulant_of
 from lyzflow._paper.equations import J01
 from lyzflow._plan.terms import ALL, SIDES
 

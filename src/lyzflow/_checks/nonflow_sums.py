@@ -4,19 +4,13 @@ z is e^{inφ}, Q is Σ w z without a divisor, W is Σ|w|, and g is the event wei
 1 and 2 lack these tables, so each holds its own denominators.
 """
 
-from functools import cache, partial
-from typing import Any
-
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.rows import MODULUS
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Numbered, Table, fields, for_bins
-from lyzflow._plan.terms import ALL, Q, norm, object_weight
-from lyzflow._selection import Selection
-from lyzflow._sums import EventSums, Tables
-from lyzflow._sums.program import Input, Program
+from lyzflow._plan.terms import ALL, Particle, Term, norm, term, weight_in_bins
+from lyzflow._sums import BlockSums, Tables
 
 # No flow, jet or decay reaches this harmonic, but two tracks within a few milliradians do. It is a
 # prime, so that the sectors of a detector do not either.
@@ -33,14 +27,11 @@ _OF_CLUSTERS = fields("weight", "pairs", "triplets", "second harmonic", "copies"
 _OF_STEPS = fields("events", "g", "pairs", "quadruplets")
 
 
-def terms(analysis: Analysis) -> list[Q]:
-    n = analysis.harmonic
-    return [Q(ALL, 2 * n, 2), Q(ALL, n, 3), _fourth_power(analysis)]
-
-
-def _fourth_power(analysis: Analysis) -> Q:
-    """Σ |w z|⁴, in which z is a unit vector unless it was recentred."""
-    return norm(4) if analysis.acceptance == "none" else Q(ALL, 0, 4)
+def terms(analysis: Analysis) -> list[Term]:
+    """Return Σ (wz)², Σ (wz)² (wz)*, Σ|wz|⁴, and Σ|w| e^{ikφ} at the harmonic of the copies."""
+    z, back = analysis.particle(), analysis.particle(ALL, -1)
+    narrow = Particle(ALL, COPY_HARMONIC, weight="|w|")
+    return [term(z, z), term(z, z, back), term(z, z, back, back), term(narrow)]
 
 
 def tables(analysis: Analysis) -> list[Table]:
@@ -53,11 +44,10 @@ def tables(analysis: Analysis) -> list[Table]:
     ]
 
 
-def fill(sums: EventSums, tables: Tables, own: Array) -> None:
-    """`own` is each event's Σ|w z|²."""
-    block, g, means = sums.block, sums.event_weight, _means(sums, own)
+def fill(sums: BlockSums, tables: Tables) -> None:
+    block, g, means = sums.block, sums.event_weight, _means(sums)
     counted = g * (means["per pair"] > 0)  # an event of one track has no pair
-    weight = counted * sums.total(norm(1))
+    weight = counted * sums.weight_of()
     found = {name: weight * means[name] for name in _OF_CLUSTERS.labels[1:]}
     tables.add("check_clusters", sums.group, found | {"weight": weight})
 
@@ -71,23 +61,22 @@ def fill(sums: EventSums, tables: Tables, own: Array) -> None:
         tables.add(("check_uses_event", bins.number), block.class_index, by_event)
     for joint in dict.fromkeys(bins.sums for bins in chosen):
         rows = {"weight": counted, "pairs": by_event["pairs"]}
-        by_objects = {name: [(object_weight(), row)] for name, row in rows.items()}
+        by_objects = {name: [(weight_in_bins(), row)] for name, row in rows.items()}
         joint.add(tables, "check_events", sums.group, by_objects)
 
 
-def _means(sums: EventSums, own: Array) -> dict[str, Array]:
+def _means(sums: BlockSums) -> dict[str, Array]:
     """Return each event's means over distinct tracks, and the inverse of its share of such pairs.
 
     The sums of the tuples are exact. Their numbers are those for equal weights.
     """
-    n, total = sums.analysis.harmonic, sums.total(norm(1))
+    total = sums.weight_of()
     unit = 1 / np.maximum(total, _LEAST_TOTAL)  # everything is in units of W
     unit2 = unit * unit
-    q, second = sums.vector() * unit, sums.total(Q(ALL, 2 * n, 2)) * unit2
-    third = sums.total(Q(ALL, n, 3)) * (unit2 * unit)
-    fourth = sums.total(_fourth_power(sums.analysis)) * unit2 * unit2
-    narrow = uncorrected(sums.block, COPY_HARMONIC) * unit
-    own = own * unit2
+    second, third, fourth, narrow = map(sums.total, terms(sums.analysis))
+    q, second, third = sums.vector() * unit, second * unit2, third * (unit2 * unit)
+    fourth, narrow = fourth * unit2 * unit2, narrow * unit
+    own = sums.own_square(ALL, ALL) * unit2
     one_track = np.maximum(sums.total(norm(2)) * unit2, _FEW_TUPLES)  # 1/M
 
     back = q.conj()
@@ -121,23 +110,3 @@ def of_copies(sums: dict[str, Array]) -> Array:
     weight, x, y = (sums[name].sum(axis=-1, keepdims=True) for name in ("weight", "x", "y"))
     fixed = np.nan_to_num((x * x + y * y) / weight**2)
     return np.asarray(sums["copies"] - fixed * sums["weight"])
-
-
-def uncorrected(block: Selection, harmonic: int) -> Array:
-    """Return each event's Σ|w| e^{ikφ} at any harmonic k, without recentring."""
-    return block.once(("uncorrected", harmonic), partial(_visit, block, harmonic))
-
-
-def _visit(block: Selection, harmonic: int) -> Array:
-    given: dict[Input, Any] = {"w": block.weight, "mask": block.reference, "k": harmonic}
-    x, y = _program().on(block.tracks, given).over_all()
-    return np.asarray(x + 1j * y)
-
-
-@cache
-def _program() -> Program:
-    program = Program()
-    weight = program.step(MODULUS, program.load("w", "mask"))
-    for part in program.angle("k"):
-        program.total(weight, part)
-    return program

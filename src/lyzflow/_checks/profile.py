@@ -72,7 +72,8 @@ def add_events(out: Tables, events: PlaneEvents) -> None:
     for y, x in ((w, events.offset), (w * q, events.elongation)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
     table = out["profile_events"].reshape(len(out["profile_events"]), -1)
-    combine.add_rows(table, events.group, [part for row in rows for part in (row.real, row.imag)])
+    parts = [part for row in rows for part in (row.real, row.imag)]
+    combine.add_rows(table, events.group, np.array(parts, np.float64))
 
 
 def add_objects(

@@ -11,13 +11,13 @@ from lyzflow._common.types import Array
 from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
-from lyzflow._plan.terms import ALL, SIDES, Q, norm, object_vector, object_weight
+from lyzflow._plan.terms import ALL, SIDES, Particle, Term, norm, term, weight_in_bins
 from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.values import MULTIPLICITY
-from lyzflow._sums import EventSums, Tables, daughters
-from lyzflow._sums.products import Combination, row_of
+from lyzflow._sums import BlockSums, Tables, daughters
+from lyzflow._sums.noted import Combination
 
 # A class is cut into slices by the multiplicity, and once more along its own column.
 SLICES_PER_OCTAVE, MULTIPLICITY_SLICES, COLUMN_SLICES = 4, 64, 16
@@ -36,6 +36,7 @@ _OF_DIVISORS = fields("gA", "gW", "gWW/A")  # A is what Q is divided by
 # Σ u z·Q/W and Σ(|u| − u).
 OF_A_SIDE = ("u", "ux", "uy")
 _OF_BINS = (*OF_A_SIDE, "uzq", "negative")
+_SIGNED = (Particle(weight="signed"),)
 
 
 def slicings(analysis: Analysis) -> list[slice]:
@@ -49,18 +50,12 @@ def _sides(analysis: Analysis) -> tuple[str, ...]:
     return SIDES if analysis.uses_sides else ()
 
 
-def _own_square(analysis: Analysis, side: str) -> Q:
-    """Σ |w z|², in which z is a unit vector unless it was recentred."""
-    return norm(2, side) if analysis.acceptance == "none" else Q(side, 0, 2)
-
-
-def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
-    whole, binned = [norm(1, signed=True)], [norm(0, signed=True)]
+def terms(analysis: Analysis) -> list[Term]:
+    found = [_SIGNED, *nonflow_sums.terms(analysis), *vertex.terms(analysis)]
     for side in (ALL, *_sides(analysis)):
-        whole += [Q(side, analysis.harmonic, 1), norm(1, side), norm(2, side)]
-        whole.append(_own_square(analysis, side))
-        binned += [object_vector(side), object_weight(side)]
-    return whole + nonflow_sums.terms(analysis), binned
+        pair = term(analysis.particle(side), analysis.particle(side, -1))
+        found += [(analysis.particle(side),), norm(1, side), norm(2, side), pair]
+    return found
 
 
 def tables(analysis: Analysis) -> list[Table]:
@@ -88,61 +83,60 @@ def tables(analysis: Analysis) -> list[Table]:
     ]
 
 
-def fill(sums: EventSums, tables: Tables) -> None:
-    g, total, classes = sums.event_weight, sums.total(norm(1)), sums.block.class_index
+def fill(sums: BlockSums, tables: Tables) -> None:
+    g, total, classes = sums.event_weight, sums.weight_of(), sums.block.class_index
     cells = _fill_slices(sums, tables)
-    nonflow_sums.fill(sums, tables, sums.total(_own_square(sums.analysis, ALL)))
+    nonflow_sums.fill(sums, tables)
     vertex.fill(sums, tables)
-    by_side = [(sums.vector(s), sums.total(norm(1, s))) for s in (ALL, *_sides(sums.analysis))]
+    by_side = [(sums.vector(s), sums.weight_of(s)) for s in (ALL, *_sides(sums.analysis))]
     offsets.fill_sums(sums, tables, "check_runs", by_side)
-    signs = {"gW": g * total, "signed": g * sums.total(norm(1, signed=True))}
+    signs = {"gW": g * total, "signed": g * sums.total(_SIGNED)}
     tables.add("check_signs", classes, signs)
     if (divisor := sums.block.divisor) is not None:
         ratios = {"gA": g * divisor, "gW": g * total, "gWW/A": g * total**2 / divisor}
         tables.add("check_divisor", classes, ratios)
     if sums.analysis.uses_sides:
-        (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.total(norm(1, side)) for side in SIDES)
+        (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.weight_of(side) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
         tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
     _fill_bins(sums, tables, cells)
     for bins in (bins for bins in sums.bins if bins.measurement.daughters):
-        events, parts = zip(*daughters.alignment(sums, bins), strict=True)
+        events, parts = zip(*daughters.alignment(bins), strict=True)
         tables.add(("check_daughters", bins.number), classes[events[0]], *parts)
 
 
-def _fill_bins(sums: EventSums, tables: Tables, cells: Array) -> None:
+def _fill_bins(sums: BlockSums, tables: Tables, cells: Array) -> None:
     g, classes, runs = sums.event_weight, sums.block.class_index, sums.block.run_group
-    along, signed = sums.vector().conj() * (g / sums.total(norm(1))), norm(0, signed=True)
-    found = _means(ALL, g) | {"uzq": [(object_vector(), along)]}
-    for side in _sides(sums.analysis):
-        found |= {f"{name} {side}": row for name, row in _means(side, g).items()}
-    by_run, folded = _means(ALL, g * FOLD_SIGN[runs]), classes * FOLDED_GROUPS + FOLD[runs]
+    analysis, along = sums.analysis, sums.vector().conj() * (g / sums.weight_of())
+    found = _means(analysis, ALL, g) | {"uzq": [((analysis.of_interest(),), along)]}
+    found["negative"] = [(weight_in_bins(), g), (weight_in_bins(weight="signed"), -g)]
+    for side in _sides(analysis):
+        found |= {f"{name} {side}": row for name, row in _means(analysis, side, g).items()}
+    by_run = _means(analysis, ALL, g * FOLD_SIGN[runs])
     for bins in sums.joint:
-        negative = bins.places[signed] != bins.places[object_weight()]
-        signs = {"negative": [(object_weight(), g), (signed, -g)]} if negative else {}
-        bins.add(tables, "check_objects", classes, found | signs)
-        bins.add(tables, "check_runs", folded, by_run)
+        bins.add(tables, "check_objects", classes, found)
+        bins.add(tables, "check_runs", classes * FOLDED_GROUPS + FOLD[runs], by_run)
         for cell in cells:
-            bins.add_rows(tables, "check_slices", cell, [row_of(found["u"], bins.places)])
+            bins.add_rows(tables, "check_slices", cell, [found["u"]])
 
 
-def _means(side: str, factor: Array) -> dict[str, Combination]:
-    vector = object_vector(side)
-    rows = [(object_weight(side), factor)], [(vector, factor)], [(vector, -1j * factor)]
+def _means(analysis: Analysis, side: str, factor: Array) -> dict[str, Combination]:
+    vector = (analysis.of_interest(side),)
+    rows = [(weight_in_bins(side), factor)], [(vector, factor)], [(vector, -1j * factor)]
     return dict(zip(OF_A_SIDE, rows, strict=True))
 
 
-def _pairs(sums: EventSums, side: str) -> dict[str, Array]:
-    g, q, total = sums.event_weight, sums.vector(side), sums.total(norm(1, side))
-    squares, own = sums.total(norm(2, side)), sums.total(_own_square(sums.analysis, side))
+def _pairs(sums: BlockSums, side: str) -> dict[str, Array]:
+    g, q, total = sums.event_weight, sums.vector(side), sums.weight_of(side)
+    squares, own = sums.total(norm(2, side)), sums.own_square(side, side)
     c, p = q.real**2 + q.imag**2 - own, total**2 - squares
     return {"gC": g * c, "gP": g * p, "gww": g * squares}
 
 
-def _fill_slices(sums: EventSums, tables: Tables) -> Array:
+def _fill_slices(sums: BlockSums, tables: Tables) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
     block, g, cells, found = sums.block, sums.event_weight, [], _pairs(sums, ALL)
-    weight, q, c, p = g * sums.total(norm(1)), sums.vector(), found["gC"], found["gP"]
+    weight, q, c, p = g * sums.weight_of(), sums.vector(), found["gC"], found["gP"]
     found |= {"events": np.ones(len(g)), "g": g, "gW": weight}
     found |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}
     found |= {"ggCC": c * c, "ggCP": c * p, "ggPP": p * p}

@@ -6,14 +6,13 @@ with a fixed random sign. In the square of a row, the products of different cell
 
 import numpy as np
 
-from lyzflow._checks.nonflow_sums import uncorrected
 from lyzflow._common.types import Array
 from lyzflow._estimates import chance
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
-from lyzflow._plan.terms import norm
+from lyzflow._plan.terms import ALL, Particle, Term
 from lyzflow._selection.subsamples import mix
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 # The slices are 0.5 wide near zero, which is finer than the bins of any correction. They grow
 # further out, so that there are not many more in millimetres than in centimetres.
@@ -25,6 +24,10 @@ _ELLIPTIC = 2  # the harmonic that is large enough to leak into the others
 _FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")  # as in the table of the runs
 
 
+def terms(analysis: Analysis) -> list[Term]:
+    return [] if analysis.harmonic == _ELLIPTIC else [(Particle(ALL, _ELLIPTIC, weight="|w|"),)]
+
+
 def table(analysis: Analysis) -> Table:
     """The second vector is that of v2, without recentring."""
     vectors = Labels("vector", ("own", "elliptic")[: 1 + (analysis.harmonic != _ELLIPTIC)])
@@ -32,13 +35,13 @@ def table(analysis: Analysis) -> Table:
     return Table("check_vertex", (rows, vectors, _FIELDS), resampled=False, since=3)
 
 
-def fill(sums: EventSums, tables: Tables) -> None:
+def fill(sums: BlockSums, tables: Tables) -> None:
     block, g, vectors = sums.block, sums.event_weight, [sums.vector()]
     if sums.analysis.harmonic != _ELLIPTIC:
-        vectors.append(uncorrected(block, _ELLIPTIC))
+        vectors += map(sums.total, terms(sums.analysis))
     elif block.vertex is None:
         return
-    total = g * sums.total(norm(1))
+    total = g * sums.weight_of()
     for row, sign in block.once("vertex rows", lambda: _rows(block.vertex, block.run_group)):
         parts = [
             {"gW": sign * total, "gQx": sign * q.real, "gQy": sign * q.imag}

@@ -20,9 +20,9 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._methods.base import weighted_mean
+from lyzflow._methods.moments import cumulant_of, differential_cumulant_of
 from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._methods.sample import Sample
-from lyzflow._methods.tuples import cumulant_of, differential_cumulant_of
 from lyzflow._paper import equations
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS
 

@@ -9,11 +9,9 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import pdg
-from lyzflow._expression.fusion import fused
 from lyzflow._expression.tree import ARITY, Node
 
 _SLAB = 2**15
-_LONG = 2**19  # values. Fewer are not worth compiling for
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 
 # Whether the constant on the right of a comparison is to be rounded up.
@@ -43,9 +41,6 @@ def apply_all(node: Node, leaves: Sequence[Node], *values: Array) -> Array:
     with np.errstate(all="ignore"):
         if size <= _SLAB or set(node.args) <= set(leaves):
             return on(slice(None))
-        known = dict(zip(leaves, values, strict=True))
-        if size >= _LONG and (found := fused(node, known, size)) is not None:
-            return found
         first = on(slice(_SLAB))
         out = np.empty(size, first.dtype)
         for start in range(0, size, _SLAB):

@@ -22,7 +22,7 @@ _CHECKSUM = 32  # bytes, before the data
 
 @cache
 def _sources() -> bytes:
-    files = sorted(Path(__file__).parent.glob("*.py"))
+    files = sorted(Path(__file__).parent.rglob("*.py"))
     versions = repr((numba.__version__, sys.version_info[:2])).encode()
     return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in files)])).digest()
 

@@ -16,10 +16,8 @@ from lyzflow._plan.layout import (
     Table,
     TableKey,
 )
-from lyzflow._plan.terms import (
-    Q,
-)
-from lyzflow._sums import EventSums, Tables
+from lyzflow._plan.terms import Term
+from lyzflow._sums import BlockSums, Tables
 
 
 @dataclass(frozen=True)
@@ -44,11 +42,11 @@ class ClassSums:
 class Summing(Protocol):
     """The first half of a method, which the sums in `sample` have too."""
 
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]: ...
+    def terms(self, analysis: Analysis) -> list[Term]: ...
 
     def tables(self, analysis: Analysis) -> list[Table]: ...
 
-    def fill(self, sums: EventSums, tables: Tables) -> None: ...
+    def fill(self, sums: BlockSums, tables: Tables) -> None: ...
 
 
 class Method(ABC):
@@ -58,16 +56,16 @@ class Method(ABC):
     takes_vectors = False  # of the bins. Asking for them adds all that waits, so it fills last
     is_truth = False  # if so, it takes the azimuths as they are, and assumes nothing
 
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
-        """Return the track sums that it needs besides Q: for each event, and for each bin."""
-        return [], []
+    def terms(self, analysis: Analysis) -> list[Term]:
+        """Return those that it will ask for besides Q, so that one pass can sum them all."""
+        return []
 
     @abstractmethod
     def tables(self, analysis: Analysis) -> list[Table]:
         """Return what it sums for each class and subsample."""
 
     @abstractmethod
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         """Add a block of events to its tables, whose first dimension is `sums.group`."""
 
     @abstractmethod

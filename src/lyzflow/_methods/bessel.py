@@ -19,7 +19,7 @@ from lyzflow._plan.layout import (
     TableKey,
     for_bins,
 )
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 
 class Bessel(Method):
@@ -34,7 +34,7 @@ class Bessel(Method):
             *for_bins(analysis.measurements, "lyz_bessel", (BINS, r)),
         ]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         length = np.hypot(*sums.q)
         direction = sums.q / np.where(length > 0, length, 1) * sums.event_weight
         bessel = special.j1(length[:, None] * lattice.points(sums.analysis))

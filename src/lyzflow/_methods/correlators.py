@@ -1,7 +1,6 @@
 """Any correlator: the mean of exp(i Σ h φ) over distinct tuples, and what is made of such means."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import prod
 
@@ -13,13 +12,12 @@ from lyzflow._estimates.records import OK, Estimate, finite
 from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._methods import offsets, roots
 from lyzflow._methods.base import ClassSums, weighted_mean
-from lyzflow._methods.tuples import Counts, distinct, parts_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
-from lyzflow._plan.terms import Q, norm, of_named
+from lyzflow._plan.terms import Particle, Term, term
 from lyzflow._settings.correlators import Correlator, Moment, text_of
-from lyzflow._sums import EventSums, Tables
-from lyzflow._sums.parts import part_sums
+from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.tuples import for_counting, terms_behind
 
 # Where an event has too few particles, its count of tuples is rounding error, far below this share
 # of the product of their Σ|w|. Twelve among twelve give 5e-5.
@@ -27,11 +25,18 @@ _NO_TUPLES = 1e-11
 # To test for a wide class, the sums are also kept in half octaves of the multiplicity.
 _SLICES_PER_OCTAVE, _SLICES = 2, 32
 
-Slot = tuple[str, int | None]  # a subevent and its harmonic; for a count of tuples, None
+
+def terms(analysis: Analysis) -> list[Term]:
+    tuples = map(_particles, [*analysis.moments, *_pairs(analysis)])
+    return [t for each in tuples for own in (each, for_counting(each)) for t in terms_behind(own)]
 
 
-def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
-    return [], []  # they have a visit of their own, since they are not recentred
+def _particles(moment: Moment) -> Term:
+    return term(*(Particle(name, harmonic) for name, harmonic in moment))
+
+
+def _pairs(analysis: Analysis) -> list[Moment]:
+    return [((name, -h), (name, h)) for name, h in singles(analysis)]
 
 
 def singles(analysis: Analysis) -> list[tuple[str, int]]:
@@ -59,22 +64,15 @@ def tables(analysis: Analysis) -> list[Table]:
     ]
 
 
-def fill(sums: EventSums, tables: Tables) -> None:
+def fill(sums: BlockSums, tables: Tables) -> None:
     analysis, g = sums.analysis, sums.event_weight
     if not analysis.moments:
         return
-    pairs = [((name, -h), (name, h)) for name, h in singles(analysis)]
-    wanted = {
-        term
-        for moment in (*analysis.moments, *pairs)
-        for slots in _both(moment)
-        for term in _terms(analysis, slots)
-    }
-    totals = part_sums(sums.block, analysis, sorted(wanted, key=repr))
-    tracks, found = g * sums.total(norm(1)), {}
+    tracks, pairs, found = g * sums.weight_of(), _pairs(analysis), {}
     for moment in dict.fromkeys([*analysis.moments, *pairs]):
-        real, number = (_over_tuples(analysis, slots, totals).real for slots in _both(moment))
-        bound = np.prod([totals[of_named([name], None)] for name, _ in moment], axis=0)
+        particles = _particles(moment)
+        real, number = sums.tuples(particles).real, sums.tuples(for_counting(particles))
+        bound = np.prod([sums.weight_of(name) for name, _ in moment], axis=0)
         present = g * (abs(number) > _NO_TUPLES * abs(bound))
         found[moment] = {
             "real": present * real,
@@ -88,39 +86,10 @@ def fill(sums: EventSums, tables: Tables) -> None:
     tables.add("check_correlators", sums.group * _SLICES + place.astype(np.int64), *parts)
     tables.add("check_correlators_pairs", sums.block.class_index, *(found[pair] for pair in pairs))
     vectors = [
-        (totals[of_named([name], h)], totals[of_named([name], None)])
+        (sums.total(_particles(((name, h),))), sums.weight_of(name))
         for name, h in singles(analysis)
     ]
     offsets.fill_sums(sums, tables, "check_correlators_runs", vectors)
-
-
-def _both(moment: Moment) -> tuple[Counter[Slot], Counter[Slot]]:
-    """Return the places of a moment's tuples, and those for counting them."""
-    return Counter(moment), Counter((name, None) for name, _ in moment)
-
-
-def _term(analysis: Analysis, kinds: Sequence[Slot], counts: Counts) -> Q | None:
-    """Return the term in which one particle takes so many places of each kind, if one can."""
-    taken = [slot for slot, count in zip(kinds, counts, strict=True) for _ in range(count)]
-    if len({analysis.subevents[name].source for name, _ in taken}) != 1:
-        return None
-    harmonic = None if taken[0][1] is None else sum(h or 0 for _, h in taken)
-    return of_named((name for name, _ in taken), harmonic)
-
-
-def _terms(analysis: Analysis, slots: Counter[Slot]) -> Iterator[Q]:
-    return filter(
-        None, (_term(analysis, list(slots), counts) for counts in parts_of(list(slots.values())))
-    )
-
-
-def _over_tuples(analysis: Analysis, slots: Counter[Slot], totals: Mapping[Q, Array]) -> Array:
-    each = (
-        (counts, _term(analysis, list(slots), counts)) for counts in parts_of(list(slots.values()))
-    )
-    single = {counts: totals[term] for counts, term in each if term and term in totals}
-    empty = {(0,) * len(slots): np.ones(len(next(iter(totals.values()))))}
-    return distinct(tuple(slots.values()), single.get, empty)
 
 
 def fraction(correlator: Correlator, means: Sequence[Array]) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ With the acceptance correction on, the moments with unequal numbers of z and z* 
 they are the cumulants' acceptance terms.
 """
 
-from math import factorial
+from math import factorial, prod
 
 import numpy as np
 
@@ -13,17 +13,8 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import CumulantEstimate
 from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._methods.base import ClassSums
+from lyzflow._methods.moments import cumulant_of, differential_cumulant_of, grid
 from lyzflow._methods.roots import RootOfCumulant
-from lyzflow._methods.tuples import (
-    count,
-    count_with_object,
-    cumulant_of,
-    differential_cumulant_of,
-    grid,
-    single,
-    tuples,
-    with_object,
-)
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     BINS,
@@ -32,17 +23,11 @@ from lyzflow._plan.layout import (
     fields,
     for_bins,
 )
-from lyzflow._plan.terms import (
-    ALL,
-    BACKWARD,
-    FORWARD,
-    OPPOSITE,
-    SIDES,
-    Q,
-    norm,
-)
-from lyzflow._sums import EventSums, Tables, daughters
-from lyzflow._sums.products import Combination
+from lyzflow._plan.terms import ALL, FORWARD, OPPOSITE, SIDES, Term, term
+from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.noted import Combination
+from lyzflow._sums.q_vectors import QVectors
+from lyzflow._sums.tuples import for_counting, terms_behind
 
 # Where no event has enough tracks, the count of tuples is rounding error, far below this share of
 # (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
@@ -75,15 +60,18 @@ def _labels(pairs: list[tuple[int, int]]) -> Labels:
     return Labels("moment", tuple("+" * a + "-" * b or "none" for a, b in pairs))
 
 
-def _of_events(sums: EventSums, a: int, b: int) -> dict[str, Array]:
-    g = sums.event_weight
-    if sums.analysis.eta_gap is None:
-        moment, number = tuples(sums, a, b, ALL), count(sums, a + b, ALL)
-        bound = sums.total(norm(1)) ** (a + b)
-    else:
-        moment = tuples(sums, a, 0, BACKWARD) * tuples(sums, 0, b, FORWARD)
-        number = count(sums, a, BACKWARD) * count(sums, b, FORWARD)
-        bound = sums.total(norm(1, BACKWARD)) ** a * sums.total(norm(1, FORWARD)) ** b
+def _tuple(analysis: Analysis, a: int, b: int, side: str | None = None) -> Term:
+    """Return a tracks that enter as z, from one side, and b as z*, from the other."""
+    side = side or _sides(analysis)[0]
+    return term(
+        *[analysis.particle(side)] * a, *[analysis.particle(OPPOSITE.get(side, ALL), -1)] * b
+    )
+
+
+def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
+    g, tracks = sums.event_weight, _tuple(sums.analysis, a, b)
+    moment, number = sums.tuples(tracks), sums.tuples(for_counting(tracks))
+    bound = prod(sums.weight_of(track.subevent) for track in tracks)
     # For an even acceptance the imaginary part is only noise, which its square would add.
     imaginary = g * moment.imag * sums.analysis.corrects_acceptance
     return {
@@ -94,13 +82,14 @@ def _of_events(sums: EventSums, a: int, b: int) -> dict[str, Array]:
     }
 
 
-def _of_objects(sums: EventSums, a: int, b: int, side: str) -> dict[str, Combination]:
-    g = sums.event_weight
-    if side == ALL:
-        real, number = with_object(sums, a, b, ALL, g), count_with_object(sums, a + b, ALL, g)
-    else:
-        real = with_object(sums, a, 0, side, g * tuples(sums, 0, b, OPPOSITE[side]))
-        number = count_with_object(sums, a, side, g * count(sums, b, OPPOSITE[side]))
+def _of_objects(sums: QVectors, a: int, b: int, side: str) -> dict[str, Combination]:
+    g, first, tracks = (
+        sums.event_weight,
+        sums.analysis.of_interest(side),
+        _tuple(sums.analysis, a, b, side),
+    )
+    real = sums.tuples_in_bins(first, tracks, g)
+    number = sums.tuples_in_bins(first.counted(), for_counting(tracks), g)
     imaginary = [(t, -1j * f) for t, f in real] if sums.analysis.corrects_acceptance else []
     return {"real": real, "imaginary": imaginary, "tuples": number}
 
@@ -116,15 +105,11 @@ class Cumulant(RootOfCumulant):
         self.order, self._k, self._name = order, order // 2, f"qc{order}"
         self.builds_on = tuple(f"qc{lower}" for lower in range(2, order, 2))
 
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
-        k, whole, binned = self._k, list[Q](), list[Q]()
-        minus, size = (k, 2 * k) if analysis.eta_gap is None else (0, k)
-        for side in _sides(analysis):
-            whole += [single(analysis, i, j, side) for i, j in grid(k, minus) if i]
-            whole += [norm(i + 1, side) for i in range(size)]
-            binned += [single(analysis, i, j, side) for i, j in grid(k - 1, minus)]
-            binned += [norm(i, side) for i in range(size)]
-        return whole, binned
+    def terms(self, analysis: Analysis) -> list[Term]:
+        tuples = (_tuple(analysis, self._k, self._k, side) for side in _sides(analysis))
+        return [
+            t for each in tuples for own in (each, for_counting(each)) for t in terms_behind(own)
+        ]
 
     def tables(self, analysis: Analysis) -> list[Table]:
         """`bound` is an upper limit on the tuples, which tells rounding errors from a count."""
@@ -133,12 +118,12 @@ class Cumulant(RootOfCumulant):
         binned = sides, own, fields("real", "imaginary", "tuples"), BINS
         return [Table(self._name, whole), *for_bins(analysis.measurements, self._name, binned)]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis = sums.analysis
         parts = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
         tables.add(self._name, sums.group, *parts)
         pairs = _own_pairs(analysis, self._k)
-        for rest, measurements in daughters.views(sums):
+        for rest, measurements in sums.views():
             binned = [_of_objects(rest, a, b, side) for side in _sides(analysis) for a, b in pairs]
             for bins in measurements:
                 bins.add(tables, self._name, rest.group, *binned)

@@ -9,11 +9,10 @@ from lyzflow._common.types import Array
 from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
-from lyzflow._plan.terms import norm, of_named
+from lyzflow._plan.terms import Particle, Term, norm
 from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._settings.subevents import REFERENCE, Subevent
-from lyzflow._sums import EventSums, Tables
-from lyzflow._sums.parts import part_sums
+from lyzflow._sums import BlockSums, Tables
 
 LEAKING = (2, 3)  # the harmonics that are large enough to leak into another
 _MOST_TILTS = 4
@@ -41,6 +40,10 @@ def moments(analysis: Analysis) -> list[tuple[str, int]]:
     return found + [(part.name, 0) for part in analysis.planes[:1] if part.kind == "channels"]
 
 
+def terms(analysis: Analysis) -> list[Term]:
+    return [each for name, k in moments(analysis) for each in ((Particle(name, k),), norm(1, name))]
+
+
 def _tilts(analysis: Analysis) -> int:
     """v1 cancels over the tracks of a symmetric collision, but its slope on an axis does not."""
     return _MOST_TILTS if analysis.harmonic == 1 else 0
@@ -66,11 +69,11 @@ def tables(analysis: Analysis, method: str, pairs: int) -> list[Table]:
 
 
 def fill(
-    sums: EventSums, out: Tables, method: str, planes: Sequence[Array], pairs: Sequence[Array]
+    sums: BlockSums, out: Tables, method: str, planes: Sequence[Array], pairs: Sequence[Array]
 ) -> None:
     """`planes` are the vector that the tracks are set against, and that of the next subevent."""
     analysis, g, classes = sums.analysis, sums.event_weight, sums.block.class_index
-    runs, weight = classes * RUN_GROUPS + sums.block.run_group, g * sums.total(norm(1))
+    runs, weight = classes * RUN_GROUPS + sums.block.run_group, g * sums.weight_of()
 
     def add(name: str, products: Sequence[Array]) -> None:
         parts = ({"cos": z.real, "sin": z.imag, "variance": abs(z) ** 2 / 2} for z in products)
@@ -82,10 +85,10 @@ def fill(
     if can_be_turned(analysis) and pairs:
         add("pairs", [weight * product for product in pairs])
     if wanted := moments(analysis):
-        terms = [(of_named([name], k), of_named([name], None)) for name, k in wanted]
-        totals = part_sums(sums.block, analysis, dict.fromkeys(t for both in terms for t in both))
+        sizes = {name: sums.weight_of(name) for name, _ in wanted}
         means = [
-            totals[own] / np.where(totals[size] > 0, totals[size], 1) + 0j for own, size in terms
+            sums.total((Particle(name, k),)) / np.where(sizes[name] > 0, sizes[name], 1) + 0j
+            for name, k in wanted
         ]
         offsets.fill(sums, out, f"check_{method}_moments", means)
     if wanted and pairs:
@@ -94,7 +97,7 @@ def fill(
         out.add(f"check_{method}_q", classes, *parts)
 
 
-def _probes(sums: EventSums) -> list[Array]:
+def _probes(sums: BlockSums) -> list[Array]:
     """Return Σ w z, and for v1 also sums of the bins, weighted from −1 to 1 along each axis."""
     found, wanted = [sums.vector()], 1 + _tilts(sums.analysis)
     for bins in sums.bins if wanted > 1 else ():

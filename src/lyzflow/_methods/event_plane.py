@@ -22,24 +22,31 @@ from lyzflow._plan.layout import (
     for_bins,
 )
 from lyzflow._plan.terms import (
-    norm,
+    ALL,
+    Particle,
+    Term,
 )
-from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._sums import BlockSums, Tables, daughters
 
 
 class EventPlane(Method):
     recentred = True
+
+    def terms(self, analysis: Analysis) -> list[Term]:
+        return [(Particle(ALL, analysis.harmonic, recentred=True),)]
 
     def tables(self, analysis: Analysis) -> list[Table]:
         """Σ cos n(Ψ_a − Ψ_b) of the subevents, and Σ w cos n(φ − Ψ) of tracks and objects."""
         whole = [Table(name, (fields("cos"),)) for name in ("ep_subevents", "ep")]
         return [*whole, *for_bins(analysis.measurements, "ep", (BINS,))]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
-        tracks, total, g = sums.block.tracks, sums.total(norm(1)), sums.event_weight
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
+        tracks, total, g = sums.block.tracks, sums.weight_of(), sums.event_weight
         shifts = sums.corrected.shifts
         shifts = np.zeros((len(g), 2, 0)) if shifts is None else shifts
-        terms, vector = sums.track_terms(1 / total), sums.vector() / total
+        track = Particle(ALL, sums.analysis.harmonic, recentred=True)
+        of_interest = track._replace(of_interest=True)
+        terms, vector = sums.track_terms(track, 1 / total), sums.total((track,)) / total
         q = np.array([vector.real, vector.imag])
         half = plane.random_half(tracks.starts, tracks.stops, tracks.phi, terms)
         cosine = (plane.directions(half, shifts) * plane.directions(q - half, shifts)).sum(axis=0)
@@ -50,11 +57,12 @@ class EventPlane(Method):
         jobs = [(tables["ep"], g * total, tracks, terms, terms, one_bin)]
         for k, bins in enumerate(sums.bins):
             if bins.measurement.pairs:
-                bins.add_along(tables["ep", k], sums.group, g * plane.directions(q, shifts))
+                along = g * ([1, -1j] @ plane.directions(q, shifts))
+                bins.sums.add_rows(tables, "ep", sums.group, [[((of_interest,), along)]])
                 continue
             own, vectors = (
-                daughters.own_part(sums, bins, terms),
-                bins.object_vectors(np.ones(len(g))),
+                daughters.own_part(bins, terms),
+                bins.object_vectors(of_interest, np.ones(len(g))),
             )
             jobs.append((tables["ep", k], g, bins.objects, own, vectors, bins.index))
         for out, weight, objects, own, vectors, index in jobs:

@@ -10,7 +10,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     Table,
 )
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 
 class SumZeros(Method):
@@ -20,7 +20,7 @@ class SumZeros(Method):
         """G is Σ e^{irQ_θ}, and each bin has Σ cos n(φ − θ) e^{irQ_θ}."""
         return zero_tables("lyz", analysis)
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         binned = [(tables["lyz", b.number], b.sums.vectors(b.number)) for b in sums.bins]
         if (kept := sums.corrected.kept) is None:
             add_to_lattice(sums, sums.q, [(tables["lyz"], None), *binned])

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 from lyzflow._common.types import Array
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
-from lyzflow._plan.terms import norm
 from lyzflow._selection.selected import RUN_GROUPS
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 # Q is the vector times its weight W, and g is the event weight.
 _FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")
@@ -17,16 +16,16 @@ def table(name: str, labels: Sequence[str]) -> Table:
     return Table(name, dimensions, resampled=False)
 
 
-def fill(sums: EventSums, tables: Tables, name: str, vectors: Sequence[Array]) -> None:
+def fill(sums: BlockSums, tables: Tables, name: str, vectors: Sequence[Array]) -> None:
     """Weight each vector by the reference tracks, unless it is zero for lack of any object."""
-    weights = [sums.total(norm(1)) * (vector != 0) for vector in vectors]
+    weights = [sums.weight_of() * (vector != 0) for vector in vectors]
     fill_sums(
         sums, tables, name, [(w * vector, w) for w, vector in zip(weights, vectors, strict=True)]
     )
 
 
 def fill_sums(
-    sums: EventSums, tables: Tables, name: str, pairs: Sequence[tuple[Array, Array]]
+    sums: BlockSums, tables: Tables, name: str, pairs: Sequence[tuple[Array, Array]]
 ) -> None:
     """`pairs` holds each Q, with its W."""
     g, parts = sums.event_weight, []

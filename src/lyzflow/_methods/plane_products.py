@@ -21,9 +21,11 @@ from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Table, TableKey, fields, for_bins
-from lyzflow._plan.terms import Q, norm, object_vector, object_weight, of_named
+from lyzflow._plan.terms import Term, norm, term, weight_in_bins
 from lyzflow._settings.subevents import REFERENCE, Subevent
-from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._sums import BlockSums, Tables, daughters
+from lyzflow._sums.q_vectors import QVectors
+from lyzflow._sums.tuples import for_counting
 
 _MEAN = fields("product", "weight")
 _OVERLAP = Doubt(
@@ -54,17 +56,13 @@ class AgainstAPlane(Method):
         lower = [part for part in analysis.planes if part.harmonic not in (None, analysis.harmonic)]
         return [] if self.takes_both(analysis) else lower
 
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
+    def terms(self, analysis: Analysis) -> list[Term]:
         plane, tracks = analysis.planes[0], analysis.subevents[REFERENCE]
-        shared = [
-            (a.name, b.name)
-            for a, b in [*self.pairs(analysis), (tracks, plane)]
-            if a.source == b.source
-        ]
-        whole = [of_named(names, h) for names in shared for h in (0, None)]
-        whole += [of_named([REFERENCE], h) for h in (analysis.harmonic, None)]
-        own = [of_named([plane.name], h) for h in (-analysis.harmonic, None)]
-        return whole, [object_weight(), *(own if self._subtracts(plane, tracks) else ())]
+        found = detectors.terms(analysis)
+        for a, b in [*self.pairs(analysis), (tracks, plane)]:
+            own = term(analysis.particle(a.name), analysis.particle(b.name, -1))
+            found += [norm(1, a.name), for_counting(own), *[own] * self._subtracts(a, b)]
+        return found
 
     def tables(self, analysis: Analysis) -> list[Table]:
         pairs = Labels(
@@ -81,10 +79,10 @@ class AgainstAPlane(Method):
             *for_bins(analysis.measurements, self.name, (_MEAN, BINS)),
         ]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, first = sums.analysis, sums.analysis.planes[0]
         vectors = {part.name: self._vector(sums, part) for part in analysis.planes}
-        plane, tracks = self._plane(sums), sums.vector() / sums.total(norm(1))
+        plane, tracks = self._plane(sums), sums.vector() / sums.weight_of()
         every, pairs = {REFERENCE: tracks} | vectors, self.pairs(analysis)
         products = [every[a.name] * every[b.name].conj() for a, b in pairs]
         parts = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
@@ -101,80 +99,82 @@ class AgainstAPlane(Method):
         """Whether a track's product with itself is taken out of the product of two subevents."""
         return not self._directions and a.kind == b.kind == "tracks"
 
-    def _own(self, sums: EventSums, part: Subevent) -> Array:
+    def _own(self, sums: QVectors, part: Subevent) -> Array:
         q = sums.q_of(part)
         return q / np.where(q != 0, abs(q), 1) if self._directions else q
 
-    def _vector(self, sums: EventSums, part: Subevent) -> Array:
+    def _vector(self, sums: QVectors, part: Subevent) -> Array:
         q, n = self._own(sums, part), sums.analysis.harmonic
         return q if self.takes_both(sums.analysis) else q ** (n // (part.harmonic or n))
 
-    def _of_a_pair(self, sums: EventSums, pair: Pair, product: Array) -> dict[str, Array]:
-        (a, b), names = pair, [part.name for part in pair]
-        totals = sums.total(of_named([a.name], None)) * sums.total(of_named([b.name], None))
-        weight = sums.event_weight * sums.total(norm(1)) * (totals > 0)
-        product, shared = product.real, np.zeros(len(weight))
-        totals = np.where(totals > 0, totals, 1)
-        if a.source == b.source:
-            shared = sums.total(of_named(names, None)) / totals
+    def _of_a_pair(self, sums: BlockSums, pair: Pair, product: Array) -> dict[str, Array]:
+        a, b = pair
+        totals = sums.weight_of(a.name) * sums.weight_of(b.name)
+        weight = sums.event_weight * sums.weight_of() * (totals > 0)
+        product, totals = product.real, np.where(totals > 0, totals, 1)
+        shared = sums.shared_weight(a.name, b.name) / totals
         if not self._subtracts(a, b):
             return {"product": weight * product, "weight": weight, "overlap": abs(weight * shared)}
-        product = product - sums.total(of_named(names, 0)) / totals
+        product = product - sums.own_square(a.name, b.name) / totals
         return {"product": weight * product, "weight": weight * (1 - shared), "overlap": 0 * weight}
 
-    def _plane(self, sums: EventSums) -> Array:
+    def _plane(self, sums: QVectors) -> Array:
         first, second, *_ = sums.analysis.planes
         plane = self._vector(sums, first)
         return plane * self._vector(sums, second) if self.takes_both(sums.analysis) else plane
 
-    def _factors(self, sums: EventSums) -> tuple[Array, Array, Array]:
+    def _factors(self, sums: QVectors) -> tuple[Array, Array, Array]:
         """Return those of a track's vector, of its weight, and of its own part in the plane's Q."""
         part, plane = sums.analysis.planes[0], self._plane(sums)
-        total = sums.total(of_named([part.name], None))
+        total = sums.weight_of(part.name)
         g = sums.event_weight * (plane != 0 if self.takes_both(sums.analysis) else total > 0)
         return g * plane.conj(), g, -g / np.where(total > 0, total, 1)
 
-    def _against(self, sums: EventSums, tables: Tables) -> None:
+    def _against(self, sums: BlockSums, tables: Tables) -> None:
         part, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
-        whole = {"product": (sums.vector() * along).real, "weight": g * sums.total(norm(1))}
+        whole = {"product": (sums.vector() * along).real, "weight": g * sums.weight_of()}
         if self._subtracts(part, part):
-            whole["product"] += less * sums.total(of_named([REFERENCE, part.name], 0))
-            whole["weight"] += less * sums.total(of_named([REFERENCE, part.name], None))
+            whole["product"] += less * sums.own_square(REFERENCE, part.name)
+            whole["weight"] += less * sums.shared_weight(REFERENCE, part.name)
         tables.add(self.name, sums.group, whole)
-        for rest, measurements in daughters.views(sums):
+        first = sums.analysis.of_interest()
+        with_itself = term(first, sums.analysis.particle(part.name, -1))
+        for rest, measurements in sums.views():
             along, g, less = self._factors(rest)
-            products, weights = [(object_vector(), along)], [(object_weight(), g)]
+            products, weights = [(term(first), along)], [(weight_in_bins(), g)]
             if self._subtracts(part, part):
-                products.append((of_named([part.name], -sums.analysis.harmonic), less))
-                weights.append((of_named([part.name], None), less))
+                products.append((with_itself, less))
+                weights.append((for_counting(with_itself), less))
             for bins in measurements:
                 bins.add(tables, self.name, rest.group, {"product": products, "weight": weights})
 
-    def _without_each_track(self, sums: EventSums, tables: Tables) -> None:
+    def _without_each_track(self, sums: BlockSums, tables: Tables) -> None:
         """A track that is part of the plane's Q is set against the direction of the rest."""
         part, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
-        terms = sums.track_terms(1 / sums.total(of_named([part.name], None)), part.name)
+        analysis, first = sums.analysis, sums.analysis.of_interest()
+        terms = sums.track_terms(analysis.particle(part.name), 1 / sums.weight_of(part.name))
         q, one = sums.q_of(part), np.ones(len(g))
         rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
-        tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.total(norm(1))})
+        tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.weight_of()})
         jobs = [
             (
                 tables[self.name][:, :1],
                 tracks,
                 terms,
-                sums.track_terms(one),
+                sums.track_terms(analysis.particle(), one),
                 np.zeros(len(tracks.phi), np.int32),
             )
         ]
         for joint in sums.joint:
-            joint.add(tables, self.name, sums.group, {"weight": [(object_weight(), g)]})
+            joint.add(tables, self.name, sums.group, {"weight": [(weight_in_bins(), g)]})
         for bins in sums.bins:
             out = tables[self.name, bins.number][:, 0]
             if bins.measurement.pairs:
-                bins.add_along(out, sums.group, g * kernels.directions(rows, flat))
+                along = g * ([1, -1j] @ kernels.directions(rows, flat))
+                bins.sums.add(tables, self.name, sums.group, {"product": [((first,), along)]})
                 continue
-            own = daughters.own_part(sums, bins, terms)
-            jobs.append((out, bins.objects, own, bins.object_vectors(one), bins.index))
+            own = daughters.own_part(bins, terms)
+            jobs.append((out, bins.objects, own, bins.object_vectors(first, one), bins.index))
         for out, objects, own, vectors, index in jobs:
             found, span = np.zeros(out.shape), (objects.starts, objects.stops)
             kernels.add_against_plane(found, sums.group, g, rows, flat, *span, own, vectors, index)

@@ -15,9 +15,9 @@ from lyzflow._methods.zeros import add_to_lattice, find_zero, zero_tables
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Numbered, Table
-from lyzflow._plan.terms import Q, norm, of_named
+from lyzflow._plan.terms import Term, norm
 from lyzflow._selection.selected import mask_or_empty
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 _TOO_SHARP = 5.0  # χ. No detector has it, but any vector of fixed length seems to
 _UNIT_VECTORS = Doubt(
@@ -57,8 +57,8 @@ class _Stored(_Amplitudes):
 class PlaneZeros(Method):
     takes_vectors = True
 
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
-        return [of_named([_name(analysis)] * 2, None)], []
+    def terms(self, analysis: Analysis) -> list[Term]:
+        return [norm(2, _name(analysis)), *detectors.terms(analysis)]
 
     def tables(self, analysis: Analysis) -> list[Table]:
         whole, *binned = zero_tables("lyz", analysis)
@@ -73,16 +73,16 @@ class PlaneZeros(Method):
             *detectors.tables(analysis, "lyz", 0),
         ]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, name, vector = sums.analysis, _name(sums.analysis), sums.vector()
         own = np.stack([vector.real, vector.imag], axis=1)[sums.order, :, None]
         binned = [(tables["lyz", b.number], b.sums.vectors(b.number)) for b in sums.bins]
         parts = [(tables["lyz"], None), *binned, (tables["lyz_tracks"], own)]
         add_to_lattice(sums, sums.plane_q, parts, analysis.plane_multiple)
-        totals = (sums.total(of_named([name] * power, None)) for power in (1, 2))
+        totals = (sums.total(norm(power, name)) for power in (1, 2))
         found = sample.moments(sums, sums.plane_q, next(totals), next(totals), _heaviest(sums))
         tables.add("plane", sums.group, found)
-        vectors = [vector / sums.total(norm(1)), [1, 1j] @ sums.plane_q]
+        vectors = [vector / sums.weight_of(), [1, 1j] @ sums.plane_q]
         offsets.fill(sums, tables, "check_lyz", vectors)
         multiple = analysis.plane_multiple
         detectors.fill(sums, tables, "lyz", [vectors[1] ** multiple], [])
@@ -133,7 +133,7 @@ def _make_up(sums: ClassSums) -> sample.Sample:
     )
 
 
-def _heaviest(sums: EventSums) -> Array:
+def _heaviest(sums: BlockSums) -> Array:
     part = sums.block.parts[_name(sums.analysis)]
     objects = part.own or sums.block.tracks
     ends = np.append(objects.starts, len(part.weight))

@@ -18,7 +18,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     Table,
 )
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 
 _PRODUCTS_AT_ONCE = 2**20  # 8 MB
 
@@ -27,11 +27,13 @@ class ProductZeros(Method):
     def tables(self, analysis: Analysis) -> list[Table]:
         return zero_tables("lyz_product", analysis)
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, tracks = sums.analysis, sums.block.tracks
         r, directions = lattice.points(analysis), lattice.directions(analysis.angles)
-        terms = sums.track_terms(sums.q_scale)
-        vectors = [bins.object_vectors(sums.event_weight) for bins in sums.bins]
+        terms = sums.track_terms(analysis.particle(), sums.q_scale)
+        vectors = [
+            bins.object_vectors(analysis.of_interest(), sums.event_weight) for bins in sums.bins
+        ]
         own_terms = [bins.part_in_q(terms) for bins in sums.bins]
         whole = tables["lyz_product"].reshape(len(tables["lyz_product"]), -1)
         size = max(_PRODUCTS_AT_ONCE // whole.shape[1], 1)

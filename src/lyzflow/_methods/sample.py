@@ -9,7 +9,6 @@ from lyzflow._estimates import chance
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Distribution
 from lyzflow._kernels import census
-from lyzflow._kernels.combine import OCCUPIED, PLAIN
 from lyzflow._methods import lattice
 from lyzflow._paper.equations import MAX_FLOW
 from lyzflow._plan import Analysis
@@ -19,16 +18,11 @@ from lyzflow._plan.layout import (
     fields,
     for_bins,
 )
-from lyzflow._plan.terms import (
-    OBJECT_COUNT,
-    SIDES,
-    Q,
-    norm,
-    object_weight,
-)
+from lyzflow._plan.terms import COUNT_IN_BINS, SIDES, Term, norm, term, weight_in_bins
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.axes import Axis
-from lyzflow._sums import EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.noted import Combination, Times
 
 # With g the event weight, W = Σ|w|, and ω the event's weight in G, these sum 1, the multiplicity,
 # g, g W, g W², ω and ω².
@@ -39,7 +33,7 @@ _OF_Q = ("x", "y", "xx", "yy", "xy", "self", "track", "heaviest", "1/M")
 # For each bin: its objects, Σ g|u|, Σ (gu)², the events that have any, their share of
 # Σ|w|, and that times their number.
 _OF_BINS = ("count", "weight", "weight²", "occupied events", "share", "joint share")
-_IN_Q, _SQUARE = norm(1, object_power=0), norm(0, object_power=2)
+_IN_Q, _SQUARE = term(*COUNT_IN_BINS, *norm()), weight_in_bins() * 2
 
 FEW_EVENTS = 20  # with fewer, their spread is too vague to test anything against
 _NOISE_OF_A_SQUARE = 4.0  # ⟨|Q|⁴⟩/⟨|Q|²⟩² is 2 for a Gaussian, and more where the events differ
@@ -47,9 +41,8 @@ _Q_BINS_PER_OCTAVE = 16
 _AZIMUTHS = Axis("phi", tuple(np.linspace(0, 2 * np.pi, 73).tolist()))
 
 
-def terms(analysis: Analysis) -> tuple[list[Q], list[Q]]:
-    sides = map(object_weight, SIDES if analysis.eta_gap else ())
-    return [norm(2)], [OBJECT_COUNT, object_weight(), _SQUARE, _IN_Q, *sides]
+def terms(analysis: Analysis) -> list[Term]:
+    return [norm(2)]
 
 
 def tables(analysis: Analysis) -> list[Table]:
@@ -70,7 +63,7 @@ def plane_table() -> Table:
 
 
 def moments(
-    sums: EventSums, q: Array, total: Array, squares: Array, heaviest: Array
+    sums: BlockSums, q: Array, total: Array, squares: Array, heaviest: Array
 ) -> dict[str, Array]:
     """Return the fields of "sample", given a Q and its Σ|w|, Σw² and largest |w|."""
     g, weight, (x, y) = sums.event_weight, sums.weight, q
@@ -84,8 +77,8 @@ def moments(
     return counts | {name: weight * row for name, row in of_q.items()}
 
 
-def fill(sums: EventSums, tables: Tables) -> None:
-    block, g, total, (x, y) = sums.block, sums.event_weight, sums.total(norm(1)), sums.plane_q
+def fill(sums: BlockSums, tables: Tables) -> None:
+    block, g, total, (x, y) = sums.block, sums.event_weight, sums.weight_of(), sums.plane_q
     one = np.ones(len(g))
     tables.add(
         "sample", sums.group, moments(sums, sums.q, total, sums.total(norm(2)), block.heaviest)
@@ -111,20 +104,21 @@ def fill(sums: EventSums, tables: Tables) -> None:
     )
 
     for bins in sums.joint:
-        weights = {"weight": [(object_weight(), g)]}
-        rest = {"count": [(OBJECT_COUNT, one)], "weight²": [(_SQUARE, g * g)]}
+        weights = {"weight": [(weight_in_bins(), g)]}
+        rest: dict[str, Combination] = {
+            "count": [(COUNT_IN_BINS, one)],
+            "weight²": [(_SQUARE, g * g)],
+        }
+        if not any(each.separate or each.pairs for each in bins.measurements.values()):
+            rest |= {
+                "occupied events": [(Times(COUNT_IN_BINS), one)],
+                "share": [(_IN_Q, 1 / total)],
+                "joint share": [(Times(_IN_Q, COUNT_IN_BINS), 1 / total)],
+            }
         bins.add(tables, "sample", sums.group, weights | rest)
         if sums.analysis.eta_gap:
-            outside = {"outside the gap": [(object_weight(side), g) for side in SIDES]}
+            outside = {"outside the gap": [(weight_in_bins(side), g) for side in SIDES]}
             bins.add(tables, "check_gap", sums.group, weights | outside)
-        count, share, inverse = bins.places[OBJECT_COUNT].real, bins.places[_IN_Q].real, 1 / total
-        if count is not None and share is not None:
-            rows = {
-                "occupied events": {(count, OCCUPIED): one},
-                "share": {(share, PLAIN): inverse},
-                "joint share": {(share, count): inverse},
-            }
-            bins.add_rows(tables, "sample", sums.group, [rows.get(name, {}) for name in _OF_BINS])
 
 
 def _q_edges(analysis: Analysis) -> Array:

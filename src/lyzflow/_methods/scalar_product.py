@@ -13,46 +13,40 @@ from lyzflow._plan.layout import (
     fields,
     for_bins,
 )
-from lyzflow._plan.terms import (
-    BACKWARD,
-    FORWARD,
-    OPPOSITE,
-    SIDES,
-    Q,
-    norm,
-    object_vector,
-    object_weight,
-)
-from lyzflow._sums import EventSums, Tables, daughters
+from lyzflow._plan.terms import BACKWARD, FORWARD, OPPOSITE, SIDES, Term, norm, weight_in_bins
+from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.q_vectors import QVectors
 
 _FIELDS = fields("product", "weight")
 
 
-def _sides(sums: EventSums) -> tuple[Array, dict[str, Array]]:
+def _sides(sums: QVectors) -> tuple[Array, dict[str, Array]]:
     """Return each event's weight, which is zero if a side is empty, and the Q of each side."""
-    total = {side: sums.total(norm(1, side)) for side in SIDES}
+    total = {side: sums.weight_of(side) for side in SIDES}
     g = sums.event_weight * (total[BACKWARD] > 0) * (total[FORWARD] > 0)
     return g, {side: sums.vector(side) / np.where(t > 0, t, 1) for side, t in total.items()}
 
 
 class ScalarProduct(RootOfCumulant):
-    def terms(self, analysis: Analysis) -> tuple[list[Q], list[Q]]:
-        whole = [term for side in SIDES for term in (Q(side, analysis.harmonic, 1), norm(1, side))]
-        return whole, [term(side) for side in SIDES for term in (object_vector, object_weight)]
+    def terms(self, analysis: Analysis) -> list[Term]:
+        return [each for side in SIDES for each in ((analysis.particle(side),), norm(1, side))]
 
     def tables(self, analysis: Analysis) -> list[Table]:
         return [Table("sp", (_FIELDS,)), *for_bins(analysis.measurements, "sp", (_FIELDS, BINS))]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         g, q = _sides(sums)
         # Weighted by tracks, as the bins are, so that a wide class does not bias their ratio.
-        weight = g * sum(sums.total(norm(1, side)) for side in SIDES)
+        weight = g * sum(sums.weight_of(side) for side in SIDES)
         product = weight * (q[BACKWARD] * q[FORWARD].conj()).real
         tables.add("sp", sums.group, {"product": product, "weight": weight})
-        for rest, measurements in daughters.views(sums):
+        for rest, measurements in sums.views():
             own, q = _sides(rest)
-            products = [(object_vector(side), own * q[OPPOSITE[side]].conj()) for side in SIDES]
-            weights = [(object_weight(side), own) for side in SIDES]
+            products = [
+                ((sums.analysis.of_interest(side),), own * q[OPPOSITE[side]].conj())
+                for side in SIDES
+            ]
+            weights = [(weight_in_bins(side), own) for side in SIDES]
             for bins in measurements:
                 bins.add(tables, "sp", rest.group, {"product": products, "weight": weights})
 

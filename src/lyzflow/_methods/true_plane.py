@@ -11,23 +11,29 @@ from lyzflow._methods.base import ClassSums, Method
 from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Table, fields, for_bins
-from lyzflow._plan.terms import object_vector
-from lyzflow._sums import EventSums, Tables
+from lyzflow._plan.terms import ALL, Particle, Term
+from lyzflow._sums import BlockSums, Tables
 
 
 class TruePlane(Method):
     is_truth = True
 
+    def terms(self, analysis: Analysis) -> list[Term]:
+        return [(Particle(ALL, analysis.harmonic),)]
+
     def tables(self, analysis: Analysis) -> list[Table]:
         cosine = fields("cos")
         return [Table("rp", (cosine,)), *for_bins(analysis.measurements, "rp", (cosine, BINS))]
 
-    def fill(self, sums: EventSums, tables: Tables) -> None:
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
         assert sums.block.true_plane is not None
         along = sums.event_weight * np.exp(-1j * sums.analysis.harmonic * sums.block.true_plane)
-        tables.add("rp", sums.group, {"cos": (sums.vector() * along).real})
+        track = Particle(ALL, sums.analysis.harmonic)
+        tables.add("rp", sums.group, {"cos": (sums.total((track,)) * along).real})
         for bins in sums.joint:
-            bins.add(tables, "rp", sums.group, {"cos": [(object_vector(), along)]})
+            bins.add(
+                tables, "rp", sums.group, {"cos": [((track._replace(of_interest=True),), along)]}
+            )
 
     def estimate(self, sums: ClassSums) -> Estimate:
         value = sums.fields("rp")["cos"] / sums.sample.track_weight

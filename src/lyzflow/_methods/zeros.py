@@ -23,7 +23,7 @@ from lyzflow._plan.layout import (
     Table,
     for_bins,
 )
-from lyzflow._sums import EventSums
+from lyzflow._sums import BlockSums
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
@@ -79,7 +79,7 @@ def zero_tables(name: str, analysis: Analysis) -> list[Table]:
 
 
 def add_to_lattice(
-    sums: EventSums,
+    sums: BlockSums,
     q: Array,
     parts: Parts,
     multiple: int = 1,

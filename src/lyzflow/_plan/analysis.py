@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from lyzflow._plan.terms import BACKWARD, FORWARD
+from lyzflow._plan.terms import ALL, BACKWARD, FORWARD, Particle
 from lyzflow._settings import variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
@@ -69,6 +69,20 @@ class Analysis:
         used = {name for moment in moments for name, _ in moment}
         used |= {REFERENCE, *(part.name for part in self.planes)} if self.plane else set()
         self.subevents = {name: known[name] for name in sorted(used)}  # those that are used
+
+    def particle(self, subevent: str = ALL, sign: int = 1) -> Particle:
+        """Return a track with its w e^{inφ}, or the conjugate, as the settings correct it."""
+        return Particle(subevent, sign * self.harmonic, recentred=self.acceptance != "none")
+
+    def of_interest(self, side: str = ALL) -> Particle:
+        """Return the same for a particle of a measurement."""
+        return self.particle(side)._replace(of_interest=True)
+
+    def particle_of(self, plane: Subevent) -> Particle:
+        """Other detectors than the tracker are recentred as a whole, and may have their own harmonic."""
+        if plane.kind == "tracks":
+            return self.particle(plane.name)
+        return Particle(plane.name, plane.harmonic or self.harmonic)
 
     def harmonics_of(self, part: Subevent) -> set[int]:
         """Return those at which a subevent is used."""

@@ -1,54 +1,53 @@
-"""The one kind of sum over tracks, from which every method is built."""
+"""The one kind of sum over particles, from which every observable is built.
 
-from collections.abc import Iterable
+A *particle* is one place in a tuple: it stands for w · value · e^{ihφ} of some subevent. A *term*
+is the sum in which one and the same track takes several such places, so that their factors
+multiply. Q_n is the term of one particle, and Σ w² that of two with the harmonic 0.
+"""
+
 from typing import Literal, NamedTuple
 
 # All reference tracks, and those on each side of the gap in η. No named subevent can be called so.
 ALL, BACKWARD, FORWARD = "all tracks", "η < 0", "η > 0"
 SIDES = (BACKWARD, FORWARD)
+REGIONS = (ALL, *SIDES)
 OPPOSITE = {BACKWARD: FORWARD, FORWARD: BACKWARD}
 
-
-class Q(NamedTuple):
-    """Σ w^power e^{i harmonic φ} over the reference tracks of a subevent.
-
-    Summed by bin, it runs over the bin's objects instead, each with the further factor u e^{inφ}.
-    There u is the track weight, and w is zero for an object that is no reference track.
-
-    Recentred, z = e^{inφ} is no unit vector, and the sum is that of (w z)^a (w z*)^b, with
-    a + b = power and n (a − b) = harmonic.
-    """
-
-    # Named subevents stand in a tuple, once for each power. The sum runs over what they have in
-    # common, with the product of their weights.
-    subevent: str | tuple[str, ...]
-    harmonic: int
-    power: int
-    # For a denominator, |w| takes the place of w, and |u|^object_power that of u e^{inφ}. If it is
-    # "signed", as all are under signed-weights, each of these factors has the sign of u.
-    kind: Literal["vector", "magnitude", "signed"] = "vector"
-    object_power: int = 1
+# What stands for a particle's weight w. Denominators take |w|. It is "signed" if it gets the sign
+# of the track weight, as every |w| does under signed-weights.
+Weight = Literal["w", "|w|", "signed", "1"]
 
 
-def norm(power: int, subevent: str = ALL, *, object_power: int = 1, signed: bool = False) -> Q:
+class Particle(NamedTuple):
+    subevent: str = ALL
+    harmonic: int = 0
+    weight: Weight = "w"
+    value: str = ""  # an expression that it carries, such as pt
+    recentred: bool = False  # whether e^{ihφ} is corrected for acceptance
+    # A particle of interest is one of a measurement's, in one of the `REGIONS`. Its w is its track
+    # weight. A term that has one is summed in that measurement's bins.
+    of_interest: bool = False
+
+    def counted(self) -> "Particle":
+        """Return what takes its place in the denominator of a mean."""
+        return Particle(self.subevent, weight="|w|", of_interest=self.of_interest)
+
+
+Term = tuple[Particle, ...]  # sorted
+
+
+def term(*particles: Particle) -> Term:
+    return tuple(sorted(particles))
+
+
+def norm(power: int = 1, subevent: str = ALL) -> Term:
     """Return the term Σ |w|^power."""
-    return Q(subevent, 0, power, "signed" if signed else "magnitude", object_power)
+    return (Particle(subevent, weight="|w|"),) * power
 
 
-def of_named(names: Iterable[str], harmonic: int | None) -> Q:
-    """Return the term of some named subevents; without a harmonic, their Σ |w|."""
-    own = tuple(sorted(names))
-    return Q(own, harmonic or 0, len(own), "magnitude" if harmonic is None else "vector")
+def weight_in_bins(side: str = ALL, weight: Weight = "|w|") -> Term:
+    """Return the term Σ |u| of a bin, where u is the track weight."""
+    return (Particle(side, weight=weight, of_interest=True),)
 
 
-def object_vector(subevent: str = ALL) -> Q:
-    """Return the term that, summed by bin, is Σ u e^{inφ}."""
-    return Q(subevent, 0, 0)
-
-
-def object_weight(subevent: str = ALL) -> Q:
-    """Return the term that, summed by bin, is Σ |u|."""
-    return norm(0, subevent)
-
-
-OBJECT_COUNT = norm(0, object_power=0)
+COUNT_IN_BINS = weight_in_bins(weight="1")

@@ -1,7 +1,7 @@
 """The event weight W_R and the plane Φ_EP of each event (Bilandzic et al., Appendix A.2)."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._selection import Selection
 from lyzflow._settings.axes import Axis, parse_axis, spans
-from lyzflow._sums import Corrected, EventSums
+from lyzflow._sums.q_vectors import QVectors
 
 SIGNS = ("positive", "nearest")
 WEIGHTS = ("lyz", "lyz-bessel")
@@ -83,11 +83,10 @@ class Planes:
             joined[span] = index
         return np.asarray(joined[selection.class_index])
 
-    def sums_of(self, block: Selection) -> EventSums:
+    def sums_of(self, block: Selection) -> QVectors:
         """Return those behind Q, for a block that has its calibration's weights."""
-        known, block = self.corrections, replace(block, binned={})
-        corrected = known.corrected(block) if known.analysis.acceptance != "none" else Corrected()
-        return EventSums(block, known.analysis, [], [], corrected)
+        known = self.corrections
+        return QVectors(block, known.analysis, known.corrected(block))
 
     def weights(self, class_index: Array, q: Array) -> tuple[Array, Array]:
         """Return each event's W_R e^{inΦ_EP}, and whether its class has a zero."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.layers import Wanted, layers
-from lyzflow._kernels.simd import LANES
+from lyzflow._kernels.loop.recipe import WIDE
 from lyzflow._selection.selected import Selection
 from lyzflow._settings.measurements import Measurement
 
@@ -38,11 +38,12 @@ class Layers:
     @property
     def size(self) -> int:
         """The bins, rounded up to whole registers."""
-        return -(-int(self.spans[-1].stop) // LANES) * LANES
+        return -(-int(self.spans[-1].stop) // WIDE) * WIDE
 
     @property
     def cells(self) -> int:
-        return self.size + 1
+        """Those, and room for what lies in none."""
+        return self.size + WIDE
 
     def joined(self, tables: Sequence[Array]) -> Array:
         """Put tables [region, bin, ...] side by side, as [region, cell, ...]."""

@@ -94,6 +94,7 @@ class Binned:
     daughters: Array | None = None  # [object, daughter]: its place in the event's tracks, or −1
     partners: Partners | None = None
     uses_the_event: bool = False  # whether a column of the event chooses the objects or their bin
+    columns: Mapping[str, Array] = field(default_factory=dict)  # the values that they carry
     # Its part of `chosen` and `place`, which a window leaves whole.
     span: slice = field(default_factory=lambda: slice(None))
 
@@ -111,7 +112,16 @@ class Binned:
             etas = partners.first_eta[span], partners.second_eta[theirs]
             partners = Partners(partners.are_tracks, partners.second[theirs], *etas)
         used, daughters = _part(self.used, span), _part(self.daughters, span)
-        return replace(self, own=own, used=used, daughters=daughters, partners=partners, span=span)
+        columns = {name: values[span] for name, values in self.columns.items()}
+        return replace(
+            self,
+            own=own,
+            used=used,
+            daughters=daughters,
+            partners=partners,
+            columns=columns,
+            span=span,
+        )
 
 
 @dataclass(frozen=True)
@@ -124,6 +134,15 @@ class Part:
     def window(self, events: slice, tracks: Objects) -> "Part":
         weight = self.weight[(self.own or tracks).span(events)]
         return Part(self.own.window(events) if self.own else None, weight)
+
+    @cached_property
+    def sign_of_weight(self) -> Array | None:
+        """As that of a `Selection`."""
+        return negative.view(np.int8) if (negative := self.weight < 0).any() else None
+
+    @cached_property
+    def members(self) -> Array:
+        return np.asarray(self.weight != 0)
 
     @property
     def channels(self) -> int:

@@ -1,6 +1,6 @@
 """The sums of an analysis, filled in one pass."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from lyzflow._calibration import Calibration, Corrections
@@ -28,7 +28,7 @@ from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
 from lyzflow._settings.variations import in_variation
 from lyzflow._state.base import State, bytes_of
-from lyzflow._sums import Corrected, EventSums, Tables
+from lyzflow._sums import BlockSums, Tables
 from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.
@@ -260,23 +260,14 @@ class Accumulator(State):
 
 
 def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
-    def add(corrected: Corrected, methods: Sequence[Summing]) -> None:
-        wanted = [method.terms(known.analysis) for method in methods]
-        whole, binned = ([term for pair in wanted for term in pair[k]] for k in (0, 1))
-        sums = EventSums(block, known.analysis, whole, binned, corrected)
-        for method in methods:
-            method.fill(sums, tables)
-        sums.finish()
-
-    corrected = known.corrected(block)
-    methods = sorted(summed_methods(known.analysis), key=lambda method: method.takes_vectors)
-    if corrected.reference is not None and (truths := [m for m in methods if m.is_truth]):
-        add(Corrected(), truths)
-        methods = [method for method in methods if not method.is_truth]
-    if known.analysis.acceptance == "none" and corrected.reference is not None:
-        add(corrected, [method for method in methods if method.recentred])
-        corrected, methods = Corrected(), [method for method in methods if not method.recentred]
-    add(corrected, [sample, checks, correlators, *methods])
+    analysis = known.analysis
+    methods = sorted(summed_methods(analysis), key=lambda method: method.takes_vectors)
+    summing: list[Summing] = [sample, checks, correlators, *methods]
+    expected = [term for each in summing for term in each.terms(analysis)]
+    sums = BlockSums(block, analysis, known.corrected(block), expected)
+    for each in summing:
+        each.fill(sums, tables)
+    sums.finish()
 
 
 def layouts(

@@ -15,7 +15,6 @@ from lyzflow._common.errors import InputError
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, ZeroEstimate
 from lyzflow._kernels.bins import bin_index
 from lyzflow._plan import Plan
-from lyzflow._plan.terms import norm
 from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.account import Account
 from lyzflow._reading.names import Scope
@@ -214,7 +213,7 @@ class Profile(State):
     def _events(self, block: Selection) -> second_pass.PlaneEvents:
         analysis, planes = self._plan.first, self._planes
         sums, class_index = planes.sums_of(block), planes.classes_of(block)
-        q, total = sums.plane_q[0] + 1j * sums.plane_q[1], sums.total(norm(1))
+        q, total = sums.plane_q[0] + 1j * sums.plane_q[1], sums.weight_of()
         w, valid = planes.weights(class_index, q)
         offset, elongation = planes.corrections.unevenness(block)[:, valid]
         return second_pass.PlaneEvents(

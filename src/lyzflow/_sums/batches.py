@@ -8,7 +8,6 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.pairs import pair_sums
-from lyzflow._plan.terms import ALL, Q
 from lyzflow._selection import Binned, Objects
 from lyzflow._settings.measurements import DETA, DPHI, Measurement
 
@@ -24,17 +23,6 @@ class Batch:
     event: Array
     index: Array
     weights: Array  # [row, (count, Σu, Σ|u|, Σu²)]
-
-    def row(self, term: Q, z: Array, signed: bool) -> Array:
-        """Return a term without a power of w. `z` holds every object's e^{inφ}, as two rows."""
-        if term.kind == "vector":
-            found = self.weights[:, 1] * (z[0, self.which] + 1j * z[1, self.which])
-        else:
-            columns = 0, 1 if signed or term.kind == "signed" else 2, 3
-            found = self.weights[:, columns[term.object_power]]
-        if term.subevent != ALL:
-            found = found * self.objects.members[str(term.subevent)][self.which]
-        return np.asarray(found)
 
     def sorted_by(self, of_events: Array) -> "Batch":
         order = of_events[self.event].argsort(kind="stable")

@@ -1,71 +1,128 @@
-"""The sums of differential measurements in each event, and how they enter the tables."""
+"""The terms of differential measurements in each event and bin, and how they enter the tables."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels import combine
-from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
-from lyzflow._plan.terms import Q, object_vector
-from lyzflow._selection import Binned, Objects
+from lyzflow._kernels.combine import add_products
+from lyzflow._plan.terms import Particle, Term
+from lyzflow._selection import Objects
+from lyzflow._selection.layers import alike
+from lyzflow._selection.selected import Binned
 from lyzflow._settings.measurements import Measurement
-from lyzflow._sums.batches import Batch
-from lyzflow._sums.products import Combination, Products, Row, row_of
+from lyzflow._sums.batches import batches
+from lyzflow._sums.factors import Factors
+from lyzflow._sums.in_bins import LoopInBins
+from lyzflow._sums.noted import Additions, Combination, Noted, Place, terms_of
 from lyzflow._sums.tables import Tables
-from lyzflow._sums.terms import Place
 
 
-class BinSums:
-    """The sums for each event and bin of some measurements, whose bins lie side by side."""
+class BinSums(ABC):
+    """Those of some measurements, by their numbers. Their bins lie side by side."""
 
-    def __init__(
-        self,
-        spans: Mapping[int, slice],
-        places: dict[Q, Place],
-        parts: Iterable[tuple[int, Array]],
-        order: Array,
-    ) -> None:
-        """`spans` are by the number of the measurement, and `parts` are what a `Visit` yields."""
-        self.spans, self.places, self._parts, self._order = spans, places, parts, order
-        self._products, self._vectors = Products(), np.empty(0)
+    def __init__(self, factors: Factors, measurements: Mapping[int, Measurement]) -> None:
+        self._factors, self.measurements = factors, measurements
+        ends = accumulate((each.size for each in measurements.values()), initial=0)
+        self._spans = {k: slice(*own) for k, own in zip(measurements, pairwise(ends), strict=True)}
+        self._order = factors.block.order(factors.analysis)
+        self._vector: Term = (factors.analysis.of_interest(),)
+        self._noted: list[Noted] = []
+        self._vectors: Array | None = None
 
     def add(
         self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
     ) -> None:
         """Add a combination to each field that is named, as `Tables.add` does a number."""
-        names = tables.field_names((name, next(iter(self.spans))))
+        names = tables.field_names((name, next(iter(self._spans))))
         assert all(part.keys() <= set(names) for part in parts)
-        rows = [row_of(part.get(each, ()), self.places) for part in parts for each in names]
+        rows = [part.get(each, ()) for part in parts for each in names]
         self.add_rows(tables, name, group, rows)
 
-    def add_rows(self, tables: Tables, name: str, group: Array, rows: Sequence[Row]) -> None:
+    def add_rows(
+        self, tables: Tables, name: str, group: Array, rows: Sequence[Combination]
+    ) -> None:
         """The tables change only when this is finished."""
-        self._products.note([(tables[name, k], own) for k, own in self.spans.items()], group, rows)
+        targets = [
+            (tables[name, k].reshape(-1, len(rows), span.stop - span.start), span.start)
+            for k, span in self._spans.items()
+        ]
+        self._noted.append(Noted(targets, group, rows))
 
     def vectors(self, number: int) -> Array:
         """Return a measurement's Σ u e^{inφ} as [event, (x, y), bin], in the order by group."""
-        if not self._vectors.size:
-            self.finish(keep=True)
-        return self._vectors[..., self.spans[number]]
+        if self._vectors is None:
+            self._vectors = self.finish(keep=True)
+        return self._vectors[..., self._spans[number]]
 
-    def finish(self, keep: bool = False) -> None:
+    def finish(self, keep: bool = False) -> Array:
         """Add all that was noted. With `keep`, the vectors are put aside on the way."""
-        products, self._products = self._products, Products()
-        arguments = products.arguments(self._order) if products else ()
-        x, y, _ = self.places[object_vector()]
-        assert x is not None
-        assert y == x + 1
-        for begin, slots in self._parts if keep or products else ():
-            if arguments:
-                combine.add_products(slots, begin, *arguments)
-            if keep and len(slots) == len(self._order):
-                self._vectors = slots[:, x : y + 1]
-            elif keep:
-                if not begin:
-                    self._vectors = np.empty((len(self._order), 2, slots.shape[2]))
-                self._vectors[begin : begin + len(slots)] = slots[:, x : y + 1]
+        noted, self._noted = self._noted, []
+        terms = list(dict.fromkeys([*terms_of(noted), *[self._vector] * keep]))
+        return self._summed(terms, noted, keep) if terms else np.empty(0)
+
+    @abstractmethod
+    def _summed(self, terms: list[Term], noted: list[Noted], keep: bool) -> Array: ...
+
+
+class Singles(BinSums):
+    """Measurements of the same particles."""
+
+    def _summed(self, terms: list[Term], noted: list[Noted], keep: bool) -> Array:
+        loop = LoopInBins(self._factors, list(self.measurements.values()), terms)
+        additions = Additions(
+            noted, loop.places, self._order, loop.sums, self._vector if keep else None
+        )
+        loop.run(self._order, additions.products)
+        return additions.finish()
+
+
+class Pairs(BinSums):
+    """One measurement of pairs. No pair is part of a subevent."""
+
+    def __init__(self, factors: Factors, number: int, pairs: Measurement, cosine: "Pairs | None"):
+        """A sine term takes its sums from its `cosine`."""
+        super().__init__(factors, {number: pairs})
+        self._measurement, self._cosine = pairs, cosine
+        self._known: dict[Term, Array] = {}
+
+    def _summed(self, terms: list[Term], noted: list[Noted], keep: bool) -> Array:
+        own = [each for each in terms if all(particle.of_interest for particle in each)]
+        found = (self._cosine or self)._totals(own)
+        places, parts = dict.fromkeys(terms, Place()), list[Array]()
+        for each in own:
+            if np.iscomplexobj(total := found[each]):
+                # With −i z in place of z, every method measures the mean sine.
+                total = -1j * total if self._cosine else total
+                places[each] = Place(len(parts), len(parts) + 1)
+                parts += [total.real, total.imag]
+            else:
+                places[each] = Place(len(parts))
+                parts.append(total)
+        sums = np.stack(parts, axis=1)
+        additions = Additions(noted, places, self._order, sums[0], self._vector if keep else None)
+        add_products(sums, additions.products)
+        return additions.finish()
+
+    def _totals(self, terms: list[Term]) -> dict[Term, Array]:
+        """Return them as [event, bin], in the order by group."""
+        factors, pairs, block = self._factors, self._measurement, self._factors.block
+        shape, rank = (len(self._order), pairs.size), block.rank(factors.analysis)
+        new = {
+            each: np.zeros(shape, complex if each[0].harmonic else float)
+            for each in terms
+            if each not in self._known
+        }
+        for batch in batches(block.tracks, block.binned[pairs.name], pairs) if new else ():
+            cell = rank[batch.event] * pairs.size + batch.index
+            for each, total in new.items():
+                np.add.at(total.reshape(-1), cell, factors.of_a_batch(batch, each, pairs))
+        self._known |= new
+        return self._known
 
 
 @dataclass(frozen=True)
@@ -74,11 +131,16 @@ class Bins:
 
     number: int
     measurement: Measurement
-    objects: Objects
-    binned: Binned
     sums: BinSums
-    rank: Array  # of each event in the order by group
-    unit_vectors: Callable[[], Array]  # each object's e^{imnφ}, after any correction
+    factors: Factors
+
+    @cached_property
+    def binned(self) -> Binned:
+        return self.factors.block.binned[self.measurement.name]
+
+    @property
+    def objects(self) -> Objects:
+        return self.binned.own or self.factors.block.tracks
 
     @property
     def index(self) -> Array:
@@ -86,76 +148,32 @@ class Bins:
 
     def vectors(self) -> Array:
         """Return Σ u e^{inφ} as [event, (x, y), bin]."""
-        return self.sums.vectors(self.number)[self.rank]
-
-    def add_along(self, out: Array, group: Array, direction: Array) -> None:
-        """Add Σ u e^{inφ}, times a vector for each event that is given as rows, to out[group]."""
-        np.add.at(out, group, np.einsum("eib,ie->eb", self.vectors(), direction))
+        return self.sums.vectors(self.number)[self.factors.block.rank(self.factors.analysis)]
 
     def part_in_q(self, track_terms: Array) -> Array:
         """Return each object's own term in Q, which is zero in a separate collection."""
         return np.zeros((2, len(self.index))) if self.measurement.separate else track_terms
 
-    def object_vectors(self, event_factor: Array) -> Array:
+    def object_vectors(self, particle: Particle, event_factor: Array) -> Array:
         """Return u e^{imnφ} of each object, times a factor for its event."""
         weight = self.objects.per_object(event_factor)
         if self.objects.track_weight is not None:
             weight *= np.where(self.index < self.measurement.size, self.objects.track_weight, 0.0)
-        result: Array = self.unit_vectors() * weight
-        return result
+        return np.asarray(self.factors.waves_in_bins(particle, self.measurement) * weight)
 
 
-def of_pairs(
-    found: Iterable[Batch], terms: Sequence[Q], z: Array, signed: bool, rank: Array, size: int
-) -> tuple[Array, dict[Q, Place]]:
-    """Return the sums [rank of the event, slot, bin], and their places. No pair is in Q."""
-    places, count = dict.fromkeys(terms, Place(None)), 0
-    for term in (own := [term for term in places if not term.power]):
-        places[term] = Place(count, count + 1 if term.kind == "vector" else None)
-        count += 1 + (term.kind == "vector")
-    slots = zeros_on_cache_lines(len(rank), count, size)
-    for batch in found:
-        cell = rank[batch.event] * slots[0].size + batch.index
-        for term in own:
-            row, place = batch.row(term, z, signed), places[term]
-            for slot, part in ((place.real, row.real), (place.imag, row.imag)):
-                if slot is not None:
-                    np.add.at(slots.reshape(-1), cell + slot * size, part)
-    return slots, places
+def bins_of(factors: Factors) -> list[Bins]:
+    """Return the measurements of an analysis. Those that one pass can serve share their sums."""
+    measurements = dict(enumerate(factors.analysis.measurements if factors.block.binned else ()))
+    sums = {k: each for each in _joint(factors, measurements) for k in each.measurements}
+    return [Bins(k, each, sums[k], factors) for k, each in measurements.items()]
 
 
-def sine_term(cosine: Array, places: Mapping[Q, Place]) -> Array:
-    """With −i z in place of z, every method measures the mean sine."""
-    slots = on_cache_lines(*cosine.shape)
-    slots[...] = cosine
-    for place in places.values():
-        if place.imag is not None:
-            x, y = cosine[:, place.real], cosine[:, place.imag]
-            slots[:, place.real], slots[:, place.imag] = y, -x
-    return slots
-
-
-@dataclass(frozen=True)
-class Mothers:
-    """Objects that each have sums of their own, in place of their event's."""
-
-    bins: Bins
-    batch: Batch
-    z: Array
-    signed: bool
-    _rows: dict[Q, Array] = field(default_factory=dict)
-
-    def add(
-        self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
-    ) -> None:
-        """As `BinSums.add`, with a group and factors for each object."""
-        key, size = (name, self.bins.number), self.bins.measurement.size
-        rows = [part.get(each, ()) for part in parts for each in tables.field_names(key)]
-        out, cell = tables[key].reshape(-1), group * (len(rows) * size) + self.batch.index
-        for k, combination in enumerate(rows):
-            for term, factor in combination:
-                if not term.power:
-                    if term not in self._rows:
-                        self._rows[term] = np.array(self.batch.row(term, self.z, self.signed))
-                    own = np.ascontiguousarray(factor, np.result_type(factor, self._rows[term]))
-                    combine.add_at(out[k * size :], cell, own, self._rows[term])
+def _joint(factors: Factors, measurements: Mapping[int, Measurement]) -> Iterator[BinSums]:
+    for own in alike((k, each) for k, each in measurements.items() if not each.pairs):
+        yield Singles(factors, own)
+    cosines: dict[str | None, Pairs] = {}
+    for number, each in measurements.items():
+        if each.pairs:
+            cosines[each.name] = Pairs(factors, number, each, cosines.get(each.sine_of))
+            yield cosines[each.name]

@@ -4,33 +4,50 @@ from dataclasses import dataclass, field
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.recentre import transformed
+from lyzflow._plan.terms import ALL, REGIONS, Particle
 from lyzflow._selection import Objects
+from lyzflow._sums.rows import Cells, Rows, Wave
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Maps:
-    """The acceptance maps of some objects. The kind is their bin, or the sign of their w in Q."""
+    """Those that recentre and rescale e^{ihφ} of some particles."""
 
+    harmonic: int
     first: Array  # each event's first region
-    region: Array | None  # each object's, counted from there
-    table: Array  # [region, kind, 5], as `transformed` takes them
+    region: Array | None  # each particle's, counted from there
+    table: Array  # [region, kind, 5]. The kind is a particle's bin, or the sign of its weight
+    sign: Array | None = None  # 1 where the weight is negative, if it is anywhere
+
+    def on(self, rows: Rows, sign: int, kind: Array | None) -> Wave:
+        """Return the corrected e^{ihφ} as a row of a loop, or with a negative sign its conjugate."""
+        cells = Cells(self.first, self.region, kind, self.table.shape[1])
+        return rows.recentred(
+            rows.wave(self.harmonic if sign > 0 else -self.harmonic), self.table, cells
+        )
 
     def applied(self, z: Array, objects: Objects, kind: Array | None) -> Array:
+        """Correct the e^{ihφ} of each object, which are given as two rows."""
         region = objects.per_object(self.first) + (0 if self.region is None else self.region)
         cell = region * self.table.shape[1] + (0 if kind is None else kind)
         return transformed(z, cell, self.table.reshape(-1, 5))
 
-    def of(self, events: Array, objects: Array) -> "Maps":
-        region = None if self.region is None else self.region[objects]
-        return Maps(self.first[events], region, self.table)
-
 
 @dataclass(frozen=True)
 class Corrected:
-    """The maps that recentre and rescale e^{inφ}, and the flattening."""
+    """The maps are by the name of a subevent or a measurement, and the harmonic that they serve."""
 
-    reference: Maps | None = None
-    binned: dict[str, Maps] = field(default_factory=dict)
-    parts: dict[str, Array] = field(default_factory=dict)  # [event, 5]
+    subevents: dict[tuple[str, int], Maps] = field(default_factory=dict)
+    binned: dict[tuple[str, int], Maps] = field(default_factory=dict)
+    detectors: dict[str, Array] = field(default_factory=dict)  # the map of a whole Q: [event, 5]
     shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
     kept: Array | None = None  # by class: the first point of the lattice that its bins keep
+
+    def maps_of(self, particle: Particle, measurement: str = "") -> Maps | None:
+        """Return None for one that is taken as it is."""
+        if not particle.recentred:
+            return None
+        if particle.of_interest:
+            return self.binned.get((measurement, abs(particle.harmonic)))
+        name = ALL if particle.subevent in REGIONS else particle.subevent
+        return self.subevents.get((name, abs(particle.harmonic)))

@@ -1,78 +1,172 @@
-"""Rows of bins, made from the cells that an event's objects were added to.
+"""How an event's terms in bins are made of the sums in its cells: a side of the gap, and a bin.
 
-An acceptance map is z → A (z − c). Where it is the same for all objects of a cell, it is less work
-to apply it to their sums than to each of them.
+Each particle is added once to its cell. A term is then a mixture of such sums: of all three sides,
+say. An acceptance map is linear in z = e^{ihφ} and z*. So where it is the same for a whole cell,
+a recentred term is a mixture of uncorrected ones too, which is less work than to recentre each
+particle.
 """
 
 from collections.abc import Sequence
-from functools import reduce
-from typing import NamedTuple
+from dataclasses import replace
+from functools import cached_property, reduce
+from itertools import chain
 
-from lyzflow._kernels.rows import MAP, MINUS, OF_BIN, OF_REGION, ONE, PLUS, TAKEN
-from lyzflow._sums.program import Program, Vector
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.combine import Products
+from lyzflow._kernels.loop.recipe import Mixing, width_of
+from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
+from lyzflow._plan.terms import REGIONS, SIDES, Particle, Term
+from lyzflow._selection.layers import Layers
+from lyzflow._settings.measurements import Measurement
+from lyzflow._sums.corrected import Maps
+from lyzflow._sums.factors import Factors
+from lyzflow._sums.noted import Place
+from lyzflow._sums.rows import Cells, Rows, Spans, Wave
+
+# Recentring the cells pays for at most so many recentred factors in a term, and if each set of maps
+# serves so many events on average.
+_MOST_FACTORS, _FEWEST_EVENTS = 2, 20
+
+# By the region and the place in a cell: the coefficient as [set, bin], or None for 1.
+Mixture = dict[tuple[int, int], Array | None]
+Series = dict[int, Array]  # by h: the coefficient of e^{ihφ}, as [set, region, bin]
 
 
-class _Map(NamedTuple):
-    centre: Vector
-    factors: tuple[Vector, Vector]
+class LoopInBins:
+    """One pass over the particles of some measurements."""
+
+    def __init__(
+        self, factors: Factors, measurements: Sequence[Measurement], terms: Sequence[Term]
+    ) -> None:
+        self._factors, self._measurements = factors, measurements
+        block = factors.block
+        self._binned = block.binned[measurements[0].name]
+        self._objects = self._binned.own or block.tracks
+        possible = [each for each in terms if len(each) == 1 or self._can_be_one(each)]
+        maps = [list(filter(None, map(self._maps_of, each))) for each in possible]
+        self._by_cell = any(maps) and all(map(self._can_map_cells, maps))
+        on_a_side = any(particle.subevent in SIDES for each in possible for particle in each)
+        self._side = self._objects.side if on_a_side or self._by_cell else None
+        self._regions = 1 if self._side is None else len(REGIONS)
+        self._layers = Layers.of(block, measurements, nest=self._by_cell or not any(maps))
+        self._rows = Rows(self._objects.phi, Spans(self._objects.starts, self._objects.stops))
+        self._joined_maps: dict[int, Maps] = {}  # by harmonic
+        self._scattered: dict[
+            tuple[int, ...], int
+        ] = {}  # places in a cell, by the row in each layer
+        self._mixed: dict[tuple[tuple[int, int, int], ...], int] = {}
+        self._coefficients: list[Array] = []
+        self.places = dict.fromkeys(terms, Place()) | {each: self._place(each) for each in possible}
+        self.sums = on_cache_lines(len(self._mixed), self._layers.size)  # of one event
+
+    def run(self, order: Array, products: Products) -> None:
+        rows, layers, width = self._rows, self._layers, width_of(len(self._scattered))
+        table = zeros_on_cache_lines(self._regions, layers.cells, width)
+        for k, numbers in enumerate(layers.numbers):
+            cells = Cells(None, self._side, numbers, layers.cells)
+            rows.scatter(table, cells, [own[k] for own in self._scattered])
+        spans = ((whole.start, part.start, part.stop - part.start) for whole, part in layers.nested)
+        nested = np.array([len(layers.nested), *chain(*spans)], np.int64)
+        sets = self._sets[1] if self._by_cell else np.zeros(len(order), np.int64)
+        coefficients = on_cache_lines(sets.max() + 1, len(self._coefficients), layers.size)
+        for k, coefficient in enumerate(self._coefficients):
+            coefficients[:, k] = coefficient[:, : layers.size]
+        given = table, nested, coefficients, sets, self.sums, layers.size
+        inputs = [rows.input(each) for each in given]
+        rows.run(order, Mixing._make([*inputs, self._regions, width, tuple(self._mixed)]), products)
+
+    def _can_be_one(self, term: Term) -> bool:
+        """Only tracks can be particles of interest and of a subevent at once."""
+        others = [particle.subevent for particle in term if not particle.of_interest]
+        are_tracks = all(self._factors.objects_of(name) is self._objects for name in others)
+        return are_tracks and not self._factors.is_empty(term)
+
+    def _maps_of(self, particle: Particle) -> Maps | None:
+        return self._factors.corrected.maps_of(particle, self._measurements[0].name)
+
+    def _can_map_cells(self, maps: Sequence[Maps]) -> bool:
+        """Other particles than the tracks are few, and so it would not pay."""
+        block = self._factors.block
+        if len(maps) > _MOST_FACTORS or self._binned.own:
+            return False
+        if not all(each.region is self._objects.side and each.sign is None for each in maps):
+            return False
+        return len(block.run) >= _FEWEST_EVENTS * len(self._sets[0])
+
+    @cached_property
+    def _sets(self) -> tuple[Array, Array]:
+        """The first regions of the maps that occur, and each event's place among them."""
+        maps = next(iter(self._factors.corrected.subevents.values()))
+        return np.unique(maps.first, return_inverse=True)
+
+    def _place(self, term: Term) -> Place:
+        side = next((p.subevent for p in term if p.subevent in SIDES), None)
+        regions = [REGIONS.index(side)] if side else range(self._regions)
+        weight = self._factors.weight(self._rows, term, self._binned)
+        if self._by_cell and any(map(self._maps_of, term)):
+            real, imag = self._expanded(term, weight, regions)
+            return Place(self._sum_of(real), self._sum_of(imag))
+        waves, parts = [self._wave(term, numbers) for numbers in self._layers.numbers], []
+        for part in range(1 if waves[0].is_real else 2):
+            place = self._scatter(weight, [wave.row + part for wave in waves])
+            parts.append(self._sum_of({(region, place): None for region in regions}))
+        return Place(parts[0], None if waves[0].is_real else parts[1], waves[0].conjugate)
+
+    def _wave(self, term: Term, bins: Array) -> Wave:
+        particle = next(each for each in term if each.of_interest)
+        if not self._maps_of(particle):
+            return self._factors.wave(self._rows, term)
+        own = self._joined(particle).on(self._rows, particle.harmonic, bins)
+        return self._factors.wave(self._rows, term, own)
+
+    def _joined(self, particle: Particle) -> Maps:
+        """Return the maps of all measurements, with their bins side by side."""
+        if (h := abs(particle.harmonic)) not in self._joined_maps:
+            every = [self._factors.corrected.binned[m.name, h] for m in self._measurements]
+            table = self._layers.joined([maps.table for maps in every])
+            self._joined_maps[h] = replace(every[0], table=table)
+        return self._joined_maps[h]
+
+    def _expanded(self, term: Term, weight: int, regions: Sequence[int]) -> tuple[Mixture, Mixture]:
+        found: dict[tuple[int, int], Array] = {}
+        for harmonic, coefficients in reduce(_product, map(self._series, term)).items():
+            wave, layers = self._rows.wave(abs(harmonic)), len(self._layers.numbers)
+            factors = [1, 1j * np.sign(harmonic)] if harmonic else [1]  # of the cosine and the sine
+            for part, factor in enumerate(factors):
+                place = self._scatter(weight, [wave.row + part] * layers)
+                for k in regions:
+                    found[k, place] = found.get((k, place), 0) + factor * coefficients[:, k]
+        return {k: c.real for k, c in found.items()}, {k: c.imag for k, c in found.items()}
+
+    def _series(self, particle: Particle) -> Series:
+        """Return a particle's e^{ihφ}. A map makes it p (z − c) + b (z − c)*."""
+        if not (maps := self._maps_of(particle)):
+            return {particle.harmonic: np.ones((1, self._regions, 1))}
+        kinds = self._joined(particle).table if particle.of_interest else maps.table[:, :1]
+        regions = np.add.outer(self._sets[0], np.arange(self._regions))
+        x, y, xx, xy, yy = np.moveaxis(kinds[regions], -1, 0)
+        centre, p, b = x + 1j * y, (xx + yy) / 2, (xx - yy) / 2 + 1j * xy
+        series = {0: -p * centre - b * centre.conj(), maps.harmonic: p, -maps.harmonic: b}
+        return series if particle.harmonic > 0 else {-h: c.conj() for h, c in series.items()}
+
+    def _scatter(self, weight: int, waves: Sequence[int]) -> int:
+        """Add weight × wave to the cells, and return its place in them."""
+        rows = tuple(self._rows.product([weight, wave]) for wave in waves)
+        return self._scattered.setdefault(rows, len(self._scattered))
+
+    def _sum_of(self, mixture: Mixture) -> int:
+        parts = []
+        for (region, place), coefficient in mixture.items():
+            parts.append((region, place, -1 if coefficient is None else len(self._coefficients)))
+            self._coefficients += [] if coefficient is None else [coefficient]
+        return self._mixed.setdefault(tuple(parts), len(self._mixed))
 
 
-class InBins:
-    def __init__(self, program: Program) -> None:
-        self._program = program
-        self.scattered: dict[int, int] = {}  # rows of objects, with their places in a cell
-
-    def summed(self, row: int, region: int) -> int:
-        """Return the sum of a row of objects."""
-        place = self.scattered.setdefault(row, len(self.scattered))
-        return self._program.step(TAKEN, region, place)
-
-    def added(self, rows: Sequence[int]) -> int:
-        return reduce(lambda a, b: self._program.step(PLUS, a, ONE, b, ONE), rows)
-
-    def mapped(self, weight: int, region: int) -> Vector:
-        """Return Σ weight z, with z after the map of its bin."""
-        own = self._map(OF_BIN, "own maps", region)
-        return self._stretched(own, self._centred(weight, own, region))
-
-    def twice_mapped(self, weight: int, region: int, conjugate: bool) -> Vector:
-        """Return the same, with a further factor z or z* after the map of the reference."""
-        program, (x, y) = self._program, self._program.angle("n")
-        own, other = self._map(OF_BIN, "own maps", region), self._map(OF_REGION, "maps", region)
-        wx = program.product([weight, x])
-        xx, xy = (self.summed(program.product([wx, part]), region) for part in (x, y))
-        yy = self._less(self.summed(weight, region), xx, ONE)
-        first = self._first_moments(weight, region)
-        about = self._centred(weight, own, region)
-        # Σ weight (z − c)_i (z − d)_j, as [i][j]; and then with both kinds of factors.
-        second = [
-            [
-                self._less(self._less(moment, own.centre[i], first[j]), about[i], other.centre[j])
-                for j, moment in enumerate(row)
-            ]
-            for i, row in enumerate(((xx, xy), (xy, yy)))
-        ]
-        columns = zip(*(self._stretched(other, row) for row in second), strict=True)
-        (a, c), (b, d) = (self._stretched(own, column) for column in columns)
-        real, imag = (PLUS, MINUS) if conjugate else (MINUS, PLUS)
-        return program.step(real, a, ONE, d, ONE), program.step(imag, c, ONE, b, ONE)
-
-    def _map(self, kind: int, name: str, region: int) -> _Map:
-        x, y, xx, xy, yy = (self._program.of_maps(kind, name, region, k) for k in range(MAP))
-        return _Map((x, y), ((xx, xy), (xy, yy)))
-
-    def _first_moments(self, weight: int, region: int) -> list[int]:
-        rows = (self._program.product([weight, part]) for part in self._program.angle("n"))
-        return [self.summed(row, region) for row in rows]
-
-    def _centred(self, weight: int, own: _Map, region: int) -> list[int]:
-        sums = self._first_moments(weight, region)
-        total = self.summed(weight, region)
-        return [self._less(each, c, total) for each, c in zip(sums, own.centre, strict=True)]
-
-    def _stretched(self, own: _Map, z: Sequence[int]) -> Vector:
-        x, y = (self._program.step(PLUS, a, z[0], b, z[1]) for a, b in own.factors)
-        return x, y
-
-    def _less(self, a: int, b: int, c: int) -> int:
-        return self._program.step(MINUS, a, ONE, b, c)
+def _product(first: Series, second: Series) -> Series:
+    found: Series = {}
+    for h, a in first.items():
+        for k, b in second.items():
+            found[h + k] = found.get(h + k, 0) + a * b
+    return found

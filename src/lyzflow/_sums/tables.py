@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
 from lyzflow._plan.layout import Table, TableKey
@@ -49,4 +51,4 @@ class Tables:
     def add(self, key: TableKey, group: Array, *parts: Mapping[str, Array]) -> None:
         """Add a number for each event and field. There is a part for each place before those."""
         rows = [part[name] for part in parts for name in self.field_names(key)]
-        combine.add_rows(self[key].reshape(-1, len(rows)), group, rows)
+        combine.add_rows(self[key].reshape(-1, len(rows)), group, np.array(rows, np.float64))

@@ -1,7 +1,6 @@
-"""Compile what a `Writer` has written, and keep it on disk beside the kernels."""
+"""Compile the loop of a recipe, and keep it on disk beside the kernels."""
 
 import ctypes
-from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any
@@ -10,45 +9,42 @@ import llvmlite.binding as llvm
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from lyzflow._common.types import Array
 from lyzflow._kernels.cache import KernelCache
 from lyzflow._kernels.compile import needs_the_compiler
+from lyzflow._kernels.loop.particles import written
+from lyzflow._kernels.loop.recipe import Recipe
+from lyzflow._kernels.loop.writer import NAME
 from lyzflow._kernels.simd import FEATURES
-from lyzflow._kernels.writer import NAME
 
 _PROCESSOR = numba.config.CPU_NAME or llvm.get_host_cpu_name()
+_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
 
 
 class Machine:
-    """The code that `write` makes of some plain data, whose repr must say all of it."""
-
-    def __init__(self, write: Callable[..., Any], *description: Hashable) -> None:
+    def __init__(self, recipe: Recipe) -> None:
         if numba.config.DISABLE_JIT:
             needs_the_compiler()
         with global_compiler_lock:
             llvm.initialize_native_target()
             llvm.initialize_native_asmprinter()
-            code = _machine_code(write, description)
+            code = _machine_code(recipe)
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target())
             self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
             address = self._engine.get_function_address(NAME)
-        self._function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(address)
-
-    def __call__(self, arguments: Array) -> None:
-        self._function(arguments.ctypes.data)
+        self.function = _FUNCTION(address)
 
 
 machine = lru_cache(maxsize=256)(Machine)
 
 
-def _machine_code(write: Callable[..., Any], description: tuple[Hashable, ...]) -> bytes:
-    key, files, code = (description, (llvm.get_process_triple(), _PROCESSOR, FEATURES)), None, None
+def _machine_code(recipe: Recipe) -> bytes:
+    key, files, code = (recipe, (llvm.get_process_triple(), _PROCESSOR, FEATURES)), None, None
     with suppress(Exception):
-        files = KernelCache(write).files
+        files = KernelCache(written).files
         code = files.load(key)
     if code is None:
-        module = llvm.parse_assembly(str(write(*description)))
+        module = llvm.parse_assembly(str(written(recipe)))
         module.verify()
         module.triple, module.data_layout = (target := _target()).triple, str(target.target_data)
         code = target.emit_object(module)

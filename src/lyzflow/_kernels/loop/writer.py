@@ -60,28 +60,12 @@ class Value:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def exactly(self, instruction: str, *others: "Value") -> "Value":
-        """Unlike the operators, this is never fused with the next step."""
-        return self._new(getattr(self._builder, instruction)(self.raw, *(x.raw for x in others)))
-
-    def function(self, name: str) -> "Value":
-        name = f"llvm.{name}.v{self.lanes}{self._kind.intrinsic_name}"
-        return self._new(call(self._builder, name, self.raw.type, self.raw))
-
     def rounded(self) -> "Value":
         """Adding so large a number leaves no fraction, and needs no instruction of its own."""
         return self + 1.5 * 2**52 - 1.5 * 2**52
 
-    def power_of_two(self) -> "Value":
-        """Of whole numbers from −1022 to 1023. Adding 2^52 puts them in the last bits."""
-        bits = self._builder.bitcast((self + (2.0**52 + 1023)).raw, ir.VectorType(LONG, self.lanes))
-        shifted = self._new(bits)._with("shl", 52)
-        return self._new(self._builder.bitcast(shifted.raw, self.raw.type))
-
     def is_(self, relation: str, other: "Value | float") -> "Value":
-        """A NaN is in no relation, but those such as "not <"."""
-        if relation.startswith("not "):
-            return self._new(self._builder.not_(self.is_(relation[4:], other).raw))
+        """A NaN is in no relation."""
         compare = self._builder.fcmp_ordered if self._real else self._builder.icmp_signed
         return self._new(compare(relation, self.raw, self._like(other)))
 
@@ -92,7 +76,8 @@ class Value:
         return self.where(self.is_("<", other), other)
 
     def __abs__(self) -> "Value":
-        return self.function("fabs")
+        name = f"llvm.fabs.v{self.lanes}{self._kind.intrinsic_name}"
+        return self._new(call(self._builder, name, self.raw.type, self.raw))
 
     def spread(self, lanes: int) -> "Value":
         return self._new(spread(self._builder, self.raw, lanes))
@@ -150,13 +135,15 @@ class Memory:
 
 
 class Writer:
-    """A function whose only argument is an array of integers, some of which are addresses."""
+    """A function of an array of integers, some of which are addresses, and of two events."""
 
     def __init__(self) -> None:
         self.module, self._bytes = ir.Module(), ir.IntType(8).as_pointer()
-        function = ir.Function(self.module, ir.FunctionType(ir.VoidType(), [self._bytes]), NAME)
+        kind = ir.FunctionType(ir.VoidType(), [self._bytes, LONG, LONG])
+        function = ir.Function(self.module, kind, NAME)
         self._builder = ir.IRBuilder(function.append_basic_block())
         self.number: Callable[[int], Value] = Memory(self._builder, function.args[0]).item
+        self.event, self.next_event = (Value(self._builder, each) for each in function.args[1:])
 
     def memory(self, place: int) -> Memory:
         return Memory(self._builder, self._builder.inttoptr(self.number(place).raw, self._bytes))
@@ -194,9 +181,8 @@ class Writer:
         return self.module
 
 
-def letter_of(values: Array) -> str | None:
-    """Return None for a type that no loop reads."""
-    return _LETTERS.get(values.dtype)
+def letter_of(values: Array) -> str:
+    return _LETTERS[values.dtype]
 
 
 def size_of(letter: str) -> int:

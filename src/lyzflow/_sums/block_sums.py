@@ -1,0 +1,38 @@
+"""All that an observable can ask of a block of events: its Q-vectors, and its bins."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from lyzflow._sums.bin_sums import Bins, BinSums, bins_of
+from lyzflow._sums.daughters import Mothers, WithoutDaughters
+from lyzflow._sums.q_vectors import QVectors
+
+
+class BlockSums(QVectors):
+    """What is added from the sums in bins reaches the tables only with `finish`."""
+
+    @cached_property
+    def bins(self) -> list[Bins]:
+        return bins_of(self.factors)
+
+    @cached_property
+    def joint(self) -> list[BinSums]:
+        return list(dict.fromkeys(bins.sums for bins in self.bins))
+
+    def views(self) -> Iterator[tuple[QVectors, list[BinSums] | list[Mothers]]]:
+        """Yield the measurements, with the Q-vectors that they are to be correlated with.
+
+        For decays, those have an entry for each mother, which lacks its daughters.
+        """
+        of_decays = [bins.sums for bins in self.bins if bins.measurement.daughters]
+        if plain := [each for each in self.joint if each not in of_decays]:
+            yield self, plain
+        yield from ((rest, [rest.mothers]) for rest in self._decays if len(rest.group))
+
+    @cached_property
+    def _decays(self) -> list[WithoutDaughters]:
+        return [WithoutDaughters(self, bins) for bins in self.bins if bins.measurement.daughters]
+
+    def finish(self) -> None:
+        for sums in self.joint:
+            sums.finish()

@@ -1,0 +1,113 @@
+"""What is added to the tables of bins: each event's terms in bins, times factors for the event.
+
+They are only noted at first, so that a single pass over the particles can add them all.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.combine import OCCUPIED, PLAIN, Products, add_groups
+from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
+from lyzflow._plan.terms import Term
+
+
+@dataclass(frozen=True)
+class Times:
+    """The product of two real terms in the same bin. Without a second: whether the first is 1 or more."""
+
+    first: Term
+    second: Term | None = None
+
+
+# One field of a table: the real part of Σ factor × term, with a factor for each event.
+Combination = Sequence[tuple[Term | Times, Array]]
+
+
+class Place(NamedTuple):
+    """Where a term lies among an event's sums in bins. A part that is None is zero."""
+
+    real: int | None = None
+    imag: int | None = None
+    conjugate: bool = False
+
+
+class Noted(NamedTuple):
+    """Each table is [group, row, bin], and comes with the first of its bins among the sums."""
+
+    tables: Sequence[tuple[Array, int]]
+    group: Array
+    rows: Sequence[Combination]
+
+
+def terms_of(noted: Iterable[Noted]) -> Iterator[Term]:
+    for what, _ in (item for each in noted for row in each.rows for item in row):
+        yield from filter(None, (what.first, what.second)) if isinstance(what, Times) else [what]
+
+
+class Additions:
+    """The sums of the groups that occur in a block, which the kernel fills."""
+
+    def __init__(
+        self,
+        noted: Sequence[Noted],
+        places: Mapping[Term, Place],
+        order: Array,
+        sums: Array,
+        kept: Term | None,
+    ) -> None:
+        """`sums` is where those of each event will be. A complex term may be `kept` too."""
+        products, size = list[tuple[int, ...]](), 0
+        factors: dict[int, tuple[int, Array]] = {}
+        groups = np.empty((len(noted), len(order)), np.int64)
+        self._targets: list[tuple[Noted, Array, Array, int]] = []
+        for number, each in enumerate(noted):
+            rows = {k: _by_sum(row, places) for k, row in enumerate(each.rows)}
+            rows = {k: row for k, row in rows.items() if row}
+            for place, row in enumerate(rows.values()):
+                for pair, factor in row.items():
+                    known, _ = factors.setdefault(id(factor), (len(factors), factor))
+                    products.append((number, place, known, *pair))
+            occurs = np.bincount(each.group) > 0
+            groups[number] = size + len(rows) * (occurs.cumsum() - 1)[each.group[order]]
+            self._targets.append((each, np.flatnonzero(occurs), np.array([*rows], np.int64), size))
+            size += len(rows) * int(occurs.sum())
+        in_order = np.empty((len(factors), len(order)))
+        for known, factor in factors.values():
+            in_order[known] = factor[order]
+        lines, bins = np.array(products, np.int64).reshape(-1, 5), sums.shape[1]
+        parts = np.array(places[kept][:2] if kept else (), np.int64)
+        out, vectors = (
+            zeros_on_cache_lines(size, bins),
+            on_cache_lines(len(order), len(parts), bins),
+        )
+        self.products = Products(sums, lines, in_order, groups, out, parts, vectors)
+
+    def finish(self) -> Array:
+        """Add them to the tables, and return what was kept as [event, (real, imaginary), bin]."""
+        for noted, groups, rows, first_row in self._targets:
+            for out, first_bin in noted.tables:
+                add_groups(out, groups, rows, self.products.out[first_row:], first_bin)
+        return self.products.vectors
+
+
+def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tuple[int, int], Array]:
+    """Return the real factors, by the sum that each multiplies and any second one."""
+    found: dict[tuple[int, int], Array] = {}
+    for what, factor in combination:
+        if isinstance(what, Times):
+            second = places[what.second].real if what.second else OCCUPIED
+            parts = [(places[what.first].real, second, factor)]
+        else:
+            place = places[what]
+            parts = [(place.real, PLAIN, factor.real)]
+            if place.imag is not None and factor.dtype.kind == "c":
+                parts.append((place.imag, PLAIN, factor.imag if place.conjugate else -factor.imag))
+        for first, second, part in parts:
+            if first is not None and second is not None:
+                earlier = found.get((first, second))
+                found[first, second] = part if earlier is None else earlier + part
+    return {sums: factor for sums, factor in found.items() if factor[0] or factor.any()}

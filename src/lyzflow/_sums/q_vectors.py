@@ -1,0 +1,200 @@
+"""The Q-vectors of a block of events: any term, and the sum over any tuple of distinct particles."""
+
+from collections.abc import Iterable
+from functools import cached_property, reduce
+from operator import add
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._kernels.recentre import transformed
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL, Particle, Term, norm, term
+from lyzflow._selection import Selection
+from lyzflow._settings.subevents import Subevent
+from lyzflow._sums.corrected import Corrected
+from lyzflow._sums.factors import Factors
+from lyzflow._sums.noted import Combination
+from lyzflow._sums.rows import Rows, Spans
+from lyzflow._sums.tuples import mergers
+
+
+def plane_terms(analysis: Analysis) -> list[Term]:
+    """Return the terms behind `QVectors.q_of`."""
+    own = (analysis.particle_of(part) for part in analysis.planes)
+    return [(each,) for particle in own for each in (particle, particle.counted())]
+
+
+class QVectors:
+    """Each array has one entry for each event. A term is summed when it is first asked for."""
+
+    holds_the_particles_of_interest = True  # whether those can be among its tracks
+
+    def __init__(
+        self,
+        block: Selection,
+        analysis: Analysis,
+        corrected: Corrected,
+        expected: Iterable[Term] = (),
+    ) -> None:
+        """The `expected` terms are summed together with the first, which saves passes."""
+        self.block, self.analysis, self.corrected = block, analysis, corrected
+        self.factors = Factors(block, analysis, corrected)
+        self.group, self.event_weight = block.group(analysis), block.event_weight
+        self.events = np.arange(len(self.group))  # the place of each in the block
+        self.expected = [(analysis.particle(),), norm(), *plane_terms(analysis), *expected]
+        self._totals: dict[Term, Array] = {}
+        self._tuples: dict[Term, Array] = {}
+
+    def total(self, wanted: Term) -> Array:
+        """Return a term's sum. It is real if it is so for any azimuths."""
+        if wanted not in self._totals:
+            terms = dict.fromkeys([wanted, *(() if self._totals else self.expected)])
+            self._totals |= self._summed([each for each in terms if each not in self._totals])
+        return self._totals[wanted]
+
+    def tuples(self, particles: Term) -> Array:
+        """Return the sum over the tuples of distinct particles."""
+        if not particles:
+            return np.ones(len(self.group))
+        if particles not in self._tuples:
+            parts = [
+                self._times_the_rest(self.total(merged), weight, left)
+                for weight, merged, left in mergers(particles[0], particles[1:])
+                if not self.factors.is_empty(merged)
+            ]
+            self._tuples[particles] = reduce(add, parts)
+        return self._tuples[particles]
+
+    def tuples_in_bins(self, first: Particle, others: Term, factor: Array) -> Combination:
+        """Return the same with a particle of interest, and a factor for each event."""
+        every = mergers(first, others)
+        return [
+            (merged, self._times_the_rest(factor, weight, left))
+            for weight, merged, left in (
+                every if self.holds_the_particles_of_interest else every[:1]
+            )
+            if not self.factors.is_empty(merged)
+        ]
+
+    def _times_the_rest(self, factor: Array, weight: int, left: Term) -> Array:
+        product = factor * self.tuples(left) if left else factor
+        return product if weight == 1 else weight * product
+
+    @property
+    def order(self) -> Array:
+        """The events, sorted by group."""
+        return self.block.order(self.analysis)
+
+    def vector(self, subevent: str = ALL) -> Array:
+        """Return Σ w e^{inφ}."""
+        return self.total((self.analysis.particle(subevent),))
+
+    def weight_of(self, subevent: str = ALL) -> Array:
+        """Return Σ|w|."""
+        return self.total(norm(1, subevent))
+
+    def own_square(self, first: str, second: str) -> Array:
+        """Return what the tracks that two subevents share add to Q Q*, each with itself."""
+        particle = self.analysis.particle
+        return self.total(term(particle(first), particle(second, -1))).real
+
+    def shared_weight(self, first: str, second: str) -> Array:
+        """Return what they add to the product of the two Σ|w|."""
+        return self.total(term(*norm(1, first), *norm(1, second)))
+
+    def divisor(self, total: Array) -> Array:
+        """Return what Σ w e^{inφ} is divided by to give Q, given its Σ|w|."""
+        if self.block.divisor is not None:
+            return self.block.divisor
+        return total if self.analysis.by_sum else np.ones_like(total)
+
+    @cached_property
+    def q_scale(self) -> Array:
+        return 1 / self.divisor(self.weight_of())
+
+    @cached_property
+    def q(self) -> Array:
+        """The flow vector as rows Q_x and Q_y."""
+        vector = self.vector()
+        result: Array = np.array([vector.real, vector.imag]) * self.q_scale
+        return result
+
+    def q_of(self, part: Subevent) -> Array:
+        """Return Σ w e^{inφ} / Σ|w| of a plane's subevent, at its own harmonic; zero if empty."""
+        total, vector = self.weight_of(part.name), self.total((self.analysis.particle_of(part),))
+        q = np.array([vector.real, vector.imag]) / np.where(total > 0, total, 1)
+        if (maps := self.corrected.detectors.get(part.name)) is not None:
+            q = transformed(q, self.events, maps)
+        return np.asarray((q[0] + 1j * q[1]) * (total > 0))
+
+    @cached_property
+    def plane_q(self) -> Array:
+        """The flow vector that gives the plane, as rows."""
+        if not (plane := self.analysis.plane):
+            return self.q
+        total = self.weight_of(plane.name)
+        q = self.q_of(plane) * (1 if self.analysis.by_sum else total / self.divisor(total))
+        return np.array([q.real, q.imag])
+
+    @cached_property
+    def weight(self) -> Array:
+        """Each event's weight in G, D and the moments behind χ."""
+        if self.analysis.events_count_alike:
+            return self.event_weight
+        result: Array = self.event_weight * self.divisor(self.weight_of())
+        return result
+
+    def track_terms(self, particle: Particle, event_factor: Array) -> Array:
+        """Return w e^{ihφ} of each track as two rows, times a factor for its event."""
+        block = self.block
+        weight = 1.0 if block.weight is None else block.weight
+        if block.reference is not None:
+            weight = np.where(block.reference, weight, 0.0)
+        weight = weight if particle.subevent == ALL else block.parts[particle.subevent].weight
+        scale = weight * block.tracks.per_object(event_factor)
+        return np.asarray(self.factors.waves(particle) * scale)
+
+    def _summed(self, terms: list[Term]) -> dict[Term, Array]:
+        # What is not recentred is the same for every harmonic of the run.
+        shared: dict[Term, Array] = self.block.once("terms", dict)
+        found = {each: shared[each] for each in terms if each in shared}
+        for own in by_source(self.factors, [each for each in terms if each not in shared]):
+            objects = self.factors.objects_of(own[0][0].subevent)
+            found |= sums_of(self.factors, own, Spans(objects.starts, objects.stops))
+        shared |= {k: sums for k, sums in found.items() if not any(p.recentred for p in k)}
+        return dict.fromkeys(terms, np.zeros(len(self.group))) | found
+
+
+def by_source(factors: Factors, terms: Iterable[Term]) -> list[list[Term]]:
+    """Gather the terms that run over the same objects, and leave out the empty ones."""
+    found: dict[tuple[str | None, ...], list[Term]] = {}
+    for each in terms:
+        if not factors.is_empty(each):
+            found.setdefault(factors.source_of(each[0].subevent), []).append(each)
+    return list(found.values())
+
+
+def sums_of(factors: Factors, terms: list[Term], spans: Spans) -> dict[Term, Array]:
+    """Sum terms of the same objects, in one pass."""
+    rows = Rows(factors.objects_of(terms[0][0].subevent).phi, spans)
+    places: dict[Term, tuple[int, int | None, bool]] = {}
+    for each in sorted(terms, key=lambda each: abs(sum(particle.harmonic for particle in each))):
+        weight, wave = factors.weight(rows, each), factors.wave(rows, each)
+        real = rows.total(weight, wave.row)
+        places[each] = (
+            real,
+            None if wave.is_real else rows.total(weight, wave.row + 1),
+            wave.conjugate,
+        )
+    totals = rows.run()
+
+    def number(real: int, imag: int | None, conjugate: bool) -> Array:
+        if imag is None:
+            return np.asarray(totals[real])
+        found = np.empty(totals.shape[1], complex)
+        found.real, found.imag = totals[real], -totals[imag] if conjugate else totals[imag]
+        return found
+
+    numbers = {place: number(*place) for place in set(places.values())}
+    return {each: numbers[place] for each, place in places.items()}
