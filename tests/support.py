@@ -49,7 +49,7 @@ def assert_same(first, second, rel=1e-9, but=()):
 
     def compare(a, b, path):
         if isinstance(a, dict):
-            assert a.keys() == b.keys(), path
+            assert a.keys() - set(but) == b.keys() - set(but), path
             for key in a.keys() - set(but):
                 compare(a[key], b[key], f"{path}.{key}")
         elif isinstance(a, list):

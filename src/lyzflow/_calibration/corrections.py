@@ -169,11 +169,11 @@ class Corrections:
                 outdated.event_axes(analysis, [*analysis.acceptance_axes, *axes]), most
             )
 
-    def _uncounted_in_bins(self, classes: slice = _ALL) -> list[float]:
+    def _uncounted_in_bins(self, classes: Array | slice = _ALL) -> list[float]:
         own = self.analysis.acceptance_axes
         return [self._uncounted([*own, *m.own_axes], classes) for m in self.analysis.measurements]
 
-    def _uncounted(self, axes: Sequence[Axis], classes: slice = _ALL) -> float:
+    def _uncounted(self, axes: Sequence[Axis], classes: Array | slice = _ALL) -> float:
         """Return the own share that an outdated calibration may have in the bins of some axes."""
         if self.has(SHARES) or not self.has(CENTRES):
             return 0.0
@@ -228,8 +228,8 @@ class Corrections:
             return np.zeros((2, len(block.run)), complex)
         return np.asarray(self._unevenness()[:, self._run(block), block.class_index])
 
-    def recentring(self, classes: slice) -> Recentring:
-        """Describe some neighbouring classes as one."""
+    def recentring(self, classes: Array) -> Recentring:
+        """Describe some classes as one."""
         rows = self.arrays[CELLS][classes] if self.has(CELLS) else np.zeros((1, len(CELL_FIELDS)))
         found = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
         measurements, known = self.analysis.measurements, len(SHARE_FIELDS)
@@ -243,10 +243,10 @@ class Corrections:
             return Recentring(
                 False, found, of_bins, 0.0, 0.0, [np.ones(m.size) for m in measurements]
             )
-        reference, relative = self._unevenness()[0, :, classes].ravel(), []
+        reference, relative = self._unevenness()[0][:, classes].ravel(), []
         power = (abs(reference) ** 2).sum()
         for k in range(len(measurements)):
-            own = self.arrays[centres_name(k)][:, classes, :, :-1, :2].mean(axis=2) @ [1, 1j]
+            own = self.arrays[centres_name(k)][..., :-1, :2][:, classes].mean(axis=2) @ [1, 1j]
             with np.errstate(all="ignore"):
                 relative.append(
                     (reference.conj() @ own.reshape(len(reference), own.shape[-1])).real / power

@@ -60,8 +60,8 @@ class Evidence:
     @cached_property
     def outliers(self) -> Outliers:
         """Classes of the multiplicity have none: their pile-up has gone to another class."""
-        sums, axis = self.fields("check_multiplicity"), self.analysis.class_axis
-        by_multiplicity = axis is not None and axis.name == MULTIPLICITY
+        sums = self.fields("check_multiplicity")
+        by_multiplicity = MULTIPLICITY in self.analysis.settings.classes
         return Outliers.of({name: values * (not by_multiplicity) for name, values in sums.items()})
 
     def sigmas(self, resampled: bool = False, tests: int = 1) -> float:

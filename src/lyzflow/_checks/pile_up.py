@@ -72,7 +72,11 @@ def warning(run: Analysis, classes: Mapping[int, Outliers]) -> Iterator[str]:
 
 def _cut(run: Analysis, limits: Array) -> str:
     """Return a smooth limit if one fits all classes, and otherwise one for each."""
-    known, axis = np.isfinite(limits), run.class_axis
+    if axis := run.class_axis:  # the loosest limit of each row serves all further axes
+        limits = np.fmax.reduce(
+            np.where(limits < np.inf, limits, np.nan).reshape(axis.size, -1), axis=1
+        )
+    known = np.isfinite(limits)
     if axis is None or np.ptp(limits[known]) == 0:
         return f"multiplicity < {limits[known][0]:.0f}"
     edges, column = np.array(axis.edges), f"({axis.name})"

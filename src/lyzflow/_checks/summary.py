@@ -54,7 +54,7 @@ _TOO_LARGE = Doubt(
 )
 
 
-def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> ClassResult:
+def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> ClassResult:
     sample = evidence.sample
     methods = {name: _judged(evidence, name) for name in evidence.analysis.methods}
     methods = agreement.compared(evidence, missing.explained(evidence, methods))
@@ -65,11 +65,13 @@ def class_result(evidence: Evidence, edges: tuple[float, float] | None) -> Class
     recommended, words = advice.recommend(evidence, methods)
     wanted = evidence.analysis.correlators if evidence.analysis.moments else {}
     return ClassResult(
-        edges=edges,
+        edges=next(iter(where.values()), None),
+        where=where,
         events=sample.events,
         tracks=sample.tracks,
         methods=methods,
         correlators={name: correlators.judged(evidence, c) for name, c in wanted.items()},
+        observables={},
         recommended=recommended,
         advice=words,
         warnings=tuple(advice.warnings(evidence, methods)),

@@ -14,8 +14,6 @@ from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
 from lyzflow._plan.terms import ALL, SIDES, Particle, Term, norm, term, weight_in_bins
 from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
-from lyzflow._settings.axes import Axis
-from lyzflow._settings.values import MULTIPLICITY
 from lyzflow._sums import BlockSums, Tables, daughters
 from lyzflow._sums.noted import Combination
 
@@ -41,8 +39,7 @@ _SIGNED = (Particle(weight="signed"),)
 
 def slicings(analysis: Analysis) -> list[slice]:
     """Return where each way of slicing lies in the tables."""
-    first, axis = MULTIPLICITY_SLICES, analysis.class_axis
-    by_column = axis is not None and axis.name != MULTIPLICITY
+    first, by_column = MULTIPLICITY_SLICES, analysis.sliced_axis is not None
     return [slice(0, first), *([slice(first, first + COLUMN_SLICES)] if by_column else [])]
 
 
@@ -149,15 +146,17 @@ def _fill_slices(sums: BlockSums, tables: Tables) -> Array:
     return np.array(cells)
 
 
-def slice_anew(narrow: Tables, old: Axis, wide: Tables, new: Axis) -> None:
+def slice_anew(narrow: Tables, run: Analysis, wide: Tables, wanted: Analysis) -> None:
     """Move the slices along the classes' column to where they lie in the joined classes."""
-    middles = (np.arange(old.size * COLUMN_SLICES) + 0.5) / COLUMN_SLICES
+    if not ((old := run.sliced_axis) and (new := wanted.sliced_axis)):
+        return
+    middles = run.classes.places(old)[:, None] + (np.arange(COLUMN_SLICES) + 0.5) / COLUMN_SLICES
     values = np.interp(middles, range(old.size + 1), old.edges)
-    inside = (new.edges[0] <= values) & (values < new.edges[-1])
-    places = np.interp(values[inside], new.edges, range(new.size + 1)) * COLUMN_SLICES
+    slices = np.interp(values, new.edges, range(new.size + 1)) % 1 * COLUMN_SLICES
+    joined = run.classes.within(wanted.classes)
+    inside = joined >= 0
     for key, table in wide.layout.items():
-        if table.name == "check_slices" and wide[key].shape[1] > MULTIPLICITY_SLICES:
+        if table.name == "check_slices":
             out, sliced = (each[key][:, MULTIPLICITY_SLICES:] for each in (wide, narrow))
             out[...] = 0
-            where = np.divmod(places.astype(np.int64), COLUMN_SLICES)
-            np.add.at(out, where, sliced.reshape(-1, sliced.shape[-1])[inside])
+            np.add.at(out, (joined[inside, None], slices[inside].astype(np.int64)), sliced[inside])

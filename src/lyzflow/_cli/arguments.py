@@ -34,7 +34,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--equal-events", None, bool, "weight the events alike, as the paper does"),
     ("-n --harmonic", "N[,N...]", str, "one or several (default: 2)"),
     ("--angles", "P", int, "the number of angles (default: 5)"),
-    ("--classes", "NAME=EDGES", list, "event classes, such as cent=0,10,30 or multiplicity=..."),
+    ("--classes", "NAME=EDGES", list, "event classes, such as cent=0,10,30; repeatable"),
     ("--bins", "NAME=EDGES", list, "differential flow, such as pt=0:4:20; repeatable"),
     (
         "--methods",

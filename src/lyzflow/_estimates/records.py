@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.labels import KINDS, Label, Name
 from lyzflow._estimates.watching import NO_CALL, watched
 from lyzflow._plan import Analysis
 from lyzflow._reading.account import Account
@@ -156,7 +157,9 @@ def parts_of(bins: Differential) -> dict[str, Differential]:
 @watched("value", "shifts")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
-    """One method's result for one event class; or a correlator. What is not known is None.
+    """The result of a method, a correlator or an observable for one event class.
+
+    What is not known is None.
 
     Attributes
     ----------
@@ -312,10 +315,12 @@ class ClassResult:
     Attributes
     ----------
     edges
-        The class's two ends, or None if there are no classes.
+        The class's two ends on the first axis of the classes, or None if there are no classes.
+    where
+        Its two ends on every axis, by the name of the column.
     events, tracks
         The events that have a reference track, and those tracks.
-    methods, correlators
+    methods, correlators, observables
         An `Estimate` for each, by its name.
     recommended, advice
         The method that suits this class alone, and why. For a curve, see `Result.recommended`.
@@ -329,16 +334,31 @@ class ClassResult:
     """
 
     edges: tuple[float, float] | None
+    where: Mapping[str, tuple[float, float]]
     events: int
     tracks: int
     methods: Mapping[str, Estimate]
     correlators: Mapping[str, Estimate]
+    observables: Mapping[str, Estimate]
     recommended: str | None
     advice: str
     warnings: tuple[str, ...]
     _q_lengths: Distribution = field(metadata=_HIDDEN, repr=False)  # |Q|, in logarithmic bins
     _azimuths: Distribution = field(metadata=_HIDDEN, repr=False)  # of reference tracks, as read
     _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
+
+
+def estimates_of(entry: ClassResult) -> dict[Name, Estimate]:
+    """Return all estimates of a class, whatever their kind."""
+    return {Name(kind, k): each for kind in KINDS for k, each in getattr(entry, kind).items()}
+
+
+def with_estimates(entry: ClassResult, estimates: Mapping[Name, Estimate]) -> ClassResult:
+    """Return a class in which these replace those of the same names."""
+    kinds: dict[str, Any] = {kind: dict(getattr(entry, kind)) for kind in KINDS}
+    for (kind, name), estimate in estimates.items():
+        kinds[kind][name] = estimate
+    return dataclasses.replace(entry, **kinds)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -351,6 +371,7 @@ class Summary:
     cut_flow: Mapping[str, Any]
     source: str | None  # of systematic error, for a variation that has one
     _analysis: Analysis
+    _labels: Mapping[Name, Label]  # of every estimate that a class has
     _provenance: Provenance
 
     @property

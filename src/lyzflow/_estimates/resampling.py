@@ -8,7 +8,15 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import OK, ClassResult, Differential, Estimate, parts_of
+from lyzflow._estimates.records import (
+    OK,
+    ClassResult,
+    Differential,
+    Estimate,
+    estimates_of,
+    parts_of,
+    with_estimates,
+)
 
 _NOT_RESAMPLED = ("interval", "d_theta", "g_at_zero", "significance")
 _NUDGE = 1e-4  # the relative change that tells whether a function depends on a number
@@ -25,12 +33,11 @@ def changed(entry: ClassResult, changes: Changes) -> ClassResult:
         parts: dict[str, Any] = {name: within(part) for name, part in parts_of(bins).items()}
         return replace(bins, **changes(bins), **parts)
 
-    methods = {}
-    for name, estimate in entry.methods.items():
-        bins = {key: within(b) for key, b in estimate.differential.items()}
-        methods[name] = replace(estimate, differential=bins, **changes(estimate))
-    correlators = {name: replace(e, **changes(e)) for name, e in entry.correlators.items()}
-    return replace(entry, methods=methods, correlators=correlators)
+    found = {}
+    for name, estimate in estimates_of(entry).items():
+        bins = {key: within(each) for key, each in estimate.differential.items()}
+        found[name] = replace(estimate, differential=bins, **changes(estimate))
+    return with_estimates(entry, found)
 
 
 def value_replicas(record: Record, jackknife: Jackknife, rows: int) -> Array:

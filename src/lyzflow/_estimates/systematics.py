@@ -8,7 +8,16 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult, Differential, Estimate, Shift, finite, parts_of
+from lyzflow._estimates.records import (
+    ClassResult,
+    Differential,
+    Estimate,
+    Shift,
+    estimates_of,
+    finite,
+    parts_of,
+    with_estimates,
+)
 from lyzflow._estimates.resampling import Record, value_replicas
 
 SIGNIFICANT = 2.0  # σ of its own, beyond which a shift is hardly noise (Barlow's test)
@@ -32,33 +41,26 @@ def with_shifts(
     nominal: Sequence[ClassResult], varied: Varied, jackknife: Jackknife
 ) -> list[ClassResult]:
     """Give every value the shifts of the variations that have the same class, method and bins."""
-    by_edges = {name: {c.edges: c for c in classes} for name, (_, classes) in varied.items()}
     sources, found = {name: source for name, (source, _) in varied.items()}, []
+    by_ends = {name: {_ends(c): estimates_of(c) for c in own} for name, (_, own) in varied.items()}
     for entry in nominal:
-        others = {name: own[entry.edges] for name, own in by_edges.items() if entry.edges in own}
-        rows, methods = len(entry._replicas["events"]), {}
-        for method, estimate in entry.methods.items():
-            same = {name: c.methods[method] for name, c in others.items() if method in c.methods}
-            differential = {
-                key: _in_bins(
-                    bins,
-                    {k: e.differential.get(key) for k, e in same.items()},
-                    sources,
-                    jackknife,
-                    rows,
-                )
-                for key, bins in estimate.differential.items()
-            }
+        others = {name: own.get(_ends(entry), {}) for name, own in by_ends.items()}
+        rows, shifted = len(entry._replicas["events"]), {}
+        for key, estimate in estimates_of(entry).items():
+            same = {name: own[key] for name, own in others.items() if key in own}
+            differential = {}
+            for measurement, bins in estimate.differential.items():
+                theirs = {name: each.differential.get(measurement) for name, each in same.items()}
+                differential[measurement] = _in_bins(bins, theirs, sources, jackknife, rows)
             fields = _fields(estimate, same, sources, jackknife, rows)
-            methods[method] = replace(estimate, differential=differential, **fields)
-        correlators = {}
-        for key, estimate in entry.correlators.items():
-            same = {name: c.correlators[key] for name, c in others.items() if key in c.correlators}
-            correlators[key] = replace(
-                estimate, **_fields(estimate, same, sources, jackknife, rows)
-            )
-        found.append(replace(entry, methods=methods, correlators=correlators))
+            shifted[key] = replace(estimate, differential=differential, **fields)
+        found.append(with_estimates(entry, shifted))
     return found
+
+
+def _ends(entry: ClassResult) -> tuple[tuple[float, float], ...]:
+    """A variation may have other columns in the places of the nominal ones."""
+    return tuple(entry.where.values())
 
 
 def _in_bins(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from lyzflow._plan.classes import Classes
 from lyzflow._plan.terms import ALL, BACKWARD, FORWARD, Particle
 from lyzflow._settings import variations
 from lyzflow._settings.axes import parse_axis
@@ -11,7 +12,7 @@ from lyzflow._settings.config import Config, harmonics_of, settings_of
 from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
 from lyzflow._settings.subevents import REFERENCE, Subevent, subevents_of
-from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divisor_of
 from lyzflow._settings.variations import NOMINAL
 
 Key = tuple[str, int]  # of an analysis: its variation and its harmonic
@@ -34,8 +35,11 @@ class Analysis:
         self.normalized = settings.normalize != "none"  # or by something that grows as that does
         self.events_count_alike = settings.equal_events or not self.normalized  # in G
 
-        self.class_axis = next((parse_axis(*item) for item in settings.classes.items()), None)
-        self.class_count = self.class_axis.size if self.class_axis else 1
+        self.classes = Classes.of(settings.classes)
+        self.class_axis = next(iter(self.classes.axes), None)
+        self.class_count = self.classes.size
+        # The checks slice each class by the multiplicity, and along this axis.
+        self.sliced_axis = next((a for a in self.classes.axes if a.name != MULTIPLICITY), None)
         by = sorted(settings.acceptance_by.items())
         self.acceptance_axes = tuple(parse_axis(*item) for item in by)
         # Sorted, so that the order in which they were given does not reach the sums.
@@ -79,7 +83,7 @@ class Analysis:
         return self.particle(side)._replace(of_interest=True)
 
     def particle_of(self, plane: Subevent) -> Particle:
-        """Other detectors than the tracker are recentred as a whole, and may have their own harmonic."""
+        """Other detectors than the tracker are recentred as a whole, at their own harmonic."""
         if plane.kind == "tracks":
             return self.particle(plane.name)
         return Particle(plane.name, plane.harmonic or self.harmonic)

@@ -72,8 +72,7 @@ def analysis_name(summary: Summary) -> str:
 
 
 def class_name(analysis: Analysis, entry: ClassResult) -> str:
-    axis = analysis.class_axis
-    return interval(axis.name, *entry.edges) if axis and entry.edges else "all events"
+    return ", ".join(interval(name, *ends) for name, ends in entry.where.items()) or "all events"
 
 
 def short_class_name(analysis: Analysis, index: int) -> str:

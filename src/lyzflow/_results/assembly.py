@@ -12,6 +12,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult
 from lyzflow._estimates.systematics import with_shifts
+from lyzflow._methods import labels_of
 from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._reading.provenance import Provenance
@@ -47,11 +48,14 @@ def assemble(
         found[each.key], of_all_classes[each.key] = class_results(
             sums[each.key], corrections[each.key], each, combine == "average"
         )
-    for variation in plan.variations.values():  # the correlators are the same for every harmonic
+    for variation in plan.variations.values():  # only the methods differ by harmonic
         first, *rest = (each.key for each in variation.analyses)
         for key in rest:
             pairs = zip(found[key], found[first], strict=True)
-            found[key] = [replace(entry, correlators=own.correlators) for entry, own in pairs]
+            found[key] = [
+                replace(entry, correlators=own.correlators, observables=own.observables)
+                for entry, own in pairs
+            ]
     family, provenance = Family({}, _jackknife(found)), copy.deepcopy(provenance)
     for analysis in plan.analyses:
         own, n = found[analysis.key], analysis.harmonic
@@ -72,6 +76,7 @@ def assemble(
             cut_flow=diagnosis.cut_flow(analysis, own, provenance),
             source=plan.variations[analysis.variation].source,
             _analysis=analysis,
+            _labels=labels_of(analysis),
             _provenance=provenance,
             _corrections=corrections[analysis.key],
             _family=family,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
+from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, estimates_of
 from lyzflow._expression import parse
 from lyzflow._plan import Analysis
 from lyzflow._reading.codes import UNKNOWN_CODE
@@ -119,9 +119,8 @@ def of_a_source(
 ) -> Iterator[str]:
     """Warn of a variation that would make a systematic error by a slip, or hide one."""
     name = other.variation
-    every = (e for c in classes for e in (*c.methods.values(), *c.correlators.values()))
-    shifts = [estimate.shifts[name].value for estimate in every]
-    estimates = (estimate for entry in classes for estimate in entry.methods.values())
+    estimates = [estimate for entry in classes for estimate in estimates_of(entry).values()]
+    shifts = [estimate.shifts[name].value for estimate in estimates if name in estimate.shifts]
     bins = [
         b.shifts[name].value for e in estimates for b in every_bins(e).values() if name in b.shifts
     ]

@@ -16,7 +16,6 @@ from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import ClassSums, Summing
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Table
-from lyzflow._settings.axes import spans
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import Tables
 from lyzflow._sums.histograms import Histograms
@@ -42,20 +41,20 @@ def class_results(
     if wanted.measurements != run.measurements:
         histograms = _joined(histograms, wanted, run, firsts is None)
     narrow = wide = histograms.tables()
-    if run.class_axis and wanted.class_axis and wanted.class_axis != run.class_axis:
+    if wanted.classes != run.classes:
         wide = _joined(histograms, wanted, wanted, firsts is None).tables()
-        checks.slice_anew(narrow, run.class_axis, wide, wanted.class_axis)
+        checks.slice_anew(narrow, run, wide, wanted)
 
-    def kept(tables: Tables, classes: slice) -> range | None:
+    def kept(tables: Tables, classes: Array) -> range | None:
         if firsts is None:
             return None
         own = [
             (narrow.of_class(k, run.class_count), range(firsts[k], firsts[k] + kept_points.POINTS))
-            for k in range(classes.start, classes.stop)
+            for k in classes
         ]
         return kept_points.joined(own, tables) if len(own) > 1 else own[0][1]
 
-    def evidence(tables: Tables, classes: slice, parts: list[Evidence]) -> Evidence:
+    def evidence(tables: Tables, classes: Array, parts: list[Evidence]) -> Evidence:
         made_up, recentring = sample.Sample(wanted, tables), corrections.recentring(classes)
         triples = zip(
             recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
@@ -64,17 +63,16 @@ def class_results(
         sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
         return Evidence(sums, recentring, copied, parts)
 
-    found, outliers, axis = [], dict[int, Outliers](), wanted.class_axis
+    found, outliers = [], dict[int, Outliers]()
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
     with np.errstate(all="ignore"):
         copied = copies.per_track(wide, wanted.subsamples)
-        for index, span in enumerate(spans(run.class_axis, axis)):
-            members = _members(run, narrow, span) if average and span.stop > span.start + 1 else []
+        for index, joined in enumerate(run.classes.members(wanted.classes)):
+            members = _members(run, narrow, joined) if average and len(joined) > 1 else []
             parts = [evidence(narrow.of_classes(own, run.class_count), own, []) for own in members]
-            whole = evidence(wide.of_class(index, wanted.class_count), span, parts)
-            edges = (axis.edges[index], axis.edges[index + 1]) if axis else None
-            found.append(class_result(whole, edges))
-            numbers = [own.start for own in members] or [span.start if average else index]
+            whole = evidence(wide.of_class(index, wanted.class_count), joined, parts)
+            found.append(class_result(whole, wanted.classes.where(index)))
+            numbers = [own[0] for own in members] or [joined[0] if average else index]
             outliers |= {
                 k: each.outliers for k, each in zip(numbers, parts or [whole], strict=True)
             }
@@ -82,25 +80,26 @@ def class_results(
     return found, [*piled_up, *copies.warning(wanted, copied)]
 
 
-def _members(run: Analysis, tables: Tables, span: slice) -> list[slice]:
+def _members(run: Analysis, tables: Tables, joined: Array) -> list[Array]:
     """Return the narrow classes to average over.
 
     The acceptance terms of a cumulant subtract a class's own means, which takes the flow of a few
     events. So neighbours that have few are pooled first.
     """
     events = tables.named("sample", tables["sample"])["events"].reshape(run.class_count, -1).sum(1)
-    found: list[slice] = []
-    for k in range(span.start, span.stop):
+    found: list[Array] = []
+    for k in joined:
         few = found and max(events[found[-1]].sum(), events[k]) < _FEW_EVENTS
-        start = found.pop().start if few and run.corrects_acceptance else k
-        found.append(slice(start, k + 1))
+        found.append(
+            np.append(found.pop(), k) if few and run.corrects_acceptance else np.array([k])
+        )
     return found
 
 
 def _joined(
     histograms: Histograms, bins_of: Analysis, classes_of: Analysis, whole_lattice: bool
 ) -> Histograms:
-    joined = Histograms(layout(bins_of, whole_lattice), classes_of.class_axis, bins_of.subsamples)
+    joined = Histograms(layout(bins_of, whole_lattice), classes_of.classes, bins_of.subsamples)
     joined.add(histograms)
     return joined
 

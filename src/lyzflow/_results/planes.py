@@ -13,8 +13,8 @@ from lyzflow._estimates.records import ClassResult, ZeroEstimate, plain
 from lyzflow._kernels.phase import TURN
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
+from lyzflow._plan.classes import Classes
 from lyzflow._selection import Selection
-from lyzflow._settings.axes import Axis, parse_axis, spans
 from lyzflow._sums.q_vectors import QVectors
 
 SIGNS = ("positive", "nearest")
@@ -33,7 +33,7 @@ class WeightInputs:
 @dataclass(frozen=True)
 class Planes:
     corrections: Corrections
-    class_axis: Axis | None  # of the zeros, whose classes may be joined ones of the run
+    classes: Classes  # of the zeros, which may be joined ones of the run
     zeros: tuple[WeightInputs | None, ...]  # by class
     method: str
 
@@ -41,46 +41,43 @@ class Planes:
     def of(
         cls,
         corrections: Corrections,
-        axis: Axis | None,
-        classes: Sequence[ClassResult],
+        classes: Classes,
+        results: Sequence[ClassResult],
         method: str,
     ) -> "Planes":
         name = zeros_behind(corrections.analysis, method)
         zeros: list[WeightInputs | None] = []
-        for found in (entry.methods[name] for entry in classes):
+        for found in (entry.methods[name] for entry in results):
             assert isinstance(found, ZeroEstimate)
             known = found.r_theta and found._bessel_norm is not None
             parts = plain([found.r_theta, found.d_theta, found._bessel_norm])
             zeros.append(WeightInputs(*parts) if known else None)
-        return cls(corrections, axis, tuple(zeros), method)
+        return cls(corrections, classes, tuple(zeros), method)
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {
             "method": self.method,
             "zeros": [z and asdict(z) for z in self.zeros],
         }
-        if self.class_axis and self.class_axis != self.corrections.analysis.class_axis:
-            data["classes"] = [self.class_axis.name, list(self.class_axis.edges)]
+        if self.classes != self.corrections.analysis.classes:
+            data["classes"] = [part for a in self.classes.axes for part in (a.name, list(a.edges))]
         return data
 
     @classmethod
     def from_dict(cls, corrections: Corrections, data: dict[str, Any]) -> "Planes":
-        axis = (
-            parse_axis(*data["classes"]) if "classes" in data else corrections.analysis.class_axis
-        )
-        return cls(
-            corrections, axis, tuple(z and WeightInputs(**z) for z in data["zeros"]), data["method"]
-        )
+        classes = corrections.analysis.classes
+        if joined := data.get("classes"):  # each axis' name, and then its edges
+            classes = Classes.of(dict(zip(joined[::2], joined[1::2], strict=True)))
+        zeros = tuple(z and WeightInputs(**z) for z in data["zeros"])
+        return cls(corrections, classes, zeros, data["method"])
 
-    @property
-    def spans(self) -> list[slice]:
-        return spans(self.corrections.analysis.class_axis, self.class_axis)
+    def members(self, index: int) -> Array:
+        """Return the classes of the run that make up one of the zeros'."""
+        return self.corrections.analysis.classes.members(self.classes)[index]
 
     def classes_of(self, selection: Selection) -> Array:
         """Return each event's class among those of the zeros, or −1."""
-        joined = np.full(self.corrections.analysis.class_count, -1)
-        for index, span in enumerate(self.spans):
-            joined[span] = index
+        joined = self.corrections.analysis.classes.within(self.classes)
         return np.asarray(joined[selection.class_index])
 
     def sums_of(self, block: Selection) -> QVectors:

@@ -13,6 +13,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, ClassResult, Differential, Distribution, ZeroEstimate
 from lyzflow._estimates.status import Doubt, resting_on
+from lyzflow._methods import labels_of
 from lyzflow._paper.equations import integrated_flow
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading.provenance import Provenance
@@ -30,9 +31,9 @@ _ADVICE = "The zero and the integrated value are the calibration's, and are held
 
 def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
     """Return the plan of a run that would measure these bins with the zeros alone."""
-    run, axis = planes.corrections.analysis, planes.class_axis
+    run = planes.corrections.analysis
     changes = {"methods": ("lyz" if run.plane else planes.method,), "bins": bins, "correlators": {}}
-    changes["classes"] = {axis.name: axis.edges} if axis else {}
+    changes["classes"] = planes.classes.edges
     settings = variations.varied(settings_of(run.settings), changes)
     plan = Plan(Config(**settings))
     if not plan.first.measurements:
@@ -60,7 +61,7 @@ class ClassProfile:
     def _flow_and_offset(self) -> tuple[float, float] | None:
         if (zeros := self.planes.zeros[self.index]) is None:
             return None
-        recentring = self.planes.corrections.recentring(self.planes.spans[self.index])
+        recentring = self.planes.corrections.recentring(self.planes.members(self.index))
         return float(integrated_flow(np.array(zeros.r_theta))), recentring.typical_offset
 
     def cosine(self, end: str, axes: Sequence[Axis]) -> tuple[Differential, list[Doubt]]:
@@ -99,17 +100,16 @@ class ClassProfile:
             name: np.rint(Jackknife(sums["count"][:, 0]).replicas(sums[key][:, 0])).astype(np.int64)
             for name, key in (("events", "count"), ("tracks", "M"))
         }
-        axis, (method,), nothing = (
-            analysis.class_axis,
-            analysis.methods,
-            Distribution(np.zeros(1), np.zeros(0)),
-        )
+        (method,), where = analysis.methods, analysis.classes.where(self.index)
+        nothing = Distribution(np.zeros(1), np.zeros(0))
         return ClassResult(
-            edges=(axis.edges[self.index], axis.edges[self.index + 1]) if axis else None,
+            edges=next(iter(where.values()), None),
+            where=where,
             events=int(counts["events"][0]),
             tracks=int(counts["tracks"][0]),
             methods={method: composites.added(replace(self.zero, differential=found), troubles)},
             correlators={},
+            observables={},
             recommended=method if self.zero.status == OK else None,
             advice=_ADVICE,
             warnings=(),
@@ -144,6 +144,7 @@ def result_of(
         cut_flow=flow,
         source=None,
         _analysis=plan.first,
+        _labels=labels_of(plan.first),
         _provenance=source,
         _corrections=planes.corrections,
         _family=family,

@@ -326,4 +326,4 @@ def _of_analysis(result: Result) -> dict[str, Any]:
 def planes_of(result: Result, method: str) -> Planes:
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
-    return Planes.of(result._corrections, result._analysis.class_axis, result.classes, method)
+    return Planes.of(result._corrections, result._analysis.classes, result.classes, method)

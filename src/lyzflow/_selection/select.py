@@ -60,12 +60,15 @@ def select(
         heaviest = census.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
 
     event_weight = event_values(events, settings.event_weight, 1.0)
-    class_index, class_place = np.zeros(events.size, np.int64), np.zeros(events.size)
-    ranked = settings.centrality and CENTRALITY in settings.classes
-    if axis := analysis.class_axis:
-        values = event_values(events, axis.name, 0.0)
-        class_index = np.searchsorted(axis.edges, values, side="right") - 1
-        class_place = np.interp(values, axis.edges, range(axis.size + 1)) - class_index
+    of_classes = {axis.name: event_values(events, axis.name, 0.0) for axis in analysis.classes.axes}
+    class_index = analysis.classes.index(list(of_classes.values()), events.size)
+    class_place = np.zeros(events.size)
+    if axis := analysis.sliced_axis:
+        values = of_classes[axis.name]
+        place = np.searchsorted(axis.edges, values, side="right") - 1
+        class_place = np.interp(values, axis.edges, range(axis.size + 1)) - place
+    centrality = of_classes.pop(CENTRALITY, 0.0) if settings.centrality else 0.0
+
     parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
     plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
     true_plane = _true_plane(events, settings.true_plane) if settings.true_plane else None
@@ -81,8 +84,8 @@ def select(
             **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
             **({NO_TRUE_PLANE: np.isfinite(true_plane)} if true_plane is not None else {}),
-            NO_CENTRALITY: ~np.isnan(class_place) | (not ranked),
-            "outside the classes": (class_index >= 0) & (class_index < analysis.class_count),
+            NO_CENTRALITY: ~np.isnan(centrality + np.zeros(events.size)),
+            "outside the classes": class_index >= 0,
         }
     )
     if np.any((multiplicity == 0) & (tracks.unfit() > 0)):
@@ -90,7 +93,7 @@ def select(
             "some events have only tracks without a valid azimuth or weight. They are among those "
             'dropped for "no reference track".'
         )
-    if not ranked and np.isnan(class_place).any():
+    if any(np.isnan(values).any() for values in of_classes.values()):
         events.notes.add(
             'some events lack the classes\' column, and count as "outside the classes".'
         )

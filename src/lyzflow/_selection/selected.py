@@ -167,7 +167,7 @@ class Selection:
     heaviest: Array  # the largest |w|
     run: Array  # for the calibration
     run_group: Array  # for the comparison of runs
-    class_place: Array  # from 0 at the class's lower edge to 1 at its upper
+    class_place: Array  # on the sliced axis, from 0 at the class's lower edge to 1 at its upper
     tracks: Objects
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight. One alone may be float32

@@ -1,7 +1,6 @@
 """Binned columns, and the ways in which users write their edges."""
 
 import math
-from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -25,13 +24,6 @@ class Axis:
     @property
     def size(self) -> int:
         return len(self.edges) - 1
-
-
-def spans(narrow: Axis | None, wide: Axis | None) -> list[slice]:
-    """Return the bins of one axis that make up each bin of another. No axis is one bin."""
-    if not (narrow and wide):
-        return [slice(0, 1)]
-    return [slice(*pair) for pair in pairwise(bisect_left(narrow.edges, x) for x in wide.edges)]
 
 
 def parse_axis(name: str, edges: Any) -> Axis:

@@ -35,7 +35,7 @@ def _meaning(name: str, value: Any) -> Any:
         return {key: parsed(text) for key, text in value.items()}
     if name == "maps":
         return set(value)  # their content is compared with the calibration, wherever they lie
-    if name == "axes":
+    if name in ("axes", "classes"):
         return list(value.items())  # their order is the order of the bins
     if name in ("bins", "subevents", "variations"):
         tables = {key: in_full(key, item) for key, item in value.items()}

@@ -67,7 +67,7 @@ class Config:
     eta_gap
         The width of a gap around η = 0, for the cumulants and sp.
     classes
-        The event classes: one column with its edges, as in ``{"centrality": "0:80:8"}``.
+        The event classes: columns with their edges, as in ``{"centrality": "0:80:8"}``.
     bins
         The differential measurements. Each is a column with its edges, or a name with a table
         of ``axes`` and, if wanted, ``select``, ``collection``, ``define``, ``track_weight``,
@@ -231,8 +231,6 @@ def _tidy(name: str, value: Any) -> Any:
 
 
 def _check_together(config: Config) -> None:
-    if len(config.classes) > 1:
-        raise InputError("classes: give one column. Select on the others with event-cut.")
     if config.scattered and config.blocks:
         raise InputError(
             "scattered joins the rows whose number comes back, and blocks keeps them apart. "

@@ -46,25 +46,32 @@ def _refit(tables: dict[str, dict[str, Any]], name: str, changes: Any) -> None:
 def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:
     if not tables[""]["classes"]:
         raise InputError("this state has no classes to join. Run again with narrow ones.")
-    ((column, edges),) = tables[""]["classes"].items()
+    columns, notes = list(tables[""]["classes"]), []
     texts = given if isinstance(given, list | tuple) else [given]
-    if isinstance(given, Mapping) or any(isinstance(t, str) and "=" in t for t in texts):
-        by_name = named("classes", given, "EDGES")
-        if list(by_name) != [column]:
-            raise InputError(
-                f'classes: those of this state are in "{column}". Give edges for that.'
-            )
-        given = by_name[column]
-    wanted, notes = _among(f'the classes "{column}"', parse_axis(column, given).edges, edges), []
-    for name, table in tables.items():
-        for key, own in table.get("classes", {}).items():
-            if set(wanted) <= set(own):
-                table["classes"] = {key: wanted}
-            else:
+    has_names = isinstance(given, Mapping) or any(isinstance(t, str) and "=" in t for t in texts)
+    by_name = named("classes", given, "EDGES") if has_names else {columns[0]: given}
+    if not by_name or not by_name.keys() <= set(columns):
+        names = " and ".join(f'"{column}"' for column in columns)
+        raise InputError(f"classes: those of this state are in {names}. Give edges for that.")
+    for column, edges in by_name.items():
+        own = tables[""]["classes"][column]
+        wanted = _among(f'the classes "{column}"', parse_axis(column, edges).edges, own)
+        for name, table in tables.items():
+            theirs = table.get("classes", {})
+            # A variation may have another column in its place, such as a second estimator.
+            in_its_place = dict(zip(columns, theirs, strict=False)).get(column)
+            key = column if column in theirs else in_its_place
+            if (
+                key in theirs
+                and (key == column or key not in columns)
+                and set(wanted) <= set(theirs[key])
+            ):
+                table["classes"] = {**theirs, key: wanted}
+            elif theirs:
                 notes.append(
                     f'the classes of the variation "{name}" lack these edges, and are not joined.'
                 )
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def _join_bins(tables: dict[str, dict[str, Any]], name: str, given: Any) -> list[str]:

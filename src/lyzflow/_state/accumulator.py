@@ -11,6 +11,7 @@ from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import Summing
 from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
+from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import Table
 from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.account import Account
@@ -23,7 +24,7 @@ from lyzflow._results.estimation import layout
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
 from lyzflow._selection.parts import check_channels
-from lyzflow._settings.axes import Axis, Edges
+from lyzflow._settings.axes import Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
 from lyzflow._settings.variations import in_variation
@@ -272,10 +273,8 @@ def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
 
 def layouts(
     plan: Plan, keeps_less: Callable[[Analysis], bool] = lambda _: False
-) -> dict[Key, tuple[list[Table], Axis | None]]:
-    return {
-        each.key: (layout(each, not keeps_less(each)), each.class_axis) for each in plan.analyses
-    }
+) -> dict[Key, tuple[list[Table], Classes]]:
+    return {each.key: (layout(each, not keeps_less(each)), each.classes) for each in plan.analyses}
 
 
 def resolve(config: Config | None, state: Accumulator | None) -> tuple[Plan, Calibration]:

@@ -19,9 +19,9 @@ from lyzflow._common.output import Destination, Kind
 from lyzflow._common.paths import Pathlike
 from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
+from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import Table, TableKey
 from lyzflow._reading.provenance import Provenance
-from lyzflow._settings.axes import Axis
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._state import file
@@ -33,11 +33,11 @@ if TYPE_CHECKING:
 _MAX_BYTES = 4 * 2**30  # two hundred times the state for 10 classes and 20 bins
 
 
-def bytes_of(layouts: Iterable[tuple[list[Table], Axis | None]], subsamples: int) -> int:
-    return 8 * sum(size_of(own, axis.size if axis else 1, subsamples) for own, axis in layouts)
+def bytes_of(layouts: Iterable[tuple[list[Table], Classes]], subsamples: int) -> int:
+    return 8 * sum(size_of(own, classes.size, subsamples) for own, classes in layouts)
 
 
-def checked_size(layouts: Iterable[tuple[list[Table], Axis | None]], subsamples: int) -> int:
+def checked_size(layouts: Iterable[tuple[list[Table], Classes]], subsamples: int) -> int:
     """Return the bytes that these sums take. Refuse, before they do, more than can be meant."""
     if (size := bytes_of(layouts, subsamples)) > _MAX_BYTES:
         raise InputError(
@@ -55,7 +55,7 @@ class State(ABC):
         self,
         plan: Plan,
         calibration: Calibration,
-        layouts: Mapping[Key, tuple[list[Table], Axis | None]],
+        layouts: Mapping[Key, tuple[list[Table], Classes]],
     ) -> None:
         """`layouts` holds the tables of each analysis, and its classes."""
         self._plan, self._calibration, subsamples = plan, calibration, plan.config.subsamples

@@ -96,9 +96,7 @@ class Profile(State):
         self._planes, self._axes, self._zeros = planes, axes, zeros
         self._wanted = None if bins is None else profiles.plan_of(planes, bins)
         plan = Plan(planes.corrections.analysis.settings)
-        layouts = {
-            plan.first.key: (second_pass.tables(self._layout(self._wanted)), planes.class_axis)
-        }
+        layouts = {plan.first.key: (second_pass.tables(self._layout(self._wanted)), planes.classes)}
         super().__init__(plan, Calibration(planes.corrections.arrays), layouts)
 
     def _layout(self, wanted: Plan | None) -> dict[str, Sequence[Axis]]:
@@ -255,7 +253,7 @@ class Profile(State):
         config, notes = joined(plan.config, None, bins, fit)
         plan = Plan(config)
         layout = self._layout(plan)
-        sums = Histograms(second_pass.tables(layout), self._planes.class_axis, config.subsamples)
+        sums = Histograms(second_pass.tables(layout), self._planes.classes, config.subsamples)
         with self._lock:
             sums.add(self._whole()[self._plan.first.key])
             source = copy.deepcopy(self._provenance)

@@ -20,7 +20,7 @@ class Maps:
     sign: Array | None = None  # 1 where the weight is negative, if it is anywhere
 
     def on(self, rows: Rows, sign: int, kind: Array | None) -> Wave:
-        """Return the corrected e^{ihφ} as a row of a loop, or with a negative sign its conjugate."""
+        """Return the corrected e^{ihφ} as a row of a loop; with a negative sign, its conjugate."""
         cells = Cells(self.first, self.region, kind, self.table.shape[1])
         return rows.recentred(
             rows.wave(self.harmonic if sign > 0 else -self.harmonic), self.table, cells

@@ -7,6 +7,7 @@ from typing import Any
 import boost_histogram as bh
 import numpy as np
 
+from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table
 from lyzflow._settings.axes import Axis
 from lyzflow._sums.tables import Tables
@@ -18,15 +19,14 @@ _TAKEN = (_CLASS, _SUBSAMPLE, "field", "part", "angle", "r", "subevent", "moment
 class Histograms:
     """All tables of one analysis."""
 
-    def __init__(self, tables: Iterable[Table], classes: Axis | None, subsamples: int) -> None:
+    def __init__(self, tables: Iterable[Table], classes: Classes, subsamples: int) -> None:
         self.layout = {table.key: table for table in tables}
-        groups = (
-            Axis(_CLASS, classes.edges if classes else (0, 1)),
-            Numbered(_SUBSAMPLE, subsamples),
-        )
+        first, *others = classes.axes or [Axis("", (0, 1))]
+        named = Axis(_CLASS, first.edges), *(Axis(f"{_CLASS} {a.name}", a.edges) for a in others)
+        groups = {False: named, True: (*named, Numbered(_SUBSAMPLE, subsamples))}
         # boost-histogram's first axis is the fastest in memory, and the kernels' last.
         self.by_key = {
-            key: bh.Histogram(*_axes((*groups[: 1 + table.resampled], *table.dimensions))[::-1])
+            key: bh.Histogram(*_axes((*groups[table.resampled], *table.dimensions))[::-1])
             for key, table in self.layout.items()
         }
 

@@ -17,7 +17,7 @@ from lyzflow._plan.terms import Term
 
 @dataclass(frozen=True)
 class Times:
-    """The product of two real terms in the same bin. Without a second: whether the first is 1 or more."""
+    """The product of two real terms in a bin. Without a second: whether the first is 1 or more."""
 
     first: Term
     second: Term | None = None

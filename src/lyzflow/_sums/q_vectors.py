@@ -1,4 +1,4 @@
-"""The Q-vectors of a block of events: any term, and the sum over any tuple of distinct particles."""
+"""The Q-vectors of a block of events: any term, and any sum over distinct tuples."""
 
 from collections.abc import Iterable
 from functools import cached_property, reduce

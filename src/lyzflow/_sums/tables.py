@@ -26,12 +26,12 @@ class Tables:
         own = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
         return Tables(self.layout, own)
 
-    def of_classes(self, span: slice, classes: int) -> "Tables":
-        """Return the sums of some neighbouring classes together."""
-        if span.stop == span.start + 1:
-            return self.of_class(span.start, classes)
+    def of_classes(self, members: Array, classes: int) -> "Tables":
+        """Return the sums of some classes together."""
+        if len(members) == 1:
+            return self.of_class(members[0], classes)
         own = {
-            k: t.reshape(classes, -1, *t.shape[1:])[span].sum(0) for k, t in self._arrays.items()
+            k: t.reshape(classes, -1, *t.shape[1:])[members].sum(0) for k, t in self._arrays.items()
         }
         return Tables(self.layout, own)
 

@@ -15,7 +15,7 @@ from lyzflow._plan.terms import Particle, Term, term
 
 
 class Merger(NamedTuple):
-    """Σ over distinct (first, others) = Σ over mergers of weight × merged × Σ over distinct left."""
+    """It adds weight × the term `merged` × the sum over the distinct tuples `left`."""
 
     weight: int
     merged: Term

@@ -1,4 +1,4 @@
-"""The loop over an event's particles. Its body follows from the settings, so it is written for LLVM.
+"""The loop over an event's particles, which is written for LLVM once the settings are known.
 
 A loop in ordinary Numba that serves any settings doubles the time of a paper. See "The loop over
 the particles" in docs/performance.md.

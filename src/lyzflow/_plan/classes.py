@@ -1,0 +1,59 @@
+"""The event classes: a grid over any number of columns, numbered with the last one fastest."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._settings.axes import Axis, parse_axis
+
+
+@dataclass(frozen=True)
+class Classes:
+    axes: tuple[Axis, ...] = ()  # without any, all events are one class
+
+    @classmethod
+    def of(cls, edges: Mapping[str, Any]) -> "Classes":
+        return cls(tuple(parse_axis(*item) for item in edges.items()))
+
+    @property
+    def edges(self) -> dict[str, tuple[float, ...]]:
+        return {axis.name: axis.edges for axis in self.axes}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(axis.size for axis in self.axes)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def places(self, axis: Axis) -> Array:
+        """Return each class's bin on one axis."""
+        return np.asarray(np.indices(self.shape)[self.axes.index(axis)].ravel())
+
+    def where(self, index: int) -> dict[str, tuple[float, float]]:
+        """Return the two ends of one class on each axis."""
+        places = zip(self.axes, np.unravel_index(index, self.shape), strict=True)
+        return {axis.name: (axis.edges[k], axis.edges[k + 1]) for axis, k in places}
+
+    def index(self, columns: list[Array], events: int) -> Array:
+        """Return each event's class, or −1, given its value on each axis."""
+        index, inside = np.zeros(events, np.int64), np.ones(events, np.bool_)
+        for axis, values in zip(self.axes, columns, strict=True):
+            place = np.searchsorted(axis.edges, values, side="right") - 1
+            index, inside = index * axis.size + place, inside & (place >= 0) & (place < axis.size)
+        return np.where(inside, index, -1)
+
+    def within(self, wide: "Classes") -> Array:
+        """Return, for each of these, the joined class that holds it, or −1."""
+        lower_ends = [np.array(axis.edges)[self.places(axis)] for axis in self.axes]
+        return wide.index(lower_ends, self.size)
+
+    def members(self, wide: "Classes") -> list[Array]:
+        """Return, for each joined class, those of these that make it up."""
+        joined = self.within(wide)
+        return [np.flatnonzero(joined == k) for k in range(wide.size)]
