@@ -53,11 +53,13 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, label, code in examples(page):
+        if label.endswith((".toml", ".py")):
+            Path(label).write_text(code)
+            continue
+        if language == "text":
+            continue
         if language == "python":
             exec(code, names)
-            continue
-        if label.endswith(".toml"):
-            Path(label).write_text(code)
             continue
         if language == "toml":
             Path("example.toml").write_text(code)

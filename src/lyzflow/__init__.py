@@ -25,6 +25,8 @@ if TYPE_CHECKING:
         Signal,
         ZeroEstimate,
     )
+    from lyzflow._plugins.events import Events
+    from lyzflow._plugins.observable import Observable
     from lyzflow._results.derivation import Derived, derive
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
@@ -46,7 +48,9 @@ __all__ = [
     "Derived",
     "Differential",
     "Estimate",
+    "Events",
     "InputError",
+    "Observable",
     "PlaneEstimate",
     "Profile",
     "Result",
@@ -74,7 +78,9 @@ _HOMES = {
     "Derived": "_results.derivation",
     "Differential": "_estimates.records",
     "Estimate": "_estimates.records",
+    "Events": "_plugins.events",
     "InputError": "_common.errors",
+    "Observable": "_plugins.observable",
     "PlaneEstimate": "_estimates.records",
     "Profile": "_state.profile",
     "Result": "_results.result",

@@ -158,14 +158,59 @@ def test_correlated_harmonics_give_their_symmetric_cumulant(correlated):
     assert {each.status for each in found.values()} == {"ok"}
 
 
-@pytest.mark.parametrize("acceptance", ["none", "recenter"])
-def test_a_correlator_under_a_hole_says_that_it_is_not_corrected(correlated, acceptance):
+def test_a_correlator_under_a_hole_is_doubted_until_it_is_recentred(correlated):
     tracks, second, third = correlated
     events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), len(second))
-    found = value_of(events, "sc(3, 2)", acceptance=acceptance)
+    found = value_of(events, "sc(3, 2)")
     assert differs(found, np.cov(second, third)[0, 1])
     assert (found.status, found.flags) == ("marginal", ("uneven_acceptance",))
     assert "not recentred" in found.reason
+    specs = {"two": "left{2} right{-2}", "three": "left{3} right{-3}"}
+    settings = {
+        "methods": "qc2",
+        "correlators": specs,
+        "subevents": SIDES,
+        "acceptance": "recenter",
+    }
+    two, three = measure(events, **settings).correlators.values()
+    assert (agrees(two, second.mean(), allowance=0.01), two.status) == (True, "ok")
+    # The hole turns some of v2 into v3, which no recentring removes.
+    assert differs(three, third.mean())
+    assert three.flags == ("harmonic_leak",)
+
+
+def test_a_recentred_correlator_equals_the_recentred_cumulant(correlated):
+    tracks, second, _ = correlated
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), len(second))[:2000]
+    specs = {"c": "backward{2} forward{-2}"}
+    entry = measure(events, methods="qc2", eta_gap=0.2, correlators=specs, acceptance="recenter")
+    assert entry.correlators["c"].value == pytest.approx(entry.methods["qc2"].cumulant, rel=1e-6)
+
+
+def test_stored_vectors_and_hits_are_recentred_in_correlators():
+    rng = np.random.default_rng(9)
+    plane = toys.planes(rng, 4000)
+    tracks, hits = (toys.emit(rng, np.full(4000, 150), {2: 0.1 * plane}) for _ in range(2))
+    hits = toys.lists(toys.kept(hits, toys.outside(hits, 1, 40)), 4000)
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), 4000)
+    stored = plane + 0.5 * toys.gaussian(rng, 4000) + 0.7 * np.exp(2j * (1.35 + np.pi / 2))
+    columns = {
+        "Track_phi": events["phi"],
+        "Hit_phi": hits["phi"],
+        "x": stored.real,
+        "y": stored.imag,
+    }
+    settings = {
+        "collection": "Track",
+        "methods": "qc2",
+        "subevents": {"z": {"qx": "x", "qy": "y", "harmonic": 2}, "hits": {"collection": "Hit"}},
+        "correlators": {"z": "reference{2} z{-2}", "hits": "reference{2} hits{-2}"},
+    }
+    for acceptance, holds, status in (("none", differs, "marginal"), ("recenter", agrees, "ok")):
+        found = measure(columns, **settings, acceptance=acceptance).correlators
+        for name, truth in (("z", 0.1), ("hits", 0.01)):
+            assert holds(found[name], truth), (acceptance, name)
+            assert found[name].status == status
 
 
 def test_phi_weights_correct_a_correlator_for_a_weak_sector(correlated):

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration import cells, centres, detectors
+from lyzflow._calibration import cells, centres, detectors, tuples
 from lyzflow._calibration.corrections import (
     CELLS,
     CENTRES,
@@ -47,6 +47,11 @@ _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 def numbers_in_a_run(analysis: Analysis) -> int:
     """Return how large the calibration is for each run."""
     numbers = 5 * sum(math.prod(cells.shape(analysis, m)) for m in (None, *analysis.measurements))
+    numbers += (
+        5
+        * analysis.class_count
+        * sum(math.prod(w.shape(analysis)) for w in tuples.wanted(analysis))
+    )
     weights = math.prod(cells.shape(analysis, None)[:2]) * cells.PHI_BINS
     return numbers + weights * (analysis.acceptance == "weights")
 
@@ -122,6 +127,8 @@ class AcceptanceSums:
                 key = _SQUARES, measurement and measurement.name
                 found = block.once(key, partial(squared_weights, analysis, block, measurement))
                 sums[_SQUARES + centres_name(k)] = found
+        for each in tuples.wanted(analysis):
+            sums[each.array], sums[_SQUARES + each.array] = moments.of_tuples(block, analysis, each)
         total, (x, y) = moments.flow_vector(analysis.harmonic)
         weight = block.event_weight * total
         rows = np.column_stack([x, y, x * x + y * y]) * weight[:, None]
@@ -210,6 +217,12 @@ class AcceptanceSums:
                 arrays[SPREAD] = _spread(self._stacked(SPREAD, detectors.LEADING + 3), found)
             else:
                 of_bins.append(own_share)
+        for each in tuples.wanted(self._analysis):
+            found = self._of_tuples(each, events.sum())
+            arrays[each.array] = found.maps
+            uncorrected.append(found.uncorrected)
+        if self._analysis.singles and self._analysis.acceptance != "none":
+            arrays[tuples.OF_TUPLES] = np.ones(1)
         nothing = np.zeros(self._analysis.class_count)
         centre, spread = self._known.arrays.get(share_name(GAINS), nothing), nothing
         for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(self._analysis)):
@@ -231,9 +244,19 @@ class AcceptanceSums:
             of_all = self._squares(CENTRES, cells.divisions(analysis, reference.shape[-2]))
             counted = (each[..., :2].sum(axis=2) for each in (reference, moments))
             squares = np.maximum(squares, cells.squares_at_random(analysis, of_all, *counted))
-        of_weights = self._known.arrays.get(share_name(WEIGHTS)) if are_tracks else None
-        lost = 0.0 if of_weights is None else of_weights[..., None]
+        return centres.recentred(moments, squares, divisions, events, self._lost(are_tracks))
+
+    def _of_tuples(self, wanted: tuples.Wanted, events: float) -> centres.Recentred:
+        shape = wanted.shape(self._analysis)
+        moments = self._stacked(wanted.array, cells.HALVES, *shape, MOMENTS)
+        divisions = cells.divisions(self._analysis, shape[1], wanted.are_tracks)
+        squares, lost = self._squares(wanted.array, divisions), self._lost(wanted.are_tracks)
         return centres.recentred(moments, squares, divisions, events, lost)
+
+    def _lost(self, are_tracks: bool) -> Array | float:
+        """Return the own share that the φ weights have cost."""
+        of_weights = self._known.arrays.get(share_name(WEIGHTS)) if are_tracks else None
+        return 0.0 if of_weights is None else of_weights[..., None]
 
     def _moments_of(self, name: str, measurement: Measurement | None) -> Array:
         return self._stacked(

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from lyzflow._calibration import cells, centrality, detectors, maps, outdated, phi_weights
+from lyzflow._calibration import cells, centrality, detectors, maps, outdated, phi_weights, tuples
 from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
@@ -21,7 +21,6 @@ from lyzflow._selection.reference import PhiWeights
 from lyzflow._selection.selected import Part, mask_or_empty, times
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
-from lyzflow._settings.subevents import REFERENCE
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps
 
@@ -59,6 +58,8 @@ class Recentring:
     unrestored_share: float  # what an outdated calibration may have beyond the own share
     typical_offset: float
     relative_offsets: list[Array]  # of each bin, as a multiple of the reference's; by measurement
+    # The offsets of the correlators' subevents, by name and harmonic, if they were recentred.
+    removed: Mapping[tuple[str, int], float] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,19 +208,27 @@ class Corrections:
 
         n, measurements = analysis.harmonic, analysis.measurements if block.binned else ()
         reference = replace(maps_of(CENTRES, n, None), sign=block.sign_of_weight)
-        sharing = [ALL, REFERENCE, *(part.name for part in cells.of_tracks(analysis))]
+        subevents = {
+            (name, n): reference for name in (ALL, *tuples.sharing_the_reference(analysis))
+        }
+        binned = {
+            (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].own)
+            for k, m in enumerate(measurements)
+        }
+        for each in self._of_tuples():
+            name, h = each.name, each.harmonic
+            if not each.measurement:
+                maps = maps_of(each.array, h, block.parts[name].own)
+                subevents[name, h] = replace(maps, sign=block.parts[name].sign_of_weight)
+            elif measurements:
+                binned[name, h] = maps_of(each.array, h, block.binned[name].own)
         return Corrected(
-            {(name, n): reference for name in sharing},
-            {
-                (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].own)
-                for k, m in enumerate(measurements)
-            },
-            {
-                p.name: self.arrays[f"{PLANES}/{p.name}"][run, block.class_index]
-                for p in detectors.recentred(analysis)
-            },
+            subevents,
+            binned,
+            {k: self.arrays[f"{PLANES}/{k}"][run, block.class_index] for k in self._detectors()},
             self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
             self.kept,
+            self.has(tuples.OF_TUPLES),
         )
 
     def unevenness(self, block: Selection) -> Array:
@@ -252,7 +261,28 @@ class Corrections:
                     (reference.conj() @ own.reshape(len(reference), own.shape[-1])).real / power
                 )
         typical = float(np.sqrt(power / max(len(reference), 1)))
-        return Recentring(True, found, of_bins, unrestored, typical, relative)
+        return Recentring(
+            True, found, of_bins, unrestored, typical, relative, self._removed(classes)
+        )
+
+    def _removed(self, classes: Array) -> dict[tuple[str, int], float] | None:
+        if not self.has(tuples.OF_TUPLES):
+            return None
+        found = {}
+        for each in (each for each in self._of_tuples() if not each.measurement):
+            squares = (self.arrays[each.array][:, classes][..., :2] ** 2).sum(axis=-1)
+            found[each.name, each.harmonic] = (
+                squares.sum() / max(np.count_nonzero(squares), 1)
+            ) ** 0.5
+        return found
+
+    def _of_tuples(self) -> list[tuples.Wanted]:
+        return tuples.wanted(self.analysis) if self.has(tuples.OF_TUPLES) else []
+
+    def _detectors(self) -> list[str]:
+        """Return those whose Q is recentred as a whole."""
+        analysis, in_tuples = self.analysis, self.has(tuples.OF_TUPLES)
+        return [p.name for p in detectors.recentred(analysis) if in_tuples or p in analysis.planes]
 
     def _unevenness(self) -> Array:
         x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
@@ -268,8 +298,8 @@ class Corrections:
         if self.has(CENTRES):
             for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
                 wanted[centres_name(k)] = (runs, *cells.shape(analysis, measurement), 5)
-            for part in detectors.recentred(analysis):
-                wanted[f"{PLANES}/{part.name}"] = runs, classes, 5
+            wanted |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
+            wanted |= {w.array: (runs, classes, *w.shape(analysis), 5) for w in self._of_tuples()}
         for part in detectors.with_channels(analysis) if self.has(GAINS) else ():
             channels = np.shape(self.arrays.get(name := f"{GAINS}/{part.name}", ()))[-1]
             wanted[name] = runs, classes, channels

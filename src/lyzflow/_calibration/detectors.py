@@ -31,9 +31,10 @@ def with_channels(analysis: Analysis) -> list[Subevent]:
 
 def recentred(analysis: Analysis) -> list[Subevent]:
     """Tracks are recentred one by one instead."""
-    return [
-        part for part in analysis.planes if part.kind != "tracks" and analysis.acceptance != "none"
-    ]
+    in_tuples = (analysis.subevents[name] for name, _ in analysis.singles)
+    found = [part for part in analysis.planes if part.kind != "tracks"]
+    found += [part for part in in_tuples if part.kind == "vector"]
+    return list(dict.fromkeys(found)) if analysis.acceptance != "none" else []
 
 
 def by_half(block: Selection, analysis: Analysis, weight: Array, values: Array) -> Array:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyzflow._calibration import cells
+from lyzflow._calibration.tuples import Wanted
 from lyzflow._common.types import Array
 from lyzflow._kernels.loop.recipe import ONE, width_of
 from lyzflow._kernels.simd import zeros_on_cache_lines
@@ -51,7 +52,9 @@ class Moments:
             harmonics.setdefault(key, set()).add(first.harmonic)
         for key, parts in visits.items():
             own = block.binned[key[0]].own if key else None
-            self._visit(block, analyses[0], own, parts, sorted(harmonics[key]))
+            totals = self._visit(block, analyses[0], own, parts, sorted(harmonics[key]))
+            if not key:
+                self._totals, self._harmonics = totals, sorted(harmonics[key])
         for names, layers in self._layers.items():
             for whole, span in layers.nested:
                 self._tables[names][..., whole, :] += self._tables[names][..., span, :]
@@ -66,6 +69,26 @@ class Moments:
             for (number, each), span in zip(group.items(), self._layers[names].spans, strict=True):
                 found = self._moments(names, each.harmonic, span)
                 yield number, np.pad(found, [(0, 0)] * 4 + [(0, 1), (0, 0)])
+
+    def of_tuples(
+        self, block: Selection, analysis: Analysis, wanted: Wanted
+    ) -> tuple[Array, Array]:
+        """Return those of further particles, and their `squares`."""
+        kind: Array | None
+        mask: Array | None
+        if wanted.measurement:
+            binned = block.binned[wanted.name]
+            own, kind, mask = binned.own, binned.index, binned.index < binned.size
+            weight = (own or block.tracks).track_weight
+        else:
+            subevent = block.parts[wanted.name]
+            own, kind, mask, weight = subevent.own, subevent.sign_of_weight, None, subevent.weight
+        key, kinds = ("", wanted.array), wanted.shape(analysis)[1]
+        self._visit(
+            block, analysis, own, {key: _Part(weight, mask, [kind], kinds)}, [wanted.harmonic]
+        )
+        squares = cells.squares(analysis, block, own, (weight, mask), kind, kinds)
+        return self._moments(key, wanted.harmonic, slice(None)), squares
 
     def flow_vector(self, n: int) -> tuple[Array, Array]:
         """Return each event's Σ|w|, and its Σ w e^{inφ} / Σ|w| as two rows."""
@@ -85,7 +108,8 @@ class Moments:
         own: Objects | None,
         parts: dict[_Names, _Part],
         harmonics: list[int],
-    ) -> None:
+    ) -> Array:
+        """Return each event's Σ|w|, and both parts of each Q, if the reference is among them."""
         waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
         objects = own or block.tracks
         first, region = cells.regions_of(analysis, block, own, by_half=True)
@@ -108,14 +132,13 @@ class Moments:
             self._tables[names], self._waves[names] = table, waves
             for layer in part.layers:
                 rows.scatter(table, Cells(first, region, layer, part.kinds), summed)
-        if own:
-            rows.run()
-            return
+        if () not in parts:
+            return rows.run()
         signed = rows.load(parts[()].weight, parts[()].mask)
         rows.total(rows.step("modulus", signed), ONE)
         for row in (rows.wave(n).row + k for n in harmonics for k in (0, 1)):
             rows.total(signed, row)
-        self._totals, self._harmonics = rows.run(), harmonics
+        return rows.run()
 
 
 def squared_weights(analysis: Analysis, block: Selection, measurement: Measurement | None) -> Array:

@@ -43,7 +43,7 @@ def warning(analysis: Analysis, copies: float) -> Iterator[str]:
     cumulants = any(name.startswith("qc") for name in analysis.methods) and analysis.eta_gap is None
     planes = {"ep", "sp"} if analysis.plane else {"ep"}
     of_tracks = analysis.plane is None or analysis.plane.kind == "tracks"
-    if copies and (cumulants or analysis.moments or (of_tracks and planes & {*analysis.methods})):
+    if copies and (cumulants or analysis.singles or (of_tracks and planes & {*analysis.methods})):
         yield (
             f"some tracks are copied or split: a track has {copies:.2g} others at nearly its own "
             f"azimuth, beyond chance. Pairs without a gap in η take that for flow. {_CUT}."

@@ -1,16 +1,15 @@
 """The assumptions of a correlator: an even acceptance, a narrow class, and real particles."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from math import factorial
 
 import numpy as np
 
-from lyzflow._calibration.cells import regions
-from lyzflow._calibration.centres import NOT_RESTORED
-from lyzflow._checks import advice, azimuths, distortions, objects, pile_up, remedies
+from lyzflow._checks import advice, azimuths, distortions, objects, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.false_flow import causes
 from lyzflow._checks.wide import NARROWER
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
@@ -40,14 +39,14 @@ def judged(evidence: Evidence, correlator: Correlator) -> Estimate:
     shifted = distortions.doubts(found, value, error, order, distortions.INTEGRATED)
     doubts = [doubt for _, doubt in shifted]
     others = (
-        _of_the_events(evidence),
-        _of_channels(evidence, correlator),
+        of_the_events(evidence),
+        of_channels(evidence, correlator.moments),
         _rounding(evidence, correlator, error[0]),
     )
     return doubted_throughout(estimate, [evidence.once(azimuths.fixed_plane), *doubts, *others])
 
 
-def _of_the_events(evidence: Evidence) -> Doubt | None:
+def of_the_events(evidence: Evidence) -> Doubt | None:
     spread = max(advice.minimum_bias(each) or 0 for each in evidence.parts or [evidence])
     text = (
         f"the multiplicity varies by {spread:.0%}, and such different events do not mix. {NARROWER}"
@@ -55,9 +54,9 @@ def _of_the_events(evidence: Evidence) -> Doubt | None:
     return Doubt("wide_class", text) if spread else None
 
 
-def _of_channels(evidence: Evidence, correlator: Correlator) -> Doubt | None:
+def of_channels(evidence: Evidence, moments: Iterable[Moment]) -> Doubt | None:
     subevents = evidence.analysis.subevents
-    for moment in correlator.moments:
+    for moment in moments:
         channels = Counter(name for name, _ in moment if subevents[name].kind == "channels")
         for name in (name for name, count in channels.items() if count > 1):
             return Doubt(
@@ -80,62 +79,16 @@ def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt
 
 
 def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
-    """Any of the particles may enter by their offset, if the harmonics of the others cancel."""
-    analysis, pairs = evidence.analysis, evidence.fields("check_correlators_pairs")
-    singles = correlators.singles(analysis)
-    shares, pooled, deviations = evidence.offsets_of("check_correlators_runs")
-    squares = np.array(
-        [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
-    )
-    of_tracks = [analysis.subevents[name].kind == "tracks" for name, _ in singles]
-    squares = np.fmax(squares, np.multiply(of_tracks, _by_vertex(evidence)))
-    runs = evidence.fields("check_correlators_runs")
-    whole = runs["ggQQ"].sum(axis=0) / runs["ggWW"].sum(axis=0)  # where no pairs tell the flow
-    particles = [analysis.subevents[name].kind in ("tracks", "objects") for name, _ in singles]
-    flows = np.sqrt(
-        np.fmax(np.where(particles, pairs["real"] / pairs["tuples"], whole) - squares, 0)
-    )
-    sizes = dict(zip(singles, zip(flows, np.sqrt(squares), strict=True), strict=True))
-    means = correlators.means_of(analysis, correlator, evidence.fields("correlators"))
+    means = correlators.means_of(evidence.analysis, correlator, evidence.fields("correlators"))
 
-    def value(moved: int) -> Array:
-        changed = [
-            mean + (k == moved) * _false(correlator.moments[k], sizes)
-            for k, mean in enumerate(means)
-        ]
+    def value(moved: int, by: float) -> Array:
+        changed = [mean + (k == moved) * by for k, mean in enumerate(means)]
         return correlators.value_of(correlator, *correlators.fraction(correlator, changed))
 
-    size = sum(abs(value(k) - value(-1)) for k in range(len(means)))
-    cause = "the acceptance is uneven, and correlators are not recentred"
-    remedy = remedies.phi_weights(analysis)
-    if evidence.variance_by_vertex and not analysis.acceptance_axes:
-        remedy += ". It changes with the vertex, so give bins of that as --acceptance-by too"
-    yield Distortion("uneven_acceptance", np.array([size]), cause, remedy, bound=True)
-
-
-def _by_vertex(evidence: Evidence) -> float:
-    """Return the variance of the tracks' offset with the vertex, before any recentring.
-
-    It is known at one harmonic, which stands for the others.
-    """
-    analysis, known = evidence.analysis, evidence.recentring.cells
-    # Cells that are small enough to be restored were only told apart because they differ.
-    noise = known["own share"] * evidence.sample.q_variance * regions(analysis)
-    noise = 0 if known["restored"] > NOT_RESTORED else noise / evidence.sample.flow_unit[0] ** 2
-    removed = known["variance"] if analysis.acceptance_axes and known["variance"] > noise else 0
-    return removed + evidence.variance_by_vertex
-
-
-def _false(moment: Moment, sizes: dict[tuple[str, int], tuple[float, float]]) -> float:
-    """Return the most that the offsets add to a moment."""
-    # By the sum of the harmonics that flow, and by whether an offset is used.
-    found = defaultdict(float, {(0, False): 1.0})
-    for name, harmonic in moment:
-        (flow, offset), earlier, found = sizes[name, abs(harmonic)], found, defaultdict(float)
-        for (total, used), size in earlier.items():
-            found[total + harmonic, used] += size * flow
-            found[total, True] += size * offset
-    return float(found[0, True])
+    for cause in causes(evidence):
+        moved = (value(k, cause.added(moment)) for k, moment in enumerate(correlator.moments))
+        size = sum(abs(each - value(0, 0)) for each in moved)
+        yield Distortion(cause.flag, np.array([size]), cause.text, cause.remedy, bound=True)
 
 
 def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Iterator[Distortion]:

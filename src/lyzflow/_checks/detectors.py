@@ -13,7 +13,8 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._methods import detectors, methods_of
 from lyzflow._methods.plane_products import AgainstAPlane
-from lyzflow._settings.subevents import REFERENCE, Subevent
+from lyzflow._plugins.events import REFERENCE
+from lyzflow._settings.subevents import Subevent
 
 _CLEAR = 4.0  # σ, for tests of many runs and products
 _NOTHING_LEFT = 3.0  # a correlation that should be so many times larger says nothing

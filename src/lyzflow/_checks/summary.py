@@ -19,6 +19,7 @@ from lyzflow._checks import (
     objects,
     pile_up,
     planes,
+    plugins,
     sides,
     wide,
 )
@@ -30,6 +31,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, Differential, Estimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted, doubted_bins, doubted_throughout
 from lyzflow._methods import METHODS, methods_of
+from lyzflow._methods.plugins import observables_of
 from lyzflow._paper.equations import MAX_FLOW
 
 # Each yields how far the failure of one assumption moves a value.
@@ -71,7 +73,9 @@ def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> C
         tracks=sample.tracks,
         methods=methods,
         correlators={name: correlators.judged(evidence, c) for name, c in wanted.items()},
-        observables={},
+        observables={
+            own.name: plugins.judged(evidence, own) for own in observables_of(evidence.analysis)
+        },
         recommended=recommended,
         advice=words,
         warnings=tuple(advice.warnings(evidence, methods)),

@@ -48,6 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from lyzflow._cli import commands
 
+        commands.load_plugins(args)
         getattr(commands, args.command)(args)
         sys.stdout.flush()
     except (InputError, MissingExtraError) as error:

@@ -52,6 +52,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--plane", "SUBEVENT", str, "gives lyz, ep and sp their Q (default: the reference tracks)"),
     ("--resolution", "SUBEVENT[,SUBEVENT]", list, "two others, or one that equals the plane's"),
     ("--correlators --correlator", "NAME=SPEC", list, 'such as "sc32=sc(3, 2)"; repeatable'),
+    ("--observables --observable", "NAME=CLASS", list, "one of a plugin's; repeatable"),
     ("--random-plane", None, bool, "turn each event by its own pseudo-random angle"),
     ("--true-plane", "EXPR", str, "the generator's plane, for the method rp"),
     ("--subsamples", "K", int, "for the resampling errors (default: 20)"),
@@ -114,9 +115,10 @@ _EXPORTS = (
     ("--hepdata", "DIR", str, "write a HEPData submission"),
 )
 _STATUSES = (("--statuses", "N[,N...]", str, "those of HepMC's particles to keep (default: 1)"),)
+_PLUGINS = (("--plugin", "FILE.py", list, "a file that defines observables; repeatable"),)
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
 _FORCE = (("--force", None, bool, "replace files that are not lyzflow's own earlier output"),)
-_GROUPS = (_SETTINGS, _CHOICE, _JOINING, _TOY, _ENGINE, _EXPORTS, _PROGRESS, _FORCE)
+_GROUPS = (_SETTINGS, _CHOICE, _JOINING, _TOY, _ENGINE, _EXPORTS, _PLUGINS, _PROGRESS, _FORCE)
 _FLAG = re.compile(r"--[a-z].*|-[hco]|-[nj][\d,]*|-[co].*\.(toml|root)")
 
 
@@ -260,6 +262,8 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("file", metavar="STATE.root")
     _add(report, "what to report", (*_CHOICE, *_JOINING))
     _add(report, "output", _EXPORTS)
+    for reader in (run, calibrate, profile, merge, report):
+        _add(reader, "your own observables", _PLUGINS)
 
     tag = command(
         "tag",

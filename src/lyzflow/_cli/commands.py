@@ -17,6 +17,7 @@ from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
 from lyzflow._common.progress import progress_bar
+from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
 from lyzflow._reporting import table
@@ -82,6 +83,15 @@ def _saying_warnings() -> Iterator[None]:
         yield
     for warning in caught:
         _say(f"warning: {warning.message}")
+
+
+def load_plugins(args: Namespace) -> None:
+    """Load those that are installed, and then the user's files, which so take precedence."""
+    if args.command in ("run", "calibrate", "report"):
+        with _saying_warnings():
+            finding.load_installed()
+    for path in getattr(args, "plugin", ()):
+        finding.load_file(path)
 
 
 def _loaded(path: str) -> "lyzflow.Accumulator":
@@ -211,7 +221,9 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
 
     lists = files_and_lists(args.files)[1] if "files" in args else []
     paths = {name: getattr(args, name) for name in KINDS if name in args}
-    exports = Exports(paths, "force" in args, [*inputs, *lists, *files_of(config)])
+    exports = Exports(
+        paths, "force" in args, [*inputs, *lists, *getattr(args, "plugin", ()), *files_of(config)]
+    )
     output = getattr(args, "output", None)
     kind = {"calibrate": kinds.CALIBRATION, "profile": kinds.PROFILE}.get(args.command, kinds.STATE)
     state = [Destination(output, kind, exports.force, exports.inputs)] if output else []

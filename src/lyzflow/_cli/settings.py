@@ -18,6 +18,7 @@ _TABLES = ("variations", "subevents")
 _EXAMPLES = {"variations": "dca.track-cut", "subevents": "left.select", "fit": "k0s.background"}
 _BY_NAME = {
     "correlators": "SPEC",
+    "observables": "CLASS",
     "define": "EXPR",
     "bins": "EDGES",
     "acceptance_by": "EDGES",
@@ -53,7 +54,9 @@ def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
     config = gather(given, replace(run, bins={}, variations={}))
     new = {name: text for name, text in config.define.items() if name not in run.define}
     same = replace(config, define={name: config.define[name] for name in run.define})
-    if found := differences(same, run, but=("bins", "methods", "variations", "correlators")):
+    if found := differences(
+        same, run, but=("bins", "methods", "variations", "correlators", "observables")
+    ):
         raise InputError(
             "a profile takes only bins and new definitions. All else is the calibration's, but "
             f"here differs in {'; '.join(found)}. Leave that out, or run again with it."
@@ -91,7 +94,9 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
         name = key.strip().lower().replace("-", "_")
         if not tables or name.replace("_", "") not in {s.replace("_", "") for s in SETTINGS}:
             continue
-        if tables[-1] == "define":
+        if tables[0] == "observables":
+            meant = len(tables) > 1  # the arguments of a class may have any names
+        elif tables[-1] == "define":
             meant = key in mentioned or key == CENTRALITY
         elif tables[0] == "subevents":
             meant = (

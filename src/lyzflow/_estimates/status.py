@@ -52,6 +52,10 @@ Flag = Literal[
     "bins_of_events",
     "methods_disagree",
     "conserved_momentum",
+    "no_plugin",
+    "no_value",
+    "only_in_bins",
+    "own_doubt",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -94,6 +98,10 @@ FLAGS_IN_SHORT = {
     "double_harmonic": "shifted by the harmonic 2n",
     "bins_of_events": "the bins select events",
     "conserved_momentum": "the conservation of momentum",
+    "no_plugin": "its plugin is not loaded",
+    "no_value": "no finite value",
+    "only_in_bins": "only in bins",
+    "own_doubt": "its own check failed",
     "methods_disagree": "above what other methods allow",
 }
 

@@ -61,4 +61,6 @@ _LABELS = {
 
 def labels_of(analysis: Analysis) -> dict[Name, Label]:
     found = {Name("methods", name): _LABELS[name] for name in analysis.methods}
-    return found | {Name("correlators", name): Label(name) for name in analysis.correlators}
+    found |= {Name("correlators", name): Label(name) for name in analysis.correlators}
+    plugins = analysis.settings.observables.items()
+    return found | {Name("observables", k): Label(own.label or k) for k, own in plugins}

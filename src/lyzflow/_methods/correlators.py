@@ -17,79 +17,69 @@ from lyzflow._plan.layout import Labels, Numbered, Table, fields
 from lyzflow._plan.terms import Particle, Term, term
 from lyzflow._settings.correlators import Correlator, Moment, text_of
 from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.q_vectors import QVectors
 from lyzflow._sums.tuples import for_counting, terms_behind
 
-# Where an event has too few particles, its count of tuples is rounding error, far below this share
-# of the product of their Σ|w|. Twelve among twelve give 5e-5.
-_NO_TUPLES = 1e-11
 # To test for a wide class, the sums are also kept in half octaves of the multiplicity.
-_SLICES_PER_OCTAVE, _SLICES = 2, 32
+_SLICES_PER_OCTAVE, SLICES = 2, Numbered("slice", 32)
+
+
+def slice_of(sums: QVectors) -> Array:
+    """Return each event's group and slice as one number."""
+    place = np.minimum(np.log2(sums.block.multiplicity) * _SLICES_PER_OCTAVE, SLICES.size - 1)
+    return np.asarray(sums.group * SLICES.size + place.astype(np.int64))
 
 
 def terms(analysis: Analysis) -> list[Term]:
-    tuples = map(_particles, [*analysis.moments, *_pairs(analysis)])
+    recentred = analysis.acceptance != "none"
+    tuples = (_particles(moment, recentred) for moment in [*analysis.moments, *_pairs(analysis)])
     return [t for each in tuples for own in (each, for_counting(each)) for t in terms_behind(own)]
 
 
-def _particles(moment: Moment) -> Term:
-    return term(*(Particle(name, harmonic) for name, harmonic in moment))
+def _particles(moment: Moment, recentred: bool) -> Term:
+    return term(*(Particle(name, harmonic, recentred=recentred) for name, harmonic in moment))
 
 
 def _pairs(analysis: Analysis) -> list[Moment]:
-    return [((name, -h), (name, h)) for name, h in singles(analysis)]
-
-
-def singles(analysis: Analysis) -> list[tuple[str, int]]:
-    """Return each subevent and harmonic that occurs, but for the sign."""
-    return sorted({(name, abs(h)) for moment in analysis.moments for name, h in moment})
+    return [((name, -h), (name, h)) for name, h in analysis.singles]
 
 
 def tables(analysis: Analysis) -> list[Table]:
-    if not analysis.moments:
-        return []
+    """The offset and the flow of each subevent serve the checks of the users' observables too."""
     moments = Labels("moment", tuple(map(text_of, analysis.moments)))
-    labels = tuple(text_of((single,)) for single in singles(analysis))
-    return [
+    labels = tuple(text_of((single,)) for single in analysis.singles)
+    of_moments = [
         Table("correlators", (moments, fields("real", "tuples", "bound"))),
-        Table(
-            "check_correlators",
-            (Numbered("slice", _SLICES), moments, fields("real", "tuples", "tracks")),
-        ),
-        offsets.table("check_correlators_runs", labels),
-        Table(
-            "check_correlators_pairs",
-            (Labels("subevent", labels), fields("real", "tuples")),
-            resampled=False,
-        ),
+        Table("check_correlators", (SLICES, moments, fields("real", "tuples", "tracks"))),
     ]
+    pairs = Labels("subevent", labels), fields("real", "tuples")
+    of_subevents = [
+        offsets.table("check_correlators_runs", labels),
+        Table("check_correlators_pairs", pairs, resampled=False),
+    ]
+    return [*of_moments * bool(analysis.moments), *of_subevents * bool(labels)]
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    analysis, g = sums.analysis, sums.event_weight
-    if not analysis.moments:
-        return
-    tracks, pairs, found = g * sums.weight_of(), _pairs(analysis), {}
-    for moment in dict.fromkeys([*analysis.moments, *pairs]):
-        particles = _particles(moment)
-        real, number = sums.tuples(particles).real, sums.tuples(for_counting(particles))
-        bound = np.prod([sums.weight_of(name) for name, _ in moment], axis=0)
-        present = g * (abs(number) > _NO_TUPLES * abs(bound))
-        found[moment] = {
-            "real": present * real,
-            "tuples": present * number,
-            "bound": abs(g * bound),
-            "tracks": tracks,
-        }
-    parts = [found[moment] for moment in analysis.moments]
-    tables.add("correlators", sums.group, *parts)
-    place = np.minimum(np.log2(sums.block.multiplicity) * _SLICES_PER_OCTAVE, _SLICES - 1)
-    tables.add("check_correlators", sums.group * _SLICES + place.astype(np.int64), *parts)
-    tables.add("check_correlators_pairs", sums.block.class_index, *(found[pair] for pair in pairs))
-    vectors = [
-        (sums.total(_particles(((name, h),))), sums.weight_of(name))
-        for name, h in singles(analysis)
-    ]
-    offsets.fill_sums(sums, tables, "check_correlators_runs", vectors)
+    analysis, g, recentred = sums.analysis, sums.event_weight, sums.corrected.of_tuples
+
+    def summed(moment: Moment) -> dict[str, Array]:
+        total, weight, _ = sums.correlated(particles := _particles(moment, recentred))
+        found = {"real": g * total.real, "tuples": g * weight, "tracks": g * sums.weight_of()}
+        return found | {"bound": abs(g * sums.bound(particles))}
+
+    if parts := list(map(summed, analysis.moments)):
+        tables.add("correlators", sums.group, *parts)
+        tables.add("check_correlators", slice_of(sums), *parts)
+    if analysis.singles:
+        tables.add(
+            "check_correlators_pairs", sums.block.class_index, *map(summed, _pairs(analysis))
+        )
+        vectors = [
+            (sums.total(_particles(((name, h),), recentred)), sums.weight_of(name))
+            for name, h in analysis.singles
+        ]
+        offsets.fill_sums(sums, tables, "check_correlators_runs", vectors)
 
 
 def fraction(correlator: Correlator, means: Sequence[Array]) -> tuple[Array, Array]:

@@ -5,7 +5,7 @@ With the acceptance correction on, the moments with unequal numbers of z and z* 
 they are the cumulants' acceptance terms.
 """
 
-from math import factorial, prod
+from math import factorial
 
 import numpy as np
 
@@ -26,12 +26,9 @@ from lyzflow._plan.layout import (
 from lyzflow._plan.terms import ALL, FORWARD, OPPOSITE, SIDES, Term, term
 from lyzflow._sums import BlockSums, Tables
 from lyzflow._sums.noted import Combination
-from lyzflow._sums.q_vectors import QVectors
+from lyzflow._sums.q_vectors import NO_TUPLES, QVectors
 from lyzflow._sums.tuples import for_counting, terms_behind
 
-# Where no event has enough tracks, the count of tuples is rounding error, far below this share of
-# (Σ|w|)^order. A single event with just enough tracks, 8, gives 2e-3.
-_NO_TUPLES = 1e-11
 # Where one track holds most of Σ|w|, so that (Σ|w|)^order is many times the count of tuples, the
 # sums lose this share of it for each permutation.
 _ROUNDING, _DOMINATED = 1e-13, 100
@@ -71,7 +68,7 @@ def _tuple(analysis: Analysis, a: int, b: int, side: str | None = None) -> Term:
 def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
     g, tracks = sums.event_weight, _tuple(sums.analysis, a, b)
     moment, number = sums.tuples(tracks), sums.tuples(for_counting(tracks))
-    bound = prod(sums.weight_of(track.subevent) for track in tracks)
+    bound = sums.bound(tracks)
     # For an even acceptance the imaginary part is only noise, which its square would add.
     imaginary = g * moment.imag * sums.analysis.corrects_acceptance
     return {
@@ -159,7 +156,7 @@ class Cumulant(RootOfCumulant):
         moments: Moments = {}
         for k in range(1, self._k + 1):
             found = sums.fields(f"qc{2 * k}")
-            present = abs(found["tuples"]) > _NO_TUPLES * found["bound"][0]
+            present = abs(found["tuples"]) > NO_TUPLES * found["bound"][0]
             means = np.where(present, _mean(found), np.nan)
             moments |= zip(_pairs(sums.analysis, k), means.T, strict=True)
         return moments
@@ -169,7 +166,7 @@ class Cumulant(RootOfCumulant):
         total = weight = np.zeros(1)
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
         bound = sums.tables.total(self._name)["bound"][-1] / abs(sums.sample.event_weight)
-        floor = _NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
+        floor = NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
         found = {k: sums.fields((f"qc{2 * k}", index)) for k in range(1, self._k + 1)}
         for place, side in enumerate(_sides(sums.analysis)):
             own: Moments = {}

@@ -10,8 +10,9 @@ from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
 from lyzflow._plan.terms import Particle, Term, norm
+from lyzflow._plugins.events import REFERENCE
 from lyzflow._selection.selected import RUN_GROUPS
-from lyzflow._settings.subevents import REFERENCE, Subevent
+from lyzflow._settings.subevents import Subevent
 from lyzflow._sums import BlockSums, Tables
 
 LEAKING = (2, 3)  # the harmonics that are large enough to leak into another

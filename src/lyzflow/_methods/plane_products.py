@@ -22,7 +22,8 @@ from lyzflow._methods.differential import RawFlow, with_bins
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Table, TableKey, fields, for_bins
 from lyzflow._plan.terms import Term, norm, term, weight_in_bins
-from lyzflow._settings.subevents import REFERENCE, Subevent
+from lyzflow._plugins.events import REFERENCE
+from lyzflow._settings.subevents import Subevent
 from lyzflow._sums import BlockSums, Tables, daughters
 from lyzflow._sums.q_vectors import QVectors
 from lyzflow._sums.tuples import for_counting

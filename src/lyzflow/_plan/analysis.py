@@ -1,17 +1,19 @@
 """A plan holds the analyses of one pass, by variation and harmonic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.terms import ALL, BACKWARD, FORWARD, Particle
+from lyzflow._plugins.events import POI, REFERENCE, Slot
+from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
 from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
-from lyzflow._settings.subevents import REFERENCE, Subevent, subevents_of
+from lyzflow._settings.subevents import Subevent, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divisor_of
 from lyzflow._settings.variations import NOMINAL
 
@@ -70,7 +72,13 @@ class Analysis:
         # They do not depend on the harmonic, so only a variation's first analysis sums them.
         moments = {moment for each in self.correlators.values() for moment in each.moments}
         self.moments = sorted(moments) if leading else []
-        used = {name for moment in moments for name, _ in moment}
+        self.observables: Mapping[str, Plugin] = settings.observables if leading else {}
+        slots = {Slot(*each) for moment in moments for each in moment}
+        slots |= {slot for plugin in settings.observables.values() for slot in plugin.needs.slots}
+        # Each subevent and harmonic that they use, but for the sign. The reference stands for poi.
+        singles = {(REFERENCE if name == POI else name, abs(h)) for name, h, _ in slots if h}
+        self.singles = sorted(singles) if leading else []
+        used = {name for name, _ in singles} | {slot.subevent for slot in slots} - {POI}
         used |= {REFERENCE, *(part.name for part in self.planes)} if self.plane else set()
         self.subevents = {name: known[name] for name in sorted(used)}  # those that are used
 
@@ -91,7 +99,17 @@ class Analysis:
     def harmonics_of(self, part: Subevent) -> set[int]:
         """Return those at which a subevent is used."""
         own = {part.harmonic or self.harmonic} if part in self.planes else set()
-        return own | {abs(h) for moment in self.moments for name, h in moment if name == part.name}
+        return own | {h for name, h in self.singles if name == part.name}
+
+    @property
+    def event_columns(self) -> list[str]:
+        return sorted({text for own in self.observables.values() for text in own.needs.columns})
+
+    def values_of(self, subevent: str, bins: str | None = None) -> list[str]:
+        """Return those that the particles of a subevent carry; or those of `POI` in some bins."""
+        plugins = (own for own in self.observables.values() if bins in (None, own.bins))
+        slots = (slot for own in plugins for slot in own.needs.slots if slot.value)
+        return sorted({slot.value for slot in slots if slot.subevent == subevent})
 
     def expressions(self) -> Iterator[tuple[str, Measurement | None]]:
         """Yield what is evaluated, with the measurement whose columns it sees."""
@@ -102,12 +120,15 @@ class Analysis:
             settings.centrality and CENTRALITY,
             *settings.classes,
             *settings.acceptance_by,
+            *self.event_columns,
         ]
         yield from ((text, None) for text in filter(None, [*base, *own]))
-        yield from ((text, part.scope) for part in self.subevents.values() for text in part.texts())
+        for name, part in self.subevents.items():
+            yield from ((text, part.scope) for text in [*part.texts(), *self.values_of(name)])
         for bins in self.measurements:
             own = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
             own += [*(bins.daughters or ()), *["eta"] * bins.needs_eta]
+            own += self.values_of(POI, bins.name)
             yield from ((text, bins) for text in filter(None, base * bins.separate + own))
             if bins.pairs:
                 scope = None if bins.second_are_others else bins

@@ -15,7 +15,7 @@ FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
-    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|check|plane|correlators|profile)(_\w+)?"
+    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|check|plane|correlators|observable|profile)(_\w+)?"
 )
 
 

@@ -108,6 +108,7 @@ def warnings(
     if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
     yield from of_the_calibration
+    yield from (f"{own.fault}." for own in analysis.observables.values() if own.fault)
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{class_name(analysis, entry)}: " if entry.edges else ""

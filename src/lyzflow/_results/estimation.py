@@ -14,6 +14,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult
 from lyzflow._methods import correlators, kept_points, sample, summed_methods
 from lyzflow._methods.base import ClassSums, Summing
+from lyzflow._methods.plugins import observables_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Table
 from lyzflow._settings.measurements import Measurement
@@ -23,10 +24,15 @@ from lyzflow._sums.histograms import Histograms
 _FEW_EVENTS = 50  # the resampling removes a bias of order 1/N, and leaves one of 1/N²
 
 
+def summed_in(analysis: Analysis) -> list[Summing]:
+    """Return all that has tables. Taking the bins' vectors adds all that waits, so comes last."""
+    methods = sorted(summed_methods(analysis), key=lambda method: method.takes_vectors)
+    return [sample, checks, correlators, *observables_of(analysis), *methods]
+
+
 def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
     """Return all tables that an analysis fills."""
-    summing: list[Summing] = [sample, checks, correlators, *summed_methods(analysis)]
-    tables = [table for each in summing for table in each.tables(analysis)]
+    tables = [table for each in summed_in(analysis) for table in each.tables(analysis)]
     return tables if whole_lattice else list(map(kept_points.narrowed, tables))
 
 

@@ -32,7 +32,12 @@ _ADVICE = "The zero and the integrated value are the calibration's, and are held
 def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
     """Return the plan of a run that would measure these bins with the zeros alone."""
     run = planes.corrections.analysis
-    changes = {"methods": ("lyz" if run.plane else planes.method,), "bins": bins, "correlators": {}}
+    changes = {
+        "methods": ("lyz" if run.plane else planes.method,),
+        "bins": bins,
+        "correlators": {},
+        "observables": {},
+    }
     changes["classes"] = planes.classes.edges
     settings = variations.varied(settings_of(run.settings), changes)
     plan = Plan(Config(**settings))

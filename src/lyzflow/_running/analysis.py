@@ -73,6 +73,9 @@ def analyze(
     files, lists = files_and_lists(files)
     plan, known = resolve(config and with_own_collection(checked(config), files), calibration)
     checked_size(layouts(plan, kept_points.apply_to).values(), plan.config.subsamples)
+    for analysis in plan.analyses:  # before the passes of a calibration are spent
+        for plugin in analysis.observables.values():
+            plugin.code()
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")
     saver = Checkpoint(checkpoint, kinds.STATE, force, [*files, *lists, *files_of(plan.config)])

@@ -1,12 +1,13 @@
 """The objects of a differential measurement: single ones, decays, or pairs."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
+from lyzflow._plan import Analysis
+from lyzflow._plugins.events import POI
 from lyzflow._reading import Events
 from lyzflow._selection.selected import Binned, CutFlow, Partners, both
 from lyzflow._selection.tracks import Collection
@@ -18,7 +19,7 @@ def binned(
     tracks: Collection,
     measurement: Measurement,
     kept: Array,
-    sides: Mapping[str, str],
+    analysis: Analysis,
     flow: CutFlow,
 ) -> Binned:
     section, own, counts = f"bins {measurement.name}", None, CutFlow()
@@ -26,7 +27,7 @@ def binned(
         objects = Collection(events.scoped(measurement), measurement.select)
         weight = objects.weight(measurement.track_weight)
         objects.drop_bad_weights(weight)
-        own, chosen = objects.objects(kept, weight, (), sides), None
+        own, chosen = objects.objects(kept, weight, (), analysis.sides), None
         counts = objects.cut_flow(section, kept)
     else:
         objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
@@ -38,6 +39,8 @@ def binned(
     found = Binned(own, objects.used, chosen, objects.place(measurement.own_axes), measurement.size)
     texts = filter(None, (measurement.select, *(axis.name for axis in measurement.own_axes)))
     found = replace(found, uses_the_event=any(map(objects.events.uses_the_event, texts)))
+    values = analysis.values_of(POI, measurement.name)
+    found = replace(found, columns={text: objects.values(text) for text in values})
     if measurement.pairs:
         found, pairs = _paired(found, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})

@@ -1,5 +1,6 @@
 """The objects of each named subevent, and their weights."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,12 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.phase import TURN
 from lyzflow._plan import Variation
+from lyzflow._plugins.events import REFERENCE
 from lyzflow._reading import Column, Events
 from lyzflow._selection.reference import Reference
 from lyzflow._selection.selected import CutFlow, Part, times
 from lyzflow._selection.tracks import Collection
-from lyzflow._settings.subevents import REFERENCE, Subevent
+from lyzflow._settings.subevents import Subevent
 
 _OUTLIER = 100
 _SAME = 1e-4  # radians within which two channels have one azimuth
@@ -28,10 +30,12 @@ class Chosen:
     weight: Array
     counts: Array  # of the objects that have a weight
 
-    def kept(self, kept: Array, flow: CutFlow) -> Part:
+    def kept(self, kept: Array, flow: CutFlow, values: Sequence[str]) -> Part:
         if self.subevent.name != REFERENCE:
             flow.update(self.objects.cut_flow(f"subevent {self.subevent.name}", kept))
-        own = None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, (), {})
+        own = (
+            None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, values, {})
+        )
         return Part(own, self.weight)
 
 

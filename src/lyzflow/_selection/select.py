@@ -111,6 +111,12 @@ def select(
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
     columns, subevents = [*columns, *settings.acceptance_by], analysis.sides
+    columns += [
+        x
+        for k, part in analysis.subevents.items()
+        if part.kind == "tracks"
+        for x in analysis.values_of(k)
+    ]
     own = slice(None) if len(kept) == events.size else kept  # which copies nothing
     vertex = None if measurements is None else events.vertices(sorted(settings.acceptance_by))
     selection = Selection(
@@ -129,10 +135,13 @@ def select(
         true_plane=None if true_plane is None else true_plane[own],
         vertex=None if vertex is None else vertex[own],
         divisor=divisor[own] if analysis.divisor else None,
-        parts={name: part.kept(kept, flow) for name, part in parts.items()},
-        binned={
-            m.name: binned(events, tracks, m, kept, subevents, flow) for m in measurements or ()
+        parts={
+            name: part.kept(kept, flow, analysis.values_of(name)) for name, part in parts.items()
         },
+        binned={
+            m.name: binned(events, tracks, m, kept, analysis, flow) for m in measurements or ()
+        },
+        columns={text: event_values(events, text, 0.0)[own] for text in analysis.event_columns},
         shared=events.once("of the selections", dict),
     )
     return turned(selection) if settings.random_plane else selection, flow

@@ -177,6 +177,7 @@ class Selection:
     turn: Array | None = None  # the angle that each event was turned by
     true_plane: Array | None = None  # after that
     vertex: Array | None = None  # along the beam, for the checks
+    columns: Mapping[str, Array] = field(default_factory=dict)  # of the events, for observables
     shared: dict[Hashable, Any] = field(default_factory=dict)  # by all variations of a chunk
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
@@ -286,6 +287,7 @@ class Selection:
             turn=_part(self.turn, events),
             true_plane=_part(self.true_plane, events),
             vertex=_part(self.vertex, events),
+            columns={text: values[events] for text, values in self.columns.items()},
             tracks=tracks,
             reference=_part(self.reference, span),
             weight=tracks.track_weight if self.has_one_weight else _part(self.weight, span),

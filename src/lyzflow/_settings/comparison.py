@@ -12,12 +12,20 @@ from lyzflow._settings.values import EXPRESSIONS, INNER_EXPRESSIONS
 
 def differences(first: Config, second: Config, but: Collection[str] = ()) -> list[str]:
     """Name the settings that differ, with their values."""
-    mine, theirs = first.to_dict(), second.to_dict()
+    mine, theirs = (_with_plugins(config) for config in (first, second))
     return [
         f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
         for name in mine
         if name not in but and _meaning(name, mine[name]) != _meaning(name, theirs[name])
     ]
+
+
+def _with_plugins(config: Config) -> dict[str, Any]:
+    """An observable knows by itself whether another is the same."""
+    data = config.to_dict() | {"observables": dict(config.observables)}
+    for name, changes in config.variations.items():
+        data["variations"][name] |= {key: changes[key] for key in changes.keys() & {"observables"}}
+    return data
 
 
 def _meaning(name: str, value: Any) -> Any:

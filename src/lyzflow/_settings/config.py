@@ -11,11 +11,13 @@ from lyzflow._common.paths import public
 from lyzflow._expression import parse
 from lyzflow._expression.parser import no_function
 from lyzflow._expression.tree import LOOK_UP
+from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import in_full, measurement
 from lyzflow._settings.objects import check_bins
+from lyzflow._settings.observables import check_observables
 from lyzflow._settings.subevents import check_plane, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics, tidy
 
@@ -95,6 +97,8 @@ class Config:
         measure its resolution.
     correlators
         By name, such as "4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".
+    observables
+        Your own by name, each an `Observable`, or the name of its class.
     random_plane
         Whether each event is turned by a random angle, for a generator with a fixed plane.
     true_plane
@@ -149,6 +153,7 @@ class Config:
     variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     random_plane: bool = False
     true_plane: str | None = None
+    observables: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -158,6 +163,7 @@ class Config:
         check_plane(vars(self), harmonics_of(self))
         for item in self.correlators.items():
             correlator(*item, subevents_of(vars(self)))
+        check_observables(vars(self), harmonics_of(self)[0])
         for name, given in self.bins.items():
             # It has to suit one of the harmonics. If none, the first says why.
             options = harmonics_of(self)
@@ -172,6 +178,7 @@ class Config:
 
     def __repr__(self) -> str:
         mine, default = self.to_dict(), Config().to_dict()
+        mine["observables"] = dict(self.observables)
         changed = (f"{key}={value!r}" for key, value in mine.items() if value != default[key])
         return f"Config({', '.join(changed)})"
 
@@ -221,6 +228,8 @@ def texts_of(config: Config) -> Iterator[str]:
         texts += [*spec.get("define", {}).values(), *spec.get("daughters", ())]
         texts += map(spec.get("pairs", {}).get, ("first", "second"))
     texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
+    for plugin in config.observables.values():
+        texts += [*plugin.needs.columns, *(slot.value for slot in plugin.needs.slots)]
     return filter(None, texts)
 
 
@@ -276,6 +285,7 @@ def _check_comparable(nominal: Config, other: Config) -> None:
             for k, s in specs.items()
         }
         found |= {f'the correlator "{name}"': [] for name in config.correlators}
+        found |= {f'the observable "{name}"': [p.bins] for name, p in config.observables.items()}
         found |= {f"the method {name}": [] for name in config.methods}
         return found | {"the edges of the classes": list(config.classes.values())}
 
@@ -289,6 +299,8 @@ def _check_comparable(nominal: Config, other: Config) -> None:
 
 
 def _plain(name: str, value: Any) -> Any:
+    if isinstance(value, Plugin):
+        return value.to_dict()
     if isinstance(value, Mapping):
         return {k: _plain(name if name == "maps" else k, item) for k, item in value.items()}
     if name in ("phi_weights", "maps") and isinstance(value, str) and "://" in value:

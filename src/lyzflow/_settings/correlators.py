@@ -5,9 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._settings.subevents import REFERENCE, Subevent, named_one
-
-MOST_PARTICLES, _HIGHEST = 12, 100
+from lyzflow._plugins.events import HIGHEST, MOST_PARTICLES, REFERENCE, written_out
+from lyzflow._settings.subevents import Subevent, named_one
 
 # The subevent and the harmonic of each particle of a tuple, sorted.
 Moment = tuple[tuple[str, int], ...]
@@ -61,21 +60,16 @@ def parsed(text: str) -> Correlator:
 
 
 def _harmonic(word: str) -> int:
-    if not (re.fullmatch(r"[-+]?[0-9]{1,3}", word) and 0 < abs(int(word)) <= _HIGHEST):
+    if not (re.fullmatch(r"[-+]?[0-9]{1,3}", word) and 0 < abs(int(word)) <= HIGHEST):
         raise InputError(
-            f'"{word[:30]}" is no harmonic from ±1 to ±{_HIGHEST}. Write a correlator as '
+            f'"{word[:30]}" is no harmonic from ±1 to ±{HIGHEST}. Write a correlator as '
             '"4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".'
         )
     return int(word)
 
 
 def _plain(text: str) -> Correlator:
-    slots = []
-    for name, inside, bare in re.findall(r"([^\W\d]\w*)\s*\{([^{}]+)\}|([^\s,]+)", text):
-        slots += [
-            (name or REFERENCE, _harmonic(h)) for h in (inside or bare).replace(",", " ").split()
-        ]
-    return Correlator((_moment(*slots),))
+    return Correlator((_moment(*((name, _harmonic(h)) for name, h in written_out(text))),))
 
 
 def _moment(*slots: tuple[str, int]) -> Moment:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._plugins.events import REFERENCE
 from lyzflow._settings.measurements import Measurement
 
-REFERENCE = "reference"  # all reference tracks. The two of eta-gap are "backward" and "forward"
 Kind = Literal["tracks", "objects", "channels", "vector"]
 _KEYS: dict[Kind, set[str]] = {
     "vector": {"qx", "qy", "harmonic"},

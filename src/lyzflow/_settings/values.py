@@ -8,9 +8,10 @@ from typing import Any
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES, is_built_in
+from lyzflow._plugins.events import REFERENCE
+from lyzflow._plugins.plugin import plugin_of
 from lyzflow._settings.axes import named, parse_axis
 from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
-from lyzflow._settings.subevents import REFERENCE
 
 CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
 METHOD_NAMES: tuple[str, ...] = (
@@ -119,6 +120,8 @@ def tidy(name: str, value: Any) -> Any:
             return {k: _subevent(k, v) for k, v in named(flag, value, "TABLE").items()}
         case "correlators":
             return {k: _correlator(v) for k, v in named(flag, value, "SPEC").items()}
+        case "observables":
+            return {k: plugin_of(k, v) for k, v in named(flag, value, "CLASS").items()}
         case "resolution":
             items = value if isinstance(value, list | tuple) else [value or ""]
             return tuple(name for item in items for name in str(item).replace(",", " ").split())

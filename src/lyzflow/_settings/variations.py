@@ -108,9 +108,9 @@ def by_run(phi_weights: str | None, maps: Mapping[str, str]) -> list[str]:
 
 
 def uses_a_gap(settings: Mapping[str, Any]) -> bool:
-    names = " ".join(
-        [*settings["correlators"].values(), settings["plane"] or "", *settings["resolution"]]
-    )
+    texts = [*settings["correlators"].values(), settings["plane"] or "", *settings["resolution"]]
+    texts += [slot.subevent for own in settings["observables"].values() for slot in own.needs.slots]
+    names = " ".join(texts)
     sides = {"backward", "forward"} - settings["subevents"].keys()
     gapped = ("qc",) if settings["plane"] else ("qc", "sp")
     return any(name[:2] in gapped for name in settings["methods"]) or bool(

@@ -1,14 +1,14 @@
 """The sums of an analysis, filled in one pass."""
 
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 from lyzflow._calibration import Calibration, Corrections
-from lyzflow._checks import sums as checks
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._methods import correlators, kept_points, sample, summed_methods
-from lyzflow._methods.base import Summing
+from lyzflow._methods import kept_points
+from lyzflow._methods.plugins import observables_of
 from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._plan.classes import Classes
@@ -20,7 +20,7 @@ from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._reading.windows import window, window_ends
 from lyzflow._results.assembly import assemble
-from lyzflow._results.estimation import layout
+from lyzflow._results.estimation import layout, summed_in
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
 from lyzflow._selection.parts import check_channels
@@ -29,7 +29,7 @@ from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
 from lyzflow._settings.variations import in_variation
 from lyzflow._state.base import State, bytes_of
-from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums import BlockSums
 from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.
@@ -241,34 +241,34 @@ class Accumulator(State):
     def _take(self, events: Events, piece: Piece | None, buffered: int = 0) -> None:
         """Add events. So many of the buffer's first are these, and leave it in the same step."""
         record, events.file_id = Provenance.of(piece), piece.file_id if piece else ""
-        selections = {}
+        pending: deque[BlockSums] = deque()
         for name, variation in self._plan.variations.items():
-            known = self._corrections[variation.analyses[0].key]
+            known = [self._corrections[analysis.key] for analysis in variation.analyses]
             with in_variation(name):
-                check_channels(view := known.view(events), variation)
-                selections[name], flow = known.select(view, variation.measurements)
-                noticed = {*hints(view, known.analysis), *view.notes}
+                check_channels(view := known[0].view(events), variation)
+                selection, flow = known[0].select(view, variation.measurements)
+                noticed = {*hints(view, known[0].analysis), *view.notes}
+                for block in map(known[0].reweighted, selection.blocks(known[0].analysis)):
+                    pending += (_prepared(block, corrections) for corrections in known)
             record.accounts[name] = Account(flow, set(view.definitions.items()), noticed)
-        with self._adding(record) as sums:
-            for name, variation in self._plan.variations.items():
-                keys = [analysis.key for analysis in variation.analyses]
-                tables = {key: sums[key].tables() for key in keys}
-                for block in selections.pop(name).blocks(variation.analyses[0]):
-                    block = self._corrections[keys[0]].reweighted(block)
-                    for key in keys:
-                        _add_block(block, self._corrections[key], tables[key])
+        with self._adding(record) as histograms:
+            tables = {key: own.tables() for key, own in histograms.items()}
+            while pending:  # each is let go once it is added
+                sums = pending.popleft()
+                for each in summed_in(sums.analysis):
+                    each.fill(sums, tables[sums.analysis.key])
+                sums.finish()
             self._buffer.drop(buffered)
 
 
-def _add_block(block: Selection, known: Corrections, tables: Tables) -> None:
+def _prepared(block: Selection, known: Corrections) -> BlockSums:
+    """The users' observables may fail, so they run before anything is added."""
     analysis = known.analysis
-    methods = sorted(summed_methods(analysis), key=lambda method: method.takes_vectors)
-    summing: list[Summing] = [sample, checks, correlators, *methods]
-    expected = [term for each in summing for term in each.terms(analysis)]
+    expected = [term for each in summed_in(analysis) for term in each.terms(analysis)]
     sums = BlockSums(block, analysis, known.corrected(block), expected)
-    for each in summing:
-        each.fill(sums, tables)
-    sums.finish()
+    for observable in observables_of(analysis):
+        observable.prepare(sums)
+    return sums
 
 
 def layouts(

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
-from lyzflow._sums.bin_sums import Bins, BinSums, bins_of
+from lyzflow._sums.bin_sums import Bins, BinSums, Singles, bins_of
 from lyzflow._sums.daughters import Mothers, WithoutDaughters
 from lyzflow._sums.q_vectors import QVectors
 
 
 class BlockSums(QVectors):
     """What is added from the sums in bins reaches the tables only with `finish`."""
+
+    @cached_property
+    def prepared(self) -> dict[str, Any]:
+        """What the users' observables have returned, by their names."""
+        return {}
 
     @cached_property
     def bins(self) -> list[Bins]:
@@ -29,10 +35,24 @@ class BlockSums(QVectors):
             yield self, plain
         yield from ((rest, [rest.mothers]) for rest in self._decays if len(rest.group))
 
+    def alone(self, number: int) -> tuple[QVectors, BinSums | Mothers]:
+        """Return the same for one measurement, which then has a pass to itself."""
+        for rest in self._decays:
+            if rest.mothers.bins.number == number:
+                return rest, rest.mothers
+        if number not in self._alone:
+            self._alone[number] = Singles(self.factors, {number: self.bins[number].measurement})
+        return self, self._alone[number]
+
+    @cached_property
+    def _alone(self) -> dict[int, BinSums]:
+        return {}
+
     @cached_property
     def _decays(self) -> list[WithoutDaughters]:
         return [WithoutDaughters(self, bins) for bins in self.bins if bins.measurement.daughters]
 
     def finish(self) -> None:
-        for sums in self.joint:
+        for sums in (*self.joint, *self._alone.values()):
             sums.finish()
+        vars(self).pop("_decays", None)  # they point back here, and would wait for the collector

@@ -42,6 +42,7 @@ class Corrected:
     detectors: dict[str, Array] = field(default_factory=dict)  # the map of a whole Q: [event, 5]
     shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
     kept: Array | None = None  # by class: the first point of the lattice that its bins keep
+    of_tuples: bool = False  # whether there are maps for the correlators and the observables
 
     def maps_of(self, particle: Particle, measurement: str = "") -> Maps | None:
         """Return None for one that is taken as it is."""

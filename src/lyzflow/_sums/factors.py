@@ -120,10 +120,13 @@ class Factors:
         else:
             part = block.parts[name]
             weight, mask, has_negative = part.weight, None, part.sign_of_weight is not None
-        row = rows.load(None if particle.weight == "1" else weight, mask)
+        if name not in REGIONS and (particle.value or particle.weight == "1"):
+            members: Array | None = block.parts[name].members
+        else:
+            members = mask
+        row = rows.load(None, members) if particle.weight == "1" else rows.load(weight, mask)
         if particle.value:
             columns = binned.columns if binned and particle.of_interest else objects.columns
-            members = mask if name in REGIONS else block.parts[name].members
             yield rows.load(columns[particle.value], members)
         if particle.weight in ("w", "1"):
             yield row

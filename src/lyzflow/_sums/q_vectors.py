@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property, reduce
-from operator import add
+from operator import add, mul
 
 import numpy as np
 
@@ -16,7 +16,11 @@ from lyzflow._sums.corrected import Corrected
 from lyzflow._sums.factors import Factors
 from lyzflow._sums.noted import Combination
 from lyzflow._sums.rows import Rows, Spans
-from lyzflow._sums.tuples import mergers
+from lyzflow._sums.tuples import for_counting, mergers
+
+# Where an event has too few particles, its count of tuples is rounding error, far below this share
+# of the product of their Σ|w|. Twelve among twelve give 5e-5.
+NO_TUPLES = 1e-11
 
 
 def plane_terms(analysis: Analysis) -> list[Term]:
@@ -48,10 +52,17 @@ class QVectors:
 
     def total(self, wanted: Term) -> Array:
         """Return a term's sum. It is real if it is so for any azimuths."""
+        if (detector := self._stored_and_recentred(wanted)) is not None:
+            return self.q_of(detector) if wanted[0].harmonic > 0 else self.q_of(detector).conj()
         if wanted not in self._totals:
             terms = dict.fromkeys([wanted, *(() if self._totals else self.expected)])
             self._totals |= self._summed([each for each in terms if each not in self._totals])
         return self._totals[wanted]
+
+    def _stored_and_recentred(self, wanted: Term) -> Subevent | None:
+        """A stored Q-vector has no particles to be recentred one by one."""
+        part = self.analysis.subevents.get(wanted[0].subevent) if wanted[0].recentred else None
+        return part if part and part.kind == "vector" and len(wanted) == 1 else None
 
     def tuples(self, particles: Term) -> Array:
         """Return the sum over the tuples of distinct particles."""
@@ -76,6 +87,17 @@ class QVectors:
             )
             if not self.factors.is_empty(merged)
         ]
+
+    def correlated(self, particles: Term) -> tuple[Array, Array, Array]:
+        """Return the sums over the tuples and over their weights, and 1 where there are any."""
+        weight = self.tuples(for_counting(particles))
+        present = 1.0 * (abs(weight) > NO_TUPLES * abs(self.bound(particles)))
+        return present * self.tuples(particles), present * weight, present
+
+    def bound(self, particles: Term) -> Array:
+        """Return the product of their Σ|w|, which the weight of their tuples cannot exceed."""
+        sizes = (self.weight_of(particle.subevent) for particle in particles)
+        return reduce(mul, sizes, np.ones(len(self.group)))
 
     def _times_the_rest(self, factor: Array, weight: int, left: Term) -> Array:
         product = factor * self.tuples(left) if left else factor

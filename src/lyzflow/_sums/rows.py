@@ -14,7 +14,7 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.combine import NO_PRODUCTS, Products, over_events
 from lyzflow._kernels.loop.machine import machine
 from lyzflow._kernels.loop.recipe import INPUTS, NO_INPUT, ONE, WIDE, Mixing, Recipe, Scatter, Step
-from lyzflow._kernels.loop.writer import letter_of
+from lyzflow._kernels.loop.writer import is_readable, letter_of
 
 _WINDOW = np.repeat(np.array([0, -1, 0], np.int64), WIDE)
 
@@ -173,6 +173,7 @@ class Rows:
             own = np.ascontiguousarray(
                 values if self._spans.chosen is None else values[self._spans.chosen]
             )
+            own = own if is_readable(own) else own.astype(np.float64)
             own = own if len(own) >= WIDE else np.pad(own, (0, WIDE))
             self._types.append((self._place(key, own), letter_of(own)))
         return self._places[key]

@@ -181,6 +181,10 @@ class Writer:
         return self.module
 
 
+def is_readable(values: Array) -> bool:
+    return values.dtype in _LETTERS
+
+
 def letter_of(values: Array) -> str:
     return _LETTERS[values.dtype]
 

@@ -1,0 +1,1 @@
+"""Observables that users write: what they implement, what they get, and how they are found."""
