@@ -22,3 +22,4 @@ class Label:
     # How a method stands to nonflow. The zeros remove it, and the true plane has none.
     nonflow: Literal["removes", "suppresses", "includes", "none"] | None = None
     rank: int = 0  # among methods that stand alike to it, the lowest is preferred
+    definition: str = ""  # as the settings spell it, if they do

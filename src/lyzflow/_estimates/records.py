@@ -12,7 +12,6 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.labels import KINDS, Label, Name
 from lyzflow._estimates.watching import NO_CALL, watched
 from lyzflow._plan import Analysis
-from lyzflow._reading.account import Account
 from lyzflow._reading.provenance import Provenance
 from lyzflow._settings.config import Config
 from lyzflow._settings.variations import NOMINAL
@@ -392,10 +391,6 @@ class Summary:
     def _harmonics(self) -> Sequence["Summary"]:
         """All harmonics of the run, in the same variation."""
         return (self,)
-
-    @property
-    def _account(self) -> Account:
-        return self._provenance.accounts[self._analysis.variation]
 
 
 def plain(value: Any) -> Any:

@@ -61,6 +61,7 @@ _LABELS = {
 
 def labels_of(analysis: Analysis) -> dict[Name, Label]:
     found = {Name("methods", name): _LABELS[name] for name in analysis.methods}
-    found |= {Name("correlators", name): Label(name) for name in analysis.correlators}
+    specs = analysis.settings.correlators.items()
+    found |= {Name("correlators", k): Label(k, definition=spec) for k, spec in specs}
     plugins = analysis.settings.observables.items()
     return found | {Name("observables", k): Label(own.label or k) for k, own in plugins}

@@ -72,10 +72,8 @@ def _is_converted(path: Path) -> bool:
 
 
 def _is_export(path: Path) -> bool:
-    contents, folders = (
-        _contents(path),
-        {name.replace("-", "_") for name in (*METHOD_NAMES, "correlators")},
-    )
+    contents = _contents(path)
+    folders = {name.replace("-", "_") for name in (*METHOD_NAMES, "correlators", "observables")}
     histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
     return bool(histograms) and all(
         name.partition("/")[0] in folders

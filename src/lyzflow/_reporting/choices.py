@@ -1,13 +1,15 @@
-"""Pick a class, a method or a measurement from a result, or say what there is to pick from."""
+"""Pick a class, an estimate or a measurement from a result, or say what there is to pick from."""
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._estimates.records import ClassResult, Curve, Summary, ZeroEstimate
+from lyzflow._estimates.details import analysis_of, curve_of, harmonics_of
+from lyzflow._estimates.records import Curve, Summary, ZeroEstimate
 from lyzflow._plan.analysis import Key
+from lyzflow._reporting import series
 from lyzflow._reporting.recommendation import recommendation
-from lyzflow._reporting.series import every_bins
+from lyzflow._reporting.series import Measured
 
 Methods = Sequence[str] | Mapping[int, Sequence[str]] | None  # for all harmonics, or for each
 
@@ -43,46 +45,81 @@ def class_at(count: int, index: int | None) -> int:
     return int(index) % count
 
 
-def method(summary: Summary, name: str | None) -> str:
-    return one_of("method", name, summary._analysis.methods)
-
-
-def methods(summary: Summary, given: Sequence[str] | None) -> list[str]:
+def methods(summary: Summary, given: Sequence[str] | None) -> list[Measured]:
     """All are the default."""
-    names = given.split(",") if isinstance(given, str) else given or summary._analysis.methods
-    return list(dict.fromkeys(method(summary, str(name).strip()) for name in names))
+    available = series.measured(summary, "methods")
+    return _picked(available, given) if given else available
+
+
+def binned(summary: Summary, given: Sequence[str] | None) -> list[Measured]:
+    """As `methods`, but any other estimate that has bins can be named too."""
+    available = [each for each in series.measured(summary) if each.harmonic or each.measurements]
+    return _picked(available, given) if given else methods(summary, None)
+
+
+def _picked(available: Sequence[Measured], given: Sequence[str]) -> list[Measured]:
+    """A method hides an observable of the same name."""
+    names = [each.name for each in available]
+    listed = given.split(",") if isinstance(given, str) else given
+    wanted = dict.fromkeys(one_of("method", str(name).strip(), names) for name in listed)
+    return [available[names.index(name)] for name in wanted]
 
 
 def analyses(
-    summary: Summary, wanted: Sequence[int] | None, given: Methods
-) -> list[tuple[Summary, list[str]]]:
+    summary: Summary,
+    wanted: Sequence[int] | None,
+    given: Methods,
+    pick: Callable[[Summary, Sequence[str]], list[Measured]] = methods,
+) -> list[tuple[Summary, list[Measured]]]:
     """Return some harmonics with their methods. By default that is the recommended one."""
-    family = {each._analysis.key: each for each in summary._harmonics}
+    family = {analysis_of(each).key: each for each in harmonics_of(summary)}
     if wanted is None:
         wanted = list(given) if isinstance(given, Mapping) else [n for _, n in family]
-    found = []
+    found, seen = [], set[str]()
     for n in list(wanted if isinstance(wanted, Iterable) else [wanted]) or [summary.harmonic]:
-        each = family[analysis(family, summary._analysis.key, n, None)]
-        own = given.get(n) if isinstance(given, Mapping) else given
-        found.append((each, methods(each, own or recommendation(each).shown)))
+        each = family[analysis(family, analysis_of(summary).key, n, None)]
+        names = given.get(n) if isinstance(given, Mapping) else given
+        picked = pick(each, names or recommendation(each).shown)
+        # What is no v_n is the same for every n, and is taken once.
+        if new := [one for one in picked if one.harmonic or one.name not in seen]:
+            found.append((each, new))
+        seen |= {one.name for one in picked}
     return found
 
 
-def measurements(entry: ClassResult) -> list[str]:
-    """Return their names, with those of their further results."""
-    return list(every_bins(next(iter(entry.methods.values()))))
+def measurement(summary: Summary, name: str | None, estimates: Sequence[Measured] = ()) -> str:
+    """Return bins that all these estimates have. By default they are the first one's first."""
+    available = series.measurements([*estimates, *series.measured(summary)])
+    name = one_of("differential result (bins)", name, available)
+    for each in estimates:
+        if name not in each.measurements:
+            has = ", ".join(each.measurements) or "none"
+            raise InputError(f'{each.name} has no bins "{name}". It has {has}.')
+    return name
 
 
-def measurement(summary: Summary, name: str | None) -> str:
-    return one_of("differential result (bins)", name, measurements(summary.classes[0]))
+def bins(
+    summary: Summary, name: str | None, given: Sequence[str] | None
+) -> tuple[str, list[Measured]]:
+    """Return a measurement, and the estimates to show in it."""
+    estimates = binned(summary, given)
+    return measurement(summary, name, estimates), estimates
 
 
 def fit(summary: Summary, name: str | None) -> str:
-    return one_of("fit", name, (each.name for each in summary._analysis.measurements if each.fit))
+    measurements = analysis_of(summary).measurements
+    return one_of("fit", name, (each.name for each in measurements if each.fit))
 
 
-def correlator(summary: Summary, name: str | None) -> str:
-    return one_of("correlator", name, summary._analysis.correlators)
+def observable(summary: Summary, name: str | None) -> Measured:
+    """Return a correlator or an observable that has a value by class."""
+    others = {each.name: each for each in series.measured(summary) if not each.harmonic}
+    integrated = [key for key, each in others.items() if each.is_integrated]
+    if name in others and name not in integrated:
+        raise InputError(
+            f'{name} has values only in bins. Draw it with differential(result, methods="{name}").'
+        )
+    return others[one_of("correlator or observable", name, integrated)]
 
 
 def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEstimate:
@@ -92,9 +129,9 @@ def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEs
 
 
 def curve(estimate: ZeroEstimate) -> Curve:
-    if estimate._curve is None:
+    if (found := curve_of(estimate)) is None:
         raise InputError(f"this class has no generating function: {estimate.reason}.")
-    return estimate._curve
+    return found
 
 
 def one_of(kind: str, name: str | None, available: Iterable[str]) -> str:

@@ -62,14 +62,13 @@ class Exports:
 
 def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
-        return (
-            r"submission\.tar\.gz|(submission|(v\d+_)?(integrated|correlators|class\d+_.*))\.yaml"
-        )
+        tables = r"integrated|correlators|observables|class\d+_.*"
+        return rf"submission\.tar\.gz|(submission|(v\d+_)?({tables}))\.yaml"
     names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
     names += [
-        r"(correlator|fit|grid)_\w*",
+        r"(correlator|observable|fit|grid)_\w*",
         "harmonics_(by_class|grid)",
         r"v\d+_\w*_(signal|in_plane|out_of_plane)",
     ]

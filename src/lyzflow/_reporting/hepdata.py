@@ -1,10 +1,11 @@
-"""A HEPData submission: a table of the integrated flow, and one for each class and measurement."""
+"""A HEPData submission: tables by class, and tables for each class and measurement."""
 
 import contextlib
 import io
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,11 @@ import numpy as np
 
 from lyzflow._common.errors import import_extra
 from lyzflow._common.output import Destination
-from lyzflow._estimates.records import MARGINAL, Differential, Summary
+from lyzflow._estimates.details import quantity_of
+from lyzflow._estimates.records import MARGINAL, Summary
 from lyzflow._reporting import choices, series, words
-from lyzflow._reporting.series import Series
+from lyzflow._reporting.series import Binned, Measured
 from lyzflow._reporting.table import has_systematics
-
-_Values = Mapping[str, Series | Differential]  # by method
 
 
 def write_hepdata(summary: Summary, folder: Destination) -> bool:
@@ -26,7 +26,7 @@ def write_hepdata(summary: Summary, folder: Destination) -> bool:
     tables = [
         table
         for each in choices.harmonics(summary)
-        for table in _tables(library, each, choices.prefix(summary, each), taken)
+        for table in _tables(library, summary, each, taken)
     ]
     submission, errors = library.Submission(), "statistical"
     if has_systematics(summary):
@@ -51,44 +51,32 @@ def write_hepdata(summary: Summary, folder: Destination) -> bool:
     return True
 
 
-def _tables(library: Any, summary: Summary, prefix: str, taken: set[str]) -> Iterator[Any]:
-    analysis, axis = summary._analysis, summary._analysis.class_axis
-    whole = {method: series.by_class(summary, method) for method in analysis.methods}
-    axes, key = (
-        [(axis.name, axis.edges)] if axis else [],
-        words.file_name(f"{prefix}integrated", taken),
-    )
-    yield _table(library, key, "Integrated", summary.harmonic, axes, whole)
-    if analysis.correlators and not prefix:
-        named = {
-            f"{name}: {text}": series.correlator(summary, name)
-            for name, text in analysis.settings.correlators.items()
-        }
-        yield _table(
-            library, words.file_name("correlators", taken), "Correlators", None, axes, named
-        )
-    for k, entry in enumerate(summary.classes):
-        for name in choices.measurements(entry):
-            found = {method: series.every_bins(e)[name] for method, e in entry.methods.items()}
-            bins = next(iter(found.values()))
-            title = f"For {words.class_name(analysis, entry)}, in the bins {name}: differential"
-            axes = list(zip(bins.axes, bins.edges, strict=True))
-            key = words.file_name(f"{prefix}class{k}_{name}"[:50], taken)
-            if bins._quantity:
-                yield _table(library, key, f"{title} {bins._quantity}", None, axes, found)
-            else:
-                yield _table(library, key, title, bins.harmonic, axes, found)
+def _tables(library: Any, summary: Summary, analysis: Summary, taken: set[str]) -> Iterator[Any]:
+    """Each kind of estimate has tables of its own."""
+    prefix, kinds = choices.prefix(summary, analysis), dict[str, list[Measured]]()
+    for each in series.measured_once(summary, analysis):
+        kinds.setdefault("integrated" if each.harmonic else each.kind, []).append(each)
+    for kind, estimates in kinds.items():
+        key = words.file_name(prefix + kind, taken)
+        values = {each: each.by_class() for each in estimates}
+        yield _table(library, key, kind.capitalize(), estimates[0].harmonic, values)
+    for (k, entry), (kind, estimates) in product(enumerate(analysis.classes), kinds.items()):
+        for name in series.measurements(estimates):
+            found = {each: each.bins(k)[name] for each in estimates if name in each.measurements}
+            first, bins = next(iter(found.items()))
+            start = f"{prefix}class{k}" if first.harmonic else f"class{k}_{kind}"
+            key = words.file_name(f"{start}_{name}"[:50], taken)
+            quantity = quantity_of(bins) if first.harmonic else kind  # if it is not v_n
+            title = f"For {words.intervals(entry.where)}, in the bins {name}: differential"
+            title += f" {quantity}" if quantity else ""
+            values = {each: Binned.of(bins) for each, bins in found.items()}
+            yield _table(library, key, title, None if quantity else bins.harmonic, values)
 
 
 def _table(
-    library: Any,
-    name: str,
-    title: str,
-    harmonic: int | None,
-    axes: Sequence[tuple[str, Sequence[float]]],
-    results: _Values,
+    library: Any, name: str, title: str, harmonic: int | None, results: Mapping[Measured, Binned]
 ) -> Any:
-    results = {method: parts for method, parts in results.items() if np.isfinite(parts.value).any()}
+    results = {each: parts for each, parts in results.items() if np.isfinite(parts.value).any()}
     if not results:
         return None
     table = library.Table(name)
@@ -96,21 +84,26 @@ def _table(
     table.description = f"{title}. A dash marks an undetermined value."
     table.location = ""  # its figure in the paper, which only the authors know
     table.keywords["observables"] = [f"V{harmonic}" if harmonic else "CORR"]
-    places = np.indices(next(iter(results.values())).value.shape)
-    for (axis, edges), place in zip(axes, places, strict=False):
+    first = next(iter(results.values()))
+    for (axis, edges), place in zip(first.axes.items(), np.indices(first.value.shape), strict=True):
         variable = library.Variable(
             axis, is_independent=True, is_binned=True, units=words.unit(axis, edges)
         )
         variable.digits = 10
         variable.values = [(edges[i], edges[i + 1]) for i in place.ravel().tolist()]
         table.add_variable(variable)
-    for method, parts in results.items():
+    for measured, parts in results.items():
         value, error, status = (x.ravel() for x in (parts.value, parts.error, parts.status))
+        definition = measured.label.definition
+        ending = f": {definition}" if definition else ""
+        heading = measured.name if measured.harmonic else measured.label.text + ending
         variable = library.Variable(
-            f"v{harmonic} ({method})" if harmonic else method, is_independent=False, is_binned=False
+            f"v{harmonic} ({heading})" if harmonic else heading,
+            is_independent=False,
+            is_binned=False,
         )
         variable.values = [float(v) if np.isfinite(v) else "-" for v in value]
-        variable.add_qualifier("method", method)
+        variable.add_qualifier("method", measured.name + ending)
         if marginal := [str(row + 1) for row in np.flatnonzero(status == MARGINAL)]:
             variable.add_qualifier("marginal in rows", ", ".join(marginal))
         errors = {"stat": error}

@@ -7,9 +7,9 @@ import hist
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.jackknife import deviations
+from lyzflow._estimates.details import averaging_of
 from lyzflow._estimates.records import Curve, Differential
-from lyzflow._reporting import series, words
+from lyzflow._reporting import words
 from lyzflow._reporting.means import MeanHist
 from lyzflow._settings.axes import Axis
 
@@ -24,12 +24,11 @@ def binned(axes: Sequence[Axis], label: str, values: Array, variances: Array) ->
     return histogram
 
 
-def differential(bins: Differential, label: str | None = None) -> "hist.Hist[Any]":
+def differential(bins: Differential, label: str) -> "hist.Hist[Any]":
     axes = [Axis(*pair) for pair in zip(bins.axes, bins.edges, strict=True)]
-    plain = binned(axes, label or series.quantity(bins), bins.value, bins.error**2)
-    rest = bins._replicas.get("value", bins.value[None])[1:]
-    means = MeanHist(plain).weighted(bins._weight, deviations(rest))
-    means.made_for_call = bins._call
+    weights, deviations, call = averaging_of(bins)
+    means = MeanHist(binned(axes, label, bins.value, bins.error**2)).weighted(weights, deviations)
+    means.made_for_call = call
     return means
 
 

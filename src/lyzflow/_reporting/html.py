@@ -8,11 +8,12 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from lyzflow import __version__
-from lyzflow._estimates.records import OK, ClassResult, Estimate, Summary
-from lyzflow._plan import Analysis
+from lyzflow._estimates.details import analysis_of, provenance_of
+from lyzflow._estimates.records import OK, Estimate, Summary
 from lyzflow._reading.provenance import Provenance
-from lyzflow._reporting import choices, overview, table, words
+from lyzflow._reporting import choices, overview, series, table, words
 from lyzflow._reporting.recommendation import recommendation
+from lyzflow._reporting.series import Measured
 from lyzflow._settings.config import Config
 
 
@@ -82,7 +83,7 @@ def _overview(shown: Sequence[Summary], linked: bool) -> Iterable[str]:
     advised, rows = {each.harmonic: recommendation(each) for each in shown}, []
     short = overview.is_too_wide(shown)
     for line in overview.lines(shown):
-        pairs = zip(line.summary._analysis.methods, line.estimates, strict=True)
+        pairs = line.methods.items()
         cells = [cell(line, e, name == advised[line.summary.harmonic].method) for name, e in pairs]
         start = "".join(_tag("td", text) for text in line.start)
         rows.append(f"<tr class='{'' if line.place else 'first'}'>{start}{''.join(cells)}</tr>")
@@ -104,19 +105,19 @@ def _warnings(texts: Sequence[str]) -> Iterable[str]:
     yield from [_folded(f"{len(rest)} more warnings", rest)] if (rest := parts[shown:]) else []
 
 
-def _of_a_class(analysis: Analysis, entry: ClassResult, figures: str, alone: bool) -> Iterable[str]:
-    yield from (
-        _grid(table.integrated(analysis, entry)),
-        _tag("p", table.advice(analysis, entry)),
-        figures,
-    )
-    if grid := table.correlators(entry):
-        yield _grid(grid)
+def _of_a_class(
+    summary: Summary, estimates: Sequence[Measured], index: int, figures: str, alone: bool
+) -> Iterable[str]:
+    analysis, entry = analysis_of(summary), summary.classes[index]
+    yield _grid(table.integrated(analysis, entry))
+    yield _tag("p", table.advice(analysis, entry))
+    yield figures
+    yield from map(_grid, table.observables(estimates, index))
     if grid := table.shifts(entry):
         yield _folded("Shifts by the variations", _with_legend(grid), alone)
-    for k, name in enumerate(choices.measurements(entry) if entry.events else ()):
-        notes = (_tag("p", note, "doubt") for note in table.fit_notes(entry, name))
-        parts = *_with_legend(table.differential(entry, name)), *notes
+    for k, name in enumerate(series.measurements(estimates) if entry.events else ()):
+        notes = (_tag("p", note, "doubt") for note in table.fit_notes(estimates, index, name))
+        parts = *_with_legend(table.differential(estimates, index, name)), *notes
         yield _folded(f"In the bins {name}", parts, alone and not k)
 
 
@@ -127,16 +128,15 @@ def _with_legend(grid: table.Grid) -> tuple[str, str]:
 def _details(summary: Summary, pictures: Pictures, linked: bool) -> Iterable[str]:
     shown = choices.harmonics(summary)
     for each in shown:
-        analysis, alone = each._analysis, len(shown) == len(each.classes) == 1
+        estimates, alone = series.measured(each), len(shown) == len(each.classes) == 1
         parts = [] if alone else [_tag("div", text) for text in overview.doubts(each)]
         if own := pictures.get((each.harmonic, None)):
             parts.append(_folded("Figures of all classes", [_figures(own)], alone))
         for k, entry in enumerate(each.classes):
-            inside = _of_a_class(
-                analysis, entry, _figures(pictures.get((each.harmonic, k), ())), alone
-            )
+            figures = _figures(pictures.get((each.harmonic, k), ()))
+            inside = _of_a_class(each, estimates, k, figures, alone)
             anchor = _anchor(each, k) * linked
-            parts.append(_folded(table.heading(analysis, entry), inside, alone, anchor))
+            parts.append(_folded(table.heading(entry), inside, alone, anchor))
         yield from [_folded(words.analysis_name(each), parts)] if len(shown) > 1 else parts
     varied = [each for each in summary.analyses if each.variation != summary.variation]
     for name in dict.fromkeys(each.variation for each in varied):
@@ -196,7 +196,7 @@ def _figures(pictures: Sequence[Picture]) -> str:
 
 def page(summary: Summary, pictures: Pictures, left_out: int) -> str:
     """Return a whole page, which needs no other file and no network. `left_out` counts figures."""
-    config, source, shown = summary.config, summary._provenance, choices.harmonics(summary)
+    config, source, shown = summary.config, provenance_of(summary), choices.harmonics(summary)
     title = f"lyzflow: {', '.join(map(words.analysis_name, shown))}"
     parts = [_tag("h1", title), *_overview(shown, linked=True), *_warnings(summary.warnings)]
     parts += [_figures(pictures.get((None, None), ())), _tag("h2", "Details")]

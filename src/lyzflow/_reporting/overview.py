@@ -1,12 +1,15 @@
 """The table that a report opens with: the integrated flow, classes by methods."""
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, Estimate, Summary
 from lyzflow._estimates.status import FLAGS_IN_SHORT
-from lyzflow._reporting import words
+from lyzflow._reporting import series, words
+from lyzflow._reporting.words import Axes
 
 BRACKETS = "Brackets hold the errors of the last digits."
 _WIDTH = 100  # characters
@@ -16,22 +19,23 @@ class Line(NamedTuple):
     summary: Summary
     place: int  # of the class
     start: list[str]  # the cells before those of the methods
-    estimates: list[Estimate]
+    methods: Mapping[str, Estimate]
 
 
 def heading(shown: Sequence[Summary]) -> list[str]:
-    analysis, several = shown[0]._analysis, len(shown) > 1
-    name = words.label(axis.name, axis.edges) if (axis := analysis.class_axis) else "class"
-    own = "" if several else f"v{analysis.harmonic} "
-    return [*[""] * several, name, "events", *(own + method for method in analysis.methods)]
+    first, several = shown[0], len(shown) > 1
+    axes = [words.label(*axis) for axis in analysis_of(first).classes.edges.items()] or ["class"]
+    harmonic = "" if several else f"v{first.harmonic} "
+    methods = [harmonic + method for method in first.classes[0].methods]
+    return [*[""] * several, *axes, "events", *methods]
 
 
 def lines(shown: Sequence[Summary]) -> Iterator[Line]:
     for each in shown:
         for index, entry in enumerate(each.classes):
             harmonic = ["" if index else f"v{each.harmonic}"] * (len(shown) > 1)
-            start = [*harmonic, _span(each, index, index), f"{entry.events:,}"]
-            yield Line(each, index, start, [entry.methods[m] for m in each._analysis.methods])
+            spans = [_span(*ends) for ends in entry.where.values()] or [series.NO_CLASSES]
+            yield Line(each, index, [*harmonic, *spans, f"{entry.events:,}"], entry.methods)
 
 
 def cell(estimate: Estimate, short: bool) -> str:
@@ -40,7 +44,9 @@ def cell(estimate: Estimate, short: bool) -> str:
 
 
 def grid(shown: Sequence[Summary], short: bool) -> list[list[str]]:
-    rows = ([*line.start, *(cell(e, short) for e in line.estimates)] for line in lines(shown))
+    rows = (
+        [*line.start, *(cell(e, short) for e in line.methods.values())] for line in lines(shown)
+    )
     return [heading(shown), *rows]
 
 
@@ -52,24 +58,33 @@ def is_too_wide(shown: Sequence[Summary]) -> bool:
 
 def doubts(summary: Summary) -> Iterator[str]:
     """Say for each method, in a few words, where and why it is not `ok`."""
-    for method in summary._analysis.methods:
+    for method in series.measured(summary, "methods"):
         causes: dict[str, list[int]] = {}
         for index, entry in enumerate(summary.classes):
-            if entry.events and (found := entry.methods[method]).status != OK:
+            if entry.events and (found := method.estimates[index]).status != OK:
                 cause = ", ".join(FLAGS_IN_SHORT[flag] for flag in found.flags) or found.status
                 causes.setdefault(cause, []).append(index)
         if causes:
-            parts = (f"{cause} ({_spans(summary, places)})" for cause, places in causes.items())
-            yield f"{method}: {'; '.join(parts)}"
+            parts = (f"{cause} ({_spans(method.classes, at)})" for cause, at in causes.items())
+            yield f"{method.name}: {'; '.join(parts)}"
 
 
-def _span(summary: Summary, first: int, last: int) -> str:
-    if (axis := summary._analysis.class_axis) is None:
-        return "all events"
-    low, high = axis.edges[first], axis.edges[last + 1]
+def _span(low: float, high: float) -> str:
     return f"{low:.10g}{' to ' if low < 0 else '–'}{high:.10g}"
 
 
-def _spans(summary: Summary, places: Sequence[int]) -> str:
-    runs = ([k for _, k in run] for _, run in groupby(enumerate(places), lambda x: x[1] - x[0]))
-    return ", ".join(_span(summary, run[0], run[-1]) for run in runs)
+def _spans(axes: Axes, indices: Sequence[int]) -> str:
+    """Name some classes, for each bin of the further axes. Neighbours on the first are joined."""
+    if not axes:
+        return series.NO_CLASSES
+    (_, edges), *further = axes.items()
+    chosen = np.zeros([len(each) - 1 for each in axes.values()], bool)
+    chosen.flat[indices] = True
+    parts = []
+    for at in np.ndindex(chosen.shape[1:]):
+        # Each run of neighbours begins at one such edge, and ends at the next.
+        ends = np.flatnonzero(np.diff(chosen[:, *at], prepend=False, append=False))
+        spans = ", ".join(_span(edges[low], edges[high]) for low, high in ends.reshape(-1, 2))
+        where = words.bins(axes, dict(zip(dict(further), at, strict=True)))
+        parts.append(f"{spans} at {where}" if spans and where else spans)
+    return "; ".join(filter(None, parts))

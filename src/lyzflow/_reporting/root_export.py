@@ -1,58 +1,69 @@
 """The final results as ROOT histograms."""
 
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import uproot
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.records import MARGINAL, OK, Summary
 from lyzflow._reporting import choices, histograms, series, words
-from lyzflow._reporting.series import Series
+from lyzflow._reporting.series import Binned, Measured, Series
 from lyzflow._settings.axes import Axis
+
+# A histogram of such a name would hide a class's folder, or another one's status or errors.
+_RESERVED = re.compile(r"class\d+|.*_status|.*_systematic")
 
 
 def write_root(summary: Summary, destination: Destination) -> None:
     """Write METHOD/vN by class and METHOD/classK/vN_BINS as TH1D, each with a NAME_status.
 
+    Other estimates have their kind in place of METHOD, and their name in place of vN. There is a
+    histogram for each bin of any further axes, whose numbers end its name.
+
     An undetermined bin is empty, so that ROOT does not draw it. Its status is 0; a marginal bin
     has 1, and a good one 2. NAME_systematic has the values again, with their systematic errors.
     """
+    shown = choices.harmonics(summary)
     with destination.opened() as stream, uproot.recreate(stream) as file:
-        folders, taken = (
-            {name: _named(summary, name) for name in summary._analysis.methods},
-            set[str](),
-        )
-        folders["correlators"] = {
-            words.file_name(name, taken): (text, series.correlator(summary, name))
-            for name, text in summary._analysis.settings.correlators.items()
-        }
-        for method, found in folders.items():
-            for key, (where, points) in found.items():
-                title = ", ".join(filter(None, (method, where, points.where))).replace("≤", "#leq")
-                axes = [Axis(points.axis, tuple(points.edges))]
-                value, error = np.nan_to_num([points.value, points.error])
-                status = 2.0 * (points.status == OK) + (points.status == MARGINAL)
-                name = f"{method.replace('-', '_')}/{key}"
-                file[name] = histograms.binned(axes, title, value, error**2)
-                file[f"{name}_status"] = histograms.binned(axes, title, status, 0 * status)
-                if (known := np.isfinite(points.error_systematic)).any():
-                    parts = np.where(known, [value, points.error_systematic**2], 0)
-                    file[f"{name}_systematic"] = histograms.binned(axes, title, *parts)
+        for analysis in shown:
+            taken = defaultdict[str, set[str]](set)  # by folder
+            for measured in series.measured_once(summary, analysis):
+                top = measured.name if measured.harmonic else measured.kind
+                for below, name, title, points in _named(analysis, measured, len(shown) > 1):
+                    folder = top.replace("-", "_") + below
+                    name = words.file_name(name, taken[folder])
+                    name += "_" if not measured.harmonic and _RESERVED.fullmatch(name) else ""
+                    _write(file, f"{folder}/{name}", words.listed(top, title, points.where), points)
 
 
-def _named(summary: Summary, method: str) -> dict[str, tuple[str, Series]]:
-    found, shown = {}, choices.harmonics(summary)
-    for each in shown:
-        found[f"v{each.harmonic}"] = "", series.by_class(each, method)
-        for k, entry in enumerate(each.classes):
-            taken, where = set[str](), words.class_name(each._analysis, entry)
-            for name, bins in series.every_bins(entry.methods[method]).items():
-                mixed = len(shown) > 1 and bins.harmonic != each.harmonic
-                for at, points in series.along_first_axis(bins):
-                    parts = [
-                        f"v{bins.harmonic}",
-                        name,
-                        *map(str, at),
-                        *[f"psi{each.harmonic}"] * mixed,
-                    ]
-                    found[f"class{k}/{words.file_name('_'.join(parts), taken)}"] = where, points
-    return found
+def _named(
+    analysis: Summary, measured: Measured, several_harmonics: bool
+) -> Iterator[tuple[str, str, str, Series]]:
+    """Yield each histogram's folder within the estimate's, its name, its title and its points."""
+    n, label = measured.harmonic, measured.label
+    title = "" if n else label.definition or label.text
+    for at, points in measured.by_class().along_first_axis() if measured.is_integrated else ():
+        yield "", "_".join([f"v{n}" if n else measured.name, *map(str, at)]), title, points
+    for k, entry in enumerate(analysis.classes):
+        in_class = words.listed(title, words.intervals(entry.where))
+        for name, bins in measured.bins(k).items():
+            harmonic = measured.harmonic_in(bins)
+            start = f"v{harmonic}" if harmonic else measured.name
+            plane = [f"psi{n}"] if several_harmonics and harmonic != n else []
+            for at, points in Binned.of(bins).along_first_axis():
+                yield f"/class{k}", "_".join([start, name, *map(str, at), *plane]), in_class, points
+
+
+def _write(file: Any, name: str, title: str, points: Series) -> None:
+    axes, title = [Axis(points.axis, tuple(points.edges))], title.replace("≤", "#leq")
+    value, error = np.nan_to_num([points.value, points.error])
+    status = 2.0 * (points.status == OK) + (points.status == MARGINAL)
+    file[name] = histograms.binned(axes, title, value, error**2)
+    file[f"{name}_status"] = histograms.binned(axes, title, status, 0 * status)
+    if (known := np.isfinite(points.error_systematic)).any():
+        parts = np.where(known, [value, points.error_systematic**2], 0)
+        file[f"{name}_systematic"] = histograms.binned(axes, title, *parts)

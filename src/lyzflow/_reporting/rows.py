@@ -2,13 +2,15 @@
 
 import csv
 import io
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from lyzflow._common.output import Destination
+from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.records import Summary, plain
-from lyzflow._reporting.series import every_bins
+from lyzflow._reporting import series, words
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
 _SYSTEMATIC = ("error_systematic", "error_systematic_significant")
@@ -16,57 +18,62 @@ _SYSTEMATIC = ("error_systematic", "error_systematic_significant")
 
 def rows(summary: Summary) -> list[dict[str, Any]]:
     """Return a row for each integrated value, whose `bins` is None, and one for each bin."""
-    measurements = (m for each in summary.analyses for m in each._analysis.measurements)
-    depth = max((len(m.axes) for m in measurements), default=1)
+    analyses = [analysis_of(each) for each in summary.analyses]
+    class_depth = max(len(each.classes.axes) for each in analyses)
+    bin_depth = max((len(m.axes) for each in analyses for m in each.measurements), default=1)
+    has_observables = any(each.classes[0].observables for each in summary.analyses)
+    columns = [
+        "class_index",
+        *_ends([(None, None, None)] * (class_depth or 1), "class_"),
+        *("events", "method", "harmonic", "bins"),
+        *_ends([(None, None, None)] * bin_depth),
+        *("count", *_NUMBERS, "flags", *_SYSTEMATIC, "variation", "correlator"),
+        *["observable"] * has_observables,
+    ]
     return [
-        row
+        dict.fromkeys(columns) | row
         for each in summary.analyses
-        for row in _of_an_analysis(each, depth, each.harmonic == summary.harmonic)
+        for row in _of_an_analysis(each, series.measured_once(summary, each))
     ]
 
 
-def _of_an_analysis(summary: Summary, depth: int, with_correlators: bool) -> list[dict[str, Any]]:
-    analysis, found = summary._analysis, []
-    places = [
-        [key + (f"_{k + 1}" if k else "") for key in ("axis", "low", "high")] for k in range(depth)
-    ]
+def _ends(places: Iterable[tuple[Any, Any, Any]], start: str = "") -> dict[str, Any]:
+    """Return each axis's name and a bin's two ends on it: axis, low, high, axis_2, and so on."""
+    return {
+        start + key + (f"_{k + 1}" if k else ""): cell
+        for k, place in enumerate(places)
+        for key, cell in zip(("axis", "low", "high"), place, strict=True)
+    }
+
+
+def _of_an_analysis(
+    summary: Summary, estimates: Sequence[series.Measured]
+) -> Iterator[dict[str, Any]]:
     for index, entry in enumerate(summary.classes):
-        low, high = entry.edges or (None, None)
-        named = [(None, *item) for item in entry.methods.items()]
-        correlators = entry.correlators.items() if with_correlators else ()
-        for correlator, method, estimate in [
-            *named,
-            *((k, "correlator", e) for k, e in correlators),
-        ]:
+        for measured in estimates:
+            estimate, kind = measured.estimates[index], words.singular(measured.kind)
             whole = {
                 "class_index": index,
-                "class_axis": analysis.class_axis.name if analysis.class_axis else None,
-                "class_low": low,
-                "class_high": high,
+                **_ends(((axis, *ends) for axis, ends in entry.where.items()), "class_"),
                 "events": entry.events,
-                "method": method,
-                "harmonic": None if correlator else analysis.harmonic,
-                "bins": None,
-                **dict.fromkeys(key for keys in places for key in keys),
+                "method": kind,
+                kind: measured.name,  # for a method, in place of the line above
+                "harmonic": measured.harmonic,
                 "count": entry.tracks,
-                **{key: getattr(estimate, key, None) for key in _NUMBERS},
+                **{key: getattr(estimate, key, None) for key in (*_NUMBERS, *_SYSTEMATIC)},
                 "flags": " ".join(estimate.flags),
-                **{key: getattr(estimate, key) for key in _SYSTEMATIC},
                 "variation": summary.variation,
-                "correlator": correlator,
             }
-            found.append(whole)
-            for name, bins in every_bins(estimate).items():
+            if series.is_integrated(estimate):
+                yield whole
+            for name, bins in measured.bins(index).items():
                 for at in np.ndindex(bins.count.shape):
-                    row = whole | {"harmonic": bins.harmonic, "bins": name}
+                    row = whole | {"harmonic": measured.harmonic_in(bins), "bins": name}
                     row["flags"] = " ".join(bins.flags[at])
-                    for keys, axis, edges, i in zip(
-                        places, bins.axes, bins.edges, at, strict=False
-                    ):
-                        row.update(zip(keys, (axis, edges[i], edges[i + 1]), strict=True))
-                    own = (key for key in ("count", *_NUMBERS, *_SYSTEMATIC) if key != "chi")
-                    found.append(row | {key: plain(getattr(bins, key)[at]) for key in own})
-    return found
+                    places = zip(bins.axes, bins.edges, at, strict=True)
+                    row |= _ends((axis, edges[i], edges[i + 1]) for axis, edges, i in places)
+                    keys = (key for key in ("count", *_NUMBERS, *_SYSTEMATIC) if key != "chi")
+                    yield row | {key: plain(getattr(bins, key)[at]) for key in keys}
 
 
 def write_csv(summary: Summary, destination: Destination) -> None:

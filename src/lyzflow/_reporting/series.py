@@ -1,23 +1,30 @@
-"""A result as series of points along one axis, for plots and exports."""
+"""The one way from any estimate to a table, a figure or an export.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
-from typing import Any
+A `Measured` is one estimate in all classes. Its values by class and its values in bins are both
+`Binned`, and a `Series` is one line through those.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.details import analysis_of, labels_of, quantity_of, with_an_axis
+from lyzflow._estimates.labels import Kind, Label
 from lyzflow._estimates.records import (
     UNDETERMINED,
     Differential,
     Estimate,
-    Signal,
     Summary,
+    estimates_of,
     parts_of,
 )
 from lyzflow._reporting import words
+from lyzflow._reporting.words import Axes
 
 NO_CLASSES = "all events"  # in place of an axis
+FIELDS = ("value", "error", "status", "error_systematic")  # the arrays of `Series` and `Binned`
 
 
 @dataclass(frozen=True)
@@ -39,24 +46,111 @@ class Series:
         return np.asarray((self.edges[1:] + self.edges[:-1]) / 2)
 
 
-def by_class(summary: Summary, method: str) -> Series:
-    return _over_classes(summary, [entry.methods[method] for entry in summary.classes])
+@dataclass(frozen=True)
+class Binned:
+    """The arrays have a dimension for each axis. Without classes, one value has no axis."""
+
+    axes: Axes
+    value: Array
+    error: Array
+    status: Array
+    error_systematic: Array
+
+    @classmethod
+    def of(cls, bins: Differential) -> "Binned":
+        axes = dict(zip(bins.axes, bins.edges, strict=True))
+        return cls(axes, *(getattr(bins, field) for field in FIELDS))
+
+    @classmethod
+    def over_classes(cls, classes: Axes, items: Sequence["Estimate | Binned"]) -> "Binned":
+        """Put the values of all classes together. The axes of the classes come last."""
+        axes = {**getattr(items[0], "axes", {}), **classes}
+        shape = [len(edges) - 1 for edges in axes.values()]
+
+        def stacked(field: str) -> Array:
+            kind = object if field == "status" else np.float64
+            values = np.array([getattr(item, field) for item in items], kind)
+            return np.moveaxis(values, 0, -1).reshape(shape)
+
+        return cls(axes, *map(stacked, FIELDS))
+
+    def series(self, along: str, place: Mapping[str, int]) -> Series:
+        """`place` holds a bin number for each of the other axes."""
+        key = tuple(place.get(axis, slice(None)) for axis in self.axes)
+        value, error, status, systematic = (np.ravel(getattr(self, f)[key]) for f in FIELDS)
+        edges = np.array(self.axes.get(along, (0.0, 1.0)))
+        return Series(along, edges, value, error, status, systematic, words.bins(self.axes, place))
+
+    def along_first_axis(self) -> Iterator[tuple[tuple[int, ...], Series]]:
+        """Yield a series for each bin of the other axes."""
+        first, *others = self.axes or [NO_CLASSES]
+        for at in np.ndindex(self.value.shape[1:]):
+            yield at, self.series(first, dict(zip(others, at, strict=True)))
 
 
-def correlator(summary: Summary, name: str) -> Series:
-    return _over_classes(summary, [entry.correlators[name] for entry in summary.classes])
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A method, a correlator or an observable, with its estimate in each class."""
+
+    kind: Kind
+    name: str
+    label: Label
+    harmonic: int | None  # of a method. The others are the same for every n, and are no v_n
+    classes: Axes
+    estimates: Sequence[Estimate]
+
+    @property
+    def is_integrated(self) -> bool:
+        return any(map(is_integrated, self.estimates))
+
+    @property
+    def measurements(self) -> list[str]:
+        return list(self.bins(0))
+
+    def by_class(self) -> Binned:
+        return Binned.over_classes(self.classes, self.estimates)
+
+    def bins(self, class_index: int) -> dict[str, Differential]:
+        return every_bins(self.estimates[class_index])
+
+    def harmonic_in(self, bins: Differential) -> int | None:
+        """A measurement may have another harmonic than its analysis."""
+        return bins.harmonic if self.harmonic else None
+
+    def symbol_in(self, bins: Differential) -> str:
+        return (quantity_of(bins) or f"v{bins.harmonic}") if self.harmonic else self.label.text
 
 
-def _over_classes(summary: Summary, found: list[Estimate]) -> Series:
-    axis = summary._analysis.class_axis
-    return Series(
-        axis.name if axis else NO_CLASSES,
-        np.array(axis.edges if axis else (0.0, 1.0)),
-        np.array([estimate.value for estimate in found], np.float64),
-        np.array([estimate.error for estimate in found], np.float64),
-        np.array([estimate.status for estimate in found]),
-        np.array([estimate.error_systematic for estimate in found], np.float64),
-    )
+def measured(summary: Summary, kind: Kind | None = None) -> list[Measured]:
+    """Return the estimates of one analysis: all, with the methods first, or those of one kind."""
+    classes, labels = analysis_of(summary).classes.edges, labels_of(summary)
+    by_class = [estimates_of(entry) for entry in summary.classes]
+    return [
+        Measured(
+            key.kind,
+            key.name,
+            labels[key],
+            summary.harmonic if key.kind == "methods" else None,
+            classes,
+            [estimates[key] for estimates in by_class],
+        )
+        for key in by_class[0]
+        if kind in (None, key.kind)
+    ]
+
+
+def measured_once(summary: Summary, analysis: Summary) -> list[Measured]:
+    """Leave out of a further harmonic what is the same as in the first."""
+    return measured(analysis, None if analysis.harmonic == summary.harmonic else "methods")
+
+
+def measurements(estimates: Sequence[Measured]) -> list[str]:
+    """Return the names of all bins that any of them has."""
+    return list(dict.fromkeys(name for each in estimates for name in each.measurements))
+
+
+def is_integrated(estimate: Estimate) -> bool:
+    return "only_in_bins" not in estimate.flags
 
 
 def every_bins(estimate: Estimate) -> dict[str, Differential]:
@@ -64,38 +158,5 @@ def every_bins(estimate: Estimate) -> dict[str, Differential]:
     found = {}
     for name, bins in estimate.differential.items():
         found[name] = bins
-        found |= {f"{name}.{key}": _with_an_axis(part) for key, part in parts_of(bins).items()}
+        found |= {f"{name}.{key}": with_an_axis(part) for key, part in parts_of(bins).items()}
     return found
-
-
-def _with_an_axis(bins: Differential) -> Differential:
-    """A signal that has no other axis gets the range of its fit for one."""
-    if bins.axes or not isinstance(bins, Signal):
-        return bins
-    values = {field.name: getattr(bins, field.name) for field in fields(bins)}
-    own: dict[str, Any] = {
-        name: np.reshape(x, 1)
-        for name, x in values.items()
-        if isinstance(x, np.ndarray | np.generic)
-    }
-    own["_replicas"] = {name: rows[:, None] for name, rows in bins._replicas.items()}
-    own["shifts"] = {k: replace(s, value=np.reshape(s.value, 1)) for k, s in bins.shifts.items()}
-    ends = tuple(bins._curves.edges[[0, -1]].tolist())
-    return replace(bins, axes=(bins._curves.axis,), edges=(ends,), **own)
-
-
-def quantity(bins: Differential) -> str:
-    return bins._quantity or f"v{bins.harmonic}"
-
-
-def along_first_axis(bins: Differential) -> Iterator[tuple[tuple[int, ...], Series]]:
-    """Yield a series for each bin of the other axes."""
-    for at in np.ndindex(bins.count.shape[1:]):
-        others = zip(bins.axes[1:], bins.edges[1:], at, strict=True)
-        where = ", ".join(words.interval(name, edges[i], edges[i + 1]) for name, edges, i in others)
-        arrays = bins.value, bins.error, bins.status, bins.error_systematic
-        value, error, status, systematic = (array[:, *at] for array in arrays)
-        yield (
-            at,
-            Series(bins.axes[0], np.array(bins.edges[0]), value, error, status, systematic, where),
-        )

@@ -2,65 +2,60 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from lyzflow._common.errors import InputError
-from lyzflow._estimates.records import Differential, Summary
 from lyzflow._reporting import choices, words
-from lyzflow._reporting.series import Series, every_bins
+from lyzflow._reporting.series import Binned, Measured, Series
+from lyzflow._reporting.words import Axes
 
 At = Mapping[str, float] | Sequence[int] | None
-Axes = Mapping[str, Sequence[float]]  # the edges, by name
-
-
-class Slice(NamedTuple):
-    series: Series
-    bins: Differential
-    class_index: int | None  # None if the series runs along the classes
 
 
 def sliced(
-    summary: Summary, method: str, name: str, along: str | None, at: At, class_index: int | None
-) -> Slice:
-    """The classes count as one more axis, which can be the abscissa or be picked by value."""
-    found = [every_bins(entry.methods[method])[name] for entry in summary.classes]
-    axes = dict(zip(found[0].axes, found[0].edges, strict=True))
-    classes = class_axis(summary, axes)
+    measured: Measured, name: str, along: str | None, at: At, class_index: int | None
+) -> tuple[Series, int | None]:
+    """Return the series, and its class unless it runs along the classes.
+
+    Their axes count as further ones, which can be the abscissa or be picked by value.
+    """
+    axes = Binned.of(measured.bins(0)[name]).axes
+    classes = _class_axes(measured, axes)
     along = choices.one_of("axis", along, [*axes, *classes])
     if along in classes and class_index is not None:
         raise InputError(f"along {along} shows all classes. Leave out class_index.")
     for axis in at if isinstance(at, Mapping) else ():
         choices.one_of("axis", axis, [*axes, *classes])
-    index = None
     if along in axes:
-        index, at = picked_class(summary, axes, at, class_index)
-    place = bin_numbers({k: edges for k, edges in axes.items() if k != along}, at)
-    key = tuple(place.get(axis, slice(None)) for axis in axes)
-    value, error, status, systematic = (
-        np.array([getattr(bins, field)[key] for bins in found])[... if index is None else index]
-        for field in ("value", "error", "status", "error_systematic")
-    )
-    edges = np.array({**classes, **axes}[along])
-    series = Series(along, edges, value, error, status, systematic, in_words(axes, place))
-    return Slice(series, found[0], index)
+        class_index, at = picked_class(measured, axes, at, class_index)
+        values = Binned.of(measured.bins(class_index)[name])
+    else:
+        by_class = [Binned.of(measured.bins(k)[name]) for k in range(len(measured.estimates))]
+        values = Binned.over_classes(classes, by_class)
+    others = {axis: edges for axis, edges in values.axes.items() if axis != along}
+    return values.series(along, bin_numbers(others, at)), class_index
 
 
-def class_axis(summary: Summary, axes: Axes) -> Axes:
-    """A measurement's own axis of the same name hides it."""
-    axis = summary._analysis.class_axis
-    return {axis.name: axis.edges} if axis and axis.name not in axes else {}
+def _class_axes(measured: Measured, axes: Axes) -> Axes:
+    """If the measurement has an axis of the same name as one, a class is known only by number."""
+    return {} if measured.classes.keys() & axes.keys() else measured.classes
 
 
-def picked_class(summary: Summary, axes: Axes, at: At, index: int | None) -> tuple[int, At]:
+def picked_class(measured: Measured, axes: Axes, at: At, index: int | None) -> tuple[int, At]:
     """Return the class, and what is left of `at`."""
-    for name, edges in class_axis(summary, axes).items():
-        if isinstance(at, Mapping) and name in at:
-            if index is not None:
-                raise InputError(f"give the class once: by class_index, or by {name} in at.")
-            index, at = _bin_at(name, edges, at[name]), {k: v for k, v in at.items() if k != name}
-    return choices.class_at(len(summary.classes), index), at
+    classes = _class_axes(measured, axes)
+    if not (isinstance(at, Mapping) and classes.keys() & at.keys()):
+        return choices.class_at(len(measured.estimates), index), at
+    names = " and ".join(classes)
+    if index is not None:
+        raise InputError(f"give the class once: by class_index, or by {names} in at.")
+    if classes.keys() - at.keys():
+        raise InputError(f"to pick a class, give at a value of each of {names}.")
+    index = 0
+    for name, edges in classes.items():  # the last axis runs fastest
+        index = index * (len(edges) - 1) + _bin_at(name, edges, at[name])
+    return index, {name: value for name, value in at.items() if name not in classes}
 
 
 def bin_numbers(axes: Axes, at: At) -> dict[str, int]:
@@ -77,10 +72,6 @@ def bin_numbers(axes: Axes, at: At) -> dict[str, int]:
             "names to values."
         )
     return dict(zip(axes, map(int, at), strict=True))
-
-
-def in_words(axes: Axes, place: Mapping[str, int]) -> str:
-    return ", ".join(words.interval(k, axes[k][i], axes[k][i + 1]) for k, i in place.items())
 
 
 def _bin_at(name: str, edges: Sequence[float], value: float) -> int:

@@ -6,11 +6,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lyzflow._common.text import counted
+from lyzflow._estimates.details import analysis_of
+from lyzflow._estimates.labels import KINDS
 from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Signal, Summary
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
 from lyzflow._reporting import choices, overview, series, words
 from lyzflow._reporting.recommendation import recommendation
+from lyzflow._reporting.series import Measured
 
 Grid = list[list[str]]  # the first row is the heading
 _WIDTH = 100
@@ -39,12 +42,16 @@ def integrated(analysis: Analysis, entry: ClassResult) -> Grid:
     return grid
 
 
-def correlators(entry: ClassResult) -> Grid:
-    grid = [["correlator", "value", "status"]]
-    for name, found in entry.correlators.items():
-        value = words.in_powers(found.value, found.error, found.error_systematic)
-        grid.append([name, value, _status(found)])
-    return grid if entry.correlators else []
+def observables(estimates: Sequence[Measured], index: int) -> Iterator[Grid]:
+    """Yield the values in one class of each kind of estimate that is no v_n."""
+    for kind in KINDS:
+        grid = [[words.singular(kind), "value", "status"]]
+        for each in estimates:
+            if each.kind == kind and not each.harmonic and each.is_integrated:
+                found = each.estimates[index]
+                value = words.in_powers(found.value, found.error, found.error_systematic)
+                grid.append([each.name, value, _status(found)])
+        yield from [grid] if grid[1:] else []
 
 
 def _status(estimate: Estimate) -> str:
@@ -52,35 +59,32 @@ def _status(estimate: Estimate) -> str:
     return estimate.status + " (averaged)" * estimate.averaged + reason
 
 
-def differential(entry: ClassResult, name: str) -> Grid:
-    results = {
-        method: series.every_bins(estimate)[name] for method, estimate in entry.methods.items()
-    }
-    first = next(iter(results.values()))
-    grid = [[*first.axes, "count", *(f"{series.quantity(first)} {method}" for method in results)]]
+def differential(estimates: Sequence[Measured], index: int, name: str) -> Grid:
+    """Return a column for each estimate that has these bins, in one class."""
+    columns = {each: each.bins(index)[name] for each in estimates if name in each.measurements}
+    first = next(iter(columns.values()))
+    grid = [[*first.axes, "count"]]
+    for each, bins in columns.items():
+        grid[0].append(each.symbol_in(bins) + (f" {each.name}" if each.harmonic else ""))
     for at in np.ndindex(first.count.shape):
         row = [f"[{e[i]:.10g}, {e[i + 1]:.10g})" for e, i in zip(first.edges, at, strict=True)]
         row.append(f"{first.count[at]:,}")
-        for bins in results.values():
-            mark = " ?" if bins.status[at] == MARGINAL else ""
-            row.append(
-                words.with_error(
-                    *(x.item(at) for x in (bins.value, bins.error, bins.error_systematic))
-                )
-                + mark
-            )
+        for each, bins in columns.items():
+            written = words.with_error if each.harmonic else words.in_powers
+            numbers = (x.item(at) for x in (bins.value, bins.error, bins.error_systematic))
+            row.append(written(*numbers) + (" ?" if bins.status[at] == MARGINAL else ""))
         grid.append(row)
     return grid
 
 
-def fit_notes(entry: ClassResult, name: str) -> list[str]:
+def fit_notes(estimates: Sequence[Measured], index: int, name: str) -> list[str]:
     """Say, once for each kind of trouble, why a signal is not ok where its method is."""
     notes: dict[tuple[str, ...], str] = {}
-    for method, estimate in entry.methods.items():
-        bins = series.every_bins(estimate)[name]
-        for flags, reason in zip(bins.flags.flat, bins.reason.flat, strict=True):
-            if isinstance(bins, Signal) and set(flags) - set(estimate.flags):
-                notes.setdefault(flags, f"{method}, in one bin or more: {reason}.")
+    for each in estimates:
+        if isinstance(bins := each.bins(index).get(name), Signal):
+            for flags, reason in zip(bins.flags.flat, bins.reason.flat, strict=True):
+                if set(flags) - set(each.estimates[index].flags):
+                    notes.setdefault(flags, f"{each.name}, in one bin or more: {reason}.")
     return list(notes.values())
 
 
@@ -113,8 +117,8 @@ def legend(grid: Grid) -> str:
     return "   ".join(text for mark, text in marks.items() if mark in used)
 
 
-def heading(analysis: Analysis, entry: ClassResult) -> str:
-    name = words.class_name(analysis, entry)
+def heading(entry: ClassResult) -> str:
+    name = words.intervals(entry.where)
     return f"{name}: {counted(entry.events, 'event')}, {counted(entry.tracks, 'reference track')}"
 
 
@@ -125,23 +129,25 @@ def has_systematics(summary: Summary) -> bool:
 
 def advice(analysis: Analysis, entry: ClassResult) -> str:
     """That on one class must not be taken for that on the whole curve."""
-    is_part = analysis.class_count > 1 and entry.recommended
+    is_part = analysis.classes.size > 1 and entry.recommended
     return f"For this class alone: {entry.advice}" if is_part else entry.advice
 
 
-def _of_a_class(analysis: Analysis, entry: ClassResult) -> Iterator[str]:
+def _of_a_class(summary: Summary, estimates: Sequence[Measured], index: int) -> Iterator[str]:
     def with_legend(grid: Grid) -> list[str]:
         return [*_laid_out(grid), *([f"  {legend(grid)}"] if legend(grid) else []), ""]
 
-    yield from (heading(analysis, entry), "", *_laid_out(integrated(analysis, entry)), "")
+    analysis, entry = analysis_of(summary), summary.classes[index]
+    yield from (heading(entry), "", *_laid_out(integrated(analysis, entry)), "")
     yield from (*_wrapped(advice(analysis, entry)), "")
-    yield from [*_laid_out(grid), ""] if (grid := correlators(entry)) else ()
+    for grid in observables(estimates, index):
+        yield from (*_laid_out(grid), "")
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
-    for name in choices.measurements(entry) if entry.events else ():
-        grid = differential(entry, name)
+    for name in series.measurements(estimates) if entry.events else ():
+        grid = differential(estimates, index, name)
         yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
         yield from with_legend(grid)
-        for note in (notes := fit_notes(entry, name)):
+        for note in (notes := fit_notes(estimates, index, name)):
             yield from _wrapped(note, hanging=2)
         yield from [""] if notes else []
 
@@ -166,7 +172,9 @@ def _details(shown: Sequence[Summary], titled: bool) -> Iterator[str]:
     for each in shown:
         if titled:
             yield from (name := words.analysis_name(each), "=" * len(name), "")
-        yield from (line for entry in each.classes for line in _of_a_class(each._analysis, entry))
+        estimates = series.measured(each)
+        for index in range(len(each.classes)):
+            yield from _of_a_class(each, estimates, index)
 
 
 def _wrapped(text: str, hanging: int = 0) -> list[str]:

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from lyzflow._estimates.details import analysis_of, definitions_of
+from lyzflow._estimates.labels import Kind
 from lyzflow._estimates.records import (
     ClassResult,
     CumulantEstimate,
@@ -13,6 +15,8 @@ from lyzflow._estimates.records import (
 )
 from lyzflow._plan import Analysis
 from lyzflow._settings.config import Config
+
+Axes = Mapping[str, Sequence[float]]  # the edges, by name
 
 # Symbol and unit. The units are the usual ones; the data cannot confirm them.
 _COLUMNS = {
@@ -66,22 +70,40 @@ def interval(name: str, low: float, high: float) -> str:
     return f"{low:.10g} ≤ {name} < {high:.10g}"
 
 
+def intervals(where: Mapping[str, tuple[float, float]]) -> str:
+    """Name a class in full."""
+    return listed(*(interval(name, *ends) for name, ends in where.items())) or "all events"
+
+
+def bins(axes: Axes, place: Mapping[str, int]) -> str:
+    """Name one bin of each axis in `place`."""
+    return listed(*(interval(name, *axes[name][k : k + 2]) for name, k in place.items()))
+
+
+def listed(*parts: str | None) -> str:
+    return ", ".join(filter(None, parts))
+
+
+def singular(kind: Kind) -> str:
+    return kind.removesuffix("s")
+
+
 def analysis_name(summary: Summary) -> str:
     variation = f', variation "{summary.variation}"' if summary.variation else ""
     return f"v{summary.harmonic}{variation}"
 
 
 def class_name(analysis: Analysis, entry: ClassResult) -> str:
-    return ", ".join(interval(name, *ends) for name, ends in entry.where.items()) or "all events"
+    return intervals(entry.where)
 
 
-def short_class_name(analysis: Analysis, index: int) -> str:
+def short_class_name(summary: Summary, index: int, joint: str = ", ") -> str:
     """Return a name such as 20–30%, or none if there are no classes."""
-    if (axis := analysis.class_axis) is None:
-        return ""
-    low, high = axis.edges[index : index + 2]
-    percent = unit(axis.name, axis.edges) == "%"
-    return f"{low:.10g}–{high:.10g}%" if percent else interval(axis.name, low, high)
+    edges, parts = analysis_of(summary).classes.edges, []
+    for name, (low, high) in summary.classes[index].where.items():
+        percent = unit(name, edges[name]) == "%"
+        parts.append(f"{low:.10g}–{high:.10g}%" if percent else interval(name, low, high))
+    return joint.join(parts)
 
 
 def unit(name: str, edges: Sequence[float]) -> str:
@@ -115,7 +137,7 @@ def changed_settings(config: Config) -> dict[str, Any]:
 
 
 def definitions(summary: Summary) -> list[str]:
-    return [f"{k} = {' or '.join(texts)}" for k, texts in summary._account.meanings().items()]
+    return [f"{k} = {' or '.join(texts)}" for k, texts in definitions_of(summary).items()]
 
 
 def file_name(name: str, taken: set[str]) -> str:

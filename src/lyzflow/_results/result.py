@@ -8,13 +8,14 @@ import awkward as ak
 
 from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError, import_extra
+from lyzflow._estimates.details import definitions_of
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
-from lyzflow._reporting import choices, series, table
+from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results.derivation import Derived, derived
@@ -155,7 +156,7 @@ class Result(Summary):
         return self._text(details=True)
 
     def to_pandas(self) -> Any:
-        """Return a frame with a row for each analysis, class and method, and for each bin.
+        """Return a frame with a row for each analysis, class and estimate, and for each bin.
 
         It needs the extra ``pandas``.
 
@@ -180,7 +181,7 @@ class Result(Summary):
         name
             The measurement, by default the first. "NAME.signal" is a fitted peak.
         method
-            By default the first.
+            By default the first. It may also be a correlator or an observable that has these bins.
         class_index
             The class, counted from 0. It may be left out if there is only one.
 
@@ -191,12 +192,11 @@ class Result(Summary):
         """
         from lyzflow._reporting import histograms
 
-        estimate = self.classes[class_at(len(self.classes), class_index)].methods[
-            choices.method(self, method)
-        ]
+        index = class_at(len(self.classes), class_index)
         with watching(None):  # the histogram notes the reads of its own values
-            bins = series.every_bins(estimate)[choices.measurement(self, name)]
-            return histograms.differential(bins)
+            name, (measured, *_) = choices.bins(self, name, None if method is None else [method])
+            bins = measured.bins(index)[name]
+            return histograms.differential(bins, measured.symbol_in(bins))
 
     def generating_function(
         self, method: str | None = None, class_index: int | None = None
@@ -308,18 +308,17 @@ class Family:
 
 
 def _of_analysis(result: Result) -> dict[str, Any]:
-    axis = result._analysis.class_axis
     return {
         "harmonic": result.harmonic,
         "variation": result.variation,
         "source": result.source,
-        "class_axis": axis.name if axis else None,
+        "class_axis": next(iter(result._analysis.classes.edges), None),
         "recommended": result.recommended,
         "advice": result.advice,
         "classes": result.classes,
         "warnings": result.warnings,
         "cut_flow": result.cut_flow,
-        "definitions": result._account.meanings(),
+        "definitions": definitions_of(result),
     }
 
 

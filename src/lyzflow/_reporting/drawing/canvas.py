@@ -6,6 +6,7 @@ from typing import Any
 
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.mathtext import MathTextParser
 
 from lyzflow._reporting import words
 
@@ -22,19 +23,6 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
 )
 GREY = "#666666"
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
-_STYLES = {
-    "lyz": ("LYZ", BLUE, "o"),
-    "lyz-bessel": ("LYZ, Bessel", SKY, "p"),
-    "lyz-product": ("LYZ, product", "black", "X"),
-    "qc2": ("2", RED, "s"),
-    "qc4": ("4", GREEN, "^"),
-    "qc6": ("6", GREY, "<"),
-    "qc8": ("8", "#332288", ">"),
-    "qc10": ("10", "#882255", "P"),
-    "ep": ("EP", ORANGE, "v"),
-    "sp": ("SP", PINK, "D"),
-    "rp": ("RP", "black", "*"),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,7 +34,8 @@ class Drawing:
     ax
         The axes; of a grid, the first.
     artists
-        The matplotlib artists by name. A curve is an `ErrorbarContainer`, named for its method.
+        The matplotlib artists by name. A curve is an `ErrorbarContainer`, named for its estimate.
+        If the classes have further axes, its bin on those follows, as in "qc2, 0 ≤ q2 < 20".
     ratio_ax
         The lower panel, if there is one.
     panels
@@ -98,21 +87,19 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def drawable(text: str) -> str:
+    """Keep what stands between dollars as mathematics, if matplotlib knows that much of LaTeX."""
+    text = " ".join(text.splitlines())  # it would take each line apart
+    try:
+        MathTextParser("path").parse(text)
+    except ValueError:
+        return literal(text)
+    return text
+
+
 def axis_label(name: str, edges: Sequence[float]) -> str:
     symbol, unit = words.symbol(name), words.unit(name, edges)
     return (f"${symbol}$" if symbol else literal(name)) + (f" ({unit})" if unit else "")
-
-
-def method_label(method: str, harmonic: int) -> str:
-    return f"$v_{{{harmonic}}}${{{_STYLES[method][0]}}}"
-
-
-def colour(method: str) -> str:
-    return _STYLES[method][1]
-
-
-def marker(method: str) -> str:
-    return _STYLES[method][2]
 
 
 def shifts(count: int) -> list[float]:
@@ -125,7 +112,7 @@ def note(ax: Axes, text: str) -> Any:
 
 
 def title(ax: Axes, *parts: str) -> None:
-    ax.set_title(literal(", ".join(filter(None, parts))), loc="left")
+    ax.set_title(literal(words.listed(*parts)), loc="left")
 
 
 def panel_below(ax: Axes, share: float = 0.25) -> Axes:

@@ -7,6 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
+from lyzflow._estimates.details import (
+    analysis_of,
+    azimuths_of,
+    bessel_norm_of,
+    curve_of,
+    q_lengths_of,
+)
 from lyzflow._estimates.records import ClassResult, Summary, ZeroEstimate
 from lyzflow._paper import equations
 from lyzflow._reporting import choices, words
@@ -45,15 +52,13 @@ def generating_function(
     estimate, drawing = choices.zeros(result, method, class_index), Drawing(ax := canvas.axes(ax))
     ax.set(xlabel="$r$", ylabel=r"$|G_\theta(r)|$", yscale="log")
     _title(ax, result, class_index, "" if estimate.r_theta else "no zero of flow")
-    if estimate._curve is None or estimate.noise_floor is None:
+    if (curve := curve_of(estimate)) is None or estimate.noise_floor is None:
         canvas.note(ax, "undetermined")
         return drawing
-    edges, curves = estimate._curve.edges, abs(estimate._curve.values)
+    edges, curves = curve.edges, abs(curve.values)
     for k, values in enumerate(curves):
-        r, label = (
-            (edges[1:] + edges[:-1]) / 2,
-            f"θ = {180 * k / len(curves) / result._analysis.plane_harmonic:.3g}°",
-        )
+        r = (edges[1:] + edges[:-1]) / 2
+        label = f"θ = {180 * k / len(curves) / analysis_of(result).plane_harmonic:.3g}°"
         if estimate.r_theta and estimate.g_at_zero:
             place = np.searchsorted(r, estimate.r_theta[k])
             r = np.insert(r, place, estimate.r_theta[k])
@@ -102,7 +107,7 @@ def q_distribution(
     entry, drawing = _entry(result, class_index), Drawing(ax := canvas.axes(ax))
     ax.set(xlabel="$|Q|$", ylabel="events, relative to the peak")
     _title(ax, result, class_index)
-    lengths = entry._q_lengths
+    lengths = q_lengths_of(entry)
     below = np.append(0, np.cumsum(lengths.counts))
     if not below[-1] > 0:
         canvas.note(ax, "no events")
@@ -120,10 +125,10 @@ def q_distribution(
         yerr=False,
     )
     zero = next((e for e in entry.methods.values() if isinstance(e, ZeroEstimate) and e.chi), None)
-    if zero and zero.V and zero.chi and zero._bessel_norm:
+    if zero and zero.V and zero.chi and (norm := bessel_norm_of(zero)):
         q = np.linspace(0, edges[-1], 200)
         expected = equations.q_density(q, zero.V, zero.chi) / density.max()
-        weight = special.j1(equations.J01 * q / zero.V) / zero._bessel_norm
+        weight = special.j1(equations.J01 * q / zero.V) / norm
         label = f"expected for χ = {zero.chi:.2f}"
         (drawing.artists["expected"],) = ax.plot(q, expected, color=canvas.BLUE, label=label)
         (drawing.artists["weight"],) = ax.plot(
@@ -198,7 +203,7 @@ def acceptance(
     >>> lyzflow.plot.acceptance(result, class_index=0)
     """
     entry, drawing = _entry(result, class_index), Drawing(ax := canvas.axes(ax))
-    edges, counts = entry._azimuths.edges, entry._azimuths.counts
+    edges, counts = azimuths_of(entry).edges, azimuths_of(entry).counts
     relative = counts / (counts.mean() or 1)
     drawing.artists["tracks"] = mplhep.histplot(
         relative, edges, ax=ax, color=canvas.BLUE, yerr=False
@@ -218,4 +223,4 @@ def _entry(result: Summary, class_index: int | None) -> ClassResult:
 
 def _title(ax: Axes, result: Summary, class_index: int | None, *more: str) -> None:
     index = choices.class_at(len(result.classes), class_index)
-    canvas.title(ax, words.short_class_name(result._analysis, index), *more)
+    canvas.title(ax, words.short_class_name(result, index), *more)

@@ -1,4 +1,4 @@
-"""Flow against a measurement's axis, or against the event class."""
+"""Any estimate against a measurement's axis, or against the event class."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import Summary
+from lyzflow._estimates.details import analysis_of, quantity_of
+from lyzflow._estimates.records import Summary, ZeroEstimate
 from lyzflow._paper import equations
 from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.choices import Methods
@@ -17,7 +18,7 @@ from lyzflow._reporting.drawing.canvas import Drawing
 from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
-from lyzflow._reporting.series import Series
+from lyzflow._reporting.series import Measured, Series
 from lyzflow._reporting.slicing import At, sliced
 
 Curves = Mapping[Subject, Series]
@@ -47,11 +48,11 @@ def differential(
     name
         The measurement, by default the first. "NAME.signal" is a fitted peak.
     methods
-        By default all.
+        By default all. A correlator or an observable that has these bins can be named too.
     class_index
         The class, counted from 0. It is needed if there are several, unless `at` picks one.
     along
-        The axis for the abscissa, by default the first. It may also be the column of the classes.
+        The axis for the abscissa, by default the first. It may also be a column of the classes.
     at
         Picks a bin of each other axis by a value in it, as in ``{"eta": 0.3, "centrality": 25}``.
         A sequence gives bin numbers instead. An axis that is left out gets its first bin.
@@ -72,12 +73,9 @@ def differential(
     >>> lyzflow.plot.differential(result, "protons", methods="qc2", class_index=1, ax=ax)
     >>> lyzflow.plot.differential(result, "pt", along="centrality", at={"pt": 1.2})
     """
-    curves = in_bins(result, name, choices.methods(result, methods), along, at, class_index)
-    overlay = Overlay.on(canvas.axes(ax), bound=bound_of(curves))
-    artists = added(overlay, curves, label, style, band)
-    if ratio:
-        _add_ratios(overlay, curves, style)
-    return _finished(overlay, curves, artists)
+    name, estimates = choices.bins(result, name, methods)
+    curves = in_bins(result, name, estimates, along, at, class_index)
+    return drawn(curves, ax, label, style, band, ratio)
 
 
 @guarded
@@ -91,6 +89,8 @@ def flow_by_class(
     **style: Any,
 ) -> Drawing:
     """Draw the integrated v_n of one harmonic against the event class.
+
+    If the classes have several axes, there is a curve for each bin of the further ones.
 
     Parameters
     ----------
@@ -112,9 +112,7 @@ def flow_by_class(
     >>> ax = lyzflow.plot.flow_by_class(result, methods="qc2").ax
     >>> lyzflow.plot.flow_by_class(result.select(variation="tight"), methods="qc2", ax=ax)
     """
-    curves = _by_class(result, choices.methods(result, methods))
-    overlay = Overlay.on(canvas.axes(ax))
-    return _finished(overlay, curves, added(overlay, curves, label, style, band))
+    return drawn(by_class(result, choices.methods(result, methods)), ax, label, style, band)
 
 
 @guarded
@@ -157,10 +155,10 @@ def harmonics_by_class(
     chosen = choices.analyses(result, harmonics, methods)
     overlay, artists = Overlay.on(canvas.axes(ax)), dict[str, Any]()
     for each, own in chosen:
-        curves = _by_class(each, own)
+        curves = by_class(each, own)
         text = label and ", ".join([label, *[f"$v_{{{each.harmonic}}}$"] * (len(chosen) > 1)])
-        drawn = added(overlay, curves, label if len(own) > 1 else text, style, band)
-        artists |= {f"v{each.harmonic} {method}": bars for method, bars in drawn.items()}
+        new = added(overlay, curves, label if len(own) > 1 else text, style, band)
+        artists |= {f"v{each.harmonic} {method}": bars for method, bars in new.items()}
     return _finished(overlay, curves, artists)
 
 
@@ -174,12 +172,12 @@ def correlator(
     ax: Axes | None = None,
     **style: Any,
 ) -> Drawing:
-    """Draw a correlator against the event class.
+    """Draw a correlator or an observable against the event class.
 
     Parameters
     ----------
     result
-        That of a run with `correlators`.
+        That of a run with `correlators` or `observables`.
     name
         By default the first.
     band
@@ -195,11 +193,7 @@ def correlator(
     --------
     >>> lyzflow.plot.correlator(result, "sc32", color="black")
     """
-    name, overlay = choices.correlator(result, name), Overlay.on(canvas.axes(ax), bound=np.inf)
-    quantity = f"{name}: {result._analysis.settings.correlators[name]}"
-    subject = Subject("lyz", quantity=quantity, variation=result.variation or "")
-    drawn = added(overlay, curves := {subject: series.correlator(result, name)}, label, style, band)
-    return _finished(overlay, curves, dict(zip([name], drawn.values(), strict=False)))
+    return drawn(by_class(result, [choices.observable(result, name)]), ax, label, style, band)
 
 
 @guarded
@@ -223,60 +217,97 @@ def chi_by_class(
     --------
     >>> lyzflow.plot.chi_by_class(result)
     """
-    names = [m for m in result._analysis.methods if hasattr(result.classes[0].methods[m], "chi")]
-    ax, curves, none = canvas.axes(ax), {}, np.zeros(len(result.classes))
-    for subject, own in _by_class(result, names or result._analysis.methods[:1]).items():
-        found = [
-            getattr(entry.methods[str(subject.method)], "chi", None) for entry in result.classes
-        ]
-        chi = replace(own, value=np.array(found, float), error=none, error_systematic=none)
-        curves[replace(subject, quantity="χ", name=f"v{result.harmonic}")] = chi
+    methods = choices.methods(result, None)
+    with_chi = [each for each in methods if hasattr(each.estimates[0], "chi")] or methods[:1]
+    ax, curves = canvas.axes(ax), {}
+    for subject, points in by_class(result, [_chi(each) for each in with_chi]).items():
+        curves[replace(subject, quantity="χ", name=f"v{result.harmonic}")] = points
     text = f"χ < {equations.GOOD_CHI}: the zeros are imprecise"
     text = "" if text in ax.get_legend_handles_labels()[1] else text
     limit = ax.axhspan(0, equations.GOOD_CHI, color="0.92", zorder=0, label=text)
-    ax.update_datalim([(own.edges[0], 1.05)])
+    ax.update_datalim([(points.edges[0], 1.05)])
     overlay = Overlay.on(ax, bound=np.inf)
     return _finished(overlay, curves, added(overlay, curves, label, style) | {"limit": limit})
 
 
+def _chi(method: Measured) -> Measured:
+    """Put χ, which has no errors, in the place of the value."""
+    estimates = [
+        replace(each, value=getattr(each, "chi", None), error=0, error_systematic=0)
+        for each in method.estimates
+    ]
+    return replace(method, estimates=estimates)
+
+
 def overview(result: Summary, class_index: int | None, ax: Axes | None) -> Drawing:
-    analysis = result._analysis
-    if analysis.class_count > 1 and class_index is None:
+    if len(result.classes) > 1 and class_index is None:
         several = len(choices.harmonics(result)) > 1
         return harmonics_by_class(result, ax=ax) if several else flow_by_class(result, ax=ax)
-    if analysis.settings.bins:
+    if analysis_of(result).settings.bins:
         return differential(result, class_index=class_index, ax=ax)
-    if analysis.methods[0].startswith("lyz"):
+    if isinstance(next(iter(result.classes[0].methods.values())), ZeroEstimate):
         return diagnostics.generating_function(result, class_index=class_index, ax=ax)
     return flow_by_class(result, ax=ax)
 
 
+def by_class(result: Summary, estimates: Sequence[Measured]) -> Curves:
+    return {
+        _subject(result, measured, points): points
+        for measured in estimates
+        for _, points in measured.by_class().along_first_axis()
+    }
+
+
 def in_bins(
     result: Summary,
-    name: str | None,
-    methods: Sequence[str],
+    name: str,
+    estimates: Sequence[Measured],
     along: str | None,
     at: At,
     class_index: int | None,
 ) -> Curves:
-    name, curves = choices.measurement(result, name), {}
-    for method in methods:
-        own, bins, index = sliced(result, method, name, along, at, class_index)
-        subject = Subject(
-            method,
-            bins.harmonic,
-            bins._quantity or "",
-            "" if name == bins.axes[0] else name,
-            "" if index is None else words.short_class_name(result._analysis, index),
-            own.where,
-            result.variation or "",
+    curves = {}
+    for measured in estimates:
+        points, index = sliced(measured, name, along, at, class_index)
+        bins = measured.bins(0)[name]
+        subject = replace(
+            _subject(result, measured, points),
+            harmonic=measured.harmonic_in(bins),
+            quantity=quantity_of(bins),
+            name="" if name == bins.axes[0] else name,
+            entry="" if index is None else words.short_class_name(result, index),
         )
-        curves[subject] = own
+        curves[subject] = points
     return curves
 
 
+def _subject(result: Summary, measured: Measured, points: Series) -> Subject:
+    return Subject(
+        measured.name,
+        measured.harmonic,
+        where=points.where,
+        variation=result.variation or "",
+        label=measured.label,
+    )
+
+
+def drawn(
+    curves: Curves,
+    ax: Axes | None,
+    label: str | None,
+    style: Mapping[str, Any],
+    band: bool = False,
+    ratio: bool = False,
+) -> Drawing:
+    overlay = Overlay.on(canvas.axes(ax), bound=bound_of(curves))
+    artists = added(overlay, curves, label, style, band)
+    if ratio and all(subject.is_flow for subject in curves):
+        _add_ratios(overlay, curves, style)
+    return _finished(overlay, curves, artists)
+
+
 def bound_of(curves: Curves) -> float:
-    return np.inf if next(iter(curves)).quantity else equations.MAX_FLOW
+    return equations.MAX_FLOW if all(subject.is_flow for subject in curves) else np.inf
 
 
 def added(
@@ -286,23 +317,27 @@ def added(
     style: Mapping[str, Any],
     band: bool = False,
 ) -> dict[str, Any]:
-    """Add curves that differ in their method, and return those that have points, by that."""
+    """Add curves that differ in their estimate, or in their bin of the classes' further axes.
+
+    Return those that have points, by these.
+    """
     found, shifts = dict[str, Any](), _shifts(curves)
-    for subject, own in curves.items():
-        text = f"{label}, {subject.measured}" if label and len(curves) > 1 else label
-        bars = overlay.add(Points.of(own), subject, shifts.get(subject, 0), text, style, band)
-        found |= {str(subject.method): bars} if bars else {}
+    several_methods = len({subject.method for subject in curves}) > 1
+    several_bins = len({subject.where for subject in curves}) > 1
+    for subject, points in curves.items():
+        where = subject.where if several_bins else ""
+        measured = subject.measured if several_methods else ""
+        text = label and words.listed(label, canvas.literal(where), measured)
+        if bars := overlay.add(
+            Points.of(points), subject, shifts.get(subject, 0), text, style, band
+        ):
+            found[words.listed(subject.method, where)] = bars
     return found
 
 
 def _shifts(curves: Curves) -> dict[Subject, float]:
     shown = [subject for subject, own in curves.items() if own.known.any()]
     return dict(zip(shown, canvas.shifts(len(shown) or 1), strict=False))
-
-
-def _by_class(result: Summary, methods: Sequence[str]) -> Curves:
-    subject = Subject(None, result.harmonic, variation=result.variation or "")
-    return {replace(subject, method=name): series.by_class(result, name) for name in methods}
 
 
 def _finished(overlay: Overlay, curves: Curves, artists: dict[str, Any]) -> Drawing:
@@ -323,7 +358,7 @@ def _add_ratios(overlay: Overlay, curves: Curves, style: Mapping[str, Any]) -> N
     """The methods share their events, so each ratio carries only its numerator's error."""
     shifts, ax = _shifts(curves), overlay.ax
     first = next(iter(shifts), None)
-    if not first or len(shifts) < 2 or first.quantity or np.isnan(_divisor(curves[first])).all():
+    if not first or len(shifts) < 2 or np.isnan(_divisor(curves[first])).all():
         return
     base, divisor = curves[first], _divisor(curves[first])
     if is_new := overlay.panel is None:

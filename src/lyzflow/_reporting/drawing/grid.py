@@ -7,8 +7,9 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from lyzflow._common.errors import InputError
+from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.records import Summary
-from lyzflow._reporting import choices, words
+from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.choices import Methods
 from lyzflow._reporting.drawing import canvas, flow
 from lyzflow._reporting.drawing.canvas import Drawing
@@ -37,7 +38,7 @@ def differential_grid(
 ) -> Drawing:
     """Draw v_n(pT), or any other measurement, in a panel for each class, on common axes.
 
-    The artists are named as in "class0 pions v2 qc4".
+    The artists are named as in "class0 pions v2 qc4", or "class0 pions NAME" for an observable.
 
     Parameters
     ----------
@@ -50,6 +51,7 @@ def differential_grid(
     methods
         For all harmonics, or for each, as in ``{2: ["qc2", "qc4"], 3: "qc2"}``. By default each
         has its `Result.recommended` one or, lacking that, the one with the most marginal values.
+        A correlator or an observable that has these bins can be named too.
     class_indices
         The classes to show, counted from 0. By default all that have events.
     along, at
@@ -73,20 +75,27 @@ def differential_grid(
     >>> grid.panels[1].set_xlim(0, 2)
     """
     listed = [names] if names is None or isinstance(names, str) else list(names)
-    wanted = [choices.measurement(result, name) for name in listed or [None]]
-    if harmonics is None and len(wanted) > 1 and not isinstance(methods, Mapping):
+    if harmonics is None and len(listed) > 1 and not isinstance(methods, Mapping):
         harmonics = [result.harmonic]
-    analyses, indices = choices.analyses(result, harmonics, methods), shown(result, class_indices)
-    axis = result._analysis.class_axis
-    if axis and isinstance(at, Mapping) and axis.name in at:
-        raise InputError(f"a grid has a panel for each {axis.name}. Pick some with class_indices.")
+    analyses = choices.analyses(result, harmonics, methods, choices.binned)
+    indices, (_, leading) = shown(result, class_indices), analyses[0]
+    wanted = [
+        choices.measurement(result, name, () if name else leading) for name in listed or [None]
+    ]
+    for axis in analysis_of(result).classes.edges:
+        if isinstance(at, Mapping) and axis in at:
+            raise InputError(f"a grid has a panel for each {axis}. Pick some with class_indices.")
     # All is looked up first, so that a mistake leaves no figure behind.
+    groups = [
+        (each, choices.measurement(each, name, estimates), estimates)
+        for each, estimates in analyses
+        for name in wanted
+        if len(analyses) == 1 or name in series.measurements(series.measured(each))
+    ]
     found = [
         {
-            (name, each.harmonic): flow.in_bins(each, name, own, along, at, index)
-            for each, own in analyses
-            for name in wanted
-            if len(analyses) == 1 or name in choices.measurements(each.classes[0])
+            (name, each.harmonic): flow.in_bins(each, name, estimates, along, at, index)
+            for each, name, estimates in groups
         }
         for index in indices
     ]
@@ -97,20 +106,23 @@ def differential_grid(
         raise InputError(f"there are {len(indices)} classes to show, but {len(axes)} panels.")
     artists, first = dict[str, Any](), next(iter(found[0].values()))
     overlays = [Overlay.on(canvas.axes(ax), bound=flow.bound_of(first)) for ax in axes]
-    for overlay, index in zip(overlays, indices, strict=True):
-        if overlay.edges not in (None, edges := result.classes[index].edges):
+    ends = [" × ".join(map(str, result.classes[k].where.values())) for k in indices]
+    for overlay, class_ends in zip(overlays, ends, strict=True):
+        if overlay.ends not in ("", class_ends):
             raise InputError(
-                f"the class {edges} would be drawn in the panel of {overlay.edges}. Give the "
-                "class_indices and the panels that belong together."
+                f"the class {class_ends or None} would be drawn in the panel of {overlay.ends}. "
+                "Give the class_indices and the panels that belong together."
             )
-    for overlay, index, groups in zip(overlays, indices, found, strict=True):
-        ax, overlay.edges = overlay.ax, result.classes[index].edges
-        for (name, n), curves in groups.items():
+    for overlay, index, class_ends, in_panel in zip(overlays, indices, ends, found, strict=True):
+        ax, overlay.ends = overlay.ax, class_ends
+        for (name, n), curves in in_panel.items():
             parts = [label or "", *[name] * (len(wanted) > 1), *[f"v{n}"] * (len(analyses) > 1)]
             drawn = flow.added(overlay, curves, label and ", ".join(parts), style, band)
-            artists |= {f"class{index} {name} v{n} {key}": bars for key, bars in drawn.items()}
+            for key, bars in drawn.items():
+                harmonic = f"v{n} " if key in result.classes[0].methods else ""
+                artists[f"class{index} {name} {harmonic}{key}"] = bars
         if not ax.texts or ax.texts[0].get_gid() != "class":
-            text = canvas.literal(words.short_class_name(result._analysis, index))
+            text = canvas.literal(words.short_class_name(result, index, joint="\n"))
             ax.text(0.05, 0.94, text, transform=ax.transAxes, va="top", size="large", gid="class")
     own = next(iter(first.values()))
     _finish(overlays, canvas.axis_label(own.axis, own.edges.tolist()))

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from lyzflow._estimates.details import fit_of
 from lyzflow._estimates.records import OK, Differential, Signal, Summary
 from lyzflow._reporting import choices, slicing, words
 from lyzflow._reporting.drawing import canvas
@@ -45,26 +46,28 @@ def mass_fit(
     --------
     >>> lyzflow.plot.mass_fit(result, "k0s", method="qc2", at={"centrality": 25, "pt": 1.5})
     """
-    name, method = choices.fit(result, name), choices.method(result, method)
-    first = result.classes[0].methods[method].differential[name].signal
+    name = choices.fit(result, name)
+    measured = choices.methods(result, None if method is None else [method])[0]
+    first = measured.estimates[0].differential[name].signal
     assert first is not None
     axes = dict(zip(first.axes, first.edges, strict=True))
-    index, at = slicing.picked_class(result, axes, at, class_index)
+    index, at = slicing.picked_class(measured, axes, at, class_index)
     numbers = slicing.bin_numbers(axes, at)
-    bins, place = result.classes[index].methods[method].differential[name], (*numbers.values(),)
+    bins, place = measured.estimates[index].differential[name], (*numbers.values(),)
     signal = bins.signal
     assert signal is not None
     ax = canvas.axes(ax)
     drawing = Drawing(ax, ratio_ax=(panel := canvas.axes(canvas.panel_below(ax, 0.5))))
     _yields(drawing, signal, place)
-    _flow(drawing, panel, bins, signal, method, place)
-    entry = words.short_class_name(result._analysis, index)
-    canvas.title(ax, entry, name, slicing.in_words(axes, numbers))
+    subject = Subject(measured.name, signal.harmonic, label=measured.label)
+    _flow(drawing, panel, bins, signal, subject, place)
+    entry = words.short_class_name(result, index)
+    canvas.title(ax, entry, name, words.bins(axes, numbers))
     return drawing
 
 
 def _yields(drawing: Drawing, signal: Signal, at: tuple[int, ...]) -> None:
-    ax, curves, edges = drawing.ax, signal._curves, signal._curves.edges
+    ax, curves, edges = drawing.ax, fit_of(signal), fit_of(signal).edges
     sizes, x = np.diff(edges) / np.diff(edges).min(), (edges[1:] + edges[:-1]) / 2
     total, error = curves.total[at] / sizes, np.sqrt(curves.variance[at]) / sizes
     drawing.artists["yield"] = ax.errorbar(x, total, error, fmt="k.")
@@ -81,9 +84,15 @@ def _yields(drawing: Drawing, signal: Signal, at: tuple[int, ...]) -> None:
 
 
 def _flow(
-    drawing: Drawing, ax: Axes, bins: Differential, signal: Signal, method: str, at: tuple[int, ...]
+    drawing: Drawing,
+    ax: Axes,
+    bins: Differential,
+    signal: Signal,
+    subject: Subject,
+    at: tuple[int, ...],
 ) -> None:
-    curves, axis = signal._curves, bins.axes.index(signal._curves.axis)
+    curves = fit_of(signal)
+    axis = bins.axes.index(curves.axis)
     first = bins.edges[axis].index(curves.edges[0])
     value, error, status = (
         np.moveaxis(x, axis, -1)[at][first : first + len(curves.edges) - 1]
@@ -91,9 +100,9 @@ def _flow(
     )
     points = Series(curves.axis, curves.edges, value, error, status, np.nan * value)
     overlay = Overlay.on(ax)
-    drawing.artists[method] = overlay.add(Points.of(points), Subject(method, signal.harmonic))
+    drawing.artists[str(subject.method)] = overlay.add(Points.of(points), subject)
     overlay.finish(texts=False)
-    ax.plot(points.centres, curves.flow[at], color=canvas.colour(method))
+    ax.plot(points.centres, curves.flow[at], color=subject.label.colour or canvas.BLUE)
     ax.plot(points.centres, curves.background_flow[at], "--", color=canvas.GREY)
     text = "signal: " + words.with_error(signal.value.item(at), signal.error.item(at), None)
     text += "" if signal.status[at] == OK else f" ({signal.status[at]})"
@@ -102,4 +111,4 @@ def _flow(
         ends, room = np.append(curves.flow[at], curves.background_flow[at]), 3 * np.nanmedian(error)
         ax.set_ylim(ends.min() - room, ends.max() + room + 0.25 * (np.ptp(ends) + 2 * room))
     label = canvas.axis_label(curves.axis, curves.edges.tolist())
-    ax.set(xlabel=label, ylabel=canvas.method_label(method, signal.harmonic))
+    ax.set(xlabel=label, ylabel=subject.measured)

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import cycle
 from typing import Any
 
@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import same_color
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.labels import Label
 from lyzflow._paper.equations import MAX_FLOW
 from lyzflow._reporting.drawing import canvas, legends
 from lyzflow._reporting.drawing.marks import Marks
@@ -30,24 +31,32 @@ _PARTS = ("name", "entry", "where", "variation")
 class Subject:
     """What a curve shows. Those that differ only in their method are one group."""
 
-    method: str | None  # None for published points
-    harmonic: int | None = None
-    quantity: str = ""  # if it is not v_n
+    method: str | None  # or a correlator or an observable. None for published points
+    harmonic: int | None = None  # only a method has one
+    quantity: str = ""  # what a method gives, if it is not v_n
     name: str = ""  # of the objects; none for all tracks
     entry: str = ""  # the class
     where: str = ""  # the bins of the other axes
     variation: str = ""
     repeat: int = 0  # how often the same was drawn before, from other results
+    label: Label = field(default=Label(""), compare=False)
+
+    @property
+    def is_flow(self) -> bool:
+        return bool(self.harmonic) and not self.quantity
 
     @property
     def symbol(self) -> str:
-        return canvas.literal(self.quantity) or f"$v_{{{self.harmonic}}}$"
+        if self.harmonic:
+            return canvas.literal(self.quantity) or f"$v_{{{self.harmonic}}}$"
+        definition = canvas.literal(self.label.definition)
+        return canvas.drawable(self.label.text) + (f": {definition}" if definition else "")
 
     @property
     def measured(self) -> str:
-        if self.method and self.harmonic and not self.quantity:
-            return canvas.method_label(self.method, self.harmonic)
-        return self.method if self.method and self.harmonic else self.symbol
+        if self.is_flow:
+            return f"{self.symbol}{{{self.label.text}}}"
+        return str(self.method) if self.harmonic else self.symbol
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Overlay:
         self.ax, self._origin, self._bound = ax, origin, bound
         self.panel: Axes | None = None  # of ratios
         self.grid: Sequence[Overlay] = ()  # all panels, if this is one of a grid
-        self.edges: Sequence[float] | None = None  # of that panel's class
+        self.ends = ""  # of that panel's class
         self._abscissa = ""
         self._curves: list[_Curve] = []
         self._own = self._others = (np.inf, -np.inf)  # the range that was set, and the user's data
@@ -145,10 +154,10 @@ class Overlay:
 
     def ylabel(self) -> str:
         own = self._subjects()
-        if len({s.measured for s in own}) == 1 and self._differing() and not own[0].quantity:
+        if len({s.measured for s in own}) == 1 and self._differing() and own[0].is_flow:
             return own[0].measured
         symbols = list(dict.fromkeys(s.symbol for s in own))
-        if len(symbols) > 1 and not any(s.quantity for s in own):
+        if len(symbols) > 1 and all(s.is_flow for s in own):
             return "$v_n$"
         return ", ".join(symbols)
 
@@ -172,7 +181,7 @@ class Overlay:
         for curve in self._curves:
             subject = curve.subject
             parts = [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
-            parts += [] if one and parts and not subject.quantity else [subject.measured]
+            parts += [] if one and parts and subject.is_flow else [subject.measured]
             again = f" ({subject.repeat + 1})" if subject.repeat else ""
             text = ", ".join(filter(None, parts)) or subject.measured
             yield text + again if curve.label is None else curve.label
@@ -185,14 +194,17 @@ class Overlay:
             c.marks.given["color"] for c in self._curves if c.marks and "color" in c.marks.given
         ]
         free = [c for c in _COLOURS if not any(same_color(c, g) for g in given)] or _COLOURS
+        labels = {s.method: s.label for s in own}
+        colours = _completed({name: label.colour for name, label in labels.items()}, free)
+        markers = _completed({name: label.marker for name, label in labels.items()}, _MARKERS)
         for subject in (curve.subject for curve in self._curves):
             if subject.method is None:
                 yield next(published)
             elif len(groups) == 1:
-                yield canvas.colour(subject.method), canvas.marker(subject.method)
+                yield colours[subject.method], markers[subject.method]
             else:
                 k, several = groups.index(replace(subject, method=None)), len(groups) < len(own)
-                marker = canvas.marker(subject.method) if several else _MARKERS[k % len(_MARKERS)]
+                marker = markers[subject.method] if several else _MARKERS[k % len(_MARKERS)]
                 yield free[k % len(free)], marker
 
     def _missing(self) -> str | None:
@@ -238,6 +250,12 @@ class Overlay:
         for curve in self._curves:
             if curve.marks:
                 curve.marks.follow(self.ax.viewLim.y0, self.ax.viewLim.y1, taken)
+
+
+def _completed(looks: Mapping[Any, str | None], usual: Sequence[str]) -> dict[Any, str]:
+    """Give those that lack a colour or a marker the next usual one that no other has."""
+    spare = cycle([look for look in usual if look not in looks.values()] or usual)
+    return {name: look or next(spare) for name, look in looks.items()}
 
 
 def _overlay_of(ax: Axes) -> Overlay | None:

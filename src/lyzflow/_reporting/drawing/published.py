@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.mathtext import MathTextParser
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike, public
@@ -96,14 +95,14 @@ def published(
         warnings.warn(public(f"{path}: {remarks}."), UserWarning, stacklevel=3)
     overlay, artists = Overlay.on(canvas.axes(ax)), {}
     for k, curve in curves.items():
-        text = _drawable(names[k])
+        text = canvas.drawable(names[k])
         text = f"{label}, {text}" if label and len(curves) > 1 else label or text
         subject = Subject(None, name=names[k])
         artists[names[k]] = overlay.add(_points(curve), subject, label=text, style=style)
     overlay.finish()
     first = chosen[0]
-    overlay.name_abscissa(_drawable(columns[first].axes[curves[first].axis]), is_own=False)
-    overlay.name_ordinate(_drawable(columns[first].name))
+    overlay.name_abscissa(canvas.drawable(columns[first].axes[curves[first].axis]), is_own=False)
+    overlay.name_ordinate(canvas.drawable(columns[first].name))
     return Drawing(overlay.ax, artists, overlay.panel)
 
 
@@ -219,12 +218,3 @@ def _in_quadrature(errors: Sequence[tuple[float, float]]) -> Array:
     shifts = np.nan_to_num(np.array(errors, float).reshape(-1, 2))
     sides = shifts.min(axis=1, initial=0), shifts.max(axis=1, initial=0)
     return np.array([np.hypot.reduce(abs(side), initial=0) for side in sides])
-
-
-def _drawable(text: str) -> str:
-    """HEPData's headings are LaTeX, of which matplotlib knows only a part."""
-    try:
-        MathTextParser("path").parse(text)
-    except ValueError:
-        return canvas.literal(text)
-    return text

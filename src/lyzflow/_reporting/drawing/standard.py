@@ -12,12 +12,14 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lyzflow._common.output import Destination
+from lyzflow._estimates.details import azimuths_of, curve_of, quantity_of
 from lyzflow._estimates.records import Summary, ZeroEstimate
 from lyzflow._reading.kinds import FIGURE_MARK
 from lyzflow._reporting import choices, html, series, words
 from lyzflow._reporting.drawing import diagnostics, flow, grid
 from lyzflow._reporting.drawing.mass_fit import mass_fit
 from lyzflow._reporting.recommendation import recommendation
+from lyzflow._reporting.series import Binned, Measured
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 _IN_A_GRID = 5  # measurements
@@ -39,14 +41,15 @@ class _Planned:
 
 def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
     shown = choices.harmonics(summary)
-    if len(shown) > 1 and summary._analysis.class_axis:
+    if len(shown) > 1 and summary.classes[0].where:
         yield from ((summary, planned) for planned in _of_all_harmonics(summary, shown))
     for each in shown:
         is_first, rank = each.harmonic == summary.harmonic, _FOLDED if shown[1:] else _OPENING
-        yield from ((each, planned) for planned in _of_all_classes(each, is_first, rank))
+        others = [one for one in series.measured_once(summary, each) if not one.harmonic]
+        yield from ((each, planned) for planned in _of_all_classes(each, others, rank))
         for k, entry in enumerate(each.classes):
             if entry.events or len(each.classes) == 1:
-                yield from ((each, planned) for planned in _of_a_class(each, k, is_first))
+                yield from ((each, planned) for planned in _of_a_class(each, others, k, is_first))
 
 
 def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_Planned]:
@@ -60,17 +63,18 @@ def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_P
         yield _grid("harmonics_grid", summary, [name], good or [summary.harmonic], _OPENING)
 
 
-def _of_all_classes(summary: Summary, is_first: bool, rank: int) -> Iterator[_Planned]:
-    if summary._analysis.class_axis:
+def _of_all_classes(summary: Summary, others: Sequence[Measured], rank: int) -> Iterator[_Planned]:
+    """The methods share their figures. Each of the `others` has its own, since units differ."""
+    if summary.classes[0].where:
         caption, draw = f"Integrated flow by class. {_MARKS}", partial(flow.flow_by_class, summary)
         yield _Planned("flow_by_class", caption, draw, rank=rank)
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
         known = any(getattr(e, "chi", None) for c in summary.classes for e in c.methods.values())
         draw = partial(flow.chi_by_class, summary)
         yield _Planned("chi_by_class", caption, draw, rank=rank if known else _EXTRA)
-    for name in summary._analysis.correlators if is_first else ():
-        caption, draw = f"The correlator {name}. {_MARKS}", partial(flow.correlator, summary, name)
-        yield _Planned(f"correlator_{name}", caption, draw)
+    for each in (each for each in others if each.is_integrated):
+        kind, draw = words.singular(each.kind), partial(flow.correlator, summary, each.name)
+        yield _Planned(f"{kind}_{each.name}", f"The {kind} {each.name}. {_MARKS}", draw)
     for k, names in enumerate(_alike(summary) if len(grid.shown(summary, None)) > 1 else ()):
         yield _grid(f"grid_{names[0]}", summary, names, [summary.harmonic], _FOLDED if k else rank)
 
@@ -80,7 +84,7 @@ def _alike(summary: Summary) -> list[list[str]]:
     found: dict[Any, list[str]] = {}
     for name, bins in series.every_bins(next(iter(summary.classes[0].methods.values()))).items():
         if len(bins.axes) == 1 and not bins.signal:
-            found.setdefault((bins.axes, bins._quantity), []).append(name)
+            found.setdefault((bins.axes, quantity_of(bins)), []).append(name)
     # That of all tracks, which is named as its axis, comes first.
     groups = (sorted(names, key=axes[0].__ne__) for (axes, _), names in found.items())
     return [own[k : k + _IN_A_GRID] for own in groups for k in range(0, len(own), _IN_A_GRID)]
@@ -94,29 +98,47 @@ def _grid(
     return _Planned(name, f"The bins {caption}", draw, None, rank, len(grid.shown(summary, None)))
 
 
-def _of_a_class(summary: Summary, k: int, is_first: bool) -> Iterator[_Planned]:
+def _of_a_class(
+    summary: Summary, others: Sequence[Measured], k: int, is_first: bool
+) -> Iterator[_Planned]:
     entry, rank = summary.classes[k], _FOLDED if is_first else _EXTRA
-    first = next(iter(entry.methods.values()))
-    for name, bins in series.every_bins(first).items():
+    methods = series.measured(summary, "methods")
+    for name, bins in methods[0].bins(k).items():
         if bins.signal:
             yield from _fits(summary, k, name, rank)
-            continue
-        for at, _ in list(series.along_first_axis(bins))[:_SLICES]:
-            draw = partial(flow.differential, summary, name, class_index=k, at=at)
-            file_name = "_".join([f"v{bins.harmonic}", name, *map(str, at)])
-            own = rank if len(summary.classes) == 1 or name == bins.axes[0] else _EXTRA
-            yield _Planned(file_name, f"Flow in the bins {name}. {_MARKS}", draw, k, own)
-    if isinstance(first, ZeroEstimate) and first._curve:
+        else:
+            is_main = len(summary.classes) == 1 or name == bins.axes[0]
+            yield from _slices(summary, methods, k, name, rank if is_main else _EXTRA)
+    for each in others:
+        for name in each.bins(k):
+            yield from _slices(summary, [each], k, name, rank)
+    first = methods[0].estimates[k]
+    if isinstance(first, ZeroEstimate) and curve_of(first):
         caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
         draw = partial(diagnostics.generating_function, summary, class_index=k)
         yield _Planned("generating_function", caption, draw, k, _FOLDED if first.r_theta else rank)
-    if len(entry._azimuths.counts):  # a profile has no control histograms
+    if len(azimuths_of(entry).counts):  # a profile has no control histograms
         caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
         draw = partial(diagnostics.q_distribution, summary, class_index=k)
         yield _Planned("q_distribution", caption, draw, k, _EXTRA)
         caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
         draw = partial(diagnostics.acceptance, summary, class_index=k)
         yield _Planned("acceptance", caption, draw, k, rank)
+
+
+def _slices(
+    summary: Summary, estimates: Sequence[Measured], k: int, name: str, rank: int
+) -> Iterator[_Planned]:
+    def draw(at: tuple[int, ...], ax: Any) -> None:
+        flow.drawn(flow.in_bins(summary, name, estimates, None, at, k), ax, None, {}, ratio=True)
+
+    first, bins = estimates[0], estimates[0].bins(k)[name]
+    kind = words.singular(first.kind)
+    start = f"v{bins.harmonic}" if first.harmonic else f"{kind}_{first.name}"
+    subject = "Flow" if first.harmonic else f"The {kind} {first.name}"
+    caption = f"{subject} in the bins {name}. {_MARKS}"
+    for at, _ in list(Binned.of(bins).along_first_axis())[:_SLICES]:
+        yield _Planned("_".join([start, name, *map(str, at)]), caption, partial(draw, at), k, rank)
 
 
 def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
@@ -162,7 +184,7 @@ def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> No
     taken = set[str]()
     for each, planned in _planned(summary):
         if planned.rank == _OPENING or not only_opening:
-            several = planned.class_index is not None and each._analysis.class_axis
+            several = planned.class_index is not None and each.classes[0].where
             name = f"class{planned.class_index}_{planned.name}" if several else planned.name
             name = words.file_name(choices.prefix(summary, each) + name, taken)
             for kind, data in zip(("png", "pdf"), _rendered(planned, "png", "pdf"), strict=True):
