@@ -9,6 +9,7 @@ import numpy as np
 import uproot
 
 from lyzflow._common.output import Destination
+from lyzflow._common.types import Array
 from lyzflow._estimates.records import MARGINAL, OK, Summary
 from lyzflow._reporting import choices, histograms, series, words
 from lyzflow._reporting.series import Binned, Measured, Series
@@ -33,11 +34,14 @@ def write_root(summary: Summary, destination: Destination) -> None:
             taken = defaultdict[str, set[str]](set)  # by folder
             for measured in series.measured_once(summary, analysis):
                 top = measured.name if measured.harmonic else measured.kind
+                # Only a title can tell an observable's symbol, or a class's bin on a further axis.
+                is_titled = measured.kind == "observables" or len(measured.classes) > 1
                 for below, name, title, points in _named(analysis, measured, len(shown) > 1):
                     folder = top.replace("-", "_") + below
                     name = words.file_name(name, taken[folder])
                     name += "_" if not measured.harmonic and _RESERVED.fullmatch(name) else ""
-                    _write(file, f"{folder}/{name}", words.listed(top, title, points.where), points)
+                    title = words.listed(top, title, points.where) if is_titled else ""
+                    _write(file, f"{folder}/{name}", title, points)
 
 
 def _named(
@@ -59,11 +63,16 @@ def _named(
 
 
 def _write(file: Any, name: str, title: str, points: Series) -> None:
-    axes, title = [Axis(points.axis, tuple(points.edges))], title.replace("≤", "#leq")
+    def put(ending: str, values: Array, variances: Array) -> None:
+        histogram = histograms.binned(
+            [Axis(points.axis, tuple(points.edges))], "", values, variances
+        )
+        histogram.name = title.replace("≤", "#leq")  # which uproot writes as the title
+        file[name + ending] = histogram
+
     value, error = np.nan_to_num([points.value, points.error])
     status = 2.0 * (points.status == OK) + (points.status == MARGINAL)
-    file[name] = histograms.binned(axes, title, value, error**2)
-    file[f"{name}_status"] = histograms.binned(axes, title, status, 0 * status)
+    put("", value, error**2)
+    put("_status", status, 0 * status)
     if (known := np.isfinite(points.error_systematic)).any():
-        parts = np.where(known, [value, points.error_systematic**2], 0)
-        file[f"{name}_systematic"] = histograms.binned(axes, title, *parts)
+        put("_systematic", *np.where(known, [value, points.error_systematic**2], 0))

@@ -64,7 +64,7 @@ def _of_an_analysis(
                 "flags": " ".join(estimate.flags),
                 "variation": summary.variation,
             }
-            if series.is_integrated(estimate):
+            if measured.is_integrated:
                 yield whole
             for name, bins in measured.bins(index).items():
                 for at in np.ndindex(bins.count.shape):

@@ -6,6 +6,7 @@ A `Measured` is one estimate in all classes. Its values by class and its values 
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -99,19 +100,28 @@ class Measured:
     classes: Axes
     estimates: Sequence[Estimate]
 
-    @property
+    @cached_property
     def is_integrated(self) -> bool:
-        return any(map(is_integrated, self.estimates))
+        return not any("only_in_bins" in estimate.flags for estimate in self.estimates)
 
-    @property
-    def measurements(self) -> list[str]:
-        return list(self.bins(0))
+    @cached_property
+    def measurements(self) -> dict[str, Differential]:
+        """The bins of the first class that has any, to tell their names and axes."""
+        return next(filter(None, map(every_bins, self.estimates)), {})
 
     def by_class(self) -> Binned:
         return Binned.over_classes(self.classes, self.estimates)
 
     def bins(self, class_index: int) -> dict[str, Differential]:
         return every_bins(self.estimates[class_index])
+
+    def in_bins(self, name: str, class_index: int) -> Binned:
+        """A class that lacks these bins is undetermined in all of them."""
+        if bins := self.bins(class_index).get(name):
+            return Binned.of(bins)
+        like = Binned.of(self.measurements[name])
+        unknown = np.full(like.value.shape, np.nan)
+        return Binned(like.axes, unknown, unknown, np.full(unknown.shape, UNDETERMINED), unknown)
 
     def harmonic_in(self, bins: Differential) -> int | None:
         """A measurement may have another harmonic than its analysis."""
@@ -144,13 +154,10 @@ def measured_once(summary: Summary, analysis: Summary) -> list[Measured]:
     return measured(analysis, None if analysis.harmonic == summary.harmonic else "methods")
 
 
-def measurements(estimates: Sequence[Measured]) -> list[str]:
-    """Return the names of all bins that any of them has."""
-    return list(dict.fromkeys(name for each in estimates for name in each.measurements))
-
-
-def is_integrated(estimate: Estimate) -> bool:
-    return "only_in_bins" not in estimate.flags
+def measurements(estimates: Sequence[Measured], class_index: int | None = None) -> list[str]:
+    """Return the names of all bins that any of them has, in one class or at all."""
+    bins = (e.measurements if class_index is None else e.bins(class_index) for e in estimates)
+    return list(dict.fromkeys(name for each in bins for name in each))
 
 
 def every_bins(estimate: Estimate) -> dict[str, Differential]:

@@ -195,7 +195,9 @@ class Result(Summary):
         index = class_at(len(self.classes), class_index)
         with watching(None):  # the histogram notes the reads of its own values
             name, (measured, *_) = choices.bins(self, name, None if method is None else [method])
-            bins = measured.bins(index)[name]
+            if (bins := measured.bins(index).get(name)) is None:
+                reason = measured.estimates[index].reason
+                raise InputError(f"{measured.name} has no bins in this class: {reason}.")
             return histograms.differential(bins, measured.symbol_in(bins))
 
     def generating_function(

@@ -269,7 +269,7 @@ def in_bins(
     curves = {}
     for measured in estimates:
         points, index = sliced(measured, name, along, at, class_index)
-        bins = measured.bins(0)[name]
+        bins = measured.measurements[name]
         subject = replace(
             _subject(result, measured, points),
             harmonic=measured.harmonic_in(bins),
