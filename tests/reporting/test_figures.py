@@ -10,6 +10,7 @@ from matplotlib.colors import to_hex
 
 import lyzflow
 from lyzflow import plot
+from lyzflow._estimates.labels import Label
 from lyzflow._reporting.drawing.overlay import Overlay, Subject
 from lyzflow._reporting.drawing.points import Points
 from lyzflow._reporting.series import Series
@@ -21,7 +22,7 @@ def drawn(rows, ax=None):
     value, error, status = map(np.array, zip(*rows, strict=True))
     series = Series("pt", np.arange(len(rows) + 1.0), value, error, status, error / 2)
     overlay = Overlay.on(ax or plt.subplots()[1])
-    overlay.add(Points.of(series), Subject("qc4", 3))
+    overlay.add(Points.of(series), Subject("qc4", 3, label=Label("4")))
     overlay.finish()
     return overlay.ax
 

@@ -1,10 +1,12 @@
 """All curves on one axes, kept apart by colour, marker and label however many calls drew them."""
 
+import inspect
+import traceback
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import cycle
+from itertools import cycle, takewhile
 from typing import Any
 
 import numpy as np
@@ -139,7 +141,7 @@ class Overlay:
     def name_abscissa(self, text: str, is_own: bool = True) -> None:
         """The first name stays. Published tables spell theirs in any way, and are not compared."""
         if is_own and self._abscissa not in ("", text):
-            warnings.warn("this curve has another abscissa than those on its axes.", stacklevel=5)
+            _warn("this curve has another abscissa than those on its axes.")
         self._abscissa = self._abscissa or text * is_own
         lowest = self.panel or self.ax
         is_inner = self.grid and not lowest.xaxis.majorTicks[0].label1.get_visible()
@@ -250,6 +252,13 @@ class Overlay:
         for curve in self._curves:
             if curve.marks:
                 curve.marks.follow(self.ax.viewLim.y0, self.ax.viewLim.y1, taken)
+
+
+def _warn(text: str) -> None:
+    """Point at the user's call, however deep this one is."""
+    frames = (frame for frame, _ in traceback.walk_stack(inspect.currentframe()))
+    ours = takewhile(lambda frame: frame.f_globals.get("__package__") == __package__, frames)
+    warnings.warn(text, stacklevel=len(list(ours)) + 1)
 
 
 def _completed(looks: Mapping[Any, str | None], usual: Sequence[str]) -> dict[Any, str]:
