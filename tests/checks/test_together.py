@@ -261,6 +261,8 @@ def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
     cured = measure(events, **settings, acceptance_by={"fPosZ": "-10:10:4"})
     assert statuses(cured) == {"ok"}
     assert agrees(cured.methods["qc2"], 0.1)
-    for correlator in (each.correlators["pairs"] for each in (entry, cured)):  # not recentred
-        assert correlator.value > 0.014
-        assert correlator.flags == ("uneven_acceptance",)
+    assert entry.correlators["pairs"].value > 0.014
+    assert entry.correlators["pairs"].flags == ("uneven_acceptance",)
+    assert "--acceptance-by" in entry.correlators["pairs"].reason
+    assert cured.correlators["pairs"].status == "ok"
+    assert agrees(cured.correlators["pairs"], 0.1**2, allowance=0.01)

@@ -165,6 +165,10 @@ def test_a_correlator_under_a_hole_is_doubted_until_it_is_recentred(correlated):
     assert differs(found, np.cov(second, third)[0, 1])
     assert (found.status, found.flags) == ("marginal", ("uneven_acceptance",))
     assert "not recentred" in found.reason
+    rng = np.random.default_rng(3)
+    flows = {2: 0.15 * toys.planes(rng, 6000), 3: 0.03 * toys.planes(rng, 6000)}
+    tracks = toys.emit(rng, np.full(6000, 400), flows)
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), 6000)
     specs = {"two": "left{2} right{-2}", "three": "left{3} right{-3}"}
     settings = {
         "methods": "qc2",
@@ -173,15 +177,15 @@ def test_a_correlator_under_a_hole_is_doubted_until_it_is_recentred(correlated):
         "acceptance": "recenter",
     }
     two, three = measure(events, **settings).correlators.values()
-    assert (agrees(two, second.mean(), allowance=0.01), two.status) == (True, "ok")
+    assert (agrees(two, 0.15**2, allowance=0.01), two.status) == (True, "ok")
     # The hole turns some of v2 into v3, which no recentring removes.
-    assert differs(three, third.mean())
+    assert differs(three, 0.03**2)
     assert three.flags == ("harmonic_leak",)
 
 
 def test_a_recentred_correlator_equals_the_recentred_cumulant(correlated):
     tracks, second, _ = correlated
-    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), len(second))[:2000]
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), len(second))
     specs = {"c": "backward{2} forward{-2}"}
     entry = measure(events, methods="qc2", eta_gap=0.2, correlators=specs, acceptance="recenter")
     assert entry.correlators["c"].value == pytest.approx(entry.methods["qc2"].cumulant, rel=1e-6)

@@ -398,9 +398,9 @@ def test_a_correlation_that_a_wide_class_makes_is_doubted():
     """The flow and the mean pT both follow the multiplicity, and nothing else ties them."""
     rng = np.random.default_rng(8)
     size = rng.uniform(0, 1, 6000)
-    flow = (0.3 - 0.2 * size) * (1 + 0.2 * rng.normal(size=6000))
+    flow = (0.25 - 0.12 * size) * (1 + 0.3 * rng.normal(size=6000))
     tracks = toys.emit(rng, (300 + 400 * size).astype(int), {2: flow * toys.planes(rng, 6000)})
-    tracks["pt"] = tracks["pt"] * (1 + 0.15 * size + 0.07 * rng.normal(size=6000))[tracks["event"]]
+    tracks["pt"] = tracks["pt"] * (1 + 0.2 * size + 0.07 * rng.normal(size=6000))[tracks["event"]]
     events, own = (
         ak.Array(toys.lists(tracks, 6000)),
         {"subevents": THIRDS, "observables": {"rho": rho()}},
