@@ -14,7 +14,8 @@ import common  # first, since it sets one BLAS thread
 import numpy as np
 
 import lyzflow
-from lyzflow._methods import METHODS, sample
+from lyzflow._observables import sample
+from lyzflow._observables.registry import METHODS
 from lyzflow._plan.terms import Particle, norm
 from lyzflow._selection import Selection
 from lyzflow._sums import BlockSums, Corrected

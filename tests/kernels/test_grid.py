@@ -8,9 +8,9 @@ from support import assert_same
 from traps import analysed
 
 import lyzflow
-from lyzflow._kernels.grid import add_by_grid
-from lyzflow._kernels.lattice import add_lattice
-from lyzflow._methods import zeros
+from lyzflow._observables.zeros import finding
+from lyzflow._observables.zeros.kernels.grid import add_by_grid
+from lyzflow._observables.zeros.kernels.lattice import add_lattice
 
 
 class Case:
@@ -118,10 +118,10 @@ def test_results_do_not_depend_on_the_way(forward, monkeypatch):
         taken.append(len(groups) - len(left))
         return left
 
-    monkeypatch.setattr(zeros, "add_by_grid", counting)
+    monkeypatch.setattr(finding, "add_by_grid", counting)
     by_grid = analysed(events, lyzflow.Config(**settings))
     assert sum(taken) >= 10
     estimate = by_grid.classes[0].methods["lyz"]
     assert estimate.value is not None, estimate.reason
-    monkeypatch.setattr(zeros, "add_by_grid", lambda _, groups, *given: groups)
+    monkeypatch.setattr(finding, "add_by_grid", lambda _, groups, *given: groups)
     assert_same(by_grid, analysed(events, lyzflow.Config(**settings)))

@@ -9,7 +9,7 @@ import pytest
 from support import assert_same
 
 import lyzflow
-from lyzflow._kernels.census import sample_azimuths
+from lyzflow._kernels.counting import sample_azimuths
 from lyzflow._kernels.phase import unit_vectors
 
 

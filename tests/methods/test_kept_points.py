@@ -7,7 +7,7 @@ import pytest
 from support import PT, assert_same
 
 import lyzflow
-from lyzflow._methods import kept_points
+from lyzflow._observables.zeros import kept_points
 
 SETTINGS = {
     "methods": "lyz,qc2",

@@ -10,7 +10,7 @@ import uproot
 from support import PT, assert_same
 
 import lyzflow
-from lyzflow._methods import kept_points
+from lyzflow._observables.zeros import kept_points
 from lyzflow._state import file as state_file
 
 DATA = Path(__file__).parents[1] / "data"

@@ -12,7 +12,6 @@ import numpy as np
 from lyzflow._calibration import centrality, detectors, maps, phi_weights
 from lyzflow._calibration.corrections import CENTRES, FLATTENING, GAINS, RUNS, WEIGHTS, Corrections
 from lyzflow._common.types import Array
-from lyzflow._methods import summed_methods
 from lyzflow._plan import Analysis, Plan
 from lyzflow._settings.config import Config
 from lyzflow._settings.values import CENTRALITY
@@ -25,13 +24,12 @@ _PART = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
 
 def stages_of(analysis: Analysis) -> list[str]:
-    planes = any(method.recentred for method in summed_methods(analysis))
     wanted = {
         CENTRALITY: analysis.settings.centrality is not None,
         GAINS: bool(detectors.with_channels(analysis)),
         WEIGHTS: analysis.acceptance == "weights",
-        CENTRES: analysis.acceptance != "none" or planes,
-        FLATTENING: planes,
+        CENTRES: analysis.acceptance != "none" or analysis.flattens_the_plane,
+        FLATTENING: analysis.flattens_the_plane,
     }
     return [stage for stage in STAGES if wanted[stage]]
 

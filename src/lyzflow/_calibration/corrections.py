@@ -11,8 +11,7 @@ from lyzflow._calibration import cells, centrality, detectors, maps, outdated, p
 from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._kernels import census
-from lyzflow._methods import kept_points
+from lyzflow._kernels import counting
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import ALL
 from lyzflow._reading import Events
@@ -83,12 +82,6 @@ class Corrections:
         given = self.analysis.settings.phi_weights
         return partial(phi_weights.look_up, self.arrays) if given else None
 
-    def keeping_less(self) -> "Corrections":
-        """Keep only the points of the lattice near each class's zero, if it is known where."""
-        if not (self.has(SPREAD) and kept_points.apply_to(self.analysis)):
-            return self
-        return replace(self, kept=kept_points.firsts(self.analysis, self.arrays[SPREAD]))
-
     def view(self, events: Events, ranked: bool = True) -> Events:
         """Return the events with this analysis' names, maps and, if `ranked`, its centrality."""
         settings, notes = self.analysis.settings, set[str]()
@@ -148,7 +141,7 @@ class Corrections:
                 k: p if p.own else replace(p, weight=p.weight * factor)
                 for k, p in block.parts.items()
             },
-            heaviest=census.heaviest(weight, mask_or_empty(in_q), offsets),
+            heaviest=counting.heaviest(weight, mask_or_empty(in_q), offsets),
             tracks=replace(
                 tracks, track_weight=weight if same else times(tracks.track_weight, factor)
             ),

@@ -1,33 +1,28 @@
 """The assumption of an even acceptance: in the event, on each side, in each run and in each bin."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lyzflow._calibration.centres import FEW_OBJECTS
 from lyzflow._checks import azimuths, remedies
-from lyzflow._checks.distortions import TOLERANCE, Distortion
+from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
+from lyzflow._estimates.moments import FLOW_FACTOR, cumulant_of
 from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
+from lyzflow._estimates.sample import FEW_EVENTS
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods import lattice
-from lyzflow._methods.moments import cumulant_of
-from lyzflow._methods.roots import FLOW_FACTOR
-from lyzflow._methods.sample import FEW_EVENTS
-from lyzflow._paper.equations import J01
 from lyzflow._plan.terms import ALL, SIDES
 
-# Offsets that differ by run multiply G by a factor. Below this, its own zero is too near.
-_RUN_FACTOR = 0.4
 # Higher orders feel a leak only as its fourth power, so allow for a v2 that is this much larger.
 _LEAK_MARGIN = 1.25
 _RING = np.exp(2j * np.pi * np.arange(8) / 8)  # offsets of one size, which is their worst case
 
 
 @dataclass(frozen=True)
-class _Seen:
+class SeenOffsets:
     """The offsets of the two groups of tracks that a method correlates, with an entry by run."""
 
     shares: Array
@@ -42,7 +37,9 @@ class _Seen:
         return max(float(self.shares @ abs(offset) ** 2) for offset in self.by_run())
 
 
-def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
+def uneven_acceptance(
+    subject: Subject, model: Callable[[Subject, SeenOffsets], Array]
+) -> Iterator[Distortion]:
     """Yield the shift from the offset of all runs together, and the rest from their differences."""
     analysis, offsets = subject.analysis, subject.evidence.offsets
     if subject.sample.events < FEW_EVENTS:
@@ -50,15 +47,14 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
     first, second = SIDES if subject.gapped else (ALL, ALL)
     pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[ALL]
     deviations = offsets.deviations[first], offsets.deviations[second]
-    apart = analysis.acceptance == "none" and subject.evidence.recentring.made
-    by_itself = subject.method == "ep" and apart and bool(analysis.acceptance_axes)
-    if subject.method == "ep" and apart:  # it alone was recentred, so the sums are not its own
+    apart = subject.recentred and analysis.acceptance == "none" and subject.evidence.recentring.made
+    by_itself = apart and bool(analysis.acceptance_axes)
+    if apart:  # it alone was recentred, so the sums are not its own
         pooled, deviations = (
             (0j, 0j),
             (none, none) if analysis.settings.acceptance_run else deviations,
         )
-    model = _of_zeros if subject.zeros else _of_correlations
-    common = model(subject, _Seen(offsets.shares, pooled, (none, none)))
+    common = model(subject, SeenOffsets(offsets.shares, pooled, (none, none)))
     if not subject.evidence.once(azimuths.fixed_plane):
         cause, whole = "the acceptance is uneven", subject.bins is None
         if whole and any(pooled):
@@ -68,12 +64,12 @@ def uneven_acceptance(subject: Subject) -> Iterator[Distortion]:
         yield Distortion("uneven_acceptance", common, cause, remedies.recentring(analysis), bound)
     if variance := subject.evidence.variance_by_vertex * (not by_itself):
         ring = variance**0.5 * _RING
-        seen = _Seen(np.full(len(ring), 1 / len(ring)), pooled, (ring, ring), are_runs=False)
+        seen = SeenOffsets(np.full(len(ring), 1 / len(ring)), pooled, (ring, ring), are_runs=False)
         cause, remedy = "the acceptance changes with the vertex", remedies.recentring_by_vertex
         size = model(subject, seen) - common
         yield Distortion("acceptance_by_vertex", size, cause, remedy(analysis), bound=True)
     if np.any(deviations):
-        size = model(subject, _Seen(offsets.shares, pooled, deviations)) - common
+        size = model(subject, SeenOffsets(offsets.shares, pooled, deviations)) - common
         cause = "the acceptance differs between runs or files"
         yield Distortion(
             "acceptance_by_run", size, cause, remedies.recentring_by_run(analysis), bound=True
@@ -96,26 +92,13 @@ def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> D
     return Doubt("uneven_acceptance", f"{text}. {remedies.recentring(analysis)}")
 
 
-def off_centre(subject: Subject) -> Doubt | None:
-    """The Bessel weight takes Q to be centred. An offset a biases its bins by about (r a)²/4."""
-    size = (J01 * subject.sample.offset / subject.flow) ** 2 / 4
-    if (
-        subject.method != "lyz-bessel"
-        or size < TOLERANCE
-        or subject.evidence.once(azimuths.fixed_plane)
-    ):
-        return None
-    text = f"the Bessel weight needs an even acceptance, and may be off by {min(size, 1):.0%}"
-    return Doubt("uneven_acceptance", f"{text}. {remedies.recentring(subject.analysis)}")
-
-
-def _stretch(subject: Subject) -> float:
+def stretch(subject: Subject) -> float:
     """Return |⟨e^{2inφ}⟩|, which elongates Q: twice as much in its flow as in its noise."""
     sample = subject.sample
     return float(sample.elongation / (1 + max(sample.correlation, 0) / sample.q_variance))
 
 
-def _with_reference(subject: Subject, seen: _Seen) -> Array:
+def with_reference(subject: Subject, seen: SeenOffsets) -> Array:
     """Return the correlation that the offsets give between a bin's objects and their partners."""
     assert subject.bins is not None
     parts = SIDES if subject.gapped else (ALL,)
@@ -130,38 +113,15 @@ def _with_reference(subject: Subject, seen: _Seen) -> Array:
     return np.asarray(pooled + by_run * following)
 
 
-def _of_zeros(subject: Subject, seen: _Seen) -> Array:
-    """A hole weakens the flow in Q by 1 − |a|², and gives G an imaginary part that tilts the bins.
-
-    The tilt is of order |a|²/χ². Its factors are fitted to toys with a dead sector.
-    """
-    flow, value, square = subject.flow, subject.value, seen.square()
-    if not (square or subject.sample.elongation):
-        return 0 * value
-    x, y = lattice.directions(subject.analysis.angles)
-    along = np.outer(x, seen.deviations[0].real) + np.outer(y, seen.deviations[0].imag)
-    r = np.linspace(0, 1.2 * J01 / flow, 13)[:, None, None]
-    factor = abs(np.exp(1j * r * along) @ seen.shares).min()
-    tilt = 1 + 2.5 / (flow**2 * subject.sample.multiplicity)
-    if not subject.analysis.normalized:  # the offset of Q then varies as Σ|w| does
-        tilt = (J01 * subject.sample.width / flow) ** 2
-        factor *= np.exp(-tilt * square / 2)
-    if factor < _RUN_FACTOR:
-        return value
-    size = value * (_stretch(subject) ** 2 / 4 - square)
-    if subject.bins is None:
-        return np.asarray(size)
-    size = abs(size) + tilt / factor * abs(flow * _with_reference(subject, seen) - value * square)
-    return np.asarray(size)
-
-
-def _of_correlations(subject: Subject, seen: _Seen) -> Array:
+def shift_of_correlations(
+    subject: Subject, seen: SeenOffsets, has_acceptance_terms: bool = False
+) -> Array:
     """The offsets are a second, independent flow, so their cumulant adds to that of the first."""
     flow, order, k = subject.flow, subject.order, subject.order // 2
     # To second order in the offset, a hole also changes how strongly the flow shows.
-    response = abs(subject.value) * (seen.square() + _stretch(subject) ** 2) / 2
-    if subject.method.startswith("qc") and subject.analysis.corrects_acceptance:
-        seen = replace(seen, pooled=(0j, 0j))  # it has acceptance terms
+    response = abs(subject.value) * (seen.square() + stretch(subject) ** 2) / 2
+    if has_acceptance_terms:
+        seen = replace(seen, pooled=(0j, 0j))
     first, second = seen.by_run()
     product = first * second.conj()
     moments = {(j, j): seen.shares @ (product**j).real for j in range(1, k + 1)}
@@ -173,9 +133,9 @@ def _of_correlations(subject: Subject, seen: _Seen) -> Array:
     if subject.bins is None:
         return np.asarray(abs(flow - ideal) + mixed * flow + response)
     if k == 1:
-        added = _with_reference(subject, seen)
+        added = with_reference(subject, seen)
     elif not subject.gapped and seen.square():
-        added = added * _with_reference(subject, seen) / seen.square()
+        added = added * with_reference(subject, seen) / seen.square()
     own = (subject.value * flow ** (order - 1) - added) / ideal ** (order - 1)
     return np.asarray(abs(subject.value - own) + mixed * (flow + abs(subject.value)) + response)
 
@@ -212,7 +172,7 @@ def small_calibration(subject: Subject) -> Iterator[Distortion]:
     mean, which is what remains.
     """
     evidence, recentring = subject.evidence, subject.evidence.recentring
-    if subject.analysis.acceptance == "none" and subject.method != "ep":
+    if subject.analysis.acceptance == "none" and not subject.recentred:
         return
     cells, flow, value = recentring.cells, abs(subject.flow), subject.value
     # Events beyond those of the calibration are in no mean.

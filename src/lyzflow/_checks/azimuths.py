@@ -6,8 +6,8 @@ from lyzflow._checks import vertex
 from lyzflow._checks.evidence import Evidence
 from lyzflow._common.types import Array
 from lyzflow._estimates import chance
+from lyzflow._estimates.sample import FEW_EVENTS
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods.sample import FEW_EVENTS
 from lyzflow._plan.terms import ALL, SIDES
 
 TYPICAL_FLOW = {2: 0.12, 3: 0.03}  # about the most that heavy-ion collisions give
@@ -104,7 +104,7 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
 
 def _ring(evidence: Evidence) -> bool:
     """Whether a centred Q varies less in length than a Gaussian, as with a random plane."""
-    lengths = evidence.sample.q_lengths()
+    lengths = evidence.sample.distribution("q_length")
     squares, shares = lengths.edges[1:] * lengths.edges[:-1], lengths.counts / lengths.counts.sum()
     kurtosis, error = (
         shares @ squares**2 / (shares @ squares) ** 2,

@@ -10,7 +10,6 @@ from lyzflow._checks.evidence import Subject
 from lyzflow._checks.nonflow_sums import of_copies
 from lyzflow._estimates import chance
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._plan import Analysis
 from lyzflow._sums import Tables
 
 _FEW = 0.002  # copies of a track, below which nothing is said
@@ -39,25 +38,18 @@ def per_track(tables: Tables, subsamples: int) -> float:
     return float(found) if found > least else 0.0
 
 
-def warning(analysis: Analysis, copies: float) -> Iterator[str]:
-    cumulants = any(name.startswith("qc") for name in analysis.methods) and analysis.eta_gap is None
-    planes = {"ep", "sp"} if analysis.plane else {"ep"}
-    of_tracks = analysis.plane is None or analysis.plane.kind == "tracks"
-    if copies and (cumulants or analysis.singles or (of_tracks and planes & {*analysis.methods})):
+def warning(copies: float) -> Iterator[str]:
+    if copies:
         yield (
             f"some tracks are copied or split: a track has {copies:.2g} others at nearly its own "
             f"azimuth, beyond chance. Pairs without a gap in η take that for flow. {_CUT}."
         )
 
 
-def copied_tracks(subject: Subject) -> Iterator[Distortion]:
+def copied_tracks(subject: Subject, is_rough: bool = False) -> Iterator[Distortion]:
     """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
-    evidence, plane = subject.evidence, subject.analysis.plane
-    partners = subject.sample.multiplicity - 1
-    against_a_plane = plane is not None and subject.method in ("ep", "sp")
-    if not evidence.copies or subject.zeros or subject.gapped:
-        return
-    if plane and against_a_plane and plane.kind != "tracks":
+    evidence, partners = subject.evidence, subject.sample.multiplicity - 1
+    if not evidence.copies:
         return
     # What they add to the correlation of a pair, as this class tells it if it can.
     added = max(evidence.once(nonflow.correlations).copies, 0) or evidence.copies / partners
@@ -71,5 +63,5 @@ def copied_tracks(subject: Subject) -> Iterator[Distortion]:
     else:
         own = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
         size = subject.value - (subject.value * flow - own) / rest
-    bound = against_a_plane or subject.order > 2
+    bound = is_rough or subject.order > 2
     yield Distortion("copied_tracks", size, "some tracks are copied or split", _CUT, bound)

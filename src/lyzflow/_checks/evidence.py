@@ -15,10 +15,9 @@ from lyzflow._checks.outliers import Outliers
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates import chance
+from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
-from lyzflow._methods import METHODS
-from lyzflow._methods.base import ClassSums
-from lyzflow._methods.sample import Sample
+from lyzflow._estimates.sample import Sample
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import TableKey
 from lyzflow._plan.terms import ALL
@@ -34,14 +33,14 @@ class Evidence:
         sums: ClassSums,
         recentring: Recentring,
         copies: float,
-        parts: Sequence["Evidence"] = (),
+        narrow_classes: Sequence["Evidence"] = (),
     ) -> None:
-        """`parts` are the narrow classes that the methods may average over.
+        """`narrow_classes` are those that the methods may average over.
 
         `copies` is how many a track has in all classes together, which tell that much better.
         """
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
-        self.recentring, self.copies, self.parts = recentring, copies, parts
+        self.recentring, self.copies, self.narrow_classes = recentring, copies, narrow_classes
         self._found: dict[Hashable, Any] = {}
 
     @cached_property
@@ -145,6 +144,8 @@ class Subject:
 
     evidence: Evidence
     method: str
+    order: int  # the number of tracks that it correlates, unless it is a method of zeros
+    recentred: bool  # whether it is so even without an acceptance correction
     estimate: Estimate
     flow: float  # the integrated value
     value: Array  # the values in question, in one row
@@ -165,10 +166,6 @@ class Subject:
     @property
     def zeros(self) -> bool:
         return isinstance(self.estimate, ZeroEstimate)
-
-    @property
-    def order(self) -> int:
-        return METHODS[self.method].order
 
     @property
     def gapped(self) -> bool:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lyzflow._checks import remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
@@ -79,16 +78,3 @@ def conserved_momentum(subject: Subject) -> Iterator[Distortion]:
     cause = "pairs of tracks point away from each other, as the conservation of momentum makes them"
     remedy = 'Give Q a weight that is odd in η, such as "sign(eta)", in which that cancels'
     yield Distortion("conserved_momentum", size, cause, remedy, bound=True)
-
-
-def double_harmonic(subject: Subject) -> Iterator[Distortion]:
-    """In e^{irQ}, each track's own square has a v_2n. That moves the zero by −v_2n/(2χ²)."""
-    if subject.method not in ("lyz", "lyz-bessel"):
-        return
-    sample, n = subject.sample, subject.analysis.harmonic
-    along_the_plane = subject.evidence.once(correlations).triplets / subject.flow**2
-    size = -subject.value * along_the_plane / (2 * subject.flow**2 * sample.multiplicity)
-    cause = f"the tracks have v{2 * n} = {along_the_plane:.2g} about the same plane"
-    free = "a method that pairs no track with itself"
-    remedy = remedies.use_method(subject.analysis, ("lyz-product", "qc4", "qc6"), free)
-    yield Distortion("double_harmonic", size, cause, remedy)

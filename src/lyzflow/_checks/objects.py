@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from lyzflow._checks import agreement, remedies
+from lyzflow._checks import bins_of_events, remedies
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
+from lyzflow._estimates.moments import FLOW_FACTOR
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods.roots import FLOW_FACTOR
 from lyzflow._paper.equations import J01
 from lyzflow._plan import Analysis
 
@@ -48,7 +48,7 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     assert subject.bins is not None
     if analysis.measurements[subject.bins].harmonic != analysis.harmonic:
         return
-    if agreement.bins_of_events(subject):  # which would pass for jets
+    if bins_of_events.doubt(subject):  # which would pass for jets
         return
     by_run = subject.evidence.offsets.variance() + subject.evidence.variance_by_vertex
     pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run

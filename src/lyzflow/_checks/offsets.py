@@ -4,7 +4,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._estimates import chance
-from lyzflow._methods.sample import FEW_EVENTS, Sample
+from lyzflow._estimates.sample import FEW_EVENTS, Sample
 from lyzflow._plan.terms import ALL, SIDES
 
 

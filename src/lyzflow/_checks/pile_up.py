@@ -19,9 +19,8 @@ _DEGREE = 2  # of the logarithm of the limit, as a polynomial in the classes' co
 _CLOSE = 0.1  # in that logarithm: the polynomial may lie so far below a class's own limit
 
 
-def pile_up(subject: Subject) -> Iterator[Distortion]:
+def pile_up(subject: Subject, by_tuples: bool = False) -> Iterator[Distortion]:
     """Leave the outliers out of the cumulant that is most like the method, and see it move."""
-    by_tuples = subject.method.startswith("qc")  # the other methods count each event's tracks
 
     def share(outliers: Outliers) -> float:
         pairs = outliers.means("pairs", 2 if by_tuples else 1)
@@ -44,7 +43,7 @@ def _averaged(
     evidence: Evidence, value: Array, share: Callable[[Outliers], float]
 ) -> Iterator[Distortion]:
     """Outliers are found in the narrow classes, if this one is made of such."""
-    narrow = [each for each in evidence.parts or [evidence] if each.sample.events]
+    narrow = [each for each in evidence.narrow_classes or [evidence] if each.sample.events]
     if any(each.outliers.events for each in narrow):
         shares = [share(each.outliers) if each.outliers.events else 0 for each in narrow]
         mean = np.average(shares, weights=[each.sample.tracks for each in narrow])

@@ -6,9 +6,8 @@ these tables, so each holds its own denominators.
 
 import numpy as np
 
-from lyzflow._checks import nonflow_sums, vertex
+from lyzflow._checks import nonflow_sums, offset_sums, vertex
 from lyzflow._common.types import Array
-from lyzflow._methods import offsets
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
 from lyzflow._plan.terms import ALL, SIDES, Particle, Term, norm, term, weight_in_bins
@@ -62,7 +61,7 @@ def tables(analysis: Analysis) -> list[Table]:
     return [
         *([Table("check_sides", _OF_PAIRS)] if sides else []),
         Table("check_slices", (slices, _OF_SLICES), resampled=False),
-        offsets.table("check_runs", (ALL, *sides)),
+        offset_sums.table("check_runs", (ALL, *sides)),
         Table("check_signs", (fields("gW", "signed"),), resampled=False),
         *([Table("check_divisor", (_OF_DIVISORS,), resampled=False)] if analysis.divisor else []),
         *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
@@ -86,7 +85,7 @@ def fill(sums: BlockSums, tables: Tables) -> None:
     nonflow_sums.fill(sums, tables)
     vertex.fill(sums, tables)
     by_side = [(sums.vector(s), sums.weight_of(s)) for s in (ALL, *_sides(sums.analysis))]
-    offsets.fill_sums(sums, tables, "check_runs", by_side)
+    offset_sums.fill_sums(sums, tables, "check_runs", by_side)
     signs = {"gW": g * total, "signed": g * sums.total(_SIGNED)}
     tables.add("check_signs", classes, signs)
     if (divisor := sums.block.divisor) is not None:

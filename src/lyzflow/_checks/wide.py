@@ -8,22 +8,16 @@ or by objects, of what it would give in each slice.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from math import comb, factorial
 
 import numpy as np
-from scipy import special
 
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import ZeroEstimate
+from lyzflow._estimates.class_sums import weighted_mean
+from lyzflow._estimates.sample import Sample
 from lyzflow._estimates.status import Doubt
-from lyzflow._methods.base import weighted_mean
-from lyzflow._methods.moments import cumulant_of, differential_cumulant_of
-from lyzflow._methods.roots import FLOW_FACTOR
-from lyzflow._methods.sample import Sample
-from lyzflow._paper import equations
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS
 
 _GRID = np.linspace(0, 1, 201)[:, None]
@@ -31,24 +25,26 @@ NARROWER = "Use narrower classes, in centrality or in multiplicity"
 
 # The model's integrated value, its flow in each slice, and its value for objects with that flow,
 # given their numbers as [bin, slice].
-_Model = tuple[float, Array, Callable[[Array], Array]]
+Model = tuple[float, Array, Callable[[Array], Array]]
+Models = Callable[[Subject, Slices], Iterator[Model]]  # those that a method brings
 
 
-def wide_class(subject: Subject) -> Iterator[Distortion]:
-    yield from _of_the_parts(subject) if subject.estimate.averaged else _of_one_class(subject)
+def wide_class(subject: Subject, models: Models) -> Iterator[Distortion]:
+    check = _of_an_average if subject.estimate.averaged else _of_one_class
+    return check(subject, models)
 
 
-def _of_the_parts(subject: Subject) -> Iterator[Distortion]:
+def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
     """An average has only what is left within its narrow classes, whose flow goes as their v{2}."""
     sizes, weights, last = [], [], None
-    for part in subject.evidence.parts:
+    for part in subject.evidence.narrow_classes:
         sample = part.sample
         ratio = np.sqrt(np.divide(_pairs(sample), _pairs(subject.sample)))
         ratio = ratio if ratio > 0 and np.isfinite(ratio) else 1.0
         own = replace(
             subject, evidence=part, flow=subject.flow * ratio, value=subject.value * ratio
         )
-        found = next(_of_one_class(own), None) if sample.events else None
+        found = next(_of_one_class(own, models), None) if sample.events else None
         sizes.append(np.nan_to_num(found.size) if found else 0 * subject.value)
         bins = None if subject.bins is None else sample.bins[subject.bins]
         weights.append(bins.weight[0] if bins else sample.track_weight[:1])
@@ -61,7 +57,7 @@ def _pairs(sample: Sample) -> float:
     return float(sample.correlation / sample.flow_unit[0] ** 2)
 
 
-def _of_one_class(subject: Subject) -> Iterator[Distortion]:
+def _of_one_class(subject: Subject, models: Models) -> Iterator[Distortion]:
     """Yield the largest shift that any slicing and any model gives."""
     if subject.evidence.offsets.variance() > subject.flow**2 / 2:
         return  # holes that differ by run swamp the trend, and are reported by themselves
@@ -70,12 +66,12 @@ def _of_one_class(subject: Subject) -> Iterator[Distortion]:
         if len(slices.index) < 2:
             continue
         varies |= slices.varies
-        for found, flow, for_objects in _known_models(subject, slices):
+        for found, flow, for_objects in _known_models(subject, slices, models):
             counts = slices.tracks[None]
             if subject.bins is not None:
                 counts = subject.evidence.table(("check_slices", subject.bins))[slices.index].T
             measured = found if subject.bins is None else for_objects(counts)
-            share = np.where(flow.any(), 1 - _mean(flow, counts) / measured, 1)
+            share = np.where(flow.any(), 1 - mean_of_slices(flow, counts) / measured, 1)
             largest = np.where(abs(share) > abs(largest), share, largest)
     size = largest * subject.value
     if varies:
@@ -89,7 +85,7 @@ def _of_one_class(subject: Subject) -> Iterator[Distortion]:
 def untested(evidence: Evidence, averaged: bool) -> Doubt | None:
     """A state of format 1 has no slices, but it does tell minimum-bias events."""
     width = np.nanmax(
-        [0, *(each.sample.width for each in (evidence.parts if averaged else [evidence]))]
+        [0, *(each.sample.width for each in (evidence.narrow_classes if averaged else [evidence]))]
     )
     if not (evidence.untested_events and width > MINIMUM_BIAS):
         return None
@@ -102,30 +98,17 @@ def event_weighting(size: Array) -> Distortion:
     return Distortion("event_weighting", size, cause, NARROWER)
 
 
-def _known_models(subject: Subject, slices: Slices) -> list[_Model]:
+def _known_models(subject: Subject, slices: Slices, models: Models) -> list[Model]:
     """They are the same for the integrated value and for every measurement."""
     key = "models", subject.method, subject.flow, slices
-    return subject.evidence.once(lambda _: list(_models(subject, slices)), key)
+    return subject.evidence.once(lambda _: list(models(subject, slices)), key)
 
 
-def _models(subject: Subject, slices: Slices) -> Iterator[_Model]:
-    if subject.method == "ep":
-        yield _event_plane(slices)
-    elif subject.method == "sp":
-        yield _two_particles(subject, slices, np.ones_like(slices.total))
-    elif subject.method == "qc2":
-        yield _two_particles(subject, slices, slices.total)
-    else:
-        model = _zeros if subject.zeros else _cumulant
-        for flows in _candidates(slices, subject.flow):
-            yield model(subject, slices, flows)
-
-
-def _candidates(slices: Slices, flow: float) -> Iterator[Array]:
+def candidates(slices: Slices, flow: float) -> Iterator[Array]:
     """Yield rising series of flows as [step, slice]: the sums do not tell how v{2} is made up."""
     square = slices.correlation
     # The fluctuations are in proportion to the flow,
-    yield 3 * flow * _GRID * np.sqrt(square) / _mean(np.sqrt(square), slices.tracks)
+    yield 3 * flow * _GRID * np.sqrt(square) / mean_of_slices(np.sqrt(square), slices.tracks)
     if slices.varies:
         # or they are the same in every slice,
         top = np.ptp(square) + 9 * flow**2
@@ -135,7 +118,7 @@ def _candidates(slices: Slices, flow: float) -> Iterator[Array]:
         yield np.sqrt(np.maximum(square - nonflow, 0))
 
 
-def _solved(flows: Array, missing: Array) -> Array:
+def solved(flows: Array, missing: Array) -> Array:
     """Return the flows at which `missing` first falls to zero, or NaN if it never does."""
     step = int(np.argmax(missing <= 0))
     if not step:
@@ -144,76 +127,17 @@ def _solved(flows: Array, missing: Array) -> Array:
     return np.asarray(flows[step - 1] + part * (flows[step] - flows[step - 1]))
 
 
-def _mean(values: Array, weights: Array) -> Array:
+def mean_of_slices(values: Array, weights: Array) -> Array:
     return np.asarray((values * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
-def _two_particles(subject: Subject, slices: Slices, partners: Array) -> _Model:
+def two_particles(subject: Subject, slices: Slices, partners: Array) -> Model:
     """`partners` is the weight that an event gives to each of its tracks."""
     square, weights = slices.correlation, slices.tracks * partners
     if subject.gapped and slices.varies:  # take out the nonflow that the gap removes
-        nonflow = (_mean(square, weights) - subject.flow**2) / _mean(
+        nonflow = (mean_of_slices(square, weights) - subject.flow**2) / mean_of_slices(
             1 / slices.multiplicity, weights
         )
         square = np.maximum(square - np.maximum(nonflow, 0) / slices.multiplicity, 0)
-    found = float(np.sqrt(_mean(square, weights)))
-    return found, np.sqrt(square), lambda counts: _mean(square, counts * partners) / found
-
-
-def _event_plane(slices: Slices) -> _Model:
-    flow = np.sqrt(slices.correlation)
-    chi = flow * np.sqrt(slices.multiplicity)
-    halves = _mean(equations.resolution(chi / np.sqrt(2)) ** 2, slices.tracks)
-    resolution = equations.resolution(np.sqrt(2) * equations.chi_of(np.sqrt(halves)))
-    seen = flow * equations.resolution(chi) / resolution
-    return float(_mean(seen, slices.tracks)), flow, lambda counts: _mean(seen, counts)
-
-
-def _cumulant(subject: Subject, slices: Slices, flows: Array) -> _Model:
-    k, factor = subject.order // 2, FLOW_FACTOR[subject.order]
-    size = slices.total / slices.total.max()
-
-    def moments(flow: Array, counts: Array) -> dict[int, Array]:
-        """⟨v^2j⟩ over tuples of one of the objects with 2j − 1 tracks."""
-        rest, found = slices.correlation - flow**2, {}
-        for j in range(1, k + 1):
-            terms = [
-                comb(j, i) ** 2 * factorial(i) * rest**i * flow ** (2 * (j - i))
-                for i in range(j + 1)
-            ]
-            found[j] = _mean(np.sum(terms, axis=0), counts * size ** (2 * j - 1))
-        return found
-
-    def reference(flow: Array) -> dict[tuple[int, int], Array]:
-        return {(j, j): moment for j, moment in moments(flow, slices.tracks).items()}
-
-    power = subject.flow**subject.order
-    flow = _solved(flows, power - cumulant_of(reference(flows), k) / factor)
-
-    solved = reference(flow)
-
-    def for_objects(counts: Array) -> Array:
-        own = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
-        found = differential_cumulant_of(own, solved, k)
-        return np.asarray(subject.flow * found / (factor * power))
-
-    return subject.flow, flow, for_objects
-
-
-def _zeros(subject: Subject, slices: Slices, flows: Array) -> _Model:
-    analysis, estimate = subject.analysis, subject.estimate
-    assert isinstance(estimate, ZeroEstimate)
-    assert estimate.V is not None
-    scale = subject.sample.flow_unit[0] + 0 * slices.total if analysis.normalized else slices.total
-    weights = slices.events if analysis.events_count_alike else slices.tracks
-    r = equations.J01 / estimate.V * scale
-    # The product has no term of a track with itself.
-    square = slices.correlation + (subject.method != "lyz-product") / slices.multiplicity
-
-    def damping(flow: Array) -> Array:
-        return np.asarray(np.exp(np.minimum(r**2 * (flow**2 - square) / 4, 0)))
-
-    flow = _solved(flows, _mean(damping(flows) * special.j0(r * flows), weights))
-    slope = flow * damping(flow) * special.j1(r * flow)
-    response = estimate.V * slope / _mean(scale * slope, weights)
-    return subject.flow, flow, lambda counts: _mean(response, counts)
+    found = float(np.sqrt(mean_of_slices(square, weights)))
+    return found, np.sqrt(square), lambda counts: mean_of_slices(square, counts * partners) / found

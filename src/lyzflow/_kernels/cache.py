@@ -21,19 +21,20 @@ _CHECKSUM = 32  # bytes, before the data
 
 
 @cache
-def _sources() -> bytes:
-    files = sorted(Path(__file__).parent.rglob("*.py"))
+def _sources(folder: Path) -> bytes:
+    """A kernel may call those in its own folder, and the shared ones."""
+    files = sorted({*folder.glob("*.py"), *Path(__file__).parent.rglob("*.py")})
     versions = repr((numba.__version__, sys.version_info[:2])).encode()
     return hashlib.sha256(b"".join([versions, *(file.read_bytes() for file in files)])).digest()
 
 
 class _Files:
-    def __init__(self, folder: str, name: str) -> None:
-        self._folder, self._name = Path(folder), name
+    def __init__(self, folder: str, name: str, sources: Path) -> None:
+        self._folder, self._name, self._sources = Path(folder), name, sources
 
     def _path(self, key: Any) -> Path:
         """`key` starts with the types of the arguments, and the processor."""
-        digest = hashlib.sha256(_sources() + repr(key[:2]).encode()).hexdigest()
+        digest = hashlib.sha256(_sources(self._sources) + repr(key[:2]).encode()).hexdigest()
         return self._folder / f"{self._name}.{digest[:24]}.nbc"
 
     def load(self, key: Any) -> Any:
@@ -55,7 +56,8 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Any) -> None:
         super().__init__(function)
         module = function.__module__.rpartition(".")[2]
-        self.files = self._cache_file = _Files(self.cache_path, f"{module}.{function.__name__}")
+        name, sources = f"{module}.{function.__name__}", Path(function.__code__.co_filename).parent
+        self.files = self._cache_file = _Files(self.cache_path, name, sources)
 
     def _load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):

@@ -31,11 +31,11 @@ def needs_the_compiler(*arguments: Any) -> NoReturn:
 
 
 def inlined(function: Function) -> Function:
-    """Compile a piece of a kernel into its callers."""
+    """Compile a function into its callers."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def piece(function: Function) -> Function:
-    """The same for a long piece without arrays, which compiles much faster by itself."""
+def force_inline(function: Function) -> Function:
+    """The same for a long function without arrays, which compiles much faster by itself."""
     options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))

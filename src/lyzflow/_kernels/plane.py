@@ -3,8 +3,8 @@
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.census import scramble
 from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.counting import scramble
 from lyzflow._kernels.phase import TURN, cos_sin_near
 
 # Shorter than this, relative to Σ|w|, a Q-vector is rounding error and points nowhere.

@@ -18,7 +18,7 @@ from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, overload, register_model
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.compile import inlined, piece
+from lyzflow._kernels.compile import force_inline, inlined
 
 _CHOSEN = numba.config.CPU_FEATURES
 FEATURES = codegen.get_host_cpu_features() if _CHOSEN is None else _CHOSEN
@@ -245,7 +245,7 @@ for _function, _instruction in (
     _overload(_function, _instruction)
 
 
-@piece
+@force_inline
 def add_three(at: int, first: Lanes, second: Lanes, third: Lanes) -> None:
     """Add three registers to the doubles at an address."""
     sums = doubles(at)

@@ -27,11 +27,14 @@ class Analysis:
         """`settings` are those of a run of this analysis alone."""
         (self.harmonic,) = harmonics_of(settings)
         self.settings, self.variation = settings, variation
+        self.is_leading = leading  # whether it is the first harmonic of its variation
         self.key: Key = variation, self.harmonic
         self.methods = tuple(settings.methods)
         self.angles, self.subsamples = settings.angles, settings.subsamples
         self.eta_gap, self.acceptance = settings.eta_gap, settings.acceptance
         self.corrects_acceptance = self.acceptance != "none" or settings.phi_weights is not None
+        # The plane of the tracks is recentred and flattened, even without that correction.
+        self.flattens_the_plane = "ep" in self.methods and not settings.plane
         self.divisor = divisor_of(settings.normalize)
         self.by_sum = settings.normalize == "sum"  # whether Q is divided by Σ|w|
         self.normalized = settings.normalize != "none"  # or by something that grows as that does

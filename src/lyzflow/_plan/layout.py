@@ -43,7 +43,7 @@ class BinAxes:
 
 Dimension = Axis | Labels | Numbered | BinAxes
 TableKey = str | tuple[str, int]  # its name, and the number of its measurement if it has one
-PARTS = Labels("part", ("real", "imaginary"))
+RE_IM = Labels("part", ("real", "imaginary"))
 BINS = BinAxes(())  # stands for each measurement's, in `for_bins`
 
 

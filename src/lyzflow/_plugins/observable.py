@@ -15,6 +15,13 @@ class Observable(ABC):
     Write `sums` and `estimate`, and name an instance in the setting ``observables``. It then gets
     classes, cuts, the calibration, errors, variations, merging, tables and figures.
 
+    Parameters
+    ----------
+    *arguments
+        Those of a subclass's own ``__init__``. A state keeps them, to make the same one again.
+    **options
+        Likewise.
+
     Attributes
     ----------
     label : str or None

@@ -8,12 +8,10 @@ from typing import Any
 from lyzflow._estimates.details import analysis_of, definitions_of
 from lyzflow._estimates.labels import Kind
 from lyzflow._estimates.records import (
-    ClassResult,
     CumulantEstimate,
     Estimate,
     Summary,
 )
-from lyzflow._plan import Analysis
 from lyzflow._settings.config import Config
 
 Axes = Mapping[str, Sequence[float]]  # the edges, by name
@@ -91,10 +89,6 @@ def singular(kind: Kind) -> str:
 def analysis_name(summary: Summary) -> str:
     variation = f', variation "{summary.variation}"' if summary.variation else ""
     return f"v{summary.harmonic}{variation}"
-
-
-def class_name(analysis: Analysis, entry: ClassResult) -> str:
-    return intervals(entry.where)
 
 
 def short_class_name(summary: Summary, index: int, joint: str = ", ") -> str:

@@ -12,7 +12,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult
 from lyzflow._estimates.systematics import with_shifts
-from lyzflow._methods import labels_of
+from lyzflow._observables.registry import labels_of
 from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._reading.provenance import Provenance

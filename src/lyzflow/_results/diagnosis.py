@@ -15,7 +15,7 @@ from lyzflow._reading.grouping import NO_EVENT
 from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.series import every_bins
-from lyzflow._reporting.words import class_name
+from lyzflow._reporting.words import intervals
 from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE, NO_TRUE_PLANE
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
 
@@ -111,7 +111,7 @@ def warnings(
     yield from (f"{own.fault}." for own in analysis.observables.values() if own.fault)
     yield from _of_the_variations(classes)
     for entry in classes:
-        where = f"{class_name(analysis, entry)}: " if entry.edges else ""
+        where = f"{intervals(entry.where)}: " if entry.edges else ""
         yield from (where + text for text in entry.warnings)
 
 

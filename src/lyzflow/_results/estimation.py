@@ -9,31 +9,19 @@ from lyzflow._checks import copies, pile_up
 from lyzflow._checks import sums as checks
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.outliers import Outliers
-from lyzflow._checks.summary import class_result
 from lyzflow._common.types import Array
+from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.records import ClassResult
-from lyzflow._methods import correlators, kept_points, sample, summed_methods
-from lyzflow._methods.base import ClassSums, Summing
-from lyzflow._methods.plugins import observables_of
+from lyzflow._estimates.sample import Sample
+from lyzflow._observables.registry import layout, methods_of
+from lyzflow._observables.summary import class_result
+from lyzflow._observables.zeros import kept_points
 from lyzflow._plan import Analysis
-from lyzflow._plan.layout import Table
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import Tables
 from lyzflow._sums.histograms import Histograms
 
 _FEW_EVENTS = 50  # the resampling removes a bias of order 1/N, and leaves one of 1/N²
-
-
-def summed_in(analysis: Analysis) -> list[Summing]:
-    """Return all that has tables. Taking the bins' vectors adds all that waits, so comes last."""
-    methods = sorted(summed_methods(analysis), key=lambda method: method.takes_vectors)
-    return [sample, checks, correlators, *observables_of(analysis), *methods]
-
-
-def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
-    """Return all tables that an analysis fills."""
-    tables = [table for each in summed_in(analysis) for table in each.tables(analysis)]
-    return tables if whole_lattice else list(map(kept_points.narrowed, tables))
 
 
 def class_results(
@@ -60,14 +48,14 @@ def class_results(
         ]
         return kept_points.joined(own, tables) if len(own) > 1 else own[0][1]
 
-    def evidence(tables: Tables, classes: Array, parts: list[Evidence]) -> Evidence:
-        made_up, recentring = sample.Sample(wanted, tables), corrections.recentring(classes)
+    def evidence(tables: Tables, classes: Array, narrow_classes: list[Evidence]) -> Evidence:
+        made_up, recentring = Sample(wanted, tables), corrections.recentring(classes)
         triples = zip(
             recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
         )
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
         sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
-        return Evidence(sums, recentring, copied, parts)
+        return Evidence(sums, recentring, copied, narrow_classes)
 
     found, outliers = [], dict[int, Outliers]()
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
@@ -75,15 +63,22 @@ def class_results(
         copied = copies.per_track(wide, wanted.subsamples)
         for index, joined in enumerate(run.classes.members(wanted.classes)):
             members = _members(run, narrow, joined) if average and len(joined) > 1 else []
-            parts = [evidence(narrow.of_classes(own, run.class_count), own, []) for own in members]
-            whole = evidence(wide.of_class(index, wanted.class_count), joined, parts)
+            narrow_classes = [
+                evidence(narrow.of_classes(own, run.class_count), own, []) for own in members
+            ]
+            whole = evidence(wide.of_class(index, wanted.class_count), joined, narrow_classes)
             found.append(class_result(whole, wanted.classes.where(index)))
             numbers = [own[0] for own in members] or [joined[0] if average else index]
             outliers |= {
-                k: each.outliers for k, each in zip(numbers, parts or [whole], strict=True)
+                k: each.outliers for k, each in zip(numbers, narrow_classes or [whole], strict=True)
             }
     piled_up = pile_up.warning(run if average else wanted, outliers)
-    return found, [*piled_up, *copies.warning(wanted, copied)]
+    return found, [*piled_up, *copies.warning(copied if _pairs_copies(wanted) else 0)]
+
+
+def _pairs_copies(analysis: Analysis) -> bool:
+    methods = (methods_of(analysis)[name] for name in analysis.methods)
+    return bool(analysis.singles) or any(method.pairs_copies(analysis) for method in methods)
 
 
 def _members(run: Analysis, tables: Tables, joined: Array) -> list[Array]:

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lyzflow._checks import profile as second_pass
-from lyzflow._checks.composites import Composites
 from lyzflow._checks.distortions import Distortion
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, ClassResult, Differential, Distribution, ZeroEstimate
 from lyzflow._estimates.status import Doubt, resting_on
-from lyzflow._methods import labels_of
+from lyzflow._observables.composites import Composites
+from lyzflow._observables.registry import labels_of
+from lyzflow._observables.zeros import second_pass
+from lyzflow._observables.zeros.event_weights import Planes
 from lyzflow._paper.equations import integrated_flow
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading.provenance import Provenance
 from lyzflow._results import diagnosis
-from lyzflow._results.planes import Planes
 from lyzflow._results.result import Family, Result
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Axis

@@ -13,13 +13,13 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
+from lyzflow._observables.zeros.event_weights import Planes
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results.derivation import Derived, derived
-from lyzflow._results.planes import Planes
 from lyzflow._settings.variations import NOMINAL
 
 if TYPE_CHECKING:

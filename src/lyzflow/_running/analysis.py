@@ -7,7 +7,7 @@ from lyzflow._calibration import CalibrationPass, stages
 from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike
-from lyzflow._methods import kept_points
+from lyzflow._observables.zeros import kept_points
 from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.files import Files, expand_files, files_and_lists
 from lyzflow._reading.pieces import with_own_collection

@@ -11,11 +11,11 @@ from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._common.types import Array
+from lyzflow._observables.zeros.event_weights import Planes
 from lyzflow._plan import Plan
 from lyzflow._reading.kinds import FRIEND
 from lyzflow._reading.pieces import pieces_of, read
 from lyzflow._reading.provenance import Piece
-from lyzflow._results.planes import Planes
 from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Selection
 

@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression.operations import truth
-from lyzflow._kernels import census
+from lyzflow._kernels import counting
 from lyzflow._kernels.phase import MAX_ANGLE
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
@@ -57,7 +57,7 @@ def select(
     fingerprint = events.once("fingerprint", lambda: fingerprints(tracks, weight))
     heaviest = np.ones(events.size)
     if weight is not None:
-        heaviest = census.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
+        heaviest = counting.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
 
     event_weight = event_values(events, settings.event_weight, 1.0)
     of_classes = {axis.name: event_values(events, axis.name, 0.0) for axis in analysis.classes.axes}

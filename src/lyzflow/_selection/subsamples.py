@@ -7,7 +7,7 @@ depend on files, chunks, workers or the order of the tracks.
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels import census
+from lyzflow._kernels import counting
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._selection.tracks import Collection
 
@@ -16,9 +16,9 @@ _EVEN = 1e-5  # radians by which the steps of a grid may differ in single precis
 
 def fingerprints(tracks: Collection, weight: Array | None) -> Array:
     valid = mask_or_empty(tracks.valid)
-    keys = census.fingerprint(tracks.phi, valid, tracks.offsets)
+    keys = counting.fingerprint(tracks.phi, valid, tracks.offsets)
     if weight is not None and (cells := _are_cells(tracks, keys)).any():
-        keys += cells * census.fingerprint(weight, valid, tracks.offsets)
+        keys += cells * counting.fingerprint(weight, valid, tracks.offsets)
     return mix(keys)
 
 

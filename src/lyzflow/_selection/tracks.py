@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
-from lyzflow._kernels.census import any_beyond, count_odd, count_true
+from lyzflow._kernels.counting import any_beyond, count_odd, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
 from lyzflow._reading import Column, Events
 from lyzflow._reading.padding import check_count

@@ -7,8 +7,8 @@ from typing import Any, Self
 from lyzflow._calibration import Calibration, Corrections
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._methods import kept_points
-from lyzflow._methods.plugins import observables_of
+from lyzflow._observables.registry import estimators_of, layout, summed_in
+from lyzflow._observables.zeros import kept_points
 from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._plan.classes import Classes
@@ -20,7 +20,6 @@ from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._reading.windows import window, window_ends
 from lyzflow._results.assembly import assemble
-from lyzflow._results.estimation import layout, summed_in
 from lyzflow._results.result import Result
 from lyzflow._selection import Selection
 from lyzflow._selection.parts import check_channels
@@ -82,7 +81,9 @@ class Accumulator(State):
             corrections.check_shapes()
         found = layouts(plan)
         if bytes_of(found.values(), plan.config.subsamples) > kept_points.LARGE:
-            self._corrections = {k: own.keeping_less() for k, own in self._corrections.items()}
+            self._corrections = {
+                k: kept_points.keeping_less(own) for k, own in self._corrections.items()
+            }
             found = layouts(plan, lambda each: self._corrections[each.key].kept is not None)
         super().__init__(plan, calibration, found)
         self._buffer = EventBuffer()
@@ -266,7 +267,7 @@ def _prepared(block: Selection, known: Corrections) -> BlockSums:
     analysis = known.analysis
     expected = [term for each in summed_in(analysis) for term in each.terms(analysis)]
     sums = BlockSums(block, analysis, known.corrected(block), expected)
-    for observable in observables_of(analysis):
+    for observable in estimators_of(analysis):
         observable.prepare(sums)
     return sums
 

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from lyzflow._calibration import Calibration
-from lyzflow._checks import profile as second_pass
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, ZeroEstimate
 from lyzflow._kernels.bins import bin_index
+from lyzflow._observables.zeros import second_pass
+from lyzflow._observables.zeros.event_weights import Planes, zeros_behind
 from lyzflow._plan import Plan
 from lyzflow._reading import Events, events_from_arrays, kinds
 from lyzflow._reading.account import Account
@@ -22,7 +23,6 @@ from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._reporting.choices import class_at, one_of
 from lyzflow._results import profiles
-from lyzflow._results.planes import Planes, zeros_behind
 from lyzflow._results.result import Result, planes_of
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.tracks import Collection

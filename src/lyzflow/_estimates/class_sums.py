@@ -1,0 +1,39 @@
+"""The sums of one event class, from which every estimate is made."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.sample import Sample
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import TableKey
+from lyzflow._sums import Tables
+
+
+@dataclass(frozen=True)
+class ClassSums:
+    """The sums of one event class. Every table's first dimension is the subsample."""
+
+    analysis: Analysis
+    tables: Tables
+    sample: Sample
+    jackknife: Jackknife
+    kept: range | None = None  # the points of the lattice that the bins have, if not all
+
+    def replicas(self, key: TableKey) -> Array:
+        """Return a table summed over all subsamples, and then over all but each one."""
+        return self.jackknife.replicas(self.tables[key])
+
+    def fields(self, key: TableKey) -> dict[str, Array]:
+        """Return the same for each of its fields."""
+        return self.tables.named(key, self.replicas(key))
+
+
+def weighted_mean(values: Sequence[Array], weights: Sequence[Array]) -> Array:
+    """Return the mean of those that are known."""
+    known = np.isfinite(values)
+    used = np.where(known, weights, 0)
+    return np.asarray((np.where(known, values, 0) * used).sum(axis=0) / used.sum(axis=0))

@@ -1,0 +1,86 @@
+"""The results that are made of a measurement's bins: a peak's flow, and the yields of pairs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lyzflow._checks.distortions import Distortion
+from lyzflow._estimates.records import OK, UNDETERMINED, Differential
+from lyzflow._estimates.status import AnyEstimate, Doubt, doubted_bins
+from lyzflow._observables.signals import Peaks, Yields
+from lyzflow._paper.equations import share_in_the_plane
+from lyzflow._plan import Analysis
+from lyzflow._settings.measurements import SINE, TRIGGERS, Measurement
+
+# Given a measurement's number: how far its bins are moved, and what is in doubt for all of them.
+Troubles = Callable[[int], tuple[Sequence[Distortion], Sequence[Doubt]]]
+
+
+class Composites:
+    def __init__(self, analysis: Analysis, yields: Callable[[int], Yields]) -> None:
+        self._analysis, self._yields = analysis, yields
+        self._numbers = {each.name: k for k, each in enumerate(analysis.measurements)}
+        self._peaks = {
+            k: Peaks(each, each.fit, yields(k))
+            for k, each in enumerate(analysis.measurements)
+            if each.fit
+        }
+
+    def added(self, estimate: AnyEstimate, troubles: Troubles) -> AnyEstimate:
+        """Return the estimate with only the measurements that were asked for, each complete."""
+        found, given = {}, estimate.differential
+        for name in self._analysis.settings.bins:
+            k, bins = self._numbers[name], given[name]
+            if k in self._peaks:
+                whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
+                bins = replace(bins, signal=self._peaks[k].signal(bins, whole, *troubles(k)))
+            if (measurement := self._analysis.measurements[k]).pairs:
+                inside, outside = (
+                    self._per_trigger(measurement, bins, given[name + TRIGGERS], sign)
+                    for sign in (1, -1)
+                )
+                sine = replace(given[name + SINE], _quantity=f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
+                bins = replace(bins, sine=sine, in_plane=inside, out_of_plane=outside)
+            found[name] = bins
+        return replace(estimate, differential=found)
+
+    def _per_trigger(
+        self, measurement: Measurement, pairs: Differential, triggers: Differential, sign: int
+    ) -> Differential:
+        """Return the second objects for each first one that is in the plane, or out of it."""
+        both = [self._yields(self._numbers[measurement.name + end]) for end in ("", TRIGGERS)]
+        shapes, counted = (measurement.shape, measurement.own_shape), []
+        for bins, yields, shape in zip((pairs, triggers), both, shapes, strict=True):
+            weight = yields.weight.reshape(-1, *shape)
+            flow = bins._replicas.get("value", np.nan * weight).reshape(weight.shape)
+            counted.append(np.where(weight != 0, weight * share_in_the_plane(sign * flow), 0))
+        replicas = counted[0] / counted[1]
+        known = (pairs.status != UNDETERMINED) & np.isfinite(replicas[0])
+        found = replace(
+            pairs,
+            status=np.where(known, pairs.status, UNDETERMINED),
+            value=np.where(known, replicas[0], np.nan),
+            error=np.where(known, both[1].jackknife.error(replicas), np.nan),
+            error_analytic=np.nan * pairs.value,
+            cumulant=np.nan * pairs.value,
+            _weight=np.nan_to_num(counted[1][0]) + np.zeros(measurement.shape),
+            _replicas={"count": pairs._replicas["count"], "value": replicas},
+            _quantity="yield per trigger",
+        )
+        own = np.arange(triggers.value.size).reshape(measurement.own_shape) + 0 * pairs.count
+        doubts = (
+            (k, Doubt(flag, f"for the first objects, {triggers.reason.flat[at]}"))
+            for k, at in enumerate(own.ravel().tolist())
+            if triggers.status.flat[at] != OK
+            for flag in triggers.flags.flat[at][:1]
+        )
+        return doubted_bins(found, doubts)
+
+
+def _like_a_bin(estimate: AnyEstimate, bins: Differential) -> AnyEstimate:
+    """A method that gives no bin a value gives the signal none, and for the same reason."""
+    k = int(np.argmax(bins.count))
+    return replace(
+        estimate, status=UNDETERMINED, reason=bins.reason.flat[k], flags=bins.flags.flat[k]
+    )

@@ -1,0 +1,1 @@
+"""Means over distinct tuples with any harmonics, and what is made of such means."""

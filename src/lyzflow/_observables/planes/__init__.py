@@ -1,0 +1,1 @@
+"""Flow against a plane: of the tracks, of another detector, or the generator's."""

@@ -1,0 +1,257 @@
+"""The scalar product and the standard event plane, against a named subevent.
+
+They differ in one thing: the event plane keeps only the direction of each Q.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lyzflow._checks import copies, offset_sums
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Subject
+from lyzflow._common.types import Array
+from lyzflow._estimates.class_sums import ClassSums
+from lyzflow._estimates.differential import RawFlow, with_bins
+from lyzflow._estimates.records import OK, PlaneEstimate, finite
+from lyzflow._estimates.significance import against_noise
+from lyzflow._estimates.status import Doubt, doubted, failed
+from lyzflow._kernels import plane as kernels
+from lyzflow._observables.averaging import CLEAR, Flows, mean_flows
+from lyzflow._observables.method import Method
+from lyzflow._observables.planes import checks, detector_sums
+from lyzflow._observables.planes.resolution import Pair, Resolution
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import BINS, Labels, Table, TableKey, fields, for_bins
+from lyzflow._plan.terms import Term, norm, term, weight_in_bins
+from lyzflow._plugins.events import REFERENCE
+from lyzflow._settings.subevents import Subevent
+from lyzflow._sums import BlockSums, Tables, daughters
+from lyzflow._sums.q_vectors import QVectors
+from lyzflow._sums.tuples import for_counting
+
+_MEAN = fields("product", "weight")
+_OVERLAP = Doubt(
+    "autocorrelation",
+    "two of the plane's and the resolution's subevents have objects in common, which distorts the "
+    "resolution. Keep them apart",
+)
+
+
+class AgainstAPlane(Method):
+    def __init__(self, of_the_tracks: Method, directions: bool) -> None:
+        """`of_the_tracks` is the same method without a named plane."""
+        self.name, self.label = of_the_tracks.name, of_the_tracks.label
+        self._models = of_the_tracks.in_a_wide_class
+        self._directions, self._resolution = directions, Resolution(self.name, directions)
+
+    def terms(self, analysis: Analysis) -> list[Term]:
+        plane, tracks = analysis.planes[0], analysis.subevents[REFERENCE]
+        found = detector_sums.terms(analysis)
+        for a, b in [*self._resolution.pairs(analysis), (tracks, plane)]:
+            own = term(analysis.particle(a.name), analysis.particle(b.name, -1))
+            found += [norm(1, a.name), for_counting(own), *[own] * self._subtracts(a, b)]
+        return found
+
+    def tables(self, analysis: Analysis) -> list[Table]:
+        pairs = Labels(
+            "pair",
+            tuple(
+                f"{k}: {a.name}, {b.name}"
+                for k, (a, b) in enumerate(self._resolution.pairs(analysis))
+            ),
+        )
+        vectors = ["the tracks", "the plane", *(part.name for part in analysis.planes)]
+        vectors += [
+            f"{part.name}, at its own harmonic" for part in self._resolution.raised(analysis)
+        ]
+        return [
+            Table(self.name, (_MEAN,)),
+            Table(f"{self.name}_resolution", (pairs, fields("product", "weight", "overlap"))),
+            offset_sums.table(f"check_{self.name}", vectors),
+            *detector_sums.tables(analysis, self.name, len(self._resolution.pairs(analysis))),
+            *for_bins(analysis.measurements, self.name, (_MEAN, BINS)),
+        ]
+
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
+        analysis, first = sums.analysis, sums.analysis.planes[0]
+        vectors = {part.name: self._vector(sums, part) for part in analysis.planes}
+        plane, tracks = self._plane(sums), sums.vector() / sums.weight_of()
+        every, pairs = {REFERENCE: tracks} | vectors, self._resolution.pairs(analysis)
+        products = [every[a.name] * every[b.name].conj() for a, b in pairs]
+        parts = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
+        tables.add(f"{self.name}_resolution", sums.group, *parts)
+        own = [self._own(sums, part) for part in self._resolution.raised(analysis)]
+        offset_sums.fill(
+            sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *own]
+        )
+        detector_sums.fill(
+            sums, tables, self.name, [plane, vectors[analysis.planes[1].name]], products
+        )
+        if self._directions and first.kind == "tracks":
+            self._without_each_track(sums, tables)
+        else:
+            self._against(sums, tables)
+
+    def _subtracts(self, a: Subevent, b: Subevent) -> bool:
+        """Whether a track's product with itself is taken out of the product of two subevents."""
+        return not self._directions and a.kind == b.kind == "tracks"
+
+    def _own(self, sums: QVectors, part: Subevent) -> Array:
+        q = sums.q_of(part)
+        return q / np.where(q != 0, abs(q), 1) if self._directions else q
+
+    def _vector(self, sums: QVectors, part: Subevent) -> Array:
+        q, n = self._own(sums, part), sums.analysis.harmonic
+        return q if self._resolution.takes_both(sums.analysis) else q ** (n // (part.harmonic or n))
+
+    def _of_a_pair(self, sums: BlockSums, pair: Pair, product: Array) -> dict[str, Array]:
+        a, b = pair
+        totals = sums.weight_of(a.name) * sums.weight_of(b.name)
+        weight = sums.event_weight * sums.weight_of() * (totals > 0)
+        product, totals = product.real, np.where(totals > 0, totals, 1)
+        shared = sums.shared_weight(a.name, b.name) / totals
+        if not self._subtracts(a, b):
+            return {"product": weight * product, "weight": weight, "overlap": abs(weight * shared)}
+        product = product - sums.own_square(a.name, b.name) / totals
+        return {"product": weight * product, "weight": weight * (1 - shared), "overlap": 0 * weight}
+
+    def _plane(self, sums: QVectors) -> Array:
+        first, second, *_ = sums.analysis.planes
+        plane = self._vector(sums, first)
+        return (
+            plane * self._vector(sums, second)
+            if self._resolution.takes_both(sums.analysis)
+            else plane
+        )
+
+    def _factors(self, sums: QVectors) -> tuple[Array, Array, Array]:
+        """Return those of a track's vector, of its weight, and of its own part in the plane's Q."""
+        part, plane = sums.analysis.planes[0], self._plane(sums)
+        total = sums.weight_of(part.name)
+        g = sums.event_weight * (
+            plane != 0 if self._resolution.takes_both(sums.analysis) else total > 0
+        )
+        return g * plane.conj(), g, -g / np.where(total > 0, total, 1)
+
+    def _against(self, sums: BlockSums, tables: Tables) -> None:
+        part, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
+        whole = {"product": (sums.vector() * along).real, "weight": g * sums.weight_of()}
+        if self._subtracts(part, part):
+            whole["product"] += less * sums.own_square(REFERENCE, part.name)
+            whole["weight"] += less * sums.shared_weight(REFERENCE, part.name)
+        tables.add(self.name, sums.group, whole)
+        first = sums.analysis.of_interest()
+        with_itself = term(first, sums.analysis.particle(part.name, -1))
+        for rest, measurements in sums.views():
+            along, g, less = self._factors(rest)
+            products, weights = [(term(first), along)], [(weight_in_bins(), g)]
+            if self._subtracts(part, part):
+                products.append((with_itself, less))
+                weights.append((for_counting(with_itself), less))
+            for bins in measurements:
+                bins.add(tables, self.name, rest.group, {"product": products, "weight": weights})
+
+    def _without_each_track(self, sums: BlockSums, tables: Tables) -> None:
+        """A track that is part of the plane's Q is set against the direction of the rest."""
+        part, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
+        analysis, first = sums.analysis, sums.analysis.of_interest()
+        terms = sums.track_terms(analysis.particle(part.name), 1 / sums.weight_of(part.name))
+        q, one = sums.q_of(part), np.ones(len(g))
+        rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
+        tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.weight_of()})
+        jobs = [
+            (
+                tables[self.name][:, :1],
+                tracks,
+                terms,
+                sums.track_terms(analysis.particle(), one),
+                np.zeros(len(tracks.phi), np.int32),
+            )
+        ]
+        for joint in sums.joint:
+            joint.add(tables, self.name, sums.group, {"weight": [(weight_in_bins(), g)]})
+        for bins in sums.bins:
+            out = tables[self.name, bins.number][:, 0]
+            if bins.measurement.pairs:
+                along = g * ([1, -1j] @ kernels.directions(rows, flat))
+                bins.sums.add(tables, self.name, sums.group, {"product": [((first,), along)]})
+                continue
+            own = daughters.own_part(bins, terms)
+            jobs.append((out, bins.objects, own, bins.object_vectors(first, one), bins.index))
+        for out, objects, own, vectors, index in jobs:
+            found, span = np.zeros(out.shape), (objects.starts, objects.stops)
+            kernels.add_against_plane(found, sums.group, g, rows, flat, *span, own, vectors, index)
+            out += found
+
+    def estimate(self, sums: ClassSums) -> PlaneEstimate:
+        if not self._resolution.square(sums.analysis, self._resolution.correlations(sums))[0] > 0:
+            cause = Doubt("wrong_sign", "the subevents that give the resolution are not correlated")
+            return with_bins(failed(PlaneEstimate(status=OK), cause), sums, lambda _: RawFlow())
+        return self._judged(sums, *self._flows(sums))
+
+    def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> PlaneEstimate:
+        """Dividing by a noisy resolution would bias the mean, so such classes are pooled."""
+        narrow_classes = [each for each in narrow_classes if each.sample.events]
+        if not narrow_classes or not all(
+            self._significance(each) > CLEAR for each in narrow_classes
+        ):
+            return self.estimate(sums)
+        return replace(
+            self._judged(sums, *mean_flows(narrow_classes, list(map(self._flows, narrow_classes)))),
+            averaged=True,
+        )
+
+    def distortions(self, subject: Subject) -> Iterator[Distortion]:
+        yield from checks.distortions(subject, self._models, self._resolution)
+        if self.pairs_copies(subject.analysis):
+            yield from copies.copied_tracks(subject, is_rough=True)
+
+    def doubts(self, subject: Subject) -> Iterator[Doubt | None]:
+        return checks.doubts(subject)
+
+    def pairs_copies(self, analysis: Analysis) -> bool:
+        return analysis.planes[0].kind == "tracks"
+
+    def _significance(self, sums: ClassSums) -> float:
+        """Return by how many σ the weakest of the correlations behind the resolution is from 0."""
+        found = self._resolution.correlations(sums)
+        if not self._resolution.square(sums.analysis, found)[0] > 0:
+            return 0.0
+        found = found[:, : 1 if len(sums.analysis.planes) == 2 else None]
+        return float(np.min(abs(found[0]) / sums.jackknife.error(found)))
+
+    def _flows(self, sums: ClassSums) -> Flows:
+        correlations = self._resolution.correlations(sums)
+        square = self._resolution.square(sums.analysis, correlations)
+        resolution = (
+            np.sqrt(square[0]) * (1 + square / square[0]) / 2
+        )  # a replica's may be negative
+        if self._resolution.takes_both(sums.analysis):
+            resolution = correlations[:, 0]
+        measurements = range(len(sums.analysis.measurements))
+        binned = [_mean(sums, (self.name, k)) / resolution[:, None] for k in measurements]
+        return {"value": _mean(sums, self.name) / resolution, "resolution": abs(resolution)}, binned
+
+    def _judged(
+        self, sums: ClassSums, whole: dict[str, Array], binned: list[Array]
+    ) -> PlaneEstimate:
+        estimate = PlaneEstimate(
+            status=OK,
+            value=float(whole["value"][0]),
+            error=finite(sums.jackknife.error(whole["value"])),
+            resolution=float(whole["resolution"][0]),
+            _replicas=whole,
+        )
+        sigmas = self._significance(sums)
+        estimate = against_noise(estimate, sums, sigmas, 1 + 0 * sigmas, 0, estimate.error or 0)
+        overlap = sums.tables.total(f"{self.name}_resolution")["overlap"]
+        shared = overlap[: 1 if len(sums.analysis.planes) == 2 else None].any()
+        estimate = doubted(estimate, _OVERLAP if shared else None)
+        return with_bins(estimate, sums, lambda k: RawFlow(binned[k]))
+
+
+def _mean(sums: ClassSums, key: TableKey) -> Array:
+    found = sums.fields(key)
+    return np.asarray(found["product"] / found["weight"])

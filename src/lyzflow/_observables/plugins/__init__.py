@@ -1,0 +1,1 @@
+"""Users' observables, as the core sees them."""

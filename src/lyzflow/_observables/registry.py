@@ -1,0 +1,74 @@
+"""Which observables an analysis has, and all that they sum."""
+
+from collections.abc import Mapping
+
+from lyzflow._checks import sums as check_sums
+from lyzflow._estimates.labels import Label, Name
+from lyzflow._observables import sample
+from lyzflow._observables.base import Estimator, Summing
+from lyzflow._observables.correlators import moments
+from lyzflow._observables.correlators.estimator import NamedCorrelator
+from lyzflow._observables.cumulants.q_cumulants import Cumulant
+from lyzflow._observables.cumulants.scalar_product import ScalarProduct
+from lyzflow._observables.method import Method
+from lyzflow._observables.planes.event_plane import EventPlane
+from lyzflow._observables.planes.named_plane import AgainstAPlane
+from lyzflow._observables.planes.true_plane import TruePlane
+from lyzflow._observables.plugins.estimator import Plugged
+from lyzflow._observables.zeros import kept_points
+from lyzflow._observables.zeros.bessel import Bessel
+from lyzflow._observables.zeros.product import ProductZeros
+from lyzflow._observables.zeros.sum import SumZeros
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import Table
+
+_METHODS = (
+    SumZeros(),
+    Bessel(),
+    ProductZeros(),
+    *map(Cumulant, (2, 4, 6, 8, 10)),
+    EventPlane(),
+    ScalarProduct(),
+    TruePlane(),
+)
+METHODS = {method.name: method for method in _METHODS}
+# These take the place of the above where a named subevent gives the plane.
+_AGAINST_A_PLANE = {
+    "ep": AgainstAPlane(METHODS["ep"], directions=True),
+    "sp": AgainstAPlane(METHODS["sp"], directions=False),
+}
+
+
+def methods_of(analysis: Analysis) -> Mapping[str, Method]:
+    return METHODS | _AGAINST_A_PLANE if analysis.plane else METHODS
+
+
+def estimators_of(analysis: Analysis) -> list[Estimator]:
+    """Return those that it estimates. What is no method is left to a variation's first harmonic."""
+    methods = [methods_of(analysis)[name] for name in analysis.methods]
+    return [*methods, *(_others(analysis) if analysis.is_leading else ())]
+
+
+def labels_of(analysis: Analysis) -> dict[Name, Label]:
+    estimators = [*(METHODS[name] for name in analysis.methods), *_others(analysis)]
+    return {Name(each.kind, each.name): each.label for each in estimators}
+
+
+def _others(analysis: Analysis) -> list[Estimator]:
+    correlators = (NamedCorrelator(analysis, name) for name in analysis.correlators)
+    return [*correlators, *(Plugged(analysis, name) for name in analysis.settings.observables)]
+
+
+def summed_in(analysis: Analysis) -> list[Summing]:
+    """Return all that has tables: the shared sums, and the methods that others build on too."""
+    needed = {other for name in analysis.methods for other in (name, *METHODS[name].builds_on)}
+    methods = [method for name, method in methods_of(analysis).items() if name in needed]
+    methods.sort(key=lambda method: method.takes_vectors)
+    others = _others(analysis) if analysis.is_leading else []
+    return [sample, check_sums, moments, *others, *methods]
+
+
+def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
+    """Return all tables that an analysis fills."""
+    tables = [table for each in summed_in(analysis) for table in each.tables(analysis)]
+    return tables if whole_lattice else list(map(kept_points.narrowed, tables))

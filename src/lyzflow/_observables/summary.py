@@ -1,0 +1,56 @@
+"""The result of one class: every observable's estimate, the advice and the warnings."""
+
+from functools import cache, partial
+
+import numpy as np
+
+from lyzflow._checks import warnings
+from lyzflow._checks.evidence import Evidence
+from lyzflow._estimates.labels import KINDS, Kind
+from lyzflow._estimates.records import ClassResult, Estimate
+from lyzflow._observables import comparison, recommendation
+from lyzflow._observables.composites import Composites
+from lyzflow._observables.registry import estimators_of, methods_of
+from lyzflow._observables.signals import Yields
+from lyzflow._observables.zeros import missing
+
+
+def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> ClassResult:
+    analysis, sample = evidence.analysis, evidence.sample
+    estimates: dict[Kind, dict[str, Estimate]] = {kind: {} for kind in KINDS}
+    for each in estimators_of(analysis):
+        estimates[each.kind][each.name] = each.result(evidence)
+
+    flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
+    composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))
+    for name, estimate in flows.items():
+        has_a_gap = bool(getattr(estimate, "eta_gap", None))
+        troubles = partial(methods_of(analysis)[name].troubles, evidence, estimate)
+        flows[name] = composites(has_a_gap).added(estimate, troubles)
+    recommended, advice = recommendation.recommend(evidence, flows)
+    return ClassResult(
+        edges=next(iter(where.values()), None),
+        where=where,
+        events=sample.events,
+        tracks=sample.tracks,
+        methods=flows,
+        correlators=estimates["correlators"],
+        observables=estimates["observables"],
+        recommended=recommended,
+        advice=advice,
+        warnings=tuple(warnings.of_a_class(evidence, flows)),
+        _q_lengths=sample.distribution("q_length"),
+        _azimuths=sample.distribution("azimuth"),
+        _replicas=sample.counts,
+    )
+
+
+def _yields(evidence: Evidence, gap: bool, k: int) -> Yields:
+    """With a gap in η, only the objects outside it are behind a value."""
+    bins, share = evidence.sample.bins[k], np.ones((1, 1))
+    if gap:
+        sums = evidence.sums.fields(("check_gap", k))
+        share = np.where(sums["weight"], sums["outside the gap"] / sums["weight"], 1)
+    return Yields(
+        bins.weight * share, bins.squares * share[0], bins.count * share[0], evidence.sums.jackknife
+    )

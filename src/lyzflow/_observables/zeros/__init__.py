@@ -1,0 +1,1 @@
+"""Lee-Yang zeros: the lattice of r, the generating functions, and the event weights."""

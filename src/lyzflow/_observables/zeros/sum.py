@@ -1,0 +1,72 @@
+"""Lee-Yang zeros with the sum generating function (Bilandzic et al., Appendix A), in one pass."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Subject
+from lyzflow._estimates.class_sums import ClassSums
+from lyzflow._estimates.differential import RawFlow, with_bins
+from lyzflow._estimates.labels import Label
+from lyzflow._estimates.records import ZeroEstimate
+from lyzflow._estimates.status import Doubt
+from lyzflow._observables.planes import checks as plane_checks
+from lyzflow._observables.zeros import kept_points, lattice, named_plane
+from lyzflow._observables.zeros.base import Zeros
+from lyzflow._observables.zeros.finding import add_to_lattice, find_zero, zero_tables
+from lyzflow._plan import Analysis
+from lyzflow._plan.layout import (
+    Table,
+)
+from lyzflow._plan.terms import Term
+from lyzflow._sums import BlockSums, Tables
+
+
+class SumZeros(Zeros):
+    """Q is that of the reference tracks, or of the subevent that is named as the plane."""
+
+    name, label = "lyz", Label("LYZ", "#0072B2", "o", "removes", 0)
+    takes_vectors = True
+
+    def terms(self, analysis: Analysis) -> list[Term]:
+        return named_plane.terms(analysis) if analysis.plane else []
+
+    def tables(self, analysis: Analysis) -> list[Table]:
+        """G is Σ e^{irQ_θ}, and each bin has Σ cos n(φ − θ) e^{irQ_θ}."""
+        of_the_plane = named_plane.tables(analysis) if analysis.plane else []
+        return [*zero_tables("lyz", analysis), *of_the_plane]
+
+    def fill(self, sums: BlockSums, tables: Tables) -> None:
+        q, kept = sums.plane_q, sums.corrected.kept
+        numerators = [(tables["lyz", b.number], b.sums.vectors(b.number)) for b in sums.bins]
+        if sums.analysis.plane:
+            numerators.append((tables["lyz_tracks"], named_plane.reference_as_a_bin(sums)))
+            named_plane.fill(sums, tables)
+        if kept is None:
+            add_to_lattice(sums, q, [(tables["lyz"], None), *numerators])
+            return
+        add_to_lattice(sums, q, [(tables["lyz"], None)])
+        if numerators:  # starting higher on the lattice is the same as stretching Q
+            r = lattice.points(sums.analysis)
+            add_to_lattice(sums, q * (r / r[0])[kept[sums.block.class_index]], numerators)
+
+    def estimate(self, sums: ClassSums) -> ZeroEstimate:
+        plane, multiple = sums.analysis.plane, sums.analysis.plane_multiple
+        behind_q = named_plane.make_up(sums) if plane else sums.sample
+        estimate, zero = find_zero(replace(sums, sample=behind_q), sums.tables["lyz"])
+        if zero is None:
+            return with_bins(estimate, sums, lambda _: RawFlow())
+        if plane:
+            estimate = named_plane.flow_of_the_reference(sums, estimate, zero)
+        near = zero if sums.kept is None else zero.on(sums.kept)
+        if near is None:
+            return with_bins(estimate, sums, lambda _: RawFlow(failure=kept_points.OUTSIDE))
+        return with_bins(estimate, sums, lambda k: near.in_bins(sums, "lyz", k, multiple))
+
+    def distortions(self, subject: Subject) -> Iterator[Distortion]:
+        if subject.analysis.plane:
+            return plane_checks.distortions(subject, self.in_a_wide_class, None)
+        return super().distortions(subject)
+
+    def doubts(self, subject: Subject) -> Iterator[Doubt | None]:
+        return plane_checks.doubts(subject) if subject.analysis.plane else super().doubts(subject)
