@@ -3,7 +3,8 @@
 import ast
 import csv
 import inspect
-from dataclasses import fields, is_dataclass, replace
+import re
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
@@ -14,63 +15,63 @@ from matplotlib.colors import to_hex
 import lyzflow
 from lyzflow import _reporting, plot
 from lyzflow._estimates import records
-from lyzflow._estimates.labels import Label, Name
 from lyzflow._reporting.exports import Exports
 from lyzflow._reporting.words import with_error
 from lyzflow._settings.values import METHOD_NAMES
 
 RHO, SLOPE = "ρ(v2², [pT])", r"$\gamma_{112}$"
-ONLY_IN_BINS = lyzflow.Estimate(status="undetermined", reason="in bins", flags=("only_in_bins",))
-NO_PLUGIN = lyzflow.Estimate(status="undetermined", reason="no plugin", flags=("no_plugin",))
 
 
-@pytest.fixture(scope="module")
-def plain(events):
+class ReportedByClass(lyzflow.Observable):
+    def __init__(self, label=None):
+        self.label = label
+
+    def sums(self, events):
+        pt, tracks = events.correlate("reference{0:pt}")
+        return {"pt": pt.real, "tracks": tracks}
+
+    def estimate(self, sums):
+        return sums["pt"] / sums["tracks"]
+
+
+class ReportedInBins(lyzflow.Observable):
+    """It is far beyond what a v_n can be."""
+
+    label, bins = SLOPE, "pt"
+
+    def sums(self, events):
+        pairs, weight = events.correlate("poi{2} reference{-2}")
+        return {"pairs": pairs.real, "weight": weight}
+
+    def estimate(self, sums):
+        return -300 * sums["pairs"] / sums["weight"]
+
+
+def filled(events, **observables):
+    """The last class has no events."""
     config = lyzflow.Config(
         harmonic=[2, 3],
-        classes={"multiplicity": [150, 200, 251]},
+        classes={"multiplicity": [150, 200, 251, 300]},
         methods="qc2,qc4",
         bins={"eta": [-1, 0, 1], "pt": [0, 0.5, 1, 3]},
         correlators={"c2": "reference{2} reference{-2}"},
+        observables=observables,
     )
-    return lyzflow.Accumulator(config).fill(events).result()
-
-
-def with_observables(result, **observables):
-    """Each is its text, and a function that makes its estimate from the v2{2} of a class."""
-    labels = {Name("observables", name): Label(text) for name, (text, _) in observables.items()}
-    made = [
-        {name: make(entry.methods["qc2"]) for name, (_, make) in observables.items()}
-        for entry in result.classes
-    ]
-    family = replace(result._family, members={})
-    for key, member in result._family.members.items():
-        pairs = zip(member.classes, made, strict=True)
-        classes = tuple(replace(entry, observables=new) for entry, new in pairs)
-        family.members[key] = replace(
-            member, classes=classes, _labels=member._labels | labels, _family=family
-        )
-    return replace(next(iter(family.members.values())), _joint=True)
-
-
-def integrated(v2):
-    return lyzflow.Estimate(status="ok", value=30 * v2.value, error=30 * v2.error)
-
-
-def in_bins(v2):
-    bins = v2.differential["pt"]
-    bins = replace(bins, value=-40 * bins.value, error=40 * bins.error)
-    return replace(ONLY_IN_BINS, differential={"pt": bins})
+    return lyzflow.Accumulator(config).fill(events)
 
 
 @pytest.fixture(scope="module")
-def result(plain):
-    lost = ("lost", lambda _: NO_PLUGIN)
-    return with_observables(plain, rho=(RHO, integrated), slope=(SLOPE, in_bins), lost=lost)
+def state(events):
+    return filled(events, rho=ReportedByClass(RHO), slope=ReportedInBins())
+
+
+@pytest.fixture(scope="module")
+def result(state):
+    return state.result()
 
 
 def rho(result):
-    return [entry.observables["rho"].value for entry in result.classes]
+    return [entry.observables["rho"].value for entry in result.classes[:2]]
 
 
 def slope(result):
@@ -96,40 +97,39 @@ def test_tables_show_values_by_class_and_in_bins(result):
         assert with_error(found.value, found.error) in text
         assert with_error(bins.value[2], bins.error[2]) in text
         assert SLOPE in text
-        assert "undetermined: no plugin" in text
         assert "slope" not in text
 
 
-def test_rows_hold_an_observable_once_and_without_a_harmonic(result, plain, tmp_path):
+def test_rows_hold_an_observable_once_and_without_a_harmonic(result, events, tmp_path):
     export(result, csv=(path := tmp_path / "a.csv"))
     rows = [r for r in csv.DictReader(path.read_text().splitlines()) if r["observable"]]
     assert {(r["method"], r["harmonic"], r["correlator"]) for r in rows} == {("observable", "", "")}
-    assert [float(r["value"]) for r in rows if r["observable"] == "rho"] == rho(result)
+    assert [r["value"] for r in rows if r["observable"] == "rho"] == [*map(str, rho(result)), ""]
     in_class = [r for r in rows if (r["observable"], r["class_index"]) == ("slope", "1")]
     assert [float(r["value"]) for r in in_class] == slope(result).value.tolist()
     pytest.importorskip("pandas")
-    assert result.to_pandas().query("observable == 'rho'")["value"].tolist() == rho(result)
-    assert "observable" not in plain.to_pandas()
+    assert result.to_pandas().query("observable == 'rho'")["value"].dropna().tolist() == rho(result)
+    assert "observable" not in filled(events[:50]).result().to_pandas()
 
 
 def test_root_has_a_folder_of_observables(result, tmp_path):
     export(result, root=(path := tmp_path / "a.root"))
     with uproot.open(path) as file:
-        assert file["observables/rho"].values().tolist() == rho(result)
+        assert file["observables/rho"].values().tolist() == [*rho(result), 0]
         assert file["observables/rho"].title == f"observables, {RHO}"
-        assert file["observables/lost_status"].values().tolist() == [0, 0]
+        assert file["observables/rho_status"].values().tolist() == [2, 2, 0]
         assert np.array_equal(file["observables/class1/slope_pt"].values(), slope(result).value)
         assert "slope" not in file["observables"].keys(recursive=False, cycle=False)
 
 
-def test_no_name_hides_another_histogram(plain, tmp_path):
-    named = dict.fromkeys(["rho", "rho_status", "class1"], ("", integrated))
-    result = with_observables(plain, **named, slope=(SLOPE, in_bins))
+def test_no_name_hides_another_histogram(events, tmp_path):
+    named = dict.fromkeys(["rho", "rho_status", "class1"], ReportedByClass())
+    result = filled(events, **named, slope=ReportedInBins()).result()
     export(result, root=(path := tmp_path / "a.root"))
     with uproot.open(path) as file:
-        assert file["observables/rho_status"].values().tolist() == [2, 2]
-        assert file["observables/rho_status_"].values().tolist() == rho(result)
-        assert file["observables/class1_"].values().tolist() == rho(result)
+        assert file["observables/rho_status"].values().tolist() == [2, 2, 0]
+        assert file["observables/rho_status_"].values().tolist() == [*rho(result), 0]
+        assert file["observables/class1_"].values().tolist() == [*rho(result), 0]
 
 
 def test_hepdata_has_tables_of_observables(result, tmp_path):
@@ -148,7 +148,6 @@ def test_an_observable_is_drawn_by_class_as_a_correlator_is(result):
     assert drawing.ax.get_ylabel() == RHO
     plot.correlator(result, "c2", ax=drawing.ax)
     assert len({to_hex(bars.lines[0].get_color()) for bars in drawing.ax.containers}) == 2
-    assert not plot.correlator(result, "lost").artists
     with pytest.raises(lyzflow.InputError, match="only in bins"):
         plot.correlator(result, "slope")
 
@@ -168,15 +167,16 @@ def test_the_bins_of_an_observable_are_no_flow(result):
         result.differential("eta", "slope", 1)
 
 
-def test_a_class_without_bins_hides_no_other(result):
-    first, second = result.classes
-    first = replace(first, observables=first.observables | {"slope": NO_PLUGIN})
-    result = replace(result.select(), classes=(first, second))
-    assert result.to_text().count(SLOPE) == 1
-    drawing = plot.differential(result, methods="slope", along="multiplicity")
-    assert ordinates(drawing.artists["slope"]) == [slope(result).value[0]]
-    with pytest.raises(lyzflow.InputError, match="no bins in this class"):
-        result.differential("pt", "slope", 0)
+def test_without_its_plugin_an_observable_is_reported_as_undetermined(state, tmp_path, monkeypatch):
+    state.save(tmp_path / "state.root")
+    for known in ("DEFINED", "_IN_USE"):  # as in a new process
+        monkeypatch.setattr(f"lyzflow._plugins.plugin.{known}", {})
+    result = lyzflow.load(tmp_path / "state.root").result()
+    assert len(re.findall(r"(rho|slope) +– +undetermined", result.select().to_text())) == 6
+    assert not plot.correlator(result, "rho").artists
+    assert not plot.differential(result, methods="slope", class_index=0).artists
+    export(result, csv=tmp_path / "a.csv", root=tmp_path / "a.root")
+    assert "no_plugin" in (tmp_path / "a.csv").read_text()
 
 
 def test_the_standard_figures_include_observables(result, tmp_path):
@@ -186,7 +186,7 @@ def test_the_standard_figures_include_observables(result, tmp_path):
     files = set((tmp_path / "plots").iterdir())
     assert files < {Path(each.path) for each in exports.files(result.config)}
     assert {file.stem for file in files if "observable" in file.stem} == {
-        *("observable_rho", "observable_lost"),
+        "observable_rho",
         *("class0_observable_slope_pt", "class1_observable_slope_pt"),
     }
     page = (tmp_path / "a.html").read_text()
@@ -195,8 +195,8 @@ def test_the_standard_figures_include_observables(result, tmp_path):
 
 
 @pytest.mark.parametrize("text", [r"$\nonsense{$", "a $ b", "$$", "$a$$\n$$b^$", "<b>", "\\"])
-def test_no_text_breaks_a_figure(plain, text):
-    result = with_observables(plain, a=(text, integrated), b=(text + "^", integrated))
+def test_no_text_breaks_a_figure(events, text):
+    result = filled(events[:300], a=ReportedByClass(text), b=ReportedByClass(text + "^")).result()
     ax = plot.flow_by_class(result).ax
     for name in "ab":
         plot.correlator(result, name, ax=ax).figure.canvas.draw()

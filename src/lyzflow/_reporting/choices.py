@@ -58,11 +58,10 @@ def binned(summary: Summary, given: Sequence[str] | None) -> list[Measured]:
 
 
 def _picked(available: Sequence[Measured], given: Sequence[str]) -> list[Measured]:
-    """A method hides an observable of the same name."""
-    names = [each.name for each in available]
+    by_name = {each.name: each for each in available}
     listed = given.split(",") if isinstance(given, str) else given
-    wanted = dict.fromkeys(one_of("method", str(name).strip(), names) for name in listed)
-    return [available[names.index(name)] for name in wanted]
+    names = dict.fromkeys(one_of("method", str(name).strip(), by_name) for name in listed)
+    return [by_name[name] for name in names]
 
 
 def analyses(
@@ -96,14 +95,6 @@ def measurement(summary: Summary, name: str | None, estimates: Sequence[Measured
             has = ", ".join(each.measurements) or "none"
             raise InputError(f'{each.name} has no bins "{name}". It has {has}.')
     return name
-
-
-def bins(
-    summary: Summary, name: str | None, given: Sequence[str] | None
-) -> tuple[str, list[Measured]]:
-    """Return a measurement, and the estimates to show in it."""
-    estimates = binned(summary, given)
-    return measurement(summary, name, estimates), estimates
 
 
 def fit(summary: Summary, name: str | None) -> str:

@@ -61,8 +61,8 @@ def _tables(library: Any, summary: Summary, analysis: Summary, taken: set[str]) 
         values = {each: each.by_class() for each in estimates}
         yield _table(library, key, kind.capitalize(), estimates[0].harmonic, values)
     for (k, entry), (kind, estimates) in product(enumerate(analysis.classes), kinds.items()):
-        for name in series.measurements(estimates, k):
-            found = {each: each.bins(k)[name] for each in estimates if name in each.bins(k)}
+        for name in series.measurements(estimates):
+            found = {each: each.bins(k)[name] for each in estimates if name in each.measurements}
             first, bins = next(iter(found.items()))
             start = f"{prefix}class{k}" if first.harmonic else f"class{k}_{kind}"
             key = words.file_name(f"{start}_{name}"[:50], taken)

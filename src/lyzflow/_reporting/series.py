@@ -106,22 +106,14 @@ class Measured:
 
     @cached_property
     def measurements(self) -> dict[str, Differential]:
-        """The bins of the first class that has any, to tell their names and axes."""
-        return next(filter(None, map(every_bins, self.estimates)), {})
+        """The bins of the first class. Every class has the same names and axes."""
+        return self.bins(0)
 
     def by_class(self) -> Binned:
         return Binned.over_classes(self.classes, self.estimates)
 
     def bins(self, class_index: int) -> dict[str, Differential]:
         return every_bins(self.estimates[class_index])
-
-    def in_bins(self, name: str, class_index: int) -> Binned:
-        """A class that lacks these bins is undetermined in all of them."""
-        if bins := self.bins(class_index).get(name):
-            return Binned.of(bins)
-        like = Binned.of(self.measurements[name])
-        unknown = np.full(like.value.shape, np.nan)
-        return Binned(like.axes, unknown, unknown, np.full(unknown.shape, UNDETERMINED), unknown)
 
     def harmonic_in(self, bins: Differential) -> int | None:
         """A measurement may have another harmonic than its analysis."""
@@ -154,10 +146,9 @@ def measured_once(summary: Summary, analysis: Summary) -> list[Measured]:
     return measured(analysis, None if analysis.harmonic == summary.harmonic else "methods")
 
 
-def measurements(estimates: Sequence[Measured], class_index: int | None = None) -> list[str]:
-    """Return the names of all bins that any of them has, in one class or at all."""
-    bins = (e.measurements if class_index is None else e.bins(class_index) for e in estimates)
-    return list(dict.fromkeys(name for each in bins for name in each))
+def measurements(estimates: Sequence[Measured]) -> list[str]:
+    """Return the names of all bins that any of them has."""
+    return list(dict.fromkeys(name for each in estimates for name in each.measurements))
 
 
 def every_bins(estimate: Estimate) -> dict[str, Differential]:

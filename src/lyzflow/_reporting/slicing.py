@@ -29,9 +29,9 @@ def sliced(
         choices.one_of("axis", axis, [*axes, *classes])
     if along in axes:
         class_index, at = picked_class(measured, axes, at, class_index)
-        values = measured.in_bins(name, class_index)
+        values = Binned.of(measured.bins(class_index)[name])
     else:
-        by_class = [measured.in_bins(name, k) for k in range(len(measured.estimates))]
+        by_class = [Binned.of(measured.bins(k)[name]) for k in range(len(measured.estimates))]
         values = Binned.over_classes(classes, by_class)
     others = {axis: edges for axis, edges in values.axes.items() if axis != along}
     return values.series(along, bin_numbers(others, at)), class_index

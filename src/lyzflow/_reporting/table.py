@@ -61,7 +61,7 @@ def _status(estimate: Estimate) -> str:
 
 def differential(estimates: Sequence[Measured], index: int, name: str) -> Grid:
     """Return a column for each estimate that has these bins, in one class."""
-    columns = {each: each.bins(index)[name] for each in estimates if name in each.bins(index)}
+    columns = {each: each.bins(index)[name] for each in estimates if name in each.measurements}
     first = next(iter(columns.values()))
     grid = [[*first.axes, "count"]]
     for each, bins in columns.items():
@@ -143,7 +143,7 @@ def _of_a_class(summary: Summary, estimates: Sequence[Measured], index: int) -> 
     for grid in observables(estimates, index):
         yield from (*_laid_out(grid), "")
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
-    for name in series.measurements(estimates, index) if entry.events else ():
+    for name in series.measurements(estimates) if entry.events else ():
         grid = differential(estimates, index, name)
         yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
         yield from with_legend(grid)

@@ -194,10 +194,8 @@ class Result(Summary):
 
         index = class_at(len(self.classes), class_index)
         with watching(None):  # the histogram notes the reads of its own values
-            name, (measured, *_) = choices.bins(self, name, None if method is None else [method])
-            if (bins := measured.bins(index).get(name)) is None:
-                reason = measured.estimates[index].reason
-                raise InputError(f"{measured.name} has no bins in this class: {reason}.")
+            measured = choices.binned(self, None if method is None else [method])[0]
+            bins = measured.bins(index)[choices.measurement(self, name, [measured])]
             return histograms.differential(bins, measured.symbol_in(bins))
 
     def generating_function(

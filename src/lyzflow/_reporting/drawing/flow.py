@@ -73,9 +73,8 @@ def differential(
     >>> lyzflow.plot.differential(result, "protons", methods="qc2", class_index=1, ax=ax)
     >>> lyzflow.plot.differential(result, "pt", along="centrality", at={"pt": 1.2})
     """
-    name, estimates = choices.bins(result, name, methods)
-    curves = in_bins(result, name, estimates, along, at, class_index)
-    return drawn(curves, ax, label, style, band, ratio)
+    curves = in_bins(result, name, choices.binned(result, methods), along, at, class_index)
+    return _drawn(curves, ax, label, style, band, ratio)
 
 
 @guarded
@@ -112,7 +111,7 @@ def flow_by_class(
     >>> ax = lyzflow.plot.flow_by_class(result, methods="qc2").ax
     >>> lyzflow.plot.flow_by_class(result.select(variation="tight"), methods="qc2", ax=ax)
     """
-    return drawn(by_class(result, choices.methods(result, methods)), ax, label, style, band)
+    return _drawn(by_class(result, choices.methods(result, methods)), ax, label, style, band)
 
 
 @guarded
@@ -193,7 +192,7 @@ def correlator(
     --------
     >>> lyzflow.plot.correlator(result, "sc32", color="black")
     """
-    return drawn(by_class(result, [choices.observable(result, name)]), ax, label, style, band)
+    return _drawn(by_class(result, [choices.observable(result, name)]), ax, label, style, band)
 
 
 @guarded
@@ -260,13 +259,13 @@ def by_class(result: Summary, estimates: Sequence[Measured]) -> Curves:
 
 def in_bins(
     result: Summary,
-    name: str,
+    name: str | None,
     estimates: Sequence[Measured],
     along: str | None,
     at: At,
     class_index: int | None,
 ) -> Curves:
-    curves = {}
+    name, curves = choices.measurement(result, name, estimates), {}
     for measured in estimates:
         points, index = sliced(measured, name, along, at, class_index)
         bins = measured.measurements[name]
@@ -291,7 +290,7 @@ def _subject(result: Summary, measured: Measured, points: Series) -> Subject:
     )
 
 
-def drawn(
+def _drawn(
     curves: Curves,
     ax: Axes | None,
     label: str | None,

@@ -86,16 +86,12 @@ def differential_grid(
         if isinstance(at, Mapping) and axis in at:
             raise InputError(f"a grid has a panel for each {axis}. Pick some with class_indices.")
     # All is looked up first, so that a mistake leaves no figure behind.
-    groups = [
-        (each, choices.measurement(each, name, estimates), estimates)
-        for each, estimates in analyses
-        for name in wanted
-        if len(analyses) == 1 or name in series.measurements(series.measured(each))
-    ]
     found = [
         {
             (name, each.harmonic): flow.in_bins(each, name, estimates, along, at, index)
-            for each, name, estimates in groups
+            for each, estimates in analyses
+            for name in wanted
+            if len(analyses) == 1 or name in series.measurements(series.measured(each))
         }
         for index in indices
     ]

@@ -129,16 +129,15 @@ def _of_a_class(
 def _slices(
     summary: Summary, estimates: Sequence[Measured], k: int, name: str, rank: int
 ) -> Iterator[_Planned]:
-    def draw(at: tuple[int, ...], ax: Any) -> None:
-        flow.drawn(flow.in_bins(summary, name, estimates, None, at, k), ax, None, {}, ratio=True)
-
     first, bins = estimates[0], estimates[0].bins(k)[name]
     kind = words.singular(first.kind)
     start = f"v{bins.harmonic}" if first.harmonic else f"{kind}_{first.name}"
     subject = "Flow" if first.harmonic else f"The {kind} {first.name}"
     caption = f"{subject} in the bins {name}. {_MARKS}"
+    methods = [each.name for each in estimates]
     for at, _ in list(Binned.of(bins).along_first_axis())[:_SLICES]:
-        yield _Planned("_".join([start, name, *map(str, at)]), caption, partial(draw, at), k, rank)
+        draw = partial(flow.differential, summary, name, methods=methods, class_index=k, at=at)
+        yield _Planned("_".join([start, name, *map(str, at)]), caption, draw, k, rank)
 
 
 def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
