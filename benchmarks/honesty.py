@@ -77,8 +77,8 @@ def from_q(q, multiplicity, rng):
     state, size = lyzflow.Accumulator(lyzflow.Config(methods="lyz")), len(q)
     zero, one, nothing = np.zeros(size, np.int64), np.ones(size), Selection.nothing()
     tracks = replace(nothing.tracks, starts=zero, stops=zero, phi=np.empty(0, np.float32))
-    luck = rng.integers(0, 2**31, size)
-    block = replace(nothing, class_index=zero, event_weight=one, fingerprint=luck, tracks=tracks)
+    hashes = rng.integers(0, 2**31, size)
+    block = replace(nothing, class_index=zero, event_weight=one, fingerprint=hashes, tracks=tracks)
     block = replace(block, multiplicity=zero + multiplicity, heaviest=one)
     sums = BlockSums(block, state._plan.first, Corrected())
     sums._totals = {(Particle(harmonic=2),): q}

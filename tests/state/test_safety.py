@@ -12,7 +12,7 @@ from support import assert_same
 import lyzflow
 from lyzflow._calibration import Corrections
 from lyzflow._reading import flat
-from lyzflow._state import accumulator
+from lyzflow._state import filling
 
 PHI = np.random.default_rng(1).uniform(0, 6, (600, 20))
 
@@ -55,7 +55,7 @@ def test_an_interrupt_before_a_batch_is_summed_loses_none_of_it(monkeypatch):
 def test_an_interrupt_in_mid_sum_is_not_passed_over(monkeypatch):
     state = one_by_one(lyzflow.Accumulator(), PHI[:30])
     with monkeypatch.context() as patch:
-        patch.setattr(accumulator, "_add_block", interrupt)
+        patch.setattr(filling, "_add", interrupt)
         with pytest.raises(KeyboardInterrupt):
             state.result()
     with pytest.raises(lyzflow.InputError, match="incomplete"):

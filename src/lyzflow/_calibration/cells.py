@@ -153,7 +153,7 @@ def _regions_of(analysis: Analysis, block: Selection, own: Objects | None) -> Ar
         index = bin_index(columns, [np.array(axis.edges) for axis in axes], None)
         region = index if region is None else index * 3 + region
     for part in () if own else of_tracks(analysis):
-        inside = (block.parts[part.name].weight != 0).view(np.int8)
+        inside = (block.subevents[part.name].weight != 0).view(np.int8)
         region = inside if region is None else region * 2 + inside
     return region
 

@@ -17,7 +17,7 @@ from lyzflow._plan.terms import ALL
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
-from lyzflow._selection.selected import Part, mask_or_empty, times
+from lyzflow._selection.selected import Members, mask_or_empty, times
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
@@ -111,7 +111,7 @@ class Corrections:
 
     def _check_channels(self, selection: Selection, origin: str) -> None:
         for name in (part.name for part in detectors.with_channels(self.analysis)):
-            here = selection.parts[name].channels
+            here = selection.subevents[name].channels
             if here != (calibrated := self.arrays[f"{GAINS}/{name}"].shape[-1]):
                 raise InputError(
                     f'{origin}: the subevent "{name}" has {here} channels here, but {calibrated} '
@@ -124,7 +124,10 @@ class Corrections:
             names = [part.name for part in detectors.with_channels(self.analysis)]
             block = replace(
                 block,
-                parts={**block.parts, **{name: self._equalised(block, name) for name in names}},
+                subevents={
+                    **block.subevents,
+                    **{name: self._equalised(block, name) for name in names},
+                },
             )
         if not self.has(WEIGHTS):
             return block
@@ -137,9 +140,9 @@ class Corrections:
         return replace(
             block,
             weight=weight,
-            parts={
+            subevents={
                 k: p if p.own else replace(p, weight=p.weight * factor)
-                for k, p in block.parts.items()
+                for k, p in block.subevents.items()
             },
             heaviest=counting.heaviest(weight, mask_or_empty(in_q), offsets),
             tracks=replace(
@@ -147,8 +150,8 @@ class Corrections:
             ),
         )
 
-    def _equalised(self, block: Selection, name: str) -> Part:
-        part, gains = block.parts[name], self.arrays[f"{GAINS}/{name}"]
+    def _equalised(self, block: Selection, name: str) -> Members:
+        part, gains = block.subevents[name], self.arrays[f"{GAINS}/{name}"]
         places, weight = part.by_channel(), part.weight.copy()
         weight[places] *= gains[self._run(block), block.class_index]
         return replace(part, weight=weight)
@@ -211,8 +214,8 @@ class Corrections:
         for each in self._of_tuples():
             name, h = each.name, each.harmonic
             if not each.measurement:
-                maps = maps_of(each.array, h, block.parts[name].own)
-                subevents[name, h] = replace(maps, sign=block.parts[name].sign_of_weight)
+                maps = maps_of(each.array, h, block.subevents[name].own)
+                subevents[name, h] = replace(maps, sign=block.subevents[name].sign_of_weight)
             elif measurements:
                 binned[name, h] = maps_of(each.array, h, block.binned[name].own)
         return Corrected(

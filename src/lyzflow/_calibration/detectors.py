@@ -54,7 +54,7 @@ def _cell_sums(sums: Array, values: Array) -> CellSums:
 
 def amplitudes(block: Selection, analysis: Analysis, name: str) -> Array:
     """Sum `by_half` each channel's amplitude, and then the times that it was chosen."""
-    part = block.parts[name]
+    part = block.subevents[name]
     places, used = part.by_channel(), part.own.used if part.own else None
     amplitude = part.weight[places]
     chosen = np.ones(places.shape) if used is None else used[places]

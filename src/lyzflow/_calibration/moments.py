@@ -81,7 +81,7 @@ class Moments:
             own, kind, mask = binned.own, binned.index, binned.index < binned.size
             weight = (own or block.tracks).track_weight
         else:
-            subevent = block.parts[wanted.name]
+            subevent = block.subevents[wanted.name]
             own, kind, mask, weight = subevent.own, subevent.sign_of_weight, None, subevent.weight
         key, kinds = ("", wanted.array), wanted.shape(analysis)[1]
         self._visit(
@@ -156,5 +156,5 @@ def _reference(analysis: Analysis, block: Selection) -> _Part:
     for part in cells.of_tracks(analysis):  # it may have tracks that are no reference tracks
         own = np.ones(len(block.tracks.phi)) if weight is None else weight
         own = own if mask is None else np.where(mask, own, 0.0)
-        weight, mask = np.where(own != 0, own, block.parts[part.name].weight), None
+        weight, mask = np.where(own != 0, own, block.subevents[part.name].weight), None
     return _Part(weight, mask, [block.sign_of_weight], 2)

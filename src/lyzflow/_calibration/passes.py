@@ -14,8 +14,8 @@ from lyzflow._plan import Plan, Variation
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
 from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._selection.parts import check_channels
 from lyzflow._selection.reference import Reference
+from lyzflow._selection.subevents import check_channels
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 from lyzflow._settings.variations import in_variation
 

@@ -16,7 +16,6 @@ from lyzflow._reading import Events
 from lyzflow._reading.codes import UNKNOWN_CODE, count_unknown
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._selection.binned import binned
-from lyzflow._selection.parts import chosen
 from lyzflow._selection.reference import PhiWeights, Reference, event_values
 from lyzflow._selection.selected import (
     RUN_GROUPS,
@@ -24,6 +23,7 @@ from lyzflow._selection.selected import (
     Selection,
     mask_or_empty,
 )
+from lyzflow._selection.subevents import chosen
 from lyzflow._selection.subsamples import fingerprints
 from lyzflow._selection.tracks import BAD_WEIGHT, MAX_WEIGHT, NO_POSITIVE_TOTAL
 from lyzflow._selection.turning import turned
@@ -69,7 +69,7 @@ def select(
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - place
     centrality = of_classes.pop(CENTRALITY, 0.0) if settings.centrality else 0.0
 
-    parts = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
+    subevents = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
     plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
     true_plane = _true_plane(events, settings.true_plane) if settings.true_plane else None
     kept, flow = _keep(
@@ -81,7 +81,7 @@ def select(
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
             **_positive_total(analysis, reference),
-            **({NO_PLANE: parts[plane.name].counts > 0} if plane else {}),
+            **({NO_PLANE: subevents[plane.name].counts > 0} if plane else {}),
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
             **({NO_TRUE_PLANE: np.isfinite(true_plane)} if true_plane is not None else {}),
             NO_CENTRALITY: ~np.isnan(centrality + np.zeros(events.size)),
@@ -110,7 +110,7 @@ def select(
     flow.update({("tracks", UNKNOWN_CODE): unknown_codes} if unknown_codes else {})
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
-    columns, subevents = [*columns, *settings.acceptance_by], analysis.sides
+    columns, sides = [*columns, *settings.acceptance_by], analysis.sides
     columns += [
         x
         for k, part in analysis.subevents.items()
@@ -129,14 +129,15 @@ def select(
         run=run[own].astype(np.int64),
         run_group=_run_groups(events, analysis, run, measurements is not None)[own],
         class_place=class_place[own],
-        tracks=tracks.objects(kept, reference.track_weight, columns, subevents),
+        tracks=tracks.objects(kept, reference.track_weight, columns, sides),
         reference=reference.mask,
         weight=weight,
         true_plane=None if true_plane is None else true_plane[own],
         vertex=None if vertex is None else vertex[own],
         divisor=divisor[own] if analysis.divisor else None,
-        parts={
-            name: part.kept(kept, flow, analysis.values_of(name)) for name, part in parts.items()
+        subevents={
+            name: part.kept(kept, flow, analysis.values_of(name))
+            for name, part in subevents.items()
         },
         binned={
             m.name: binned(events, tracks, m, kept, analysis, flow) for m in measurements or ()

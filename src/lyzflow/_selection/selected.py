@@ -125,15 +125,15 @@ class Binned:
 
 
 @dataclass(frozen=True)
-class Part:
+class Members:
     """A named subevent. A stored Q-vector is one object, whose weight is its length."""
 
     own: Objects | None  # None where they are the tracks
     weight: Array  # zero for what is no part of it
 
-    def window(self, events: slice, tracks: Objects) -> "Part":
+    def window(self, events: slice, tracks: Objects) -> "Members":
         weight = self.weight[(self.own or tracks).span(events)]
-        return Part(self.own.window(events) if self.own else None, weight)
+        return Members(self.own.window(events) if self.own else None, weight)
 
     @cached_property
     def sign_of_weight(self) -> Array | None:
@@ -172,7 +172,7 @@ class Selection:
     reference: Array | None
     weight: Array | None  # w in Q: the weight times the track weight. One alone may be float32
     binned: Mapping[str, Binned]  # by measurement
-    parts: Mapping[str, Part]  # by subevent
+    subevents: Mapping[str, Members]  # by name
     divisor: Array | None = None  # of each event's Q, if that is an expression
     turn: Array | None = None  # the angle that each event was turned by
     true_plane: Array | None = None  # after that
@@ -292,7 +292,9 @@ class Selection:
             reference=_part(self.reference, span),
             weight=tracks.track_weight if self.has_one_weight else _part(self.weight, span),
             binned={name: item.window(events, self.tracks) for name, item in self.binned.items()},
-            parts={name: item.window(events, self.tracks) for name, item in self.parts.items()},
+            subevents={
+                name: item.window(events, self.tracks) for name, item in self.subevents.items()
+            },
         )
 
 

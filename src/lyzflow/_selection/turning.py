@@ -22,9 +22,9 @@ def turned(selection: Selection) -> Selection:
             k: replace(b, own=b.own and turned_objects(b.own, turn))
             for k, b in selection.binned.items()
         },
-        parts={
+        subevents={
             k: replace(p, own=p.own and turned_objects(p.own, turn))
-            for k, p in selection.parts.items()
+            for k, p in selection.subevents.items()
         },
     )
 

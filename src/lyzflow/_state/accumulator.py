@@ -1,34 +1,28 @@
 """The sums of an analysis, filled in one pass."""
 
-from collections import deque
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
-from lyzflow._calibration import Calibration, Corrections
+from lyzflow._calibration import Calibration
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._observables.registry import estimators_of, layout, summed_in
+from lyzflow._observables.registry import layout
 from lyzflow._observables.zeros import kept_points
 from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import Table
-from lyzflow._reading import Events, events_from_arrays, kinds
-from lyzflow._reading.account import Account
+from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
-from lyzflow._reading.hints import hints
-from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._reading.windows import window, window_ends
+from lyzflow._reading.provenance import Provenance
 from lyzflow._results.assembly import assemble
 from lyzflow._results.result import Result
-from lyzflow._selection import Selection
-from lyzflow._selection.parts import check_channels
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
-from lyzflow._settings.variations import in_variation
 from lyzflow._state.base import State, bytes_of
-from lyzflow._sums import BlockSums
+from lyzflow._state.filling import ObservableFiller
 from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.
@@ -86,7 +80,7 @@ class Accumulator(State):
             }
             found = layouts(plan, lambda each: self._corrections[each.key].kept is not None)
         super().__init__(plan, calibration, found)
-        self._buffer = EventBuffer()
+        self._filler, self._buffer = ObservableFiller(self._corrections), EventBuffer()
 
     @classmethod
     def _described(cls, plan: Plan, calibration: Calibration, header: dict[str, Any]) -> Self:
@@ -106,15 +100,7 @@ class Accumulator(State):
         --------
         >>> lyzflow.Accumulator().fill({"phi": events.Track_phi, "pt": events.Track_pt})
         """
-        whole = events_from_arrays(events, self.config)
-        if len(ends := window_ends(whole, self._size)) == 1:
-            self._take(whole, None)
-            return self
-        # The last window could still be refused, so they get sums of their own.
-        part = self._described(self._plan, self._calibration, {})
-        for start, stop in ends:
-            part._take(window(whole, start, stop), None)
-        return self.__iadd__(part)
+        return self._fill(events_from_arrays(events, self.config))
 
     def fill_flat(
         self, counts: Any, tracks: Mapping[str, Any], events: Mapping[str, Any] | None = None
@@ -213,7 +199,8 @@ class Accumulator(State):
                 State._whole(self)  # a torn state is not the events' fault
             while size := min(size, len(buffer)):
                 try:
-                    self._take(events_from_arrays(buffer.first(size), self.config), None, size)
+                    batch = events_from_arrays(buffer.first(size), self.config)
+                    self._take(batch, None, then=partial(buffer.drop, size))
                     size *= 2
                 except InputError as error:
                     if size > 1:
@@ -238,38 +225,6 @@ class Accumulator(State):
             )
         with self._adding(record):
             self._buffer.drop(1)
-
-    def _take(self, events: Events, piece: Piece | None, buffered: int = 0) -> None:
-        """Add events. So many of the buffer's first are these, and leave it in the same step."""
-        record, events.file_id = Provenance.of(piece), piece.file_id if piece else ""
-        pending: deque[BlockSums] = deque()
-        for name, variation in self._plan.variations.items():
-            known = [self._corrections[analysis.key] for analysis in variation.analyses]
-            with in_variation(name):
-                check_channels(view := known[0].view(events), variation)
-                selection, flow = known[0].select(view, variation.measurements)
-                noticed = {*hints(view, known[0].analysis), *view.notes}
-                for block in map(known[0].reweighted, selection.blocks(known[0].analysis)):
-                    pending += (_prepared(block, corrections) for corrections in known)
-            record.accounts[name] = Account(flow, set(view.definitions.items()), noticed)
-        with self._adding(record) as histograms:
-            tables = {key: own.tables() for key, own in histograms.items()}
-            while pending:  # each is let go once it is added
-                sums = pending.popleft()
-                for each in summed_in(sums.analysis):
-                    each.fill(sums, tables[sums.analysis.key])
-                sums.finish()
-            self._buffer.drop(buffered)
-
-
-def _prepared(block: Selection, known: Corrections) -> BlockSums:
-    """The users' observables may fail, so they run before anything is added."""
-    analysis = known.analysis
-    expected = [term for each in summed_in(analysis) for term in each.terms(analysis)]
-    sums = BlockSums(block, analysis, known.corrected(block), expected)
-    for observable in estimators_of(analysis):
-        observable.prepare(sums)
-    return sums
 
 
 def layouts(

@@ -5,7 +5,7 @@ import math
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -21,10 +21,13 @@ from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import Table, TableKey
-from lyzflow._reading.provenance import Provenance
+from lyzflow._reading import Events
+from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._reading.windows import window, window_ends
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._state import file
+from lyzflow._state.filling import Filler
 from lyzflow._sums.histograms import Histograms, size_of
 
 if TYPE_CHECKING:
@@ -50,6 +53,7 @@ def checked_size(layouts: Iterable[tuple[list[Table], Classes]], subsamples: int
 class State(ABC):
     _KIND: ClassVar[str]
     _FILE: ClassVar[Kind]
+    _filler: Filler
 
     def __init__(
         self,
@@ -186,6 +190,32 @@ class State(ABC):
             prefix = "" if analysis is self._plan.first else f"v{analysis.harmonic}_{number}_"
             found |= file.stored(sums[analysis.key].tables(), prefix, len(sums) == 1)
         return found
+
+    def _fill(self, events: Events) -> Self:
+        """Add events that are in memory. Many are taken a window at a time."""
+        if len(ends := window_ends(events, self._size)) == 1:
+            self._take(events, None)
+            return self
+        # The last window could still be refused, so they get sums of their own.
+        extra = self._described(self._plan, self._calibration, self._description() | self._notes())
+        for start, stop in ends:
+            extra._take(window(events, start, stop), None)
+        return self.__iadd__(extra)
+
+    def _take(
+        self,
+        events: Events,
+        piece: Piece | None,
+        filler: Filler | None = None,
+        then: Callable[[], None] = lambda: None,
+    ) -> None:
+        """Add events, or refuse them all. `then` is done in the same step."""
+        additions, record = (filler or self._filler).prepare(self._plan, events, piece)
+        with self._adding(record) as histograms:
+            tables = {key: each.tables() for key, each in histograms.items()}
+            while additions:  # each is let go once it is added
+                additions.popleft()(tables)
+            then()
 
     @contextmanager
     def _adding(self, provenance: Provenance) -> Iterator[dict[Key, Histograms]]:

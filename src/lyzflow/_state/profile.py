@@ -1,9 +1,8 @@
 """Any objects against the event plane: the second pass of Bilandzic et al."""
 
 import copy
-import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -12,29 +11,20 @@ import numpy as np
 from lyzflow._calibration import Calibration
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, ZeroEstimate
-from lyzflow._kernels.bins import bin_index
 from lyzflow._observables.zeros import second_pass
 from lyzflow._observables.zeros.event_weights import Planes, zeros_behind
 from lyzflow._plan import Plan
-from lyzflow._reading import Events, events_from_arrays, kinds
-from lyzflow._reading.account import Account
-from lyzflow._reading.names import Scope
-from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._reading.tables import ArrayTable
+from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reporting.choices import class_at, one_of
 from lyzflow._results import profiles
 from lyzflow._results.result import Result, planes_of
-from lyzflow._selection import Objects, Selection
-from lyzflow._selection.tracks import Collection
-from lyzflow._selection.turning import turned_objects
 from lyzflow._settings.axes import Axis, Edges, named, parse_axis
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._settings.joining import joined
-from lyzflow._settings.variations import NOMINAL
 from lyzflow._state.base import State
+from lyzflow._state.profile_filler import ProfileFiller, given_objects
 from lyzflow._sums import Tables
-from lyzflow._sums.batches import Batch, batches, singles
 from lyzflow._sums.histograms import Histograms
 
 if TYPE_CHECKING:
@@ -98,6 +88,8 @@ class Profile(State):
         plan = Plan(planes.corrections.analysis.settings)
         layouts = {plan.first.key: (second_pass.tables(self._layout(self._wanted)), planes.classes)}
         super().__init__(plan, Calibration(planes.corrections.arrays), layouts)
+        measured = profiles.summed(self._wanted.first) if self._wanted else {}
+        self._filler = ProfileFiller(planes, axes, measured)
 
     def _layout(self, wanted: Plan | None) -> dict[str, Sequence[Axis]]:
         """Return the axes of each measurement, by how the names of its tables end."""
@@ -159,74 +151,12 @@ class Profile(State):
             raise InputError(
                 "a profile with bins finds its objects in the events. Give only those."
             )
-        self._take(events_from_arrays(events, self.config), None, objects)
+        events = events_from_arrays(events, self.config)
+        if objects is None:
+            return self._fill(events)
+        given = given_objects(objects, events.size)
+        self._take(events, None, ProfileFiller(self._planes, self._axes, {}, given))
         return self
-
-    def _take(self, events: Events, piece: Piece | None, objects: Any = None) -> None:
-        known, names = self._planes.corrections, [axis.name for axis in self._axes]
-        record, view = Provenance.of(piece), known.view(events)
-        measured = profiles.summed(self._wanted.first) if self._wanted else {}
-        columns = names if objects is None else ()
-        selection, flow = known.select(view, list(measured.values()) or None, columns)
-        record.accounts[NOMINAL] = Account(flow, set(view.definitions.items()), set(view.notes))
-        with_a_zero = [k for k, zeros in enumerate(self._planes.zeros) if zeros]
-        valid = np.isin(self._planes.classes_of(selection), with_a_zero)
-        flow["events", "without a zero"] = int(np.count_nonzero(~valid))
-        own = None if objects is None else self._objects(objects, selection, events.size, record)
-        blocks = (
-            selection.blocks(known.analysis) if own is None else [selection][: len(selection.entry)]
-        )
-        with self._adding(record) as sums:
-            tables = sums[self._plan.first.key].tables()
-            for block in blocks:
-                block = known.reweighted(block)
-                second_pass.add_events(tables, with_planes := self._events(block))
-                found = {
-                    end: batches(block.tracks, block.binned[m.name], m)
-                    for end, m in measured.items()
-                }
-                for end, each in (found or {"": self._binned(own, block)}).items():
-                    for batch in each:
-                        second_pass.add_objects(tables, end, known.analysis, with_planes, batch)
-
-    def _objects(self, arrays: Any, selection: Selection, size: int, record: Provenance) -> Objects:
-        table = ArrayTable(arrays)
-        if table.size != size:
-            raise InputError(
-                f"there are {size} events, but objects for {table.size}. Give a list for each."
-            )
-        objects = Collection(Events(Scope(table, Config()), 0, size), None)
-        weight = objects.weight("weight" if "weight" in table.columns else None)
-        objects.drop_bad_weights(weight)
-        record.nominal.cut_flow.update(objects.cut_flow("objects", selection.entry))
-        found = objects.objects(selection.entry, weight, [axis.name for axis in self._axes], {})
-        return turned_objects(found, selection.turn)
-
-    def _binned(self, own: Objects | None, block: Selection) -> Iterator[Batch]:
-        objects = own.window(slice(None)) if own else block.tracks
-        columns = [objects.columns[axis.name] for axis in self._axes]
-        index = bin_index(columns, [np.array(axis.edges) for axis in self._axes], objects.used)
-        yield singles(objects, index, math.prod(axis.size for axis in self._axes))
-
-    def _events(self, block: Selection) -> second_pass.PlaneEvents:
-        analysis, planes = self._plan.first, self._planes
-        sums, class_index = planes.sums_of(block), planes.classes_of(block)
-        q, total = sums.plane_q[0] + 1j * sums.plane_q[1], sums.weight_of()
-        w, valid = planes.weights(class_index, q)
-        offset, elongation = planes.corrections.unevenness(block)[:, valid]
-        return second_pass.PlaneEvents(
-            valid=valid,
-            group=(class_index * analysis.subsamples + block.subsample(analysis))[valid],
-            weight=block.event_weight[valid],
-            plane=w[valid],
-            q=(q if analysis.normalized else q / block.multiplicity)[valid],
-            multiplicity=block.multiplicity[valid],
-            divisor=(sums.divisor(total) * block.multiplicity / total)[valid],
-            total=total[valid],
-            vector=sums.vector()[valid],
-            offset=offset,
-            elongation=elongation,
-        )
 
     def result(
         self,

@@ -26,7 +26,7 @@ class Factors:
     corrected: Corrected
 
     def objects_of(self, subevent: str) -> Objects:
-        return (subevent not in REGIONS and self.block.parts[subevent].own) or self.block.tracks
+        return (subevent not in REGIONS and self.block.subevents[subevent].own) or self.block.tracks
 
     def source_of(self, subevent: str) -> tuple[str | None, ...]:
         """Return what is the same for subevents that can have particles in common."""
@@ -40,7 +40,7 @@ class Factors:
     def _are_apart(self, names: frozenset[str]) -> bool:
         if names >= set(SIDES) or len(set(map(self.source_of, names))) > 1:
             return True
-        masks = [self.block.parts[name].members for name in names - set(REGIONS)]
+        masks = [self.block.subevents[name].members for name in names - set(REGIONS)]
         return len(masks) > 1 and not reduce(np.logical_and, masks).any()
 
     def weight(self, rows: Rows, term: Term, binned: Binned | None = None) -> int:
@@ -118,10 +118,10 @@ class Factors:
                 block.sign_of_weight is not None,
             )
         else:
-            part = block.parts[name]
+            part = block.subevents[name]
             weight, mask, has_negative = part.weight, None, part.sign_of_weight is not None
         if name not in REGIONS and (particle.value or particle.weight == "1"):
-            members: Array | None = block.parts[name].members
+            members: Array | None = block.subevents[name].members
         else:
             members = mask
         row = rows.load(None, members) if particle.weight == "1" else rows.load(weight, mask)

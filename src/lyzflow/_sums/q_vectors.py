@@ -173,7 +173,7 @@ class QVectors:
         weight = 1.0 if block.weight is None else block.weight
         if block.reference is not None:
             weight = np.where(block.reference, weight, 0.0)
-        weight = weight if particle.subevent == ALL else block.parts[particle.subevent].weight
+        weight = weight if particle.subevent == ALL else block.subevents[particle.subevent].weight
         scale = weight * block.tracks.per_object(event_factor)
         return np.asarray(self.factors.waves(particle) * scale)
 

@@ -12,7 +12,7 @@ from lyzflow._plan import Variation
 from lyzflow._plugins.events import REFERENCE
 from lyzflow._reading import Column, Events
 from lyzflow._selection.reference import Reference
-from lyzflow._selection.selected import CutFlow, Part, times
+from lyzflow._selection.selected import CutFlow, Members, times
 from lyzflow._selection.tracks import Collection
 from lyzflow._settings.subevents import Subevent
 
@@ -30,13 +30,13 @@ class Chosen:
     weight: Array
     counts: Array  # of the objects that have a weight
 
-    def kept(self, kept: Array, flow: CutFlow, values: Sequence[str]) -> Part:
+    def kept(self, kept: Array, flow: CutFlow, values: Sequence[str]) -> Members:
         if self.subevent.name != REFERENCE:
             flow.update(self.objects.cut_flow(f"subevent {self.subevent.name}", kept))
         own = (
             None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, values, {})
         )
-        return Part(own, self.weight)
+        return Members(own, self.weight)
 
 
 def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:

@@ -1,0 +1,90 @@
+"""From events to additions, in the same way for every kind of state.
+
+All that can refuse the events is done here, before any of them is added.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+
+from lyzflow._calibration import Corrections
+from lyzflow._observables.registry import estimators_of, summed_in
+from lyzflow._plan import Plan, Variation
+from lyzflow._plan.analysis import Key
+from lyzflow._reading import Events
+from lyzflow._reading.account import Account
+from lyzflow._reading.hints import hints
+from lyzflow._reading.provenance import Piece, Provenance
+from lyzflow._selection import CutFlow, Selection
+from lyzflow._selection.subevents import check_channels
+from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.variations import in_variation
+from lyzflow._sums import BlockSums, Tables
+
+Addition = Callable[[Mapping[Key, Tables]], None]  # it adds a block to the tables of the analyses
+
+
+class Filler(ABC):
+    """What one kind of state makes of the selected events."""
+
+    columns: Sequence[str] = ()  # of the tracks, besides those that the settings name
+
+    def __init__(self, corrections: Mapping[Key, Corrections]) -> None:
+        self.corrections = corrections
+
+    @abstractmethod
+    def measurements(self, variation: Variation) -> Sequence[Measurement] | None:
+        """Return those to select objects for. None leaves out what only the checks need too."""
+
+    @abstractmethod
+    def additions(
+        self, variation: Variation, selection: Selection, cut_flow: CutFlow
+    ) -> Iterator[Addition]: ...
+
+    def prepare(
+        self, plan: Plan, events: Events, piece: Piece | None
+    ) -> tuple[deque[Addition], Provenance]:
+        """Return what the events add, and the record of what was read and dropped."""
+        additions, record = deque[Addition](), Provenance.of(piece)
+        events.file_id = piece.file_id if piece else ""
+        for name, variation in plan.variations.items():
+            corrections = self.corrections[variation.analyses[0].key]
+            with in_variation(name):
+                view = corrections.view(events)
+                check_channels(view, variation)
+                measurements = self.measurements(variation)
+                selection, cut_flow = corrections.select(view, measurements, self.columns)
+                noticed = {*hints(view, corrections.analysis), *view.notes}
+                additions += self.additions(variation, selection, cut_flow)
+            record.accounts[name] = Account(cut_flow, set(view.definitions.items()), noticed)
+        return additions, record
+
+
+class ObservableFiller(Filler):
+    def measurements(self, variation: Variation) -> Sequence[Measurement]:
+        return variation.measurements
+
+    def additions(
+        self, variation: Variation, selection: Selection, cut_flow: CutFlow
+    ) -> Iterator[Addition]:
+        harmonics = [self.corrections[analysis.key] for analysis in variation.analyses]
+        for block in selection.blocks(harmonics[0].analysis):
+            block = harmonics[0].reweighted(block)
+            for corrections in harmonics:
+                yield partial(_add, _prepared(block, corrections))
+
+
+def _prepared(block: Selection, corrections: Corrections) -> BlockSums:
+    analysis = corrections.analysis
+    expected = [term for each in summed_in(analysis) for term in each.terms(analysis)]
+    sums = BlockSums(block, analysis, corrections.corrected(block), expected)
+    for estimator in estimators_of(analysis):
+        estimator.prepare(sums)
+    return sums
+
+
+def _add(sums: BlockSums, tables: Mapping[Key, Tables]) -> None:
+    for each in summed_in(sums.analysis):
+        each.fill(sums, tables[sums.analysis.key])
+    sums.finish()
