@@ -9,7 +9,7 @@ from support import PT, assert_same
 
 import lyzflow
 from lyzflow._reading import windows
-from lyzflow._state import accumulator
+from lyzflow._state import base
 
 SETTINGS = {
     "collection": "Track",
@@ -29,7 +29,7 @@ def in_windows(monkeypatch, tracks):
     monkeypatch.setattr(windows, "_TRACKS", tracks)
     monkeypatch.setattr(windows, "_FEW_EVENTS", 0)
     monkeypatch.setattr(
-        accumulator,
+        base,
         "window_ends",
         lambda events, least: found.append(windows.window_ends(events, 0)) or found[-1],
     )

@@ -78,8 +78,10 @@ class ObservableFiller(Filler):
 def _prepared(block: Selection, corrections: Corrections) -> BlockSums:
     analysis = corrections.analysis
     expected = [term for each in summed_in(analysis) for term in each.terms(analysis)]
-    sums = BlockSums(block, analysis, corrections.corrected(block), expected)
-    for estimator in estimators_of(analysis):
+    estimators = estimators_of(analysis)
+    for_decays = [term for each in estimators for term in each.terms(analysis)]
+    sums = BlockSums(block, analysis, corrections.corrected(block), expected, for_decays)
+    for estimator in estimators:
         estimator.prepare(sums)
     return sums
 

@@ -1,10 +1,14 @@
 """All that an observable can ask of a block of events: its Q-vectors, and its bins."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
+from lyzflow._plan import Analysis
+from lyzflow._plan.terms import Term
+from lyzflow._selection import Selection
 from lyzflow._sums.bin_sums import Bins, BinSums, Singles, bins_of
+from lyzflow._sums.corrected import Corrected
 from lyzflow._sums.daughters import Mothers, WithoutDaughters
 from lyzflow._sums.q_vectors import QVectors
 
@@ -12,10 +16,18 @@ from lyzflow._sums.q_vectors import QVectors
 class BlockSums(QVectors):
     """What is added from the sums in bins reaches the tables only with `finish`."""
 
-    @cached_property
-    def prepared(self) -> dict[str, Any]:
-        """What the users' observables have returned, by their names."""
-        return {}
+    def __init__(
+        self,
+        block: Selection,
+        analysis: Analysis,
+        corrected: Corrected,
+        expected: Sequence[Term] = (),
+        expected_for_decays: Sequence[Term] = (),
+    ) -> None:
+        super().__init__(block, analysis, corrected, expected)
+        self._expected_for_decays = expected_for_decays
+        self.prepared: dict[str, Any] = {}  # what the users' observables returned, by their names
+        self._alone: dict[int, BinSums] = {}
 
     @cached_property
     def bins(self) -> list[Bins]:
@@ -45,12 +57,9 @@ class BlockSums(QVectors):
         return self, self._alone[number]
 
     @cached_property
-    def _alone(self) -> dict[int, BinSums]:
-        return {}
-
-    @cached_property
     def _decays(self) -> list[WithoutDaughters]:
-        return [WithoutDaughters(self, bins) for bins in self.bins if bins.measurement.daughters]
+        of_decays = (bins for bins in self.bins if bins.measurement.daughters)
+        return [WithoutDaughters(self, bins, self._expected_for_decays) for bins in of_decays]
 
     def finish(self) -> None:
         for sums in (*self.joint, *self._alone.values()):

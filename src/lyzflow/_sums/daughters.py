@@ -1,6 +1,6 @@
 """Take a decay's own tracks out of the Q-vectors that it is correlated with."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from lyzflow._sums.batches import Batch, singles
 from lyzflow._sums.bin_sums import Bins
 from lyzflow._sums.noted import Combination, Times
 from lyzflow._sums.q_vectors import QVectors, by_source, sums_of
-from lyzflow._sums.rows import Spans
+from lyzflow._sums.rows import Chosen, Spans
 from lyzflow._sums.tables import Tables
 
 
 class Decays(NamedTuple):
     mothers: Batch  # those that lie in a bin
     mother: Array  # of each daughter: its row among those
-    tracks: Array  # and its place in the block
+    spans: Spans  # each mother's daughters among the tracks, as if they were an event
 
 
 def decays_of(bins: Bins) -> Decays:
@@ -33,7 +33,9 @@ def decays_of(bins: Bins) -> Decays:
         places = np.asarray(bins.binned.daughters)[mothers.which]
         mother, which = np.nonzero(places >= 0)
         tracks = block.tracks.starts[mothers.event[mother]] + places[mother, which]
-        return Decays(mothers, mother, tracks)
+        counts = np.bincount(mother, minlength=len(mothers.event))
+        stops = counts.cumsum()
+        return Decays(mothers, mother, Spans(stops - counts, stops, Chosen(tracks, mothers.event)))
 
     return block.once(("decays", bins.measurement.name), found)
 
@@ -73,20 +75,18 @@ class WithoutDaughters(QVectors):
 
     holds_the_particles_of_interest = False
 
-    def __init__(self, whole: QVectors, bins: Bins) -> None:
-        super().__init__(whole.block, whole.analysis, whole.corrected, whole.expected)
+    def __init__(self, whole: QVectors, bins: Bins, expected: Iterable[Term]) -> None:
+        super().__init__(whole.block, whole.analysis, whole.corrected, expected)
+        self._shared = whole.block.once(("terms", bins.measurement.name), dict)
         self._whole, self._decays = whole, decays_of(bins)
         self.mothers, self.events = Mothers(bins, self._decays.mothers), self._decays.mothers.event
         self.group, self.event_weight = whole.group[self.events], whole.event_weight[self.events]
 
     def _summed(self, terms: list[Term]) -> dict[Term, Array]:
-        """Each mother's daughters are summed as if they were an event."""
-        counts = np.bincount(self._decays.mother, minlength=len(self.events))
-        stops, theirs = counts.cumsum(), dict[Term, Array]()
+        theirs: dict[Term, Array] = {}
         for own in by_source(self.factors, terms):
             if self.factors.objects_of(own[0][0].subevent) is self.block.tracks:
-                spans = Spans(stops - counts, stops, self._decays.tracks, self.events)
-                theirs = sums_of(self.factors, own, spans)
+                theirs = sums_of(self.factors, own, self._decays.spans)
         whole = {each: self._whole.total(each) for each in terms}
         return {
             each: remainders(sums, theirs[each], self.events)
@@ -100,9 +100,10 @@ def own_part(bins: Bins, track_terms: Array) -> Array:
     """Return what each object adds to Q, by itself or by its daughters, as two rows."""
     found = bins.part_in_q(track_terms)
     if bins.measurement.daughters:
-        mothers, mother, tracks = decays_of(bins)
+        mothers, mother, spans = decays_of(bins)
+        assert spans.chosen
         for row, terms in zip(found, track_terms, strict=True):
-            np.add.at(row, mothers.which[mother], terms[tracks])
+            np.add.at(row, mothers.which[mother], terms[spans.chosen.places])
     return found
 
 

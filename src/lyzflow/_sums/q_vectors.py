@@ -46,17 +46,22 @@ class QVectors:
         self.factors = Factors(block, analysis, corrected)
         self.group, self.event_weight = block.group(analysis), block.event_weight
         self.events = np.arange(len(self.group))  # the place of each in the block
-        self.expected = [(analysis.particle(),), norm(), *plane_terms(analysis), *expected]
+        self._expected = [(analysis.particle(),), norm(), *plane_terms(analysis), *expected]
         self._totals: dict[Term, Array] = {}
         self._tuples: dict[Term, Array] = {}
+        # What is not recentred is the same for every harmonic of the run.
+        self._shared: dict[Term, Array] = block.once("terms", dict)
 
     def total(self, wanted: Term) -> Array:
         """Return a term's sum. It is real if it is so for any azimuths."""
         if (detector := self._stored_and_recentred(wanted)) is not None:
             return self.q_of(detector) if wanted[0].harmonic > 0 else self.q_of(detector).conj()
         if wanted not in self._totals:
-            terms = dict.fromkeys([wanted, *(() if self._totals else self.expected)])
-            self._totals |= self._summed([each for each in terms if each not in self._totals])
+            terms = dict.fromkeys([wanted, *(() if self._totals else self._expected)])
+            self._totals |= {each: self._shared[each] for each in terms if each in self._shared}
+            new = self._summed([each for each in terms if each not in self._totals])
+            self._totals |= new
+            self._shared |= {k: sums for k, sums in new.items() if not any(p.recentred for p in k)}
         return self._totals[wanted]
 
     def _stored_and_recentred(self, wanted: Term) -> Subevent | None:
@@ -178,14 +183,11 @@ class QVectors:
         return np.asarray(self.factors.waves(particle) * scale)
 
     def _summed(self, terms: list[Term]) -> dict[Term, Array]:
-        # What is not recentred is the same for every harmonic of the run.
-        shared: dict[Term, Array] = self.block.once("terms", dict)
-        found = {each: shared[each] for each in terms if each in shared}
-        for own in by_source(self.factors, [each for each in terms if each not in shared]):
-            objects = self.factors.objects_of(own[0][0].subevent)
-            found |= sums_of(self.factors, own, Spans(objects.starts, objects.stops))
-        shared |= {k: sums for k, sums in found.items() if not any(p.recentred for p in k)}
-        return dict.fromkeys(terms, np.zeros(len(self.group))) | found
+        totals = dict.fromkeys(terms, np.zeros(len(self.group)))
+        for alike in by_source(self.factors, terms):
+            objects = self.factors.objects_of(alike[0][0].subevent)
+            totals |= sums_of(self.factors, alike, Spans(objects.starts, objects.stops))
+        return totals
 
 
 def by_source(factors: Factors, terms: Iterable[Term]) -> list[list[Term]]:

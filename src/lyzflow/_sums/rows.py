@@ -37,13 +37,27 @@ class Wave(NamedTuple):
     is_real: bool = True
 
 
+class Chosen:
+    """Some particles of a block, which several loops may run over."""
+
+    def __init__(self, places: Array, events: Array) -> None:
+        self.places = places
+        self.events = events  # the one that each span of them belongs to
+        self._columns: dict[tuple[int, Any], tuple[Array, Array]] = {}
+
+    def of(self, values: Array) -> Array:
+        """Gather a column, once. It is kept too, since its address is the key."""
+        if (key := (_address(values), values.dtype)) not in self._columns:
+            self._columns[key] = values, values[self.places]
+        return self._columns[key][1]
+
+
 class Spans(NamedTuple):
     """Where the particles of each event lie. If only some are `chosen`, it is among those."""
 
     starts: Array
     stops: Array
-    chosen: Array | None = None
-    events: Array | None = None  # with those: the event that each span belongs to
+    chosen: Chosen | None = None
 
 
 class Rows:
@@ -133,9 +147,9 @@ class Rows:
         products: Products = NO_PRODUCTS,
     ) -> Array:
         """Return the totals as [place, event]. The `products` are added after each event."""
-        starts, stops, chosen, _ = self._spans
+        starts, stops, chosen = self._spans
         totals = np.zeros((len(self._totals), len(starts)))
-        particles = max(len(self._phi if chosen is None else chosen), WIDE)
+        particles = max(len(chosen.places if chosen else self._phi), WIDE)
         given = [starts, stops, particles, _WINDOW, totals, len(starts), *self._inputs]
         arguments = np.array([_address(x) if isinstance(x, np.ndarray) else x for x in given])
         steps, sums = tuple(self._steps), tuple(self._totals)
@@ -158,10 +172,8 @@ class Rows:
             return NO_INPUT
         assert values.itemsize == 8
         self._alive.append(values)
-        events = self._spans.events
-        return self._place(
-            _address(values), np.ascontiguousarray(values if events is None else values[events])
-        )
+        of_spans = values[self._spans.chosen.events] if self._spans.chosen else values
+        return self._place(_address(values), np.ascontiguousarray(of_spans))
 
     def _column(self, values: Array | None) -> int:
         """Two windows on the same memory are one column."""
@@ -170,8 +182,10 @@ class Rows:
         assert values.shape == self._phi.shape
         if (key := (_address(values), values.dtype)) not in self._places:
             self._alive.append(values)
-            own = np.ascontiguousarray(
-                values if self._spans.chosen is None else values[self._spans.chosen]
+            own = (
+                self._spans.chosen.of(values)
+                if self._spans.chosen
+                else np.ascontiguousarray(values)
             )
             own = own if is_readable(own) else own.astype(np.float64)
             own = own if len(own) >= WIDE else np.pad(own, (0, WIDE))
