@@ -80,7 +80,7 @@ class Evidence:
 
     def table(self, key: TableKey) -> Array:
         """Return a table, summed over its subsamples if it has any."""
-        return np.asarray(self.sums.tables[key].sum(axis=0))
+        return self.once(lambda each: np.asarray(each.sums.tables[key].sum(axis=0)), ("table", key))
 
     def fields(self, key: TableKey) -> dict[str, Array]:
         return self.once(lambda own: own.sums.tables.total(key), ("fields", key))

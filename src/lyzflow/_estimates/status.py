@@ -142,6 +142,8 @@ def doubted_bins(
     bins: Differential, doubts: Iterable[tuple[int, Doubt]], joint: str = _ALSO
 ) -> Differential:
     """Do the same for bins, which are numbered row by row."""
+    if not (doubts := list(doubts)):
+        return bins
     status, reason, flags = bins.status.flatten(), bins.reason.flatten(), bins.flags.flatten()
     for k, doubt in doubts:
         status[k], reason[k], flags[k] = _lowered(status[k], reason[k], flags[k], doubt, joint)

@@ -6,15 +6,17 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
+from lyzflow._kernels.simd import LANES, address, doubles, if_at_most, load, store
 
 # In place of a second sum: the first as it is, or whether it is occupied.
 PLAIN, OCCUPIED = -1, -2
+WITH_THE_NEXT = -3  # as PLAIN, and so is the next line, which adds to the same row
 
 
 class Products(NamedTuple):
     """Each line adds factor × sums[first] × sums[second] to a row of `out`, bin by bin."""
 
-    sums: Array  # [sum, bin], of the event whose turn it is
+    sums: Array  # [sum, bin], of the event whose turn it is. The bins fill whole registers
     lines: Array  # (table, row within its group, factor, first, second)
     factors: Array  # [factor, turn]
     groups: Array  # [table, turn]: the row of `out` at which the event's group begins
@@ -46,23 +48,35 @@ def add_products(sums: Array, products: Products) -> None:
 
 @inlined
 def _add_products(sums: Array, turn: int, products: Products) -> None:
-    lines, out, bins = products.lines, products.out, sums.shape[1]
-    for k in range(len(lines)):
-        row = np.uint64(products.groups[lines[k, 0], turn] + lines[k, 1])
-        factor, first = products.factors[lines[k, 2], turn], np.uint64(lines[k, 3])
-        if lines[k, 4] == PLAIN:
-            for b in range(bins):
-                out[row, b] += factor * sums[first, b]
-        elif lines[k, 4] == OCCUPIED:
-            for b in range(bins):
-                out[row, b] += factor if sums[first, b] >= 1 else 0.0
+    lines, factors, bins = products.lines, products.factors, sums.shape[1]
+    k = 0
+    while k < len(lines):
+        out = _row(products.out, products.groups[lines[k, 0], turn] + lines[k, 1])
+        factor, first, kind = factors[lines[k, 2], turn], _row(sums, lines[k, 3]), lines[k, 4]
+        k += 1
+        if kind == WITH_THE_NEXT:
+            other, second = factors[lines[k, 2], turn], _row(sums, lines[k, 3])
+            k += 1
+            for b in range(0, bins, LANES):
+                store(out, b, load(out, b) + factor * load(first, b) + other * load(second, b))
+        elif kind == PLAIN:
+            for b in range(0, bins, LANES):
+                store(out, b, load(out, b) + factor * load(first, b))
+        elif kind == OCCUPIED:
+            for b in range(0, bins, LANES):
+                store(out, b, load(out, b) + if_at_most(1.0, load(first, b), factor))
         else:
-            second = np.uint64(lines[k, 4])
-            for b in range(bins):
-                out[row, b] += factor * sums[first, b] * sums[second, b]
-    for k in range(len(products.kept)):
-        for b in range(bins):
-            products.vectors[turn, k, b] = sums[np.uint64(products.kept[k]), b]
+            second = _row(sums, kind)
+            for b in range(0, bins, LANES):
+                store(out, b, load(out, b) + factor * load(first, b) * load(second, b))
+    for j in range(len(products.kept)):
+        for b in range(0, bins, LANES):
+            store(products.vectors, (turn, j, b), load(sums, (products.kept[j], b)))
+
+
+@inlined
+def _row(table: Array, row: int) -> Any:
+    return doubles(address(table) + row * table.strides[0])
 
 
 @kernel
@@ -91,13 +105,16 @@ def add_at(out: Array, cell: Array, factor: Array, values: Array) -> None:
         out[np.uint64(cell[i])] += (factor[i] * values[i]).real
 
 
-@kernel
 def remainders(whole: Array, part: Array, event: Array) -> Array:
     """Return whole[event] − part. Where nothing is left, that is zero, and not rounding error."""
-    out = np.empty_like(part)
+    _remainders(out := np.empty_like(part), whole, part, event)
+    return out
+
+
+@kernel
+def _remainders(out: Array, whole: Array, part: Array, event: Array) -> None:
     for i in range(len(event)):
-        before = whole[event[i]]
+        before = whole[np.uint64(event[i])]
         left = before - part[i]
         size = abs(before.real) + abs(before.imag)
-        out[i] = left if abs(left.real) + abs(left.imag) > 1e-12 * size else 0
-    return out
+        out[i] = left * (abs(left.real) + abs(left.imag) > 1e-12 * size)

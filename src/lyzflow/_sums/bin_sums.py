@@ -10,6 +10,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.combine import add_products
+from lyzflow._kernels.loop.recipe import WIDE
 from lyzflow._plan.terms import Particle, Term
 from lyzflow._selection import Objects
 from lyzflow._selection.layers import alike
@@ -103,7 +104,9 @@ class Pairs(BinSums):
             else:
                 places[each] = Place(len(parts))
                 parts.append(total)
-        sums = np.stack(parts, axis=1)
+        sums = np.pad(
+            np.stack(parts, axis=1), [(0, 0), (0, 0), (0, -self._measurement.size % WIDE)]
+        )
         additions = Additions(noted, places, self._order, sums[0], self._vector if keep else None)
         add_products(sums, additions.products)
         return additions.finish()

@@ -87,13 +87,16 @@ class WithoutDaughters(QVectors):
         for own in by_source(self.factors, terms):
             if self.factors.objects_of(own[0][0].subevent) is self.block.tracks:
                 theirs = sums_of(self.factors, own, self._decays.spans)
-        whole = {each: self._whole.total(each) for each in terms}
-        return {
-            each: remainders(sums, theirs[each], self.events)
-            if each in theirs
-            else sums[self.events]
-            for each, sums in whole.items()
-        }
+        rests = {}
+        for each in terms:
+            whole = self._whole.total(each)
+            has_daughters = each in theirs
+            rests[each] = (
+                remainders(whole, theirs[each], self.events)
+                if has_daughters
+                else whole[self.events]
+            )
+        return rests
 
 
 def own_part(bins: Bins, track_terms: Array) -> Array:

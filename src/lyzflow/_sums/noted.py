@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import OCCUPIED, PLAIN, Products, add_groups
+from lyzflow._kernels.combine import OCCUPIED, PLAIN, WITH_THE_NEXT, Products, add_groups
 from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
 from lyzflow._plan.terms import Term
 
@@ -68,7 +68,7 @@ class Additions:
             rows = {k: _by_sum(row, places) for k, row in enumerate(each.rows)}
             rows = {k: row for k, row in rows.items() if row}
             for place, row in enumerate(rows.values()):
-                for pair, factor in row.items():
+                for pair, factor in zip(_in_twos(list(row)), row.values(), strict=True):
                     known, _ = factors.setdefault(id(factor), (len(factors), factor))
                     products.append((number, place, known, *pair))
             occurs = np.bincount(each.group) > 0
@@ -77,7 +77,7 @@ class Additions:
             size += len(rows) * int(occurs.sum())
         in_order = np.empty((len(factors), len(order)))
         for known, factor in factors.values():
-            in_order[known] = factor[order]
+            np.take(factor.astype(np.float64, copy=False), order, out=in_order[known], mode="clip")
         lines, bins = np.array(products, np.int64).reshape(-1, 5), sums.shape[1]
         parts = np.array(places[kept][:2] if kept else (), np.int64)
         out, vectors = (
@@ -92,6 +92,14 @@ class Additions:
             for out, first_bin in noted.tables:
                 add_groups(out, groups, rows, self.products.out[first_row:], first_bin)
         return self.products.vectors
+
+
+def _in_twos(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Mark the plain products that can be added together with the next, which saves a pass."""
+    for k in range(0, len(pairs) - 1, 2):
+        if pairs[k][1] == pairs[k + 1][1] == PLAIN:
+            pairs[k] = pairs[k][0], WITH_THE_NEXT
+    return pairs
 
 
 def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tuple[int, int], Array]:
