@@ -68,6 +68,7 @@ CHOICES = {
         "averaged": {"classes": {"cent": "0:100:20"}, "_joined": "average"},
         "very narrow": {"classes": {"cent": "0:100:60"}, "_joined": "average"},
         "pooled": {"classes": {"cent": "0:100:20"}, "_joined": "pool"},
+        "two axes": {"classes": {"cent": "0:100:4", "g": [0, 1, 100]}, "_joined": "average"},
         "percentiles": {
             "centrality": "sum(left) + sum(right)",
             "classes": {"centrality": "0:100:10"},
@@ -111,7 +112,7 @@ CHOICES = {
         "channels": {"subevents": ARRAYS, "plane": "left", "resolution": ["right"]},
         "stored": {"_stored": True, "plane": "one", "resolution": ["two"]},
     },
-    "correlators": {"none": {}, "pairs": {"_correlator": True}},
+    "correlators": {"none": {}, "pairs": {"_correlator": True}, "own": {"_observable": True}},
     "variations": {"none": {}, "cut": {"variations": {"few": {"track_cut": "kind < 0.8"}}}},
     "random plane": {"off": {}, "on": {"random_plane": True}},
     "subsamples": {count: {"subsamples": count} for count in (20, 50)},
@@ -119,6 +120,20 @@ CHOICES = {
 }
 TAKING_TURNS = ("methods", "acceptance")
 _UNCORRECTED = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}}
+
+
+class Pairs(lyzflow.Observable):
+    """v_n², as a user would write it."""
+
+    def __init__(self, n):
+        self.n = n
+
+    def sums(self, events):
+        pairs, weight = events.correlate(f"{self.n} -{self.n}")
+        return {"pairs": pairs.real, "weight": weight}
+
+    def estimate(self, sums):
+        return sums["pairs"] / sums["weight"]
 
 
 def configured(picks, folder):
@@ -133,6 +148,8 @@ def configured(picks, folder):
         given["subevents"] = vectors
     if sample.get("correlator"):
         given["correlators"] = {"pairs": f"{n} -{n}"}
+    if sample.get("observable"):
+        given["observables"] = {"own": Pairs(n)}
     if "phi_weights" in given:
         given["phi_weights"] = given["phi_weights"].format(folder=folder)
     given["maps"] = {k: v.format(folder=folder) for k, v in given.get("maps", {}).items()}
@@ -210,13 +227,17 @@ def in_a_row(estimate, field):
     return np.array([getattr(estimate, field), *bins], object)
 
 
+def estimates_of(entry):
+    return entry.methods | entry.correlators | entry.observables
+
+
 def texts_of(result):
     """Yield every warning, piece of advice and reason."""
     for each in result.analyses:
         yield from (*each.warnings, each.advice)
         for entry in each.classes:
             yield entry.advice
-            for estimate in (*entry.methods.values(), *entry.correlators.values()):
+            for estimate in estimates_of(entry).values():
                 yield from filter(None, in_a_row(estimate, "reason"))
 
 
@@ -240,7 +261,8 @@ def experiment(seed):
             file["level"] = np.full(2, 1.1), np.array([0.0, 1, 100])
         config, sample = configured(picks, path)
         events, flat = collide(np.random.default_rng([seed, 1]), sample)
-        joining = {"classes": [0, 100], "combine": sample["joined"]} if "joined" in sample else {}
+        whole = dict.fromkeys(config.classes, (0, 100))
+        joining = {"classes": whole, "combine": sample["joined"]} if "joined" in sample else {}
         result = filled(events, config).result(**joining)
         wide = {"classes": {}, "centrality": None} if joining else {}
         plain = filled(events, replace(config, **_UNCORRECTED, **wide, variations={})).result()
@@ -251,14 +273,14 @@ def experiment(seed):
         counts[kind] += bool(found)
         misses += [f"{kind}: {text}" for text in found[:1]]
     for entry, other in zip(result.classes, plain.classes, strict=True):
-        plainly = other.methods | other.correlators
-        for name, found in (entry.methods | entry.correlators).items():
+        plainly = estimates_of(other)
+        for name, found in estimates_of(entry).items():
             value, error, before = (
                 in_a_row(*each).astype(float)
                 for each in ((found, "value"), (found, "error"), (plainly[name], "value"))
             )
             ok, was_ok = (in_a_row(each, "status") == "ok" for each in (found, plainly[name]))
-            right = truth[:1] ** 2 if name in entry.correlators else truth
+            right = truth if name in entry.methods else truth[:1] ** 2
             right = right * (1 + (getattr(found, "bias", None) or 0) / truth[0])
             counts.update(ok=int(ok.sum()), lost=int((was_ok & ~ok).sum()))
             for kind, target in (("moved", before), ("wrong", right)):

@@ -1,5 +1,9 @@
 """What the tests share: writing files, comparing results, and the paper's recipe done literally."""
 
+import importlib.util
+import subprocess
+from pathlib import Path
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -12,6 +16,18 @@ from lyzflow._settings.values import METHOD_NAMES
 J01 = special.jn_zeros(0, 1)[0]
 METHODS = tuple(name for name in METHOD_NAMES if name != "rp")  # which needs the true plane
 PT = [0.0, 0.5, 1.0, 2.0, 5.0]
+
+
+ROOT = importlib.util.find_spec("ROOT")
+needs_root = pytest.mark.skipif(
+    ROOT is None, reason="ROOT is not installed: pip install --pre root"
+)
+
+
+def hadd(output, *inputs):
+    program = Path(ROOT.origin).parent / "bin" / "hadd"
+    done = subprocess.run([program, "-f", output, *inputs], capture_output=True, text=True)
+    return done.returncode == 0 and "Error" not in done.stderr
 
 
 def write_trees(path, trees, basket=None):

@@ -1,5 +1,6 @@
 """Observables that users write. ρ is the manual's own, and is read from its page."""
 
+import csv
 import json
 import math
 import re
@@ -12,10 +13,11 @@ import awkward as ak
 import numpy as np
 import pytest
 import toys
+import uproot
 from hypothesis import given
 from hypothesis import strategies as st
 from samples import events_of
-from support import agrees, assert_same, differs, measure, write_tree
+from support import agrees, assert_same, differs, hadd, measure, needs_root, write_tree
 
 import lyzflow
 
@@ -113,6 +115,32 @@ def test_it_runs_on_dask_and_in_coffea(cli, sample):
     runner = processor.Runner(executor, schema=BaseSchema, chunksize=1000)
     found = runner({"a": list(map(str, files))}, FlowProcessor(config), treename="events")
     assert_same(found["a"], state, rel=1e-7)
+
+
+@needs_root
+def test_it_merges_with_hadd(sample, tmp_path):
+    _, files, config, state = sample
+    for k, file in enumerate(files):
+        lyzflow.analyze(file, config).save(tmp_path / f"{k}.root")
+    assert hadd(tmp_path / "sum.root", tmp_path / "0.root", tmp_path / "1.root")
+    assert_same(lyzflow.load(tmp_path / "sum.root"), state, rel=1e-7)
+
+
+def test_it_is_drawn_and_exported(cli, sample, tmp_path):
+    folder, _, _, state = sample
+    state.save(saved := tmp_path / "s.root")
+    values = [entry.observables["rho"].value for entry in state.result().classes]
+    outputs = "--csv", tmp_path / "r.csv", "--root", tmp_path / "r.root", "--plots", tmp_path / "p"
+    cli("report", saved, "--plugin", folder / "rho.py", *outputs)
+    with (tmp_path / "r.csv").open(encoding="utf-8") as stream:
+        rows = [row for row in csv.DictReader(stream) if row["observable"] == "rho"]
+    assert [float(row["value"]) for row in rows[:4]] == pytest.approx(values)
+    with uproot.open(tmp_path / "r.root") as file:
+        assert file["observables/rho"].values() == pytest.approx(values)
+    assert list((tmp_path / "p").glob("*rho*"))
+    drawing = lyzflow.plot.correlator(state.result(), "rho")
+    assert drawing.artists["rho"].lines[0].get_ydata() == pytest.approx(values)
+    assert drawing.ax.get_ylabel() == rho().label
 
 
 def test_its_classes_are_averaged_or_pooled_and_it_can_be_derived_from(sample):

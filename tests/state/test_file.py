@@ -5,7 +5,9 @@ import signal
 from pathlib import Path
 
 import awkward as ak
+import numpy as np
 import pytest
+import toys
 import uproot
 from support import PT, assert_same
 
@@ -112,6 +114,38 @@ def test_format_3_still_opens():
     found = result.classes[0].methods["qc2"]
     assert (found.value, found.error) == pytest.approx((0.113957320, 0.0021382581), rel=1e-6)
     assert found.flags == ("copied_tracks",)
+
+
+def test_the_correlators_of_format_2_were_not_recentred_and_so_no_sum_with_them_is():
+    """Its events have v2 = 0.1 behind a hole, which raises the pairs from 0.01."""
+    old = lyzflow.load(DATA / "format2_correlator.root")
+    found = old.result().classes[0].correlators["pairs"]
+    assert (found.value, found.error) == pytest.approx((0.0229874443, 0.00045796114), rel=1e-7)
+    rng = np.random.default_rng(2)
+    tracks = toys.emit(rng, np.full(6000, 200), {2: 0.1 * toys.planes(rng, 6000)})
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), 6000)
+    both = (old + lyzflow.Accumulator(calibration=old).fill(events)).result().classes[0]
+    for correlator in (found, both.correlators["pairs"]):
+        assert (correlator.status, correlator.flags) == ("marginal", ("uneven_acceptance",))
+        assert "format 2" in correlator.reason
+
+
+def test_format_3_with_an_observable_and_two_axes_still_opens():
+    """Its events are those of the last test, and their mean pT was taken with awkward."""
+
+    class MeanPt(lyzflow.Observable):
+        def sums(self, events):
+            pt, tracks = events.correlate("reference{0:pt}")
+            return {"pt": pt, "tracks": tracks}
+
+        def estimate(self, sums):
+            return sums["pt"] / sums["tracks"]
+
+    entry = lyzflow.load(DATA / "format3_observable.root").result().classes[1]
+    assert entry.where == {"c": (0, 1), "d": (1, 2)}
+    assert entry.observables["pt"].value == pytest.approx(0.7007947684554224, rel=1e-12)
+    assert entry.correlators["pairs"].value == pytest.approx(0.00966699229, rel=1e-7)
+    assert entry.correlators["pairs"].status == "ok"
 
 
 def test_format_2_with_kept_points_still_opens(monkeypatch):

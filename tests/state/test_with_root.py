@@ -1,6 +1,5 @@
 """Against ROOT itself, from the `root` wheel."""
 
-import importlib.util
 import subprocess
 import sys
 from pathlib import Path
@@ -9,21 +8,12 @@ import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from support import PT, assert_same, pair_cumulant
+from support import PT, assert_same, hadd, needs_root, pair_cumulant
 
 import lyzflow
 
-ROOT = importlib.util.find_spec("ROOT")
-pytestmark = pytest.mark.skipif(
-    ROOT is None, reason="ROOT is not installed: pip install --pre root"
-)
+pytestmark = needs_root
 CONFIG = lyzflow.Config(bins={"pt": PT}, methods="lyz,qc2,qc4,ep", classes={"cent": [0, 50, 100]})
-
-
-def hadd(output, *inputs):
-    program = Path(ROOT.origin).parent / "bin" / "hadd"
-    done = subprocess.run([program, "-f", output, *inputs], capture_output=True, text=True)
-    return done.returncode == 0 and "Error" not in done.stderr
 
 
 def in_root(code, *arguments):
