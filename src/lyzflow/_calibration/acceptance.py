@@ -50,7 +50,7 @@ def numbers_in_a_run(analysis: Analysis) -> int:
     numbers += (
         5
         * analysis.class_count
-        * sum(math.prod(w.shape(analysis)) for w in tuples.wanted(analysis))
+        * sum(math.prod(wanted.shape(analysis)) for wanted in tuples.wanted(analysis))
     )
     weights = math.prod(cells.shape(analysis, None)[:2]) * cells.PHI_BINS
     return numbers + weights * (analysis.acceptance == "weights")
@@ -59,10 +59,10 @@ def numbers_in_a_run(analysis: Analysis) -> int:
 class AcceptanceSums:
     """Sums for one stage of one analysis, by run. They add, as an accumulator's do."""
 
-    def __init__(self, known: Corrections, stage: str, siblings: Sequence[Analysis]) -> None:
+    def __init__(self, corrections: Corrections, stage: str, siblings: Sequence[Analysis]) -> None:
         """`siblings` are all analyses that get the same blocks."""
         self._siblings = siblings
-        self._analysis, self._known, self._stage = known.analysis, known, stage
+        self._analysis, self._corrections, self._stage = corrections.analysis, corrections, stage
         self._sums: dict[tuple[str, int], Array] = {}
         self._shapes: dict[str, tuple[int, ...]] = {}
 
@@ -86,8 +86,8 @@ class AcceptanceSums:
             FLATTENING: self._planes,
         }
         for name, sums in {"events": counts, **summed[self._stage](block)}.items():
-            for number, part in zip(runs.tolist(), sums, strict=True):
-                self._add((name, number), part.copy())
+            for number, of_run in zip(runs.tolist(), sums, strict=True):
+                self._add((name, number), of_run.copy())
 
     def _add(self, key: tuple[str, int], sums: Array) -> None:
         if self._shapes.setdefault(key[0], sums.shape) != sums.shape:
@@ -99,7 +99,7 @@ class AcceptanceSums:
         self._sums[key] = self._sums[key] + sums if key in self._sums else sums
 
     def _amplitudes(self, block: Selection) -> dict[str, Array]:
-        names = (part.name for part in detectors.with_channels(self._analysis))
+        names = (subevent.name for subevent in detectors.with_channels(self._analysis))
         return {f"{GAINS}/{k}": detectors.amplitudes(block, self._analysis, k) for k in names}
 
     def _azimuths(self, block: Selection) -> dict[str, Array]:
@@ -119,16 +119,20 @@ class AcceptanceSums:
     def _moments(self, block: Selection) -> dict[str, Array]:
         analysis = self._analysis
         moments = block.once("moments", lambda: Moments(block, self._siblings))
-        sums = {centres_name(k): own for k, own in moments.of_the_bins(analysis)}
+        sums = {centres_name(k): of_bins for k, of_bins in moments.of_the_bins(analysis)}
         sums[CENTRES] = moments.of_the_reference(analysis.harmonic)
         for k, measurement in self._measurements():
-            own = measurement and block.binned[measurement.name]
-            if not own or own.own or own.uses_the_event:  # the others follow from the reference's
+            binned = measurement and block.binned[measurement.name]
+            if (
+                not binned or binned.own or binned.uses_the_event
+            ):  # the others follow from the reference's
                 key = _SQUARES, measurement and measurement.name
-                found = block.once(key, partial(squared_weights, analysis, block, measurement))
-                sums[_SQUARES + centres_name(k)] = found
-        for each in tuples.wanted(analysis):
-            sums[each.array], sums[_SQUARES + each.array] = moments.of_tuples(block, analysis, each)
+                squares = block.once(key, partial(squared_weights, analysis, block, measurement))
+                sums[_SQUARES + centres_name(k)] = squares
+        for wanted in tuples.wanted(analysis):
+            sums[wanted.array], sums[_SQUARES + wanted.array] = moments.of_tuples(
+                block, analysis, wanted
+            )
         total, (x, y) = moments.flow_vector(analysis.harmonic)
         weight = block.event_weight * total
         rows = np.column_stack([x, y, x * x + y * y]) * weight[:, None]
@@ -139,7 +143,7 @@ class AcceptanceSums:
     def _planes(self, block: Selection) -> dict[str, Array]:
         analysis, (runs, run) = self._analysis, block.runs
         recentred = Particle(ALL, analysis.harmonic, recentred=True)
-        q = QVectors(block, analysis, self._known.corrected(block)).total((recentred,))
+        q = QVectors(block, analysis, self._corrections.corrected(block)).total((recentred,))
         angles = np.angle(q)[:, None] * np.arange(FOURIER_TERMS + 1)
         terms = (
             np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
@@ -164,27 +168,29 @@ class AcceptanceSums:
             return {RUNS: np.array(self._all_runs(), np.float64), **made[self._stage]()}
 
     def _all_runs(self) -> list[int]:
-        known = self._known.arrays.get(RUNS)
-        return sorted(self.runs) if known is None else list(known.tolist())
+        earlier = self._corrections.arrays.get(RUNS)
+        return sorted(self.runs) if earlier is None else list(earlier.tolist())
 
     def _stacked(self, name: str, *shape: int) -> Array:
         """Return some sums as [run, class, ...], with zeros where there were no events."""
         runs = self._all_runs()
-        found = np.zeros((len(runs), self._analysis.class_count, *shape))
+        stacked = np.zeros((len(runs), self._analysis.class_count, *shape))
         for place, run in enumerate(runs):
             if (name, run) in self._sums:
-                found[place] = self._sums[name, run]
-                self._sums[name, run] = found[place]  # which frees the first copy
-        if found.nbytes > _LARGE:
+                stacked[place] = self._sums[name, run]
+                self._sums[name, run] = stacked[place]  # which frees the first copy
+        if stacked.nbytes > _LARGE:
             release_memory()
-        return found
+        return stacked
 
     def _squares(self, name: str, divisions: Sequence[Division]) -> Array:
         return self._stacked(_SQUARES + name, sum(len(each.starts) for each in divisions))
 
     def _gains(self) -> dict[str, Array]:
         arrays, shares = {GAINS: self._stacked("events")}, []
-        for name in (f"{GAINS}/{part.name}" for part in detectors.with_channels(self._analysis)):
+        for name in (
+            f"{GAINS}/{subevent.name}" for subevent in detectors.with_channels(self._analysis)
+        ):
             size = self._shapes.get(name, (detectors.LEADING + 2,))[-1]
             arrays[name], share = detectors.gains(self._stacked(name, cells.HALVES, size))
             shares.append(share)
@@ -208,27 +214,34 @@ class AcceptanceSums:
         arrays, uncorrected = dict[str, Array](), []
         of_bins = []
         for k, measurement in self._measurements():
-            found = self._recentred(centres_name(k), measurement, events.sum())
-            arrays[centres_name(k)], own_share = found.maps, found.by_class(found.own_share)
-            uncorrected.append(found.uncorrected)
+            recentred = self._recentred(centres_name(k), measurement, events.sum())
+            arrays[centres_name(k)], own_share = (
+                recentred.maps,
+                recentred.by_class(recentred.own_share),
+            )
+            uncorrected.append(recentred.uncorrected)
             if measurement is None:
-                restored = found.by_class(found.restored)
-                arrays[CELLS] = np.column_stack([own_share, own_share, restored, found.variance()])
-                arrays[SPREAD] = _spread(self._stacked(SPREAD, detectors.LEADING + 3), found)
+                restored = recentred.by_class(recentred.restored)
+                arrays[CELLS] = np.column_stack(
+                    [own_share, own_share, restored, recentred.variance()]
+                )
+                arrays[SPREAD] = _spread(self._stacked(SPREAD, detectors.LEADING + 3), recentred)
             else:
                 of_bins.append(own_share)
-        for each in tuples.wanted(self._analysis):
-            found = self._of_tuples(each, events.sum())
-            arrays[each.array] = found.maps
-            uncorrected.append(found.uncorrected)
+        for wanted in tuples.wanted(self._analysis):
+            recentred = self._of_tuples(wanted, events.sum())
+            arrays[wanted.array] = recentred.maps
+            uncorrected.append(recentred.uncorrected)
         if self._analysis.singles and self._analysis.acceptance != "none":
             arrays[tuples.OF_TUPLES] = np.ones(1)
         nothing = np.zeros(self._analysis.class_count)
-        centre, spread = self._known.arrays.get(share_name(GAINS), nothing), nothing
-        for name in (f"{PLANES}/{part.name}" for part in detectors.recentred(self._analysis)):
+        centre, spread = self._corrections.arrays.get(share_name(GAINS), nothing), nothing
+        for name in (
+            f"{PLANES}/{subevent.name}" for subevent in detectors.recentred(self._analysis)
+        ):
             sums = self._stacked(name, cells.HALVES, detectors.LEADING + 5)
-            arrays[name], *own = detectors.maps(sums)
-            centre, spread = np.maximum([centre, spread], own)
+            arrays[name], *shares = detectors.maps(sums)
+            centre, spread = np.maximum([centre, spread], shares)
         arrays[SHARES] = np.column_stack([events.sum(axis=RUN), centre, spread, *of_bins])
         return arrays | {"uncorrected": np.array(uncorrected)}
 
@@ -255,7 +268,7 @@ class AcceptanceSums:
 
     def _lost(self, are_tracks: bool) -> Array | float:
         """Return the own share that the φ weights have cost."""
-        of_weights = self._known.arrays.get(share_name(WEIGHTS)) if are_tracks else None
+        of_weights = self._corrections.arrays.get(share_name(WEIGHTS)) if are_tracks else None
         return 0.0 if of_weights is None else of_weights[..., None]
 
     def _moments_of(self, name: str, measurement: Measurement | None) -> Array:

@@ -45,16 +45,21 @@ def uneven_acceptance(
     if subject.sample.events < FEW_EVENTS:
         return
     first, second = SIDES if subject.gapped else (ALL, ALL)
-    pooled, none = (offsets.pooled[first], offsets.pooled[second]), 0 * offsets.deviations[ALL]
+    pooled, no_deviations = (
+        (offsets.pooled[first], offsets.pooled[second]),
+        0 * offsets.deviations[ALL],
+    )
     deviations = offsets.deviations[first], offsets.deviations[second]
-    apart = subject.recentred and analysis.acceptance == "none" and subject.evidence.recentring.made
-    by_itself = apart and bool(analysis.acceptance_axes)
-    if apart:  # it alone was recentred, so the sums are not its own
+    recentred_alone = (
+        subject.recentred and analysis.acceptance == "none" and subject.evidence.recentring.made
+    )
+    by_itself = recentred_alone and bool(analysis.acceptance_axes)
+    if recentred_alone:  # it alone was recentred, so the sums are not its own
         pooled, deviations = (
             (0j, 0j),
-            (none, none) if analysis.settings.acceptance_run else deviations,
+            (no_deviations, no_deviations) if analysis.settings.acceptance_run else deviations,
         )
-    common = model(subject, SeenOffsets(offsets.shares, pooled, (none, none)))
+    common = model(subject, SeenOffsets(offsets.shares, pooled, (no_deviations, no_deviations)))
     if not subject.evidence.once(azimuths.fixed_plane):
         cause, whole = "the acceptance is uneven", subject.bins is None
         if whole and any(pooled):
@@ -81,11 +86,11 @@ def behind_a_wrong_sign(evidence: Evidence, estimate: Estimate, order: int) -> D
     if not (isinstance(estimate, CumulantEstimate) and "wrong_sign" in estimate.flags):
         return None
     analysis, offsets = evidence.analysis, evidence.offsets
-    parts = (ALL, ALL) if estimate.eta_gap is None else SIDES
-    size = (offsets.square(parts[0]) * offsets.square(parts[1])) ** (order / 4)
+    sides = (ALL, ALL) if estimate.eta_gap is None else SIDES
+    size = (offsets.square(sides[0]) * offsets.square(sides[1])) ** (order / 4)
     if not size > (estimate.cumulant_error or np.inf) or evidence.once(azimuths.fixed_plane):
         return None
-    if offsets.variance(parts[0]) > abs(offsets.pooled[parts[0]]) ** 2:
+    if offsets.variance(sides[0]) > abs(offsets.pooled[sides[0]]) ** 2:
         text = "the acceptance differs between runs or files, which may be the cause"
         return Doubt("acceptance_by_run", f"{text}. {remedies.recentring_by_run(analysis)}")
     text = "the acceptance is uneven, which may be the cause"
@@ -101,13 +106,13 @@ def stretch(subject: Subject) -> float:
 def with_reference(subject: Subject, seen: SeenOffsets) -> Array:
     """Return the correlation that the offsets give between a bin's objects and their partners."""
     assert subject.bins is not None
-    parts = SIDES if subject.gapped else (ALL,)
-    means = [subject.evidence.bin_means(subject.bins, side) for side in parts]
+    sides = SIDES if subject.gapped else (ALL,)
+    means = [subject.evidence.bin_means(subject.bins, side) for side in sides]
     products = sum(
-        own["ux"] * other.real + own["uy"] * other.imag
-        for own, other in zip(means, seen.pooled[::-1], strict=False)
+        of_side["ux"] * other.real + of_side["uy"] * other.imag
+        for of_side, other in zip(means, seen.pooled[::-1], strict=False)
     )
-    pooled = np.nan_to_num(products / sum(own["u"] for own in means))
+    pooled = np.nan_to_num(products / sum(of_side["u"] for of_side in means))
     by_run = seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real
     following = subject.evidence.following(subject.bins) if seen.are_runs else 1
     return np.asarray(pooled + by_run * following)
@@ -136,8 +141,10 @@ def shift_of_correlations(
         added = with_reference(subject, seen)
     elif not subject.gapped and seen.square():
         added = added * with_reference(subject, seen) / seen.square()
-    own = (subject.value * flow ** (order - 1) - added) / ideal ** (order - 1)
-    return np.asarray(abs(subject.value - own) + mixed * (flow + abs(subject.value)) + response)
+    ideal_in_bins = (subject.value * flow ** (order - 1) - added) / ideal ** (order - 1)
+    return np.asarray(
+        abs(subject.value - ideal_in_bins) + mixed * (flow + abs(subject.value)) + response
+    )
 
 
 def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
@@ -158,10 +165,10 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
         share = 1 - (1 - min(_LEAK_MARGIN * ratio, 1) ** 4) ** 0.25
         yield Distortion("harmonic_leak", subject.value * share, cause, remedy, bound=True)
         return
-    part, own = min(ratio, 1) ** 2, np.ones(1)
+    leaked, depth = min(ratio, 1) ** 2, np.ones(1)
     if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
-        own = evidence.recentring.relative_offsets[subject.bins]
-    share = np.where(part < 1, 1 - (1 - own * part) / np.sqrt(1 - part), 1)
+        depth = evidence.recentring.relative_offsets[subject.bins]
+    share = np.where(leaked < 1, 1 - (1 - depth * leaked) / np.sqrt(1 - leaked), 1)
     yield Distortion("harmonic_leak", subject.value * share, cause, remedy)
 
 
@@ -177,17 +184,17 @@ def small_calibration(subject: Subject) -> Iterator[Distortion]:
     cells, flow, value = recentring.cells, abs(subject.flow), subject.value
     # Events beyond those of the calibration are in no mean.
     inside = min(cells["events"] / subject.sample.events, 1) if cells["events"] else 1
-    own = cells["own share"] * inside + recentring.unrestored_share
+    own_share = cells["own share"] * inside + recentring.unrestored_share
     mean = cells["mean share"] + recentring.unrestored_share
-    size = value * (cells["restored"] - own)
+    size = value * (cells["restored"] - own_share)
     of_pairs = not subject.zeros and subject.order == 2
     noise = 0 if subject.gapped or not of_pairs else 1 / subject.sample.multiplicity
     if of_pairs:
-        size = value * (cells["restored"] + (mean / 2 - own) * (1 + noise / flow**2))
+        size = value * (cells["restored"] + (mean / 2 - own_share) * (1 + noise / flow**2))
     if (k := subject.bins) is not None:
         in_bins, bins = recentring.shares_of_bins[k], subject.sample.bins[k]
         # A bin has as much noise in common with Q as any other, whatever its flow.
-        size = size + noise * (own * value / flow - max(own, in_bins * inside)) / flow
+        size = size + noise * (own_share * value / flow - max(own_share, in_bins * inside)) / flow
         # A bin with few objects in a cell takes the mean of all bins, and so loses their flow.
         sparse = bins.count * in_bins < 2 * FEW_OBJECTS * max(1 / inside, 1)
         size = size + np.where(sparse, in_bins * (value - flow), 0)

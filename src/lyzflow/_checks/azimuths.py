@@ -39,13 +39,13 @@ def leak(evidence: Evidence) -> float:
     own_part = pairs["gww"].sum() / (pairs["gP"] + pairs["gww"]).sum()
     elliptic = vertex.elliptic_flow(evidence.fields("check_vertex"), own_part)
     flows = TYPICAL_FLOW | ({} if elliptic is None else {2: elliptic})
-    parts = [
+    squares = [
         flow**2 * power[k % len(power)]
         for m, flow in flows.items()
         for k in (n - m, n + m)
         if m != n
     ]
-    return float(np.sqrt(sum(parts)))
+    return float(np.sqrt(sum(squares)))
 
 
 def uneven_power(evidence: Evidence) -> Array:
@@ -82,13 +82,13 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
     others = power[1:].sum() - power[flowing].sum()
     if power[n] < _needed(evidence) * variance or others > _SMOOTH * power[flowing].sum():
         return None
-    found = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
+    seen = f"the tracks have v{n} = {abs(a[n]):.3f} about a direction fixed in the laboratory"
     turn = "turn each event by a random angle, with --random-plane"
-    cure = ", which --acceptance recenter corrects" * (analysis.acceptance == "none")
+    cure = ", which --acceptance recenter corrects" if analysis.acceptance == "none" else ""
     if left < _NOTHING_LEFT * power[n]:
         return Doubt(
             "fixed_plane",
-            f"the plane is fixed, as some generators write it: {found}, and no other flow. "
+            f"the plane is fixed, as some generators write it: {seen}, and no other flow. "
             "An acceptance correction would remove that flow. The methods need a random plane: "
             f"{turn}",
         )
@@ -96,7 +96,7 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
     if left < power[n] and along_axis and not (analysis.acceptance != "none" and _ring(evidence)):
         return Doubt(
             "fixed_plane",
-            f"the plane may be fixed: {found}. If these events are a generator's, {turn}. If they "
+            f"the plane may be fixed: {seen}. If these events are a generator's, {turn}. If they "
             f"are a detector's, it is an uneven acceptance{cure}",
         )
     return None

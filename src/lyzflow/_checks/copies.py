@@ -31,11 +31,11 @@ def per_track(tables: Tables, subsamples: int) -> float:
     partners = sample["weight"].sum(axis=1) / sample["1/M"].sum(axis=1) - 1
     # Each event tells it about equally well, whatever its multiplicity.
     share = np.nan_to_num(events * partners / events.sum())
-    parts = np.nan_to_num(share / weight) @ of_copies(sums)
+    by_subsample = np.nan_to_num(share / weight) @ of_copies(sums)
     jackknife = Jackknife(sample["events"].sum(axis=0))
-    found, noise = parts.sum(), jackknife.error(jackknife.replicas(parts))
+    copies, noise = by_subsample.sum(), jackknife.error(jackknife.replicas(by_subsample))
     least = max(chance.sigmas(1, jackknife.size) * noise, _FEW, _OF_EDGES * share.sum())
-    return float(found) if found > least else 0.0
+    return float(copies) if copies > least else 0.0
 
 
 def warning(copies: float) -> Iterator[str]:
@@ -61,7 +61,7 @@ def copied_tracks(subject: Subject, is_rough: bool = False) -> Iterator[Distorti
     elif subject.bins is None:
         size = subject.value * (1 - rest / flow)
     else:
-        own = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
-        size = subject.value - (subject.value * flow - own) / rest
+        added_in_bins = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
+        size = subject.value - (subject.value * flow - added_in_bins) / rest
     bound = is_rough or subject.order > 2
     yield Distortion("copied_tracks", size, "some tracks are copied or split", _CUT, bound)

@@ -24,7 +24,7 @@ from lyzflow._plan.terms import ALL
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import MULTIPLICITY
 
-Found = TypeVar("Found")
+Finding = TypeVar("Finding")
 
 
 class Evidence:
@@ -41,7 +41,7 @@ class Evidence:
         """
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
         self.recentring, self.copies, self.narrow_classes = recentring, copies, narrow_classes
-        self._found: dict[Hashable, Any] = {}
+        self._findings: dict[Hashable, Any] = {}
 
     @cached_property
     def offsets(self) -> Offsets:
@@ -52,7 +52,7 @@ class Evidence:
 
     @cached_property
     def variance_by_vertex(self) -> float:
-        """That of the offset, beyond what the runs have."""
+        """The variance of the offset between vertices, beyond that between runs."""
         sums, by_run = self.fields("check_vertex"), self.offsets.variance()
         return vertex.variance(sums, by_run, self.analysis.class_count)
 
@@ -72,18 +72,20 @@ class Evidence:
         """Whether a column of the event chooses the objects of a measurement, or their bins."""
         return bool(self.fields(("check_uses_event", k))["events"])
 
-    def once(self, find: Callable[["Evidence"], Found], key: Hashable = None) -> Found:
+    def once(self, find: Callable[["Evidence"], Finding], key: Hashable = None) -> Finding:
         """Find something once, however many values are held against it."""
-        if (key := key or find) not in self._found:
-            self._found[key] = find(self)
-        return cast(Found, self._found[key])
+        if (key := key or find) not in self._findings:
+            self._findings[key] = find(self)
+        return cast(Finding, self._findings[key])
 
     def table(self, key: TableKey) -> Array:
         """Return a table, summed over its subsamples if it has any."""
-        return self.once(lambda each: np.asarray(each.sums.tables[key].sum(axis=0)), ("table", key))
+        return self.once(
+            lambda evidence: np.asarray(evidence.sums.tables[key].sum(axis=0)), ("table", key)
+        )
 
     def fields(self, key: TableKey) -> dict[str, Array]:
-        return self.once(lambda own: own.sums.tables.total(key), ("fields", key))
+        return self.once(lambda evidence: evidence.sums.tables.total(key), ("fields", key))
 
     @cached_property
     def slicings(self) -> list[Slices]:
@@ -94,7 +96,7 @@ class Evidence:
 
     @cached_property
     def events_by_multiplicity(self) -> Array:
-        """The events in its slices, but for the outliers."""
+        """The number of events in each slice of the multiplicity, without the outliers."""
         return self.fields("check_slices")["events"][: self._end_of_the_bulk]
 
     @property
@@ -127,9 +129,9 @@ class Evidence:
         if not offsets.variance():
             return np.ones(1)
         sums = self.fields(("check_runs", k))
-        own = sums["ux"] + 1j * sums["uy"] - sums["u"] * (means["ux"] + 1j * means["uy"])
+        bin_deviations = sums["ux"] + 1j * sums["uy"] - sums["u"] * (means["ux"] + 1j * means["uy"])
         reference = offsets.deviations[ALL] * summed.FOLD_SIGN[offsets.groups]
-        products = (reference.conj() @ own[summed.FOLD[offsets.groups]]).real
+        products = (reference.conj() @ bin_deviations[summed.FOLD[offsets.groups]]).real
         return np.asarray(products / self.fields(("check_objects", k))["u"] / offsets.variance())
 
     def with_q(self, k: int) -> Array:

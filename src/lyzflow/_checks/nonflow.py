@@ -53,8 +53,8 @@ def clusters(subject: Subject) -> Iterator[Distortion]:
     # The harmonic 2n of v1 is elliptic flow, which is the larger one.
     if not many or subject.analysis.harmonic == 1:
         return
-    found = subject.evidence.once(correlations)
-    pairs, triplets, at_2n = found.pairs[0], found.triplets, found.second_harmonic
+    measured = subject.evidence.once(correlations)
+    pairs, triplets, at_2n = measured.pairs[0], measured.triplets, measured.second_harmonic
     if not (pairs > 0 and triplets > 0 and at_2n > 0):
         return
     sharpness, aligned = triplets / pairs**1.5, (triplets / pairs) ** 2

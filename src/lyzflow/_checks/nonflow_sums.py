@@ -48,8 +48,8 @@ def fill(sums: BlockSums, tables: Tables) -> None:
     block, g, means = sums.block, sums.event_weight, _means(sums)
     counted = g * (means["per pair"] > 0)  # an event of one track has no pair
     weight = counted * sums.weight_of()
-    found = {name: weight * means[name] for name in _OF_CLUSTERS.labels[1:]}
-    tables.add("check_clusters", sums.group, found | {"weight": weight})
+    weighted = {name: weight * means[name] for name in _OF_CLUSTERS.labels[1:]}
+    tables.add("check_clusters", sums.group, weighted | {"weight": weight})
 
     step = np.minimum(np.log2(block.multiplicity) * STEPS_PER_OCTAVE, _STEPS - 1).astype(np.int64)
     by_event = {name: g * means[name] for name in ("pairs", "quadruplets")}
@@ -76,14 +76,14 @@ def _means(sums: BlockSums) -> dict[str, Array]:
     second, third, fourth, narrow = map(sums.total, terms(sums.analysis))
     q, second, third = sums.vector() * unit, second * unit2, third * (unit2 * unit)
     fourth, narrow = fourth * unit2 * unit2, narrow * unit
-    own = sums.own_square(ALL, ALL) * unit2
+    own_square = sums.own_square(ALL, ALL) * unit2
     one_track = np.maximum(sums.total(norm(2)) * unit2, _FEW_TUPLES)  # 1/M
 
     back = q.conj()
     square, with_third = (q * back).real, (third * back).real
     with_second, at_2n = (second * back * back).real, (second * second.conj()).real - fourth
     triplets = with_second - 2 * with_third - at_2n + fourth
-    quadruplets = square * (square - 4 * own) + 2 * own * own
+    quadruplets = square * (square - 4 * own_square) + 2 * own_square * own_square
     quadruplets += at_2n - 2 * with_second + 8 * with_third - 5 * fourth
 
     of_two = 1 - one_track
@@ -92,7 +92,7 @@ def _means(sums: BlockSums) -> dict[str, Array]:
     per_four = (one_track < 1 / 4) / np.maximum(of_four, _FEW_TUPLES)
     return {
         "per pair": per_pair,
-        "pairs": (square - own) * per_pair,
+        "pairs": (square - own_square) * per_pair,
         "triplets": triplets * per_pair / one_track,
         "quadruplets": quadruplets * per_four,
         "second harmonic": at_2n / (one_track * one_track),

@@ -31,15 +31,15 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
     if subject.bins is not None:
         yield from _in_clusters(subject)
         return
-    found = []
+    shifts = []
     for k, measurement in enumerate(subject.analysis.measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
         for distortion in _in_clusters(replace(subject, value=value, bins=k)):
             size = np.nansum(distortion.size * subject.sample.share_of_q(k))
             size /= 1 if subject.zeros else subject.order
-            found.append(replace(distortion, size=np.array([size]), bound=True))
-    if found:
-        yield max(found, key=lambda distortion: float(distortion.size[0]))
+            shifts.append(replace(distortion, size=np.array([size]), bound=True))
+    if shifts:
+        yield max(shifts, key=lambda distortion: float(distortion.size[0]))
 
 
 def _in_clusters(subject: Subject) -> Iterator[Distortion]:
@@ -60,10 +60,10 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
         yield in_q(analysis, share, usual, flow, subject.value, error.ravel())
     elif subject.order > 2 and not subject.gapped:
         # A cluster can raise this value so far that it would explain its own correlation with Q.
-        own = np.clip(subject.value, -_MOST_FLOW, _MOST_FLOW) / flow * pairs
+        from_flow = np.clip(subject.value, -_MOST_FLOW, _MOST_FLOW) / flow * pairs
         tracks = max(len(analysis.measurements[subject.bins].daughters or ()), 1)
         itself = np.fmax(sample.bins[subject.bins].track_share, tracks / sample.multiplicity)
-        share = np.maximum(together - own - itself, 0)
+        share = np.maximum(together - from_flow - itself, 0)
         # It fills whole tuples by itself, and it dilutes the flow of the events that hold it.
         size = (share / flow) ** (subject.order - 1) / abs(FLOW_FACTOR[subject.order])
         size = size + 4 * share**2 * pairs / flow**3
@@ -75,7 +75,7 @@ def _in_clusters(subject: Subject) -> Iterator[Distortion]:
 def in_q(
     analysis: Analysis, share: Array, usual: float, flow: float, value: Array, error: Array
 ) -> Distortion:
-    """Return what it does to the zeros' bins that their objects bring this share of Σ|w| along."""
+    """Return the shift of the zeros' bins, if each object comes with this `share` of Σ|w|."""
     if not analysis.by_sum:
         # Their own phase in e^{irQ} damps their flow, if they have any. The factor is from toys.
         damping = np.minimum((J01 * np.maximum(share - usual, 0) / flow) ** 2 / 2, _MOST_DAMPING)
@@ -86,10 +86,10 @@ def in_q(
             "heavy_objects", size, cause, "Keep them out of the reference", bound=True
         )
     # An object that enlarges the divisor moves its events off the zero, so its own term counts.
-    own = special.j1(np.minimum(J01 * share / flow, _J1_PEAK))
+    own_term = special.j1(np.minimum(J01 * share / flow, _J1_PEAK))
     return Distortion(
         "heavy_objects",
-        J01 * np.maximum(share - usual, 0) * own,
+        J01 * np.maximum(share - usual, 0) * own_term,
         "some objects, or their jets, hold much of the Σ|w| that Q is divided by",
         f"{LIGHTER}, {OTHER_DIVISOR}",
     )

@@ -28,8 +28,8 @@ def fill_sums(
     sums: BlockSums, tables: Tables, name: str, pairs: Sequence[tuple[Array, Array]]
 ) -> None:
     """`pairs` holds each Q, with its W."""
-    g, parts = sums.event_weight, []
+    g, rows = sums.event_weight, []
     for q, total in ((g * q, g * total) for q, total in pairs):
         squares = {"ggWW": total**2, "ggQQ": q.real**2 + q.imag**2}
-        parts.append({"gW": total, "gQx": q.real, "gQy": q.imag, **squares})
-    tables.add(name, sums.block.class_index * RUN_GROUPS + sums.block.run_group, *parts)
+        rows.append({"gW": total, "gQx": q.real, "gQy": q.imag, **squares})
+    tables.add(name, sums.block.class_index * RUN_GROUPS + sums.block.run_group, *rows)

@@ -12,12 +12,12 @@ def of_vectors(sums: dict[str, Array], classes: int) -> tuple[Array, list[comple
     """Return the runs' shares and, for each vector of a table, its offset and their deviations."""
     groups = sums["gW"].sum(axis=1) > 0
     shares = sums["gW"][groups, 0] / sums["gW"][groups, 0].sum()
-    each = (
+    by_vector = (
         {name: values[groups, k] for name, values in sums.items()}
         for k in range(sums["gW"].shape[1])
     )
-    found = [by_run(own, shares, classes * sums["gW"].shape[1]) for own in each]
-    return shares, [pooled for pooled, _ in found], [deviations for _, deviations in found]
+    offsets = [by_run(of_vector, shares, classes * sums["gW"].shape[1]) for of_vector in by_vector]
+    return shares, [pooled for pooled, _ in offsets], [deviations for _, deviations in offsets]
 
 
 class Offsets:
@@ -32,37 +32,39 @@ class Offsets:
         # Each run's share of the tracks, and how far its offset is from the pooled one.
         self.shares = weights / weights.sum() if any_run else np.ones(1)
         self.deviations = dict.fromkeys(self.pooled, np.zeros(len(self.shares), complex))
-        for k, part in enumerate(list(self.pooled)[: sums["gW"].shape[1]]):
-            own = {name: values[self.groups, k] for name, values in sums.items()}
-            mean, self.deviations[part] = by_run(own, self.shares, classes * len(self.pooled))
-            if part != ALL and any_run:
-                self.pooled[part] = mean if sample.events >= FEW_EVENTS else 0j
+        for k, subevent in enumerate(list(self.pooled)[: sums["gW"].shape[1]]):
+            of_subevent = {name: values[self.groups, k] for name, values in sums.items()}
+            mean, self.deviations[subevent] = by_run(
+                of_subevent, self.shares, classes * len(self.pooled)
+            )
+            if subevent != ALL and any_run:
+                self.pooled[subevent] = mean if sample.events >= FEW_EVENTS else 0j
 
-    def variance(self, part: str = ALL) -> float:
+    def variance(self, subevent: str = ALL) -> float:
         """Return the mean over runs of the squared deviation."""
-        return float(self.shares @ abs(self.deviations[part]) ** 2)
+        return float(self.shares @ abs(self.deviations[subevent]) ** 2)
 
-    def square(self, part: str = ALL) -> float:
-        """Return what the offsets add to the correlation of two tracks of one part."""
-        return abs(self.pooled[part]) ** 2 + self.variance(part)
+    def square(self, subevent: str = ALL) -> float:
+        """Return what the offsets add to the correlation of two tracks of one subevent."""
+        return abs(self.pooled[subevent]) ** 2 + self.variance(subevent)
 
 
 def by_run(sums: dict[str, Array], shares: Array, tests: int) -> tuple[complex, Array]:
     """Return the offset of all runs, and each one's deviation from it, unless they are noise."""
     weight, q = sums["gW"], sums["gQx"] + 1j * sums["gQy"]
-    mean, own = q.sum() / weight.sum(), q / weight
+    mean, run_means = q.sum() / weight.sum(), q / weight
     # Σ g²|Q − aW|²: what a run's events add to its squared deviation, each by itself.
-    noise = sums["ggQQ"] - (2 * (own * mean.conjugate()).real - abs(mean) ** 2) * sums["ggWW"]
+    noise = sums["ggQQ"] - (2 * (run_means * mean.conjugate()).real - abs(mean) ** 2) * sums["ggWW"]
     squares, pairs = abs(q - mean * weight) ** 2, weight**2 - sums["ggWW"]
     usable = (pairs > 1e-9 * weight**2) & (noise > 0)
     pooled = mean if abs(q.sum()) ** 2 > chance.over_noise(tests) * np.nansum(noise) else 0j
 
-    runs, none = usable.sum(), np.zeros(len(shares), complex)
+    runs, no_deviations = usable.sum(), np.zeros(len(shares), complex)
     if not (squares / noise)[usable].sum() > runs * chance.over_noise(tests, runs):
-        return pooled, none
+        return pooled, no_deviations
     excess = np.where(usable, (squares - noise) / pairs, 0)
     if not (variance := shares @ excess) > 0:
-        return pooled, none
+        return pooled, no_deviations
     kept = np.maximum(excess, 0)
     size = np.sqrt(kept * variance / (shares @ kept))
-    return pooled, size * np.exp(1j * np.angle(np.nan_to_num(own - mean)))
+    return pooled, size * np.exp(1j * np.angle(np.nan_to_num(run_means - mean)))

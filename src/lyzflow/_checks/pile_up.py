@@ -75,17 +75,17 @@ def _cut(run: Analysis, limits: Array) -> str:
         limits = np.fmax.reduce(
             np.where(limits < np.inf, limits, np.nan).reshape(axis.size, -1), axis=1
         )
-    known = np.isfinite(limits)
-    if axis is None or np.ptp(limits[known]) == 0:
-        return f"multiplicity < {limits[known][0]:.0f}"
+    has_limit = np.isfinite(limits)
+    if axis is None or np.ptp(limits[has_limit]) == 0:
+        return f"multiplicity < {limits[has_limit][0]:.0f}"
     edges, column = np.array(axis.edges), f"({axis.name})"
     column = axis.name if axis.name.isidentifier() else column
-    middles, logarithms = ((edges[1:] + edges[:-1]) / 2)[known], np.log(limits[known])
-    if known.sum() > 2 * _DEGREE and np.isfinite(middles).all():
+    middles, logarithms = ((edges[1:] + edges[:-1]) / 2)[has_limit], np.log(limits[has_limit])
+    if has_limit.sum() > 2 * _DEGREE and np.isfinite(middles).all():
         fit = np.polynomial.Polynomial.fit(middles, logarithms, _DEGREE)
         if abs(fit(middles) - logarithms).max() < _CLOSE:
             a, b, c = fit.convert().coef
             return f"multiplicity < exp({a:.5g} {b:+.5g} * {column} {c:+.5g} * {column}^2)"
-    each = zip(edges[:-1][known], edges[1:][known], limits[known], strict=True)
-    terms = (f"({a:g} <= {column} < {b:g} and multiplicity >= {m:.0f})" for a, b, m in each)
+    by_class = zip(edges[:-1][has_limit], edges[1:][has_limit], limits[has_limit], strict=True)
+    terms = (f"({a:g} <= {column} < {b:g} and multiplicity >= {m:.0f})" for a, b, m in by_class)
     return f"not ({' or '.join(terms)})"

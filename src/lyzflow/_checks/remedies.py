@@ -32,7 +32,7 @@ def recentring_by_run(analysis: Analysis) -> str:
 
 def recentring_by_vertex(analysis: Analysis) -> str:
     if not analysis.acceptance_axes:
-        by_run = ", and by run too if the holes change" * (not analysis.settings.acceptance_run)
+        by_run = "" if analysis.settings.acceptance_run else ", and by run too if the holes change"
         return f"{_also(analysis)} bins of the vertex, as in --acceptance-by vz=-10:10:10{by_run}"
     if analysis.acceptance == "none":
         return recentring(analysis)
@@ -47,7 +47,7 @@ def _also(analysis: Analysis) -> str:
 
 
 def phi_weights(analysis: Analysis) -> str:
-    """They are the only cure where recentring is none."""
+    """Advise φ weights, which are the only cure for what recentring leaves."""
     if analysis.acceptance != "weights":
         return "Use --acceptance weights, if there is no hole"
     if not analysis.settings.acceptance_run:

@@ -16,8 +16,8 @@ class Slices:
         self, table: dict[str, Array], span: slice, offsets: Offsets, sigmas: float
     ) -> None:
         """A term of the trend needs so many `sigmas`."""
-        every = {name: values[span] for name, values in table.items()}
-        usable = (every["g"] > 0) & (every["gW"] > 0) & (every["gP"] > 1e-9 * every["gww"])
+        in_span = {name: values[span] for name, values in table.items()}
+        usable = (in_span["g"] > 0) & (in_span["gW"] > 0) & (in_span["gP"] > 1e-9 * in_span["gww"])
         self.index = span.start + np.flatnonzero(usable)
         sums = {name: values[self.index] for name, values in table.items()}
         self.events, self.tracks, self.pairs = sums["g"], sums["gW"], sums["gP"]

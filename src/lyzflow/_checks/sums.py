@@ -47,11 +47,11 @@ def _sides(analysis: Analysis) -> tuple[str, ...]:
 
 
 def terms(analysis: Analysis) -> list[Term]:
-    found = [_SIGNED, *nonflow_sums.terms(analysis), *vertex.terms(analysis)]
+    needed = [_SIGNED, *nonflow_sums.terms(analysis), *vertex.terms(analysis)]
     for side in (ALL, *_sides(analysis)):
         pair = term(analysis.particle(side), analysis.particle(side, -1))
-        found += [(analysis.particle(side),), norm(1, side), norm(2, side), pair]
-    return found
+        needed += [(analysis.particle(side),), norm(1, side), norm(2, side), pair]
+    return needed
 
 
 def tables(analysis: Analysis) -> list[Table]:
@@ -97,23 +97,23 @@ def fill(sums: BlockSums, tables: Tables) -> None:
         tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
     _fill_bins(sums, tables, cells)
     for bins in (bins for bins in sums.bins if bins.measurement.daughters):
-        events, parts = zip(*daughters.alignment(bins), strict=True)
-        tables.add(("check_daughters", bins.number), classes[events[0]], *parts)
+        events, rows = zip(*daughters.alignment(bins), strict=True)
+        tables.add(("check_daughters", bins.number), classes[events[0]], *rows)
 
 
 def _fill_bins(sums: BlockSums, tables: Tables, cells: Array) -> None:
     g, classes, runs = sums.event_weight, sums.block.class_index, sums.block.run_group
     analysis, along = sums.analysis, sums.vector().conj() * (g / sums.weight_of())
-    found = _means(analysis, ALL, g) | {"uzq": [((analysis.of_interest(),), along)]}
-    found["negative"] = [(weight_in_bins(), g), (weight_in_bins(weight="signed"), -g)]
+    rows = _means(analysis, ALL, g) | {"uzq": [((analysis.of_interest(),), along)]}
+    rows["negative"] = [(weight_in_bins(), g), (weight_in_bins(weight="signed"), -g)]
     for side in _sides(analysis):
-        found |= {f"{name} {side}": row for name, row in _means(analysis, side, g).items()}
+        rows |= {f"{name} {side}": row for name, row in _means(analysis, side, g).items()}
     by_run = _means(analysis, ALL, g * FOLD_SIGN[runs])
     for bins in sums.joint:
-        bins.add(tables, "check_objects", classes, found)
+        bins.add(tables, "check_objects", classes, rows)
         bins.add(tables, "check_runs", classes * FOLDED_GROUPS + FOLD[runs], by_run)
         for cell in cells:
-            bins.add_rows(tables, "check_slices", cell, [found["u"]])
+            bins.add_rows(tables, "check_slices", cell, [rows["u"]])
 
 
 def _means(analysis: Analysis, side: str, factor: Array) -> dict[str, Combination]:
@@ -124,24 +124,24 @@ def _means(analysis: Analysis, side: str, factor: Array) -> dict[str, Combinatio
 
 def _pairs(sums: BlockSums, side: str) -> dict[str, Array]:
     g, q, total = sums.event_weight, sums.vector(side), sums.weight_of(side)
-    squares, own = sums.total(norm(2, side)), sums.own_square(side, side)
-    c, p = q.real**2 + q.imag**2 - own, total**2 - squares
+    squares, own_square = sums.total(norm(2, side)), sums.own_square(side, side)
+    c, p = q.real**2 + q.imag**2 - own_square, total**2 - squares
     return {"gC": g * c, "gP": g * p, "gww": g * squares}
 
 
 def _fill_slices(sums: BlockSums, tables: Tables) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
-    block, g, cells, found = sums.block, sums.event_weight, [], _pairs(sums, ALL)
-    weight, q, c, p = g * sums.weight_of(), sums.vector(), found["gC"], found["gP"]
-    found |= {"events": np.ones(len(g)), "g": g, "gW": weight}
-    found |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}
-    found |= {"ggCC": c * c, "ggCP": c * p, "ggPP": p * p}
+    block, g, cells, row = sums.block, sums.event_weight, [], _pairs(sums, ALL)
+    weight, q, c, p = g * sums.weight_of(), sums.vector(), row["gC"], row["gP"]
+    row |= {"events": np.ones(len(g)), "g": g, "gW": weight}
+    row |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}
+    row |= {"ggCC": c * c, "ggCP": c * p, "ggPP": p * p}
     places = [np.log2(block.multiplicity) * SLICES_PER_OCTAVE, block.class_place * COLUMN_SLICES]
     spans = slicings(sums.analysis)
     for span, place in zip(spans, places, strict=False):
         index = np.minimum(span.start + place.astype(np.int64), span.stop - 1)
         cells.append(block.class_index * spans[-1].stop + index)
-        tables.add("check_slices", cells[-1], found)
+        tables.add("check_slices", cells[-1], row)
     return np.array(cells)
 
 

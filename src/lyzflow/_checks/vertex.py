@@ -43,12 +43,12 @@ def fill(sums: BlockSums, tables: Tables) -> None:
         return
     total = g * sums.weight_of()
     for row, sign in block.once("vertex rows", lambda: _rows(block.vertex, block.run_group)):
-        parts = [
+        by_vector = [
             {"gW": sign * total, "gQx": sign * q.real, "gQy": sign * q.imag}
             | {"ggWW": total**2, "ggQQ": q.real**2 + q.imag**2}
             for q in (g * vector for vector in vectors)
         ]
-        tables.add("check_vertex", block.class_index * (_SLICES + _FOLDED) + row, *parts)
+        tables.add("check_vertex", block.class_index * (_SLICES + _FOLDED) + row, *by_vector)
 
 
 def _rows(vertex: Array | None, run_group: Array) -> list[tuple[Array, Array | int]]:
@@ -60,15 +60,15 @@ def _rows(vertex: Array | None, run_group: Array) -> list[tuple[Array, Array | i
 
 
 def variance(sums: dict[str, Array], by_run: float, classes: int) -> float:
-    """Return that of the offset between the vertices, or zero if it may be noise.
+    """Return the variance of the offset between the vertices, or zero if it may be noise.
 
     The folded cells have the variance `by_run` too, and tell it only roughly.
     """
-    own = {name: values[:, 0] for name, values in sums.items()}
-    if np.count_nonzero(own["ggWW"][:_SLICES]) < 2:
+    of_q = {name: values[:, 0] for name, values in sums.items()}
+    if np.count_nonzero(of_q["ggWW"][:_SLICES]) < 2:
         return 0.0
-    of_slices = _between_events(own, slice(_SLICES), 2 * classes)
-    of_cells = _between_events(own, slice(_SLICES, None), 2 * classes)
+    of_slices = _between_events(of_q, slice(_SLICES), 2 * classes)
+    of_cells = _between_events(of_q, slice(_SLICES, None), 2 * classes)
     return max(of_slices, of_cells - by_run if of_cells > _ROUGHLY * by_run else 0)
 
 
@@ -79,10 +79,10 @@ def elliptic_flow(sums: dict[str, Array], own_part: float) -> float | None:
     """
     if sums["gW"].shape[1] < 2 or not sums["ggWW"].any():
         return None
-    own = {name: values[:, 1] for name, values in sums.items()}
-    square = own["ggQQ"].sum() / own["ggWW"].sum()
-    events = own["gW"][:_SLICES].sum() ** 2 / own["ggWW"][:_SLICES].sum()
-    offsets = abs(_mean(own)) ** 2 + _between_events(own, slice(_SLICES, None), 1) / _ROUGHLY
+    of_v2 = {name: values[:, 1] for name, values in sums.items()}
+    square = of_v2["ggQQ"].sum() / of_v2["ggWW"].sum()
+    events = of_v2["gW"][:_SLICES].sum() ** 2 / of_v2["ggWW"][:_SLICES].sum()
+    offsets = abs(_mean(of_v2)) ** 2 + _between_events(of_v2, slice(_SLICES, None), 1) / _ROUGHLY
     return float(np.sqrt(max(square - offsets - own_part, 0) + 2 * square / events**0.5))
 
 
@@ -92,10 +92,10 @@ def _mean(sums: dict[str, Array]) -> complex:
 
 def _between_events(sums: dict[str, Array], rows: slice, tests: int) -> float:
     """Return the correlation of different events in one cell, about the mean of all."""
-    mean, own = _mean(sums), {name: values[rows] for name, values in sums.items()}
-    squares = (abs(own["gQx"] + 1j * own["gQy"] - mean * own["gW"]) ** 2).sum()
-    noise = own["ggQQ"] - abs(mean) ** 2 * own["ggWW"]  # what each event adds by itself
-    pairs = (own["gW"] ** 2 - own["ggWW"]).sum()
+    mean, in_rows = _mean(sums), {name: values[rows] for name, values in sums.items()}
+    squares = (abs(in_rows["gQx"] + 1j * in_rows["gQy"] - mean * in_rows["gW"]) ** 2).sum()
+    noise = in_rows["ggQQ"] - abs(mean) ** 2 * in_rows["ggWW"]  # what each event adds by itself
+    pairs = (in_rows["gW"] ** 2 - in_rows["ggWW"]).sum()
     # Without any difference, each row's square has an exponential distribution.
     count = noise.sum() ** 2 / (noise**2).sum()
     by_chance = chance.over_noise(tests, count) * noise.sum()

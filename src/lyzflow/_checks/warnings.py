@@ -83,7 +83,9 @@ def _of_acceptance(evidence: Evidence) -> Iterator[str]:
     on_a_side = max(abs(offsets.pooled[side]) for side in SIDES)
     by_run = max(map(offsets.variance, offsets.pooled)) ** 0.5
     by_vertex = evidence.variance_by_vertex**0.5
-    signs = [f"|a_n| = {sample.offset:.3f}"] * (sample.offset > _UNEVEN_OFFSET)
+    signs = []
+    if sample.offset > _UNEVEN_OFFSET:
+        signs.append(f"|a_n| = {sample.offset:.3f}")
     # Offsets that change from event to event elongate Q too, and have warnings of their own.
     if sample.elongation > _UNEVEN_ELONGATION and max(by_run, by_vertex) < _UNEVEN_OFFSET / 2:
         signs.append(f"elongation of Q {sample.elongation:.2f}")

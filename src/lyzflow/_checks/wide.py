@@ -37,18 +37,18 @@ def wide_class(subject: Subject, models: Models) -> Iterator[Distortion]:
 def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
     """An average has only what is left within its narrow classes, whose flow goes as their v{2}."""
     sizes, weights, last = [], [], None
-    for part in subject.evidence.narrow_classes:
-        sample = part.sample
+    for narrow_class in subject.evidence.narrow_classes:
+        sample = narrow_class.sample
         ratio = np.sqrt(np.divide(_pairs(sample), _pairs(subject.sample)))
         ratio = ratio if ratio > 0 and np.isfinite(ratio) else 1.0
-        own = replace(
-            subject, evidence=part, flow=subject.flow * ratio, value=subject.value * ratio
+        narrow_subject = replace(
+            subject, evidence=narrow_class, flow=subject.flow * ratio, value=subject.value * ratio
         )
-        found = next(_of_one_class(own, models), None) if sample.events else None
-        sizes.append(np.nan_to_num(found.size) if found else 0 * subject.value)
+        shift = next(_of_one_class(narrow_subject, models), None) if sample.events else None
+        sizes.append(np.nan_to_num(shift.size) if shift else 0 * subject.value)
         bins = None if subject.bins is None else sample.bins[subject.bins]
         weights.append(bins.weight[0] if bins else sample.track_weight[:1])
-        last = found if found and (not last or found.flag == "wide_class") else last
+        last = shift if shift and (not last or shift.flag == "wide_class") else last
     if last:
         yield replace(last, size=weighted_mean(sizes, weights))
 
@@ -66,11 +66,11 @@ def _of_one_class(subject: Subject, models: Models) -> Iterator[Distortion]:
         if len(slices.index) < 2:
             continue
         varies |= slices.varies
-        for found, flow, for_objects in _known_models(subject, slices, models):
+        for integrated, flow, for_objects in _cached_models(subject, slices, models):
             counts = slices.tracks[None]
             if subject.bins is not None:
                 counts = subject.evidence.table(("check_slices", subject.bins))[slices.index].T
-            measured = found if subject.bins is None else for_objects(counts)
+            measured = integrated if subject.bins is None else for_objects(counts)
             share = np.where(flow.any(), 1 - mean_of_slices(flow, counts) / measured, 1)
             largest = np.where(abs(share) > abs(largest), share, largest)
     size = largest * subject.value
@@ -98,8 +98,8 @@ def event_weighting(size: Array) -> Distortion:
     return Distortion("event_weighting", size, cause, NARROWER)
 
 
-def _known_models(subject: Subject, slices: Slices, models: Models) -> list[Model]:
-    """They are the same for the integrated value and for every measurement."""
+def _cached_models(subject: Subject, slices: Slices, models: Models) -> list[Model]:
+    """The models are the same for the integrated value and for every measurement."""
     key = "models", subject.method, subject.flow, slices
     return subject.evidence.once(lambda _: list(models(subject, slices)), key)
 
@@ -123,8 +123,8 @@ def solved(flows: Array, missing: Array) -> Array:
     step = int(np.argmax(missing <= 0))
     if not step:
         return np.asarray(flows[0] if missing[0] <= 0 else np.nan * flows[0])
-    part = missing[step - 1] / (missing[step - 1] - missing[step])
-    return np.asarray(flows[step - 1] + part * (flows[step] - flows[step - 1]))
+    fraction = missing[step - 1] / (missing[step - 1] - missing[step])
+    return np.asarray(flows[step - 1] + fraction * (flows[step] - flows[step - 1]))
 
 
 def mean_of_slices(values: Array, weights: Array) -> Array:
@@ -139,5 +139,9 @@ def two_particles(subject: Subject, slices: Slices, partners: Array) -> Model:
             1 / slices.multiplicity, weights
         )
         square = np.maximum(square - np.maximum(nonflow, 0) / slices.multiplicity, 0)
-    found = float(np.sqrt(mean_of_slices(square, weights)))
-    return found, np.sqrt(square), lambda counts: mean_of_slices(square, counts * partners) / found
+    integrated = float(np.sqrt(mean_of_slices(square, weights)))
+    return (
+        integrated,
+        np.sqrt(square),
+        lambda counts: mean_of_slices(square, counts * partners) / integrated,
+    )

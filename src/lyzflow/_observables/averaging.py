@@ -22,7 +22,10 @@ Flows = tuple[dict[str, Array], list[Array]]  # a method's integrated numbers an
 def mean_flows(narrow_classes: Sequence[ClassSums], flows: Sequence[Flows]) -> Flows:
     """Average values that need no root."""
     tracks = [each.sample.track_weight for each in narrow_classes]
-    whole = {name: weighted_mean([own[name] for own, _ in flows], tracks) for name in flows[0][0]}
+    whole = {
+        name: weighted_mean([integrated[name] for integrated, _ in flows], tracks)
+        for name in flows[0][0]
+    }
     return whole, [
         weighted_mean(
             [bins[k] for _, bins in flows], [each.sample.bins[k].weight for each in narrow_classes]
@@ -46,11 +49,13 @@ class Narrow:
         """A bias of order 1/N would stay in the mean while its error shrinks, so it is removed."""
         whole, binned = sums.jackknife.unbiased(whole), list(map(sums.jackknife.unbiased, binned))
         # Where either of a pair is not known, neither counts.
-        pairs = [(own + 0 * whole[:, None], whole[:, None] + 0 * own) for own in binned]
+        pairs = [
+            (cumulants + 0 * whole[:, None], whole[:, None] + 0 * cumulants) for cumulants in binned
+        ]
         tracks = np.where(np.isfinite(whole), sums.sample.track_weight, 0)
         objects = [
-            np.where(np.isfinite(own), bins.weight, 0)
-            for (own, _), bins in zip(pairs, sums.sample.bins, strict=True)
+            np.where(np.isfinite(cumulants), bins.weight, 0)
+            for (cumulants, _), bins in zip(pairs, sums.sample.bins, strict=True)
         ]
         return cls(whole, noise, tracks, pairs, objects)
 
@@ -72,8 +77,11 @@ def averaged(narrow: Sequence[Narrow], jackknife: Jackknife, order: int, factor:
         return bool(group.whole[0] * np.sign(factor) > CLEAR * spread)
 
     groups = [narrow[0]]
-    for part in narrow[1:]:
-        groups += [part] if is_clear(groups[-1]) else [groups.pop() + part]
+    for narrow_class in narrow[1:]:
+        if is_clear(groups[-1]):
+            groups.append(narrow_class)
+        else:
+            groups[-1] = groups[-1] + narrow_class
     while len(groups) > 1 and not is_clear(groups[-1]):
         groups.append(groups.pop() + groups.pop())
     total = sum(groups[1:], groups[0])
@@ -84,10 +92,10 @@ def averaged(narrow: Sequence[Narrow], jackknife: Jackknife, order: int, factor:
         return np.asarray((cumulant / factor) ** (1 / order))
 
     def flow_in_bins(group: Narrow, k: int) -> Array:
-        own, partner = group.pairs[k]
+        of_bins, partner = group.pairs[k]
         # A few objects may all come from classes whose own cumulant is mere noise.
         partner = np.where((partner / factor > 0).all(axis=0), partner, group.whole[:, None])
-        return np.asarray(own / partner * root(partner))
+        return np.asarray(of_bins / partner * root(partner))
 
     flow = weighted_mean([root(group.whole) for group in groups], [g.tracks for g in groups])
     whole, pairs = factor * flow**order, []

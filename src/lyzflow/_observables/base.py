@@ -30,7 +30,7 @@ class Estimator(ABC):
     label: Label
 
     def terms(self, analysis: Analysis) -> list[Term]:
-        """Return those that it will ask for besides Q, so that one pass can sum them all."""
+        """Return the terms that it needs besides Q, so that one pass can sum them all."""
         return []
 
     def tables(self, analysis: Analysis) -> list[Table]:

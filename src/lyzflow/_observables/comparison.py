@@ -18,17 +18,19 @@ _TOO_LOW = 0.2  # fluctuations part rp from the methods of many tracks by less
 
 def compared(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, Estimate]:
     """Doubt the values that the other methods, or the pairs of tracks, rule out."""
-    found = dict(methods)
-    many = {name: each for name, each in methods.items() if METHODS[name].label.nonflow in _OF_MANY}
-    for name, estimate in many.items():
+    checked = dict(methods)
+    of_many_tracks = {
+        name: each for name, each in methods.items() if METHODS[name].label.nonflow in _OF_MANY
+    }
+    for name, estimate in of_many_tracks.items():
         if estimate.status == OK:
             doubt = _too_high(evidence, estimate, methods)
-            found[name] = doubted_throughout(estimate, [doubt], lead=INHERITED)
+            checked[name] = doubted_throughout(estimate, [doubt], lead=INHERITED)
     for name, estimate in methods.items():
         if METHODS[name].label.nonflow == "none":
-            others = {other: found[other] for other in METHODS if other in many}
-            found[name] = doubted_throughout(estimate, [_of_a_true_plane(estimate, others)])
-    return found
+            others = {other: checked[other] for other in METHODS if other in of_many_tracks}
+            checked[name] = doubted_throughout(estimate, [_of_a_true_plane(estimate, others)])
+    return checked
 
 
 def _too_high(
@@ -36,10 +38,10 @@ def _too_high(
 ) -> Doubt | None:
     """Fluctuations and nonflow raise the flow of pairs above that of many tracks, never below."""
     # A zero's known bias is no news.
-    own = abs(estimate._replicas["value"]) - (getattr(estimate, "bias", None) or 0)
+    flow = abs(estimate._replicas["value"]) - (getattr(estimate, "bias", None) or 0)
     against_a_plane = isinstance(estimate, ZeroEstimate) and evidence.analysis.plane is not None
     for source, limit in _limits(evidence, methods if against_a_plane else {}):
-        excess, noise = own[0] - limit[0], evidence.sums.jackknife.error(own - limit)
+        excess, noise = flow[0] - limit[0], evidence.sums.jackknife.error(flow - limit)
         if excess > max(evidence.sigmas(resampled=True) * noise, TOLERANCE * limit[0]):
             cause = "The events are not all of one kind"
             if against_a_plane:
@@ -60,12 +62,12 @@ def _limits(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[tup
             yield name, abs(methods[name]._replicas["value"])
 
 
-def _of_a_true_plane(own: Estimate, of_many_tracks: Mapping[str, Estimate]) -> Doubt | None:
+def _of_a_true_plane(true_flow: Estimate, of_many_tracks: Mapping[str, Estimate]) -> Doubt | None:
     """Along the right plane, the mean flow is near what the zeros and the higher cumulants give."""
     for name, other in of_many_tracks.items():
-        if other.status == OK and own.value is not None:
-            gap = abs(other.value or 0) - abs(own.value)
-            error = np.hypot(other.error or 0, own.error or 0)
+        if other.status == OK and true_flow.value is not None:
+            gap = abs(other.value or 0) - abs(true_flow.value)
+            error = np.hypot(other.error or 0, true_flow.error or 0)
             if gap > max(5 * error, _TOO_LOW * abs(other.value or 0)):
                 return Doubt(
                     "misaligned",

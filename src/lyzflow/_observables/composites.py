@@ -29,53 +29,57 @@ class Composites:
 
     def added(self, estimate: AnyEstimate, troubles: Troubles) -> AnyEstimate:
         """Return the estimate with only the measurements that were asked for, each complete."""
-        found, given = {}, estimate.differential
+        completed, measured = {}, estimate.differential
         for name in self._analysis.settings.bins:
-            k, bins = self._numbers[name], given[name]
+            k, bins = self._numbers[name], measured[name]
             if k in self._peaks:
                 whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
                 bins = replace(bins, signal=self._peaks[k].signal(bins, whole, *troubles(k)))
             if (measurement := self._analysis.measurements[k]).pairs:
                 inside, outside = (
-                    self._per_trigger(measurement, bins, given[name + TRIGGERS], sign)
+                    self._per_trigger(measurement, bins, measured[name + TRIGGERS], sign)
                     for sign in (1, -1)
                 )
-                sine = replace(given[name + SINE], _quantity=f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
+                sine = replace(measured[name + SINE], _quantity=f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
                 bins = replace(bins, sine=sine, in_plane=inside, out_of_plane=outside)
-            found[name] = bins
-        return replace(estimate, differential=found)
+            completed[name] = bins
+        return replace(estimate, differential=completed)
 
     def _per_trigger(
         self, measurement: Measurement, pairs: Differential, triggers: Differential, sign: int
     ) -> Differential:
         """Return the second objects for each first one that is in the plane, or out of it."""
-        both = [self._yields(self._numbers[measurement.name + end]) for end in ("", TRIGGERS)]
+        both_yields = [
+            self._yields(self._numbers[measurement.name + end]) for end in ("", TRIGGERS)
+        ]
         shapes, counted = (measurement.shape, measurement.own_shape), []
-        for bins, yields, shape in zip((pairs, triggers), both, shapes, strict=True):
+        for bins, yields, shape in zip((pairs, triggers), both_yields, shapes, strict=True):
             weight = yields.weight.reshape(-1, *shape)
             flow = bins._replicas.get("value", np.nan * weight).reshape(weight.shape)
             counted.append(np.where(weight != 0, weight * share_in_the_plane(sign * flow), 0))
         replicas = counted[0] / counted[1]
-        known = (pairs.status != UNDETERMINED) & np.isfinite(replicas[0])
-        found = replace(
+        has_value = (pairs.status != UNDETERMINED) & np.isfinite(replicas[0])
+        per_trigger = replace(
             pairs,
-            status=np.where(known, pairs.status, UNDETERMINED),
-            value=np.where(known, replicas[0], np.nan),
-            error=np.where(known, both[1].jackknife.error(replicas), np.nan),
+            status=np.where(has_value, pairs.status, UNDETERMINED),
+            value=np.where(has_value, replicas[0], np.nan),
+            error=np.where(has_value, both_yields[1].jackknife.error(replicas), np.nan),
             error_analytic=np.nan * pairs.value,
             cumulant=np.nan * pairs.value,
             _weight=np.nan_to_num(counted[1][0]) + np.zeros(measurement.shape),
             _replicas={"count": pairs._replicas["count"], "value": replicas},
             _quantity="yield per trigger",
         )
-        own = np.arange(triggers.value.size).reshape(measurement.own_shape) + 0 * pairs.count
+        trigger_bins = (
+            np.arange(triggers.value.size).reshape(measurement.own_shape) + 0 * pairs.count
+        )
         doubts = (
             (k, Doubt(flag, f"for the first objects, {triggers.reason.flat[at]}"))
-            for k, at in enumerate(own.ravel().tolist())
+            for k, at in enumerate(trigger_bins.ravel().tolist())
             if triggers.status.flat[at] != OK
             for flag in triggers.flags.flat[at][:1]
         )
-        return doubted_bins(found, doubts)
+        return doubted_bins(per_trigger, doubts)
 
 
 def _like_a_bin(estimate: AnyEstimate, bins: Differential) -> AnyEstimate:

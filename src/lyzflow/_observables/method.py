@@ -107,14 +107,15 @@ class Method(Estimator):
             return doubted_throughout(estimate, [cause])
 
         shifts, for_all = self.troubles(evidence, estimate)
-        for_all = [_TOO_LARGE] * (abs(estimate.value) > MAX_FLOW) + for_all
+        if abs(estimate.value) > MAX_FLOW:
+            for_all = [_TOO_LARGE, *for_all]
         value, error = np.array([[estimate.value], [estimate.error]], np.float64)
         too_far = distortions.doubts(shifts, value, error, errors=distortions.INTEGRATED)
         shifted = [doubt for _, doubt in too_far]
         share = distortions.together(shifts, value)[0] / abs(estimate.value)
         differential = {
-            each.name: self._checked_bins(evidence, estimate, k, shifted, share)
-            for k, each in enumerate(evidence.analysis.measurements)
+            measurement.name: self._checked_bins(evidence, estimate, k, shifted, share)
+            for k, measurement in enumerate(evidence.analysis.measurements)
         }
         estimate = replace(estimate, differential=differential)
         return reduce(doubted, shifted, doubted_throughout(estimate, for_all, lead=INHERITED))

@@ -34,10 +34,17 @@ def recommend(evidence: Evidence, methods: Mapping[str, Estimate]) -> tuple[str 
         opening += " in the plane's subevent" if of_zeros else " in the tracks"
     elif any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
         opening += f": {_on_the_zeros(chi, bool(zeros), 'qc4' in methods)}"
-    order = zeros + cumulants if chi >= GOOD_CHI else cumulants + zeros * (chi >= HOPELESS_CHI)
-    if order:
-        return order[0], f"{opening}. Quote {order[0]}.{_known_bias(methods[order[0]])}"
-    momentum = _MOMENTUM * (evidence.analysis.harmonic == 1)
+    if chi >= GOOD_CHI:
+        best_first = zeros + cumulants
+    elif chi >= HOPELESS_CHI:
+        best_first = cumulants + zeros
+    else:
+        best_first = cumulants
+    if best_first:
+        return best_first[
+            0
+        ], f"{opening}. Quote {best_first[0]}.{_known_bias(methods[best_first[0]])}"
+    momentum = _MOMENTUM if evidence.analysis.harmonic == 1 else ""
     return (pairs or usable)[0], (
         f"{opening}. Of these results only {', '.join(usable)} can be used, and two-particle "
         f"correlations include nonflow, which may be all of it.{momentum}"

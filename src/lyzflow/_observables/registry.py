@@ -44,7 +44,7 @@ def methods_of(analysis: Analysis) -> Mapping[str, Method]:
 
 
 def estimators_of(analysis: Analysis) -> list[Estimator]:
-    """Return those that it estimates. What is no method is left to a variation's first harmonic."""
+    """Return the methods and, for a variation's first harmonic, the other observables too."""
     methods = [methods_of(analysis)[name] for name in analysis.methods]
     return [*methods, *(_others(analysis) if analysis.is_leading else ())]
 

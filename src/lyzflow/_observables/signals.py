@@ -61,9 +61,9 @@ class Peaks:
         bins: Differential,
         whole: Estimate,
         shifts: Sequence[Distortion],
-        every: Sequence[Doubt],
+        for_all: Sequence[Doubt],
     ) -> Signal:
-        """`shifts` are those of the bins, and `every` is what is in doubt for all of them."""
+        """`shifts` are those of the bins, and `for_all` is what is in doubt for all of them."""
         rows = self._weight.shape[0]
         flows = bins._replicas.get("value", np.full((rows, bins.value.size), np.nan))
         flows = self._rows(flows.reshape(rows, -1)).swapaxes(0, 1)
@@ -90,21 +90,23 @@ class Peaks:
             )
             numbers[:, k] = peak.position, peak.width, peak.p_value, flow.p_value
             curves[2:, k] = flow.total + 0 * flow.value[0], flow.background + 0 * flow.value[0]
-            doubts += [(k, doubt) for doubt in (*_of_a_fit(peak, flow), *every)]
-        found = self._judged(whole, values, np.nan_to_num(yields), failures)
+            doubts += [(k, doubt) for doubt in (*_of_a_fit(peak, flow), *for_all)]
+        result = self._judged(whole, values, np.nan_to_num(yields), failures)
         projected = [self._projected(shift, responses) for shift in shifts]
-        doubts += distortions.doubts(projected, found.value.ravel(), found.error.ravel())
-        known = np.isfinite(found.value.ravel())
-        found, shape = (
-            doubted_bins(found, (pair for pair in doubts if known[pair[0]])),
-            found.value.shape,
+        doubts += distortions.doubts(projected, result.value.ravel(), result.error.ravel())
+        has_value = np.isfinite(result.value.ravel())
+        result, shape = (
+            doubted_bins(result, (pair for pair in doubts if has_value[pair[0]])),
+            result.value.shape,
         )
         drawn = (each.reshape(*shape, -1) for each in (self._weight[0], self._squares, *curves))
-        own: dict[str, Any] = {field.name: getattr(found, field.name) for field in fields(found)}
-        own |= zip(
+        attributes: dict[str, Any] = {
+            field.name: getattr(result, field.name) for field in fields(result)
+        }
+        attributes |= zip(
             ("peak", "width", "p_yield", "p_flow"), (x.reshape(shape) for x in numbers), strict=True
         )
-        return Signal(**own, _curves=FitCurves(self._fit.axis, self._edges, *drawn))
+        return Signal(**attributes, _curves=FitCurves(self._fit.axis, self._edges, *drawn))
 
     def _judged(
         self, whole: Estimate, values: Array, yields: Array, failures: dict[int, Doubt]
@@ -114,13 +116,13 @@ class Peaks:
         objects = Population(
             np.rint(counts).astype(np.int64), yields[0] * self._unit[:, 0], yields[0]
         )
-        found = differential(
+        result = differential(
             axes, measurement.harmonic, objects, self._jackknife, whole, RawFlow(values)
         )
         for k, doubt in failures.items():
-            found.status.flat[k], found.reason.flat[k] = UNDETERMINED, doubt.text
-            found.flags.reshape(-1)[k : k + 1] = repeated((doubt.flag,), 1)
-        return found
+            result.status.flat[k], result.reason.flat[k] = UNDETERMINED, doubt.text
+            result.flags.reshape(-1)[k : k + 1] = repeated((doubt.flag,), 1)
+        return result
 
     def _projected(self, shift: Distortion, responses: Array) -> Distortion:
         """What is too small to matter in each bin may matter to the signal, which has them all."""

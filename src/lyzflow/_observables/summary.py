@@ -18,8 +18,8 @@ from lyzflow._observables.zeros import missing
 def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> ClassResult:
     analysis, sample = evidence.analysis, evidence.sample
     estimates: dict[Kind, dict[str, Estimate]] = {kind: {} for kind in KINDS}
-    for each in estimators_of(analysis):
-        estimates[each.kind][each.name] = each.result(evidence)
+    for estimator in estimators_of(analysis):
+        estimates[estimator.kind][estimator.name] = estimator.result(evidence)
 
     flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
     composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))

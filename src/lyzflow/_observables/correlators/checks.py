@@ -28,13 +28,15 @@ def checked(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> E
     if estimate.value is None:
         return estimate
     value, error = np.array([[estimate.value], [estimate.error]], np.float64)
-    found = [*_uneven(evidence, correlator), *_wide(evidence, correlator, estimate)]
-    found += pile_up.of_a_correlator(evidence, value, len(correlator.moments[0]))
+    shifts = [*_uneven(evidence, correlator), *_wide(evidence, correlator, estimate)]
+    shifts += pile_up.of_a_correlator(evidence, value, len(correlator.moments[0]))
     share = objects.signed_share(evidence, None) ** len(correlator.moments[0])
     if not (correlator.divisor or evidence.analysis.settings.signed_weights):
-        found.append(objects.by_magnitude(evidence.analysis, value, share))
-    order = len(correlator.moments[0]) if not correlator.divisor else 1 if correlator.root else 2
-    shifted = distortions.doubts(found, value, error, order, distortions.INTEGRATED)
+        shifts.append(objects.by_magnitude(evidence.analysis, value, share))
+    order = len(correlator.moments[0])
+    if correlator.divisor:
+        order = 1 if correlator.root else 2
+    shifted = distortions.doubts(shifts, value, error, order, distortions.INTEGRATED)
     doubts = [doubt for _, doubt in shifted]
     others = (
         of_the_events(evidence),
@@ -91,21 +93,21 @@ def _uneven(evidence: Evidence, correlator: Correlator) -> Iterator[Distortion]:
 
 def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Iterator[Distortion]:
     """Set the value against the mean of narrow slices of the multiplicity."""
-    analysis, narrow = evidence.analysis, []
-    for part in evidence.narrow_classes or [evidence]:
-        tables, sums = part.sums.tables, part.sums.fields("check_correlators")
+    analysis, slices = evidence.analysis, []
+    for narrow_class in evidence.narrow_classes or [evidence]:
+        tables, sums = narrow_class.sums.tables, narrow_class.sums.fields("check_correlators")
         filled = (
             tables.named("check_correlators", tables["check_correlators"])["tracks"][..., 0] != 0
         )
         for k in np.flatnonzero(filled.sum(axis=0) > 2).tolist():
-            narrow.append(
+            slices.append(
                 ({name: rows[:, k] for name, rows in sums.items()}, Jackknife(filled[:, k]))
             )
     first, largest = analysis.moments.index(correlator.moments[0]), 0.0
     # By tracks is what counts. By tuples, the noise is less, and a mixture's false cumulant shows.
-    for weight in ("tracks", "tuples")[: 1 if evidence.narrow_classes else 2] if narrow else ():
-        weights = [own[weight][:, first] for own, _ in narrow]
-        mean = moments.mean_fraction(analysis, correlator, narrow, weights)
+    for weight in ("tracks", "tuples")[: 1 if evidence.narrow_classes else 2] if slices else ():
+        weights = [slice_sums[weight][:, first] for slice_sums, _ in slices]
+        mean = moments.mean_fraction(analysis, correlator, slices, weights)
         change = estimate._replicas["value"] - moments.value_of(correlator, *mean)
         if abs(change[0]) > max(
             evidence.sigmas(resampled=True, tests=2) * float(evidence.sums.jackknife.error(change)),

@@ -30,19 +30,19 @@ class Cause:
     false_parts: Mapping[Single, Mapping[int, float]]  # by the harmonic that each turns with
 
     def without(self, moment: Moment) -> np.float64:
-        """Return about the size that its flows give a moment."""
+        """Return about how large a moment is from the flows alone, without this cause."""
         return np.prod([self.flows[name, abs(h)] for name, h in moment], dtype=np.float64)
 
     def added(self, moment: Moment) -> float:
         # By the sum of the harmonics that turn, and by whether a false part is used.
-        found = defaultdict(float, {(0, False): 1.0})
+        sizes = defaultdict(float, {(0, False): 1.0})
         for name, harmonic in moment:
-            single, earlier, found = (name, abs(harmonic)), found, defaultdict(float)
+            single, earlier, sizes = (name, abs(harmonic)), sizes, defaultdict(float)
             for (total, used), size in earlier.items():
-                found[total + harmonic, used] += size * self.flows[single]
-                for other, part in self.false_parts[single].items():
-                    found[total + (other if harmonic > 0 else -other), True] += size * part
-        return float(found[0, True])
+                sizes[total + harmonic, used] += size * self.flows[single]
+                for other, false_part in self.false_parts[single].items():
+                    sizes[total + (other if harmonic > 0 else -other), True] += size * false_part
+        return float(sizes[0, True])
 
 
 def causes(evidence: Evidence) -> list[Cause]:
@@ -62,12 +62,14 @@ def _causes(evidence: Evidence) -> list[Cause]:
     offsets = {
         each: {0: size} for each, size in zip(analysis.singles, np.sqrt(squares), strict=True)
     }
-    found = [Cause("uneven_acceptance", *_in_words(evidence), flows, offsets)]
+    all_causes = [Cause("uneven_acceptance", *_in_words(evidence), flows, offsets)]
     if evidence.recentring.removed is not None:
         text = "the uneven acceptance turns other harmonics into these"
         leaks = {single: _leaks(evidence, single, flows) for single in flows}
-        found.append(Cause("harmonic_leak", text, remedies.phi_weights(analysis), flows, leaks))
-    return found
+        all_causes.append(
+            Cause("harmonic_leak", text, remedies.phi_weights(analysis), flows, leaks)
+        )
+    return all_causes
 
 
 def _in_words(evidence: Evidence) -> tuple[str, str]:
@@ -80,7 +82,7 @@ def _in_words(evidence: Evidence) -> tuple[str, str]:
         remedy = remedies.recentring_by_vertex(analysis)
     elif evidence.offsets.variance():
         remedy = remedies.recentring_by_run(analysis)
-    uncorrected = ", and this is not recentred" * (analysis.acceptance == "none")
+    uncorrected = ", and this is not recentred" if analysis.acceptance == "none" else ""
     return f"the acceptance is uneven{uncorrected}", remedy
 
 
@@ -102,11 +104,11 @@ def _by_vertex(evidence: Evidence) -> float:
 
     It is known at one harmonic, which stands for the others.
     """
-    analysis, known = evidence.analysis, evidence.recentring.cells
+    analysis, cells = evidence.analysis, evidence.recentring.cells
     if evidence.recentring.removed is not None:
         return evidence.variance_by_vertex
     # Cells that are small enough to be restored were only told apart because they differ.
-    noise = known["own share"] * evidence.sample.q_variance * regions(analysis)
-    noise = 0 if known["restored"] > NOT_RESTORED else noise / evidence.sample.flow_unit[0] ** 2
-    removed = known["variance"] if analysis.acceptance_axes and known["variance"] > noise else 0
+    noise = cells["own share"] * evidence.sample.q_variance * regions(analysis)
+    noise = 0 if cells["restored"] > NOT_RESTORED else noise / evidence.sample.flow_unit[0] ** 2
+    removed = cells["variance"] if analysis.acceptance_axes and cells["variance"] > noise else 0
     return removed + evidence.variance_by_vertex

@@ -34,7 +34,12 @@ def slice_of(sums: QVectors) -> Array:
 def terms(analysis: Analysis) -> list[Term]:
     recentred = analysis.acceptance != "none"
     tuples = (_particles(moment, recentred) for moment in [*analysis.moments, *_pairs(analysis)])
-    return [t for each in tuples for own in (each, for_counting(each)) for t in terms_behind(own)]
+    return [
+        t
+        for particles in tuples
+        for product in (particles, for_counting(particles))
+        for t in terms_behind(product)
+    ]
 
 
 def _particles(moment: Moment, recentred: bool) -> Term:
@@ -58,20 +63,21 @@ def tables(analysis: Analysis) -> list[Table]:
         offset_sums.table("check_correlators_runs", labels),
         Table("check_correlators_pairs", pairs, resampled=False),
     ]
-    return [*of_moments * bool(analysis.moments), *of_subevents * bool(labels)]
+    return (of_moments if analysis.moments else []) + (of_subevents if labels else [])
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
     analysis, g, recentred = sums.analysis, sums.event_weight, sums.corrected.of_tuples
 
     def summed(moment: Moment) -> dict[str, Array]:
-        total, weight, _ = sums.correlated(particles := _particles(moment, recentred))
-        found = {"real": g * total.real, "tuples": g * weight, "tracks": g * sums.weight_of()}
-        return found | {"bound": abs(g * sums.bound(particles))}
+        particles = _particles(moment, recentred)
+        total, weight, _ = sums.correlated(particles)
+        row = {"real": g * total.real, "tuples": g * weight, "tracks": g * sums.weight_of()}
+        return row | {"bound": abs(g * sums.bound(particles))}
 
-    if parts := list(map(summed, analysis.moments)):
-        tables.add("correlators", sums.group, *parts)
-        tables.add("check_correlators", slice_of(sums), *parts)
+    if rows := list(map(summed, analysis.moments)):
+        tables.add("correlators", sums.group, *rows)
+        tables.add("check_correlators", slice_of(sums), *rows)
     if analysis.singles:
         tables.add(
             "check_correlators_pairs", sums.block.class_index, *map(summed, _pairs(analysis))
@@ -106,18 +112,20 @@ def mean_fraction(
     weights: Sequence[Array],
 ) -> list[Array]:
     """Average the numerator and the divisor over narrow classes, given their sums by replica."""
-    each = [
-        list(map(jackknife.unbiased, fraction(correlator, means_of(analysis, correlator, own))))
-        for own, jackknife in narrow_classes
+    fractions = [
+        list(map(jackknife.unbiased, fraction(correlator, means_of(analysis, correlator, sums))))
+        for sums, jackknife in narrow_classes
     ]
-    return [weighted_mean([pair[k] + 0 * pair[1 - k] for pair in each], weights) for k in (0, 1)]
+    return [
+        weighted_mean([pair[k] + 0 * pair[1 - k] for pair in fractions], weights) for k in (0, 1)
+    ]
 
 
 def estimate(
     correlator: Correlator, sums: ClassSums, narrow_classes: Sequence[ClassSums]
 ) -> Estimate:
     """Return its value in a class, or the average over `narrow_classes`."""
-    analysis, found = sums.analysis, Estimate(status=OK, averaged=bool(narrow_classes))
+    analysis, result = sums.analysis, Estimate(status=OK, averaged=bool(narrow_classes))
     numerator, divisor = fraction(
         correlator, means_of(analysis, correlator, sums.fields("correlators"))
     )
@@ -127,23 +135,25 @@ def estimate(
             analysis, correlator, narrow, [each.sample.track_weight for each in narrow_classes]
         )
     if not sums.sample.weight[0] > 0:
-        return failed(found, Doubt("no_events", "no events"))
+        return failed(result, Doubt("no_events", "no events"))
     if not np.isfinite(numerator[0] + divisor[0]):
-        return failed(found, Doubt("no_tuples", "no event has enough particles in these subevents"))
+        return failed(
+            result, Doubt("no_tuples", "no event has enough particles in these subevents")
+        )
     if not divisor[0] > 0:
         return failed(
-            found, Doubt("wrong_sign", "what it is divided by has the wrong sign for flow")
+            result, Doubt("wrong_sign", "what it is divided by has the wrong sign for flow")
         )
     # This is linear in each replica's divisor, which may be negative.
     value = value_of(correlator, numerator[0], divisor[0])
     change = (divisor / divisor[0] - 1) / (2 if correlator.root else 1)
     replicas = value_of(correlator, numerator, divisor[0]) - value * change
     error = finite(sums.jackknife.error(replicas))
-    found = replace(found, value=float(value), error=error, _replicas={"value": replicas})
+    result = replace(result, value=float(value), error=error, _replicas={"value": replicas})
     if correlator.divisor and error is not None:
         return against_noise(
-            found, sums, divisor[0], float(sums.jackknife.error(divisor)), 0, error
+            result, sums, divisor[0], float(sums.jackknife.error(divisor)), 0, error
         )
     return doubted(
-        found, Doubt("few_events", "too few events for an error") if error is None else None
+        result, Doubt("few_events", "too few events for an error") if error is None else None
     )

@@ -59,8 +59,8 @@ def _pairs(analysis: Analysis, k: int) -> list[tuple[int, int]]:
     return [p for p in grid(k, k) if max(p) == k] if analysis.corrects_acceptance else [(k, k)]
 
 
-def _own_pairs(analysis: Analysis, k: int) -> list[tuple[int, int]]:
-    """The same for the tuples that go with an object of interest."""
+def _differential_pairs(analysis: Analysis, k: int) -> list[tuple[int, int]]:
+    """The moments that order 2k adds, of the tracks that go with a particle of interest."""
     if not analysis.corrects_acceptance:
         return [(k - 1, k)]
     return [(a, b) for a, b in grid(k - 1, k) if a == k - 1 or b == k]
@@ -94,20 +94,20 @@ def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
 
 
 def _of_objects(sums: QVectors, a: int, b: int, side: str) -> dict[str, Combination]:
-    g, first, tracks = (
+    g, of_interest, tracks = (
         sums.event_weight,
         sums.analysis.of_interest(side),
         _tuple(sums.analysis, a, b, side),
     )
-    real = sums.tuples_in_bins(first, tracks, g)
-    number = sums.tuples_in_bins(first.counted(), for_counting(tracks), g)
+    real = sums.tuples_in_bins(of_interest, tracks, g)
+    number = sums.tuples_in_bins(of_interest.counted(), for_counting(tracks), g)
     imaginary = [(t, -1j * f) for t, f in real] if sums.analysis.corrects_acceptance else []
     return {"real": real, "imaginary": imaginary, "tuples": number}
 
 
-def _mean(found: dict[str, Array]) -> Array:
-    mean = np.empty(found["real"].shape, complex)
-    mean.real, mean.imag = found["real"] / found["tuples"], found["imaginary"] / found["tuples"]
+def _mean(sums: dict[str, Array]) -> Array:
+    mean = np.empty(sums["real"].shape, complex)
+    mean.real, mean.imag = sums["real"] / sums["tuples"], sums["imaginary"] / sums["tuples"]
     return mean
 
 
@@ -122,21 +122,27 @@ class Cumulant(RootOfCumulant):
     def terms(self, analysis: Analysis) -> list[Term]:
         tuples = (_tuple(analysis, self._k, self._k, side) for side in _sides(analysis))
         return [
-            t for each in tuples for own in (each, for_counting(each)) for t in terms_behind(own)
+            t
+            for tracks in tuples
+            for product in (tracks, for_counting(tracks))
+            for t in terms_behind(product)
         ]
 
     def tables(self, analysis: Analysis) -> list[Table]:
         """`bound` is an upper limit on the tuples, which tells rounding errors from a count."""
         whole = _labels(_pairs(analysis, self._k)), fields("real", "imaginary", "tuples", "bound")
-        sides, own = Labels("subevent", _sides(analysis)), _labels(_own_pairs(analysis, self._k))
-        binned = sides, own, fields("real", "imaginary", "tuples"), BINS
+        sides, moments = (
+            Labels("subevent", _sides(analysis)),
+            _labels(_differential_pairs(analysis, self._k)),
+        )
+        binned = sides, moments, fields("real", "imaginary", "tuples"), BINS
         return [Table(self.name, whole), *for_bins(analysis.measurements, self.name, binned)]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis = sums.analysis
-        parts = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
-        tables.add(self.name, sums.group, *parts)
-        pairs = _own_pairs(analysis, self._k)
+        rows = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
+        tables.add(self.name, sums.group, *rows)
+        pairs = _differential_pairs(analysis, self._k)
         for rest, measurements in sums.views():
             binned = [_of_objects(rest, a, b, side) for side in _sides(analysis) for a, b in pairs]
             for bins in measurements:
@@ -185,9 +191,9 @@ class Cumulant(RootOfCumulant):
     def _moments(self, sums: ClassSums) -> Moments:
         moments: Moments = {}
         for k in range(1, self._k + 1):
-            found = sums.fields(f"qc{2 * k}")
-            present = abs(found["tuples"]) > NO_TUPLES * found["bound"][0]
-            means = np.where(present, _mean(found), np.nan)
+            table = sums.fields(f"qc{2 * k}")
+            present = abs(table["tuples"]) > NO_TUPLES * table["bound"][0]
+            means = np.where(present, _mean(table), np.nan)
             moments |= zip(_pairs(sums.analysis, k), means.T, strict=True)
         return moments
 
@@ -197,19 +203,21 @@ class Cumulant(RootOfCumulant):
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
         bound = sums.tables.total(self.name)["bound"][-1] / abs(sums.sample.event_weight)
         floor = NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
-        found = {k: sums.fields((f"qc{2 * k}", index)) for k in range(1, self._k + 1)}
+        by_order = {k: sums.fields((f"qc{2 * k}", index)) for k in range(1, self._k + 1)}
         for place, side in enumerate(_sides(sums.analysis)):
-            own: Moments = {}
-            for k, table in found.items():
+            differential_moments: Moments = {}
+            for k, table in by_order.items():
                 means = _mean(table)[:, place].swapaxes(0, 1)
-                own |= zip(_own_pairs(sums.analysis, k), means, strict=True)
-            number = found[self._k]["tuples"][:, place, -1]
+                differential_moments |= zip(
+                    _differential_pairs(sums.analysis, k), means, strict=True
+                )
+            number = by_order[self._k]["tuples"][:, place, -1]
             # Seen from the other side, z and z* change places.
             seen = (
                 {(b, a): m.conj() for (a, b), m in moments.items()} if side == FORWARD else moments
             )
             columns = {pair: moment[:, None] for pair, moment in seen.items()}
-            cumulant = differential_cumulant_of(own, columns, self._k)
+            cumulant = differential_cumulant_of(differential_moments, columns, self._k)
             present = abs(number) > abs(floor)
             total = total + np.where(present, number * cumulant, 0)
             weight = weight + np.where(present, number, 0)

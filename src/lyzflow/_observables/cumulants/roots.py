@@ -34,7 +34,7 @@ class RootOfCumulant(Method):
 
     def estimate(self, sums: ClassSums) -> CumulantEstimate:
         whole, binned = self.cumulants(sums)
-        pairs = [(own, whole[:, None]) for own in binned]
+        pairs = [(of_bins, whole[:, None]) for of_bins in binned]
         return self._roots(sums, whole, self._noise(sums), pairs)
 
     def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> CumulantEstimate:
@@ -99,7 +99,11 @@ def _flow(
     return against_noise(estimate, sums, abs(cumulant[0]), spread, noise, root(1) - value)
 
 
-def _differential_flow(own: Array, cumulant: Array, order: int) -> Array:
+def _differential_flow(differential_cumulant: Array, cumulant: Array, order: int) -> Array:
     """Return v′ = v d/c for each replica, linearised, since a replica's c can change sign."""
     value, change = (cumulant[0] / FLOW_FACTOR[order]) ** (1 / order), cumulant / cumulant[0] - 1
-    return np.asarray(value / cumulant[0] * (own - (1 - 1 / order) * own[0] * change))
+    return np.asarray(
+        value
+        / cumulant[0]
+        * (differential_cumulant - (1 - 1 / order) * differential_cumulant[0] * change)
+    )

@@ -44,12 +44,12 @@ class ScalarProduct(RootOfCumulant):
         product = weight * (q[BACKWARD] * q[FORWARD].conj()).real
         tables.add("sp", sums.group, {"product": product, "weight": weight})
         for rest, measurements in sums.views():
-            own, q = _sides(rest)
+            event_weight, q = _sides(rest)
             products = [
-                ((sums.analysis.of_interest(side),), own * q[OPPOSITE[side]].conj())
+                ((sums.analysis.of_interest(side),), event_weight * q[OPPOSITE[side]].conj())
                 for side in SIDES
             ]
-            weights = [(weight_in_bins(side), own) for side in SIDES]
+            weights = [(weight_in_bins(side), event_weight) for side in SIDES]
             for bins in measurements:
                 bins.add(tables, "sp", rest.group, {"product": products, "weight": weights})
 
@@ -58,7 +58,7 @@ class ScalarProduct(RootOfCumulant):
 
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
         def mean(key: TableKey) -> Array:
-            found = sums.fields(key)
-            return np.asarray(found["product"] / found["weight"])
+            table = sums.fields(key)
+            return np.asarray(table["product"] / table["weight"])
 
         return mean("sp"), [mean(("sp", k)) for k in range(len(sums.analysis.measurements))]

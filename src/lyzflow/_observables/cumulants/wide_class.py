@@ -18,14 +18,14 @@ def model(subject: Subject, slices: Slices, flows: Array) -> wide.Model:
 
     def moments(flow: Array, counts: Array) -> dict[int, Array]:
         """⟨v^2j⟩ over tuples of one of the objects with 2j − 1 tracks."""
-        rest, found = slices.correlation - flow**2, {}
+        rest, means = slices.correlation - flow**2, {}
         for j in range(1, k + 1):
             terms = [
                 comb(j, i) ** 2 * factorial(i) * rest**i * flow ** (2 * (j - i))
                 for i in range(j + 1)
             ]
-            found[j] = mean_of_slices(np.sum(terms, axis=0), counts * size ** (2 * j - 1))
-        return found
+            means[j] = mean_of_slices(np.sum(terms, axis=0), counts * size ** (2 * j - 1))
+        return means
 
     def reference(flow: Array) -> dict[tuple[int, int], Array]:
         return {(j, j): moment for j, moment in moments(flow, slices.tracks).items()}
@@ -36,8 +36,8 @@ def model(subject: Subject, slices: Slices, flows: Array) -> wide.Model:
     solved = reference(flow)
 
     def for_objects(counts: Array) -> Array:
-        own = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
-        found = differential_cumulant_of(own, solved, k)
-        return np.asarray(subject.flow * found / (factor * power))
+        differential_moments = {(j - 1, j): moment for j, moment in moments(flow, counts).items()}
+        cumulant = differential_cumulant_of(differential_moments, solved, k)
+        return np.asarray(subject.flow * cumulant / (factor * power))
 
     return subject.flow, flow, for_objects

@@ -95,14 +95,17 @@ def _effect(
 ) -> Array:
     """The vectors are the tracks', the plane's, and then each subevent's."""
     offsets = [mean + each for mean, each in zip(pooled, deviations, strict=True)]
-    own, following = np.array([pooled[0]]), np.ones(1)
+    offset_of_objects, following = np.array([pooled[0]]), np.ones(1)
     if subject.bins is not None:
         means = subject.evidence.bin_means(subject.bins)
-        own, following = means["ux"] + 1j * means["uy"], subject.evidence.following(subject.bins)
+        offset_of_objects, following = (
+            means["ux"] + 1j * means["uy"],
+            subject.evidence.following(subject.bins),
+        )
     by_run = shares @ (deviations[0] * deviations[1].conj()).real
-    with_plane = (own * np.conj(pooled[1])).real + following * by_run
+    with_plane = (offset_of_objects * np.conj(pooled[1])).real + following * by_run
     # To second order, a hole also changes how strongly the objects' flow shows.
-    response = abs(subject.value) * (abs(own) ** 2 + shares @ abs(deviations[0]) ** 2)
+    response = abs(subject.value) * (abs(offset_of_objects) ** 2 + shares @ abs(deviations[0]) ** 2)
     if isinstance(subject.estimate, ZeroEstimate):
         r = J01 / (subject.estimate.V or np.inf)
         directions = np.exp(1j * np.linspace(0, np.pi, 8, endpoint=False))
@@ -116,9 +119,9 @@ def _effect(
             + abs(subject.value) * (shares @ abs(r * deviations[1]) ** 2) / 4 * (1 - factor)
         )
     assert resolution
-    place = {part.name: 2 + k for k, part in enumerate(subject.analysis.planes)}
+    place = {subevent.name: 2 + k for k, subevent in enumerate(subject.analysis.planes)}
     pairs = [
-        [offsets[place.get(part.name, 0)] for part in pair]
+        [offsets[place.get(subevent.name, 0)] for subevent in pair]
         for pair in resolution.pairs(subject.analysis)
     ]
     seen = resolution.correlations(subject.evidence.sums)[0]

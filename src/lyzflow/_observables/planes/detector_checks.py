@@ -33,10 +33,10 @@ def distortions(subject: Subject, resolution: Resolution | None) -> Iterator[Dis
 
 def _with_tracks(subject: Subject) -> tuple[int, Products]:
     """Return the test vector that sees the plane best, and its products as [run, product]."""
-    found = subject.evidence.fields(f"check_{subject.method}_turns")
-    cos, sin, variance = (rows.sum(axis=0)[:, :2] for rows in found.values())
+    products = subject.evidence.fields(f"check_{subject.method}_turns")
+    cos, sin, variance = (rows.sum(axis=0)[:, :2] for rows in products.values())
     best = int(np.nan_to_num((cos**2 + sin**2) / variance).max(axis=1).argmax())
-    return best, {name: rows[:, best] for name, rows in found.items()}
+    return best, {name: rows[:, best] for name, rows in products.items()}
 
 
 def _misalignment(subject: Subject, resolution: Resolution | None) -> Iterator[Distortion]:
@@ -66,15 +66,15 @@ def _if_aligned(by_run: Products, mirrors: bool = False) -> Array:
 
     With `mirrors`, the first product is the second's mirror image.
     """
-    total, found = by_run["cos"].sum(axis=0), []
+    total, factors = by_run["cos"].sum(axis=0), []
     for sums in (by_run, {name: rows.sum(axis=0, keepdims=True) for name, rows in by_run.items()}):
         cos, noise = sums["cos"] * np.sign(total), _CLEAR * np.sqrt(sums["variance"])
         size = np.hypot(cos, sums["sin"])
         cos = np.where((abs(sums["sin"]) > noise) | (cos < -noise), size, cos)
         if mirrors:
             cos[:, 1] = np.where(size[:, 0] - size[:, 1] > noise[:, 0], size[:, 0], cos[:, 1])
-        found.append(cos.sum(axis=0) / abs(total))
-    return np.asarray(np.fmax(*found))
+        factors.append(cos.sum(axis=0) / abs(total))
+    return np.asarray(np.fmax(*factors))
 
 
 def _unequal_subevents(subject: Subject, resolution: Resolution | None) -> Iterator[Distortion]:
@@ -94,7 +94,7 @@ def _unequal_subevents(subject: Subject, resolution: Resolution | None) -> Itera
     if abs(first - second) > subject.evidence.sigmas() * error and not resolution.takes_both(
         analysis
     ):
-        names = " and ".join(f'"{part.name}"' for part in analysis.planes)
+        names = " and ".join(f'"{subevent.name}"' for subevent in analysis.planes)
         cause = f"{names} are taken to be equal, but respond as {first / second:.2f} to 1"
         size = subject.value * (1 - np.sqrt(second / first))
         yield Distortion("unequal_sides", size, cause, "Give two subevents as resolution")
@@ -106,19 +106,23 @@ def _harmonic_leak(subject: Subject) -> Iterator[Distortion]:
     if not (moments := detector_sums.moments(analysis)):
         return
     shares, pooled, deviations = subject.evidence.offsets_of(f"check_{subject.method}_moments")
-    found = {key: a + d for key, a, d in zip(moments, pooled, deviations, strict=True)}
+    fourier_terms = {key: a + d for key, a, d in zip(moments, pooled, deviations, strict=True)}
 
     def shared(a: Subevent, b: Subevent) -> float:
-        own = a.harmonic or analysis.harmonic
+        harmonic = a.harmonic or analysis.harmonic
         terms = (
-            (m, abs(own + sign * m)) for m in detector_sums.LEAKING if m != own for sign in (1, -1)
+            (m, abs(harmonic + sign * m))
+            for m in detector_sums.LEAKING
+            if m != harmonic
+            for sign in (1, -1)
         )
         return sum(
-            TYPICAL_FLOW[m] ** 2 * float(abs(shares @ (found[a.name, k] * found[b.name, k].conj())))
+            TYPICAL_FLOW[m] ** 2
+            * float(abs(shares @ (fourier_terms[a.name, k] * fourier_terms[b.name, k].conj())))
             for m, k in terms
-            if (a.name, k) in found
-            and (b.name, k) in found
-            and own == (b.harmonic or analysis.harmonic)
+            if (a.name, k) in fourier_terms
+            and (b.name, k) in fourier_terms
+            and harmonic == (b.harmonic or analysis.harmonic)
         )
 
     plane, power = analysis.planes[0], analysis.plane_multiple

@@ -24,21 +24,23 @@ _WITH_TRACKS = Labels("product", ("mirror", "plane", "other"))
 
 def can_be_misaligned(analysis: Analysis) -> bool:
     """Tracks cannot be turned against each other."""
-    return any(part.kind != "tracks" for part in analysis.planes)
+    return any(subevent.kind != "tracks" for subevent in analysis.planes)
 
 
-def moments_of(analysis: Analysis, part: Subevent) -> list[int]:
-    """Return the Fourier terms of its acceptance that let other harmonics leak into its own."""
-    own = part.harmonic or analysis.harmonic
-    found = {abs(own + sign * m) for m in LEAKING if m != own for sign in (1, -1)}
-    return [] if part.kind == "vector" or own == 2 else sorted(found)
+def moments_of(analysis: Analysis, subevent: Subevent) -> list[int]:
+    """Return the Fourier orders of a subevent's acceptance that let other harmonics leak in."""
+    harmonic = subevent.harmonic or analysis.harmonic
+    orders = {abs(harmonic + sign * m) for m in LEAKING if m != harmonic for sign in (1, -1)}
+    return [] if subevent.kind == "vector" or harmonic == 2 else sorted(orders)
 
 
 def moments(analysis: Analysis) -> list[tuple[str, int]]:
     """The term 0 tells whether channels have negative amplitudes."""
-    parts = dict.fromkeys([analysis.subevents[REFERENCE], *analysis.planes])
-    found = [(part.name, k) for part in parts for k in moments_of(analysis, part)]
-    return found + [(part.name, 0) for part in analysis.planes[:1] if part.kind == "channels"]
+    subevents = dict.fromkeys([analysis.subevents[REFERENCE], *analysis.planes])
+    leaking = [(subevent.name, k) for subevent in subevents for k in moments_of(analysis, subevent)]
+    return leaking + [
+        (subevent.name, 0) for subevent in analysis.planes[:1] if subevent.kind == "channels"
+    ]
 
 
 def terms(analysis: Analysis) -> list[Term]:
@@ -51,22 +53,24 @@ def _v1_slopes(analysis: Analysis) -> int:
 
 
 def tables(analysis: Analysis, method: str, pairs: int) -> list[Table]:
-    runs, found = Numbered("run group", RUN_GROUPS), []
+    runs, outputs = Numbered("run group", RUN_GROUPS), []
     if can_be_misaligned(analysis):
         vectors = Numbered("probe", 1 + _v1_slopes(analysis))
-        found.append(Table(f"check_{method}_turns", (runs, vectors, _WITH_TRACKS, _PRODUCT), False))
+        outputs.append(
+            Table(f"check_{method}_turns", (runs, vectors, _WITH_TRACKS, _PRODUCT), False)
+        )
     if can_be_misaligned(analysis) and pairs:
-        found.append(
+        outputs.append(
             Table(f"check_{method}_pairs", (runs, Numbered("pair", pairs), _PRODUCT), False)
         )
     if labels := [f"{name}{{{k}}}" for name, k in moments(analysis)]:
-        found.append(offset_sums.table(f"check_{method}_moments", labels))
+        outputs.append(offset_sums.table(f"check_{method}_moments", labels))
     if labels and pairs:
         size = len(list(combinations(analysis.planes, 2)))
-        found.append(
+        outputs.append(
             Table(f"check_{method}_q", (Numbered("pair", size), fields("product", "weight")), False)
         )
-    return found
+    return outputs
 
 
 def fill(
@@ -77,32 +81,32 @@ def fill(
     runs, weight = classes * RUN_GROUPS + sums.block.run_group, g * sums.weight_of()
 
     def add(name: str, products: Sequence[Array]) -> None:
-        parts = ({"cos": z.real, "sin": z.imag, "variance": abs(z) ** 2 / 2} for z in products)
-        out.add(f"check_{method}_{name}", runs, *parts)
+        rows = ({"cos": z.real, "sin": z.imag, "variance": abs(z) ** 2 / 2} for z in products)
+        out.add(f"check_{method}_{name}", runs, *rows)
 
     if can_be_misaligned(analysis):
         partners = planes[0], planes[0].conj(), planes[-1].conj()
         add("turns", [g * vector * other for vector in _test_vectors(sums) for other in partners])
     if can_be_misaligned(analysis) and pairs:
         add("pairs", [weight * product for product in pairs])
-    if wanted := moments(analysis):
-        sizes = {name: sums.weight_of(name) for name, _ in wanted}
+    if fourier_terms := moments(analysis):
+        sizes = {name: sums.weight_of(name) for name, _ in fourier_terms}
         means = [
             sums.total((Particle(name, k),)) / np.where(sizes[name] > 0, sizes[name], 1) + 0j
-            for name, k in wanted
+            for name, k in fourier_terms
         ]
         offset_sums.fill(sums, out, f"check_{method}_moments", means)
-    if wanted and pairs:
-        each = combinations(map(sums.q_of, analysis.planes), 2)
-        parts = ({"product": weight * (a * b.conj()).real, "weight": weight} for a, b in each)
-        out.add(f"check_{method}_q", classes, *parts)
+    if fourier_terms and pairs:
+        pairs_of_q = combinations(map(sums.q_of, analysis.planes), 2)
+        rows = ({"product": weight * (a * b.conj()).real, "weight": weight} for a, b in pairs_of_q)
+        out.add(f"check_{method}_q", classes, *rows)
 
 
 def _test_vectors(sums: BlockSums) -> list[Array]:
     """Return Σ w z, and for v1 also sums of the bins, weighted from −1 to 1 along each axis."""
-    found, wanted = [sums.vector()], 1 + _v1_slopes(sums.analysis)
-    for bins in sums.bins if wanted > 1 else ():
+    vectors, count = [sums.vector()], 1 + _v1_slopes(sums.analysis)
+    for bins in sums.bins if count > 1 else ():
         for place in np.indices(bins.measurement.shape).reshape(-1, bins.measurement.size):
-            if place.any() and len(found) < wanted:
-                found.append(bins.vectors() @ (2 * place / place.max() - 1) @ [1, 1j])
-    return found + [0 * found[0]] * (wanted - len(found))
+            if place.any() and len(vectors) < count:
+                vectors.append(bins.vectors() @ (2 * place / place.max() - 1) @ [1, 1j])
+    return vectors + [0 * vectors[0]] * (count - len(vectors))

@@ -67,12 +67,12 @@ class EventPlane(Method):
                 along = g * ([1, -1j] @ plane.directions(q, shifts))
                 bins.sums.add_rows(tables, "ep", sums.group, [[((of_interest,), along)]])
                 continue
-            own, vectors = (
+            part_in_q, vectors = (
                 daughters.own_part(bins, terms),
                 bins.object_vectors(of_interest, np.ones(len(g))),
             )
-            jobs.append((tables["ep", k], g, bins.objects, own, vectors, bins.index))
-        for out, weight, objects, own, vectors, index in jobs:
+            jobs.append((tables["ep", k], g, bins.objects, part_in_q, vectors, bins.index))
+        for out, weight, objects, part_in_q, vectors, index in jobs:
             plane.add_against_plane(
                 out,
                 sums.group,
@@ -81,7 +81,7 @@ class EventPlane(Method):
                 shifts,
                 objects.starts,
                 objects.stops,
-                own,
+                part_in_q,
                 vectors,
                 index,
             )
@@ -96,10 +96,7 @@ class EventPlane(Method):
     def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> PlaneEstimate:
         """Dividing by a noisy resolution would bias the mean, so such classes are pooled."""
         narrow_classes = [each for each in narrow_classes if each.sample.events]
-        if not narrow_classes or not all(
-            (found := _correlation(each))[0] > CLEAR * each.jackknife.error(found)
-            for each in narrow_classes
-        ):
+        if not narrow_classes or not all(map(_is_resolved, narrow_classes)):
             return self.estimate(sums)
         whole, binned = mean_flows(narrow_classes, [_flows(each) for each in narrow_classes])
         return replace(_judged(sums, _correlation(sums), whole, binned), averaged=True)
@@ -122,6 +119,11 @@ class EventPlane(Method):
 
 def _correlation(sums: ClassSums) -> Array:
     return np.asarray(sums.fields("ep_subevents")["cos"] / sums.sample.track_weight)
+
+
+def _is_resolved(sums: ClassSums) -> bool:
+    correlation = _correlation(sums)
+    return bool(correlation[0] > CLEAR * sums.jackknife.error(correlation))
 
 
 def _flows(sums: ClassSums) -> tuple[dict[str, Array], list[Array]]:

@@ -48,11 +48,13 @@ class AgainstAPlane(Method):
 
     def terms(self, analysis: Analysis) -> list[Term]:
         plane, tracks = analysis.planes[0], analysis.subevents[REFERENCE]
-        found = detector_sums.terms(analysis)
+        needed = detector_sums.terms(analysis)
         for a, b in [*self._resolution.pairs(analysis), (tracks, plane)]:
-            own = term(analysis.particle(a.name), analysis.particle(b.name, -1))
-            found += [norm(1, a.name), for_counting(own), *[own] * self._subtracts(a, b)]
-        return found
+            pair = term(analysis.particle(a.name), analysis.particle(b.name, -1))
+            needed += [norm(1, a.name), for_counting(pair)]
+            if self._subtracts(a, b):
+                needed.append(pair)
+        return needed
 
     def tables(self, analysis: Analysis) -> list[Table]:
         pairs = Labels(
@@ -62,9 +64,10 @@ class AgainstAPlane(Method):
                 for k, (a, b) in enumerate(self._resolution.pairs(analysis))
             ),
         )
-        vectors = ["the tracks", "the plane", *(part.name for part in analysis.planes)]
+        vectors = ["the tracks", "the plane", *(subevent.name for subevent in analysis.planes)]
         vectors += [
-            f"{part.name}, at its own harmonic" for part in self._resolution.raised(analysis)
+            f"{subevent.name}, at its own harmonic"
+            for subevent in self._resolution.raised(analysis)
         ]
         return [
             Table(self.name, (_MEAN,)),
@@ -76,15 +79,17 @@ class AgainstAPlane(Method):
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, first = sums.analysis, sums.analysis.planes[0]
-        vectors = {part.name: self._vector(sums, part) for part in analysis.planes}
+        vectors = {subevent.name: self._vector(sums, subevent) for subevent in analysis.planes}
         plane, tracks = self._plane(sums), sums.vector() / sums.weight_of()
-        every, pairs = {REFERENCE: tracks} | vectors, self._resolution.pairs(analysis)
-        products = [every[a.name] * every[b.name].conj() for a, b in pairs]
-        parts = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
-        tables.add(f"{self.name}_resolution", sums.group, *parts)
-        own = [self._own(sums, part) for part in self._resolution.raised(analysis)]
+        by_name, pairs = {REFERENCE: tracks} | vectors, self._resolution.pairs(analysis)
+        products = [by_name[a.name] * by_name[b.name].conj() for a, b in pairs]
+        rows = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
+        tables.add(f"{self.name}_resolution", sums.group, *rows)
+        unraised = [
+            self._q_or_direction(sums, subevent) for subevent in self._resolution.raised(analysis)
+        ]
         offset_sums.fill(
-            sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *own]
+            sums, tables, f"check_{self.name}", [tracks, plane, *vectors.values(), *unraised]
         )
         detector_sums.fill(
             sums, tables, self.name, [plane, vectors[analysis.planes[1].name]], products
@@ -98,13 +103,17 @@ class AgainstAPlane(Method):
         """Whether a track's product with itself is taken out of the product of two subevents."""
         return not self._directions and a.kind == b.kind == "tracks"
 
-    def _own(self, sums: QVectors, part: Subevent) -> Array:
-        q = sums.q_of(part)
+    def _q_or_direction(self, sums: QVectors, subevent: Subevent) -> Array:
+        q = sums.q_of(subevent)
         return q / np.where(q != 0, abs(q), 1) if self._directions else q
 
-    def _vector(self, sums: QVectors, part: Subevent) -> Array:
-        q, n = self._own(sums, part), sums.analysis.harmonic
-        return q if self._resolution.takes_both(sums.analysis) else q ** (n // (part.harmonic or n))
+    def _vector(self, sums: QVectors, subevent: Subevent) -> Array:
+        q, n = self._q_or_direction(sums, subevent), sums.analysis.harmonic
+        return (
+            q
+            if self._resolution.takes_both(sums.analysis)
+            else q ** (n // (subevent.harmonic or n))
+        )
 
     def _of_a_pair(self, sums: BlockSums, pair: Pair, product: Array) -> dict[str, Array]:
         a, b = pair
@@ -127,27 +136,27 @@ class AgainstAPlane(Method):
         )
 
     def _factors(self, sums: QVectors) -> tuple[Array, Array, Array]:
-        """Return those of a track's vector, of its weight, and of its own part in the plane's Q."""
-        part, plane = sums.analysis.planes[0], self._plane(sums)
-        total = sums.weight_of(part.name)
+        """Return each event's factors for a track's vector, weight, and part in the plane's Q."""
+        subevent, plane = sums.analysis.planes[0], self._plane(sums)
+        total = sums.weight_of(subevent.name)
         g = sums.event_weight * (
             plane != 0 if self._resolution.takes_both(sums.analysis) else total > 0
         )
         return g * plane.conj(), g, -g / np.where(total > 0, total, 1)
 
     def _against(self, sums: BlockSums, tables: Tables) -> None:
-        part, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
+        subevent, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
         whole = {"product": (sums.vector() * along).real, "weight": g * sums.weight_of()}
-        if self._subtracts(part, part):
-            whole["product"] += less * sums.own_square(REFERENCE, part.name)
-            whole["weight"] += less * sums.shared_weight(REFERENCE, part.name)
+        if self._subtracts(subevent, subevent):
+            whole["product"] += less * sums.own_square(REFERENCE, subevent.name)
+            whole["weight"] += less * sums.shared_weight(REFERENCE, subevent.name)
         tables.add(self.name, sums.group, whole)
-        first = sums.analysis.of_interest()
-        with_itself = term(first, sums.analysis.particle(part.name, -1))
+        of_interest = sums.analysis.of_interest()
+        with_itself = term(of_interest, sums.analysis.particle(subevent.name, -1))
         for rest, measurements in sums.views():
             along, g, less = self._factors(rest)
-            products, weights = [(term(first), along)], [(weight_in_bins(), g)]
-            if self._subtracts(part, part):
+            products, weights = [(term(of_interest), along)], [(weight_in_bins(), g)]
+            if self._subtracts(subevent, subevent):
                 products.append((with_itself, less))
                 weights.append((for_counting(with_itself), less))
             for bins in measurements:
@@ -155,10 +164,12 @@ class AgainstAPlane(Method):
 
     def _without_each_track(self, sums: BlockSums, tables: Tables) -> None:
         """A track that is part of the plane's Q is set against the direction of the rest."""
-        part, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
-        analysis, first = sums.analysis, sums.analysis.of_interest()
-        terms = sums.track_terms(analysis.particle(part.name), 1 / sums.weight_of(part.name))
-        q, one = sums.q_of(part), np.ones(len(g))
+        subevent, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
+        analysis, of_interest = sums.analysis, sums.analysis.of_interest()
+        terms = sums.track_terms(
+            analysis.particle(subevent.name), 1 / sums.weight_of(subevent.name)
+        )
+        q, one = sums.q_of(subevent), np.ones(len(g))
         rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
         tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.weight_of()})
         jobs = [
@@ -176,14 +187,18 @@ class AgainstAPlane(Method):
             out = tables[self.name, bins.number][:, 0]
             if bins.measurement.pairs:
                 along = g * ([1, -1j] @ kernels.directions(rows, flat))
-                bins.sums.add(tables, self.name, sums.group, {"product": [((first,), along)]})
+                bins.sums.add(tables, self.name, sums.group, {"product": [((of_interest,), along)]})
                 continue
-            own = daughters.own_part(bins, terms)
-            jobs.append((out, bins.objects, own, bins.object_vectors(first, one), bins.index))
-        for out, objects, own, vectors, index in jobs:
-            found, span = np.zeros(out.shape), (objects.starts, objects.stops)
-            kernels.add_against_plane(found, sums.group, g, rows, flat, *span, own, vectors, index)
-            out += found
+            part_in_q = daughters.own_part(bins, terms)
+            jobs.append(
+                (out, bins.objects, part_in_q, bins.object_vectors(of_interest, one), bins.index)
+            )
+        for out, objects, part_in_q, vectors, index in jobs:
+            cosines, span = np.zeros(out.shape), (objects.starts, objects.stops)
+            kernels.add_against_plane(
+                cosines, sums.group, g, rows, flat, *span, part_in_q, vectors, index
+            )
+            out += cosines
 
     def estimate(self, sums: ClassSums) -> PlaneEstimate:
         if not self._resolution.square(sums.analysis, self._resolution.correlations(sums))[0] > 0:
@@ -216,11 +231,11 @@ class AgainstAPlane(Method):
 
     def _significance(self, sums: ClassSums) -> float:
         """Return by how many σ the weakest of the correlations behind the resolution is from 0."""
-        found = self._resolution.correlations(sums)
-        if not self._resolution.square(sums.analysis, found)[0] > 0:
+        correlations = self._resolution.correlations(sums)
+        if not self._resolution.square(sums.analysis, correlations)[0] > 0:
             return 0.0
-        found = found[:, : 1 if len(sums.analysis.planes) == 2 else None]
-        return float(np.min(abs(found[0]) / sums.jackknife.error(found)))
+        correlations = correlations[:, : 1 if len(sums.analysis.planes) == 2 else None]
+        return float(np.min(abs(correlations[0]) / sums.jackknife.error(correlations)))
 
     def _flows(self, sums: ClassSums) -> Flows:
         correlations = self._resolution.correlations(sums)
@@ -253,5 +268,5 @@ class AgainstAPlane(Method):
 
 
 def _mean(sums: ClassSums, key: TableKey) -> Array:
-    found = sums.fields(key)
-    return np.asarray(found["product"] / found["weight"])
+    table = sums.fields(key)
+    return np.asarray(table["product"] / table["weight"])

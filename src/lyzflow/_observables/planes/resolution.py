@@ -25,17 +25,25 @@ class Resolution:
 
     def pairs(self, analysis: Analysis) -> list[Pair]:
         """Return AB, AC and BC; or AB, and then the tracks with each, to see if they are equal."""
-        found, tracks = list(combinations(analysis.planes, 2)), analysis.subevents[REFERENCE]
-        return found if len(found) > 1 else [*found, *((tracks, part) for part in analysis.planes)]
+        pairs, tracks = list(combinations(analysis.planes, 2)), analysis.subevents[REFERENCE]
+        return (
+            pairs
+            if len(pairs) > 1
+            else [*pairs, *((tracks, subevent) for subevent in analysis.planes)]
+        )
 
     def takes_both(self, analysis: Analysis) -> bool:
         """Whether the plane is A B, which two ZDCs give v2 by, whether they are equal or not."""
-        halves = [2 * (part.harmonic or 0) == analysis.harmonic for part in analysis.planes]
+        halves = [2 * (subevent.harmonic or 0) == analysis.harmonic for subevent in analysis.planes]
         return not self.directions and halves == [True, True]
 
     def raised(self, analysis: Analysis) -> list[Subevent]:
         """Return the subevents whose Q enters by a power, since it has a lower harmonic."""
-        lower = [part for part in analysis.planes if part.harmonic not in (None, analysis.harmonic)]
+        lower = [
+            subevent
+            for subevent in analysis.planes
+            if subevent.harmonic not in (None, analysis.harmonic)
+        ]
         return [] if self.takes_both(analysis) else lower
 
     def correlations(self, sums: ClassSums) -> Array:

@@ -44,15 +44,17 @@ class TruePlane(Method):
     def estimate(self, sums: ClassSums) -> Estimate:
         value = sums.fields("rp")["cos"] / sums.sample.track_weight
         error = finite(sums.jackknife.error(value))
-        found = Estimate(status=OK, value=finite(value[0]), error=error, _replicas={"value": value})
-        found = doubted(
-            found, Doubt("few_events", "too few events for an error") if error is None else None
+        estimate = Estimate(
+            status=OK, value=finite(value[0]), error=error, _replicas={"value": value}
+        )
+        estimate = doubted(
+            estimate, Doubt("few_events", "too few events for an error") if error is None else None
         )
 
         def measure(k: int) -> RawFlow:
             return RawFlow(sums.fields(("rp", k))["cos"] / sums.sample.bins[k].weight)
 
-        return with_bins(found, sums, measure)
+        return with_bins(estimate, sums, measure)
 
     def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> Estimate:
         """For a plain mean, that is what pooling gives."""

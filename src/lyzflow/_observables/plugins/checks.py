@@ -26,9 +26,9 @@ def checked(
     plugin: Plugin,
     k: int | None,
     estimate: Estimate,
-    known: Iterable[Distortion],
+    from_formula: Iterable[Distortion],
 ) -> Estimate:
-    """`k` is the number of its measurement. The `known` distortions follow from its formula."""
+    """`k` is the number of its measurement. `from_formula` are the distortions already known."""
     bins = estimate.differential.get(plugin.bins or "")
     if not (bins or estimate)._replicas.keys() & {"value"}:
         return estimate
@@ -36,7 +36,7 @@ def checked(
         np.ravel(np.array(x, float)) for x in ((bins or estimate).value, (bins or estimate).error)
     )
     moments, size = _moments(plugin), np.fmax(abs(value), error)
-    shifts = [*_uneven(evidence, moments, size), *known]
+    shifts = [*_uneven(evidence, moments, size), *from_formula]
     if moments:
         shifts += pile_up.of_a_correlator(evidence, value, max(map(len, moments)))
     errors = distortions.IN_BINS if bins else distortions.INTEGRATED
@@ -53,11 +53,11 @@ def checked(
 def _moments(plugin: Plugin) -> list[Moment]:
     """Return the correlations of azimuths that it may be made of. A Q stands for Q Q*."""
     pairs = [(slot, slot._replace(harmonic=-slot.harmonic)) for slot, _ in plugin.needs.singles]
-    found = (
+    moments = (
         tuple((REFERENCE if name == POI else name, h) for name, h, _ in slots if h)
         for slots in (*plugin.needs.tuples, *pairs)
     )
-    return [moment for moment in dict.fromkeys(found) if moment]
+    return [moment for moment in dict.fromkeys(moments) if moment]
 
 
 def _uneven(evidence: Evidence, moments: list[Moment], size: Array) -> Iterator[Distortion]:

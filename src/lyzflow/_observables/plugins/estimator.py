@@ -53,41 +53,43 @@ class Plugged(Estimator):
 
     def terms(self, analysis: Analysis) -> list[Term]:
         recentred = analysis.acceptance != "none"
-        found = [single_of(slot, power, recentred) for slot, power in self._needs.singles]
+        needed = [single_of(slot, power, recentred) for slot, power in self._needs.singles]
         for slots in self._needs.tuples:
             particles = term(*(particle_of(slot, recentred) for slot in slots))
-            found += [*terms_behind(particles), *terms_behind(for_counting(particles))]
-        return [each for each in found if not any(particle.of_interest for particle in each)]
+            needed += [*terms_behind(particles), *terms_behind(for_counting(particles))]
+        return [each for each in needed if not any(particle.of_interest for particle in each)]
 
     def tables(self, analysis: Analysis) -> list[Table]:
-        found = [Table(self._table, (fields(*self._of_events),), since=_SINCE)] * bool(
-            self._of_events
-        )
+        of_events = []
+        if self._of_events:
+            of_events.append(Table(self._table, (fields(*self._of_events),), since=_SINCE))
         if self._bins is not None:
             shape = fields(*self._needs.in_bins), BinAxes(analysis.measurements[self._bins].axes)
-            return [*found, Table(self._table, shape, measurement=self._bins, since=_SINCE)]
+            return [*of_events, Table(self._table, shape, measurement=self._bins, since=_SINCE)]
         slices = moments.SLICES, fields(*self._of_events, _SLICE_WEIGHT)
-        return [*found, Table(self._slices, slices, since=_SINCE)]
+        return [*of_events, Table(self._slices, slices, since=_SINCE)]
 
     def prepare(self, sums: BlockSums) -> None:
         """Run the user's code, before anything is added."""
-        found = self._sums_of(sums)
+        summands = self._sums_of(sums)
         if self._bins is not None and (view := sums.alone(self._bins)[0]) is not sums:
             of_mothers = self._sums_of(view) if len(view.group) else {}
-            found = {k: (of_mothers if k in self._needs.in_bins else found).get(k) for k in found}
-        sums.prepared[self.name] = found
+            summands = {
+                k: (of_mothers if k in self._needs.in_bins else summands).get(k) for k in summands
+            }
+        sums.prepared[self.name] = summands
 
     def _sums_of(self, vectors: QVectors) -> dict[str, Any]:
         code, events = self.plugin.code(), SelectedEvents(vectors, self.plugin)
         with blaming(self.name, "sums"), np.errstate(all="ignore"):
-            found = checked_sums(code.sums(events), len(events))
-            in_bins = {name for name, values in found.items() if isinstance(values, InBins)}
-            if found.keys() != self._needs.sums.keys() or in_bins != set(self._needs.in_bins):
+            sums = checked_sums(code.sums(events), len(events))
+            in_bins = {name for name, values in sums.items() if isinstance(values, InBins)}
+            if sums.keys() != self._needs.sums.keys() or in_bins != set(self._needs.in_bins):
                 raise InputError(
-                    f"its sums were {', '.join(self._needs.sums)}, and are now {', '.join(found)}. "
+                    f"its sums were {', '.join(self._needs.sums)}, and are now {', '.join(sums)}. "
                     "Return the same ones in every call."
                 )
-            for name, values in found.items():
+            for name, values in sums.items():
                 rows = [row for _, row in values.parts] if isinstance(values, InBins) else [values]
                 if bad := np.count_nonzero(~np.isfinite(rows).all(axis=0)):
                     raise InputError(
@@ -95,11 +97,11 @@ class Plugged(Estimator):
                         "events. Is it divided by a weight that can be 0, or is a column missing? "
                         "Cut such events, or give them 0."
                     )
-        return found
+        return sums
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
-        found, g = sums.prepared.pop(self.name), sums.event_weight
-        of_events = {name: g * found[name] for name in self._of_events}
+        summands, g = sums.prepared.pop(self.name), sums.event_weight
+        of_events = {name: g * summands[name] for name in self._of_events}
         if of_events:
             tables.add(self._table, sums.group, of_events)
         if self._bins is None:
@@ -111,29 +113,31 @@ class Plugged(Estimator):
             return
         view, bins = sums.alone(self._bins)
         if len(view.group):
-            rows = {name: (found[name] * view.event_weight).parts for name in self._needs.in_bins}
+            rows = {
+                name: (summands[name] * view.event_weight).parts for name in self._needs.in_bins
+            }
             bins.add(tables, self._table, view.group, rows)
 
     def _replicas(self, sums: ClassSums) -> dict[str, Array]:
-        found = sums.fields(self._table) if self._of_events else {}
+        replicas = sums.fields(self._table) if self._of_events else {}
         if self._bins is not None:
             shape = sums.analysis.measurements[self._bins].shape
-            found |= {
+            replicas |= {
                 k: x.reshape(-1, *shape) for k, x in sums.fields((self._table, self._bins)).items()
             }
-        return found
+        return replicas
 
     def _values(self, sums: Sums) -> Array:
         """Return its estimate for each replica, as [replica] or [replica, bin]."""
         shape = next((sums[name].shape[1:] for name in self._needs.in_bins), ())
         count = len(next(iter(sums.values())))
-        found = np.array(
+        values = np.array(
             [
                 self._value({k: sums[k][row].copy() for k in self._needs.sums}, shape)
                 for row in range(count)
             ]
         )
-        return np.where(np.isfinite(found), found, np.nan).reshape(count, *[-1] * bool(shape))
+        return np.where(np.isfinite(values), values, np.nan).reshape(count, *[-1] * bool(shape))
 
     def _value(self, sums: Sums, shape: tuple[int, ...]) -> Array:
         code = self.plugin.code()
@@ -167,20 +171,20 @@ class Plugged(Estimator):
 
     def _estimate(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> Estimate:
         """Return its value in a class, or the average over `narrow_classes`."""
-        found, values = Estimate(status=OK), None
+        estimate, values = Estimate(status=OK), None
         if self.plugin.observable is None:
-            found = failed(found, Doubt("no_plugin", self.plugin.fault))
+            estimate = failed(estimate, Doubt("no_plugin", self.plugin.fault))
         elif not sums.sample.weight[0] > 0:
-            found = failed(found, Doubt("no_events", "no events"))
+            estimate = failed(estimate, Doubt("no_events", "no events"))
         else:
             mean = self._mean(sums, [each for each in narrow_classes if each.sample.events])
             values = self._values(self._replicas(sums)) if mean is None else mean
-            found = replace(found, averaged=mean is not None)
+            estimate = replace(estimate, averaged=mean is not None)
         if self._bins is not None:
-            found = self._in_bins(sums, found, values)
+            estimate = self._in_bins(sums, estimate, values)
         elif values is not None:
-            found = self._integrated(sums, found, values)
-        return found if values is None else doubted_throughout(found, [self._doubt(sums)])
+            estimate = self._integrated(sums, estimate, values)
+        return estimate if values is None else doubted_throughout(estimate, [self._doubt(sums)])
 
     def _mean(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> Array | None:
         """Leaving out the classes without a value would bias the mean, so then all are pooled."""
@@ -196,21 +200,29 @@ class Plugged(Estimator):
         is_known = np.isfinite(values) | (np.array(weights) == 0)
         return weighted_mean(values, weights) if is_known.all() else None
 
-    def _integrated(self, sums: ClassSums, found: Estimate, values: Array) -> Estimate:
+    def _integrated(self, sums: ClassSums, estimate: Estimate, values: Array) -> Estimate:
         if np.isnan(values[0]):
             text = f'the estimate of the observable "{self.name}" is NaN or infinite'
-            return failed(found, Doubt("no_value", text))
+            return failed(estimate, Doubt("no_value", text))
         error = finite(sums.jackknife.error(values))
-        found = replace(found, value=float(values[0]), error=error, _replicas={"value": values})
+        estimate = replace(
+            estimate, value=float(values[0]), error=error, _replicas={"value": values}
+        )
         text = "too few events for an error: it has no value once a subsample is left out"
-        return doubted(found, Doubt("few_events", text) if error is None else None)
+        return doubted(estimate, Doubt("few_events", text) if error is None else None)
 
     def _in_bins(self, sums: ClassSums, whole: Estimate, values: Array | None) -> Estimate:
         assert self._bins is not None
         measurement, sample = sums.analysis.measurements[self._bins], sums.sample.bins[self._bins]
         particles = Population(sample.counts, sample.weight[0], sample.independent_count)
-        given = measurement.axes, measurement.harmonic, particles, sums.jackknife
-        bins = differential(*given, whole, RawFlow(values))
+        bins = differential(
+            measurement.axes,
+            measurement.harmonic,
+            particles,
+            sums.jackknife,
+            whole,
+            RawFlow(values),
+        )
         whole = failed(whole, _ONLY_IN_BINS) if whole.status == OK else whole
         return replace(whole, differential={measurement.name: bins})
 
@@ -224,13 +236,13 @@ class Plugged(Estimator):
         if self._bins is not None or not self._is_a_mean(self._replicas(evidence.sums)):
             return
         values, weights = [], []
-        for part in evidence.narrow_classes or [evidence]:
-            tables, sums = part.sums.tables, part.sums.fields(self._slices)
+        for narrow_class in evidence.narrow_classes or [evidence]:
+            tables, sums = narrow_class.sums.tables, narrow_class.sums.fields(self._slices)
             filled = tables.named(self._slices, tables[self._slices])[_SLICE_WEIGHT] != 0
             for k in np.flatnonzero(filled.sum(axis=0) > 2).tolist():
-                narrow = self._values({name: rows[:, k] for name, rows in sums.items()})
-                values.append(Jackknife(filled[:, k]).unbiased(narrow))
-                weights.append(sums[_SLICE_WEIGHT][:, k] * np.isfinite(narrow).all())
+                of_the_slice = self._values({name: rows[:, k] for name, rows in sums.items()})
+                values.append(Jackknife(filled[:, k]).unbiased(of_the_slice))
+                weights.append(sums[_SLICE_WEIGHT][:, k] * np.isfinite(of_the_slice).all())
         if values:
             change = estimate._replicas["value"] - weighted_mean(values, weights)
             if abs(change[0]) > evidence.sigmas(resampled=True) * evidence.sums.jackknife.error(

@@ -47,11 +47,11 @@ class Planes:
     ) -> "Planes":
         name = zeros_behind(corrections.analysis, method)
         zeros: list[WeightInputs | None] = []
-        for found in (entry.methods[name] for entry in results):
-            assert isinstance(found, ZeroEstimate)
-            known = found.r_theta and found._bessel_norm is not None
-            parts = plain([found.r_theta, found.d_theta, found._bessel_norm])
-            zeros.append(WeightInputs(*parts) if known else None)
+        for estimate in (entry.methods[name] for entry in results):
+            assert isinstance(estimate, ZeroEstimate)
+            has_zero = estimate.r_theta and estimate._bessel_norm is not None
+            inputs = plain([estimate.r_theta, estimate.d_theta, estimate._bessel_norm])
+            zeros.append(WeightInputs(*inputs) if has_zero else None)
         return cls(corrections, classes, tuple(zeros), method)
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,7 +60,7 @@ class Planes:
             "zeros": [z and asdict(z) for z in self.zeros],
         }
         if self.classes != self.corrections.analysis.classes:
-            data["classes"] = [part for a in self.classes.axes for part in (a.name, list(a.edges))]
+            data["classes"] = [item for a in self.classes.axes for item in (a.name, list(a.edges))]
         return data
 
     @classmethod
@@ -81,17 +81,17 @@ class Planes:
         return np.asarray(joined[selection.class_index])
 
     def sums_of(self, block: Selection) -> QVectors:
-        """Return those behind Q, for a block that has its calibration's weights."""
-        known = self.corrections
-        return QVectors(block, known.analysis, known.corrected(block))
+        """Return the Q-vectors of a block that has its calibration's weights."""
+        corrections = self.corrections
+        return QVectors(block, corrections.analysis, corrections.corrected(block))
 
     def weights(self, class_index: Array, q: Array) -> tuple[Array, Array]:
         """Return each event's W_R e^{inΦ_EP}, and whether its class has a zero."""
         w, valid = np.zeros(len(q), complex), np.zeros(len(q), np.bool_)
         for index, zeros in enumerate(self.zeros):
             if zeros is not None:
-                own = class_index == index
-                w[own], valid[own] = self._weighted_plane(q[own], zeros), True
+                in_class = class_index == index
+                w[in_class], valid[in_class] = self._weighted_plane(q[in_class], zeros), True
         return w, valid
 
     def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
@@ -101,13 +101,13 @@ class Planes:
         """
         if sign not in SIGNS:
             raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
-        known, analysis = self.corrections, self.corrections.analysis
+        corrections, analysis = self.corrections, self.corrections.analysis
         q, n = np.zeros(size, complex), analysis.harmonic
         class_index, multiplicity = np.full(size, -1, np.int32), np.zeros(size, np.int32)
         class_index[selection.entry] = self.classes_of(selection)
         multiplicity[selection.entry] = selection.multiplicity
         for block in selection.blocks(analysis):
-            x, y = self.sums_of(known.reweighted(block)).plane_q
+            x, y = self.sums_of(corrections.reweighted(block)).plane_q
             q[block.entry] = x + 1j * y
         w, valid = self.weights(class_index, q)
         if selection.turn is not None:

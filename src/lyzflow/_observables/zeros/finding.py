@@ -90,7 +90,7 @@ def zero_tables(name: str, analysis: Analysis) -> list[Table]:
 def add_to_lattice(sums: BlockSums, q: Array, outputs: Outputs) -> None:
     """Add to tables of G, and to those of numerators, which come with their vectors by group."""
     analysis, order = sums.analysis, sums.order
-    given = (
+    inputs = (
         q.take(order, axis=1),
         (sums.weight[order], sums.event_weight[order]),
         (
@@ -99,8 +99,9 @@ def add_to_lattice(sums: BlockSums, q: Array, outputs: Outputs) -> None:
         ),
         lattice.points(analysis),
     )
-    if len(left := add_by_grid(outputs, sums.block.groups(analysis), *given)):
-        add_lattice(outputs, left, *given)
+    left = add_by_grid(outputs, sums.block.groups(analysis), *inputs)
+    if len(left):
+        add_lattice(outputs, left, *inputs)
 
 
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:

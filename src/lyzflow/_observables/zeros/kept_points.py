@@ -51,9 +51,14 @@ def narrowed(table: Table) -> Table:
 def joined(narrow: Sequence[tuple[Tables, range]], wide: Tables) -> range:
     """Add classes anew, on the points that all of them keep, and return those."""
     narrow = [each for each in narrow if each[0].total("sample")["events"]] or narrow[:1]
-    start, stop = max(own.start for _, own in narrow), min(own.stop for _, own in narrow)
+    start, stop = (
+        max(points.start for _, points in narrow),
+        min(points.stop for _, points in narrow),
+    )
     for key in (key for key, table in wide.layout.items() if narrowed(table) is not table):
         wide[key][...] = 0
-        for tables, own in narrow if start < stop else ():
-            wide[key][..., : stop - start] += tables[key][..., start - own.start : stop - own.start]
+        for tables, points in narrow if start < stop else ():
+            wide[key][..., : stop - start] += tables[key][
+                ..., start - points.start : stop - points.start
+            ]
     return range(start, stop)

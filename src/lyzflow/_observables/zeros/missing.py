@@ -25,13 +25,13 @@ _MOST_TRACKS = 0.8  # that bins in pT must hold to stand for the reference
 
 def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, Estimate]:
     """Add the cause to the reason of every zero that is missing or weak."""
-    found = dict(methods)
+    with_causes = dict(methods)
     for name, estimate in methods.items():
         weak = {"no_zero", "weak_zero"} & set(estimate.flags)
         if isinstance(estimate, ZeroEstimate) and weak and "fixed_plane" not in estimate.flags:
             doubt = _of_a_plane(evidence) or _cause(evidence, estimate, methods.get("qc4"))
-            found[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
-    return found
+            with_causes[name] = doubted_throughout(estimate, [doubt], joint=". The cause: ")
+    return with_causes
 
 
 def _of_a_plane(evidence: Evidence) -> Doubt | None:

@@ -113,7 +113,7 @@ def make_up(sums: ClassSums) -> Sample:
 
 
 def _heaviest(sums: BlockSums) -> Array:
-    part = sums.block.subevents[_name(sums.analysis)]
-    objects = part.own or sums.block.tracks
-    ends = np.append(objects.starts, len(part.weight))
-    return counting.heaviest(part.weight, mask_or_empty(objects.in_kept_events()), ends)
+    members = sums.block.subevents[_name(sums.analysis)]
+    objects = members.own or sums.block.tracks
+    ends = np.append(objects.starts, len(members.weight))
+    return counting.heaviest(members.weight, mask_or_empty(objects.in_kept_events()), ends)

@@ -38,7 +38,7 @@ class ProductZeros(Zeros):
         vectors = [
             bins.object_vectors(analysis.of_interest(), sums.event_weight) for bins in sums.bins
         ]
-        own_terms = [bins.part_in_q(terms) for bins in sums.bins]
+        parts_in_q = [bins.part_in_q(terms) for bins in sums.bins]
         whole = tables["lyz_product"].reshape(len(tables["lyz_product"]), -1)
         size = max(_PRODUCTS_AT_ONCE // whole.shape[1], 1)
         for events in np.split(sums.order, range(size, len(sums.order), size)):
@@ -54,7 +54,7 @@ class ProductZeros(Zeros):
                     g,
                     bins.objects.starts[events],
                     bins.objects.stops[events],
-                    own_terms[k],
+                    parts_in_q[k],
                     vectors[k],
                     bins.index,
                     directions,

@@ -39,13 +39,13 @@ _NOT_RECENTRED = 3.0  # such objects are off by this times |a|²: 8% for a dead 
 
 def tables(measurements: Mapping[str, Sequence[Axis]]) -> list[Table]:
     """Each measurement is given by how the names of its tables end."""
-    found = [Table("profile_events", (fields(*_OF_EVENTS), RE_IM))]
-    for end, axes in measurements.items():
-        found.append(Table(f"profile{end}", (fields(*_MEANS), BinAxes(tuple(axes)))))
-        found.append(
-            Table(f"profile_moments{end}", (fields(*_MOMENTS), RE_IM, BinAxes(tuple(axes))))
+    outputs = [Table("profile_events", (fields(*_OF_EVENTS), RE_IM))]
+    for suffix, axes in measurements.items():
+        outputs.append(Table(f"profile{suffix}", (fields(*_MEANS), BinAxes(tuple(axes)))))
+        outputs.append(
+            Table(f"profile_moments{suffix}", (fields(*_MOMENTS), RE_IM, BinAxes(tuple(axes))))
         )
-    return found
+    return outputs
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,14 @@ def add_events(out: Tables, events: PlaneEvents) -> None:
     for y, x in ((w, events.offset), (w * q, events.elongation)):
         rows += [g * y, g * x, g * y * x.conj(), g * abs(x) ** 2]
     table = out["profile_events"].reshape(len(out["profile_events"]), -1)
-    parts = [part for row in rows for part in (row.real, row.imag)]
-    combine.add_rows(table, events.group, np.array(parts, np.float64))
+    re_im = [part for row in rows for part in (row.real, row.imag)]
+    combine.add_rows(table, events.group, np.array(re_im, np.float64))
 
 
 def add_objects(
-    out: Tables, end: str, analysis: Analysis, events: PlaneEvents, batch: Batch
+    out: Tables, suffix: str, analysis: Analysis, events: PlaneEvents, batch: Batch
 ) -> None:
-    groups, _, bins = out[f"profile{end}"].shape
+    groups, _, bins = out[f"profile{suffix}"].shape
     sums, used = np.zeros((groups, bins, len(kernel.MOMENTS)), complex), events.valid[batch.event]
     z = unit_vectors(batch.objects.phi[batch.which[used]], analysis.harmonic)
     vectors = np.column_stack([events.plane, events.q, events.offset, events.elongation])
@@ -90,29 +90,29 @@ def add_objects(
     kernel.add_moments(
         sums, events.group, events.weight, vectors, event, index, z, batch.weights[used]
     )
-    found = dict(zip(kernel.MOMENTS, np.moveaxis(sums, -1, 0), strict=True))
-    total = found["u" if analysis.settings.signed_weights else "|u|"].real
-    means = [found["count"].real, total, *_parts(found["uzW*"], 0)]
-    out[f"profile{end}"][...] += np.stack(means, axis=1)
-    out[f"profile_moments{end}"][...] += _parts(sums[..., 1:].transpose(0, 2, 1), 2)
+    moments = dict(zip(kernel.MOMENTS, np.moveaxis(sums, -1, 0), strict=True))
+    total = moments["u" if analysis.settings.signed_weights else "|u|"].real
+    means = [moments["count"].real, total, *_re_im(moments["uzW*"], 0)]
+    out[f"profile{suffix}"][...] += np.stack(means, axis=1)
+    out[f"profile_moments{suffix}"][...] += _re_im(sums[..., 1:].transpose(0, 2, 1), 2)
 
 
-def _parts(values: Array, axis: int) -> Array:
+def _re_im(values: Array, axis: int) -> Array:
     return np.stack([values.real, values.imag], axis=axis)
 
 
 class Means:
     """The sums of one class, as [replica, bin], and what follows from them."""
 
-    def __init__(self, analysis: Analysis, tables: Tables, end: str) -> None:
-        counts = tables.named(f"profile{end}", tables[f"profile{end}"])["count"]
+    def __init__(self, analysis: Analysis, tables: Tables, suffix: str) -> None:
+        counts = tables.named(f"profile{suffix}", tables[f"profile{suffix}"])["count"]
         self._analysis, self._jackknife = analysis, Jackknife(counts.sum(axis=1))
         self._means, moments, events = (
             tables.named(name, self._jackknife.replicas(tables[name]))
-            for name in (f"profile{end}", f"profile_moments{end}", "profile_events")
+            for name in (f"profile{suffix}", f"profile_moments{suffix}", "profile_events")
         )
-        self._moments = {name: parts[:, 0] + 1j * parts[:, 1] for name, parts in moments.items()}
-        self._events = {name: parts[:, :1] + 1j * parts[:, 1:] for name, parts in events.items()}
+        self._moments = {name: re_im[:, 0] + 1j * re_im[:, 1] for name, re_im in moments.items()}
+        self._events = {name: re_im[:, :1] + 1j * re_im[:, 1:] for name, re_im in events.items()}
         self._counts = np.rint(self._means["count"]).astype(np.int64)
         self.count = self._counts[0]
         # A profile of format 1 has no moments.
@@ -138,8 +138,8 @@ class Means:
         Return the new doubts too.
         """
         value, error = bins.value.ravel(), bins.error.ravel()
-        found = list(distortions.doubts(self.shifts(value, zero, flow, offset), value, error))
-        return doubted_bins(bins, found), [doubt for _, doubt in found]
+        doubts = list(distortions.doubts(self.shifts(value, zero, flow, offset), value, error))
+        return doubted_bins(bins, doubts), [doubt for _, doubt in doubts]
 
     def shifts(self, value: Array, zero: Estimate, flow: float, offset: float) -> list[Distortion]:
         if not self._complete:
@@ -186,10 +186,10 @@ class Means:
         response = (moments["|u|WQ*"] / moments["|u|"]).real / flow
         differs = abs(response[0] - 1) > self._sigmas(len(value)) * self._jackknife.error(response)
         differs &= analysis.plane_harmonic == analysis.harmonic
-        found = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
+        shifts = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if analysis.acceptance == "none":
             size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
-            found.append(
+            shifts.append(
                 Distortion("uneven_acceptance", size, cause, remedies.recentring(analysis))
             )
         if not analysis.plane:
@@ -200,21 +200,21 @@ class Means:
             )
             error = self._jackknife.error(self._raw.real)
             heavy = np.maximum(share, 0), 1 / tracks.item(), flow / unit
-            found.append(objects.in_q(analysis, *heavy, value, error))
+            shifts.append(objects.in_q(analysis, *heavy, value, error))
         if not analysis.settings.signed_weights:
             signed = (moments["u"] / moments["|u|"])[0].real
-            found.append(objects.by_magnitude(analysis, value, signed))
-        return found
+            shifts.append(objects.by_magnitude(analysis, value, signed))
+        return shifts
 
     @cached_property
     def _recentred(self) -> Array:
         """Return the mean of A⁻¹(z − ⟨z⟩) W*, in which A x = p x + b x* is twice the covariance."""
         sums, weight = self._moments, self._means["weight"]
         mean, square = np.zeros((2, len(self.count)), complex)
-        each = np.array([sums[name][0] for name in ("count", "|u|", "|u|z", "|u|zz")])
+        by_bin = np.array([sums[name][0] for name in ("count", "|u|", "|u|z", "|u|zz")])
         # The weight of a bin varies between the subsamples by its events' own share.
-        share = np.nan_to_num(self._jackknife.error(sums["|u|"].real) / each[1].real) ** 2
-        for count, total, first, second in (each.sum(axis=1, keepdims=True), each):
+        share = np.nan_to_num(self._jackknife.error(sums["|u|"].real) / by_bin[1].real) ** 2
+        for count, total, first, second in (by_bin.sum(axis=1, keepdims=True), by_bin):
             first, second = first / total, second / total
             determinant = (1 - abs(first) ** 2) ** 2 - abs(second - first**2) ** 2
             usable = centres.measurable(count.real, determinant)

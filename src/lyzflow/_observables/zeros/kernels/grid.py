@@ -133,7 +133,7 @@ def _add_by_grid(
     weight: Array,
     event_weight: Array,
     directions: Array,
-    own_directions: Array,
+    bin_directions: Array,
     polynomials: Array,
     waves: Array,
     line: Array,
@@ -184,8 +184,8 @@ def _add_by_grid(
                         address(windows),
                         address(vectors) + k * vectors.strides[0],
                         longs(address(active) + k * active.strides[0]),
-                        own_directions[0, angle],
-                        own_directions[1, angle],
+                        bin_directions[0, angle],
+                        bin_directions[1, angle],
                     )
                 used = _fold(doubles(middle), reach)
                 _transform(table, rows, middle, used, address(waves), len(waves))

@@ -40,10 +40,14 @@ _joined, _first_two, _last_two = mixer([0, 1, 2, 3]), mixer([0, 1]), mixer([2, 3
 def describe(outputs: Outputs) -> list[tuple[int, ...]]:
     """Return each table's address, its vectors' address and two strides, and its rows."""
     described = []
-    for table, own in outputs:
+    for table, vectors in outputs:
         assert table.flags.c_contiguous
-        assert own is None or own.shape[2] == 1 or own.strides[2] == 8
-        source = (0, 0, 0, 1) if own is None else (own.ctypes.data, *own.strides[:2], own.shape[2])
+        assert vectors is None or vectors.shape[2] == 1 or vectors.strides[2] == 8
+        source = (
+            (0, 0, 0, 1)
+            if vectors is None
+            else (vectors.ctypes.data, *vectors.strides[:2], vectors.shape[2])
+        )
         described.append((table.ctypes.data, *source))
     return described
 
@@ -70,8 +74,8 @@ def add_lattice(
     # Each event has a line of its phases and then its factors. Its cache lines are an odd number.
     lines = zeros_on_cache_lines(_BATCH, ((2 * points + rows + 16) // 8 | 1) * 8)
     room = lines, np.zeros(rows + 4, np.int64), np.zeros((rows // 2 + 1, _BATCH + 1), np.int64)
-    given = np.array(described, np.int64), points, groups, q, *weights, *directions
-    _add_lattice(*given, r[:STEPS] / TURN, *room)
+    inputs = np.array(described, np.int64), points, groups, q, *weights, *directions
+    _add_lattice(*inputs, r[:STEPS] / TURN, *room)
 
 
 @kernel
@@ -83,7 +87,7 @@ def _add_lattice(
     weight: Array,
     event_weight: Array,
     directions: Array,
-    own_directions: Array,
+    bin_directions: Array,
     turns: Array,
     lines: Array,
     addresses: Array,
@@ -101,17 +105,17 @@ def _add_lattice(
         n = min(_BATCH, end - begin)
         weights = address(weight) + 8 * begin, address(event_weight) + 8 * begin
         for angle in range(-1, angles):  # the first round finds the bins that hold anything
-            x, y, first = own_directions[0, angle], own_directions[1, angle], 0
+            x, y, first = bin_directions[0, angle], bin_directions[1, angle], 0
             for k in range(len(outputs)):
-                part, out = (
+                output, out = (
                     longs(address(outputs) + k * outputs.strides[0]),
                     address(lines) + 8 * (width + first),
                 )
-                _project(out, stride, part, begin, n, weights, x, y, angle < 0)
-                table = part[0] + 8 * width * part[4] * (place * angles + angle)
-                for row in range(part[4]):
+                _project(out, stride, output, begin, n, weights, x, y, angle < 0)
+                table = output[0] + 8 * width * output[4] * (place * angles + angle)
+                for row in range(output[4]):
                     addresses[np.uint64(first + row)] = table + 8 * width * row
-                first += part[4]
+                first += output[4]
             if angle < 0:
                 _list_active(address(active), address(lines) + 8 * width, stride, rows, n)
                 continue
@@ -135,7 +139,7 @@ def _add_lattice(
 def _project(
     out: int,
     stride: int,
-    part: Any,
+    output: Any,
     begin: int,
     events: int,
     weights: tuple[int, int],
@@ -144,7 +148,7 @@ def _project(
     sizes: bool,
 ) -> None:
     """Write each event's factors for one table or, with `sizes`, what is zero only if all are."""
-    source, step, apart, bins = part[1], part[2], part[3], part[4]
+    source, step, apart, bins = output[1], output[2], output[3], output[4]
     if not source:
         for i in range(events):
             doubles(out + 8 * stride * i)[0] = 1.0 if sizes else doubles(weights[0])[i]
@@ -169,12 +173,12 @@ def _projected(a: Lanes, b: Lanes, x: float, y: float, sizes: bool) -> Lanes:
 def _list_active(out: int, sizes: int, stride: int, rows: int, events: int) -> None:
     """For each two rows, count the events that have anything there, and list their lines."""
     for row in range(0, rows, 2):
-        found, n = longs(out + 8 * (_BATCH + 1) * (row // 2)), 0
+        listed, n = longs(out + 8 * (_BATCH + 1) * (row // 2)), 0
         for i in range(events):
-            own = doubles(sizes + 8 * (stride * i + row))
-            found[1 + n] = 8 * stride * i
-            n += own[0] + own[1] != 0
-        found[0] = n
+            two_rows = doubles(sizes + 8 * (stride * i + row))
+            listed[1 + n] = 8 * stride * i
+            n += two_rows[0] + two_rows[1] != 0
+        listed[0] = n
 
 
 @force_inline

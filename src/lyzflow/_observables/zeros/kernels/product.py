@@ -43,7 +43,7 @@ def add_numerators(
     vectors: Array,
     index: Array,
     directions: Array,
-    own_directions: Array,
+    bin_directions: Array,
     r: Array,
 ) -> None:
     """Add g cos mn(ψ − θ) / (1 + i r c_ψ) to out[group, angle, bin, (real, imaginary), r].
@@ -60,13 +60,13 @@ def add_numerators(
                 if b < bins:
                     occupied[b] = True
                     c = terms[0, i] * directions[0, angle] + terms[1, i] * directions[1, angle]
-                    own = vectors[0, i] * own_directions[0, angle]
-                    own += vectors[1, i] * own_directions[1, angle]
+                    projection = vectors[0, i] * bin_directions[0, angle]
+                    projection += vectors[1, i] * bin_directions[1, angle]
                     for j in range(points):
                         x = r[j] * c
-                        part = own / (1 + x * x)
-                        real[b, j] += part
-                        imag[b, j] -= part * x
+                        ratio = projection / (1 + x * x)
+                        real[b, j] += ratio
+                        imag[b, j] -= ratio * x
             for b in range(bins):
                 if occupied[b]:
                     occupied[b] = False

@@ -26,12 +26,22 @@ def add_moments(
     vectors[event] holds W, Q, a and b, and weights[object] its count, weight, magnitude and square.
     """
     for i in range(len(event)):
-        e, own = event[i], complex(z[0, i], z[1, i])
+        e, unit = event[i], complex(z[0, i], z[1, i])
         w, q, a, b = vectors[e, 0], vectors[e, 1], vectors[e, 2], vectors[e, 3]
         u, size = complex(g[e] * weights[i, 1]), complex(g[e] * weights[i, 2])
         count, square = complex(weights[i, 0]), complex(g[e] ** 2 * weights[i, 3])
-        uz, sums = u * own, out[group[e], index[i]]
-        first = uz * np.conj(w), count, size, u, square, uz * w, u * w, size * own, size * own * own
+        uz, sums = u * unit, out[group[e], index[i]]
+        first = (
+            uz * np.conj(w),
+            count,
+            size,
+            u,
+            square,
+            uz * w,
+            u * w,
+            size * unit,
+            size * unit * unit,
+        )
         second = size * w * np.conj(q), uz * np.conj(q), uz * np.conj(a), u * a
-        for k, value in enumerate((*first, *second, uz * own * np.conj(b), u * b)):
+        for k, value in enumerate((*first, *second, uz * unit * np.conj(b), u * b)):
             sums[k] += value
