@@ -176,7 +176,7 @@ def test_a_calibration_is_the_same_whether_or_not_it_is_saved_in_parts(hole, mon
     )
     whole = lyzflow.calibrate(events, config)._calibration
     digest = whole.digest
-    monkeypatch.setattr(calibration, "_PART", 6)
+    monkeypatch.setattr(calibration, "_CHUNK", 6)
     parts = lyzflow.calibrate(events, config)._calibration
     assert parts.digest == digest == hashlib.sha256(parts.to_text().encode()).hexdigest()[:24]
     assert json.dumps(json.loads(parts.to_text())) == parts.to_text()

@@ -104,7 +104,8 @@ class AcceptanceSums:
 
     def _azimuths(self, block: Selection) -> dict[str, Array]:
         analysis, tracks = self._analysis, block.tracks
-        runs, regions = len(block.runs[0]), cells.regions(analysis)
+        runs = len(block.runs[0])
+        regions = cells.regions(analysis)
         shape = runs, analysis.class_count, cells.HALVES, regions, cells.PHI_BINS
         cell = cells.phi_cells(analysis, block, by_half=True)
         used = both(tracks.in_kept_events(), tracks.used)
@@ -122,9 +123,9 @@ class AcceptanceSums:
         sums = {centres_name(k): of_bins for k, of_bins in moments.of_the_bins(analysis)}
         sums[CENTRES] = moments.of_the_reference(analysis.harmonic)
         for k, measurement in self._measurements():
-            binned = measurement and block.binned[measurement.name]
+            bins = measurement and block.binned[measurement.name]
             if (
-                not binned or binned.own or binned.uses_the_event
+                not bins or bins.separate_objects or bins.uses_the_event
             ):  # the others follow from the reference's
                 key = _SQUARES, measurement and measurement.name
                 squares = block.once(key, partial(squared_weights, analysis, block, measurement))
@@ -141,7 +142,8 @@ class AcceptanceSums:
         return sums | {f"{PLANES}/{name}": values for name, values in planes.items()}
 
     def _planes(self, block: Selection) -> dict[str, Array]:
-        analysis, (runs, run) = self._analysis, block.runs
+        analysis = self._analysis
+        runs, run = block.runs
         recentred = Particle(ALL, analysis.harmonic, recentred=True)
         q = QVectors(block, analysis, self._corrections.corrected(block)).total((recentred,))
         angles = np.angle(q)[:, None] * np.arange(FOURIER_TERMS + 1)
@@ -198,9 +200,11 @@ class AcceptanceSums:
 
     def _phi_weights(self) -> dict[str, Array]:
         """The weights are the mean yield over each bin's yield, as [run, class, region, bin]."""
-        regions, divisions = cells.regions(self._analysis), cells.divisions(self._analysis, 1)
+        regions = cells.regions(self._analysis)
+        divisions = cells.divisions(self._analysis, 1)
         yields = self._stacked(WEIGHTS, cells.HALVES, regions, cells.PHI_BINS).swapaxes(2, 3)
-        tracks, squares = self._stacked("tracks", regions), self._squares(WEIGHTS, divisions)
+        tracks = self._stacked("tracks", regions)
+        squares = self._squares(WEIGHTS, divisions)
         events = self._stacked("events").sum()
         sums = CellSums(yields.sum(axis=-1), yields, tracks, squares, divisions, events)
         means = cell_means(sums, _FEW_FOR_WEIGHTS, _SHARE_OF_WEIGHTS, are_yields=True)
@@ -235,7 +239,8 @@ class AcceptanceSums:
         if self._analysis.singles and self._analysis.acceptance != "none":
             arrays[tuples.OF_TUPLES] = np.ones(1)
         nothing = np.zeros(self._analysis.class_count)
-        centre, spread = self._corrections.arrays.get(share_name(GAINS), nothing), nothing
+        centre = self._corrections.arrays.get(share_name(GAINS), nothing)
+        spread = nothing
         for name in (
             f"{PLANES}/{subevent.name}" for subevent in detectors.recentred(self._analysis)
         ):
@@ -248,7 +253,8 @@ class AcceptanceSums:
     def _recentred(
         self, name: str, measurement: Measurement | None, events: float
     ) -> centres.Recentred:
-        analysis, moments = self._analysis, self._moments_of(name, measurement)
+        analysis = self._analysis
+        moments = self._moments_of(name, measurement)
         are_tracks = measurement is None or not measurement.separate
         divisions = cells.divisions(analysis, moments.shape[-2], are_tracks)
         squares = self._squares(name, divisions)
@@ -263,7 +269,8 @@ class AcceptanceSums:
         shape = wanted.shape(self._analysis)
         moments = self._stacked(wanted.array, cells.HALVES, *shape, MOMENTS)
         divisions = cells.divisions(self._analysis, shape[1], wanted.are_tracks)
-        squares, lost = self._squares(wanted.array, divisions), self._lost(wanted.are_tracks)
+        squares = self._squares(wanted.array, divisions)
+        lost = self._lost(wanted.are_tracks)
         return centres.recentred(moments, squares, divisions, events, lost)
 
     def _lost(self, are_tracks: bool) -> Array | float:
@@ -278,14 +285,15 @@ class AcceptanceSums:
 
     def _flattening(self) -> dict[str, Array]:
         """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
-        sums, events = self._stacked(FLATTENING, 2, FOURIER_TERMS + 1), self._stacked("events")
+        sums = self._stacked(FLATTENING, 2, FOURIER_TERMS + 1)
+        events = self._stacked("events")
         shifts = np.zeros((*sums.shape[:-1], FOURIER_TERMS))
         for axes in [(RUN,), ()]:
             pooled = sums.sum(axis=axes, keepdims=True)
             means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, FOURIER_TERMS + 1)
-            own = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
+            series = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
             enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
-            shifts = np.where(enough[..., None, None] & np.isfinite(own), own, shifts)
+            shifts = np.where(enough[..., None, None] & np.isfinite(series), series, shifts)
         return {FLATTENING: shifts}
 
 

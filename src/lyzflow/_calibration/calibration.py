@@ -19,8 +19,8 @@ from lyzflow._settings.variations import in_variation
 
 # Each is a pass, and builds on those before.
 STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING)
-_GIVEN = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
-_PART = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
+_FROM_THE_USER = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
+_CHUNK = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
 
 def stages_of(analysis: Analysis) -> list[str]:
@@ -48,8 +48,9 @@ def files_of(config: Config) -> list[str]:
 
 
 def owner(plan: Plan, analysis: Analysis, name: str) -> str:
-    """Return whose array of this name an analysis uses. The first analysis' have no owner."""
-    variation, (kind, _, rest) = plan.variations[analysis.variation], name.partition("/")
+    """Return the owner of the array that an analysis uses by this name; "" for the first one."""
+    variation = plan.variations[analysis.variation]
+    kind, _, rest = name.partition("/")
     changes = variation.changes
     shared = {
         maps.PREFIX: rest.partition("/")[0] not in changes.get("maps", {}),
@@ -70,16 +71,19 @@ class Calibration:
     @classmethod
     def initial(cls, plan: Plan) -> "Calibration":
         """Read the user's histograms."""
-        found = cls()
+        calibration = cls()
         for variation in plan.variations.values():
-            given = variation.changes if variation.number else vars(variation.settings)
+            settings = variation.changes if variation.number else vars(variation.settings)
             with in_variation(variation.name):
-                arrays = maps.load(given.get("maps", {}))
-                arrays |= phi_weights.load(given["phi_weights"]) if given.get("phi_weights") else {}
-                found = found.with_arrays(plan, analysis := variation.analyses[0], arrays)
+                arrays = maps.load(settings.get("maps", {}))
+                arrays |= (
+                    phi_weights.load(settings["phi_weights"]) if settings.get("phi_weights") else {}
+                )
+                analysis = variation.analyses[0]
+                calibration = calibration.with_arrays(plan, analysis, arrays)
                 for each in variation.analyses:
-                    maps.check_calls(each.settings, found.of(plan, analysis).arrays)
-        return found
+                    maps.check_calls(each.settings, calibration.of(plan, analysis).arrays)
+        return calibration
 
     def with_arrays(
         self, plan: Plan, analysis: Analysis, arrays: Mapping[str, Array]
@@ -90,13 +94,18 @@ class Calibration:
     def of(self, plan: Plan, analysis: Analysis) -> Corrections:
         """Return what a run of this analysis alone would have."""
         named = ((*key.rpartition("|")[::2], array) for key, array in self.arrays.items())
-        own = {name: a for whose, name, a in named if whose == owner(plan, analysis, name)}
-        return Corrections(analysis, own)
+        arrays = {name: a for whose, name, a in named if whose == owner(plan, analysis, name)}
+        return Corrections(analysis, arrays)
 
     def lacking(self, plan: Plan) -> list[str]:
         """Return the stages that are still to be made."""
-        own = [(self.of(plan, analysis), stages_of(analysis)) for analysis in plan.analyses]
-        missing = {stage for known, needed in own for stage in needed if not known.has(stage)}
+        by_analysis = [(self.of(plan, analysis), stages_of(analysis)) for analysis in plan.analyses]
+        missing = {
+            stage
+            for corrections, needed in by_analysis
+            for stage in needed
+            if not corrections.has(stage)
+        }
         return [stage for stage in STAGES if stage in missing]
 
     def differs_in_what_was_given(self, other: "Calibration") -> str | None:
@@ -104,22 +113,22 @@ class Calibration:
         for key in sorted({*self.arrays, *other.arrays}):
             kind, name, *_ = [*key.rpartition("|")[2].split("/"), ""]
             mine, theirs = self.arrays.get(key, ()), other.arrays.get(key, ())
-            if kind in _GIVEN and not np.array_equal(mine, theirs, equal_nan=True):
+            if kind in _FROM_THE_USER and not np.array_equal(mine, theirs, equal_nan=True):
                 return f'the map "{name}"' if kind == maps.PREFIX else "the φ weights"
         return None
 
     def to_text(self) -> str:
-        return "".join(self._text_in_parts())
+        return "".join(self._text_in_chunks())
 
-    def _text_in_parts(self) -> Iterator[str]:
+    def _text_in_chunks(self) -> Iterator[str]:
         """Yield JSON with each array's shape and its bytes in base64, a few megabytes at a time."""
         yield "{"
         for k, (name, array) in enumerate(sorted(self.arrays.items())):
             yield f'{", " * bool(k)}{json.dumps(name)}: [{json.dumps(array.shape)}, "'
             values = array.reshape(-1)
-            for first in range(0, len(values), _PART):
-                part = values[first : first + _PART].astype("<f8")
-                yield base64.b64encode(part.tobytes()).decode()
+            for first in range(0, len(values), _CHUNK):
+                chunk = values[first : first + _CHUNK].astype("<f8")
+                yield base64.b64encode(chunk.tobytes()).decode()
             yield '"]'
         yield "}"
 
@@ -135,6 +144,6 @@ class Calibration:
     @cached_property
     def digest(self) -> str:
         digest = hashlib.sha256()
-        for part in self._text_in_parts():
-            digest.update(part.encode())
+        for chunk in self._text_in_chunks():
+            digest.update(chunk.encode())
         return digest.hexdigest()[:24] if self.arrays else ""

@@ -25,14 +25,14 @@ _KIND = "kind"  # what a division tells apart, beside the numbers of the columns
 
 def of_tracks(analysis: Analysis) -> list[Subevent]:
     """Return the subevents of a plane and its resolution that are made of tracks."""
-    return [part for part in analysis.planes if part.kind == "tracks"]
+    return [subevent for subevent in analysis.planes if subevent.kind == "tracks"]
 
 
 def regions(analysis: Analysis, are_tracks: bool = True) -> int:
     """Count the regions: the bins of acceptance-by and one for the rest, in each subevent."""
-    axes, parts = (analysis.acceptance_axes, of_tracks(analysis)) if are_tracks else ((), [])
+    axes, subevents = (analysis.acceptance_axes, of_tracks(analysis)) if are_tracks else ((), [])
     bins = math.prod(axis.size for axis in axes) + 1 if axes else 1
-    return int(bins * (3 if analysis.uses_sides else 1) * 2 ** len(parts))
+    return int(bins * (3 if analysis.uses_sides else 1) * 2 ** len(subevents))
 
 
 def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int, int]:
@@ -61,34 +61,37 @@ def _divisions(sizes: tuple[int, ...], regions: int, kinds: int) -> tuple[Divisi
     places = np.unravel_index(np.where(outside, 0, in_bins), sizes) if sizes else ()
     labels = {str(k): np.where(outside, -1, place) for k, place in enumerate(places)}
     labels |= {_KIND: kind} if kinds > 1 else {}
-    found = []
+    ways = []
     for count in range(len(labels) + 1):
         for names in combinations(labels, count):
             rows = np.column_stack([subevent, *(labels[name] for name in names)])
             groups = np.unique(rows, axis=0, return_inverse=True)[1].ravel()
-            found.append(Division(frozenset(names), groups))
-    return tuple(found)
+            ways.append(Division(frozenset(names), groups))
+    return tuple(ways)
 
 
 def squares(
     analysis: Analysis,
     block: Selection,
-    own: Objects | None,
+    separate: Objects | None,
     weights: tuple[Array | None, Array | None],
     kind: Array | None,
     kinds: int,
 ) -> Array:
     """Return the `squares` of a `CellSums`, given the objects' weights and their mask."""
-    objects, ways = own or block.tracks, divisions(analysis, kinds, own is None)
+    objects = separate or block.tracks
+    ways = divisions(analysis, kinds, separate is None)
     firsts = np.cumsum([0, *(len(way.starts) for way in ways)])
     groups = np.array([way.groups + first for way, first in zip(ways, firsts, strict=False)])
     out = np.zeros((len(block.runs[0]), analysis.class_count, firsts[-1]))
-    (weight, mask), region, none = weights, regions_of(analysis, block, own)[1], np.empty(0, "i1")
+    weight, mask = weights
+    region = regions_of(analysis, block, separate)[1]
+    empty = np.empty(0, "i1")
     add_squares(
         out.reshape(-1, firsts[-1]),
         run_and_class(analysis, block),
         (objects.starts, objects.stops),
-        (none if region is None else region, none if kind is None else kind, kinds),
+        (empty if region is None else region, empty if kind is None else kind, kinds),
         (np.empty(0) if weight is None else weight, mask_or_empty(mask), block.event_weight),
         groups,
     )
@@ -101,21 +104,22 @@ def squares_at_random(analysis: Analysis, squares: Array, reference: Array, bins
     They follow from the reference's. `reference` and `bins` are [run, class, region, kind, 2], with
     the number of tracks and their weight.
     """
-    of_the_event, signs = {}, divisions(analysis, reference.shape[3])
-    for division, own in zip(signs, by_division(squares, signs), strict=True):
+    of_the_event = {}
+    signs = divisions(analysis, reference.shape[3])
+    for division, of_division in zip(signs, by_division(squares, signs), strict=True):
         if _KIND not in division.names:
             count, weight = _in_groups(division, reference)
-            share = own / weight**2 - 1 / count
+            share = of_division / weight**2 - 1 / count
             # Where the reference has no tracks, the events are taken to be as many as elsewhere.
             usual = np.nansum(share * weight, axis=-1) / weight.sum(axis=-1)
             share = np.nan_to_num(np.where(weight > 0, share, usual[..., None]))
             of_the_event[division.names] = share[:, :, division.groups[:: reference.shape[3]]]
-    found, kinds = [], bins.shape[3]
+    of_bins, kinds = [], bins.shape[3]
     for division in divisions(analysis, kinds):
         count, weight = _in_groups(division, bins)
         share = of_the_event[division.names - {_KIND}][:, :, division.firsts // kinds]
-        found.append(weight**2 * np.clip(share + 1 / count, 0, 1))
-    return np.concatenate(found, axis=-1)
+        of_bins.append(weight**2 * np.clip(share + 1 / count, 0, 1))
+    return np.concatenate(of_bins, axis=-1)
 
 
 def _in_groups(division: Division, sums: Array) -> Array:
@@ -133,7 +137,7 @@ def half_of(block: Selection) -> Array:
 
 
 def regions_of(
-    analysis: Analysis, block: Selection, own: Objects | None = None, by_half: bool = False
+    analysis: Analysis, block: Selection, separate: Objects | None = None, by_half: bool = False
 ) -> tuple[Array, Array | None]:
     """Number [run, class, region], or [run, class, half, region].
 
@@ -141,19 +145,20 @@ def regions_of(
     """
     first = run_and_class(analysis, block)
     first = first * HALVES + half_of(block) if by_half else first
-    region = block.once(("regions", id(own)), lambda: _regions_of(analysis, block, own))
-    return first * regions(analysis, own is None), region
+    region = block.once(("regions", id(separate)), lambda: _regions_of(analysis, block, separate))
+    return first * regions(analysis, separate is None), region
 
 
-def _regions_of(analysis: Analysis, block: Selection, own: Objects | None) -> Array | None:
-    objects, axes = own or block.tracks, () if own else analysis.acceptance_axes
+def _regions_of(analysis: Analysis, block: Selection, separate: Objects | None) -> Array | None:
+    objects = separate or block.tracks
+    axes = () if separate else analysis.acceptance_axes
     region = objects.side
     if axes:
         columns = [objects.columns[axis.name] for axis in axes]
         index = bin_index(columns, [np.array(axis.edges) for axis in axes], None)
         region = index if region is None else index * 3 + region
-    for part in () if own else of_tracks(analysis):
-        inside = (block.subevents[part.name].weight != 0).view(np.int8)
+    for subevent in () if separate else of_tracks(analysis):
+        inside = (block.subevents[subevent.name].weight != 0).view(np.int8)
         region = inside if region is None else region * 2 + inside
     return region
 

@@ -45,9 +45,9 @@ class Ranking:
         self._dropped = 0  # bits
 
     def add(self, values: Array, weights: Array) -> None:
-        known = np.isfinite(values) & np.isfinite(weights) & (weights != 0)
-        bits = (values[known].astype(np.float64) + 0.0).view(np.int64)
-        self._join(_ordered(bits), weights[known], 0)
+        usable = np.isfinite(values) & np.isfinite(weights) & (weights != 0)
+        bits = (values[usable].astype(np.float64) + 0.0).view(np.int64)
+        self._join(_ordered(bits), weights[usable], 0)
 
     def __iadd__(self, other: Self) -> Self:
         self._join(other._keys, other._weights, other._dropped)
@@ -57,14 +57,15 @@ class Ranking:
         most = max(dropped, self._dropped)
         keys = np.concatenate([self._keys >> (most - self._dropped), keys >> (most - dropped)])
         keys, place = np.unique(keys, return_inverse=True)
-        weights, more = np.bincount(place, np.concatenate([self._weights, weights])), 0
+        weights = np.bincount(place, np.concatenate([self._weights, weights]))
+        more = 0
         while np.count_nonzero(np.diff(keys >> more)) >= _MOST_VALUES:
             more += 1
         self._keys, place = np.unique(keys >> more, return_inverse=True)
         self._weights, self._dropped = np.bincount(place, weights), most + more
 
     def table(self) -> Array:
-        """Return as two rows the values at which the percentile changes, and it from there on.
+        """Return two rows: the values at which the percentile changes, and its new value.
 
         Events with one value all get the middle of the percentiles that they span.
         """
@@ -80,8 +81,8 @@ class Ranking:
 
 
 def percentile(table: Array, values: Array) -> Array:
-    found = table[1, np.searchsorted(table[0], values, side="right") - 1]
-    return np.asarray(np.where(np.isfinite(values), found, np.nan))
+    percent = table[1, np.searchsorted(table[0], values, side="right") - 1]
+    return np.asarray(np.where(np.isfinite(values), percent, np.nan))
 
 
 def _ordered(bits: Array) -> Array:

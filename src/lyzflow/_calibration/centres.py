@@ -33,7 +33,7 @@ class Recentred(NamedTuple):
         return np.asarray(np.nan_to_num(mean))
 
     def variance(self) -> Array:
-        """Return that of the offsets between the cells of each class."""
+        """Return the variance of the offsets between the cells of each class."""
         centre = self.maps[..., 0] + 1j * self.maps[..., 1]
         variance = self.by_class(abs(centre) ** 2) - abs(self.by_class(centre)) ** 2
         return np.asarray(np.maximum(variance, 0))
@@ -66,7 +66,8 @@ def recentred(
     matters = own_share > min(NOT_RESTORED, harmless_share(events))
     restored = np.where(matters, own_share / (1 - own_share), 0)
 
-    maps, usable = np.empty((*shape, 5)), means.measured.reshape(shape)
+    maps = np.empty((*shape, 5))
+    usable = means.measured.reshape(shape)
     # Run by run, since each cell takes some twenty numbers on the way.
     for run, values in enumerate(means.values.reshape(*shape, means.values.shape[-1])):
         maps[run], usable[run] = _maps(values, 1 + restored[run], usable[run])
@@ -76,9 +77,11 @@ def recentred(
 
 
 def _maps(means: Array, enlarged: Array, measured: Array) -> tuple[Array, Array]:
-    """Return those that follow from the means of z and z², and where they can be used."""
+    """Return the maps that follow from the means of z and z², and where they can be used."""
     x, y, cos, sin = np.moveaxis(means, -1, 0)
-    xx, xy, yy = 1 + cos - 2 * x * x, sin - 2 * x * y, 1 - cos - 2 * y * y
+    xx = 1 + cos - 2 * x * x
+    xy = sin - 2 * x * y
+    yy = 1 - cos - 2 * y * y
     determinant = xx * yy - xy * xy
     scale = enlarged / determinant
     maps = np.stack([x, y, scale * yy, -scale * xy, scale * xx], axis=-1)

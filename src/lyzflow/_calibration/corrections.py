@@ -79,8 +79,8 @@ class Corrections:
 
     @property
     def given_weights(self) -> PhiWeights | None:
-        given = self.analysis.settings.phi_weights
-        return partial(phi_weights.look_up, self.arrays) if given else None
+        source = self.analysis.settings.phi_weights
+        return partial(phi_weights.look_up, self.arrays) if source else None
 
     def view(self, events: Events, ranked: bool = True) -> Events:
         """Return the events with this analysis' names, maps and, if `ranked`, its centrality."""
@@ -100,7 +100,8 @@ class Corrections:
     ) -> tuple[Selection, CutFlow]:
         """Select events and tracks, and give the tracks the user's φ weights."""
         selection, flow = select(view, self.analysis, measurements, columns, self.given_weights)
-        if self.has(RUNS) and len(lost := np.setdiff1d(selection.run, self.arrays[RUNS])):
+        lost = np.setdiff1d(selection.run, self.arrays[RUNS]) if self.has(RUNS) else np.empty(0)
+        if len(lost):
             raise InputError(
                 f"{view.origin}: the calibration has no run {lost[0]:.0f}. Calibrate on files "
                 "that hold every run."
@@ -110,9 +111,10 @@ class Corrections:
         return selection, flow
 
     def _check_channels(self, selection: Selection, origin: str) -> None:
-        for name in (part.name for part in detectors.with_channels(self.analysis)):
+        for name in (subevent.name for subevent in detectors.with_channels(self.analysis)):
             here = selection.subevents[name].channels
-            if here != (calibrated := self.arrays[f"{GAINS}/{name}"].shape[-1]):
+            calibrated = self.arrays[f"{GAINS}/{name}"].shape[-1]
+            if here != calibrated:
                 raise InputError(
                     f'{origin}: the subevent "{name}" has {here} channels here, but {calibrated} '
                     "in the calibration. Analyse these events by themselves."
@@ -121,7 +123,7 @@ class Corrections:
     def reweighted(self, block: Selection) -> Selection:
         """Give the channels their gains, and the tracks the φ weights made from the data."""
         if self.has(GAINS):
-            names = [part.name for part in detectors.with_channels(self.analysis)]
+            names = [subevent.name for subevent in detectors.with_channels(self.analysis)]
             block = replace(
                 block,
                 subevents={
@@ -132,7 +134,8 @@ class Corrections:
         if not self.has(WEIGHTS):
             return block
         factor = self._of_runs(WEIGHTS, block).reshape(-1)[cells.phi_cells(self.analysis, block)]
-        weight, tracks = times(block.weight, factor), block.tracks
+        weight = times(block.weight, factor)
+        tracks = block.tracks
         assert weight is not None
         same = block.weight is tracks.track_weight
         in_q = tracks.in_kept_events() & (True if block.reference is None else block.reference)
@@ -141,8 +144,10 @@ class Corrections:
             block,
             weight=weight,
             subevents={
-                k: p if p.own else replace(p, weight=p.weight * factor)
-                for k, p in block.subevents.items()
+                k: members
+                if members.separate_objects
+                else replace(members, weight=members.weight * factor)
+                for k, members in block.subevents.items()
             },
             heaviest=counting.heaviest(weight, mask_or_empty(in_q), offsets),
             tracks=replace(
@@ -151,10 +156,12 @@ class Corrections:
         )
 
     def _equalised(self, block: Selection, name: str) -> Members:
-        part, gains = block.subevents[name], self.arrays[f"{GAINS}/{name}"]
-        places, weight = part.by_channel(), part.weight.copy()
+        members = block.subevents[name]
+        gains = self.arrays[f"{GAINS}/{name}"]
+        places = members.by_channel()
+        weight = members.weight.copy()
         weight[places] *= gains[self._run(block), block.class_index]
-        return replace(part, weight=weight)
+        return replace(members, weight=weight)
 
     def faults(self) -> Iterator[str]:
         """Say so if it may have the fault of formats 1 and 2."""
@@ -167,17 +174,17 @@ class Corrections:
             )
 
     def _uncounted_in_bins(self, classes: Array | slice = _ALL) -> list[float]:
-        own = self.analysis.acceptance_axes
-        return [self._uncounted([*own, *m.own_axes], classes) for m in self.analysis.measurements]
+        axes = self.analysis.acceptance_axes
+        return [self._uncounted([*axes, *m.own_axes], classes) for m in self.analysis.measurements]
 
     def _uncounted(self, axes: Sequence[Axis], classes: Array | slice = _ALL) -> float:
         """Return the own share that an outdated calibration may have in the bins of some axes."""
         if self.has(SHARES) or not self.has(CENTRES):
             return 0.0
         # Format 1 does not tell its own share, but took cells of down to a hundred events.
-        own = self.arrays[CELLS][classes, 0].max() if self.has(CELLS) else 1 / FEW_EVENTS
+        own_share = self.arrays[CELLS][classes, 0].max() if self.has(CELLS) else 1 / FEW_EVENTS
         bins = math.prod(axis.size for axis in outdated.event_axes(self.analysis, axes))
-        share = float(own * (bins - 1))
+        share = float(own_share * (bins - 1))
         return share if share > outdated.NEGLIGIBLE else 0.0
 
     def warnings(self) -> Iterator[str]:
@@ -188,8 +195,10 @@ class Corrections:
                 "acceptance: they are too few to measure it, or cover too little of φ."
             )
         runs = self.arrays.get(RUNS) if self.analysis.settings.acceptance_run else None
-        for part in detectors.with_channels(self.analysis) if self.has(GAINS) else ():
-            yield from detectors.dead_channels(part.name, self.arrays[f"{GAINS}/{part.name}"], runs)
+        for subevent in detectors.with_channels(self.analysis) if self.has(GAINS) else ():
+            yield from detectors.dead_channels(
+                subevent.name, self.arrays[f"{GAINS}/{subevent.name}"], runs
+            )
 
     def corrected(self, block: Selection) -> Corrected:
         """Return the maps that recentre and rescale e^{inφ}, and the flattening."""
@@ -197,27 +206,28 @@ class Corrections:
             return Corrected()
         analysis, run = self.analysis, self._run(block)
 
-        def maps_of(name: str, harmonic: int, own: Objects | None) -> Maps:
+        def maps_of(name: str, harmonic: int, separate: Objects | None) -> Maps:
             table = self._of_runs(name, block)
-            first, region = cells.regions_of(analysis, block, own)
+            first, region = cells.regions_of(analysis, block, separate)
             return Maps(harmonic, first, region, table.reshape(-1, *table.shape[3:]))
 
-        n, measurements = analysis.harmonic, analysis.measurements if block.binned else ()
+        n = analysis.harmonic
+        measurements = analysis.measurements if block.binned else ()
         reference = replace(maps_of(CENTRES, n, None), sign=block.sign_of_weight)
         subevents = {
             (name, n): reference for name in (ALL, *tuples.sharing_the_reference(analysis))
         }
         binned = {
-            (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].own)
+            (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].separate_objects)
             for k, m in enumerate(measurements)
         }
-        for each in self._of_tuples():
-            name, h = each.name, each.harmonic
-            if not each.measurement:
-                maps = maps_of(each.array, h, block.subevents[name].own)
+        for wanted in self._of_tuples():
+            name, h = wanted.name, wanted.harmonic
+            if not wanted.measurement:
+                maps = maps_of(wanted.array, h, block.subevents[name].separate_objects)
                 subevents[name, h] = replace(maps, sign=block.subevents[name].sign_of_weight)
             elif measurements:
-                binned[name, h] = maps_of(each.array, h, block.binned[name].own)
+                binned[name, h] = maps_of(wanted.array, h, block.binned[name].separate_objects)
         return Corrected(
             subevents,
             binned,
@@ -236,48 +246,54 @@ class Corrections:
     def recentring(self, classes: Array) -> Recentring:
         """Describe some classes as one."""
         rows = self.arrays[CELLS][classes] if self.has(CELLS) else np.zeros((1, len(CELL_FIELDS)))
-        found = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
-        measurements, known = self.analysis.measurements, len(SHARE_FIELDS)
-        shares = np.zeros((1, known + len(measurements)))
+        fields = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
+        measurements = self.analysis.measurements
+        first_of_bins = len(SHARE_FIELDS)
+        shares = np.zeros((1, first_of_bins + len(measurements)))
         shares = self.arrays[SHARES][classes] if self.has(SHARES) else shares
-        found |= dict(zip(SHARE_FIELDS, shares.mean(axis=0).tolist(), strict=False))
-        found["events"] *= len(shares)
-        of_bins = (shares[:, known:].mean(axis=0) + self._uncounted_in_bins(classes)).tolist()
+        fields |= dict(zip(SHARE_FIELDS, shares.mean(axis=0).tolist(), strict=False))
+        fields["events"] *= len(shares)
+        of_bins = (
+            shares[:, first_of_bins:].mean(axis=0) + self._uncounted_in_bins(classes)
+        ).tolist()
         unrestored = self._uncounted(self.analysis.acceptance_axes, classes)
         if not self.has(CENTRES):
             return Recentring(
-                False, found, of_bins, 0.0, 0.0, [np.ones(m.size) for m in measurements]
+                False, fields, of_bins, 0.0, 0.0, [np.ones(m.size) for m in measurements]
             )
-        reference, relative = self._unevenness()[0][:, classes].ravel(), []
+        reference = self._unevenness()[0][:, classes].ravel()
+        relative = []
         power = (abs(reference) ** 2).sum()
         for k in range(len(measurements)):
-            own = self.arrays[centres_name(k)][..., :-1, :2][:, classes].mean(axis=2) @ [1, 1j]
+            offsets = self.arrays[centres_name(k)][..., :-1, :2][:, classes].mean(axis=2) @ [1, 1j]
             with np.errstate(all="ignore"):
                 relative.append(
-                    (reference.conj() @ own.reshape(len(reference), own.shape[-1])).real / power
+                    (reference.conj() @ offsets.reshape(len(reference), offsets.shape[-1])).real
+                    / power
                 )
         typical = float(np.sqrt(power / max(len(reference), 1)))
         return Recentring(
-            True, found, of_bins, unrestored, typical, relative, self._removed(classes)
+            True, fields, of_bins, unrestored, typical, relative, self._removed(classes)
         )
 
     def _removed(self, classes: Array) -> dict[tuple[str, int], float] | None:
         if not self.has(tuples.OF_TUPLES):
             return None
-        found = {}
-        for each in (each for each in self._of_tuples() if not each.measurement):
-            squares = (self.arrays[each.array][:, classes][..., :2] ** 2).sum(axis=-1)
-            found[each.name, each.harmonic] = (
+        offsets = {}
+        for wanted in (wanted for wanted in self._of_tuples() if not wanted.measurement):
+            squares = (self.arrays[wanted.array][:, classes][..., :2] ** 2).sum(axis=-1)
+            offsets[wanted.name, wanted.harmonic] = (
                 squares.sum() / max(np.count_nonzero(squares), 1)
             ) ** 0.5
-        return found
+        return offsets
 
     def _of_tuples(self) -> list[tuples.Wanted]:
         return tuples.wanted(self.analysis) if self.has(tuples.OF_TUPLES) else []
 
     def _detectors(self) -> list[str]:
-        """Return those whose Q is recentred as a whole."""
-        analysis, in_tuples = self.analysis, self.has(tuples.OF_TUPLES)
+        """Return the names of the subevents whose Q is recentred as a whole."""
+        analysis = self.analysis
+        in_tuples = self.has(tuples.OF_TUPLES)
         return [p.name for p in detectors.recentred(analysis) if in_tuples or p in analysis.planes]
 
     def _unevenness(self) -> Array:
@@ -287,26 +303,28 @@ class Corrections:
     def check_shapes(self) -> None:
         """The kernels trust these shapes, and a file can hold anything."""
         analysis = self.analysis
-        runs, classes = len(self.arrays.get(RUNS, ())), analysis.class_count
-        wanted: dict[str, tuple[int, ...]] = {}
+        runs = len(self.arrays.get(RUNS, ()))
+        classes = analysis.class_count
+        shapes: dict[str, tuple[int, ...]] = {}
         if self.has(WEIGHTS):
-            wanted[WEIGHTS] = (runs, *cells.shape(analysis, None)[:2], cells.PHI_BINS)
+            shapes[WEIGHTS] = (runs, *cells.shape(analysis, None)[:2], cells.PHI_BINS)
         if self.has(CENTRES):
             for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
-                wanted[centres_name(k)] = (runs, *cells.shape(analysis, measurement), 5)
-            wanted |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
-            wanted |= {w.array: (runs, classes, *w.shape(analysis), 5) for w in self._of_tuples()}
-        for part in detectors.with_channels(analysis) if self.has(GAINS) else ():
-            channels = np.shape(self.arrays.get(name := f"{GAINS}/{part.name}", ()))[-1]
-            wanted[name] = runs, classes, channels
+                shapes[centres_name(k)] = (runs, *cells.shape(analysis, measurement), 5)
+            shapes |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
+            shapes |= {w.array: (runs, classes, *w.shape(analysis), 5) for w in self._of_tuples()}
+        for subevent in detectors.with_channels(analysis) if self.has(GAINS) else ():
+            name = f"{GAINS}/{subevent.name}"
+            channels = np.shape(self.arrays.get(name, ()))[-1]
+            shapes[name] = runs, classes, channels
         if_present = {
             FLATTENING: (runs, classes, 2, FOURIER_TERMS),
             SPREAD: (classes,),
             CELLS: (classes, len(CELL_FIELDS)),
             SHARES: (classes, len(SHARE_FIELDS) + len(analysis.measurements)),
         }
-        wanted |= {name: shape for name, shape in if_present.items() if self.has(name)}
-        if any(np.shape(self.arrays.get(name, 0)) != shape for name, shape in wanted.items()):
+        shapes |= {name: shape for name, shape in if_present.items() if self.has(name)}
+        if any(np.shape(self.arrays.get(name, 0)) != shape for name, shape in shapes.items()):
             raise InputError(
                 "the calibration was made for other methods or bins. Make it again with these "
                 "settings."

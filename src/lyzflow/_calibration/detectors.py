@@ -25,16 +25,16 @@ _COUNT, _WEIGHT, _SQUARE, LEADING = range(4)
 def with_channels(analysis: Analysis) -> list[Subevent]:
     """Gains would flatten the flow about a fixed plane, before random-plane could turn it."""
     wanted = analysis.acceptance != "none" and not analysis.settings.random_plane
-    own = analysis.subevents.values() if wanted else ()
-    return [part for part in own if part.kind == "channels"]
+    subevents = analysis.subevents.values() if wanted else ()
+    return [subevent for subevent in subevents if subevent.kind == "channels"]
 
 
 def recentred(analysis: Analysis) -> list[Subevent]:
     """Tracks are recentred one by one instead."""
     in_tuples = (analysis.subevents[name] for name, _ in analysis.singles)
-    found = [part for part in analysis.planes if part.kind != "tracks"]
-    found += [part for part in in_tuples if part.kind == "vector"]
-    return list(dict.fromkeys(found)) if analysis.acceptance != "none" else []
+    subevents = [subevent for subevent in analysis.planes if subevent.kind != "tracks"]
+    subevents += [subevent for subevent in in_tuples if subevent.kind == "vector"]
+    return list(dict.fromkeys(subevents)) if analysis.acceptance != "none" else []
 
 
 def by_half(block: Selection, analysis: Analysis, weight: Array, values: Array) -> Array:
@@ -54,9 +54,10 @@ def _cell_sums(sums: Array, values: Array) -> CellSums:
 
 def amplitudes(block: Selection, analysis: Analysis, name: str) -> Array:
     """Sum `by_half` each channel's amplitude, and then the times that it was chosen."""
-    part = block.subevents[name]
-    places, used = part.by_channel(), part.own.used if part.own else None
-    amplitude = part.weight[places]
+    members = block.subevents[name]
+    places = members.by_channel()
+    used = members.separate_objects.used if members.separate_objects else None
+    amplitude = members.weight[places]
     chosen = np.ones(places.shape) if used is None else used[places]
     return by_half(block, analysis, abs(amplitude).sum(axis=1), np.hstack([amplitude, chosen]))
 
@@ -69,7 +70,8 @@ def gains(sums: Array) -> tuple[Array, Array]:
     """
     amplitude, chosen = np.split(sums[..., LEADING:], 2, axis=-1)
     means = cell_means(_cell_sums(sums, amplitude), _FEW_FOR_A_MEAN, 1, are_yields=True)
-    yields, chosen = means.values[:, :, 0], chosen.sum(axis=(CLASS, 2))[:, None]
+    yields = means.values[:, :, 0]
+    chosen = chosen.sum(axis=(CLASS, 2))[:, None]
     wanted = (chosen != 0) | ~chosen.any(axis=-1, keepdims=True)
     level = np.nanmedian(np.where(wanted, yields, np.nan), axis=-1, keepdims=True)
     live = yields > _DEAD * np.maximum(level, 0)
@@ -89,20 +91,25 @@ def dead_channels(name: str, factors: Array, runs: Array | None) -> Iterator[str
     for channel in np.flatnonzero(dead.any(axis=0)):
         where = ""
         if runs is not None and not dead[:, channel].all():
-            own = [f"{run:.0f}" for run in runs[dead[:, channel]]]
-            where = f" in run {', '.join(own[:5])}" + f" and {len(own) - 5} more" * (len(own) > 5)
+            dead_runs = [f"{run:.0f}" for run in runs[dead[:, channel]]]
+            where = f" in run {', '.join(dead_runs[:5])}"
+            if len(dead_runs) > 5:
+                where += f" and {len(dead_runs) - 5} more"
         yield f'channel {channel} of the subevent "{name}" is dead{where}, and is left out.'
 
 
 def moments(block: Selection, analysis: Analysis) -> dict[str, Array]:
     """Sum `by_half` x, y, xx, xy and yy of each Q, weighted as the methods weight it."""
-    sums, found = QVectors(block, analysis, Corrected()), {}
-    for part in recentred(analysis):
-        q = sums.q_of(part)
-        x, y, weight = q.real, q.imag, block.event_weight * sums.weight_of() * (q != 0)
+    sums = QVectors(block, analysis, Corrected())
+    by_name = {}
+    for subevent in recentred(analysis):
+        q = sums.q_of(subevent)
+        x = q.real
+        y = q.imag
+        weight = block.event_weight * sums.weight_of() * (q != 0)
         rows = np.column_stack([x, y, x * x, x * y, y * y]) * weight[:, None]
-        found[part.name] = by_half(block, analysis, weight, rows)
-    return found
+        by_name[subevent.name] = by_half(block, analysis, weight, rows)
+    return by_name
 
 
 def maps(sums: Array) -> tuple[Array, Array, Array]:
@@ -111,7 +118,8 @@ def maps(sums: Array) -> tuple[Array, Array, Array]:
     That makes the spread the same in every direction and in every run. Return also, by class, the
     events' own shares in the centre and in the spread.
     """
-    weight, (x, y, xx, xy, yy) = sums[..., _WEIGHT], np.moveaxis(sums[..., LEADING:], -1, 0)
+    weight = sums[..., _WEIGHT]
+    x, y, xx, xy, yy = np.moveaxis(sums[..., LEADING:], -1, 0)
     centre = cell_means(_cell_sums(sums, np.stack([x, y], axis=-1)), _FEW_FOR_A_MEAN, 1)
     x0, y0 = np.moveaxis(centre.values, -1, 0)
     about_the_centre = [
@@ -133,5 +141,5 @@ def maps(sums: Array) -> tuple[Array, Array, Array]:
     # The inverse square root of a 2 × 2 matrix, times that of the variance wanted.
     scale = np.sqrt(np.where(size > 0, size, root)) / (root * np.sqrt(a + c + 2 * root))
     stretch = np.concatenate([scale * (c + root), -scale * b, scale * (a + root)], axis=-1)
-    found = np.concatenate([x0, y0, np.where(usable, stretch, [1, 0, 1])], axis=-1)
-    return found, _by_class(sums, centre.own_share), _by_class(sums, spread.own_share)
+    table = np.concatenate([x0, y0, np.where(usable, stretch, [1, 0, 1])], axis=-1)
+    return table, _by_class(sums, centre.own_share), _by_class(sums, spread.own_share)

@@ -19,14 +19,14 @@ def load(sources: Mapping[str, str]) -> dict[str, Array]:
     arrays = {}
     for name, source in sources.items():
         try:
-            found = read_histograms(*source.rpartition(":")[::2])
+            by_run = read_histograms(*source.rpartition(":")[::2])
         except InputError as error:
             raise InputError(f'map "{name}": {error}') from None
-        for run, parts in found.items():
-            if not np.any(np.isfinite(parts[0]) & (parts[0] != 0)):
+        for run, histogram in by_run.items():
+            if not np.any(np.isfinite(histogram[0]) & (histogram[0] != 0)):
                 raise InputError(f'map "{name}": {source.replace("{run}", run)} is empty. Fill it.')
-            for part, array in zip(("values", *"xyz"), parts, strict=False):
-                arrays[f"{PREFIX}/{name}/{run}/{part}"] = np.asarray(array, np.float64)
+            for field, array in zip(("values", *"xyz"), histogram, strict=False):
+                arrays[f"{PREFIX}/{name}/{run}/{field}"] = np.asarray(array, np.float64)
     return arrays
 
 
@@ -37,8 +37,8 @@ def check_calls(settings: Config, arrays: Mapping[str, Array]) -> None:
     )
     for call in calls:
         for key, values in arrays.items():
-            own = key.startswith(f"{PREFIX}/{call.value}/") and key.endswith("/values")
-            if own and values.ndim != len(call.args):
+            is_called = key.startswith(f"{PREFIX}/{call.value}/") and key.endswith("/values")
+            if is_called and values.ndim != len(call.args):
                 raise InputError(
                     f'the map "{call.value}" is a TH{values.ndim}, but {call.canonical} gives it '
                     f"{len(call.args)} value{'s' * (len(call.args) > 1)}. Give one for each axis."
@@ -52,14 +52,15 @@ def look_up(arrays: Mapping[str, Array], name: str, notes: set[str], *columns: A
     if f"{PREFIX}/{name}/all/values" in arrays:
         return _content(arrays, f"{PREFIX}/{name}/all", flat).reshape(shape)
     *flat, runs = flat
-    found = np.full(len(runs), np.nan)
+    contents = np.full(len(runs), np.nan)
     for run in np.unique(runs[np.isfinite(runs)]).tolist():
-        key, own = f"{PREFIX}/{name}/{int(run)}", runs == run
+        key = f"{PREFIX}/{name}/{int(run)}"
+        in_run = runs == run
         if f"{key}/values" in arrays:
-            found[own] = _content(arrays, key, [column[own] for column in flat])
+            contents[in_run] = _content(arrays, key, [column[in_run] for column in flat])
         else:
             notes.add(f'the map "{name}" has no histogram for run {int(run)}, and so no values.')
-    return found.reshape(shape)
+    return contents.reshape(shape)
 
 
 def _content(arrays: Mapping[str, Array], key: str, columns: list[Array]) -> Array:

@@ -16,8 +16,9 @@ _OF_TRACKS = {"pid", "y"}  # usual names, beside those of the quantities
 
 
 def event_axes(analysis: Analysis, axes: Iterable[Axis]) -> list[Axis]:
-    """Return those whose column may be the event's. The file does not say, so the name must."""
-    define, of_tracks = analysis.settings.define, _OF_TRACKS | quantities().keys()
+    """Return the axes that may be columns of the event, as far as their names tell."""
+    define = analysis.settings.define
+    of_tracks = _OF_TRACKS | quantities().keys()
 
     def is_of_tracks(text: str, seen: frozenset[str]) -> bool:
         return all(

@@ -34,15 +34,15 @@ class CalibrationPass:
         # Of the analyses that share the arrays of this stage, the first makes them.
         needing = [each for each in plan.analyses if stage in stages_of(each)]
         makers = {owner(plan, each, stage): each for each in reversed(needing)}
-        self._known = {each.key: calibration.of(plan, each) for each in makers.values()}
+        self._corrections = {each.key: calibration.of(plan, each) for each in makers.values()}
         self._rankings: dict[Key, Ranking] = {}
         self._sums: dict[Key, AcceptanceSums] = {}
         if stage == CENTRALITY:
-            self._rankings = {key: Ranking() for key in self._known}
+            self._rankings = {key: Ranking() for key in self._corrections}
         else:
             self._sums = {
-                key: AcceptanceSums(known, stage, plan.variations[key[0]].analyses)
-                for key, known in self._known.items()
+                key: AcceptanceSums(corrections, stage, plan.variations[key[0]].analyses)
+                for key, corrections in self._corrections.items()
             }
 
     def __iadd__(self, other: Self) -> Self:
@@ -56,22 +56,25 @@ class CalibrationPass:
 
     def _take(self, events: Events, piece: Piece | None) -> None:
         for variation in self._plan.variations.values():
-            if keys := [each.key for each in variation.analyses if each.key in self._known]:
+            if keys := [each.key for each in variation.analyses if each.key in self._corrections]:
                 with in_variation(variation.name):
                     if self._stage == CENTRALITY:
-                        _rank(events, self._known[keys[0]], self._rankings[keys[0]])
+                        _rank(events, self._corrections[keys[0]], self._rankings[keys[0]])
                     else:
                         self._measure(events, variation, keys)
 
     def _measure(self, events: Events, variation: Variation, keys: list[Key]) -> None:
-        known = self._known[keys[0]]
+        corrections = self._corrections[keys[0]]
         measurements = variation.measurements if self._stage == CENTRES else None
-        check_channels(view := known.view(events), variation)
-        selection, _ = known.select(view, measurements)
+        view = corrections.view(events)
+        check_channels(view, variation)
+        selection, _ = corrections.select(view, measurements)
         self._check_size(set(np.unique(selection.run).tolist()))
         numbers = sum(numbers_in_a_run(each) for each in variation.analyses)
-        for block in selection.blocks(known.analysis, max(_BLOCK_NUMBERS // numbers, _FEW_RUNS)):
-            block = known.reweighted(block)
+        for block in selection.blocks(
+            corrections.analysis, max(_BLOCK_NUMBERS // numbers, _FEW_RUNS)
+        ):
+            block = corrections.reweighted(block)
             for key in keys:
                 self._sums[key].add(block)
 
@@ -79,7 +82,8 @@ class CalibrationPass:
         """Refuse, before it takes the memory, a calibration that is too large."""
         runs = more.union(*(sums.runs for sums in self._sums.values()))
         recentred = (each for each in self._plan.analyses if CENTRES in stages_of(each))
-        if (size := 8 * len(runs) * sum(map(numbers_in_a_run, recentred))) > MAX_BYTES:
+        size = 8 * len(runs) * sum(map(numbers_in_a_run, recentred))
+        if size > MAX_BYTES:
             raise InputError(
                 f"with {len(runs):,} runs the calibration needs {size / 2**20:,.0f} MB, and the "
                 f"limit is {MAX_BYTES // 2**20} MB. Use fewer analyses, classes, bins or bins of "
@@ -88,22 +92,26 @@ class CalibrationPass:
 
     def finish(self) -> Calibration:
         """Return the calibration with this stage added."""
-        found = self._calibration
+        calibration = self._calibration
         for analysis in self._plan.analyses:
             if ranking := self._rankings.get(analysis.key):
-                found = found.with_arrays(self._plan, analysis, {CENTRALITY: ranking.table()})
+                calibration = calibration.with_arrays(
+                    self._plan, analysis, {CENTRALITY: ranking.table()}
+                )
             if sums := self._sums.get(analysis.key):
-                found = found.with_arrays(self._plan, analysis, sums.finish())
-        return found
+                calibration = calibration.with_arrays(self._plan, analysis, sums.finish())
+        return calibration
 
 
-def _rank(events: Events, known: Corrections, ranking: Ranking) -> None:
+def _rank(events: Events, corrections: Corrections, ranking: Ranking) -> None:
     """Add the estimator of the events that pass. The tracks are read only if it needs them."""
-    settings, view = known.analysis.settings, known.view(events, ranked=False)
+    settings = corrections.analysis.settings
+    view = corrections.view(events, ranked=False)
     texts = filter(None, (CENTRALITY, settings.event_cut, settings.event_weight))
     if any(node.op == NAME for text in texts for node in view.scope.expand(text).walk()):
         view.provide(
-            MULTIPLICITY, Reference(view, known.analysis, known.given_weights).multiplicity
+            MULTIPLICITY,
+            Reference(view, corrections.analysis, corrections.given_weights).multiplicity,
         )
     passed = view.last_steps(settings) * view.before_centrality(settings.event_cut, cut=True)
     weights = view.before_centrality(settings.event_weight, cut=False)

@@ -27,8 +27,8 @@ def load(source: str) -> dict[str, Array]:
             raise InputError(
                 f"{where}: the weights must be finite, not negative, and not all zero."
             )
-        for part, array in zip(("values", "phi", "eta"), (values, *edges), strict=False):
-            arrays[f"{PREFIX}/{run}/{part}"] = np.asarray(array, np.float64)
+        for field, array in zip(("values", "phi", "eta"), (values, *edges), strict=False):
+            arrays[f"{PREFIX}/{run}/{field}"] = np.asarray(array, np.float64)
     return arrays
 
 
@@ -40,15 +40,17 @@ def look_up(arrays: Mapping[str, Array], tracks: Collection, runs: Array) -> Arr
         key = f"{PREFIX}/{'all' if run is None else int(run)}"
         if f"{key}/values" not in arrays:
             continue
-        own = slice(None) if run is None else np.repeat(runs == run, np.diff(tracks.offsets))
+        in_run = slice(None) if run is None else np.repeat(runs == run, np.diff(tracks.offsets))
         values, edges = arrays[f"{key}/values"], arrays[f"{key}/phi"]
         with np.errstate(invalid="ignore"):
-            phi = edges[0] + (tracks.phi[own] - edges[0]) % TURN
+            phi = edges[0] + (tracks.phi[in_run] - edges[0]) % TURN
         place = np.minimum(np.searchsorted(edges, phi, side="right") - 1, len(values) - 1)
         if values.ndim == 1:
-            weights[own] = values[place]
+            weights[in_run] = values[place]
         else:
             padded = np.pad(values, ((0, 0), (1, 1)), constant_values=np.nan)
-            eta = tracks.values("eta")[own]
-            weights[own] = padded[place, np.searchsorted(arrays[f"{key}/eta"], eta, side="right")]
+            eta = tracks.values("eta")[in_run]
+            weights[in_run] = padded[
+                place, np.searchsorted(arrays[f"{key}/eta"], eta, side="right")
+            ]
     return weights

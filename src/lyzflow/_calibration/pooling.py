@@ -134,10 +134,12 @@ def cell_means(
     """
     weight = sums.weight.sum(axis=-1)
     means = np.full((*weight.shape, sums.values.shape[-1]), float(are_yields))
-    own_share, measured = np.zeros(weight.shape), np.zeros(weight.shape, np.bool_)
+    own_share = np.zeros(weight.shape)
+    measured = np.zeros(weight.shape, np.bool_)
     costs: list[tuple[_Step, Array]] = []  # what each step has added to the own share
     for step in _steps(sums):
-        if not (usable := step.summed(sums.objects) >= fewest_objects).any():
+        usable = step.summed(sums.objects) >= fewest_objects
+        if not usable.any():
             continue
         total = step.summed(weight)
         share = step.squares / total**2
@@ -145,21 +147,25 @@ def cell_means(
         wider = (step.by_group(cost) for other, cost in costs if step.lies_within(other))
         paid = sum(wider, np.zeros(share.shape))
         cheap = share - paid <= np.maximum(harmless_share(sums.events), _LITTLE_MORE * paid)
-        found, expected = step.summed(sums.values), step.weighted(weight, means)
+        observed = step.summed(sums.values)
+        expected = step.weighted(weight, means)
         taken = usable & (cheap | (not costs))
-        if (doubtful := usable & ~taken).any():
+        doubtful = usable & ~taken
+        if doubtful.any():
             halves = step.summed(sums.weight)
-            differences = found - halves[..., None] * (expected / total[..., None])[..., None, :]
+            differences = observed - halves[..., None] * (expected / total[..., None])[..., None, :]
             taken[doubtful] = _differ(
                 differences[doubtful], halves[doubtful], share[doubtful], sums.events, weight.sum()
             )
         if not taken.any():
             continue
-        found = found.sum(axis=-2)
+        observed = observed.sum(axis=-2)
         if are_yields:
-            means *= step.by_cell(np.where(taken[..., None] & (expected != 0), found / expected, 1))
+            means *= step.by_cell(
+                np.where(taken[..., None] & (expected != 0), observed / expected, 1)
+            )
         else:
-            change = (found - expected) / total[..., None]
+            change = (observed - expected) / total[..., None]
             means += step.by_cell(np.where(taken[..., None], change, 0))
         costs.append((step, step.by_cell(np.where(taken, share - paid, 0))))
         own_share += costs[-1][1]
@@ -172,14 +178,14 @@ def _steps(sums: CellSums) -> Iterator[_Step]:
     squares = by_division(sums.squares, sums.divisions)
     runs, classes = sums.objects.shape[:CELL]
     options = [
-        (pooled, division, own)
+        (pooled, division, square)
         for pooled in [(RUN, CLASS), (RUN,), (CLASS,), ()]
-        for division, own in zip(sums.divisions, squares, strict=True)
+        for division, square in zip(sums.divisions, squares, strict=True)
         if (runs > 1 or RUN in pooled) and (classes > 1 or CLASS in pooled)
     ]
     options.sort(key=lambda option: len(option[1].names) - len(option[0]))
-    for pooled, division, own in options:
-        yield _Step(pooled, division, own.sum(axis=pooled, keepdims=True) if pooled else own)
+    for pooled, division, square in options:
+        yield _Step(pooled, division, square.sum(axis=pooled, keepdims=True) if pooled else square)
 
 
 def _differ(
@@ -191,7 +197,8 @@ def _differ(
     from zero as the one less the other.
     """
     first, second = halves.T
-    weight, tested = first + second, (first > 0) & (second > 0)
+    weight = first + second
+    tested = (first > 0) & (second > 0)
     seen = (differences.sum(axis=1) ** 2).sum(axis=-1) / weight
     apart = differences[:, 0] / first[:, None] - differences[:, 1] / second[:, None]
     noise = (apart**2).sum(axis=-1) * first * second / weight

@@ -31,22 +31,23 @@ class Wanted(NamedTuple):
 
 def sharing_the_reference(analysis: Analysis) -> list[str]:
     """Return the subevents for which the reference's maps serve, at the analysis' harmonic."""
-    return [REFERENCE, *(part.name for part in cells.of_tracks(analysis))]
+    return [REFERENCE, *(subevent.name for subevent in cells.of_tracks(analysis))]
 
 
 def wanted(analysis: Analysis) -> list[Wanted]:
     if analysis.acceptance == "none":
         return []
-    found, measurements = [], {each.name: each for each in analysis.measurements}
+    needed = []
+    measurements = {each.name: each for each in analysis.measurements}
     for name, h in analysis.singles:
         kind = analysis.subevents[name].kind
         if kind != "vector" and not (
             h == analysis.harmonic and name in sharing_the_reference(analysis)
         ):
-            found.append(Wanted(name, h, kind == "tracks"))
+            needed.append(Wanted(name, h, kind == "tracks"))
     for plugin in analysis.observables.values():
         harmonics = {abs(slot.harmonic) for slot in plugin.needs.slots if slot.subevent == POI}
         for h in sorted(harmonics - {0, analysis.harmonic}):
             bins = measurements[str(plugin.bins)]
-            found.append(Wanted(bins.name, h, not bins.separate, bins))
-    return list({each.array: each for each in found}.values())
+            needed.append(Wanted(bins.name, h, not bins.separate, bins))
+    return list({each.array: each for each in needed}.values())

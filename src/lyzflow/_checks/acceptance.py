@@ -45,27 +45,26 @@ def uneven_acceptance(
     if subject.sample.events < FEW_EVENTS:
         return
     first, second = SIDES if subject.gapped else (ALL, ALL)
-    pooled, no_deviations = (
-        (offsets.pooled[first], offsets.pooled[second]),
-        0 * offsets.deviations[ALL],
-    )
+    pooled = (offsets.pooled[first], offsets.pooled[second])
+    no_deviations = 0 * offsets.deviations[ALL]
     deviations = offsets.deviations[first], offsets.deviations[second]
     recentred_alone = (
         subject.recentred and analysis.acceptance == "none" and subject.evidence.recentring.made
     )
     by_itself = recentred_alone and bool(analysis.acceptance_axes)
     if recentred_alone:  # it alone was recentred, so the sums are not its own
-        pooled, deviations = (
-            (0j, 0j),
-            (no_deviations, no_deviations) if analysis.settings.acceptance_run else deviations,
+        pooled = (0j, 0j)
+        deviations = (
+            (no_deviations, no_deviations) if analysis.settings.acceptance_run else deviations
         )
     common = model(subject, SeenOffsets(offsets.shares, pooled, (no_deviations, no_deviations)))
     if not subject.evidence.once(azimuths.fixed_plane):
-        cause, whole = "the acceptance is uneven", subject.bins is None
+        cause = "the acceptance is uneven"
+        whole = subject.measurement_number is None
         if whole and any(pooled):
             where = " on one side of η = 0" if subject.gapped else ""
             cause += f" (|a_n| = {max(map(abs, pooled)):.3f}{where})"
-        bound = not (subject.zeros and whole and analysis.acceptance == "none")
+        bound = not (subject.uses_zeros and whole and analysis.acceptance == "none")
         yield Distortion("uneven_acceptance", common, cause, remedies.recentring(analysis), bound)
     if variance := subject.evidence.variance_by_vertex * (not by_itself):
         ring = variance**0.5 * _RING
@@ -105,16 +104,16 @@ def stretch(subject: Subject) -> float:
 
 def with_reference(subject: Subject, seen: SeenOffsets) -> Array:
     """Return the correlation that the offsets give between a bin's objects and their partners."""
-    assert subject.bins is not None
+    assert subject.measurement_number is not None
     sides = SIDES if subject.gapped else (ALL,)
-    means = [subject.evidence.bin_means(subject.bins, side) for side in sides]
+    means = [subject.evidence.bin_means(subject.measurement_number, side) for side in sides]
     products = sum(
         of_side["ux"] * other.real + of_side["uy"] * other.imag
         for of_side, other in zip(means, seen.pooled[::-1], strict=False)
     )
     pooled = np.nan_to_num(products / sum(of_side["u"] for of_side in means))
     by_run = seen.shares @ (seen.deviations[0] * seen.deviations[1].conj()).real
-    following = subject.evidence.following(subject.bins) if seen.are_runs else 1
+    following = subject.evidence.offset_slopes(subject.measurement_number) if seen.are_runs else 1
     return np.asarray(pooled + by_run * following)
 
 
@@ -122,7 +121,9 @@ def shift_of_correlations(
     subject: Subject, seen: SeenOffsets, has_acceptance_terms: bool = False
 ) -> Array:
     """The offsets are a second, independent flow, so their cumulant adds to that of the first."""
-    flow, order, k = subject.flow, subject.order, subject.order // 2
+    flow = subject.flow
+    order = subject.order
+    k = subject.order // 2
     # To second order in the offset, a hole also changes how strongly the flow shows.
     response = abs(subject.value) * (seen.square() + stretch(subject) ** 2) / 2
     if has_acceptance_terms:
@@ -135,7 +136,7 @@ def shift_of_correlations(
     mixed = (k - 1) * (seen.shares @ abs(product) ** 1.5) / flow**2
     if not (ideal := max(flow**order - float(added), 0) ** (1 / order)):
         return np.asarray(abs(subject.value) + flow)
-    if subject.bins is None:
+    if subject.measurement_number is None:
         return np.asarray(abs(flow - ideal) + mixed * flow + response)
     if k == 1:
         added = with_reference(subject, seen)
@@ -161,13 +162,15 @@ def harmonic_leak(subject: Subject) -> Iterator[Distortion]:
         )
         return
     ratio = evidence.once(azimuths.leak) / subject.flow
-    if subject.zeros or subject.order > 2:
+    if subject.uses_zeros or subject.order > 2:
         share = 1 - (1 - min(_LEAK_MARGIN * ratio, 1) ** 4) ** 0.25
         yield Distortion("harmonic_leak", subject.value * share, cause, remedy, bound=True)
         return
     leaked, depth = min(ratio, 1) ** 2, np.ones(1)
-    if subject.bins is not None:  # a bin may lie deeper in the hole than the reference does
-        depth = evidence.recentring.relative_offsets[subject.bins]
+    if (
+        subject.measurement_number is not None
+    ):  # a bin may lie deeper in the hole than the reference does
+        depth = evidence.recentring.relative_offsets[subject.measurement_number]
     share = np.where(leaked < 1, 1 - (1 - depth * leaked) / np.sqrt(1 - leaked), 1)
     yield Distortion("harmonic_leak", subject.value * share, cause, remedy)
 
@@ -181,17 +184,19 @@ def small_calibration(subject: Subject) -> Iterator[Distortion]:
     evidence, recentring = subject.evidence, subject.evidence.recentring
     if subject.analysis.acceptance == "none" and not subject.recentred:
         return
-    cells, flow, value = recentring.cells, abs(subject.flow), subject.value
+    cells = recentring.cells
+    flow = abs(subject.flow)
+    value = subject.value
     # Events beyond those of the calibration are in no mean.
     inside = min(cells["events"] / subject.sample.events, 1) if cells["events"] else 1
     own_share = cells["own share"] * inside + recentring.unrestored_share
     mean = cells["mean share"] + recentring.unrestored_share
     size = value * (cells["restored"] - own_share)
-    of_pairs = not subject.zeros and subject.order == 2
+    of_pairs = not subject.uses_zeros and subject.order == 2
     noise = 0 if subject.gapped or not of_pairs else 1 / subject.sample.multiplicity
     if of_pairs:
         size = value * (cells["restored"] + (mean / 2 - own_share) * (1 + noise / flow**2))
-    if (k := subject.bins) is not None:
+    if (k := subject.measurement_number) is not None:
         in_bins, bins = recentring.shares_of_bins[k], subject.sample.bins[k]
         # A bin has as much noise in common with Q as any other, whatever its flow.
         size = size + noise * (own_share * value / flow - max(own_share, in_bins * inside)) / flow
@@ -210,7 +215,8 @@ def small_calibration(subject: Subject) -> Iterator[Distortion]:
 def _larger_cells(evidence: Evidence) -> str:
     if evidence.recentring.unrestored_share:
         return "Make the calibration again with this version"
-    settings, ways = evidence.analysis.settings, ["Calibrate on more events"]
+    settings = evidence.analysis.settings
+    ways = ["Calibrate on more events"]
     if settings.acceptance_run:
         ways.append(f'join runs that are alike, as by "floor(({settings.acceptance_run}) / 10)"')
     if settings.acceptance_by:

@@ -34,7 +34,8 @@ def leak(evidence: Evidence) -> float:
 
     It turns v_m into v_n with the factors a_{n−m} and a_{n+m}, and recentring leaves that.
     """
-    n, power = evidence.analysis.harmonic, evidence.once(uneven_power)
+    n = evidence.analysis.harmonic
+    power = evidence.once(uneven_power)
     pairs = evidence.fields("check_slices")
     own_part = pairs["gww"].sum() / (pairs["gP"] + pairs["gww"]).sum()
     elliptic = vertex.elliptic_flow(evidence.fields("check_vertex"), own_part)
@@ -71,14 +72,19 @@ def uneven_power(evidence: Evidence) -> Array:
 
 def fixed_plane(evidence: Evidence) -> Doubt | None:
     """Tell a plane that is the same in every event, as some generators write it, from a hole."""
-    analysis, sample, counts = evidence.analysis, evidence.sample, evidence.table("azimuth")
-    a, n, tracks = _harmonics(counts), analysis.harmonic, counts.sum()
+    analysis = evidence.analysis
+    sample = evidence.sample
+    counts = evidence.table("azimuth")
+    a = _harmonics(counts)
+    n = analysis.harmonic
+    tracks = counts.sum()
     if n > _HARMONICS or not tracks or analysis.settings.random_plane or sample.events < FEW_EVENTS:
         return None
     left = sample.correlation / sample.flow_unit[0] ** 2
     # The histogram takes several tracks from an event, which flow and jets correlate.
     variance = (1 + max(left, 0) * sample.multiplicity) / tracks
-    power, flowing = abs(a[: _HARMONICS + 1]) ** 2 - 1 / tracks, list({2, n})
+    power = abs(a[: _HARMONICS + 1]) ** 2 - 1 / tracks
+    flowing = list({2, n})
     others = power[1:].sum() - power[flowing].sum()
     if power[n] < _needed(evidence) * variance or others > _SMOOTH * power[flowing].sum():
         return None
@@ -105,9 +111,8 @@ def fixed_plane(evidence: Evidence) -> Doubt | None:
 def _ring(evidence: Evidence) -> bool:
     """Whether a centred Q varies less in length than a Gaussian, as with a random plane."""
     lengths = evidence.sample.distribution("q_length")
-    squares, shares = lengths.edges[1:] * lengths.edges[:-1], lengths.counts / lengths.counts.sum()
-    kurtosis, error = (
-        shares @ squares**2 / (shares @ squares) ** 2,
-        2 / evidence.sample.effective_events**0.5,
-    )
+    squares = lengths.edges[1:] * lengths.edges[:-1]
+    shares = lengths.counts / lengths.counts.sum()
+    kurtosis = shares @ squares**2 / (shares @ squares) ** 2
+    error = 2 / evidence.sample.effective_events**0.5
     return bool(kurtosis < 2 - 3 * error)

@@ -9,7 +9,7 @@ from lyzflow._estimates.status import Doubt
 
 def doubt(subject: Subject) -> Doubt | None:
     """Each bin is divided by the flow of its whole class, so its events must have that flow."""
-    evidence, k = subject.evidence, subject.bins
+    evidence, k = subject.evidence, subject.measurement_number
     if k is None or not evidence.selects_events(k):
         return None
     of_bins = evidence.sums.fields(("check_events", k))

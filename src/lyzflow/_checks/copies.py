@@ -33,7 +33,8 @@ def per_track(tables: Tables, subsamples: int) -> float:
     share = np.nan_to_num(events * partners / events.sum())
     by_subsample = np.nan_to_num(share / weight) @ of_copies(sums)
     jackknife = Jackknife(sample["events"].sum(axis=0))
-    copies, noise = by_subsample.sum(), jackknife.error(jackknife.replicas(by_subsample))
+    copies = by_subsample.sum()
+    noise = jackknife.error(jackknife.replicas(by_subsample))
     least = max(chance.sigmas(1, jackknife.size) * noise, _FEW, _OF_EDGES * share.sum())
     return float(copies) if copies > least else 0.0
 
@@ -48,7 +49,8 @@ def warning(copies: float) -> Iterator[str]:
 
 def copied_tracks(subject: Subject, is_rough: bool = False) -> Iterator[Distortion]:
     """A copy lies on the same side of any gap, and is no more to the zeros than a heavy track."""
-    evidence, partners = subject.evidence, subject.sample.multiplicity - 1
+    evidence = subject.evidence
+    partners = subject.sample.multiplicity - 1
     if not evidence.copies:
         return
     # What they add to the correlation of a pair, as this class tells it if it can.
@@ -58,10 +60,12 @@ def copied_tracks(subject: Subject, is_rough: bool = False) -> Iterator[Distorti
         size = subject.value * min(copies**2 / partners**3 / flow**4, 1)
     elif not (rest := np.sqrt(max(flow**2 - added, 0))):
         size = subject.value
-    elif subject.bins is None:
+    elif subject.measurement_number is None:
         size = subject.value * (1 - rest / flow)
     else:
-        added_in_bins = copies * np.nan_to_num(subject.sample.bins[subject.bins].track_share)
+        added_in_bins = copies * np.nan_to_num(
+            subject.sample.bins[subject.measurement_number].track_share
+        )
         size = subject.value - (subject.value * flow - added_in_bins) / rest
     bound = is_rough or subject.order > 2
     yield Distortion("copied_tracks", size, "some tracks are copied or split", _CUT, bound)

@@ -53,7 +53,8 @@ class Evidence:
     @cached_property
     def variance_by_vertex(self) -> float:
         """The variance of the offset between vertices, beyond that between runs."""
-        sums, by_run = self.fields("check_vertex"), self.offsets.variance()
+        sums = self.fields("check_vertex")
+        by_run = self.offsets.variance()
         return vertex.variance(sums, by_run, self.analysis.class_count)
 
     @cached_property
@@ -123,7 +124,7 @@ class Evidence:
         tables = (self.fields(("check_objects", k)) for k in range(len(self.sample.bins)))
         return [{k: np.where(t["u"], total / t["u"], 0) for k, total in t.items()} for t in tables]
 
-    def following(self, k: int) -> Array:
+    def offset_slopes(self, k: int) -> Array:
         """Return by what multiple of the reference's offset each bin's changes between runs."""
         offsets, means = self.offsets, self.bin_means(k)
         if not offsets.variance():
@@ -134,9 +135,10 @@ class Evidence:
         products = (reference.conj() @ bin_deviations[summed.FOLD[offsets.groups]]).real
         return np.asarray(products / self.fields(("check_objects", k))["u"] / offsets.variance())
 
-    def with_q(self, k: int) -> Array:
+    def correlation_with_q(self, k: int) -> Array:
         """Return each bin's mean of z·Q/Σ|w|, less what the offsets give."""
-        means, offset = self.bin_means(k), self.offsets.pooled[ALL]
+        means = self.bin_means(k)
+        offset = self.offsets.pooled[ALL]
         return np.asarray(means["uzq"] - means["ux"] * offset.real - means["uy"] * offset.imag)
 
 
@@ -151,7 +153,7 @@ class Subject:
     estimate: Estimate
     flow: float  # the integrated value
     value: Array  # the values in question, in one row
-    bins: int | None = None  # the number of the measurement
+    measurement_number: int | None = None  # None for the integrated value
 
     @property
     def analysis(self) -> Analysis:
@@ -163,10 +165,11 @@ class Subject:
 
     @property
     def measurement(self) -> Measurement | None:
-        return None if self.bins is None else self.analysis.measurements[self.bins]
+        k = self.measurement_number
+        return None if k is None else self.analysis.measurements[k]
 
     @property
-    def zeros(self) -> bool:
+    def uses_zeros(self) -> bool:
         return isinstance(self.estimate, ZeroEstimate)
 
     @property

@@ -49,7 +49,7 @@ def clusters(subject: Subject) -> Iterator[Distortion]:
 
     Their width cancels in the square of the triplets over the pairs at the harmonic 2n.
     """
-    many = subject.zeros or (subject.order > 2 and not subject.gapped)
+    many = subject.uses_zeros or (subject.order > 2 and not subject.gapped)
     # The harmonic 2n of v1 is elliptic flow, which is the larger one.
     if not many or subject.analysis.harmonic == 1:
         return
@@ -57,7 +57,8 @@ def clusters(subject: Subject) -> Iterator[Distortion]:
     pairs, triplets, at_2n = measured.pairs[0], measured.triplets, measured.second_harmonic
     if not (pairs > 0 and triplets > 0 and at_2n > 0):
         return
-    sharpness, aligned = triplets / pairs**1.5, (triplets / pairs) ** 2
+    sharpness = triplets / pairs**1.5
+    aligned = (triplets / pairs) ** 2
     if sharpness > (_RATHER_SHARP if at_2n > _UNALIGNED * aligned else _SHARP):
         # Where the number of clusters varies, about half of that stays in the cumulant.
         share = min(triplets**2 / at_2n / subject.flow**4 / 2, 1)
@@ -69,7 +70,7 @@ def clusters(subject: Subject) -> Iterator[Distortion]:
 
 def conserved_momentum(subject: Subject) -> Iterator[Distortion]:
     """It lowers the pairs of v1 by some δ, and adds about −3δ²/M to the cumulant of four tracks."""
-    many = subject.zeros or (subject.order > 2 and not subject.gapped)
+    many = subject.uses_zeros or (subject.order > 2 and not subject.gapped)
     if not many or subject.analysis.harmonic != 1:
         return
     lacking = max(subject.flow**2 - subject.evidence.once(correlations).pairs[0], 0)

@@ -29,13 +29,15 @@ _OF_STEPS = fields("events", "g", "pairs", "quadruplets")
 
 def terms(analysis: Analysis) -> list[Term]:
     """Return Σ (wz)², Σ (wz)² (wz)*, Σ|wz|⁴, and Σ|w| e^{ikφ} at the harmonic of the copies."""
-    z, back = analysis.particle(), analysis.particle(ALL, -1)
+    z = analysis.particle()
+    back = analysis.particle(ALL, -1)
     narrow = Particle(ALL, COPY_HARMONIC, weight="|w|")
     return [term(z, z), term(z, z, back), term(z, z, back, back), term(narrow)]
 
 
 def tables(analysis: Analysis) -> list[Table]:
-    measurements, steps = analysis.measurements, Numbered("step", _STEPS)
+    measurements = analysis.measurements
+    steps = Numbered("step", _STEPS)
     return [
         Table("check_clusters", (_OF_CLUSTERS,), since=_SINCE),
         Table("check_multiplicity", (steps, _OF_STEPS), False, since=_SINCE),
@@ -45,7 +47,9 @@ def tables(analysis: Analysis) -> list[Table]:
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    block, g, means = sums.block, sums.event_weight, _means(sums)
+    block = sums.block
+    g = sums.event_weight
+    means = _means(sums)
     counted = g * (means["per pair"] > 0)  # an event of one track has no pair
     weight = counted * sums.weight_of()
     weighted = {name: weight * means[name] for name in _OF_CLUSTERS.labels[1:]}
@@ -74,14 +78,17 @@ def _means(sums: BlockSums) -> dict[str, Array]:
     unit = 1 / np.maximum(total, _LEAST_TOTAL)  # everything is in units of W
     unit2 = unit * unit
     second, third, fourth, narrow = map(sums.total, terms(sums.analysis))
-    q, second, third = sums.vector() * unit, second * unit2, third * (unit2 * unit)
+    q = sums.vector() * unit
+    second = second * unit2
+    third = third * (unit2 * unit)
     fourth, narrow = fourth * unit2 * unit2, narrow * unit
     own_square = sums.own_square(ALL, ALL) * unit2
     one_track = np.maximum(sums.total(norm(2)) * unit2, _FEW_TUPLES)  # 1/M
 
     back = q.conj()
     square, with_third = (q * back).real, (third * back).real
-    with_second, at_2n = (second * back * back).real, (second * second.conj()).real - fourth
+    with_second = (second * back * back).real
+    at_2n = (second * second.conj()).real - fourth
     triplets = with_second - 2 * with_third - at_2n + fourth
     quadruplets = square * (square - 4 * own_square) + 2 * own_square * own_square
     quadruplets += at_2n - 2 * with_second + 8 * with_third - 5 * fourth

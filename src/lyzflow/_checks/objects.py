@@ -28,15 +28,15 @@ OTHER_DIVISOR = "or divide Q by a forward amplitude, with --normalize EXPR, or u
 
 def heavy_objects(subject: Subject) -> Iterator[Distortion]:
     """Jets and heavy tracks show only in bins, so the integrated value's shift is from those."""
-    if subject.bins is not None:
+    if subject.measurement_number is not None:
         yield from _in_clusters(subject)
         return
     shifts = []
     for k, measurement in enumerate(subject.analysis.measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
-        for distortion in _in_clusters(replace(subject, value=value, bins=k)):
+        for distortion in _in_clusters(replace(subject, value=value, measurement_number=k)):
             size = np.nansum(distortion.size * subject.sample.share_of_q(k))
-            size /= 1 if subject.zeros else subject.order
+            size /= 1 if subject.uses_zeros else subject.order
             shifts.append(replace(distortion, size=np.array([size]), bound=True))
     if shifts:
         yield max(shifts, key=lambda distortion: float(distortion.size[0]))
@@ -45,24 +45,26 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
 def _in_clusters(subject: Subject) -> Iterator[Distortion]:
     """Find the share of Σ|w| that goes along with an object, as its jet does, and its effect."""
     analysis, sample, flow = subject.analysis, subject.sample, subject.flow
-    assert subject.bins is not None
-    if analysis.measurements[subject.bins].harmonic != analysis.harmonic:
+    k = subject.measurement_number
+    assert k is not None
+    measurement = analysis.measurements[k]
+    if measurement.harmonic != analysis.harmonic:
         return
     if bins_of_events.doubt(subject):  # which would pass for jets
         return
     by_run = subject.evidence.offsets.variance() + subject.evidence.variance_by_vertex
     pairs = sample.correlation / sample.flow_unit[0] ** 2 - by_run
-    together = subject.evidence.with_q(subject.bins) - by_run
-    if subject.zeros:
+    together = subject.evidence.correlation_with_q(k) - by_run
+    if subject.uses_zeros:
         share = np.maximum(together - subject.value * pairs / flow, 0)
-        error = subject.estimate.differential[analysis.measurements[subject.bins].name].error
+        error = subject.estimate.differential[measurement.name].error
         usual = sample.track_size / sample.flow_unit[0]
         yield in_q(analysis, share, usual, flow, subject.value, error.ravel())
     elif subject.order > 2 and not subject.gapped:
         # A cluster can raise this value so far that it would explain its own correlation with Q.
         from_flow = np.clip(subject.value, -_MOST_FLOW, _MOST_FLOW) / flow * pairs
-        tracks = max(len(analysis.measurements[subject.bins].daughters or ()), 1)
-        itself = np.fmax(sample.bins[subject.bins].track_share, tracks / sample.multiplicity)
+        tracks = max(len(measurement.daughters or ()), 1)
+        itself = np.fmax(sample.bins[k].track_share, tracks / sample.multiplicity)
         share = np.maximum(together - from_flow - itself, 0)
         # It fills whole tuples by itself, and it dilutes the flow of the events that hold it.
         size = (share / flow) ** (subject.order - 1) / abs(FLOW_FACTOR[subject.order])
@@ -97,7 +99,7 @@ def in_q(
 
 def stray_divisor(subject: Subject) -> Iterator[Distortion]:
     """Where Σ|w| over the divisor varies, so does the flow in Q, which lowers the zeros' result."""
-    if subject.zeros and subject.analysis.divisor and not subject.analysis.plane:
+    if subject.uses_zeros and subject.analysis.divisor and not subject.analysis.plane:
         sums = subject.evidence.fields("check_divisor")
         variance = sums["gWW/A"] * sums["gA"] / sums["gW"] ** 2 - 1
         cause = f"Σ|w| over the divisor of Q varies by {np.sqrt(max(variance, 0)):.0%}"
@@ -108,13 +110,15 @@ def stray_divisor(subject: Subject) -> Iterator[Distortion]:
 def autocorrelation(subject: Subject) -> Doubt | None:
     """The sums cannot tell whether another collection was built from the tracks."""
     measurement = subject.measurement
-    if subject.zeros or not measurement:
+    if subject.uses_zeros or not measurement:
         return None
     if measurement.pairs and (measurement.daughters is None or measurement.second_are_others):
         text = "the tracks of a pair are not taken out of Q, and correlate with it"
         return Doubt("autocorrelation", f"{text}. {remedies.use_the_zeros(subject.analysis)}")
-    if measurement.daughters and subject.bins is not None:
-        return _of_daughters(subject.evidence.fields(("check_daughters", subject.bins)))
+    if measurement.daughters and subject.measurement_number is not None:
+        return _of_daughters(
+            subject.evidence.fields(("check_daughters", subject.measurement_number))
+        )
     if not measurement.separate or measurement.daughters is not None:
         return None
     size = 1 / (subject.sample.multiplicity * subject.flow)
@@ -127,10 +131,8 @@ def autocorrelation(subject: Subject) -> Doubt | None:
 
 
 def _of_daughters(sums: dict[str, Array]) -> Doubt | None:
-    count, text = (
-        sums["count"],
-        "some daughters do not point along their mothers, so they seem to be",
-    )
+    count = sums["count"]
+    text = "some daughters do not point along their mothers, so they seem to be"
     wrong = (count >= _ENOUGH_DAUGHTERS) & (sums["along"] < 4 * np.sqrt(count / 2))
     remedy = "other tracks. Check that the indices count from 0, and before any cut"
     return Doubt("autocorrelation", f"{text} {remedy}") if wrong.any() else None
@@ -145,7 +147,7 @@ def signed_share(evidence: Evidence, bins: int | None) -> Array:
 
 
 def negative_weights(subject: Subject) -> Iterator[Distortion]:
-    share, whole = (signed_share(subject.evidence, k) for k in (subject.bins, None))
+    share, whole = (signed_share(subject.evidence, k) for k in (subject.measurement_number, None))
     if not (subject.analysis.harmonic % 2 and abs(whole[0]) < _FOLDED):
         yield by_magnitude(subject.analysis, subject.value, share)
 

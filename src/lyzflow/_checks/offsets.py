@@ -26,7 +26,8 @@ class Offsets:
     def __init__(self, sample: Sample, sums: dict[str, Array], classes: int) -> None:
         """`sums` are [run, subevent]."""
         self.groups = np.flatnonzero(sums["gW"][:, 0] > 0)
-        weights, any_run = sums["gW"][self.groups, 0], bool(len(self.groups))
+        weights = sums["gW"][self.groups, 0]
+        any_run = bool(len(self.groups))
         whole = complex(*sample.mean_q) / sample.flow_unit[0] if sample.offset else 0j
         self.pooled = dict.fromkeys((ALL, *SIDES), whole)
         # Each run's share of the tracks, and how far its offset is from the pooled one.
@@ -55,11 +56,13 @@ def by_run(sums: dict[str, Array], shares: Array, tests: int) -> tuple[complex, 
     mean, run_means = q.sum() / weight.sum(), q / weight
     # Σ g²|Q − aW|²: what a run's events add to its squared deviation, each by itself.
     noise = sums["ggQQ"] - (2 * (run_means * mean.conjugate()).real - abs(mean) ** 2) * sums["ggWW"]
-    squares, pairs = abs(q - mean * weight) ** 2, weight**2 - sums["ggWW"]
+    squares = abs(q - mean * weight) ** 2
+    pairs = weight**2 - sums["ggWW"]
     usable = (pairs > 1e-9 * weight**2) & (noise > 0)
     pooled = mean if abs(q.sum()) ** 2 > chance.over_noise(tests) * np.nansum(noise) else 0j
 
-    runs, no_deviations = usable.sum(), np.zeros(len(shares), complex)
+    runs = usable.sum()
+    no_deviations = np.zeros(len(shares), complex)
     if not (squares / noise)[usable].sum() > runs * chance.over_noise(tests, runs):
         return pooled, no_deviations
     excess = np.where(usable, (squares - noise) / pairs, 0)

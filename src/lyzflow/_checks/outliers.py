@@ -24,7 +24,8 @@ class Outliers:
     @classmethod
     def of(cls, sums: dict[str, Array]) -> "Outliers":
         """`sums` are by step of the multiplicity."""
-        events, steps = sums["events"], np.arange(len(sums["events"]))
+        events = sums["events"]
+        steps = np.arange(len(sums["events"]))
         first = len(steps)
         if events.sum() >= _FEW_EVENTS:
             median, high = np.searchsorted(events.cumsum(), events.sum() * np.array([0.5, 0.9]))

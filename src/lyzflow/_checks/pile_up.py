@@ -24,11 +24,13 @@ def pile_up(subject: Subject, by_tuples: bool = False) -> Iterator[Distortion]:
 
     def share(outliers: Outliers) -> float:
         pairs = outliers.means("pairs", 2 if by_tuples else 1)
-        if not (subject.zeros or subject.order > 2):
+        if not (subject.uses_zeros or subject.order > 2):
             return float((pairs[0] - pairs[1]) / (2 * subject.flow**2))
         fourth_power = 2 * pairs**2 - outliers.means("quadruplets", 4 if by_tuples else 1)
         change = (fourth_power[0] - fourth_power[1]) / (4 * subject.flow**4)
-        more = _OF_ZEROS if subject.zeros else outliers.share(subject.order) / outliers.share(4)
+        more = (
+            _OF_ZEROS if subject.uses_zeros else outliers.share(subject.order) / outliers.share(4)
+        )
         return float(change * more)
 
     yield from _averaged(subject.evidence, subject.value, share)
@@ -61,7 +63,8 @@ def warning(run: Analysis, classes: Mapping[int, Outliers]) -> Iterator[str]:
         return
     limits = np.full(run.class_count, np.inf)
     limits[list(classes)] = [each.limit for each in classes.values()]
-    cut, whose = _cut(run, limits), "the" if run.variation == NOMINAL else "this variation's own"
+    cut = _cut(run, limits)
+    whose = "the" if run.variation == NOMINAL else "this variation's own"
     yield (
         f"{count:,} events have far more tracks than the rest of their class, as pile-up gives "
         f"them, and count heavily in the cumulants. Cut on the multiplicity{_against(run)}: add "
@@ -80,7 +83,8 @@ def _cut(run: Analysis, limits: Array) -> str:
         return f"multiplicity < {limits[has_limit][0]:.0f}"
     edges, column = np.array(axis.edges), f"({axis.name})"
     column = axis.name if axis.name.isidentifier() else column
-    middles, logarithms = ((edges[1:] + edges[:-1]) / 2)[has_limit], np.log(limits[has_limit])
+    middles = ((edges[1:] + edges[:-1]) / 2)[has_limit]
+    logarithms = np.log(limits[has_limit])
     if has_limit.sum() > 2 * _DEGREE and np.isfinite(middles).all():
         fit = np.polynomial.Polynomial.fit(middles, logarithms, _DEGREE)
         if abs(fit(middles) - logarithms).max() < _CLOSE:

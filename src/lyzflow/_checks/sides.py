@@ -19,8 +19,10 @@ def unequal_sides(subject: Subject) -> Iterator[Distortion]:
     if not subject.gapped or (flows := evidence.once(unequal_flows)) is None:
         return
     shares = np.sqrt(evidence.fields("check_sides")["gP"][:2, None])
-    if subject.bins is not None:
-        shares = np.array([evidence.bin_means(subject.bins, side)["u"] for side in SIDES])
+    if subject.measurement_number is not None:
+        shares = np.array(
+            [evidence.bin_means(subject.measurement_number, side)["u"] for side in SIDES]
+        )
     ideal = flows @ shares / shares.sum(axis=0) / np.sqrt(flows.prod())
     yield Distortion("unequal_sides", subject.value * (1 - ideal), in_words(flows), REMEDY)
 

@@ -43,6 +43,7 @@ def _trend(
     powers = np.vander(x - root**2 @ x, min(_DEGREE + 1, len(x)), increasing=True)
     basis = np.linalg.qr(root[:, None] * powers).Q
     projection = basis.T * root
-    terms, errors = projection @ values, np.sqrt(projection**2 @ np.maximum(variances, 0))
+    terms = projection @ values
+    errors = np.sqrt(projection**2 @ np.maximum(variances, 0))
     degree = np.flatnonzero(abs(terms) > sigmas * errors).max(initial=0)
     return basis[:, : degree + 1] @ terms[: degree + 1] / root, bool(degree)

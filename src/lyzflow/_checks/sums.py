@@ -38,7 +38,8 @@ _SIGNED = (Particle(weight="signed"),)
 
 def slicings(analysis: Analysis) -> list[slice]:
     """Return where each way of slicing lies in the tables."""
-    first, by_column = MULTIPLICITY_SLICES, analysis.sliced_axis is not None
+    first = MULTIPLICITY_SLICES
+    by_column = analysis.sliced_axis is not None
     return [slice(0, first), *([slice(first, first + COLUMN_SLICES)] if by_column else [])]
 
 
@@ -55,7 +56,8 @@ def terms(analysis: Analysis) -> list[Term]:
 
 
 def tables(analysis: Analysis) -> list[Table]:
-    slices, sides = Numbered("slice", slicings(analysis)[-1].stop), _sides(analysis)
+    slices = Numbered("slice", slicings(analysis)[-1].stop)
+    sides = _sides(analysis)
     folded = Numbered("run group", FOLDED_GROUPS), fields(*OF_A_SIDE), BINS
     of_bins = fields(*_OF_BINS, *(f"{name} {side}" for side in sides for name in OF_A_SIDE))
     return [
@@ -80,7 +82,9 @@ def tables(analysis: Analysis) -> list[Table]:
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    g, total, classes = sums.event_weight, sums.weight_of(), sums.block.class_index
+    g = sums.event_weight
+    total = sums.weight_of()
+    classes = sums.block.class_index
     cells = _fill_slices(sums, tables)
     nonflow_sums.fill(sums, tables)
     vertex.fill(sums, tables)
@@ -92,7 +96,8 @@ def fill(sums: BlockSums, tables: Tables) -> None:
         ratios = {"gA": g * divisor, "gW": g * total, "gWW/A": g * total**2 / divisor}
         tables.add("check_divisor", classes, ratios)
     if sums.analysis.uses_sides:
-        (a, b), (wa, wb) = map(sums.vector, SIDES), (sums.weight_of(side) for side in SIDES)
+        a, b = map(sums.vector, SIDES)
+        wa, wb = (sums.weight_of(side) for side in SIDES)
         across = {"gC": g * (a * b.conj()).real, "gP": g * wa * wb, "gww": 0 * g}
         tables.add("check_sides", sums.group, *(_pairs(sums, side) for side in SIDES), across)
     _fill_bins(sums, tables, cells)
@@ -103,7 +108,8 @@ def fill(sums: BlockSums, tables: Tables) -> None:
 
 def _fill_bins(sums: BlockSums, tables: Tables, cells: Array) -> None:
     g, classes, runs = sums.event_weight, sums.block.class_index, sums.block.run_group
-    analysis, along = sums.analysis, sums.vector().conj() * (g / sums.weight_of())
+    analysis = sums.analysis
+    along = sums.vector().conj() * (g / sums.weight_of())
     rows = _means(analysis, ALL, g) | {"uzq": [((analysis.of_interest(),), along)]}
     rows["negative"] = [(weight_in_bins(), g), (weight_in_bins(weight="signed"), -g)]
     for side in _sides(analysis):
@@ -123,16 +129,26 @@ def _means(analysis: Analysis, side: str, factor: Array) -> dict[str, Combinatio
 
 
 def _pairs(sums: BlockSums, side: str) -> dict[str, Array]:
-    g, q, total = sums.event_weight, sums.vector(side), sums.weight_of(side)
-    squares, own_square = sums.total(norm(2, side)), sums.own_square(side, side)
-    c, p = q.real**2 + q.imag**2 - own_square, total**2 - squares
+    g = sums.event_weight
+    q = sums.vector(side)
+    total = sums.weight_of(side)
+    squares = sums.total(norm(2, side))
+    own_square = sums.own_square(side, side)
+    c = q.real**2 + q.imag**2 - own_square
+    p = total**2 - squares
     return {"gC": g * c, "gP": g * p, "gww": g * squares}
 
 
 def _fill_slices(sums: BlockSums, tables: Tables) -> Array:
     """Return each event's class and slice as one number, in a row for each slicing."""
-    block, g, cells, row = sums.block, sums.event_weight, [], _pairs(sums, ALL)
-    weight, q, c, p = g * sums.weight_of(), sums.vector(), row["gC"], row["gP"]
+    block = sums.block
+    g = sums.event_weight
+    cells = []
+    row = _pairs(sums, ALL)
+    weight = g * sums.weight_of()
+    q = sums.vector()
+    c = row["gC"]
+    p = row["gP"]
     row |= {"events": np.ones(len(g)), "g": g, "gW": weight}
     row |= {"gWQx": weight * q.real, "gWQy": weight * q.imag}
     row |= {"ggCC": c * c, "ggCP": c * p, "ggPP": p * p}

@@ -36,7 +36,9 @@ def table(analysis: Analysis) -> Table:
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    block, g, vectors = sums.block, sums.event_weight, [sums.vector()]
+    block = sums.block
+    g = sums.event_weight
+    vectors = [sums.vector()]
     if sums.analysis.harmonic != _ELLIPTIC:
         vectors += map(sums.total, terms(sums.analysis))
     elif block.vertex is None:
@@ -92,7 +94,8 @@ def _mean(sums: dict[str, Array]) -> complex:
 
 def _between_events(sums: dict[str, Array], rows: slice, tests: int) -> float:
     """Return the correlation of different events in one cell, about the mean of all."""
-    mean, in_rows = _mean(sums), {name: values[rows] for name, values in sums.items()}
+    mean = _mean(sums)
+    in_rows = {name: values[rows] for name, values in sums.items()}
     squares = (abs(in_rows["gQx"] + 1j * in_rows["gQy"] - mean * in_rows["gW"]) ** 2).sum()
     noise = in_rows["ggQQ"] - abs(mean) ** 2 * in_rows["ggWW"]  # what each event adds by itself
     pairs = (in_rows["gW"] ** 2 - in_rows["ggWW"]).sum()

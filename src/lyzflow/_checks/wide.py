@@ -46,7 +46,9 @@ def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
         )
         shift = next(_of_one_class(narrow_subject, models), None) if sample.events else None
         sizes.append(np.nan_to_num(shift.size) if shift else 0 * subject.value)
-        bins = None if subject.bins is None else sample.bins[subject.bins]
+        bins = (
+            None if subject.measurement_number is None else sample.bins[subject.measurement_number]
+        )
         weights.append(bins.weight[0] if bins else sample.track_weight[:1])
         last = shift if shift and (not last or shift.flag == "wide_class") else last
     if last:
@@ -68,9 +70,10 @@ def _of_one_class(subject: Subject, models: Models) -> Iterator[Distortion]:
         varies |= slices.varies
         for integrated, flow, for_objects in _cached_models(subject, slices, models):
             counts = slices.tracks[None]
-            if subject.bins is not None:
-                counts = subject.evidence.table(("check_slices", subject.bins))[slices.index].T
-            measured = integrated if subject.bins is None else for_objects(counts)
+            if subject.measurement_number is not None:
+                table = subject.evidence.table(("check_slices", subject.measurement_number))
+                counts = table[slices.index].T
+            measured = integrated if subject.measurement_number is None else for_objects(counts)
             share = np.where(flow.any(), 1 - mean_of_slices(flow, counts) / measured, 1)
             largest = np.where(abs(share) > abs(largest), share, largest)
     size = largest * subject.value
@@ -133,7 +136,8 @@ def mean_of_slices(values: Array, weights: Array) -> Array:
 
 def two_particles(subject: Subject, slices: Slices, partners: Array) -> Model:
     """`partners` is the weight that an event gives to each of its tracks."""
-    square, weights = slices.correlation, slices.tracks * partners
+    square = slices.correlation
+    weights = slices.tracks * partners
     if subject.gapped and slices.varies:  # take out the nonflow that the gap removes
         nonflow = (mean_of_slices(square, weights) - subject.flow**2) / mean_of_slices(
             1 / slices.multiplicity, weights

@@ -28,12 +28,12 @@ class ClassSums:
         return self.jackknife.replicas(self.tables[key])
 
     def fields(self, key: TableKey) -> dict[str, Array]:
-        """Return the same for each of its fields."""
+        """Return the replicas of each field of a table."""
         return self.tables.named(key, self.replicas(key))
 
 
 def weighted_mean(values: Sequence[Array], weights: Sequence[Array]) -> Array:
-    """Return the mean of those that are known."""
-    known = np.isfinite(values)
-    used = np.where(known, weights, 0)
-    return np.asarray((np.where(known, values, 0) * used).sum(axis=0) / used.sum(axis=0))
+    """Return the weighted mean of the values that are finite."""
+    is_finite = np.isfinite(values)
+    used = np.where(is_finite, weights, 0)
+    return np.asarray((np.where(is_finite, values, 0) * used).sum(axis=0) / used.sum(axis=0))

@@ -46,7 +46,9 @@ def with_bins(
         estimate = failed(estimate, Doubt("no_events", cause))
     analysis, results = sums.analysis, {}
     for k, measurement in enumerate(analysis.measurements):
-        whole, bins, sample = estimate, RawFlow(), sums.sample.bins[k]
+        whole = estimate
+        bins = RawFlow()
+        sample = sums.sample.bins[k]
         if mixed or measurement.harmonic == analysis.harmonic:
             bins = measure(k)
             whole = failed(estimate, bins.failure) if bins.failure else estimate
@@ -54,7 +56,8 @@ def with_bins(
             whole = failed(estimate, Doubt("mixed_harmonic", "mixed harmonics need lyz-product"))
         gapped = bins.gapped and analysis.eta_gap
         share, where = (sample.outside_gap, ", outside the η gap,") if gapped else (1, "")
-        weight, effective = sample.weight[0] * share, sample.independent_count * share
+        weight = sample.weight[0] * share
+        effective = sample.independent_count * share
         population = Population(sample.counts, weight, effective, where)
         results[measurement.name] = differential(
             measurement.axes, measurement.harmonic, population, sums.jackknife, whole, bins
@@ -71,7 +74,8 @@ def differential(
     bins: RawFlow,
 ) -> Differential:
     """Give bins their errors, and the status of the estimate `whole` or a lower one."""
-    shape, size = tuple(axis.size for axis in axes), len(objects.counts[0])
+    shape = tuple(axis.size for axis in axes)
+    size = len(objects.counts[0])
     value = error = analytic = unknown = np.full(size, np.nan)
     status, reason, flags = (repeated(x, size) for x in (whole.status, whole.reason, whole.flags))
 
@@ -79,7 +83,8 @@ def differential(
         status[where], reason[where] = UNDETERMINED, doubt.text
         flags[where] = repeated((doubt.flag,), 1)
 
-    vague, replicas = np.zeros(size, np.bool_), {"count": objects.counts}
+    vague = np.zeros(size, np.bool_)
+    replicas = {"count": objects.counts}
     if bins.cumulant is not None:
         replicas["cumulant"] = bins.cumulant
     if bins.flow is not None and whole.status != UNDETERMINED:
@@ -94,10 +99,10 @@ def differential(
     give_up(objects.counts[0] == 0, Doubt("empty_bin", "the bin is empty"))
 
     def shaped(values: Array) -> Array:
-        known = (status != UNDETERMINED) & np.isfinite(values)
-        return np.where(known, values, np.nan).reshape(shape)
+        has_value = (status != UNDETERMINED) & np.isfinite(values)
+        return np.where(has_value, values, np.nan).reshape(shape)
 
-    found = Differential(
+    result = Differential(
         harmonic=harmonic,
         axes=tuple(axis.name for axis in axes),
         edges=tuple(axis.edges for axis in axes),
@@ -116,4 +121,4 @@ def differential(
     )
     few = Doubt("few_objects", f"too few objects in the bin{objects.where} for a reliable error")
     places = np.flatnonzero(vague & (status != UNDETERMINED)).tolist()
-    return doubted_bins(found, ((k, few) for k in places))
+    return doubted_bins(result, ((k, few) for k in places))

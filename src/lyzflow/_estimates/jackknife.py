@@ -32,6 +32,6 @@ class Jackknife:
 
 
 def deviations(rest: Array) -> Array:
-    """Scale those that lack a subsample, so that two columns' products sum to the covariance."""
+    """Centre and scale the replicas that lack a subsample: products then sum to covariances."""
     size = max(len(rest), 1)
     return np.asarray((rest - rest.sum(axis=0) / size) * np.sqrt(1 - 1 / size))

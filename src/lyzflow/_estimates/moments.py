@@ -15,27 +15,27 @@ def grid(a: int, b: int) -> Iterator[tuple[int, int]]:
 
 def cumulant_of(moments: dict[tuple[int, int], Array], k: int) -> Array:
     """Return the (k, k) cumulant. Moments that are absent vanish for an even acceptance."""
-    found: dict[tuple[int, int], Array] = {}
+    cumulants: dict[tuple[int, int], Array] = {}
     for a, b in grid(k, k):
         if a and (a, b) in moments:
-            found[a, b] = moments[a, b] - sum(
+            cumulants[a, b] = moments[a, b] - sum(
                 comb(a - 1, i - 1) * comb(b, j) * lower * moments.get((a - i, b - j), 0)
-                for (i, j), lower in found.items()
+                for (i, j), lower in cumulants.items()
                 if i <= a and j <= b
             )
-    return found[k, k].real
+    return cumulants[k, k].real
 
 
 def differential_cumulant_of(
-    own: dict[tuple[int, int], Array], moments: dict[tuple[int, int], Array], k: int
+    differential: dict[tuple[int, int], Array], moments: dict[tuple[int, int], Array], k: int
 ) -> Array:
     """Return the cumulant of an object with a (k − 1, k) tuple, from both kinds of moments."""
-    found: dict[tuple[int, int], Array] = {}
+    cumulants: dict[tuple[int, int], Array] = {}
     for a, b in grid(k - 1, k):
-        if (a, b) in own:
-            found[a, b] = own[a, b] - sum(
+        if (a, b) in differential:
+            cumulants[a, b] = differential[a, b] - sum(
                 comb(a, i) * comb(b, j) * lower * moments.get((a - i, b - j), 0)
-                for (i, j), lower in found.items()
+                for (i, j), lower in cumulants.items()
                 if i <= a and j <= b
             )
-    return found[k - 1, k].real
+    return cumulants[k - 1, k].real

@@ -63,10 +63,11 @@ class _Model:
 
     def __init__(self, fit: Fit, edges: Array) -> None:
         ends = mapped(edges, edges)
-        self.sizes, self._exponential = np.diff(ends), fit.background == "exp"
+        self.sizes = np.diff(ends)
+        self._exponential = fit.background == "exp"
         self._x = ends[:-1, None] + self.sizes[:, None] * (1 + _NODES) / 2
         self._weights = self.sizes[:, None] * _SHARES / (2 * self.sizes.mean())
-        self._shape, own = _SHAPES[fit.signal]
+        self._shape, of_shape = _SHAPES[fit.signal]
         self._terms = 2 if self._exponential else int(fit.background[3:]) + 1
         self._basis = legendre.legvander(self._x, self._terms - 1)
         self._peak = peak = float(mapped(edges, fit.peak))
@@ -74,15 +75,15 @@ class _Model:
         position = peak, max(peak - _FARTHEST, -1), min(peak + _FARTHEST, 1)
         width = 0, np.log(narrowest), np.log(max(_WIDEST, 2 * narrowest))
         rest = [(0, -np.inf, np.inf)] * self._terms
-        self.of_tails = np.repeat([False, True, False], [3, len(own), self._terms])
+        self.of_tails = np.repeat([False, True, False], [3, len(of_shape), self._terms])
         self._guess, self.least, self.most = np.array(
-            [(1, 0, np.inf), position, width, *own, *rest]
+            [(1, 0, np.inf), position, width, *of_shape, *rest]
         ).T
 
     def __call__(self, p: Array) -> Array:
         """Return the signal and the background as [..., 2, bin], for parameters [..., k]."""
-        size, position, width, *own = np.moveaxis(p[..., None, None, : -self._terms], -1, 0)
-        peak = self._integrated(self._shape((self._x - position) / np.exp(width), *own))
+        size, position, width, *of_shape = np.moveaxis(p[..., None, None, : -self._terms], -1, 0)
+        peak = self._integrated(self._shape((self._x - position) / np.exp(width), *of_shape))
         rest = (self._basis @ p[..., None, -self._terms :, None])[..., 0]
         rest = np.exp(np.minimum(rest, 50)) if self._exponential else np.maximum(rest, 0)
         signal = size[..., 0] * peak / peak.sum(axis=-1, keepdims=True)
@@ -93,7 +94,8 @@ class _Model:
 
     def start(self, y: Array) -> Array:
         """Try some widths and positions, for each of which the yields follow by least squares."""
-        widths, scale = np.linspace(self.least[2], self.most[2], 8)[1:-2], 1 / np.sqrt(y + 0.1)
+        widths = np.linspace(self.least[2], self.most[2], 8)[1:-2]
+        scale = 1 / np.sqrt(y + 0.1)
         positions = (self._peak + np.exp(widths)[:, None] * [0, -1, 1]).ravel()
         p = np.tile(self._guess, (len(positions), 1))
         p[:, 1], p[:, 2] = np.clip(positions, self.least[1], self.most[1]), widths.repeat(3)
@@ -105,10 +107,8 @@ class _Model:
         if self._exponential:
             p[:, -2], p[:, -1] = np.log(level), np.clip(linear[:, 2] / level, -3, 3)
         else:
-            p[:, -self._terms :], lowest = (
-                linear[:, 1:],
-                (self._basis @ linear[:, 1:].T).min((0, 1)),
-            )
+            p[:, -self._terms :] = linear[:, 1:]
+            lowest = (self._basis @ linear[:, 1:].T).min((0, 1))
             p[:, -self._terms] += np.maximum(1e-3 - lowest, 0)
         costs = (_deviances(y, self(p).sum(axis=1)) ** 2).sum(axis=1)
         return np.asarray(p[np.argmin(np.nan_to_num(costs, nan=np.inf))])
@@ -121,8 +121,8 @@ def _deviances(y: Array, expected: Array) -> Array:
 
 def fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     """Fit effective counts, given as [replica, bin], or say why that cannot be done."""
-    given = (np.asarray(each, np.float64).tobytes() for each in (edges, counts))
-    return _remembered(fit, *given, counts.shape)
+    as_bytes = (np.asarray(each, np.float64).tobytes() for each in (edges, counts))
+    return _remembered(fit, *as_bytes, counts.shape)
 
 
 @lru_cache(maxsize=512)  # the yields are the same for every harmonic
@@ -133,8 +133,10 @@ def _remembered(fit: Fit, edges: bytes, counts: bytes, shape: tuple[int, ...]) -
 def _fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
     if len(edges) < 2 or not edges[0] < fit.peak < edges[-1]:
         return "the range of the fit has no bins around the peak"
-    model, counts = _Model(fit, edges), np.maximum(counts, 0)
-    if len(model.sizes) < (needed := len(model.least) + _SPARE):
+    model = _Model(fit, edges)
+    counts = np.maximum(counts, 0)
+    needed = len(model.least) + _SPARE
+    if len(model.sizes) < needed:
         return f"these shapes need {needed} bins or more, and the fit has {len(model.sizes)}"
     if not counts[0].sum() >= _FEWEST:
         return "there are too few objects to fit"
@@ -153,7 +155,7 @@ def _fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
         rows = residuals(np.vstack([p, p + np.diag(steps)]))
         return np.asarray((rows[1:] - rows[0]).T / (p + steps - p))
 
-    found = optimize.least_squares(
+    solution = optimize.least_squares(
         residuals,
         model.start(y),
         jacobian,
@@ -162,17 +164,19 @@ def _fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
         ftol=1e-7,
         max_nfev=200,
     )
-    p, parts = found.x, model(found.x)
+    p, components = solution.x, model(solution.x)
     bounded = (p - model.least < 1e-3) | (model.most - p < 1e-3)
     # A replica differs so little that one linear step from this fit is its own.
     free = ~bounded | (np.arange(len(p)) == 0)
     steps = 1e-6 * np.eye(len(p))[free]
-    slopes = (model(p + steps) - parts) / 1e-6
-    scale = 1 / np.sqrt(np.maximum(parts.sum(axis=0), 0.1 / unit))
+    slopes = (model(p + steps) - components) / 1e-6
+    scale = 1 / np.sqrt(np.maximum(components.sum(axis=0), 0.1 / unit))
     response = np.linalg.pinv((slopes.sum(axis=1) * scale).T, 1e-7)
     shares = counts.sum(axis=1, keepdims=True) / counts[0].sum()
     changes = (counts / unit / shares - y) * scale @ response.T
-    signal, background = unit * shares * (parts + np.tensordot(changes, slopes, 1)).swapaxes(0, 1)
+    signal, background = (
+        unit * shares * (components + np.tensordot(changes, slopes, 1)).swapaxes(0, 1)
+    )
     # Free tails make the yield vague, but not the peak's presence.
     core = np.linalg.pinv((slopes.sum(axis=1) * scale)[~model.of_tails[free]].T, 1e-7)[0]
     half = (edges[-1] - edges[0]) / 2
@@ -182,8 +186,8 @@ def _fitted(fit: Fit, edges: Array, counts: Array) -> Peak | str:
         position=edges[0] + half * (p[1] + 1),
         width=half * np.exp(p[2]),
         significance=p[0] * np.sqrt(unit) / np.linalg.norm(core),
-        p_value=special.chdtrc(len(y) - len(p), 2 * found.cost),
-        trouble=_trouble(found.success, bounded, parts[0] / model.sizes),
+        p_value=special.chdtrc(len(y) - len(p), 2 * solution.cost),
+        trouble=_trouble(solution.success, bounded, components[0] / model.sizes),
     )
 
 

@@ -33,11 +33,11 @@ def changed(entry: ClassResult, changes: Changes) -> ClassResult:
         parts: dict[str, Any] = {name: within(part) for name, part in parts_of(bins).items()}
         return replace(bins, **changes(bins), **parts)
 
-    found = {}
+    estimates = {}
     for name, estimate in estimates_of(entry).items():
         bins = {key: within(each) for key, each in estimate.differential.items()}
-        found[name] = replace(estimate, differential=bins, **changes(estimate))
-    return with_estimates(entry, found)
+        estimates[name] = replace(estimate, differential=bins, **changes(estimate))
+    return with_estimates(entry, estimates)
 
 
 def value_replicas(record: Record, jackknife: Jackknife, rows: int) -> Array:
@@ -46,9 +46,9 @@ def value_replicas(record: Record, jackknife: Jackknife, rows: int) -> Array:
     replicas = record._replicas.get("value", np.full((rows, *value.shape), np.nan))
     with np.errstate(all="ignore"):
         factor = np.where(error == 0, 1, error / jackknife.error(replicas))
-        found = value + factor * (replicas - replicas[0])
-    found[0] = value
-    return np.asarray(found)
+        widened = value + factor * (replicas - replicas[0])
+    widened[0] = value
+    return np.asarray(widened)
 
 
 def replica(entry: ClassResult, row: int, jackknife: Jackknife) -> ClassResult:
@@ -56,18 +56,18 @@ def replica(entry: ClassResult, row: int, jackknife: Jackknife) -> ClassResult:
     rows = len(entry._replicas["events"])
 
     def changes(record: Record) -> dict[str, Any]:
-        found = {name: values[row] for name, values in record._replicas.items()}
-        found["value"] = value_replicas(record, jackknife, rows)[row]
+        numbers = {name: values[row] for name, values in record._replicas.items()}
+        numbers["value"] = value_replicas(record, jackknife, rows)[row]
         # What is not resampled must not pass for a number without an error.
         shifts = {
             k: replace(s, value=np.nan * np.asarray(s.value, float))
             for k, s in record.shifts.items()
         }
         if isinstance(record, Differential):
-            return found | {"shifts": shifts}
+            return numbers | {"shifts": shifts}
         fixed = {name: x for name in _NOT_RESAMPLED if (x := getattr(record, name, None))}
-        found |= {name: np.nan * np.abs(x) for name, x in fixed.items()}
-        return _as_fields(record, found) | {"shifts": shifts}
+        numbers |= {name: np.nan * np.abs(x) for name, x in fixed.items()}
+        return _as_fields(record, numbers) | {"shifts": shifts}
 
     counts: dict[str, Any] = {name: int(values[row]) for name, values in entry._replicas.items()}
     return replace(changed(entry, changes), **counts)
@@ -88,8 +88,8 @@ def stretched(
 
     def changes(record: Record) -> dict[str, Any]:
         replicas = {**record._replicas, "value": value_replicas(record, jackknife, rows)}
-        found = {name: moved(values)[()] for name, values in replicas.items()}
-        return found if isinstance(record, Differential) else _as_fields(record, found)
+        numbers = {name: moved(values)[()] for name, values in replicas.items()}
+        return numbers if isinstance(record, Differential) else _as_fields(record, numbers)
 
     counts: dict[str, Any] = {name: int(moved(values)) for name, values in entry._replicas.items()}
     return replace(changed(entry, changes), **counts)
@@ -99,17 +99,17 @@ def nudged(entry: ClassResult) -> ClassResult:
     """Move each number that is in doubt, each by its own amount, so that none cancels another."""
 
     def changes(record: Record) -> dict[str, Any]:
-        found, doubted = {}, np.asarray(record.status != OK)
+        numbers, doubted = {}, np.asarray(record.status != OK)
         for name in record._replicas.keys() - {"count", "r_theta"}:
             if (values := getattr(record, name)) is not None:
                 step = _NUDGE * (2 + np.sin(1e6 * np.asarray(values)))
-                found[name] = (values * (1 + doubted * step))[()]
-        return found
+                numbers[name] = (values * (1 + doubted * step))[()]
+        return numbers
 
     return changed(entry, changes)
 
 
 def _as_fields(estimate: Estimate, numbers: dict[str, Any]) -> dict[str, Any]:
     """An estimate holds tuples in place of arrays, and what it does not know stays None."""
-    known = {name: x for name, x in numbers.items() if getattr(estimate, name) is not None}
-    return {name: tuple(x.tolist()) if np.ndim(x) else x for name, x in known.items()}
+    present = {name: x for name, x in numbers.items() if getattr(estimate, name) is not None}
+    return {name: tuple(x.tolist()) if np.ndim(x) else x for name, x in present.items()}

@@ -37,8 +37,8 @@ class Occupancy:
             np.fmin(self.effective_count, self.occupied_events),
             self.effective_count,
         )
-        every, outside = (gap["weight"], gap["outside the gap"]) if gap else np.ones((2, 1))
-        self.outside_gap = np.where(every, outside / every, 1)  # as a share of the weight
+        total, outside = (gap["weight"], gap["outside the gap"]) if gap else np.ones((2, 1))
+        self.outside_gap = np.where(total, outside / total, 1)  # as a share of the weight
         self.track_share = sums["share"][0] / self.count  # of Σ|w|, held by one of its tracks
         self.joint_share = sums["joint share"][0] / self.count  # and by all of them in that event
 
@@ -104,7 +104,8 @@ class Sample:
 
     def _clear(self, square: float) -> bool:
         """Whether the square of a mean, over the variance of one event, is more than noise."""
-        events, needed = self.effective_events, chance.over_noise(self._analysis.class_count)
+        events = self.effective_events
+        needed = chance.over_noise(self._analysis.class_count)
         return bool(events >= FEW_EVENTS and square * events > needed)
 
     def share_of_q(self, k: int) -> Array:

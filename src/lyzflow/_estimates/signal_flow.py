@@ -40,7 +40,8 @@ def signal_flow(
     response = np.linalg.solve(weighted @ design + prior, weighted)
     parameters = response @ flow[..., None]
     model = (design @ parameters)[..., 0]
-    residuals, free = (flow - model) * (weight > 0), np.count_nonzero(weight[0]) - degree - 2
+    residuals = (flow - model) * (weight > 0)
+    free = np.count_nonzero(weight[0]) - degree - 2
     # The variance that one object brings is known from all bins together.
     variance = weight[0] @ jackknife.error(residuals) ** 2 / free
     p_value = special.chdtrc(free, weight[0] @ residuals[0] ** 2 / variance)

@@ -31,10 +31,10 @@ def against_noise(
         return estimate
     # A root is so steep near zero that the propagated error would look like a discovery.
     widened = max(abs(estimate.value or 0) / max(sigmas, 1), least)
-    found = f"the correlation is only {sigmas:.1f}σ from zero"
+    finding = f"the correlation is only {sigmas:.1f}σ from zero"
     if sums.jackknife.size < _FEW_SUBSAMPLES:
-        found = f"the error of {sums.sample.events} events is too vague to tell this from zero"
-    text = f"{found}, so the flow may be zero, and its error is widened to show that"
+        finding = f"the error of {sums.sample.events} events is too vague to tell this from zero"
+    text = f"{finding}, so the flow may be zero, and its error is widened to show that"
     return doubted(replace(estimate, error=float(widened)), Doubt("insignificant", text))
 
 

@@ -141,7 +141,7 @@ def doubted(estimate: AnyEstimate, doubt: Doubt | None, joint: str = _ALSO) -> A
 def doubted_bins(
     bins: Differential, doubts: Iterable[tuple[int, Doubt]], joint: str = _ALSO
 ) -> Differential:
-    """Do the same for bins, which are numbered row by row."""
+    """Give bins further reasons, as `doubted` does. They are numbered row by row."""
     if not (doubts := list(doubts)):
         return bins
     status, reason, flags = bins.status.flatten(), bins.reason.flatten(), bins.flags.flatten()
@@ -161,7 +161,8 @@ def doubted_throughout(
     In the bins, each text begins with `lead`.
     """
     for doubt in filter(None, doubts):
-        differential, inherited = {}, Doubt(doubt.flag, lead + doubt.text)
+        differential = {}
+        inherited = Doubt(doubt.flag, lead + doubt.text)
         for name, bins in estimate.differential.items():
             shared = (bins.status != UNDETERMINED) | (bins.reason == estimate.reason)
             places = np.flatnonzero(shared).tolist()
@@ -178,8 +179,8 @@ def resting_on(bins: Differential, whole: Estimate) -> Differential:
             status[at], reason[at], flags[at] = whole.status, whole.reason, whole.flags
         elif status[at] != UNDETERMINED:
             status[at], flags[at] = MARGINAL, tuple(dict.fromkeys(flags[at] + whole.flags))
-            own = f"{reason[at]}{_ALSO}" if reason[at] else ""
-            reason[at] = f"{own}{INHERITED}{whole.reason}"
+            earlier = f"{reason[at]}{_ALSO}" if reason[at] else ""
+            reason[at] = f"{earlier}{INHERITED}{whole.reason}"
     return replace(bins, status=status, reason=reason, flags=flags)
 
 

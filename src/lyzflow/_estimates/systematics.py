@@ -29,7 +29,8 @@ def systematic_error(shifts: Iterable[Shift], only_significant: bool = False) ->
     """Add in quadrature the largest shift of each source. It is NaN if any is not known."""
     largest: dict[str, Array] = {}
     for shift in shifts:
-        size, error = abs(np.asarray(shift.value, np.float64)), np.asarray(shift.error, np.float64)
+        size = abs(np.asarray(shift.value, np.float64))
+        error = np.asarray(shift.error, np.float64)
         if only_significant:
             size = np.where(size <= SIGNIFICANT * error, 0, size)
         if shift.source:
@@ -41,21 +42,24 @@ def with_shifts(
     nominal: Sequence[ClassResult], varied: Varied, jackknife: Jackknife
 ) -> list[ClassResult]:
     """Give every value the shifts of the variations that have the same class, method and bins."""
-    sources, found = {name: source for name, (source, _) in varied.items()}, []
-    by_ends = {name: {_ends(c): estimates_of(c) for c in own} for name, (_, own) in varied.items()}
+    sources = {name: source for name, (source, _) in varied.items()}
+    entries = []
+    by_ends = {
+        name: {_ends(c): estimates_of(c) for c in classes} for name, (_, classes) in varied.items()
+    }
     for entry in nominal:
-        others = {name: own.get(_ends(entry), {}) for name, own in by_ends.items()}
+        others = {name: classes.get(_ends(entry), {}) for name, classes in by_ends.items()}
         rows, shifted = len(entry._replicas["events"]), {}
         for key, estimate in estimates_of(entry).items():
-            same = {name: own[key] for name, own in others.items() if key in own}
+            same = {name: estimates[key] for name, estimates in others.items() if key in estimates}
             differential = {}
             for measurement, bins in estimate.differential.items():
                 theirs = {name: each.differential.get(measurement) for name, each in same.items()}
                 differential[measurement] = _in_bins(bins, theirs, sources, jackknife, rows)
             fields = _fields(estimate, same, sources, jackknife, rows)
             shifted[key] = replace(estimate, differential=differential, **fields)
-        found.append(with_estimates(entry, shifted))
-    return found
+        entries.append(with_estimates(entry, shifted))
+    return entries
 
 
 def _ends(entry: ClassResult) -> tuple[tuple[float, float], ...]:
@@ -90,7 +94,8 @@ def _fields(
     rows: int,
 ) -> dict[str, Any]:
     """The subsamples are the same in both, so the noise that they share cancels."""
-    base, shifts = value_replicas(nominal, jackknife, rows), {}
+    base = value_replicas(nominal, jackknife, rows)
+    shifts = {}
 
     def shaped(values: Array) -> Any:
         return (

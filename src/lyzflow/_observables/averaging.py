@@ -47,7 +47,8 @@ class Narrow:
     @classmethod
     def of(cls, sums: ClassSums, whole: Array, binned: list[Array], noise: float) -> "Narrow":
         """A bias of order 1/N would stay in the mean while its error shrinks, so it is removed."""
-        whole, binned = sums.jackknife.unbiased(whole), list(map(sums.jackknife.unbiased, binned))
+        whole = sums.jackknife.unbiased(whole)
+        binned = list(map(sums.jackknife.unbiased, binned))
         # Where either of a pair is not known, neither counts.
         pairs = [
             (cumulants + 0 * whole[:, None], whole[:, None] + 0 * cumulants) for cumulants in binned
@@ -62,7 +63,8 @@ class Narrow:
     def __add__(self, other: "Narrow") -> "Narrow":
         tracks = self.tracks + other.tracks
         noises = np.nan_to_num([each.noise * each.tracks[0] / tracks[0] for each in (self, other)])
-        pairs, objects = [], list(zip(self.objects, other.objects, strict=True))
+        pairs = []
+        objects = list(zip(self.objects, other.objects, strict=True))
         for (a, b), (c, d), weights in zip(self.pairs, other.pairs, objects, strict=True):
             pairs.append((weighted_mean([a, c], weights), weighted_mean([b, d], weights)))
         whole = weighted_mean([self.whole, other.whole], [self.tracks, other.tracks])

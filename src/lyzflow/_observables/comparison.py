@@ -41,7 +41,8 @@ def _too_high(
     flow = abs(estimate._replicas["value"]) - (getattr(estimate, "bias", None) or 0)
     against_a_plane = isinstance(estimate, ZeroEstimate) and evidence.analysis.plane is not None
     for source, limit in _limits(evidence, methods if against_a_plane else {}):
-        excess, noise = flow[0] - limit[0], evidence.sums.jackknife.error(flow - limit)
+        excess = flow[0] - limit[0]
+        noise = evidence.sums.jackknife.error(flow - limit)
         if excess > max(evidence.sigmas(resampled=True) * noise, TOLERANCE * limit[0]):
             cause = "The events are not all of one kind"
             if against_a_plane:

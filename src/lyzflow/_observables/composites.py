@@ -52,7 +52,8 @@ class Composites:
         both_yields = [
             self._yields(self._numbers[measurement.name + end]) for end in ("", TRIGGERS)
         ]
-        shapes, counted = (measurement.shape, measurement.own_shape), []
+        shapes = (measurement.shape, measurement.own_shape)
+        counted = []
         for bins, yields, shape in zip((pairs, triggers), both_yields, shapes, strict=True):
             weight = yields.weight.reshape(-1, *shape)
             flow = bins._replicas.get("value", np.nan * weight).reshape(weight.shape)

@@ -56,7 +56,9 @@ def moments(
     sums: BlockSums, q: Array, total: Array, squares: Array, heaviest: Array
 ) -> dict[str, Array]:
     """Return the fields of "sample", given a Q and its Σ|w|, Σw² and largest |w|."""
-    g, weight, (x, y) = sums.event_weight, sums.weight, q
+    g = sums.event_weight
+    weight = sums.weight
+    x, y = q
     scale = 1 / sums.divisor(total)
     counts = {"events": np.ones(len(g)), "tracks": sums.block.multiplicity, "event weight": g}
     counts |= {"track weight": g * total, "track weight²": g * total**2}
@@ -68,7 +70,10 @@ def moments(
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    block, g, total, (x, y) = sums.block, sums.event_weight, sums.weight_of(), sums.plane_q
+    block = sums.block
+    g = sums.event_weight
+    total = sums.weight_of()
+    x, y = sums.plane_q
     one = np.ones(len(g))
     tables.add(
         "sample", sums.group, moments(sums, sums.q, total, sums.total(norm(2)), block.heaviest)

@@ -52,7 +52,8 @@ class Peaks:
 
     def _rows(self, values: Array) -> Array:
         """Turn a last dimension of all bins into two: the other axes, and that of the fit."""
-        shape, first = self._measurement.shape, values.shape[:-1]
+        shape = self._measurement.shape
+        first = values.shape[:-1]
         moved = np.moveaxis(values.reshape(*first, *shape), len(first) + self._axis, -1)
         return np.asarray(moved.reshape(*first, -1, shape[self._axis])[..., self._bins])
 
@@ -68,11 +69,11 @@ class Peaks:
         flows = bins._replicas.get("value", np.full((rows, bins.value.size), np.nan))
         flows = self._rows(flows.reshape(rows, -1)).swapaxes(0, 1)
         curves = np.full((4, *self._squares.shape), np.nan)
-        (values, yields), numbers = (
-            np.full((2, rows, len(flows)), np.nan),
-            np.full((4, len(flows)), np.nan),
-        )
-        responses, failures, doubts = np.zeros(self._squares.shape), {}, list[tuple[int, Doubt]]()
+        values, yields = np.full((2, rows, len(flows)), np.nan)
+        numbers = np.full((4, len(flows)), np.nan)
+        responses = np.zeros(self._squares.shape)
+        failures = {}
+        doubts = list[tuple[int, Doubt]]()
         for k, peak in enumerate(self._peaks):
             if isinstance(peak, str):
                 failures[k] = Doubt("no_peak", peak)
@@ -81,13 +82,12 @@ class Peaks:
             if not peak.significance >= _SEEN:
                 failures[k] = Doubt("no_peak", f"there is no peak: it is under {_SEEN:g}σ")
                 continue
-            degree, counts = int(self._fit.flow[3:]), self._counts[k]
+            degree = int(self._fit.flow[3:])
+            counts = self._counts[k]
             flow = signal_flow(peak, degree, self._edges, counts, flows[k], self._jackknife)
-            values[:, k], yields[:, k], responses[k] = (
-                flow.value,
-                peak.signal.sum(axis=1),
-                flow.response,
-            )
+            values[:, k] = flow.value
+            yields[:, k] = peak.signal.sum(axis=1)
+            responses[k] = flow.response
             numbers[:, k] = peak.position, peak.width, peak.p_value, flow.p_value
             curves[2:, k] = flow.total + 0 * flow.value[0], flow.background + 0 * flow.value[0]
             doubts += [(k, doubt) for doubt in (*_of_a_fit(peak, flow), *for_all)]
@@ -95,10 +95,8 @@ class Peaks:
         projected = [self._projected(shift, responses) for shift in shifts]
         doubts += distortions.doubts(projected, result.value.ravel(), result.error.ravel())
         has_value = np.isfinite(result.value.ravel())
-        result, shape = (
-            doubted_bins(result, (pair for pair in doubts if has_value[pair[0]])),
-            result.value.shape,
-        )
+        shape = result.value.shape
+        result = doubted_bins(result, (pair for pair in doubts if has_value[pair[0]]))
         drawn = (each.reshape(*shape, -1) for each in (self._weight[0], self._squares, *curves))
         attributes: dict[str, Any] = {
             field.name: getattr(result, field.name) for field in fields(result)
@@ -111,7 +109,8 @@ class Peaks:
     def _judged(
         self, whole: Estimate, values: Array, yields: Array, failures: dict[int, Doubt]
     ) -> Differential:
-        measurement, counts = self._measurement, np.nan_to_num(yields * self._objects[:, 0])
+        measurement = self._measurement
+        counts = np.nan_to_num(yields * self._objects[:, 0])
         axes = [axis for k, axis in enumerate(measurement.axes) if k != self._axis]
         objects = Population(
             np.rint(counts).astype(np.int64), yields[0] * self._unit[:, 0], yields[0]

@@ -50,28 +50,29 @@ class Analysis:
         # Sorted, so that the order in which they were given does not reach the sums.
         self.measurements = tuple(
             each
-            for name, given in sorted(settings.bins.items())
+            for name, options in sorted(settings.bins.items())
             for each in with_companions(
-                measurement(name, given, self.harmonic, settings.collection)
+                measurement(name, options, self.harmonic, settings.collection)
             )
         )
 
         # The selection of each side, among the reference tracks or the objects of a bin.
-        known, self.sides = subevents_of(vars(settings) | {"subevents": {}}), dict[str, str]()
+        built_in = subevents_of(vars(settings) | {"subevents": {}})
+        self.sides: dict[str, str] = {}
         if self.eta_gap is not None or ("sp" in self.methods and not settings.plane):
             self.sides = {
-                BACKWARD: str(known["backward"].select),
-                FORWARD: str(known["forward"].select),
+                BACKWARD: str(built_in["backward"].select),
+                FORWARD: str(built_in["forward"].select),
             }
         self.uses_sides = bool(self.sides)
 
-        known = subevents_of(vars(settings))
-        self.plane = known[settings.plane] if settings.plane else None
+        defined = subevents_of(vars(settings))
+        self.plane = defined[settings.plane] if settings.plane else None
         self.plane_harmonic = (self.plane and self.plane.harmonic) or self.harmonic
         self.plane_multiple = self.harmonic // self.plane_harmonic
         partners = settings.resolution if {"ep", "sp"} & set(self.methods) else ()
-        self.planes = (self.plane, *(known[name] for name in partners)) if self.plane else ()
-        self.correlators = {k: correlator(k, v, known) for k, v in settings.correlators.items()}
+        self.planes = (self.plane, *(defined[name] for name in partners)) if self.plane else ()
+        self.correlators = {k: correlator(k, v, defined) for k, v in settings.correlators.items()}
         # They do not depend on the harmonic, so only a variation's first analysis sums them.
         moments = {moment for each in self.correlators.values() for moment in each.moments}
         self.moments = sorted(moments) if leading else []
@@ -82,15 +83,15 @@ class Analysis:
         singles = {(REFERENCE if name == POI else name, abs(h)) for name, h, _ in slots if h}
         self.singles = sorted(singles) if leading else []
         used = {name for name, _ in singles} | {slot.subevent for slot in slots} - {POI}
-        used |= {REFERENCE, *(part.name for part in self.planes)} if self.plane else set()
-        self.subevents = {name: known[name] for name in sorted(used)}  # those that are used
+        used |= {REFERENCE, *(subevent.name for subevent in self.planes)} if self.plane else set()
+        self.subevents = {name: defined[name] for name in sorted(used)}  # those that are used
 
     def particle(self, subevent: str = ALL, sign: int = 1) -> Particle:
         """Return a track with its w e^{inφ}, or the conjugate, as the settings correct it."""
         return Particle(subevent, sign * self.harmonic, recentred=self.acceptance != "none")
 
     def of_interest(self, side: str = ALL) -> Particle:
-        """Return the same for a particle of a measurement."""
+        """Return a particle of interest, corrected as `particle` is."""
         return self.particle(side)._replace(of_interest=True)
 
     def particle_of(self, plane: Subevent) -> Particle:
@@ -99,43 +100,51 @@ class Analysis:
             return self.particle(plane.name)
         return Particle(plane.name, plane.harmonic or self.harmonic)
 
-    def harmonics_of(self, part: Subevent) -> set[int]:
-        """Return those at which a subevent is used."""
-        own = {part.harmonic or self.harmonic} if part in self.planes else set()
-        return own | {h for name, h in self.singles if name == part.name}
+    def harmonics_of(self, subevent: Subevent) -> set[int]:
+        """Return the harmonics at which a subevent is used."""
+        as_a_plane = {subevent.harmonic or self.harmonic} if subevent in self.planes else set()
+        return as_a_plane | {h for name, h in self.singles if name == subevent.name}
 
     @property
     def event_columns(self) -> list[str]:
-        return sorted({text for own in self.observables.values() for text in own.needs.columns})
+        return sorted(
+            {text for plugin in self.observables.values() for text in plugin.needs.columns}
+        )
 
     def values_of(self, subevent: str, bins: str | None = None) -> list[str]:
-        """Return those that the particles of a subevent carry; or those of `POI` in some bins."""
-        plugins = (own for own in self.observables.values() if bins in (None, own.bins))
-        slots = (slot for own in plugins for slot in own.needs.slots if slot.value)
+        """Return the expressions that a subevent's particles carry, or `POI` in some bins."""
+        plugins = (plugin for plugin in self.observables.values() if bins in (None, plugin.bins))
+        slots = (slot for plugin in plugins for slot in plugin.needs.slots if slot.value)
         return sorted({slot.value for slot in slots if slot.subevent == subevent})
 
     def expressions(self) -> Iterator[tuple[str, Measurement | None]]:
         """Yield what is evaluated, with the measurement whose columns it sees."""
-        settings, base = self.settings, ["phi", *(["eta"] if self.uses_sides else [])]
-        own = [getattr(settings, name) for name in EXPRESSIONS if name != CENTRALITY]
-        own += [
+        settings = self.settings
+        base = ["phi", *(["eta"] if self.uses_sides else [])]
+        texts = [getattr(settings, name) for name in EXPRESSIONS if name != CENTRALITY]
+        texts += [
             self.divisor,
             settings.centrality and CENTRALITY,
             *settings.classes,
             *settings.acceptance_by,
             *self.event_columns,
         ]
-        yield from ((text, None) for text in filter(None, [*base, *own]))
-        for name, part in self.subevents.items():
-            yield from ((text, part.scope) for text in [*part.texts(), *self.values_of(name)])
+        yield from ((text, None) for text in filter(None, [*base, *texts]))
+        for name, subevent in self.subevents.items():
+            yield from (
+                (text, subevent.scope) for text in [*subevent.texts(), *self.values_of(name)]
+            )
         for bins in self.measurements:
-            own = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
-            own += [*(bins.daughters or ()), *["eta"] * bins.needs_eta]
-            own += self.values_of(POI, bins.name)
-            yield from ((text, bins) for text in filter(None, base * bins.separate + own))
+            texts = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
+            eta = ["eta"] if bins.needs_eta else []
+            texts += [*(bins.daughters or ()), *eta]
+            texts += self.values_of(POI, bins.name)
+            if bins.separate:
+                texts = [*base, *texts]
+            yield from ((text, bins) for text in filter(None, texts))
             if bins.pairs:
                 scope = None if bins.second_are_others else bins
-                second = filter(None, [bins.pairs.second, *["eta"] * bins.needs_eta])
+                second = filter(None, [bins.pairs.second, *eta])
                 yield from ((text, scope) for text in second)
 
 
@@ -173,7 +182,8 @@ class Plan:
                 )
                 for n in harmonics_of(config)
             )
-            source, number = changes.get(variations.SOURCE), numbers.index(name)
+            source = changes.get(variations.SOURCE)
+            number = numbers.index(name)
             self.variations[name] = Variation(name, number, source, dict(changes), analyses)
         self.analyses = [each for item in self.variations.values() for each in item.analyses]
         self.nominal, self.first = self.variations[NOMINAL], self.analyses[0]

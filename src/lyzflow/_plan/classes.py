@@ -42,10 +42,12 @@ class Classes:
 
     def index(self, columns: list[Array], events: int) -> Array:
         """Return each event's class, or −1, given its value on each axis."""
-        index, inside = np.zeros(events, np.int64), np.ones(events, np.bool_)
+        index = np.zeros(events, np.int64)
+        inside = np.ones(events, np.bool_)
         for axis, values in zip(self.axes, columns, strict=True):
             place = np.searchsorted(axis.edges, values, side="right") - 1
-            index, inside = index * axis.size + place, inside & (place >= 0) & (place < axis.size)
+            index = index * axis.size + place
+            inside = inside & (place >= 0) & (place < axis.size)
         return np.where(inside, index, -1)
 
     def within(self, wide: "Classes") -> Array:

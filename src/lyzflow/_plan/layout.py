@@ -71,12 +71,12 @@ class Table:
 
     def field_axis(self) -> tuple[int, tuple[str, ...]]:
         """Return the place of the fields, counted from the end, and their names."""
-        (found,) = (
+        (axis,) = (
             (k - len(self.dimensions), dimension.labels)
             for k, dimension in enumerate(self.dimensions)
             if isinstance(dimension, Labels) and dimension.name == FIELD
         )
-        return found
+        return axis
 
 
 def for_bins(
@@ -88,5 +88,5 @@ def for_bins(
 ) -> Iterator[Table]:
     """Yield such a table for each measurement."""
     for k, measurement in enumerate(measurements):
-        own = tuple(BinAxes(measurement.axes) if d is BINS else d for d in dimensions)
-        yield Table(name, own, resampled, k, since)
+        with_bins = tuple(BinAxes(measurement.axes) if d is BINS else d for d in dimensions)
+        yield Table(name, with_bins, resampled, k, since)

@@ -43,37 +43,39 @@ def assemble(
     if classes is not None or bins is not None or fit is not None:
         config, notes = joined(run.config, classes, bins, fit)
         plan = Plan(config)
-    found, of_all_classes = dict[Key, list[ClassResult]](), dict[Key, list[str]]()
+    by_analysis = dict[Key, list[ClassResult]]()
+    of_all_classes = dict[Key, list[str]]()
     for each in plan.analyses:
-        found[each.key], of_all_classes[each.key] = class_results(
+        by_analysis[each.key], of_all_classes[each.key] = class_results(
             sums[each.key], corrections[each.key], each, combine == "average"
         )
     for variation in plan.variations.values():  # only the methods differ by harmonic
         first, *rest = (each.key for each in variation.analyses)
         for key in rest:
-            pairs = zip(found[key], found[first], strict=True)
-            found[key] = [
-                replace(entry, correlators=own.correlators, observables=own.observables)
-                for entry, own in pairs
+            pairs = zip(by_analysis[key], by_analysis[first], strict=True)
+            by_analysis[key] = [
+                replace(entry, correlators=lead.correlators, observables=lead.observables)
+                for entry, lead in pairs
             ]
-    family, provenance = Family({}, _jackknife(found)), copy.deepcopy(provenance)
+    family = Family({}, _jackknife(by_analysis))
+    provenance = copy.deepcopy(provenance)
     for analysis in plan.analyses:
-        own, n = found[analysis.key], analysis.harmonic
+        entries, n = by_analysis[analysis.key], analysis.harmonic
         varied = {
-            v.name: (v.source, found[v.name, n]) for v in plan.variations.values() if v.number
+            v.name: (v.source, by_analysis[v.name, n]) for v in plan.variations.values() if v.number
         }
         warnings = [*notes, *of_all_classes[analysis.key]]
         if varied and analysis.variation == NOMINAL:
-            own = with_shifts(own, varied, family.jackknife)
+            entries = with_shifts(entries, varied, family.jackknife)
             for other in plan.analyses:
                 if other.harmonic == n and plan.variations[other.variation].source:
-                    warnings += diagnosis.of_a_source(analysis, other, own)
+                    warnings += diagnosis.of_a_source(analysis, other, entries)
         calibrated = corrections[analysis.key].warnings()
         family.members[analysis.key] = Result(
-            config=analysis.settings if len(found) > 1 else plan.config,
-            classes=tuple(own),
-            warnings=(*warnings, *diagnosis.warnings(analysis, own, provenance, calibrated)),
-            cut_flow=diagnosis.cut_flow(analysis, own, provenance),
+            config=analysis.settings if len(by_analysis) > 1 else plan.config,
+            classes=tuple(entries),
+            warnings=(*warnings, *diagnosis.warnings(analysis, entries, provenance, calibrated)),
+            cut_flow=diagnosis.cut_flow(analysis, entries, provenance),
             source=plan.variations[analysis.variation].source,
             _analysis=analysis,
             _labels=labels_of(analysis),
@@ -87,9 +89,11 @@ def assemble(
     return replace(whole, config=plan.config, warnings=tuple(_warnings(whole, others)), _joint=True)
 
 
-def _jackknife(found: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:
+def _jackknife(by_analysis: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:
     """All analyses are resampled over the subsamples that hold any event."""
-    events = np.sum([c._replicas["events"] for own in found.values() for c in own], axis=0)
+    events = np.sum(
+        [c._replicas["events"] for entries in by_analysis.values() for c in entries], axis=0
+    )
     return Jackknife(events[0] - events[1:])
 
 

@@ -122,7 +122,8 @@ def derive(function: Callable[..., Any], /, *results: "Result") -> Derived:
 def derived(function: Callable[..., Any], results: Sequence["Result"]) -> Derived:
     """Do the work of `derive` and `Result.derive`, whose caller a warning points at."""
     _check_arguments(function, results)
-    samples, evaluate = samples_of(results), Evaluator(function, results, None)
+    samples = samples_of(results)
+    evaluate = Evaluator(function, results, None)
     with np.errstate(all="ignore"), watching(None):
         nominal = _resampled(evaluate, samples)
         troubles = _troubles(evaluate, samples, nominal)
@@ -134,7 +135,7 @@ def derived(function: Callable[..., Any], results: Sequence["Result"]) -> Derive
         value, error = nominal.value, nominal.error
         # A function that is being derived may call derive on its own arguments.
         calls = {result._family.call for result in results}
-        found = Derived(
+        quantity = Derived(
             value=value[()],
             error=error[()],
             error_systematic=(systematic_error(shifts.values()) + 0 * value)[()],
@@ -147,7 +148,7 @@ def derived(function: Callable[..., Any], results: Sequence["Result"]) -> Derive
         )
     if evaluate.read_outside:
         warnings.warn(f"derive: {_OUTSIDE}.", UserWarning, stacklevel=3)
-    return found
+    return quantity
 
 
 def _check_arguments(function: Any, results: Sequence[Any]) -> None:
@@ -208,12 +209,12 @@ def _resampled(evaluate: Evaluator, samples: Sequence[Sample]) -> _Resampled:
         rows = np.empty((len(sample.rows), *value.shape))
         for k, row in enumerate(sample.rows):
             changes = _in_sample(evaluate, sample, partial(resampling.replica, row=row))
-            found = _or_nan(evaluate, changes, value.shape)
-            if found.shape != value.shape:
+            replica = _or_nan(evaluate, changes, value.shape)
+            if replica.shape != value.shape:
                 raise InputError(
                     "derive: the function must return as many numbers for every replica."
                 )
-            rows[k] = found
+            rows[k] = replica
         replicas.append(rows)
     return _Resampled(value, replicas)
 
@@ -262,24 +263,26 @@ def _troubles(evaluate: Evaluator, samples: Sequence[Sample], nominal: _Resample
             return evaluate(changes).reshape(value.size)
         return np.full(value.size, np.nan)
 
-    found = probing.troubles(along, moves.reshape(len(lines), -1), error.ravel())
+    probed = probing.troubles(along, moves.reshape(len(lines), -1), error.ravel())
     return {
-        _DOMAIN: found.leaves_domain.reshape(value.shape),
-        _POLE: found.passes_pole.reshape(value.shape),
+        _DOMAIN: probed.leaves_domain.reshape(value.shape),
+        _POLE: probed.passes_pole.reshape(value.shape),
     }
 
 
-def _judged(evaluate: Evaluator, found: _Resampled, troubles: Doubts) -> tuple[Array, Array]:
+def _judged(evaluate: Evaluator, resampled: _Resampled, troubles: Doubts) -> tuple[Array, Array]:
     """Return the status and the reason of each value."""
-    value, everywhere = found.value, range(len(evaluate.results))
+    value = resampled.value
+    everywhere = range(len(evaluate.results))
     nudged = _or_nan(evaluate, dict.fromkeys(everywhere, resampling.nudged), value.shape)
     doubts = {
         _OUTSIDE: evaluate.read_outside,
         _NOT_OK: nudged.shape != value.shape or nudged != value,
-        _NO_ERROR: ~np.isfinite(found.error),
+        _NO_ERROR: ~np.isfinite(resampled.error),
         **troubles,
     }
-    status, reason = np.full(value.shape, OK, object), np.full(value.shape, None, object)
+    status = np.full(value.shape, OK, object)
+    reason = np.full(value.shape, None, object)
     applies = {text: np.broadcast_to(where, value.shape) for text, where in doubts.items()}
     for at in np.ndindex(value.shape):
         if not np.isfinite(value[at]):
@@ -299,13 +302,13 @@ def _shift(
     """The search for poles takes many calls, so the nominal `troubles` stand for a variation's."""
     shape = nominal.value.shape
     with suppress(ValueError, LookupError):  # the function may not suit the variation
-        found = _resampled(evaluate, samples)
-        pairs = zip(found.replicas, nominal.replicas, strict=True)
+        resampled = _resampled(evaluate, samples)
+        pairs = zip(resampled.replicas, nominal.replicas, strict=True)
         change = _Resampled(
-            np.asarray(found.value.reshape(shape) - nominal.value),
+            np.asarray(resampled.value.reshape(shape) - nominal.value),
             [varied.reshape(rows.shape) - rows for varied, rows in pairs],
         )
-        status, _ = _judged(evaluate, found, troubles)
+        status, _ = _judged(evaluate, resampled, troubles)
         return Shift(source, status[()], change.value[()], change.error[()])
     status = np.full(shape, UNDETERMINED, object)
     return Shift(source, status[()], np.full(shape, np.nan)[()], np.full(shape, np.nan)[()])

@@ -47,15 +47,19 @@ def cut_flow(
         flow["events"]["dropped"][NOT_JOINED] = flow["events"]["used"] - events
         flow["events"]["used"], flow["tracks"]["reference"] = events, tracks
     for name in analysis.settings.bins:
-        own, binned = flow.get(f"bins {name}"), _binned(analysis, classes, name)
-        if own and own["used"] > binned:
-            own["dropped"]["outside the bins"], own["used"] = own["used"] - binned, binned
+        section = flow.get(f"bins {name}")
+        binned = _binned(analysis, classes, name)
+        if section and section["used"] > binned:
+            section["dropped"]["outside the bins"], section["used"] = (
+                section["used"] - binned,
+                binned,
+            )
     return flow
 
 
 def _binned(analysis: Analysis, classes: Sequence[ClassResult], name: str) -> int:
-    found = (entry.methods[analysis.methods[0]].differential[name] for entry in classes)
-    return sum(int(bins.count.sum()) for bins in found)
+    by_class = (entry.methods[analysis.methods[0]].differential[name] for entry in classes)
+    return sum(int(bins.count.sum()) for bins in by_class)
 
 
 def warnings(
@@ -99,7 +103,8 @@ def warnings(
         yield "no event passed. Check the cuts and the classes, and their units, in the cut flow."
     for name in analysis.settings.bins:
         binned = _binned(analysis, classes, name)
-        if binned < _NEARLY_EMPTY * (offered := flow[f"bins {name}", "used"]):
+        offered = flow[f"bins {name}", "used"]
+        if binned < _NEARLY_EMPTY * offered:
             yield (
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '
                 "units: MeV against GeV?"
@@ -108,7 +113,7 @@ def warnings(
     if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
     yield from of_the_calibration
-    yield from (f"{own.fault}." for own in analysis.observables.values() if own.fault)
+    yield from (f"{plugin.fault}." for plugin in analysis.observables.values() if plugin.fault)
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{intervals(entry.where)}: " if entry.edges else ""
@@ -125,19 +130,19 @@ def of_a_source(
     bins = [
         b.shifts[name].value for e in estimates for b in every_bins(e).values() if name in b.shifts
     ]
-    known = np.concatenate([np.array(shifts, float), *(values.ravel() for values in bins)])
-    if np.isfinite(known).any() and not np.nan_to_num(known).any():
+    all_shifts = np.concatenate([np.array(shifts, float), *(values.ravel() for values in bins)])
+    if np.isfinite(all_shifts).any() and not np.nan_to_num(all_shifts).any():
         yield f'the variation "{name}" changes no value. Is a name in it misspelt, or unused?'
     columns = [
         {m.name: [axis.name for axis in m.axes] for m in each.measurements}
         | {"": list(each.settings.classes)}
         for each in (nominal, other)
     ]
-    for key, own in columns[0].items():
-        if own != columns[1][key]:
+    for key, usual in columns[0].items():
+        if usual != columns[1][key]:
             yield (
                 f'the variation "{name}" has {", ".join(columns[1][key])} in place of '
-                f"{', '.join(own)}, and enters the systematic error as if they were the same."
+                f"{', '.join(usual)}, and enters the systematic error as if they were the same."
             )
 
 

@@ -27,7 +27,7 @@ _FEW_EVENTS = 50  # the resampling removes a bias of order 1/N, and leaves one o
 def class_results(
     histograms: Histograms, corrections: Corrections, wanted: Analysis, average: bool
 ) -> tuple[list[ClassResult], list[str]]:
-    """Return them, and the warnings that concern them all.
+    """Return the result of each class, and the warnings that concern them all.
 
     `wanted` is the analysis of the run, or the same with fewer edges.
     """
@@ -42,38 +42,42 @@ def class_results(
     def kept(tables: Tables, classes: Array) -> range | None:
         if firsts is None:
             return None
-        own = [
+        with_points = [
             (narrow.of_class(k, run.class_count), range(firsts[k], firsts[k] + kept_points.POINTS))
             for k in classes
         ]
-        return kept_points.joined(own, tables) if len(own) > 1 else own[0][1]
+        return (
+            kept_points.joined(with_points, tables) if len(with_points) > 1 else with_points[0][1]
+        )
 
     def evidence(tables: Tables, classes: Array, narrow_classes: list[Evidence]) -> Evidence:
-        made_up, recentring = Sample(wanted, tables), corrections.recentring(classes)
+        sample = Sample(wanted, tables)
+        recentring = corrections.recentring(classes)
         triples = zip(
             recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
         )
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
-        sums = ClassSums(wanted, tables, made_up, made_up.jackknife, kept(tables, classes))
+        sums = ClassSums(wanted, tables, sample, sample.jackknife, kept(tables, classes))
         return Evidence(sums, recentring, copied, narrow_classes)
 
-    found, outliers = [], dict[int, Outliers]()
+    entries, outliers = [], dict[int, Outliers]()
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
     with np.errstate(all="ignore"):
         copied = copies.per_track(wide, wanted.subsamples)
         for index, joined in enumerate(run.classes.members(wanted.classes)):
             members = _members(run, narrow, joined) if average and len(joined) > 1 else []
             narrow_classes = [
-                evidence(narrow.of_classes(own, run.class_count), own, []) for own in members
+                evidence(narrow.of_classes(pooled, run.class_count), pooled, [])
+                for pooled in members
             ]
             whole = evidence(wide.of_class(index, wanted.class_count), joined, narrow_classes)
-            found.append(class_result(whole, wanted.classes.where(index)))
-            numbers = [own[0] for own in members] or [joined[0] if average else index]
+            entries.append(class_result(whole, wanted.classes.where(index)))
+            numbers = [pooled[0] for pooled in members] or [joined[0] if average else index]
             outliers |= {
                 k: each.outliers for k, each in zip(numbers, narrow_classes or [whole], strict=True)
             }
     piled_up = pile_up.warning(run if average else wanted, outliers)
-    return found, [*piled_up, *copies.warning(copied if _pairs_copies(wanted) else 0)]
+    return entries, [*piled_up, *copies.warning(copied if _pairs_copies(wanted) else 0)]
 
 
 def _pairs_copies(analysis: Analysis) -> bool:
@@ -88,13 +92,13 @@ def _members(run: Analysis, tables: Tables, joined: Array) -> list[Array]:
     events. So neighbours that have few are pooled first.
     """
     events = tables.named("sample", tables["sample"])["events"].reshape(run.class_count, -1).sum(1)
-    found: list[Array] = []
+    groups: list[Array] = []
     for k in joined:
-        few = found and max(events[found[-1]].sum(), events[k]) < _FEW_EVENTS
-        found.append(
-            np.append(found.pop(), k) if few and run.corrects_acceptance else np.array([k])
+        few = groups and max(events[groups[-1]].sum(), events[k]) < _FEW_EVENTS
+        groups.append(
+            np.append(groups.pop(), k) if few and run.corrects_acceptance else np.array([k])
         )
-    return found
+    return groups
 
 
 def _joined(

@@ -40,17 +40,19 @@ class Evaluator:
     def __call__(self, changes: Mapping[int, Change]) -> Array:
         """`changes` holds what to do to each class, by the place of its result."""
         try:
-            found = self._called(changes, keep_none=True)
+            returned = self._called(changes, keep_none=True)
         except TypeError:  # most likely it met a None, and NaN passes through arithmetic
-            found = self._called(changes, keep_none=False)
+            returned = self._called(changes, keep_none=False)
         with suppress(TypeError, ValueError):
-            if np.iscomplexobj(found) and (changes or self._variation):  # a negative number's root
-                found = np.where(np.imag(found), np.nan, np.real(found))
-            if not (isinstance(found, str) or np.iscomplexobj(found)):
-                return np.array(found, np.float64)
+            if np.iscomplexobj(returned) and (
+                changes or self._variation
+            ):  # a negative number's root
+                returned = np.where(np.imag(returned), np.nan, np.real(returned))
+            if not (isinstance(returned, str) or np.iscomplexobj(returned)):
+                return np.array(returned, np.float64)
         raise InputError(
             "derive: the function must return a number, or an array or list of real numbers, not "
-            f"a {type(found).__name__}."
+            f"a {type(returned).__name__}."
         )
 
     def _called(self, changes: Mapping[int, Change], keep_none: bool) -> Any:
@@ -60,13 +62,17 @@ class Evaluator:
             variation = self._variation if self._varied[place] else None
             arguments.append(result._changed(change, variation, call.number))
         with watching(call):
-            found = self._function(*arguments)
-            found = found.values() if hasattr(found, "axes") and callable(found.values) else found
+            returned = self._function(*arguments)
+            returned = (
+                returned.values()
+                if hasattr(returned, "axes") and callable(returned.values)
+                else returned
+            )
         self.read_outside |= call.read_outside
         for argument, varied in zip(arguments, self._varied, strict=True):
             if varied and any(name != NOMINAL for name, _ in argument._family._made):
                 raise LookupError("two variations at once were not run")
-        return found
+        return returned
 
 
 def _prepared(change: Change | None, call: int, keep_none: bool, entry: ClassResult) -> ClassResult:
@@ -74,7 +80,7 @@ def _prepared(change: Change | None, call: int, keep_none: bool, entry: ClassRes
 
     def changes(record: Record) -> dict[str, Any]:
         unknown = () if keep_none else _MAY_BE_NONE
-        found = {name: np.nan for name in unknown if getattr(record, name, 0) is None}
-        return found | {"_call": call}
+        nans = {name: np.nan for name in unknown if getattr(record, name, 0) is None}
+        return nans | {"_call": call}
 
     return resampling.changed(change(entry) if change else entry, changes)

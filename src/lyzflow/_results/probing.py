@@ -37,11 +37,11 @@ class Troubles(NamedTuple):
 
 def troubles(along: Along, moves: Array, error: Array) -> Troubles:
     """`moves` is [line, output]: what a stretch of 1 would add to an output that is linear."""
-    found = Troubles(np.zeros(error.shape, np.bool_), np.zeros(error.shape, np.bool_))
+    result = Troubles(np.zeros(error.shape, np.bool_), np.zeros(error.shape, np.bool_))
     stretch = _stretch(moves, error)
     suspect = np.isfinite(stretch)
     if not suspect.any():
-        return found
+        return result
     along, lines = cache(along), range(len(moves))
 
     def table(points: tuple[float, ...], longest: float) -> Array:
@@ -53,13 +53,13 @@ def troubles(along: Along, moves: Array, error: Array) -> Troubles:
         values = table(_POINTS, longest)
         for output in np.flatnonzero(suspect & (stretch == longest)).tolist():
             if not np.isfinite(values[..., output]).all():
-                found.leaves_domain[output] = True
+                result.leaves_domain[output] = True
                 continue
-            found.passes_pole[output] = any(
+            result.passes_pole[output] = any(
                 _has_pole(partial(along, line), output, longest, error[output])
                 for line in _rough_lines(values[..., output])
             )
-    return found
+    return result
 
 
 def _stretch(moves: Array, error: Array) -> Array:

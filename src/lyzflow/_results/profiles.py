@@ -60,8 +60,8 @@ class ClassProfile:
     zero: ZeroEstimate
     tables: Tables
 
-    def means(self, end: str) -> second_pass.Means:
-        return second_pass.Means(self.planes.corrections.analysis, self.tables, end)
+    def means(self, suffix: str) -> second_pass.Means:
+        return second_pass.Means(self.planes.corrections.analysis, self.tables, suffix)
 
     def _flow_and_offset(self) -> tuple[float, float] | None:
         if (zeros := self.planes.zeros[self.index]) is None:
@@ -69,50 +69,55 @@ class ClassProfile:
         recentring = self.planes.corrections.recentring(self.planes.members(self.index))
         return float(integrated_flow(np.array(zeros.r_theta))), recentring.typical_offset
 
-    def cosine(self, end: str, axes: Sequence[Axis]) -> tuple[Differential, list[Doubt]]:
-        """Return the doubts that are the objects' own too."""
-        means, doubts = self.means(end), list[Doubt]()
+    def cosine(self, suffix: str, axes: Sequence[Axis]) -> tuple[Differential, list[Doubt]]:
+        """Return the mean cosine in bins, and the doubts that do not come from the zero."""
+        means, doubts = self.means(suffix), list[Doubt]()
         bins = means.bins(axes)
-        if known := self._flow_and_offset():
-            bins, doubts = means.checked(bins, self.zero, *known)
+        if flow_and_offset := self._flow_and_offset():
+            bins, doubts = means.checked(bins, self.zero, *flow_and_offset)
         return resting_on(bins, self.zero), doubts
 
-    def entry(self, analysis: Analysis, ends: Mapping[str, str]) -> ClassResult:
-        """`ends` holds, by each measurement's name, how those of its tables end."""
-        found: dict[str, Differential] = {}
-        for each in analysis.measurements:
-            if each.sine_of:
-                sine, cosine = (
-                    self.means(ends[each.sine_of]).bins(each.axes, True),
-                    found[each.sine_of],
-                )
-                found[each.name] = replace(
+    def entry(self, analysis: Analysis, suffixes: Mapping[str, str]) -> ClassResult:
+        """`suffixes` holds, by each measurement's name, how those of its tables end."""
+        differential: dict[str, Differential] = {}
+        for measurement in analysis.measurements:
+            if measurement.sine_of:
+                sine = self.means(suffixes[measurement.sine_of]).bins(measurement.axes, True)
+                cosine = differential[measurement.sine_of]
+                differential[measurement.name] = replace(
                     cosine, value=sine.value, error=sine.error, _replicas=sine._replicas
                 )
             else:
-                found[each.name] = self.cosine(ends[each.name], each.axes)[0]
+                differential[measurement.name] = self.cosine(
+                    suffixes[measurement.name], measurement.axes
+                )[0]
 
         def troubles(k: int) -> tuple[list[Distortion], list[Doubt]]:
-            name, known = analysis.measurements[k].name, self._flow_and_offset()
-            means, values = self.means(ends[name]), found[name].value.ravel()
-            return means.shifts(values, self.zero, *known) if known else [], []
+            name = analysis.measurements[k].name
+            flow_and_offset = self._flow_and_offset()
+            means = self.means(suffixes[name])
+            values = differential[name].value.ravel()
+            return means.shifts(values, self.zero, *flow_and_offset) if flow_and_offset else [], []
 
         composites = Composites(
-            analysis, lambda k: self.means(ends[analysis.measurements[k].name]).yields()
+            analysis, lambda k: self.means(suffixes[analysis.measurements[k].name]).yields()
         )
         sums = self.tables.named("profile_events", self.tables["profile_events"])
         counts = {
             name: np.rint(Jackknife(sums["count"][:, 0]).replicas(sums[key][:, 0])).astype(np.int64)
             for name, key in (("events", "count"), ("tracks", "M"))
         }
-        (method,), where = analysis.methods, analysis.classes.where(self.index)
+        (method,) = analysis.methods
+        where = analysis.classes.where(self.index)
         nothing = Distribution(np.zeros(1), np.zeros(0))
         return ClassResult(
             edges=next(iter(where.values()), None),
             where=where,
             events=int(counts["events"][0]),
             tracks=int(counts["tracks"][0]),
-            methods={method: composites.added(replace(self.zero, differential=found), troubles)},
+            methods={
+                method: composites.added(replace(self.zero, differential=differential), troubles)
+            },
             correlators={},
             observables={},
             recommended=method if self.zero.status == OK else None,
@@ -132,10 +137,8 @@ def result_of(
     notes: Sequence[str],
 ) -> Result:
     events = np.sum([entry._replicas["events"] for entry in classes], axis=0)
-    family, flow = (
-        Family({}, Jackknife(events[0] - events[1:])),
-        diagnosis.cut_flow(plan.first, classes, source),
-    )
+    family = Family({}, Jackknife(events[0] - events[1:]))
+    flow = diagnosis.cut_flow(plan.first, classes, source)
     if left := flow["events"]["dropped"].pop(diagnosis.NOT_JOINED, 0):
         flow["events"]["dropped"]["in no class with a zero"] = left
     warnings = list(diagnosis.warnings(plan.first, classes, source, ()))

@@ -76,8 +76,8 @@ class Result(Summary):
 
     @property
     def _harmonics(self) -> list["Result"]:
-        family, own = self._family, self._analysis.variation
-        return [family.member(key) for key in family.members if key[0] == own]
+        family, variation = self._family, self._analysis.variation
+        return [family.member(key) for key in family.members if key[0] == variation]
 
     def select(self, harmonic: int | None = None, variation: str | None = None) -> "Result":
         """Return one analysis. What is left out stays as in this one.
@@ -242,9 +242,10 @@ class Result(Summary):
         >>> planes = result.event_planes(events)
         >>> planes.weight[planes.valid], planes.psi[planes.valid]
         """
-        planes, known = planes_of(self, method), self._corrections
-        source = events_from_arrays(events, known.analysis.settings)
-        selection, _ = known.select(known.view(source))
+        planes = planes_of(self, method)
+        corrections = self._corrections
+        source = events_from_arrays(events, corrections.analysis.settings)
+        selection, _ = corrections.select(corrections.view(source))
         return ak.zip(planes.compute(selection, source.size, sign))
 
     def plot(self, *, class_index: int | None = None, ax: Any = None) -> Any:
@@ -292,7 +293,8 @@ class Family:
     _made: dict[Key, Result] = field(default_factory=dict)
 
     def changed(self, change: Change, variation: str | None, call: int) -> "Family":
-        changes, nominal = (*self.changes, change), variation or self.nominal
+        changes = (*self.changes, change)
+        nominal = variation or self.nominal
         return Family(self.members, self.jackknife, changes, nominal, call)
 
     def member(self, key: Key) -> Result:

@@ -22,12 +22,15 @@ def binned(
     analysis: Analysis,
     flow: CutFlow,
 ) -> Binned:
-    section, own, counts = f"bins {measurement.name}", None, CutFlow()
+    section = f"bins {measurement.name}"
+    separate = None
+    counts = CutFlow()
     if measurement.separate:
         objects = Collection(events.scoped(measurement), measurement.select)
         weight = objects.weight(measurement.track_weight)
         objects.drop_bad_weights(weight)
-        own, chosen = objects.objects(kept, weight, (), analysis.sides), None
+        separate = objects.objects(kept, weight, (), analysis.sides)
+        chosen = None
         counts = objects.cut_flow(section, kept)
     else:
         objects = tracks.seen_from(events.scoped(measurement)) if measurement.define else tracks
@@ -36,18 +39,21 @@ def binned(
         used = int(tracks.count(tracks.used, chosen)[kept].sum()) if measurement.select else read
         counts.update({(section, "read"): read, (section, "used"): used})
         counts[section, "dropped", "select"] = read - used
-    found = Binned(own, objects.used, chosen, objects.place(measurement.own_axes), measurement.size)
+    result = Binned(
+        separate, objects.used, chosen, objects.place(measurement.own_axes), measurement.size
+    )
     texts = filter(None, (measurement.select, *(axis.name for axis in measurement.own_axes)))
-    found = replace(found, uses_the_event=any(map(objects.events.uses_the_event, texts)))
+    result = replace(result, uses_the_event=any(map(objects.events.uses_the_event, texts)))
     values = analysis.values_of(POI, measurement.name)
-    found = replace(found, columns={text: objects.values(text) for text in values})
+    result = replace(result, columns={text: objects.values(text) for text in values})
     if measurement.pairs:
-        found, pairs = _paired(found, objects, tracks, measurement)
+        result, pairs = _paired(result, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})
     if measurement.daughters:
-        found = replace(found, daughters=_daughters(events, objects, tracks, measurement, kept))
-    flow.update({} if measurement.sine_of else counts)
-    return found
+        result = replace(result, daughters=_daughters(events, objects, tracks, measurement, kept))
+    if not measurement.sine_of:
+        flow.update(counts)
+    return result
 
 
 def _paired(
@@ -79,19 +85,21 @@ def _daughters(
 ) -> Array:
     """A negative or missing index is no daughter, and one that is repeated counts once."""
     event = np.repeat(np.arange(events.size), np.diff(objects.offsets))
-    used, sizes = both(np.isin(event, kept), objects.used), np.diff(tracks.offsets)[event]
+    used = both(np.isin(event, kept), objects.used)
+    sizes = np.diff(tracks.offsets)[event]
     rows = []
     for text in measurement.daughters or ():
         index = objects.values(text).astype(np.float64)
         index = np.where(np.asarray(used) & (index >= 0), index, -1)
-        if len(bad := np.flatnonzero((index >= sizes) | (index != np.floor(index)))):
+        bad = np.flatnonzero((index >= sizes) | (index != np.floor(index)))
+        if len(bad):
             raise InputError(
                 f'{events.origin}: the daughter "{text}" of the bins "{measurement.name}" is '
                 f"{index[bad[0]]:g} in an event of {sizes[bad[0]]} tracks. It must be a place in "
                 "its own event's tracks, from 0 and before any cut, or negative for none."
             )
         rows.append(index.astype(np.int64))
-    found = np.column_stack(rows)
+    places = np.column_stack(rows)
     for k in range(1, len(rows)):
-        found[(found[:, :k] == found[:, k, None]).any(axis=1), k] = -1
-    return found
+        places[(places[:, :k] == places[:, k, None]).any(axis=1), k] = -1
+    return places

@@ -32,8 +32,8 @@ class Layers:
             block.shared[key] = wanted, ([binned[0].place], []) if plain else layers(wanted, nest)
         numbers, nested = block.shared[key][1]
         spans = [slice(*ends) for ends in pairwise(accumulate((b.size for b in binned), initial=0))]
-        own = [layer[binned[0].span] for layer in numbers]
-        return cls(spans, own, [(spans[whole], spans[part]) for whole, part in nested])
+        in_block = [layer[binned[0].span] for layer in numbers]
+        return cls(spans, in_block, [(spans[whole], spans[inner]) for whole, inner in nested])
 
     @property
     def size(self) -> int:
@@ -42,7 +42,7 @@ class Layers:
 
     @property
     def cells(self) -> int:
-        """Those, and room for what lies in none."""
+        """The bins, and room for what lies in none."""
         return self.size + WIDE
 
     def joined(self, tables: Sequence[Array]) -> Array:
@@ -54,9 +54,11 @@ class Layers:
 
 
 def alike(numbered: Iterable[tuple[int, Measurement]]) -> list[dict[int, Measurement]]:
-    """Gather the measurements that one visit can serve, by their numbers."""
-    found: dict[tuple[str, int], dict[int, Measurement]] = {}
-    for number, each in numbered:
-        alone = each.separate or each.daughters or each.pairs
-        found.setdefault((each.name if alone else "", each.harmonic), {})[number] = each
-    return list(found.values())
+    """Gather the measurements that one loop can serve, by their numbers."""
+    groups: dict[tuple[str, int], dict[int, Measurement]] = {}
+    for number, measurement in numbered:
+        alone = measurement.separate or measurement.daughters or measurement.pairs
+        groups.setdefault((measurement.name if alone else "", measurement.harmonic), {})[number] = (
+            measurement
+        )
+    return list(groups.values())

@@ -23,9 +23,9 @@ class Reference:
         self.track_weight = tracks.weight(settings.track_weight)
         self.run = event_values(events, settings.acceptance_run, 0.0)
         if phi_weights:
-            given = phi_weights(tracks, self.run)
-            tracks.drop(NO_PHI_WEIGHT, np.isfinite(given))
-            self.track_weight = tracks.rounded(times(self.track_weight, given))
+            from_the_user = phi_weights(tracks, self.run)
+            tracks.drop(NO_PHI_WEIGHT, np.isfinite(from_the_user))
+            self.track_weight = tracks.rounded(times(self.track_weight, from_the_user))
         self.weight = tracks.rounded(times(tracks.weight(settings.weight), self.track_weight))
         tracks.drop_bad_weights(self.track_weight)
         if settings.weight:

@@ -49,7 +49,8 @@ def select(
     """
     # This comes first, so that the cuts find the charges looked up.
     unknown_codes = count_unknown(events, analysis) if measurements is not None else 0
-    settings, reference = analysis.settings, Reference(events, analysis, phi_weights)
+    settings = analysis.settings
+    reference = Reference(events, analysis, phi_weights)
     tracks, weight, run = reference.tracks, reference.weight, reference.run
     multiplicity = reference.multiplicity
     events.provide(MULTIPLICITY, multiplicity)
@@ -69,8 +70,11 @@ def select(
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - place
     centrality = of_classes.pop(CENTRALITY, 0.0) if settings.centrality else 0.0
 
-    subevents = {name: chosen(events, reference, part) for name, part in analysis.subevents.items()}
-    plane, divisor = analysis.plane, event_values(events, analysis.divisor, 1.0)
+    subevents = {
+        name: chosen(events, reference, subevent) for name, subevent in analysis.subevents.items()
+    }
+    plane = analysis.plane
+    divisor = event_values(events, analysis.divisor, 1.0)
     true_plane = _true_plane(events, settings.true_plane) if settings.true_plane else None
     kept, flow = _keep(
         {
@@ -107,42 +111,44 @@ def select(
 
     flow.update(tracks.cut_flow("tracks", kept))
     flow["tracks", "reference"] = int(multiplicity[kept].sum())
-    flow.update({("tracks", UNKNOWN_CODE): unknown_codes} if unknown_codes else {})
+    if unknown_codes:
+        flow.update({("tracks", UNKNOWN_CODE): unknown_codes})
     for reason, count in events.dropped.items():
         flow.update({("tracks", "read"): count, ("tracks", "dropped", reason): count})
-    columns, sides = [*columns, *settings.acceptance_by], analysis.sides
+    columns = [*columns, *settings.acceptance_by]
+    sides = analysis.sides
     columns += [
         x
-        for k, part in analysis.subevents.items()
-        if part.kind == "tracks"
+        for k, subevent in analysis.subevents.items()
+        if subevent.kind == "tracks"
         for x in analysis.values_of(k)
     ]
-    own = slice(None) if len(kept) == events.size else kept  # which copies nothing
+    passed = slice(None) if len(kept) == events.size else kept  # which copies nothing
     vertex = None if measurements is None else events.vertices(sorted(settings.acceptance_by))
     selection = Selection(
         entry=kept,
-        class_index=class_index[own],
-        event_weight=event_weight[own],
-        fingerprint=fingerprint[own],
-        multiplicity=multiplicity[own],
-        heaviest=heaviest[own],
-        run=run[own].astype(np.int64),
-        run_group=_run_groups(events, analysis, run, measurements is not None)[own],
-        class_place=class_place[own],
+        class_index=class_index[passed],
+        event_weight=event_weight[passed],
+        fingerprint=fingerprint[passed],
+        multiplicity=multiplicity[passed],
+        heaviest=heaviest[passed],
+        run=run[passed].astype(np.int64),
+        run_group=_run_groups(events, analysis, run, measurements is not None)[passed],
+        class_place=class_place[passed],
         tracks=tracks.objects(kept, reference.track_weight, columns, sides),
         reference=reference.mask,
         weight=weight,
-        true_plane=None if true_plane is None else true_plane[own],
-        vertex=None if vertex is None else vertex[own],
-        divisor=divisor[own] if analysis.divisor else None,
+        true_plane=None if true_plane is None else true_plane[passed],
+        vertex=None if vertex is None else vertex[passed],
+        divisor=divisor[passed] if analysis.divisor else None,
         subevents={
-            name: part.kept(kept, flow, analysis.values_of(name))
-            for name, part in subevents.items()
+            name: subevent.kept(kept, flow, analysis.values_of(name))
+            for name, subevent in subevents.items()
         },
         binned={
             m.name: binned(events, tracks, m, kept, analysis, flow) for m in measurements or ()
         },
-        columns={text: event_values(events, text, 0.0)[own] for text in analysis.event_columns},
+        columns={text: event_values(events, text, 0.0)[passed] for text in analysis.event_columns},
         shared=events.once("of the selections", dict),
     )
     return turned(selection) if settings.random_plane else selection, flow
@@ -155,13 +161,13 @@ def _true_plane(events: Events, text: str) -> Array:
 
 def _positive_total(analysis: Analysis, reference: Reference) -> dict[str, Array]:
     """Under signed-weights, an event can have more tracks to subtract than it has to add."""
-    tracks, weight, own = reference.tracks, reference.weight, reference.track_weight
-    if not analysis.settings.signed_weights or weight is None or own is None:
+    tracks, weight, track_weight = reference.tracks, reference.weight, reference.track_weight
+    if not analysis.settings.signed_weights or weight is None or track_weight is None:
         return {}
     sizes = np.diff(tracks.offsets)
     event = np.repeat(np.arange(len(sizes)), sizes)
     chosen = slice(None) if reference.mask is None else reference.mask
-    signed = np.copysign(weight[chosen], own[chosen])
+    signed = np.copysign(weight[chosen], track_weight[chosen])
     total, whole = (np.bincount(event[chosen], w, len(sizes)) for w in (signed, abs(signed)))
     return {NO_POSITIVE_TOTAL: total > 1e-9 * whole}
 
@@ -174,9 +180,11 @@ def _run_groups(events: Events, analysis: Analysis, run: Array, wanted: bool) ->
     numbers = events.run_numbers(analysis.settings.acceptance_run) if wanted else None
     if numbers is None and not analysis.settings.acceptance_run:
         return np.full(events.size, zlib.crc32(events.file_id.encode()) % RUN_GROUPS)
-    own = 0 if numbers is None else np.floor(numbers.astype(np.float64))
+    run_number = 0 if numbers is None else np.floor(numbers.astype(np.float64))
     with np.errstate(invalid="ignore"):
-        return np.asarray(np.nan_to_num((own % RUN_GROUPS + 37 * run) % RUN_GROUPS), np.int64)
+        return np.asarray(
+            np.nan_to_num((run_number % RUN_GROUPS + 37 * run) % RUN_GROUPS), np.int64
+        )
 
 
 def _keep(tests: dict[str, Array]) -> tuple[Array, CutFlow]:

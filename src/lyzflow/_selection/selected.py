@@ -24,7 +24,7 @@ RUN_GROUPS = 1021
 
 # Counts under paths such as ("tracks", "dropped", "track cut").
 CutFlow = Counter[tuple[str, ...]]
-Found = TypeVar("Found")
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class Objects:
             self.starts[events] - span.start,
             self.stops[events] - span.start,
             self.phi[span],
-            _part(self.used, span),
-            _part(self.track_weight, span),
+            _sliced(self.used, span),
+            _sliced(self.track_weight, span),
             {name: values[span] for name, values in self.columns.items()},
             {name: mask[span] for name, mask in self.members.items()},
             self.has_negative_weights,
@@ -86,7 +86,7 @@ class Partners:
 class Binned:
     """The objects of one differential measurement."""
 
-    own: Objects | None  # None where they are the tracks
+    separate_objects: Objects | None  # None where they are the tracks
     used: Array | None  # by the cuts
     chosen: Array | None  # among those, which several variations can have in common
     place: Array  # each object's bin, whether it is chosen or not; for pairs, the first of its bins
@@ -101,21 +101,21 @@ class Binned:
     @cached_property
     def index(self) -> Array:
         """Each object's bin, or one past the last."""
-        mask = both(self.used, _part(self.chosen, self.span))
+        mask = both(self.used, _sliced(self.chosen, self.span))
         return masked(self.place[self.span], mask, self.size)
 
     def window(self, events: slice, tracks: Objects) -> "Binned":
-        span = (self.own or tracks).span(events)
-        own = self.own.window(events) if self.own else None
+        span = (self.separate_objects or tracks).span(events)
+        separate = self.separate_objects.window(events) if self.separate_objects else None
         if partners := self.partners:
             theirs = tracks.span(events) if partners.are_tracks else span
             etas = partners.first_eta[span], partners.second_eta[theirs]
             partners = Partners(partners.are_tracks, partners.second[theirs], *etas)
-        used, daughters = _part(self.used, span), _part(self.daughters, span)
+        used, daughters = _sliced(self.used, span), _sliced(self.daughters, span)
         columns = {name: values[span] for name, values in self.columns.items()}
         return replace(
             self,
-            own=own,
+            separate_objects=separate,
             used=used,
             daughters=daughters,
             partners=partners,
@@ -128,17 +128,19 @@ class Binned:
 class Members:
     """A named subevent. A stored Q-vector is one object, whose weight is its length."""
 
-    own: Objects | None  # None where they are the tracks
+    separate_objects: Objects | None  # None where they are the tracks
     weight: Array  # zero for what is no part of it
 
     def window(self, events: slice, tracks: Objects) -> "Members":
-        weight = self.weight[(self.own or tracks).span(events)]
-        return Members(self.own.window(events) if self.own else None, weight)
+        weight = self.weight[(self.separate_objects or tracks).span(events)]
+        return Members(
+            self.separate_objects.window(events) if self.separate_objects else None, weight
+        )
 
     @cached_property
     def sign_of_weight(self) -> Array | None:
-        """As that of a `Selection`."""
-        return negative.view(np.int8) if (negative := self.weight < 0).any() else None
+        """1 where the weight is negative, and otherwise 0; or None if it nowhere is."""
+        return _negative_or_none(self.weight)
 
     @cached_property
     def members(self) -> Array:
@@ -146,13 +148,13 @@ class Members:
 
     @property
     def channels(self) -> int:
-        assert self.own is not None
-        return int(self.own.stops[0] - self.own.starts[0])
+        assert self.separate_objects is not None
+        return int(self.separate_objects.stops[0] - self.separate_objects.starts[0])
 
     def by_channel(self) -> Array:
         """Return where each channel lies, as [event, channel]."""
-        assert self.own is not None
-        return np.asarray(self.own.starts[:, None] + np.arange(self.channels))
+        assert self.separate_objects is not None
+        return np.asarray(self.separate_objects.starts[:, None] + np.arange(self.channels))
 
 
 @dataclass(frozen=True)
@@ -187,11 +189,11 @@ class Selection:
         tracks = Objects(none, none, none, None, None, {}, {})
         return cls(none, none, none, none, none, none, none, none, none, tracks, None, None, {}, {})
 
-    def once(self, key: Hashable, compute: Callable[[], Found]) -> Found:
+    def once(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         """Compute something once for all harmonics and measurements."""
         if key not in self._memory:
             self._memory[key] = compute()
-        return cast(Found, self._memory[key])
+        return cast(Value, self._memory[key])
 
     @property
     def has_one_weight(self) -> bool:
@@ -203,7 +205,7 @@ class Selection:
         """1 where w is negative, and otherwise 0; or None if it nowhere is."""
         if self.weight is None or (self.has_one_weight and not self.tracks.has_negative_weights):
             return None
-        return negative.view(np.int8) if (negative := self.weight < 0).any() else None
+        return _negative_or_none(self.weight)
 
     @cached_property
     def runs(self) -> tuple[Array, Array]:
@@ -221,10 +223,10 @@ class Selection:
     def group(self, analysis: Analysis) -> Array:
         """Return each event's class and subsample as one number."""
 
-        def found() -> Array:
+        def numbered() -> Array:
             return np.asarray(self.class_index * analysis.subsamples + self.subsample(analysis))
 
-        return self.once("group", found)
+        return self.once("group", numbered)
 
     def order(self, analysis: Analysis) -> Array:
         """Return the events, sorted by group."""
@@ -235,31 +237,33 @@ class Selection:
     def groups(self, analysis: Analysis) -> Array:
         """Return (begin, end, group) in that order, for each group that has events."""
 
-        def found() -> Array:
+        def spans() -> Array:
             counts = np.bincount(self.group(analysis))
             ends = counts.cumsum()
             return np.column_stack([ends - counts, ends, np.arange(len(counts))])[counts > 0]
 
-        return self.once("groups", found)
+        return self.once("groups", spans)
 
     def rank(self, analysis: Analysis) -> Array:
         """Return each event's place in that order."""
 
-        def found() -> Array:
+        def ranked() -> Array:
             rank = np.empty(len(self.entry), np.int64)
             rank[self.order(analysis)] = np.arange(len(rank))
             return rank
 
-        return self.once("rank", found)
+        return self.once("rank", ranked)
 
     def blocks(self, analysis: Analysis, most_runs: int | None = None) -> Iterator["Selection"]:
         """Yield stretches of events that are small enough to work on at once."""
-        starts, groups = self.tracks.starts, analysis.class_count * analysis.subsamples
+        starts = self.tracks.starts
+        groups = analysis.class_count * analysis.subsamples
         small = min(_SMALL_EVENTS, _THEIR_TRACKS * len(starts) // max(len(self.tracks.phi), 1))
         wanted = max(_BLOCK_EVENTS, _EVENTS_PER_GROUP * groups, small)
         bins = sum(item.size for item in self.binned.values())
         even = len(starts) // max(round(len(starts) / wanted), 1) + 1
-        begin, max_events = 0, min(even, _BLOCK_BINS // (bins + 1) + 1)
+        begin = 0
+        max_events = min(even, _BLOCK_BINS // (bins + 1) + 1)
         while begin < len(starts):
             end = min(
                 begin + max_events, int(np.searchsorted(starts, starts[begin] + _BLOCK_TRACKS))
@@ -271,7 +275,8 @@ class Selection:
             begin = end
 
     def _window(self, events: slice) -> "Selection":
-        span, tracks = self.tracks.span(events), self.tracks.window(events)
+        span = self.tracks.span(events)
+        tracks = self.tracks.window(events)
         return replace(
             self,
             entry=self.entry[events],
@@ -283,14 +288,14 @@ class Selection:
             run=self.run[events],
             run_group=self.run_group[events],
             class_place=self.class_place[events],
-            divisor=_part(self.divisor, events),
-            turn=_part(self.turn, events),
-            true_plane=_part(self.true_plane, events),
-            vertex=_part(self.vertex, events),
+            divisor=_sliced(self.divisor, events),
+            turn=_sliced(self.turn, events),
+            true_plane=_sliced(self.true_plane, events),
+            vertex=_sliced(self.vertex, events),
             columns={text: values[events] for text, values in self.columns.items()},
             tracks=tracks,
-            reference=_part(self.reference, span),
-            weight=tracks.track_weight if self.has_one_weight else _part(self.weight, span),
+            reference=_sliced(self.reference, span),
+            weight=tracks.track_weight if self.has_one_weight else _sliced(self.weight, span),
             binned={name: item.window(events, self.tracks) for name, item in self.binned.items()},
             subevents={
                 name: item.window(events, self.tracks) for name, item in self.subevents.items()
@@ -298,7 +303,12 @@ class Selection:
         )
 
 
-def _part(values: Array | None, span: slice) -> Array | None:
+def _negative_or_none(weight: Array) -> Array | None:
+    negative = weight < 0
+    return negative.view(np.int8) if negative.any() else None
+
+
+def _sliced(values: Array | None, span: slice) -> Array | None:
     return None if values is None else values[span]
 
 

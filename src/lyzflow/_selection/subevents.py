@@ -33,86 +33,97 @@ class Chosen:
     def kept(self, kept: Array, flow: CutFlow, values: Sequence[str]) -> Members:
         if self.subevent.name != REFERENCE:
             flow.update(self.objects.cut_flow(f"subevent {self.subevent.name}", kept))
-        own = (
+        separate = (
             None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, values, {})
         )
-        return Members(own, self.weight)
+        return Members(separate, self.weight)
 
 
-def chosen(events: Events, reference: Reference, part: Subevent) -> Chosen:
+def chosen(events: Events, reference: Reference, subevent: Subevent) -> Chosen:
     weight: Array | None = None
-    if part.kind == "vector":
-        q = events.per_event(str(part.qx)) + 1j * events.per_event(str(part.qy)).astype(np.float64)
+    if subevent.kind == "vector":
+        q = events.per_event(str(subevent.qx)) + 1j * events.per_event(str(subevent.qy)).astype(
+            np.float64
+        )
         if np.any(abs(q) > _OUTLIER * np.median(np.nan_to_num(abs(q)))) and len(q) > 1:
             events.notes.add(
-                f'the stored Q-vector "{part.name}" is over {_OUTLIER} times its usual length in '
-                "some events. If those hold a placeholder, such as −999, cut them."
+                f'the stored Q-vector "{subevent.name}" is over {_OUTLIER} times its usual length '
+                "in some events. If those hold a placeholder, such as −999, cut them."
             )
-        azimuth = Column(np.nan_to_num(np.angle(q)) / (part.harmonic or 1))
-        objects, weight = Collection(events, None, phi=azimuth), abs(q)
-    elif part.kind == "channels":
-        objects = Collection(events, part.select, phi=_channels(events, part))
-        weight = times(objects.weight(part.amplitude), objects.weight(part.weight))
-    elif part.collection:
-        objects = Collection(events.scoped(part.scope) if part.scope else events, part.select)
-        weight = objects.weight(part.weight)
+        azimuth = Column(np.nan_to_num(np.angle(q)) / (subevent.harmonic or 1))
+        objects = Collection(events, None, phi=azimuth)
+        weight = abs(q)
+    elif subevent.kind == "channels":
+        objects = Collection(events, subevent.select, phi=_channels(events, subevent))
+        weight = times(objects.weight(subevent.amplitude), objects.weight(subevent.weight))
+    elif subevent.collection:
+        objects = Collection(
+            events.scoped(subevent.scope) if subevent.scope else events, subevent.select
+        )
+        weight = objects.weight(subevent.weight)
     else:
         objects = reference.tracks.seen_from(events)
         objects.drop("no reference track", reference.mask)
-        objects.drop("select", objects.condition(part.select))
-        own = objects.weight(part.weight)
-        weight = reference.weight if own is None else times(own, reference.track_weight)
+        objects.drop("select", objects.condition(subevent.select))
+        subevent_weight = objects.weight(subevent.weight)
+        weight = (
+            reference.weight
+            if subevent_weight is None
+            else times(subevent_weight, reference.track_weight)
+        )
     objects.drop_bad_weights(weight)
     weight = np.ones(len(objects.phi)) if weight is None else np.asarray(weight, np.float64)
     weight = weight if objects.used is None else np.where(objects.used, weight, 0.0)
-    return Chosen(part, objects, weight, objects.count(weight != 0))
+    return Chosen(subevent, objects, weight, objects.count(weight != 0))
 
 
-def _channels(events: Events, part: Subevent) -> Column:
+def _channels(events: Events, subevent: Subevent) -> Column:
     """Return their azimuths, which must be the same in every event."""
-    amplitude, phi = events.evaluate(str(part.amplitude)), events.evaluate(str(part.phi))
+    amplitude, phi = events.evaluate(str(subevent.amplitude)), events.evaluate(str(subevent.phi))
     sizes = np.zeros(1) if amplitude.offsets is None else np.diff(amplitude.offsets)
     if len(sizes) and not (
         sizes[0] and np.all(sizes == sizes[0]) and len(phi.values) == sizes.sum()
     ):
         raise InputError(
-            f'{events.origin}: the subevent "{part.name}" needs a list of as many amplitudes in '
-            "every event, and an azimuth for each. For hits, give a collection and a weight."
+            f'{events.origin}: the subevent "{subevent.name}" needs a list of as many amplitudes '
+            "in every event, and an azimuth for each. For hits, give a collection and a weight."
         )
     rows = phi.values.reshape(len(sizes), int(sizes.max(initial=0))).astype(np.float64)
     if not np.all(abs(rows - rows[:1]) < _SAME):
         raise InputError(
-            f'{events.origin}: the channels of the subevent "{part.name}" must each have one '
+            f'{events.origin}: the channels of the subevent "{subevent.name}" must each have one '
             "azimuth in every event. For hits, give a collection and a weight."
         )
     if np.any(abs(rows[:1]) > 2 * TURN) and np.all(rows[:1] % 0.125 == 0):
         raise InputError(
-            f'the azimuths of the subevent "{part.name}" seem to be in degrees. Give radians.'
+            f'the azimuths of the subevent "{subevent.name}" seem to be in degrees. Give radians.'
         )
     return Column(rows.ravel() % TURN, amplitude.offsets)
 
 
 def check_channels(events: Events, variation: Variation) -> None:
-    for part in variation.analyses[0].subevents.values():
+    for subevent in variation.analyses[0].subevents.values():
         _check_resolved(
-            events, part, {n for each in variation.analyses for n in each.harmonics_of(part)}
+            events,
+            subevent,
+            {n for each in variation.analyses for n in each.harmonics_of(subevent)},
         )
 
 
-def _check_resolved(events: Events, part: Subevent, harmonics: set[int]) -> None:
+def _check_resolved(events: Events, subevent: Subevent, harmonics: set[int]) -> None:
     """With k sectors, the harmonics n and k − n look the same, and k/2 has one component."""
-    if part.kind != "channels" or not events.size:
+    if subevent.kind != "channels" or not events.size:
         return
-    phi = _channels(events, part).values.reshape(events.size, -1)[0]
+    phi = _channels(events, subevent).values.reshape(events.size, -1)[0]
     # A selection that depends on the event, such as a threshold, removes no channel for good.
-    fixed = part.select and events.is_fixed(part.select)
-    phi = phi[events.condition(str(part.select)).values[: len(phi)]] if fixed else phi
+    fixed = subevent.select and events.is_fixed(subevent.select)
+    phi = phi[events.condition(str(subevent.select)).values[: len(phi)]] if fixed else phi
     gaps = np.diff(np.sort(phi), append=phi.min(initial=TURN) + TURN)
     sectors = np.count_nonzero(gaps > _SAME)
     for n in sorted(harmonics):
         if 2 * n >= sectors or abs(np.exp(2j * n * phi).mean()) > _LOPSIDED:
             raise InputError(
-                f'the subevent "{part.name}" has channels at {sectors} azimuths, which cannot '
+                f'the subevent "{subevent.name}" has channels at {sectors} azimuths, which cannot '
                 f"resolve the harmonic {n}: that takes over {2 * n}, spread around the beam. Use "
                 "another subevent for it."
             )

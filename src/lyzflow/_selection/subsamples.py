@@ -27,13 +27,13 @@ def _are_cells(tracks: Collection, keys: Array) -> Array:
     if len(keys) > 1 and np.all(keys == keys[0]):
         return np.ones(len(keys), np.bool_)
     # A single event has no other to be compared with, but most grids begin with even steps.
-    found = np.diff(tracks.offsets) >= 4
+    on_a_grid = np.diff(tracks.offsets) >= 4
     for k in range(2):
-        first = tracks.offsets[:-1][found] + k
+        first = tracks.offsets[:-1][on_a_grid] + k
         a, b, c = (tracks.phi.take(first + j) for j in range(3))
         with np.errstate(invalid="ignore", over="ignore"):
-            found[found] = abs((c - b) - (b - a)) < _EVEN
-    return found
+            on_a_grid[on_a_grid] = abs((c - b) - (b - a)) < _EVEN
+    return on_a_grid
 
 
 def mix(keys: Array) -> Array:

@@ -35,7 +35,7 @@ class Collection:
         self, events: Events, cut: str | None, are_tracks: bool = False, phi: Column | None = None
     ) -> None:
         """Azimuths that are given as `phi` are taken to be valid."""
-        self.events, given = events, phi is not None
+        self.events, phi_is_valid = events, phi is not None
         phi = phi or events.evaluate("phi")
         if phi.offsets is None and are_tracks:
             raise InputError(
@@ -48,11 +48,11 @@ class Collection:
         self.used: Array | None = None
         self._survivors = [("", np.diff(self.offsets))]
         self.drop("track cut" if are_tracks else "select", self.condition(cut))
-        self.valid = None if given else events.once("valid", self._valid_azimuths, "phi")
+        self.valid = None if phi_is_valid else events.once("valid", self._valid_azimuths, "phi")
         if self.valid is not None:
             self._refuse_degrees()
         self.drop(NO_AZIMUTH, self.valid)
-        if not given:
+        if not phi_is_valid:
             check_count(events, phi, self.used)
 
     def seen_from(self, events: Events) -> "Collection":
@@ -80,12 +80,12 @@ class Collection:
     def place(self, axes: Sequence[Axis]) -> Array:
         """Return each object's bin."""
 
-        def found() -> Array:
+        def find_bins() -> Array:
             columns = [self.values(axis.name) for axis in axes]
             return bin_index(columns, [np.array(axis.edges) for axis in axes], None)
 
         key = "bins", *(axis.edges for axis in axes)
-        return self.events.once(key, found, "phi", *(axis.name for axis in axes))
+        return self.events.once(key, find_bins, "phi", *(axis.name for axis in axes))
 
     def drop(self, reason: str, keep: Array | None) -> None:
         if keep is not None:
@@ -106,8 +106,10 @@ class Collection:
 
     def count(self, *masks: Array | None) -> Array:
         """Count, for each event, the objects under one mask, or under both of two."""
-        given = [np.ascontiguousarray(mask) for mask in masks if mask is not None]
-        return count_true(given[0], given[-1], self.offsets) if given else self._survivors[0][1]
+        present = [np.ascontiguousarray(mask) for mask in masks if mask is not None]
+        return (
+            count_true(present[0], present[-1], self.offsets) if present else self._survivors[0][1]
+        )
 
     def unfit(self) -> Array:
         """Count, for each event, the objects that passed the cut and were dropped all the same."""
@@ -117,7 +119,8 @@ class Collection:
     def cut_flow(self, section: str, kept: Array) -> CutFlow:
         """Account for every object, each under the first reason for which it was dropped."""
         everything = self._survivors[0][1]
-        read, left = int(everything.sum()), int(everything[kept].sum())
+        read = int(everything.sum())
+        left = int(everything[kept].sum())
         flow: CutFlow = Counter(
             {(section, "read"): read, (section, "dropped", "event dropped"): read - left}
         )
@@ -134,7 +137,8 @@ class Collection:
         columns: Iterable[str],
         subevents: Mapping[str, str],
     ) -> Objects:
-        starts, stops = self.offsets[kept], self.offsets[kept + 1]
+        starts = self.offsets[kept]
+        stops = self.offsets[kept + 1]
         values = {text: self.values(text) for text in columns}
         members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
         negative = weight is not None and self._odd(weight)[1] > 0
@@ -163,7 +167,8 @@ class Collection:
 
     def _refuse_degrees(self) -> None:
         size = np.abs(self.phi if self.used is None else self.phi[self.used])
-        degrees, measured = size[(size > MAX_ANGLE) & (size <= 360)], np.count_nonzero(size <= 360)
+        degrees = size[(size > MAX_ANGLE) & (size <= 360)]
+        measured = np.count_nonzero(size <= 360)
         if 2 * len(degrees) > measured and len(np.unique(degrees)) >= _DEGREE_VALUES:
             raise InputError(
                 f"{self.events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "

@@ -19,12 +19,20 @@ def turned(selection: Selection) -> Selection:
         true_plane=None if selection.true_plane is None else selection.true_plane + turn,
         tracks=turned_objects(selection.tracks, turn),
         binned={
-            k: replace(b, own=b.own and turned_objects(b.own, turn))
-            for k, b in selection.binned.items()
+            k: replace(
+                binned,
+                separate_objects=binned.separate_objects
+                and turned_objects(binned.separate_objects, turn),
+            )
+            for k, binned in selection.binned.items()
         },
         subevents={
-            k: replace(p, own=p.own and turned_objects(p.own, turn))
-            for k, p in selection.subevents.items()
+            k: replace(
+                members,
+                separate_objects=members.separate_objects
+                and turned_objects(members.separate_objects, turn),
+            )
+            for k, members in selection.subevents.items()
         },
     )
 

@@ -26,8 +26,8 @@ class Batch:
 
     def sorted_by(self, of_events: Array) -> "Batch":
         order = of_events[self.event].argsort(kind="stable")
-        own = self.which, self.event, self.index, self.weights
-        return Batch(self.objects, *(each[order] for each in own))
+        columns = self.which, self.event, self.index, self.weights
+        return Batch(self.objects, *(each[order] for each in columns))
 
 
 def singles(objects: Objects, index: Array, size: int) -> Batch:
@@ -39,7 +39,7 @@ def singles(objects: Objects, index: Array, size: int) -> Batch:
 
 
 def batches(tracks: Objects, binned: Binned, measurement: Measurement) -> Iterator[Batch]:
-    first = singles(binned.own or tracks, binned.index, binned.size)
+    first = singles(binned.separate_objects or tracks, binned.index, binned.size)
     if not (partners := binned.partners):
         yield first
         return
@@ -50,19 +50,22 @@ def batches(tracks: Objects, binned: Binned, measurement: Measurement) -> Iterat
     if others is first.objects:
         itself = np.where(partners.second[first.which], before[first.which], -1)
     spans = before[others.starts[first.event]], before[others.stops[first.event]]
-    firsts, angles = np.column_stack([first.index, *spans, itself]), np.zeros((len(itself), 2))
-    angles[:, 0], eta = first.objects.phi[first.which], np.empty(0)
+    firsts = np.column_stack([first.index, *spans, itself])
+    angles = np.zeros((len(itself), 2))
+    angles[:, 0] = first.objects.phi[first.which]
+    eta = np.empty(0)
     if measurement.needs_eta:
         angles[:, 1], eta = partners.first_eta[first.which], partners.second_eta[second]
     weight = _weights(others, second)
     fixed = others.phi[second].astype(np.float64), eta, weight, *_axes(measurement), binned.size
     room, done = max(_BATCH, binned.size), 0
-    places, sums = np.empty((room, 2), np.int64), np.empty((room, 4))
+    places = np.empty((room, 2), np.int64)
+    sums = np.empty((room, 4))
     while done < len(firsts):
         taken, filled = pair_sums(firsts[done:], angles[done:], *fixed, places, sums)
-        own, done = places[:filled, 0] + done, done + taken
-        weights = first.weights[own] * sums[:filled]
-        yield Batch(first.objects, first.which[own], first.event[own], places[:filled, 1], weights)
+        row, done = places[:filled, 0] + done, done + taken
+        weights = first.weights[row] * sums[:filled]
+        yield Batch(first.objects, first.which[row], first.event[row], places[:filled, 1], weights)
 
 
 def _weights(objects: Objects, which: Array) -> Array:
@@ -73,7 +76,8 @@ def _weights(objects: Objects, which: Array) -> Array:
 
 def _axes(measurement: Measurement) -> tuple[Array, Array, Array]:
     """Return the edges of Δφ and of Δη, and their strides and kinds, as the kernel takes them."""
-    edges, axes = [np.empty(0), np.empty(0)], np.zeros((2, 2), np.int64)
+    edges = [np.empty(0), np.empty(0)]
+    axes = np.zeros((2, 2), np.int64)
     for place, axis in enumerate(measurement.axes):
         for k, names in enumerate((DPHI, DETA)):
             if axis.name in names:

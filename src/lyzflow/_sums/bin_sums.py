@@ -24,24 +24,26 @@ from lyzflow._sums.tables import Tables
 
 
 class BinSums(ABC):
-    """Those of some measurements, by their numbers. Their bins lie side by side."""
+    """The sums of some measurements, by their numbers. Their bins lie side by side."""
 
     def __init__(self, factors: Factors, measurements: Mapping[int, Measurement]) -> None:
         self._factors, self.measurements = factors, measurements
         ends = accumulate((each.size for each in measurements.values()), initial=0)
-        self._spans = {k: slice(*own) for k, own in zip(measurements, pairwise(ends), strict=True)}
+        self._spans = {
+            k: slice(*span) for k, span in zip(measurements, pairwise(ends), strict=True)
+        }
         self._order = factors.block.order(factors.analysis)
         self._vector: Term = (factors.analysis.of_interest(),)
         self._noted: list[Noted] = []
         self._vectors: Array | None = None
 
     def add(
-        self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
+        self, tables: Tables, name: str, group: Array, *entries: Mapping[str, Combination]
     ) -> None:
         """Add a combination to each field that is named, as `Tables.add` does a number."""
         names = tables.field_names((name, next(iter(self._spans))))
-        assert all(part.keys() <= set(names) for part in parts)
-        rows = [part.get(each, ()) for part in parts for each in names]
+        assert all(entry.keys() <= set(names) for entry in entries)
+        rows = [entry.get(each, ()) for entry in entries for each in names]
         self.add_rows(tables, name, group, rows)
 
     def add_rows(
@@ -63,7 +65,8 @@ class BinSums(ABC):
     def finish(self, keep: bool = False) -> Array:
         """Add all that was noted. With `keep`, the vectors are put aside on the way."""
         noted, self._noted = self._noted, []
-        terms = list(dict.fromkeys([*terms_of(noted), *[self._vector] * keep]))
+        kept = [self._vector] if keep else []
+        terms = list(dict.fromkeys([*terms_of(noted), *kept]))
         return self._summed(terms, noted, keep) if terms else np.empty(0)
 
     @abstractmethod
@@ -89,43 +92,44 @@ class Pairs(BinSums):
         """A sine term takes its sums from its `cosine`."""
         super().__init__(factors, {number: pairs})
         self._measurement, self._cosine = pairs, cosine
-        self._known: dict[Term, Array] = {}
+        self._sums_by_term: dict[Term, Array] = {}
 
     def _summed(self, terms: list[Term], noted: list[Noted], keep: bool) -> Array:
-        own = [each for each in terms if all(particle.of_interest for particle in each)]
-        found = (self._cosine or self)._totals(own)
-        places, parts = dict.fromkeys(terms, Place()), list[Array]()
-        for each in own:
-            if np.iscomplexobj(total := found[each]):
+        of_pairs = [each for each in terms if all(particle.of_interest for particle in each)]
+        totals = (self._cosine or self)._totals(of_pairs)
+        places = dict.fromkeys(terms, Place())
+        rows = list[Array]()
+        for each in of_pairs:
+            total = totals[each]
+            if np.iscomplexobj(total):
                 # With −i z in place of z, every method measures the mean sine.
                 total = -1j * total if self._cosine else total
-                places[each] = Place(len(parts), len(parts) + 1)
-                parts += [total.real, total.imag]
+                places[each] = Place(len(rows), len(rows) + 1)
+                rows += [total.real, total.imag]
             else:
-                places[each] = Place(len(parts))
-                parts.append(total)
-        sums = np.pad(
-            np.stack(parts, axis=1), [(0, 0), (0, 0), (0, -self._measurement.size % WIDE)]
-        )
+                places[each] = Place(len(rows))
+                rows.append(total)
+        sums = np.pad(np.stack(rows, axis=1), [(0, 0), (0, 0), (0, -self._measurement.size % WIDE)])
         additions = Additions(noted, places, self._order, sums[0], self._vector if keep else None)
         add_products(sums, additions.products)
         return additions.finish()
 
     def _totals(self, terms: list[Term]) -> dict[Term, Array]:
-        """Return them as [event, bin], in the order by group."""
+        """Return each term's sums as [event, bin], in the order by group."""
         factors, pairs, block = self._factors, self._measurement, self._factors.block
-        shape, rank = (len(self._order), pairs.size), block.rank(factors.analysis)
+        shape = (len(self._order), pairs.size)
+        rank = block.rank(factors.analysis)
         new = {
             each: np.zeros(shape, complex if each[0].harmonic else float)
             for each in terms
-            if each not in self._known
+            if each not in self._sums_by_term
         }
         for batch in batches(block.tracks, block.binned[pairs.name], pairs) if new else ():
             cell = rank[batch.event] * pairs.size + batch.index
             for each, total in new.items():
                 np.add.at(total.reshape(-1), cell, factors.of_a_batch(batch, each, pairs))
-        self._known |= new
-        return self._known
+        self._sums_by_term |= new
+        return self._sums_by_term
 
 
 @dataclass(frozen=True)
@@ -143,7 +147,7 @@ class Bins:
 
     @property
     def objects(self) -> Objects:
-        return self.binned.own or self.factors.block.tracks
+        return self.binned.separate_objects or self.factors.block.tracks
 
     @property
     def index(self) -> Array:
@@ -173,10 +177,14 @@ def bins_of(factors: Factors) -> list[Bins]:
 
 
 def _joint(factors: Factors, measurements: Mapping[int, Measurement]) -> Iterator[BinSums]:
-    for own in alike((k, each) for k, each in measurements.items() if not each.pairs):
-        yield Singles(factors, own)
+    for together in alike(
+        (k, measurement) for k, measurement in measurements.items() if not measurement.pairs
+    ):
+        yield Singles(factors, together)
     cosines: dict[str | None, Pairs] = {}
-    for number, each in measurements.items():
-        if each.pairs:
-            cosines[each.name] = Pairs(factors, number, each, cosines.get(each.sine_of))
-            yield cosines[each.name]
+    for number, measurement in measurements.items():
+        if measurement.pairs:
+            cosines[measurement.name] = Pairs(
+                factors, number, measurement, cosines.get(measurement.sine_of)
+            )
+            yield cosines[measurement.name]

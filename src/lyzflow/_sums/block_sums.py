@@ -48,7 +48,7 @@ class BlockSums(QVectors):
         yield from ((rest, [rest.mothers]) for rest in self._decays if len(rest.group))
 
     def alone(self, number: int) -> tuple[QVectors, BinSums | Mothers]:
-        """Return the same for one measurement, which then has a pass to itself."""
+        """Return what `views` yields for one measurement, which then has a pass to itself."""
         for rest in self._decays:
             if rest.mothers.bins.number == number:
                 return rest, rest.mothers

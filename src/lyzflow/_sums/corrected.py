@@ -11,7 +11,7 @@ from lyzflow._sums.rows import Cells, Rows, Wave
 
 @dataclass(frozen=True, eq=False)
 class Maps:
-    """Those that recentre and rescale e^{ihφ} of some particles."""
+    """The maps that recentre and rescale e^{ihφ} of some particles."""
 
     harmonic: int
     first: Array  # each event's first region
@@ -45,7 +45,7 @@ class Corrected:
     of_tuples: bool = False  # whether there are maps for the correlators and the observables
 
     def maps_of(self, particle: Particle, measurement: str = "") -> Maps | None:
-        """Return None for one that is taken as it is."""
+        """Return a particle's maps, or None if it is not recentred."""
         if not particle.recentred:
             return None
         if particle.of_interest:

@@ -26,7 +26,7 @@ class Decays(NamedTuple):
 def decays_of(bins: Bins) -> Decays:
     block = bins.factors.block
 
-    def found() -> Decays:
+    def find_decays() -> Decays:
         mothers = singles(bins.objects, bins.index, bins.measurement.size)
         # So a table is filled from start to end.
         mothers = mothers.sorted_by(block.group(bins.factors.analysis))
@@ -37,7 +37,7 @@ def decays_of(bins: Bins) -> Decays:
         stops = counts.cumsum()
         return Decays(mothers, mother, Spans(stops - counts, stops, Chosen(tracks, mothers.event)))
 
-    return block.once(("decays", bins.measurement.name), found)
+    return block.once(("decays", bins.measurement.name), find_decays)
 
 
 @dataclass(frozen=True)
@@ -49,24 +49,26 @@ class Mothers:
     _terms: dict[Term, Array] = field(default_factory=dict)
 
     def add(
-        self, tables: Tables, name: str, group: Array, *parts: Mapping[str, Combination]
+        self, tables: Tables, name: str, group: Array, *entries: Mapping[str, Combination]
     ) -> None:
         """As `BinSums.add`, with a group and factors for each mother."""
-        key, size = (name, self.bins.number), self.bins.measurement.size
-        rows = [part.get(each, ()) for part in parts for each in tables.field_names(key)]
-        out, cell = tables[key].reshape(-1), group * (len(rows) * size) + self.batch.index
+        key = (name, self.bins.number)
+        size = self.bins.measurement.size
+        rows = [entry.get(each, ()) for entry in entries for each in tables.field_names(key)]
+        out = tables[key].reshape(-1)
+        cell = group * (len(rows) * size) + self.batch.index
         for k, combination in enumerate(rows):
             for term, factor in combination:
                 assert not isinstance(term, Times)
                 if all(particle.of_interest for particle in term):
-                    own = self._term(term)
-                    factors = np.ascontiguousarray(factor, np.result_type(factor, own))
-                    add_at(out[k * size :], cell, factors, own.astype(factors.dtype, copy=False))
+                    values = self._term(term)
+                    factors = np.ascontiguousarray(factor, np.result_type(factor, values))
+                    add_at(out[k * size :], cell, factors, values.astype(factors.dtype, copy=False))
 
     def _term(self, term: Term) -> Array:
         if term not in self._terms:
-            own = self.bins.factors.of_a_batch(self.batch, term, self.bins.measurement)
-            self._terms[term] = np.ascontiguousarray(own)
+            values = self.bins.factors.of_a_batch(self.batch, term, self.bins.measurement)
+            self._terms[term] = np.ascontiguousarray(values)
         return self._terms[term]
 
 
@@ -79,20 +81,21 @@ class WithoutDaughters(QVectors):
         super().__init__(whole.block, whole.analysis, whole.corrected, expected)
         self._shared = whole.block.once(("terms", bins.measurement.name), dict)
         self._whole, self._decays = whole, decays_of(bins)
-        self.mothers, self.events = Mothers(bins, self._decays.mothers), self._decays.mothers.event
+        self.mothers = Mothers(bins, self._decays.mothers)
+        self.events = self._decays.mothers.event
         self.group, self.event_weight = whole.group[self.events], whole.event_weight[self.events]
 
     def _summed(self, terms: list[Term]) -> dict[Term, Array]:
-        theirs: dict[Term, Array] = {}
-        for own in by_source(self.factors, terms):
-            if self.factors.objects_of(own[0][0].subevent) is self.block.tracks:
-                theirs = sums_of(self.factors, own, self._decays.spans)
+        of_daughters: dict[Term, Array] = {}
+        for alike in by_source(self.factors, terms):
+            if self.factors.objects_of(alike[0][0].subevent) is self.block.tracks:
+                of_daughters = sums_of(self.factors, alike, self._decays.spans)
         rests = {}
         for each in terms:
             whole = self._whole.total(each)
-            has_daughters = each in theirs
+            has_daughters = each in of_daughters
             rests[each] = (
-                remainders(whole, theirs[each], self.events)
+                remainders(whole, of_daughters[each], self.events)
                 if has_daughters
                 else whole[self.events]
             )
@@ -101,25 +104,25 @@ class WithoutDaughters(QVectors):
 
 def own_part(bins: Bins, track_terms: Array) -> Array:
     """Return what each object adds to Q, by itself or by its daughters, as two rows."""
-    found = bins.part_in_q(track_terms)
+    in_q = bins.part_in_q(track_terms)
     if bins.measurement.daughters:
         mothers, mother, spans = decays_of(bins)
         assert spans.chosen
-        for row, terms in zip(found, track_terms, strict=True):
+        for row, terms in zip(in_q, track_terms, strict=True):
             np.add.at(row, mothers.which[mother], terms[spans.chosen.places])
-    return found
+    return in_q
 
 
 def alignment(bins: Bins) -> list[tuple[Array, dict[str, Array]]]:
     """Return, for each of the daughters, the objects' events and its cosine with each."""
     block = bins.factors.block
 
-    def found() -> Iterator[tuple[Array, dict[str, Array]]]:
+    def cosines() -> Iterator[tuple[Array, dict[str, Array]]]:
         batch, tracks = decays_of(bins).mothers, block.tracks
         for places in np.asarray(bins.binned.daughters)[batch.which].T:
             at = tracks.starts[batch.event] + np.maximum(places, 0)
             angles = tracks.phi[at] - bins.objects.phi[batch.which]
-            known = (places >= 0) & np.isfinite(angles)
-            yield batch.event, {"count": known, "along": known * np.cos(np.where(known, angles, 0))}
+            valid = (places >= 0) & np.isfinite(angles)
+            yield batch.event, {"count": valid, "along": valid * np.cos(np.where(valid, angles, 0))}
 
-    return block.once(("alignment", bins.measurement.name), lambda: list(found()))
+    return block.once(("alignment", bins.measurement.name), lambda: list(cosines()))

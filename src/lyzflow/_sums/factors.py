@@ -19,14 +19,16 @@ from lyzflow._sums.rows import Rows, Wave
 
 @dataclass(frozen=True)
 class Factors:
-    """Those of a block."""
+    """The factors of a block's particles."""
 
     block: Selection
     analysis: Analysis
     corrected: Corrected
 
     def objects_of(self, subevent: str) -> Objects:
-        return (subevent not in REGIONS and self.block.subevents[subevent].own) or self.block.tracks
+        return (
+            subevent not in REGIONS and self.block.subevents[subevent].separate_objects
+        ) or self.block.tracks
 
     def source_of(self, subevent: str) -> tuple[str | None, ...]:
         """Return what is the same for subevents that can have particles in common."""
@@ -55,7 +57,8 @@ class Factors:
 
     def wave(self, rows: Rows, term: Term, of_interest: Wave | None = None) -> Wave:
         """Return the product of all e^{ihφ}. A recentred particle of interest brings its own."""
-        waves, harmonic = [of_interest] if of_interest else [], 0
+        waves = [of_interest] if of_interest else []
+        harmonic = 0
         for particle in term:
             if particle.of_interest and of_interest:
                 continue
@@ -67,18 +70,17 @@ class Factors:
 
     def waves(self, particle: Particle) -> Array:
         """Return each track's e^{ihφ} as two rows, for the methods that take them one by one."""
-        objects, maps = self.objects_of(particle.subevent), self.corrected.maps_of(particle)
+        objects = self.objects_of(particle.subevent)
+        maps = self.corrected.maps_of(particle)
         z = self.block.unit_vectors(objects, particle.harmonic)
         return maps.applied(z, objects, maps.sign) if maps else z
 
     def waves_in_bins(self, particle: Particle, measurement: Measurement) -> Array:
-        """Return the same for the particles of a measurement, which may have its own harmonic."""
+        """Return e^{ihφ} of the particles of a measurement, which may have its own harmonic."""
         block, harmonic = self.block, abs(particle.harmonic)
-        binned, maps = (
-            block.binned[measurement.name],
-            self.corrected.maps_of(particle, measurement.name),
-        )
-        objects = binned.own or block.tracks
+        binned = block.binned[measurement.name]
+        maps = self.corrected.maps_of(particle, measurement.name)
+        objects = binned.separate_objects or block.tracks
         z = block.unit_vectors(
             objects, measurement.harmonic if harmonic == self.analysis.harmonic else harmonic
         )
@@ -87,39 +89,38 @@ class Factors:
 
     def of_a_batch(self, batch: Batch, term: Term, measurement: Measurement) -> Array:
         """Return what each of its rows adds to a term that has only particles of interest."""
-        first, weights = term[0], [p.weight for p in term if p.weight != "1"]
+        first = term[0]
+        weights = [p.weight for p in term if p.weight != "1"]
         keeps_sign = (
             weights == ["w"] or weights == ["signed"] or self.analysis.settings.signed_weights
         )
         count, signed, magnitude, square = batch.weights.T
-        found = (count, signed if keeps_sign else magnitude, square)[len(weights)]
+        values = (count, signed if keeps_sign else magnitude, square)[len(weights)]
         if first.harmonic:
             x, y = self.waves_in_bins(first, measurement)[:, batch.which]
-            found = found * (x + 1j * y)
+            values = values * (x + 1j * y)
         if first.value:
-            found = found * self.block.binned[measurement.name].columns[first.value][batch.which]
+            values = values * self.block.binned[measurement.name].columns[first.value][batch.which]
         if first.subevent in SIDES:
-            found = found * batch.objects.members[first.subevent][batch.which]
-        return np.asarray(found)
+            values = values * batch.objects.members[first.subevent][batch.which]
+        return np.asarray(values)
 
     def _real(self, rows: Rows, particle: Particle, binned: Binned | None) -> Iterator[int]:
         block, name = self.block, particle.subevent
-        objects = (binned and binned.own) or self.objects_of(name)
+        objects = (binned and binned.separate_objects) or self.objects_of(name)
         if particle.of_interest:
-            weight, mask, has_negative = (
-                objects.track_weight,
-                objects.used,
-                objects.has_negative_weights,
-            )
+            weight = objects.track_weight
+            mask = objects.used
+            has_negative = objects.has_negative_weights
         elif name in REGIONS:
-            weight, mask, has_negative = (
-                block.weight,
-                block.reference,
-                block.sign_of_weight is not None,
-            )
+            weight = block.weight
+            mask = block.reference
+            has_negative = block.sign_of_weight is not None
         else:
-            part = block.subevents[name]
-            weight, mask, has_negative = part.weight, None, part.sign_of_weight is not None
+            subevent = block.subevents[name]
+            weight = subevent.weight
+            mask = None
+            has_negative = subevent.sign_of_weight is not None
         if name not in REGIONS and (particle.value or particle.weight == "1"):
             members: Array | None = block.subevents[name].members
         else:

@@ -44,11 +44,11 @@ class Histograms:
     def add(self, other: "Histograms") -> None:
         """Add sums with the same edges, or with further ones between and beyond these."""
         for key, histogram in self.by_key.items():
-            part = other.by_key[key]
+            added = other.by_key[key]
             for place, axis in reversed(list(enumerate(histogram.axes))):
-                if axis != part.axes[place]:
-                    part = _joined(part, place, axis.edges)
-            histogram += part
+                if axis != added.axes[place]:
+                    added = _joined(added, place, axis.edges)
+            histogram += added
 
 
 def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
@@ -68,7 +68,8 @@ def _axes_of(dimension: Dimension) -> Iterator[Any]:
             name = f"{axis.name} (bins)" if axis.name in _TAKEN else axis.name
             yield from _axes_of(Axis(name, axis.edges))
         return
-    named, flow = {"name": dimension.name}, {"underflow": False, "overflow": False}
+    named = {"name": dimension.name}
+    flow = {"underflow": False, "overflow": False}
     if isinstance(dimension, Labels):
         yield bh.axis.StrCategory(dimension.labels, overflow=False, __dict__=named)
     elif isinstance(dimension, Numbered):
@@ -79,8 +80,10 @@ def _axes_of(dimension: Dimension) -> Iterator[Any]:
 
 def _joined(histogram: Any, place: int, edges: Any) -> Any:
     """What lies outside the edges is joined too, and then cut off, which is much the faster."""
-    ends, size = np.searchsorted(histogram.axes[place].edges, edges), histogram.axes[place].size
+    ends = np.searchsorted(histogram.axes[place].edges, edges)
+    size = histogram.axes[place].size
     groups = np.diff(np.unique([0, *ends, size])).tolist()
-    joined, first = histogram[{place: bh.rebin(groups=groups)}], int(ends[0] > 0)
+    joined = histogram[{place: bh.rebin(groups=groups)}]
+    first = int(ends[0] > 0)
     whole = len(groups) == len(edges) - 1
     return joined if whole else joined[{place: slice(first, first + len(edges) - 1)}]

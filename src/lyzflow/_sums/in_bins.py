@@ -43,7 +43,7 @@ class LoopInBins:
         self._factors, self._measurements = factors, measurements
         block = factors.block
         self._binned = block.binned[measurements[0].name]
-        self._objects = self._binned.own or block.tracks
+        self._objects = self._binned.separate_objects or block.tracks
         possible = [each for each in terms if len(each) == 1 or self._can_be_one(each)]
         maps = [list(filter(None, map(self._maps_of, each))) for each in possible]
         self._by_cell = any(maps) and all(map(self._can_map_cells, maps))
@@ -53,28 +53,31 @@ class LoopInBins:
         self._layers = Layers.of(block, measurements, nest=self._by_cell or not any(maps))
         self._rows = Rows(self._objects.phi, Spans(self._objects.starts, self._objects.stops))
         self._joined_maps: dict[int, Maps] = {}  # by harmonic
-        self._scattered: dict[
-            tuple[int, ...], int
-        ] = {}  # places in a cell, by the row in each layer
+        # The places in a cell, by the row in each layer.
+        self._scattered: dict[tuple[int, ...], int] = {}
         self._mixed: dict[tuple[tuple[int, int, int], ...], int] = {}
         self._coefficients: list[Array] = []
         self.places = dict.fromkeys(terms, Place()) | {each: self._place(each) for each in possible}
         self.sums = on_cache_lines(len(self._mixed), self._layers.size)  # of one event
 
     def run(self, order: Array, products: Products) -> None:
-        rows, layers, width = self._rows, self._layers, width_of(len(self._scattered))
+        rows = self._rows
+        layers = self._layers
+        width = width_of(len(self._scattered))
         table = zeros_on_cache_lines(self._regions, layers.cells, width)
         for k, numbers in enumerate(layers.numbers):
             cells = Cells(None, self._side, numbers, layers.cells)
-            rows.scatter(table, cells, [own[k] for own in self._scattered])
-        spans = ((whole.start, part.start, part.stop - part.start) for whole, part in layers.nested)
+            rows.scatter(table, cells, [by_layer[k] for by_layer in self._scattered])
+        spans = (
+            (whole.start, inner.start, inner.stop - inner.start) for whole, inner in layers.nested
+        )
         nested = np.array([len(layers.nested), *chain(*spans)], np.int64)
         sets = self._sets[1] if self._by_cell else np.zeros(len(order), np.int64)
         coefficients = on_cache_lines(sets.max() + 1, len(self._coefficients), layers.size)
         for k, coefficient in enumerate(self._coefficients):
             coefficients[:, k] = coefficient[:, : layers.size]
-        given = table, nested, coefficients, sets, self.sums, layers.size
-        inputs = [rows.input(each) for each in given]
+        arrays = table, nested, coefficients, sets, self.sums, layers.size
+        inputs = [rows.input(each) for each in arrays]
         rows.run(order, Mixing._make([*inputs, self._regions, width, tuple(self._mixed)]), products)
 
     def _can_be_one(self, term: Term) -> bool:
@@ -89,7 +92,7 @@ class LoopInBins:
     def _can_map_cells(self, maps: Sequence[Maps]) -> bool:
         """Other particles than the tracks are few, and so it would not pay."""
         block = self._factors.block
-        if len(maps) > _MOST_FACTORS or self._binned.own:
+        if len(maps) > _MOST_FACTORS or self._binned.separate_objects:
             return False
         if not all(each.region is self._objects.side and each.sign is None for each in maps):
             return False
@@ -108,37 +111,39 @@ class LoopInBins:
         if self._by_cell and any(map(self._maps_of, term)):
             real, imag = self._expanded(term, weight, regions)
             return Place(self._sum_of(real), self._sum_of(imag))
-        waves, parts = [self._wave(term, numbers) for numbers in self._layers.numbers], []
-        for part in range(1 if waves[0].is_real else 2):
-            place = self._scatter(weight, [wave.row + part for wave in waves])
-            parts.append(self._sum_of({(region, place): None for region in regions}))
-        return Place(parts[0], None if waves[0].is_real else parts[1], waves[0].conjugate)
+        waves = [self._wave(term, numbers) for numbers in self._layers.numbers]
+        re_im = []
+        for component in range(1 if waves[0].is_real else 2):
+            place = self._scatter(weight, [wave.row + component for wave in waves])
+            re_im.append(self._sum_of({(region, place): None for region in regions}))
+        return Place(re_im[0], None if waves[0].is_real else re_im[1], waves[0].conjugate)
 
     def _wave(self, term: Term, bins: Array) -> Wave:
         particle = next(each for each in term if each.of_interest)
         if not self._maps_of(particle):
             return self._factors.wave(self._rows, term)
-        own = self._joined(particle).on(self._rows, particle.harmonic, bins)
-        return self._factors.wave(self._rows, term, own)
+        recentred = self._joined(particle).on(self._rows, particle.harmonic, bins)
+        return self._factors.wave(self._rows, term, recentred)
 
     def _joined(self, particle: Particle) -> Maps:
         """Return the maps of all measurements, with their bins side by side."""
         if (h := abs(particle.harmonic)) not in self._joined_maps:
-            every = [self._factors.corrected.binned[m.name, h] for m in self._measurements]
-            table = self._layers.joined([maps.table for maps in every])
-            self._joined_maps[h] = replace(every[0], table=table)
+            by_measurement = [self._factors.corrected.binned[m.name, h] for m in self._measurements]
+            table = self._layers.joined([maps.table for maps in by_measurement])
+            self._joined_maps[h] = replace(by_measurement[0], table=table)
         return self._joined_maps[h]
 
     def _expanded(self, term: Term, weight: int, regions: Sequence[int]) -> tuple[Mixture, Mixture]:
-        found: dict[tuple[int, int], Array] = {}
+        mixture: dict[tuple[int, int], Array] = {}
         for harmonic, coefficients in reduce(_product, map(self._series, term)).items():
-            wave, layers = self._rows.wave(abs(harmonic)), len(self._layers.numbers)
+            wave = self._rows.wave(abs(harmonic))
+            layers = len(self._layers.numbers)
             factors = [1, 1j * np.sign(harmonic)] if harmonic else [1]  # of the cosine and the sine
-            for part, factor in enumerate(factors):
-                place = self._scatter(weight, [wave.row + part] * layers)
+            for component, factor in enumerate(factors):
+                place = self._scatter(weight, [wave.row + component] * layers)
                 for k in regions:
-                    found[k, place] = found.get((k, place), 0) + factor * coefficients[:, k]
-        return {k: c.real for k, c in found.items()}, {k: c.imag for k, c in found.items()}
+                    mixture[k, place] = mixture.get((k, place), 0) + factor * coefficients[:, k]
+        return {k: c.real for k, c in mixture.items()}, {k: c.imag for k, c in mixture.items()}
 
     def _series(self, particle: Particle) -> Series:
         """Return a particle's e^{ihφ}. A map makes it p (z − c) + b (z − c)*."""
@@ -147,7 +152,9 @@ class LoopInBins:
         kinds = self._joined(particle).table if particle.of_interest else maps.table[:, :1]
         regions = np.add.outer(self._sets[0], np.arange(self._regions))
         x, y, xx, xy, yy = np.moveaxis(kinds[regions], -1, 0)
-        centre, p, b = x + 1j * y, (xx + yy) / 2, (xx - yy) / 2 + 1j * xy
+        centre = x + 1j * y
+        p = (xx + yy) / 2
+        b = (xx - yy) / 2 + 1j * xy
         series = {0: -p * centre - b * centre.conj(), maps.harmonic: p, -maps.harmonic: b}
         return series if particle.harmonic > 0 else {-h: c.conj() for h, c in series.items()}
 
@@ -157,16 +164,17 @@ class LoopInBins:
         return self._scattered.setdefault(rows, len(self._scattered))
 
     def _sum_of(self, mixture: Mixture) -> int:
-        parts = []
+        summands = []
         for (region, place), coefficient in mixture.items():
-            parts.append((region, place, -1 if coefficient is None else len(self._coefficients)))
-            self._coefficients += [] if coefficient is None else [coefficient]
-        return self._mixed.setdefault(tuple(parts), len(self._mixed))
+            summands.append((region, place, -1 if coefficient is None else len(self._coefficients)))
+            if coefficient is not None:
+                self._coefficients.append(coefficient)
+        return self._mixed.setdefault(tuple(summands), len(self._mixed))
 
 
 def _product(first: Series, second: Series) -> Series:
-    found: Series = {}
+    product: Series = {}
     for h, a in first.items():
         for k, b in second.items():
-            found[h + k] = found.get(h + k, 0) + a * b
-    return found
+            product[h + k] = product.get(h + k, 0) + a * b
+    return product

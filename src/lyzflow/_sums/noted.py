@@ -64,27 +64,30 @@ class Additions:
         factors: dict[int, tuple[int, Array]] = {}
         groups = np.empty((len(noted), len(order)), np.int64)
         self._targets: list[tuple[Noted, Array, Array, int]] = []
-        for number, each in enumerate(noted):
-            rows = {k: _by_sum(row, places) for k, row in enumerate(each.rows)}
+        for number, addition in enumerate(noted):
+            rows = {k: _by_sum(row, places) for k, row in enumerate(addition.rows)}
             rows = {k: row for k, row in rows.items() if row}
             for place, row in enumerate(rows.values()):
                 for pair, factor in zip(_in_twos(list(row)), row.values(), strict=True):
-                    known, _ = factors.setdefault(id(factor), (len(factors), factor))
-                    products.append((number, place, known, *pair))
-            occurs = np.bincount(each.group) > 0
-            groups[number] = size + len(rows) * (occurs.cumsum() - 1)[each.group[order]]
-            self._targets.append((each, np.flatnonzero(occurs), np.array([*rows], np.int64), size))
+                    factor_row, _ = factors.setdefault(id(factor), (len(factors), factor))
+                    products.append((number, place, factor_row, *pair))
+            occurs = np.bincount(addition.group) > 0
+            groups[number] = size + len(rows) * (occurs.cumsum() - 1)[addition.group[order]]
+            self._targets.append(
+                (addition, np.flatnonzero(occurs), np.array([*rows], np.int64), size)
+            )
             size += len(rows) * int(occurs.sum())
         in_order = np.empty((len(factors), len(order)))
-        for known, factor in factors.values():
-            np.take(factor.astype(np.float64, copy=False), order, out=in_order[known], mode="clip")
-        lines, bins = np.array(products, np.int64).reshape(-1, 5), sums.shape[1]
-        parts = np.array(places[kept][:2] if kept else (), np.int64)
-        out, vectors = (
-            zeros_on_cache_lines(size, bins),
-            on_cache_lines(len(order), len(parts), bins),
-        )
-        self.products = Products(sums, lines, in_order, groups, out, parts, vectors)
+        for factor_row, factor in factors.values():
+            np.take(
+                factor.astype(np.float64, copy=False), order, out=in_order[factor_row], mode="clip"
+            )
+        lines = np.array(products, np.int64).reshape(-1, 5)
+        bins = sums.shape[1]
+        re_im = np.array(places[kept][:2] if kept else (), np.int64)
+        out = zeros_on_cache_lines(size, bins)
+        vectors = on_cache_lines(len(order), len(re_im), bins)
+        self.products = Products(sums, lines, in_order, groups, out, re_im, vectors)
 
     def finish(self) -> Array:
         """Add them to the tables, and return what was kept as [event, (real, imaginary), bin]."""
@@ -104,18 +107,20 @@ def _in_twos(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
 
 def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tuple[int, int], Array]:
     """Return the real factors, by the sum that each multiplies and any second one."""
-    found: dict[tuple[int, int], Array] = {}
+    factors: dict[tuple[int, int], Array] = {}
     for what, factor in combination:
         if isinstance(what, Times):
             second = places[what.second].real if what.second else OCCUPIED
-            parts = [(places[what.first].real, second, factor)]
+            products = [(places[what.first].real, second, factor)]
         else:
             place = places[what]
-            parts = [(place.real, PLAIN, factor.real)]
+            products = [(place.real, PLAIN, factor.real)]
             if place.imag is not None and factor.dtype.kind == "c":
-                parts.append((place.imag, PLAIN, factor.imag if place.conjugate else -factor.imag))
-        for first, second, part in parts:
+                products.append(
+                    (place.imag, PLAIN, factor.imag if place.conjugate else -factor.imag)
+                )
+        for first, second, real_factor in products:
             if first is not None and second is not None:
-                earlier = found.get((first, second))
-                found[first, second] = part if earlier is None else earlier + part
-    return {sums: factor for sums, factor in found.items() if factor[0] or factor.any()}
+                earlier = factors.get((first, second))
+                factors[first, second] = real_factor if earlier is None else earlier + real_factor
+    return {sums: factor for sums, factor in factors.items() if factor[0] or factor.any()}

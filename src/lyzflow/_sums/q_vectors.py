@@ -25,8 +25,8 @@ NO_TUPLES = 1e-11
 
 def plane_terms(analysis: Analysis) -> list[Term]:
     """Return the terms behind `QVectors.q_of`."""
-    own = (analysis.particle_of(part) for part in analysis.planes)
-    return [(each,) for particle in own for each in (particle, particle.counted())]
+    particles = (analysis.particle_of(subevent) for subevent in analysis.planes)
+    return [(each,) for particle in particles for each in (particle, particle.counted())]
 
 
 class QVectors:
@@ -44,7 +44,8 @@ class QVectors:
         """The `expected` terms are summed together with the first, which saves passes."""
         self.block, self.analysis, self.corrected = block, analysis, corrected
         self.factors = Factors(block, analysis, corrected)
-        self.group, self.event_weight = block.group(analysis), block.event_weight
+        self.group = block.group(analysis)
+        self.event_weight = block.event_weight
         self.events = np.arange(len(self.group))  # the place of each in the block
         self._expected = [(analysis.particle(),), norm(), *plane_terms(analysis), *expected]
         self._totals: dict[Term, Array] = {}
@@ -66,29 +67,29 @@ class QVectors:
 
     def _stored_and_recentred(self, wanted: Term) -> Subevent | None:
         """A stored Q-vector has no particles to be recentred one by one."""
-        part = self.analysis.subevents.get(wanted[0].subevent) if wanted[0].recentred else None
-        return part if part and part.kind == "vector" and len(wanted) == 1 else None
+        subevent = self.analysis.subevents.get(wanted[0].subevent) if wanted[0].recentred else None
+        return subevent if subevent and subevent.kind == "vector" and len(wanted) == 1 else None
 
     def tuples(self, particles: Term) -> Array:
         """Return the sum over the tuples of distinct particles."""
         if not particles:
             return np.ones(len(self.group))
         if particles not in self._tuples:
-            parts = [
+            summands = [
                 self._times_the_rest(self.total(merged), weight, left)
                 for weight, merged, left in mergers(particles[0], particles[1:])
                 if not self.factors.is_empty(merged)
             ]
-            self._tuples[particles] = reduce(add, parts)
+            self._tuples[particles] = reduce(add, summands)
         return self._tuples[particles]
 
     def tuples_in_bins(self, first: Particle, others: Term, factor: Array) -> Combination:
-        """Return the same with a particle of interest, and a factor for each event."""
-        every = mergers(first, others)
+        """Return the sum over tuples of a particle of interest and `others`, times a factor."""
+        all_mergers = mergers(first, others)
         return [
             (merged, self._times_the_rest(factor, weight, left))
             for weight, merged, left in (
-                every if self.holds_the_particles_of_interest else every[:1]
+                all_mergers if self.holds_the_particles_of_interest else all_mergers[:1]
             )
             if not self.factors.is_empty(merged)
         ]
@@ -127,7 +128,7 @@ class QVectors:
         return self.total(term(particle(first), particle(second, -1))).real
 
     def shared_weight(self, first: str, second: str) -> Array:
-        """Return what they add to the product of the two Σ|w|."""
+        """Return what the tracks that two subevents share add to the product of their Σ|w|."""
         return self.total(term(*norm(1, first), *norm(1, second)))
 
     def divisor(self, total: Array) -> Array:
@@ -147,11 +148,12 @@ class QVectors:
         result: Array = np.array([vector.real, vector.imag]) * self.q_scale
         return result
 
-    def q_of(self, part: Subevent) -> Array:
+    def q_of(self, subevent: Subevent) -> Array:
         """Return Σ w e^{inφ} / Σ|w| of a plane's subevent, at its own harmonic; zero if empty."""
-        total, vector = self.weight_of(part.name), self.total((self.analysis.particle_of(part),))
+        total = self.weight_of(subevent.name)
+        vector = self.total((self.analysis.particle_of(subevent),))
         q = np.array([vector.real, vector.imag]) / np.where(total > 0, total, 1)
-        if (maps := self.corrected.detectors.get(part.name)) is not None:
+        if (maps := self.corrected.detectors.get(subevent.name)) is not None:
             q = transformed(q, self.events, maps)
         return np.asarray((q[0] + 1j * q[1]) * (total > 0))
 
@@ -192,11 +194,11 @@ class QVectors:
 
 def by_source(factors: Factors, terms: Iterable[Term]) -> list[list[Term]]:
     """Gather the terms that run over the same objects, and leave out the empty ones."""
-    found: dict[tuple[str | None, ...], list[Term]] = {}
+    groups: dict[tuple[str | None, ...], list[Term]] = {}
     for each in terms:
         if not factors.is_empty(each):
-            found.setdefault(factors.source_of(each[0].subevent), []).append(each)
-    return list(found.values())
+            groups.setdefault(factors.source_of(each[0].subevent), []).append(each)
+    return list(groups.values())
 
 
 def sums_of(factors: Factors, terms: list[Term], spans: Spans) -> dict[Term, Array]:
@@ -204,7 +206,8 @@ def sums_of(factors: Factors, terms: list[Term], spans: Spans) -> dict[Term, Arr
     rows = Rows(factors.objects_of(terms[0][0].subevent).phi, spans)
     places: dict[Term, tuple[int, int | None, bool]] = {}
     for each in sorted(terms, key=lambda each: abs(sum(particle.harmonic for particle in each))):
-        weight, wave = factors.weight(rows, each), factors.wave(rows, each)
+        weight = factors.weight(rows, each)
+        wave = factors.wave(rows, each)
         real = rows.total(weight, wave.row)
         places[each] = (
             real,
@@ -216,9 +219,9 @@ def sums_of(factors: Factors, terms: list[Term], spans: Spans) -> dict[Term, Arr
     def number(real: int, imag: int | None, conjugate: bool) -> Array:
         if imag is None:
             return np.asarray(totals[real])
-        found = np.empty(totals.shape[1], complex)
-        found.real, found.imag = totals[real], -totals[imag] if conjugate else totals[imag]
-        return found
+        total = np.empty(totals.shape[1], complex)
+        total.real, total.imag = totals[real], -totals[imag] if conjugate else totals[imag]
+        return total
 
     numbers = {place: number(*place) for place in set(places.values())}
     return {each: numbers[place] for each, place in places.items()}

@@ -47,7 +47,8 @@ class Chosen:
 
     def of(self, values: Array) -> Array:
         """Gather a column, once. It is kept too, since its address is the key."""
-        if (key := (_address(values), values.dtype)) not in self._columns:
+        key = _address(values), values.dtype
+        if key not in self._columns:
             self._columns[key] = values, values[self.places]
         return self._columns[key][1]
 
@@ -97,15 +98,15 @@ class Rows:
 
         That is cheaper than a sine and a cosine, and its errors cancel in a sum over tuples.
         """
-        known, h = self._harmonics, abs(harmonic)
-        if h and h not in known:
-            if half := next((k for k in known if h - k in known), None):
-                known[h] = self._complex("times", known[half], known[h - half], 1)
-            elif less := next((k for k in known if h + k in known), None):
-                known[h] = self._complex("times", known[h + less], known[less], -1)
+        rows, h = self._harmonics, abs(harmonic)
+        if h and h not in rows:
+            if half := next((k for k in rows if h - k in rows), None):
+                rows[h] = self._complex("times", rows[half], rows[h - half], 1)
+            elif less := next((k for k in rows if h + k in rows), None):
+                rows[h] = self._complex("times", rows[h + less], rows[less], -1)
             else:
-                known[h] = self._complex("angle", self._column(self._phi), self.input(h))
-        return Wave(known[h], harmonic < 0, False) if h else Wave()
+                rows[h] = self._complex("angle", self._column(self._phi), self.input(h))
+        return Wave(rows[h], harmonic < 0, False) if h else Wave()
 
     def recentred(self, wave: Wave, maps: Array, cells: Cells) -> Wave:
         """Apply maps [cell, 5] to a wave, or to that which it is the conjugate of."""
@@ -133,12 +134,12 @@ class Rows:
         """Add rows to the cells of a table, each of which has `width_of` them."""
         self._scatters.append(Scatter(self.input(table), self._cell(cells), tuple(rows)))
 
-    def input(self, given: Array | int) -> int:
+    def input(self, argument: Array | int) -> int:
         """Return the place among the loop's arguments of an array or a number."""
-        if isinstance(given, np.ndarray):
-            assert given.flags.c_contiguous
-            return self._place(_address(given), given)
-        return self._place(len(self._inputs), given)
+        if isinstance(argument, np.ndarray):
+            assert argument.flags.c_contiguous
+            return self._place(_address(argument), argument)
+        return self._place(len(self._inputs), argument)
 
     def run(
         self,
@@ -150,8 +151,8 @@ class Rows:
         starts, stops, chosen = self._spans
         totals = np.zeros((len(self._totals), len(starts)))
         particles = max(len(chosen.places if chosen else self._phi), WIDE)
-        given = [starts, stops, particles, _WINDOW, totals, len(starts), *self._inputs]
-        arguments = np.array([_address(x) if isinstance(x, np.ndarray) else x for x in given])
+        inputs = [starts, stops, particles, _WINDOW, totals, len(starts), *self._inputs]
+        arguments = np.array([_address(x) if isinstance(x, np.ndarray) else x for x in inputs])
         steps, sums = tuple(self._steps), tuple(self._totals)
         code = machine(Recipe(steps, sums, tuple(self._scatters), mixing, tuple(self._types)))
         order = np.arange(len(starts)) if order is None else order
@@ -164,8 +165,8 @@ class Rows:
         return row
 
     def _cell(self, cells: Cells) -> int:
-        own = self._of_events(cells.first), self._column(cells.region), self._column(cells.kind)
-        return self.step("cell", *own, self._place(("kinds", cells.kinds), cells.kinds))
+        indices = self._of_events(cells.first), self._column(cells.region), self._column(cells.kind)
+        return self.step("cell", *indices, self._place(("kinds", cells.kinds), cells.kinds))
 
     def _of_events(self, values: Array | None) -> int:
         if values is None:
@@ -180,22 +181,23 @@ class Rows:
         if values is None:
             return NO_INPUT
         assert values.shape == self._phi.shape
-        if (key := (_address(values), values.dtype)) not in self._places:
+        key = _address(values), values.dtype
+        if key not in self._places:
             self._alive.append(values)
-            own = (
+            column = (
                 self._spans.chosen.of(values)
                 if self._spans.chosen
                 else np.ascontiguousarray(values)
             )
-            own = own if is_readable(own) else own.astype(np.float64)
-            own = own if len(own) >= WIDE else np.pad(own, (0, WIDE))
-            self._types.append((self._place(key, own), letter_of(own)))
+            column = column if is_readable(column) else column.astype(np.float64)
+            column = column if len(column) >= WIDE else np.pad(column, (0, WIDE))
+            self._types.append((self._place(key, column), letter_of(column)))
         return self._places[key]
 
-    def _place(self, key: Any, given: Any) -> int:
+    def _place(self, key: Any, argument: Any) -> int:
         if key not in self._places:
             self._places[key] = INPUTS + len(self._inputs)
-            self._inputs.append(given)
+            self._inputs.append(argument)
         return self._places[key]
 
 

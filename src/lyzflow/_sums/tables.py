@@ -23,17 +23,17 @@ class Tables:
         return key in self._arrays
 
     def of_class(self, index: int, classes: int) -> "Tables":
-        own = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
-        return Tables(self.layout, own)
+        arrays = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
+        return Tables(self.layout, arrays)
 
     def of_classes(self, members: Array, classes: int) -> "Tables":
         """Return the sums of some classes together."""
         if len(members) == 1:
             return self.of_class(members[0], classes)
-        own = {
+        arrays = {
             k: t.reshape(classes, -1, *t.shape[1:])[members].sum(0) for k, t in self._arrays.items()
         }
-        return Tables(self.layout, own)
+        return Tables(self.layout, arrays)
 
     def field_names(self, key: TableKey) -> tuple[str, ...]:
         return self.layout[key].field_axis()[1]
@@ -48,7 +48,10 @@ class Tables:
         """Return the fields of a table, summed over its groups."""
         return self.named(key, self[key].sum(axis=0))
 
-    def add(self, key: TableKey, group: Array, *parts: Mapping[str, Array]) -> None:
-        """Add a number for each event and field. There is a part for each place before those."""
-        rows = [part[name] for part in parts for name in self.field_names(key)]
+    def add(self, key: TableKey, group: Array, *entries: Mapping[str, Array]) -> None:
+        """Add a number for each event and field.
+
+        The table may have axes before its fields. There is one entry for each place on those.
+        """
+        rows = [entry[name] for entry in entries for name in self.field_names(key)]
         combine.add_rows(self[key].reshape(-1, len(rows)), group, np.array(rows, np.float64))

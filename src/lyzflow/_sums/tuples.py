@@ -24,13 +24,14 @@ class Merger(NamedTuple):
 
 @lru_cache(maxsize=2**13)
 def mergers(first: Particle, others: Term) -> tuple[Merger, ...]:
-    counts, found = Counter(others), []
+    counts, result = Counter(others), []
     for taken in _choices(others):
         size = taken.total()
         ways = prod(comb(counts[particle], count) for particle, count in taken.items())
-        merged, left = term(first, *taken.elements()), term(*(counts - taken).elements())
-        found.append(Merger((-1) ** size * factorial(size) * ways, merged, left))
-    return tuple(found)
+        merged = term(first, *taken.elements())
+        left = term(*(counts - taken).elements())
+        result.append(Merger((-1) ** size * factorial(size) * ways, merged, left))
+    return tuple(result)
 
 
 @lru_cache(maxsize=2**10)

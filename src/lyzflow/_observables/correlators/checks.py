@@ -68,7 +68,8 @@ def of_channels(evidence: Evidence, tuples: Iterable[Moment]) -> Doubt | None:
 
 
 def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt | None:
-    sums, moment = evidence.fields("correlators"), correlator.moments[0]
+    sums = evidence.fields("correlators")
+    moment = correlator.moments[0]
     k = evidence.analysis.moments.index(moment)
     excess = sums["bound"][k] / abs(sums["tuples"][k])
     text = (
@@ -95,7 +96,8 @@ def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Ite
     """Set the value against the mean of narrow slices of the multiplicity."""
     analysis, slices = evidence.analysis, []
     for narrow_class in evidence.narrow_classes or [evidence]:
-        tables, sums = narrow_class.sums.tables, narrow_class.sums.fields("check_correlators")
+        tables = narrow_class.sums.tables
+        sums = narrow_class.sums.fields("check_correlators")
         filled = (
             tables.named("check_correlators", tables["check_correlators"])["tracks"][..., 0] != 0
         )
@@ -103,7 +105,8 @@ def _wide(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Ite
             slices.append(
                 ({name: rows[:, k] for name, rows in sums.items()}, Jackknife(filled[:, k]))
             )
-    first, largest = analysis.moments.index(correlator.moments[0]), 0.0
+    first = analysis.moments.index(correlator.moments[0])
+    largest = 0.0
     # By tracks is what counts. By tuples, the noise is less, and a mixture's false cumulant shows.
     for weight in ("tracks", "tuples")[: 1 if evidence.narrow_classes else 2] if slices else ():
         weights = [slice_sums[weight][:, first] for slice_sums, _ in slices]

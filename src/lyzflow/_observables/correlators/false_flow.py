@@ -37,7 +37,9 @@ class Cause:
         # By the sum of the harmonics that turn, and by whether a false part is used.
         sizes = defaultdict(float, {(0, False): 1.0})
         for name, harmonic in moment:
-            single, earlier, sizes = (name, abs(harmonic)), sizes, defaultdict(float)
+            single = (name, abs(harmonic))
+            earlier = sizes
+            sizes = defaultdict(float)
             for (total, used), size in earlier.items():
                 sizes[total + harmonic, used] += size * self.flows[single]
                 for other, false_part in self.false_parts[single].items():
@@ -50,7 +52,8 @@ def causes(evidence: Evidence) -> list[Cause]:
 
 
 def _causes(evidence: Evidence) -> list[Cause]:
-    analysis, pairs = evidence.analysis, evidence.fields("check_correlators_pairs")
+    analysis = evidence.analysis
+    pairs = evidence.fields("check_correlators_pairs")
     kinds = [analysis.subevents[name].kind for name, _ in analysis.singles]
     shares, pooled, deviations = evidence.offsets_of("check_correlators_runs")
     by_run = [abs(a) ** 2 + shares @ abs(d) ** 2 for a, d in zip(pooled, deviations, strict=True)]
@@ -88,7 +91,8 @@ def _in_words(evidence: Evidence) -> tuple[str, str]:
 
 def _leaks(evidence: Evidence, single: Single, flows: Mapping[Single, float]) -> dict[int, float]:
     """A hole has about the same a_k for all low k, so its removed offset stands for them."""
-    (name, h), power = single, evidence.once(azimuths.uneven_power)
+    name, h = single
+    power = evidence.once(azimuths.uneven_power)
     power = power * (evidence.analysis.subevents[name].kind == "tracks")
     power = np.fmax(power, (evidence.recentring.removed or {}).get(single, 0) ** 2)
     return {

@@ -125,7 +125,8 @@ def estimate(
     correlator: Correlator, sums: ClassSums, narrow_classes: Sequence[ClassSums]
 ) -> Estimate:
     """Return its value in a class, or the average over `narrow_classes`."""
-    analysis, result = sums.analysis, Estimate(status=OK, averaged=bool(narrow_classes))
+    analysis = sums.analysis
+    result = Estimate(status=OK, averaged=bool(narrow_classes))
     numerator, divisor = fraction(
         correlator, means_of(analysis, correlator, sums.fields("correlators"))
     )

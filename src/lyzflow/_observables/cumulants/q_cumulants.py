@@ -80,8 +80,10 @@ def _tuple(analysis: Analysis, a: int, b: int, side: str | None = None) -> Term:
 
 
 def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
-    g, tracks = sums.event_weight, _tuple(sums.analysis, a, b)
-    moment, number = sums.tuples(tracks), sums.tuples(for_counting(tracks))
+    g = sums.event_weight
+    tracks = _tuple(sums.analysis, a, b)
+    moment = sums.tuples(tracks)
+    number = sums.tuples(for_counting(tracks))
     bound = sums.bound(tracks)
     # For an even acceptance the imaginary part is only noise, which its square would add.
     imaginary = g * moment.imag * sums.analysis.corrects_acceptance
@@ -94,11 +96,9 @@ def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
 
 
 def _of_objects(sums: QVectors, a: int, b: int, side: str) -> dict[str, Combination]:
-    g, of_interest, tracks = (
-        sums.event_weight,
-        sums.analysis.of_interest(side),
-        _tuple(sums.analysis, a, b, side),
-    )
+    g = sums.event_weight
+    of_interest = sums.analysis.of_interest(side)
+    tracks = _tuple(sums.analysis, a, b, side)
     real = sums.tuples_in_bins(of_interest, tracks, g)
     number = sums.tuples_in_bins(of_interest.counted(), for_counting(tracks), g)
     imaginary = [(t, -1j * f) for t, f in real] if sums.analysis.corrects_acceptance else []
@@ -115,7 +115,9 @@ class Cumulant(RootOfCumulant):
     counts_tuples = True
 
     def __init__(self, order: int) -> None:
-        self.order, self._k, self.name = order, order // 2, f"qc{order}"
+        self.order = order
+        self._k = order // 2
+        self.name = f"qc{order}"
         self.label = _LABELS[order]
         self.builds_on = tuple(f"qc{lower}" for lower in range(2, order, 2))
 
@@ -131,10 +133,8 @@ class Cumulant(RootOfCumulant):
     def tables(self, analysis: Analysis) -> list[Table]:
         """`bound` is an upper limit on the tuples, which tells rounding errors from a count."""
         whole = _labels(_pairs(analysis, self._k)), fields("real", "imaginary", "tuples", "bound")
-        sides, moments = (
-            Labels("subevent", _sides(analysis)),
-            _labels(_differential_pairs(analysis, self._k)),
-        )
+        sides = Labels("subevent", _sides(analysis))
+        moments = _labels(_differential_pairs(analysis, self._k))
         binned = sides, moments, fields("real", "imaginary", "tuples"), BINS
         return [Table(self.name, whole), *for_bins(analysis.measurements, self.name, binned)]
 
@@ -149,7 +149,8 @@ class Cumulant(RootOfCumulant):
                 bins.add(tables, self.name, rest.group, *binned)
 
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
-        moments, measurements = self._moments(sums), range(len(sums.analysis.measurements))
+        moments = self._moments(sums)
+        measurements = range(len(sums.analysis.measurements))
         binned = [self._differential_cumulant(sums, k, moments) for k in measurements]
         return cumulant_of(moments, self._k), binned
 

@@ -59,7 +59,9 @@ class RootOfCumulant(Method):
 
     def _noise(self, sums: ClassSums) -> float:
         """A cumulant's spread without flow. Its long tails fool the resampling of few events."""
-        k, sample, gap = self.order // 2, sums.sample, self.gap(sums.analysis)
+        k = self.order // 2
+        sample = sums.sample
+        gap = self.gap(sums.analysis)
         tracks = sample.multiplicity if gap is None else sample.multiplicity / np.sqrt(2)
         return float(factorial(k) / tracks**k / np.sqrt(sample.effective_events))
 
@@ -101,7 +103,8 @@ def _flow(
 
 def _differential_flow(differential_cumulant: Array, cumulant: Array, order: int) -> Array:
     """Return v′ = v d/c for each replica, linearised, since a replica's c can change sign."""
-    value, change = (cumulant[0] / FLOW_FACTOR[order]) ** (1 / order), cumulant / cumulant[0] - 1
+    value = (cumulant[0] / FLOW_FACTOR[order]) ** (1 / order)
+    change = cumulant / cumulant[0] - 1
     return np.asarray(
         value
         / cumulant[0]

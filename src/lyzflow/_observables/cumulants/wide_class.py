@@ -13,7 +13,8 @@ from lyzflow._estimates.moments import FLOW_FACTOR, cumulant_of, differential_cu
 
 
 def model(subject: Subject, slices: Slices, flows: Array) -> wide.Model:
-    k, factor = subject.order // 2, FLOW_FACTOR[subject.order]
+    k = subject.order // 2
+    factor = FLOW_FACTOR[subject.order]
     size = slices.total / slices.total.max()
 
     def moments(flow: Array, counts: Array) -> dict[int, Array]:

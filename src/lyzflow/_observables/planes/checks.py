@@ -48,7 +48,7 @@ def _wide_class(subject: Subject, models: wide.Models) -> Iterator[Distortion]:
 
 
 def _heavy_objects(subject: Subject) -> Iterator[Distortion]:
-    if subject.zeros and subject.flow > 0 and subject.analysis.planes[0].kind == "tracks":
+    if subject.uses_zeros and subject.flow > 0 and subject.analysis.planes[0].kind == "tracks":
         yield from objects.heavy_objects(subject)
 
 
@@ -56,7 +56,12 @@ def _autocorrelation(subject: Subject) -> Doubt | None:
     plane, bins = subject.analysis.planes[0], subject.measurement
     if plane.kind == "tracks":
         return objects.autocorrelation(replace(subject, flow=abs(subject.flow)))
-    if subject.zeros or plane.kind != "objects" or not bins or bins.collection != plane.collection:
+    if (
+        subject.uses_zeros
+        or plane.kind != "objects"
+        or not bins
+        or bins.collection != plane.collection
+    ):
         return None
     text = "these objects may be part of the plane's Q, and so correlate with themselves"
     return Doubt("autocorrelation", f"{text}. {remedies.use_the_zeros(subject.analysis)}")
@@ -78,7 +83,8 @@ def _uneven_acceptance(subject: Subject, resolution: Resolution | None) -> Itera
 
 def _acceptance_by_vertex(subject: Subject) -> Iterator[Distortion]:
     """A plane of tracks is taken to share their holes. Any other sees only the weaker response."""
-    variance, flow = subject.evidence.variance_by_vertex, abs(subject.flow)
+    variance = subject.evidence.variance_by_vertex
+    flow = abs(subject.flow)
     size = abs(subject.value) * variance
     if subject.analysis.planes[0].kind == "tracks":
         size = size + variance / flow * np.maximum(abs(1 - subject.value / flow / 2), 0.5)
@@ -95,13 +101,12 @@ def _effect(
 ) -> Array:
     """The vectors are the tracks', the plane's, and then each subevent's."""
     offsets = [mean + each for mean, each in zip(pooled, deviations, strict=True)]
-    offset_of_objects, following = np.array([pooled[0]]), np.ones(1)
-    if subject.bins is not None:
-        means = subject.evidence.bin_means(subject.bins)
-        offset_of_objects, following = (
-            means["ux"] + 1j * means["uy"],
-            subject.evidence.following(subject.bins),
-        )
+    offset_of_objects = np.array([pooled[0]])
+    following = np.ones(1)
+    if subject.measurement_number is not None:
+        means = subject.evidence.bin_means(subject.measurement_number)
+        offset_of_objects = means["ux"] + 1j * means["uy"]
+        following = subject.evidence.offset_slopes(subject.measurement_number)
     by_run = shares @ (deviations[0] * deviations[1].conj()).real
     with_plane = (offset_of_objects * np.conj(pooled[1])).real + following * by_run
     # To second order, a hole also changes how strongly the objects' flow shows.

@@ -68,7 +68,8 @@ def _if_aligned(by_run: Products, mirrors: bool = False) -> Array:
     """
     total, factors = by_run["cos"].sum(axis=0), []
     for sums in (by_run, {name: rows.sum(axis=0, keepdims=True) for name, rows in by_run.items()}):
-        cos, noise = sums["cos"] * np.sign(total), _CLEAR * np.sqrt(sums["variance"])
+        cos = sums["cos"] * np.sign(total)
+        noise = _CLEAR * np.sqrt(sums["variance"])
         size = np.hypot(cos, sums["sin"])
         cos = np.where((abs(sums["sin"]) > noise) | (cos < -noise), size, cos)
         if mirrors:
@@ -84,7 +85,8 @@ def _unequal_subevents(subject: Subject, resolution: Resolution | None) -> Itera
         return
     sums = subject.evidence.sums
     replicas = abs(resolution.correlations(sums)[:, 1:])
-    (first, second), error = replicas[0], sums.jackknife.error(replicas[:, 0] - replicas[:, 1])
+    first, second = replicas[0]
+    error = sums.jackknife.error(replicas[:, 0] - replicas[:, 1])
     slope, products = (
         _with_tracks(subject) if detector_sums.can_be_misaligned(analysis) else (0, {})
     )
@@ -153,18 +155,21 @@ def _changing_gain(subject: Subject) -> Iterator[Distortion]:
     scale, shares = np.sqrt(square / weight), gw / gw.sum()
     variance = shares @ scale**2 / (shares @ scale) ** 2 - 1 - shares @ (weight / gw**2)
     cause = "the scale of the plane's Q differs between runs or files"
-    size, remedy = (
-        -subject.value * max(variance, 0) / 2,
-        remedies.recentring_by_run(subject.analysis),
-    )
+    size = -subject.value * max(variance, 0) / 2
+    remedy = remedies.recentring_by_run(subject.analysis)
     yield Distortion("acceptance_by_run", size, cause, remedy)
 
 
 def _negative_amplitudes(subject: Subject) -> Iterator[Distortion]:
     """Σ|w| is then mostly noise. The size is from toys. For an odd harmonic, signs may be meant."""
     analysis = subject.analysis
-    if subject.zeros and analysis.planes[0].kind == "channels" and not analysis.plane_harmonic % 2:
+    if (
+        subject.uses_zeros
+        and analysis.planes[0].kind == "channels"
+        and not analysis.plane_harmonic % 2
+    ):
         sums = subject.evidence.fields("check_lyz_moments")
         share = sums["gQx"][:, -1].sum() / sums["gW"][:, -1].sum()
-        cause, size = "many amplitudes are negative", subject.value * (1 - share) ** 2 / 2
+        cause = "many amplitudes are negative"
+        size = subject.value * (1 - share) ** 2 / 2
         yield Distortion("negative_weights", size, cause, "Check their pedestal", bound=True)

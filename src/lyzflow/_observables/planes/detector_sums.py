@@ -78,7 +78,8 @@ def fill(
 ) -> None:
     """`planes` are the vector that the tracks are set against, and that of the next subevent."""
     analysis, g, classes = sums.analysis, sums.event_weight, sums.block.class_index
-    runs, weight = classes * RUN_GROUPS + sums.block.run_group, g * sums.weight_of()
+    runs = classes * RUN_GROUPS + sums.block.run_group
+    weight = g * sums.weight_of()
 
     def add(name: str, products: Sequence[Array]) -> None:
         rows = ({"cos": z.real, "sin": z.imag, "variance": abs(z) ** 2 / 2} for z in products)
@@ -104,7 +105,8 @@ def fill(
 
 def _test_vectors(sums: BlockSums) -> list[Array]:
     """Return Σ w z, and for v1 also sums of the bins, weighted from −1 to 1 along each axis."""
-    vectors, count = [sums.vector()], 1 + _v1_slopes(sums.analysis)
+    vectors = [sums.vector()]
+    count = 1 + _v1_slopes(sums.analysis)
     for bins in sums.bins if count > 1 else ():
         for place in np.indices(bins.measurement.shape).reshape(-1, bins.measurement.size):
             if place.any() and len(vectors) < count:

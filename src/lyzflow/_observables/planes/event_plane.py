@@ -48,12 +48,15 @@ class EventPlane(Method):
         return [*whole, *for_bins(analysis.measurements, "ep", (BINS,))]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
-        tracks, total, g = sums.block.tracks, sums.weight_of(), sums.event_weight
+        tracks = sums.block.tracks
+        total = sums.weight_of()
+        g = sums.event_weight
         shifts = sums.corrected.shifts
         shifts = np.zeros((len(g), 2, 0)) if shifts is None else shifts
         track = Particle(ALL, sums.analysis.harmonic, recentred=True)
         of_interest = track._replace(of_interest=True)
-        terms, vector = sums.track_terms(track, 1 / total), sums.total((track,)) / total
+        terms = sums.track_terms(track, 1 / total)
+        vector = sums.total((track,)) / total
         q = np.array([vector.real, vector.imag])
         half = plane.random_half(tracks.starts, tracks.stops, tracks.phi, terms)
         cosine = (plane.directions(half, shifts) * plane.directions(q - half, shifts)).sum(axis=0)
@@ -67,10 +70,8 @@ class EventPlane(Method):
                 along = g * ([1, -1j] @ plane.directions(q, shifts))
                 bins.sums.add_rows(tables, "ep", sums.group, [[((of_interest,), along)]])
                 continue
-            part_in_q, vectors = (
-                daughters.own_part(bins, terms),
-                bins.object_vectors(of_interest, np.ones(len(g))),
-            )
+            part_in_q = daughters.own_part(bins, terms)
+            vectors = bins.object_vectors(of_interest, np.ones(len(g)))
             jobs.append((tables["ep", k], g, bins.objects, part_in_q, vectors, bins.index))
         for out, weight, objects, part_in_q, vectors, index in jobs:
             plane.add_against_plane(
@@ -149,9 +150,7 @@ def _judged(
         resolution=float(whole["resolution"][0]),
         _replicas=whole,
     )
-    spread, noise = (
-        float(sums.jackknife.error(correlation)),
-        (2 * sums.sample.effective_events) ** -0.5,
-    )
+    spread = float(sums.jackknife.error(correlation))
+    noise = (2 * sums.sample.effective_events) ** -0.5
     estimate = against_noise(estimate, sums, correlation[0], spread, noise, estimate.error or 0)
     return with_bins(estimate, sums, lambda k: RawFlow(binned[k]))

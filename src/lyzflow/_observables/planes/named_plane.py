@@ -44,7 +44,8 @@ class AgainstAPlane(Method):
         """`of_the_tracks` is the same method without a named plane."""
         self.name, self.label = of_the_tracks.name, of_the_tracks.label
         self._models = of_the_tracks.in_a_wide_class
-        self._directions, self._resolution = directions, Resolution(self.name, directions)
+        self._directions = directions
+        self._resolution = Resolution(self.name, directions)
 
     def terms(self, analysis: Analysis) -> list[Term]:
         plane, tracks = analysis.planes[0], analysis.subevents[REFERENCE]
@@ -80,8 +81,10 @@ class AgainstAPlane(Method):
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, first = sums.analysis, sums.analysis.planes[0]
         vectors = {subevent.name: self._vector(sums, subevent) for subevent in analysis.planes}
-        plane, tracks = self._plane(sums), sums.vector() / sums.weight_of()
-        by_name, pairs = {REFERENCE: tracks} | vectors, self._resolution.pairs(analysis)
+        plane = self._plane(sums)
+        tracks = sums.vector() / sums.weight_of()
+        by_name = {REFERENCE: tracks} | vectors
+        pairs = self._resolution.pairs(analysis)
         products = [by_name[a.name] * by_name[b.name].conj() for a, b in pairs]
         rows = [self._of_a_pair(sums, *each) for each in zip(pairs, products, strict=True)]
         tables.add(f"{self.name}_resolution", sums.group, *rows)
@@ -108,7 +111,8 @@ class AgainstAPlane(Method):
         return q / np.where(q != 0, abs(q), 1) if self._directions else q
 
     def _vector(self, sums: QVectors, subevent: Subevent) -> Array:
-        q, n = self._q_or_direction(sums, subevent), sums.analysis.harmonic
+        q = self._q_or_direction(sums, subevent)
+        n = sums.analysis.harmonic
         return (
             q
             if self._resolution.takes_both(sums.analysis)
@@ -119,7 +123,8 @@ class AgainstAPlane(Method):
         a, b = pair
         totals = sums.weight_of(a.name) * sums.weight_of(b.name)
         weight = sums.event_weight * sums.weight_of() * (totals > 0)
-        product, totals = product.real, np.where(totals > 0, totals, 1)
+        product = product.real
+        totals = np.where(totals > 0, totals, 1)
         shared = sums.shared_weight(a.name, b.name) / totals
         if not self._subtracts(a, b):
             return {"product": weight * product, "weight": weight, "overlap": abs(weight * shared)}
@@ -137,7 +142,8 @@ class AgainstAPlane(Method):
 
     def _factors(self, sums: QVectors) -> tuple[Array, Array, Array]:
         """Return each event's factors for a track's vector, weight, and part in the plane's Q."""
-        subevent, plane = sums.analysis.planes[0], self._plane(sums)
+        subevent = sums.analysis.planes[0]
+        plane = self._plane(sums)
         total = sums.weight_of(subevent.name)
         g = sums.event_weight * (
             plane != 0 if self._resolution.takes_both(sums.analysis) else total > 0
@@ -145,7 +151,8 @@ class AgainstAPlane(Method):
         return g * plane.conj(), g, -g / np.where(total > 0, total, 1)
 
     def _against(self, sums: BlockSums, tables: Tables) -> None:
-        subevent, (along, g, less) = sums.analysis.planes[0], self._factors(sums)
+        subevent = sums.analysis.planes[0]
+        along, g, less = self._factors(sums)
         whole = {"product": (sums.vector() * along).real, "weight": g * sums.weight_of()}
         if self._subtracts(subevent, subevent):
             whole["product"] += less * sums.own_square(REFERENCE, subevent.name)
@@ -155,7 +162,8 @@ class AgainstAPlane(Method):
         with_itself = term(of_interest, sums.analysis.particle(subevent.name, -1))
         for rest, measurements in sums.views():
             along, g, less = self._factors(rest)
-            products, weights = [(term(of_interest), along)], [(weight_in_bins(), g)]
+            products = [(term(of_interest), along)]
+            weights = [(weight_in_bins(), g)]
             if self._subtracts(subevent, subevent):
                 products.append((with_itself, less))
                 weights.append((for_counting(with_itself), less))
@@ -165,12 +173,14 @@ class AgainstAPlane(Method):
     def _without_each_track(self, sums: BlockSums, tables: Tables) -> None:
         """A track that is part of the plane's Q is set against the direction of the rest."""
         subevent, g, tracks = sums.analysis.planes[0], sums.event_weight, sums.block.tracks
-        analysis, of_interest = sums.analysis, sums.analysis.of_interest()
+        analysis = sums.analysis
+        of_interest = sums.analysis.of_interest()
         terms = sums.track_terms(
             analysis.particle(subevent.name), 1 / sums.weight_of(subevent.name)
         )
         q, one = sums.q_of(subevent), np.ones(len(g))
-        rows, flat = np.array([q.real, q.imag]), np.zeros((len(g), 2, 0))
+        rows = np.array([q.real, q.imag])
+        flat = np.zeros((len(g), 2, 0))
         tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.weight_of()})
         jobs = [
             (
@@ -194,7 +204,8 @@ class AgainstAPlane(Method):
                 (out, bins.objects, part_in_q, bins.object_vectors(of_interest, one), bins.index)
             )
         for out, objects, part_in_q, vectors, index in jobs:
-            cosines, span = np.zeros(out.shape), (objects.starts, objects.stops)
+            cosines = np.zeros(out.shape)
+            span = (objects.starts, objects.stops)
             kernels.add_against_plane(
                 cosines, sums.group, g, rows, flat, *span, part_in_q, vectors, index
             )

@@ -25,7 +25,8 @@ class Resolution:
 
     def pairs(self, analysis: Analysis) -> list[Pair]:
         """Return AB, AC and BC; or AB, and then the tracks with each, to see if they are equal."""
-        pairs, tracks = list(combinations(analysis.planes, 2)), analysis.subevents[REFERENCE]
+        pairs = list(combinations(analysis.planes, 2))
+        tracks = analysis.subevents[REFERENCE]
         return (
             pairs
             if len(pairs) > 1

@@ -35,7 +35,8 @@ def checked(
     value, error = (
         np.ravel(np.array(x, float)) for x in ((bins or estimate).value, (bins or estimate).error)
     )
-    moments, size = _moments(plugin), np.fmax(abs(value), error)
+    moments = _moments(plugin)
+    size = np.fmax(abs(value), error)
     shifts = [*_uneven(evidence, moments, size), *from_formula]
     if moments:
         shifts += pile_up.of_a_correlator(evidence, value, max(map(len, moments)))

@@ -80,7 +80,8 @@ class Plugged(Estimator):
         sums.prepared[self.name] = summands
 
     def _sums_of(self, vectors: QVectors) -> dict[str, Any]:
-        code, events = self.plugin.code(), SelectedEvents(vectors, self.plugin)
+        code = self.plugin.code()
+        events = SelectedEvents(vectors, self.plugin)
         with blaming(self.name, "sums"), np.errstate(all="ignore"):
             sums = checked_sums(code.sums(events), len(events))
             in_bins = {name for name, values in sums.items() if isinstance(values, InBins)}
@@ -100,7 +101,8 @@ class Plugged(Estimator):
         return sums
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
-        summands, g = sums.prepared.pop(self.name), sums.event_weight
+        summands = sums.prepared.pop(self.name)
+        g = sums.event_weight
         of_events = {name: g * summands[name] for name in self._of_events}
         if of_events:
             tables.add(self._table, sums.group, of_events)
@@ -237,7 +239,8 @@ class Plugged(Estimator):
             return
         values, weights = [], []
         for narrow_class in evidence.narrow_classes or [evidence]:
-            tables, sums = narrow_class.sums.tables, narrow_class.sums.fields(self._slices)
+            tables = narrow_class.sums.tables
+            sums = narrow_class.sums.fields(self._slices)
             filled = tables.named(self._slices, tables[self._slices])[_SLICE_WEIGHT] != 0
             for k in np.flatnonzero(filled.sum(axis=0) > 2).tolist():
                 of_the_slice = self._values({name: rows[:, k] for name, rows in sums.items()})

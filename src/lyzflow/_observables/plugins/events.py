@@ -24,7 +24,8 @@ def particle_of(slot: Slot, recentred: bool) -> Particle:
 
 def single_of(slot: Slot, power: int, recentred: bool) -> Term:
     """Return the term Σ w^power · value · e^{ihφ}."""
-    particle, weight = particle_of(slot, recentred), particle_of(Slot(slot.subevent, 0), False)
+    particle = particle_of(slot, recentred)
+    weight = particle_of(Slot(slot.subevent, 0), False)
     return term(particle if power else particle._replace(weight="1"), *[weight] * (power - 1))
 
 
@@ -46,7 +47,8 @@ class SelectedEvents(Events):
 
     def _tuples(self, slots: Slots) -> tuple[Any, Any]:
         self._check(slots in self._plugin.needs.tuples, slots)
-        vectors, is_real = self._vectors, not any(slot.harmonic for slot in slots)
+        vectors = self._vectors
+        is_real = not any(slot.harmonic for slot in slots)
         particles = [particle_of(slot, self._recentred) for slot in slots]
         others = term(*(each for each in particles if not each.of_interest))
         total, weight, has_tuples = vectors.correlated(others)
@@ -69,6 +71,8 @@ class SelectedEvents(Events):
         block = self._vectors.block
         for slot in (slot for slot in slots if slot.value and slot.subevent == POI):
             binned = block.binned[str(self._plugin.bins)]
-            inside = (binned.index < binned.size) & (binned.own or block.tracks).in_kept_events()
+            inside = (binned.index < binned.size) & (
+                binned.separate_objects or block.tracks
+            ).in_kept_events()
             if not np.isfinite(binned.columns[slot.value][inside]).all():
                 raise InputError(f'"{slot.value}" is NaN or infinite for some particles. Cut them.')

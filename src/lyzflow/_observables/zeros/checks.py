@@ -45,7 +45,9 @@ def shift_by_offsets(subject: Subject, seen: SeenOffsets) -> Array:
 
     The tilt is of order |a|²/χ². Its factors are fitted to toys with a dead sector.
     """
-    flow, value, square = subject.flow, subject.value, seen.square()
+    flow = subject.flow
+    value = subject.value
+    square = seen.square()
     if not (square or subject.sample.elongation):
         return 0 * value
     x, y = lattice.directions(subject.analysis.angles)
@@ -59,7 +61,7 @@ def shift_by_offsets(subject: Subject, seen: SeenOffsets) -> Array:
     if factor < _RUN_FACTOR:
         return value
     size = value * (stretch(subject) ** 2 / 4 - square)
-    if subject.bins is None:
+    if subject.measurement_number is None:
         return np.asarray(size)
     size = abs(size) + tilt / factor * abs(flow * with_reference(subject, seen) - value * square)
     return np.asarray(size)

@@ -87,7 +87,8 @@ class Planes:
 
     def weights(self, class_index: Array, q: Array) -> tuple[Array, Array]:
         """Return each event's W_R e^{inΦ_EP}, and whether its class has a zero."""
-        w, valid = np.zeros(len(q), complex), np.zeros(len(q), np.bool_)
+        w = np.zeros(len(q), complex)
+        valid = np.zeros(len(q), np.bool_)
         for index, zeros in enumerate(self.zeros):
             if zeros is not None:
                 in_class = class_index == index
@@ -103,7 +104,8 @@ class Planes:
             raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
         corrections, analysis = self.corrections, self.corrections.analysis
         q, n = np.zeros(size, complex), analysis.harmonic
-        class_index, multiplicity = np.full(size, -1, np.int32), np.zeros(size, np.int32)
+        class_index = np.full(size, -1, np.int32)
+        multiplicity = np.zeros(size, np.int32)
         class_index[selection.entry] = self.classes_of(selection)
         multiplicity[selection.entry] = selection.multiplicity
         for block in selection.blocks(analysis):

@@ -80,7 +80,8 @@ class Zero:
 
 def zero_tables(name: str, analysis: Analysis) -> list[Table]:
     """Return the tables of a generating function, and of its numerators in bins."""
-    angle, r = lattice.angle_axis(analysis), lattice.r_axis(analysis)
+    angle = lattice.angle_axis(analysis)
+    r = lattice.r_axis(analysis)
     return [
         Table(name, (angle, RE_IM, r)),
         *for_bins(analysis.measurements, name, (angle, BINS, RE_IM, r)),
@@ -178,7 +179,8 @@ def _significance(sums: ClassSums, function: GeneratingFunction, mean: Array) ->
 
 
 def _no_zero(sums: ClassSums, estimate: ZeroEstimate) -> Doubt:
-    sample, events = sums.sample, counted(sums.sample.events, "event")
+    sample = sums.sample
+    events = counted(sums.sample.events, "event")
     if sample.effective_events < sample.events / 2:
         events += f", whose weights make them count as {sample.effective_events:,.0f}"
     depth = np.floor(10 * (estimate.significance or 0)) / 10
@@ -233,11 +235,9 @@ def _not_flow(sums: ClassSums, flow: float) -> Doubt | None:
 def _doubt(
     sums: ClassSums, significance: float, chi: float, r: Array, error: float | None
 ) -> Doubt | None:
-    sample, flow, spread = (
-        sums.sample,
-        float(equations.integrated_flow(r)),
-        np.max(abs(r / np.median(r) - 1)),
-    )
+    sample = sums.sample
+    flow = float(equations.integrated_flow(r))
+    spread = np.max(abs(r / np.median(r) - 1))
     tracks = np.divide(flow, sample.grain(flow))
     # All two-particle correlation together bounds the flow, unless it is plainly negative nonflow.
     if sample.correlation > flow**2 / 2:

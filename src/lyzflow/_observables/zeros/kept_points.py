@@ -51,10 +51,8 @@ def narrowed(table: Table) -> Table:
 def joined(narrow: Sequence[tuple[Tables, range]], wide: Tables) -> range:
     """Add classes anew, on the points that all of them keep, and return those."""
     narrow = [each for each in narrow if each[0].total("sample")["events"]] or narrow[:1]
-    start, stop = (
-        max(points.start for _, points in narrow),
-        min(points.stop for _, points in narrow),
-    )
+    start = max(points.start for _, points in narrow)
+    stop = min(points.stop for _, points in narrow)
     for key in (key for key, table in wide.layout.items() if narrowed(table) is not table):
         wide[key][...] = 0
         for tables, points in narrow if start < stop else ():

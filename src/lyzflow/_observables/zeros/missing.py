@@ -36,7 +36,8 @@ def explained(evidence: Evidence, methods: Mapping[str, Estimate]) -> dict[str, 
 
 def _of_a_plane(evidence: Evidence) -> Doubt | None:
     """If pairs of tracks show a flow, it is the plane's subevent that sees too little of it."""
-    plane, (pairs, noise) = evidence.analysis.plane, _pairs(evidence)
+    plane = evidence.analysis.plane
+    pairs, noise = _pairs(evidence)
     if not plane or minimum_bias(evidence):
         return None
     text = f'"{plane.name}" resolves the plane too poorly for so few events'
@@ -49,7 +50,8 @@ def _of_a_plane(evidence: Evidence) -> Doubt | None:
 
 def _pairs(evidence: Evidence) -> tuple[float, float]:
     """Return the part of the variance of Q that pairs of tracks make, and its noise."""
-    sample, offsets = evidence.sample, evidence.offsets.variance() + evidence.variance_by_vertex
+    sample = evidence.sample
+    offsets = evidence.offsets.variance() + evidence.variance_by_vertex
     noise = sample.q_variance / np.sqrt(sample.effective_events)
     return sample.correlation - offsets * sample.flow_unit[0] ** 2, noise
 
@@ -119,7 +121,8 @@ def _measured_gain(evidence: Evidence) -> float | None:
     """Return by what factor that weight raises χ, if there are bins in pT to tell."""
     sample = evidence.sample
     for k, measurement in enumerate(evidence.analysis.measurements):
-        (axis, *others), bins = measurement.axes, sample.bins[k]
+        axis, *others = measurement.axes
+        bins = sample.bins[k]
         if (
             others
             or axis.name != "pt"
@@ -130,7 +133,8 @@ def _measured_gain(evidence: Evidence) -> float | None:
         ):
             continue
         # Each bin's correlation with Q goes as its flow, once its tracks' own part is taken out.
-        flow, counts = evidence.with_q(k) - np.nan_to_num(bins.track_share), sample.share_of_q(k)
+        flow = evidence.correlation_with_q(k) - np.nan_to_num(bins.track_share)
+        counts = sample.share_of_q(k)
         if counts.sum() > _MOST_TRACKS and evidence.bin_means(k)["u"].any():
             edges = np.array(axis.edges)
             weight = np.minimum((edges[1:] + edges[:-1]) / 2, _WEIGHT_CAP)

@@ -77,8 +77,10 @@ def reference_as_a_bin(sums: BlockSums) -> Array:
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
-    name, plane = _name(sums.analysis), [1, 1j] @ sums.plane_q
-    weight, squares = sums.weight_of(name), sums.total(norm(2, name))
+    name = _name(sums.analysis)
+    plane = [1, 1j] @ sums.plane_q
+    weight = sums.weight_of(name)
+    squares = sums.total(norm(2, name))
     moments = sample.moments(sums, sums.plane_q, weight, squares, _heaviest(sums))
     tables.add("plane", sums.group, moments)
     offset_sums.fill(sums, tables, "check_lyz", [sums.vector() / sums.weight_of(), plane])
@@ -87,7 +89,8 @@ def fill(sums: BlockSums, tables: Tables) -> None:
 
 def flow_of_the_reference(sums: ClassSums, estimate: ZeroEstimate, zero: Zero) -> ZeroEstimate:
     """The zero gives the flow of the plane's subevent. The tracks' is measured against it."""
-    analysis, weight = sums.analysis, sums.sample.track_weight[:, None]
+    analysis = sums.analysis
+    weight = sums.sample.track_weight[:, None]
     value = zero.flow(sums.tables["lyz_tracks"], weight, analysis.plane_multiple)[:, 0]
     estimate = replace(
         estimate,
@@ -114,6 +117,6 @@ def make_up(sums: ClassSums) -> Sample:
 
 def _heaviest(sums: BlockSums) -> Array:
     members = sums.block.subevents[_name(sums.analysis)]
-    objects = members.own or sums.block.tracks
+    objects = members.separate_objects or sums.block.tracks
     ends = np.append(objects.starts, len(members.weight))
     return counting.heaviest(members.weight, mask_or_empty(objects.in_kept_events()), ends)

@@ -33,7 +33,8 @@ class ProductZeros(Zeros):
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, tracks = sums.analysis, sums.block.tracks
-        r, directions = lattice.points(analysis), lattice.directions(analysis.angles)
+        r = lattice.points(analysis)
+        directions = lattice.directions(analysis.angles)
         terms = sums.track_terms(analysis.particle(), sums.q_scale)
         vectors = [
             bins.object_vectors(analysis.of_interest(), sums.event_weight) for bins in sums.bins

@@ -80,13 +80,12 @@ def add_objects(
     out: Tables, suffix: str, analysis: Analysis, events: PlaneEvents, batch: Batch
 ) -> None:
     groups, _, bins = out[f"profile{suffix}"].shape
-    sums, used = np.zeros((groups, bins, len(kernel.MOMENTS)), complex), events.valid[batch.event]
+    sums = np.zeros((groups, bins, len(kernel.MOMENTS)), complex)
+    used = events.valid[batch.event]
     z = unit_vectors(batch.objects.phi[batch.which[used]], analysis.harmonic)
     vectors = np.column_stack([events.plane, events.q, events.offset, events.elongation])
-    event, index = (
-        (np.cumsum(events.valid) - 1)[batch.event[used]],
-        batch.index[used].astype(np.int64),
-    )
+    event = (np.cumsum(events.valid) - 1)[batch.event[used]]
+    index = batch.index[used].astype(np.int64)
     kernel.add_moments(
         sums, events.group, events.weight, vectors, event, index, z, batch.weights[used]
     )
@@ -106,7 +105,8 @@ class Means:
 
     def __init__(self, analysis: Analysis, tables: Tables, suffix: str) -> None:
         counts = tables.named(f"profile{suffix}", tables[f"profile{suffix}"])["count"]
-        self._analysis, self._jackknife = analysis, Jackknife(counts.sum(axis=1))
+        self._analysis = analysis
+        self._jackknife = Jackknife(counts.sum(axis=1))
         self._means, moments, events = (
             tables.named(name, self._jackknife.replicas(tables[name]))
             for name in (f"profile{suffix}", f"profile_moments{suffix}", "profile_events")
@@ -122,7 +122,8 @@ class Means:
     def bins(self, axes: Sequence[Axis], sine: bool = False) -> Differential:
         """Return the mean cosine or sine."""
         corrected = self._complete and self._analysis.acceptance != "none"
-        mean, weight = self._recentred if corrected else self._raw, self._means["weight"][0]
+        mean = self._recentred if corrected else self._raw
+        weight = self._means["weight"][0]
         effective = weight**2 / self._moments["uu"][0].real if self._complete else self.count
         population = Population(self._counts, weight, effective)
         flow = RawFlow(mean.imag if sine else mean.real)
@@ -188,7 +189,8 @@ class Means:
         differs &= analysis.plane_harmonic == analysis.harmonic
         shifts = [wide.event_weighting(np.where(differs, value * (1 - 1 / response[0]), 0))]
         if analysis.acceptance == "none":
-            size, cause = (self._raw - self._recentred)[0].real, "the acceptance is uneven"
+            size = (self._raw - self._recentred)[0].real
+            cause = "the acceptance is uneven"
             shifts.append(
                 Distortion("uneven_acceptance", size, cause, remedies.recentring(analysis))
             )
