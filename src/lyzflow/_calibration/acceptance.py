@@ -219,10 +219,8 @@ class AcceptanceSums:
         of_bins = []
         for k, measurement in self._measurements():
             recentred = self._recentred(centres_name(k), measurement, events.sum())
-            arrays[centres_name(k)], own_share = (
-                recentred.maps,
-                recentred.by_class(recentred.own_share),
-            )
+            arrays[centres_name(k)] = recentred.maps
+            own_share = recentred.by_class(recentred.own_share)
             uncorrected.append(recentred.uncorrected)
             if measurement is None:
                 restored = recentred.by_class(recentred.restored)
