@@ -27,6 +27,7 @@ TESTS = [
     "tests/methods/test_peers.py",
     "tests/methods/test_correlators.py",
     "tests/methods/test_subevent_planes.py",
+    "tests/methods/test_observables.py",
     "tests/methods/test_daughters.py",
     "tests/methods/test_pairs.py",
     "tests/results/test_mass_fit.py",

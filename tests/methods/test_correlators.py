@@ -183,6 +183,16 @@ def test_a_correlator_under_a_hole_is_doubted_until_it_is_recentred(correlated):
     assert three.flags == ("harmonic_leak",)
 
 
+def test_the_leak_of_v4_into_a_mixed_correlator_is_doubted():
+    rng, size = np.random.default_rng(4), 8000
+    plane = toys.planes(rng, size)
+    tracks = toys.emit(rng, np.full(size, 500), {2: 0.14 * plane, 4: 0.03 * plane**2})
+    events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 100)), size)
+    found = value_of(events, "1 2 -3", acceptance="recenter")
+    assert differs(found, 0)
+    assert "harmonic_leak" in found.flags
+
+
 def test_a_recentred_correlator_equals_the_recentred_cumulant(correlated):
     tracks, second, _ = correlated
     events = toys.lists(toys.kept(tracks, toys.outside(tracks, 1, 40)), len(second))

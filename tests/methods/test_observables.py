@@ -422,6 +422,117 @@ def test_behind_a_hole_it_is_doubted_until_it_is_recentred_at_any_harmonic():
             assert np.all(estimate.status == status)
 
 
+class Mean(lyzflow.Observable):
+    def __init__(self, spec):
+        self.spec = spec
+
+    def sums(self, events):
+        total, weight = events.correlate(self.spec)
+        return {"total": total.real, "weight": weight}
+
+    def estimate(self, sums):
+        return sums["total"] / sums["weight"]
+
+
+@pytest.fixture(scope="module")
+def charged():
+    """Its v2 is 0.1, and does not depend on the charge."""
+    rng = np.random.default_rng(4)
+    tracks = toys.emit(rng, np.full(4000, 300), {2: 0.1 * toys.planes(rng, 4000)})
+    return tracks | {"charge": rng.choice([-1, 1], len(tracks["pt"]))}
+
+
+@pytest.mark.parametrize("spec", ["left{2:charge} right{-2:charge}", "1:charge 1:charge -2"])
+def test_a_hole_for_one_charge_is_doubted_until_the_charges_are_recentred_apart(charged, spec):
+    def found(tracks, **more):
+        settings = {"methods": "qc2", "subevents": THIRDS, "acceptance": "recenter", **more}
+        events = toys.lists(tracks, 4000)
+        return measure(events, observables={"a": Mean(spec)}, **settings).observables["a"]
+
+    seen = toys.kept(charged, toys.outside(charged, 1, 57) | (charged["charge"] < 0))
+    assert differs(together := found(seen), 0)
+    assert "uneven_acceptance" in together.flags
+    assert "--acceptance-by" in together.reason
+    assert agrees(apart := found(seen, acceptance_by={"charge": [-2, 0, 2]}), 0)
+    assert "uneven_acceptance" not in apart.flags
+    assert found(charged).status == "ok"
+
+
+def test_self_pairs_that_are_subtracted_by_hand_are_doubted_behind_a_recentred_hole(charged):
+    class ByHand(Mean):
+        def sums(self, events):
+            q, m = events.q("reference", 2), events.q("reference", 0)
+            return {"total": abs(q) ** 2 - m, "weight": m * (m - 1)}
+
+    few = toys.kept(charged, charged["pt"] < 0.35)
+    settings = {"acceptance": "recenter", "observables": {"a": ByHand(""), "b": Mean("2 -2")}}
+    events = toys.lists(toys.kept(few, toys.outside(few, 1, 60)), 4000)
+    by_hand, exact = measure(events, methods="qc2", **settings).observables.values()
+    assert by_hand.value > 1.05 * exact.value
+    assert ("events.correlate" in by_hand.reason, exact.status) == (True, "ok")
+    assert measure(toys.lists(few, 4000), methods="qc2", **settings).observables["a"].status == "ok"
+
+
+class Above(lyzflow.Observable):
+    """The share of the events that have more tracks than a limit."""
+
+    limit = 100
+
+    def sums(self, events):
+        return {"above": events.column("multiplicity") > self.limit, "all": np.ones(len(events))}
+
+    def estimate(self, sums):
+        return sums["above"] / sums["all"]
+
+
+def test_a_mean_over_events_is_averaged_by_events():
+    counts = np.random.default_rng(5).integers(60, 140, 3000)
+    events = toys.lists(toys.emit(np.random.default_rng(6), counts, {}), 3000)
+    settings = {"classes": {"multiplicity": "60:140:4"}, "observables": {"a": Above()}}
+    state = lyzflow.Accumulator(lyzflow.Config(methods="qc2", **settings)).fill(events)
+    found = state.result(classes=[60, 140]).classes[0].observables["a"]
+    assert (found.status, found.averaged) == ("ok", True)
+    assert found.value == pytest.approx(np.mean(counts > 100), abs=1e-3)
+
+
+def test_states_with_another_cut_in_the_code_do_not_merge():
+    edited = Above()
+    edited.limit = 120
+    first, second = (
+        lyzflow.Accumulator(lyzflow.Config(observables={"a": each})) for each in (Above(), edited)
+    )
+    with pytest.raises(lyzflow.InputError, match="asks for multiplicity"):
+        first + second
+
+
+def test_a_sum_that_depends_on_its_batch_is_refused(charged):
+    class Variance(Above):
+        def sums(self, events):
+            tracks = events.column("multiplicity")
+            return {"above": (tracks - tracks.mean()) ** 2, "all": np.ones(len(events))}
+
+    with pytest.raises(lyzflow.InputError, match='"above" of an event depends on the other'):
+        measure(toys.lists(charged, 4000), observables={"a": Variance()})
+
+
+def test_a_run_with_an_observable_in_bins_gives_planes_for_a_profile(cli, files, tmp_path):
+    page = re.search(r"(import lyzflow\s+class PairsInBins.*?)\nconfig", PAGE, re.DOTALL)[1]
+    for name in ("a.py", "b.py"):
+        (tmp_path / name).write_text(page)
+    plugins = "--plugin", tmp_path / "a.py", "--plugin", tmp_path / "b.py"
+    flags = (
+        "--bins",
+        "pt=0,1,3",
+        "--observable",
+        "r=PairsInBins",
+        "-o",
+        (state := tmp_path / "s.root"),
+    )
+    assert "both define PairsInBins" in cli("run", *files, *flags, *plugins).err
+    found = cli("profile", *files, "--calibration", state, "--bins", "eta=-1,0,1", "--json").json
+    assert found["classes"][0]["methods"]["lyz"]["differential"]["eta"]["status"] == ["ok", "ok"]
+
+
 def test_a_correlation_that_a_wide_class_makes_is_doubted():
     """The flow and the mean pT both follow the multiplicity, and nothing else ties them."""
     rng = np.random.default_rng(8)

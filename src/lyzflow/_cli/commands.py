@@ -87,11 +87,10 @@ def _saying_warnings() -> Iterator[None]:
 
 def load_plugins(args: Namespace) -> None:
     """Load those that are installed, and then the user's files, which so take precedence."""
-    if args.command in ("run", "calibrate", "report"):
-        with _saying_warnings():
+    with _saying_warnings():
+        if args.command in ("run", "calibrate", "report"):
             finding.load_installed()
-    for path in getattr(args, "plugin", ()):
-        finding.load_file(path)
+        finding.load_files(getattr(args, "plugin", ()))
 
 
 def _loaded(path: str) -> "lyzflow.Accumulator":

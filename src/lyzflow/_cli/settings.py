@@ -51,7 +51,7 @@ def gather(args: Namespace, base: Config | None) -> Config:
 def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
     """Return the bins of a second pass, each with the definitions that the run lacked."""
     given = Namespace(**{k: v for k, v in vars(args).items() if k in ("config", "bins", "define")})
-    config = gather(given, replace(run, bins={}, variations={}))
+    config = gather(given, replace(run, bins={}, variations={}, observables={}))
     new = {name: text for name, text in config.define.items() if name not in run.define}
     same = replace(config, define={name: config.define[name] for name in run.define})
     if found := differences(

@@ -16,13 +16,13 @@ WITH_THE_NEXT = -3  # as PLAIN, and so is the next line, which adds to the same 
 class Products(NamedTuple):
     """Each line adds factor × sums[first] × sums[second] to a row of `out`, bin by bin."""
 
-    sums: Array  # [sum, bin], of the event whose turn it is. The bins fill whole registers
+    sums: Array  # [sum, bin], of the event that is next in the order. The bins fill whole registers
     lines: Array  # (table, row within its group, factor, first, second)
-    factors: Array  # [factor, turn]
-    groups: Array  # [table, turn]: the row of `out` at which the event's group begins
+    factors: Array  # [factor, rank]
+    groups: Array  # [table, rank]: the row of `out` at which the event's group begins
     out: Array  # [row, bin]
     kept: Array  # these sums are put aside too,
-    vectors: Array  # as [turn, k, bin]
+    vectors: Array  # as [rank, k, bin]
 
 
 _REALS, _WHOLES = np.empty((0, 0)), np.empty((0, 0), np.int64)
@@ -33,29 +33,29 @@ NO_PRODUCTS = Products(
 
 @kernel
 def over_events(loop: Any, arguments: Array, order: Array, products: Products) -> None:
-    """Run a loop over the particles for each event in turn, and add the products of its sums."""
-    for turn in range(len(order)):
-        loop(arguments.ctypes, order[turn], order[min(turn + 1, len(order) - 1)])
-        _add_products(products.sums, turn, products)
+    """Run a loop over the particles for each event in order, and add the products of its sums."""
+    for rank in range(len(order)):
+        loop(arguments.ctypes, order[rank], order[min(rank + 1, len(order) - 1)])
+        _add_products(products.sums, rank, products)
 
 
 @kernel
 def add_products(sums: Array, products: Products) -> None:
-    """Do the same with sums that are known, as [turn, sum, bin]."""
-    for turn in range(len(sums)):
-        _add_products(sums[turn], turn, products)
+    """Do the same with sums that are known, as [rank, sum, bin]."""
+    for rank in range(len(sums)):
+        _add_products(sums[rank], rank, products)
 
 
 @inlined
-def _add_products(sums: Array, turn: int, products: Products) -> None:
+def _add_products(sums: Array, rank: int, products: Products) -> None:
     lines, factors, bins = products.lines, products.factors, sums.shape[1]
     k = 0
     while k < len(lines):
-        out = _row(products.out, products.groups[lines[k, 0], turn] + lines[k, 1])
-        factor, first, kind = factors[lines[k, 2], turn], _row(sums, lines[k, 3]), lines[k, 4]
+        out = _row(products.out, products.groups[lines[k, 0], rank] + lines[k, 1])
+        factor, first, kind = factors[lines[k, 2], rank], _row(sums, lines[k, 3]), lines[k, 4]
         k += 1
         if kind == WITH_THE_NEXT:
-            other, second = factors[lines[k, 2], turn], _row(sums, lines[k, 3])
+            other, second = factors[lines[k, 2], rank], _row(sums, lines[k, 3])
             k += 1
             for b in range(0, bins, LANES):
                 store(out, b, load(out, b) + factor * load(first, b) + other * load(second, b))
@@ -71,7 +71,7 @@ def _add_products(sums: Array, turn: int, products: Products) -> None:
                 store(out, b, load(out, b) + factor * load(first, b) * load(second, b))
     for j in range(len(products.kept)):
         for b in range(0, bins, LANES):
-            store(products.vectors, (turn, j, b), load(sums, (products.kept[j], b)))
+            store(products.vectors, (rank, j, b), load(sums, (products.kept[j], b)))
 
 
 @inlined

@@ -22,6 +22,9 @@ class Slot(NamedTuple):
     harmonic: int
     value: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.subevent}{{{self.harmonic}{f':{self.value}' if self.value else ''}}}"
+
 
 Slots = tuple[Slot, ...]
 

@@ -3,6 +3,7 @@
 import sys
 import types
 import warnings
+from collections.abc import Sequence
 from functools import cache
 
 from lyzflow._common.errors import InputError, did_you_mean
@@ -24,7 +25,18 @@ def class_named(name: str) -> type[Observable]:
     return DEFINED[name]
 
 
-def load_file(path: str) -> None:
+def load_files(paths: Sequence[str]) -> None:
+    sources: dict[str, str] = {}
+    for path in dict.fromkeys(paths):
+        before = dict(DEFINED)
+        _load_file(path)
+        for name in (name for name, kind in DEFINED.items() if kind is not before.get(name)):
+            if sources.setdefault(name, path) != path:
+                text = f"{sources[name]} and {path} both define {name}, and the later one counts."
+                warnings.warn(text, stacklevel=1)
+
+
+def _load_file(path: str) -> None:
     """Run it. No worker could import it, so its classes are sent to them whole."""
     text, before = read_text(path), dict(DEFINED)
     module = types.ModuleType(f"lyzflow_plugin_{local(path).stem}")

@@ -53,8 +53,7 @@ class Plugin:
 
     def __repr__(self) -> str:
         """The numbers tell two versions of its code apart."""
-        sums = ", ".join(f"{name} {total:.4g}" for name, total in self.needs.sums.items())
-        return f"<{self.kind} with the arguments {self.arguments}, whose trial sums are {sums}>"
+        return f"<{self.kind} with the arguments {self.arguments}, which {self.needs}>"
 
     def __deepcopy__(self, memory: Any) -> "Plugin":
         return self
@@ -121,9 +120,10 @@ def _restored(name: str, kind: str, saved: Mapping[str, Any]) -> Plugin:
         with suppress(Exception):
             given, options = ast.literal_eval(arguments)
             observable = DEFINED[kind](*given, **options)
+    remedy = "Give its file with --plugin, or in Python import it before the state is loaded"
     if observable is not None:
         if (found := _tried(name, observable)) == lacking:
             return found
         why = "sums something else than when this state was made"
-    remedy = "Give its file with --plugin, or in Python import it before the state is loaded"
+        remedy = "Use the version that made it, or make the state again"
     return replace(lacking, fault=f'observable "{name}": its class {kind} {why}. {remedy}')

@@ -1,7 +1,7 @@
 """Try an observable on made-up events, to learn what it needs and what it sums."""
 
+import hashlib
 import math
-import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -15,7 +15,10 @@ from lyzflow._common.types import Array
 from lyzflow._plugins.events import POI, Events, Slot, Slots
 from lyzflow._plugins.in_bins import InBins
 
-_EVENTS, _TRACKS = 7, 50.0  # no array of another length is likely to have seven entries
+_EVENTS = 251  # no array of another length is likely to have so many entries
+_FEW_EVENTS = 7
+_TRACKS = 50.0
+_DECADES = 6.0  # that the numbers of the second trial span, so that any cut divides them
 _PACKAGE = __file__.rpartition("_plugins")[0]
 
 
@@ -27,12 +30,20 @@ class Needs:
     tuples: tuple[Slots, ...] = ()
     columns: tuple[str, ...] = ()
     in_bins: tuple[str, ...] = ()  # those of the sums that are
+    counts_events: bool = False  # whether one of the sums is 1, or 0, for every event
     # By name, what each sum gives for the made-up events. Other code gives other numbers.
     sums: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @property
     def slots(self) -> set[Slot]:
         return {slot for slot, _ in self.singles} | {s for slots in self.tuples for s in slots}
+
+    def __str__(self) -> str:
+        asked = [(slot,) for slot, _ in self.singles] + list(self.tuples)
+        texts = [" ".join(map(str, slots)) for slots in asked]
+        sums = ", ".join(f"{name} {total:.7g}" for name, total in self.sums.items())
+        questions = ", ".join([*texts, *self.columns]) or "nothing"
+        return f"asks for {questions}, with the trial sums {sums}"
 
     def is_like(self, other: "Needs") -> bool:
         """Whether they agree but for the last digits, which differ between processors."""
@@ -47,60 +58,94 @@ class Needs:
             tuple(tuple(Slot(*slot) for slot in slots) for slots in data["tuples"]),
             tuple(data["columns"]),
             tuple(data["in_bins"]),
+            data["counts_events"],
             dict(data["sums"]),
         )
 
 
 class _MadeUp(Events):
-    """Each answer follows from its question alone."""
+    """Each answer follows from its question alone, and fewer events get the start of it."""
 
-    def __init__(self) -> None:
+    def __init__(self, size: int, decades: float = 0) -> None:
+        self._size, self._decades = size, decades
         self.singles, self.tuples = set[tuple[Slot, int]](), set[Slots]()
         self.columns = set[str]()
 
     def __len__(self) -> int:
-        return _EVENTS
+        return self._size
 
     def _single(self, slot: Slot, power: int) -> Any:
         self.singles.add((slot, power))
-        return _answer((slot,), power)
+        return self._answer((slot,), power)
 
     def _tuples(self, slots: Slots) -> tuple[Any, Any]:
         self.tuples.add(slots)
-        return _answer(slots, 1), _answer(tuple(Slot(slot.subevent, 0) for slot in slots), 1)
+        for_counting = tuple(Slot(slot.subevent, 0) for slot in slots)
+        return self._answer(slots, 1), self._answer(for_counting, 1)
 
     def _column(self, expression: str) -> Array:
         self.columns.add(expression)
-        return _numbers(expression)
+        return self._sizes(expression)
+
+    def _sizes(self, question: Any) -> Array:
+        numbers = _numbers(question)[: self._size]
+        return np.asarray(numbers * 10 ** (self._decades * (numbers - 0.9)))
+
+    def _answer(self, slots: Slots, power: int) -> Any:
+        question = list(map(tuple, slots)), power
+        answer = self._sizes(question) * _TRACKS ** sum(0.5 if s.harmonic else 1 for s in slots)
+        is_real = not any(slot.harmonic for slot in slots)
+        if not is_real:
+            answer = answer * np.exp(1j * (_numbers([question])[: self._size] - 1))
+        is_binned = any(slot.subevent == POI for slot in slots)
+        return InBins([("", answer)], is_real) if is_binned else answer
 
 
 def _numbers(question: Any) -> Array:
     """Return numbers from 0.5 to 1.5. NumPy's generators may change between its versions."""
-    hashes = [zlib.crc32(f"{k} {question!r}".encode()) for k in range(_EVENTS)]
-    return np.array([0.5 + each / 2**32 for each in hashes])
+    bits = hashlib.shake_128(repr(question).encode()).digest(4 * _EVENTS)
+    return np.asarray(0.5 + np.frombuffer(bits, "<u4") / 2**32)
 
 
-def _answer(slots: Slots, power: int) -> Any:
-    question = list(map(tuple, slots)), power
-    found = _numbers(question) * _TRACKS ** sum(0.5 if slot.harmonic else 1 for slot in slots)
-    is_real = not any(slot.harmonic for slot in slots)
-    found = found if is_real else found * np.exp(1j * (_numbers([question]) - 1))
-    is_binned = any(slot.subevent == POI for slot in slots)
-    return InBins([("", found)], is_real) if is_binned else found
-
-
+@np.errstate(all="ignore")
 def needs_of(observable: Any) -> Needs:
-    with np.errstate(all="ignore"):
-        sums = checked_sums(observable.sums(events := _MadeUp()), _EVENTS)
-        totals = {name: _total(values) for name, values in sorted(sums.items())}
-    in_bins = tuple(name for name in totals if isinstance(sums[name], InBins))
+    events = _MadeUp(_EVENTS)
+    sums = dict(sorted(checked_sums(observable.sums(events), _EVENTS).items()))
+    rows = {name: _row(values) for name, values in sums.items()}
+    for name, values in checked_sums(observable.sums(_MadeUp(_FEW_EVENTS)), _FEW_EVENTS).items():
+        if name in rows and not np.allclose(_row(values), rows[name][:_FEW_EVENTS], atol=1e-6):
+            raise InputError(
+                f'the sum "{name}" of an event depends on the other events, or on chance. They '
+                "come in batches of any size, so take means over events only in estimate."
+            )
+    spread_out = _spread_out(observable)
+    totals = {
+        name: _total(row) + _total(spread_out.get(name, 0 * row)) for name, row in rows.items()
+    }
+    in_bins = tuple(name for name in sums if isinstance(sums[name], InBins))
+    every_row = ([row, spread_out.get(name, row)] for name, row in rows.items())
+    counts_events = any(np.isin(both, (0, 1)).all() and np.any(both) for both in every_row)
     singles, tuples = tuple(sorted(events.singles)), tuple(sorted(events.tuples))
-    return Needs(singles, tuples, tuple(sorted(events.columns)), in_bins, totals)
+    return Needs(singles, tuples, tuple(sorted(events.columns)), in_bins, counts_events, totals)
 
 
-def _total(values: Array | InBins) -> float:
+def _spread_out(observable: Any) -> dict[str, Array]:
+    """Try it on numbers of all sizes. Those may well be beyond a table of its own."""
+    try:
+        sums = checked_sums(observable.sums(_MadeUp(_EVENTS, _DECADES)), _EVENTS)
+    except Exception:
+        return {}
+    return {name: _row(values) for name, values in sums.items()}
+
+
+def _row(values: Array | InBins) -> Array:
     rows = [factor.real for _, factor in values.parts] if isinstance(values, InBins) else [values]
-    return float(np.nan_to_num(np.sum(rows, axis=0), posinf=0, neginf=0) @ _numbers("weights"))
+    return np.asarray(np.nan_to_num(np.sum(rows, axis=0), posinf=0, neginf=0))
+
+
+def _total(row: Array) -> float:
+    """Small numbers must not be lost beside large ones."""
+    return float(np.arcsinh(row) @ _numbers("weights"))
 
 
 def checked_sums(given: Any, events: int) -> dict[str, Array | InBins]:

@@ -13,6 +13,9 @@ from typing import NamedTuple
 
 from lyzflow._plan.terms import Particle, Term, term
 
+# Its sums lose this share of the product of the particles' Σ|w|, for each permutation.
+ROUNDING = 1e-13
+
 
 class Merger(NamedTuple):
     """It adds weight × the term `merged` × the sum over the distinct tuples `left`."""

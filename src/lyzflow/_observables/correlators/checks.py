@@ -18,10 +18,10 @@ from lyzflow._estimates.status import Doubt, doubted_throughout
 from lyzflow._observables.correlators import moments
 from lyzflow._observables.correlators.false_flow import causes
 from lyzflow._settings.correlators import Correlator, Moment
+from lyzflow._sums.tuples import ROUNDING
 
-# A heavy particle makes the product of the Σ|w| so many times the count of tuples that the sums
-# lose this share of it for each permutation.
-_ROUNDING, _DOMINATED = 1e-13, 1e5
+# A heavy particle makes the product of the Σ|w| so many times the count of tuples.
+_DOMINATED = 1e5
 
 
 def checked(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> Estimate:
@@ -75,7 +75,7 @@ def _rounding(evidence: Evidence, correlator: Correlator, error: float) -> Doubt
     text = (
         "a few particles hold so much of Σ|w| that rounding errors swamp the sums. Cap the weight"
     )
-    swamped = excess > _DOMINATED and _ROUNDING * factorial(len(moment)) * excess > error
+    swamped = excess > _DOMINATED and ROUNDING * factorial(len(moment)) * excess > error
     return Doubt("rounding", text) if swamped else None
 
 

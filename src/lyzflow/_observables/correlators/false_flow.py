@@ -15,8 +15,12 @@ from lyzflow._calibration.cells import regions
 from lyzflow._calibration.centres import NOT_RESTORED
 from lyzflow._checks import azimuths, remedies
 from lyzflow._checks.evidence import Evidence
+from lyzflow._common.types import Array
 from lyzflow._estimates.status import Flag
 from lyzflow._settings.correlators import Moment
+
+# With two v2, even so small a v4 leaks into a correlator of mixed harmonics.
+_LEAKING = azimuths.TYPICAL_FLOW | {4: 0.015}
 
 Single = tuple[str, int]  # a subevent, and a positive harmonic
 
@@ -89,15 +93,20 @@ def _in_words(evidence: Evidence) -> tuple[str, str]:
     return f"the acceptance is uneven{uncorrected}", remedy
 
 
+def uneven_power(evidence: Evidence, single: Single) -> Array:
+    """Return |a_k|² by k, before recentring. A hole has about the same for all low k."""
+    of_the_tracks = evidence.once(azimuths.uneven_power)
+    are_tracks = evidence.analysis.subevents[single[0]].kind == "tracks"
+    removed = (evidence.recentring.removed or {}).get(single, 0)
+    return np.asarray(np.fmax(of_the_tracks * are_tracks, removed**2))
+
+
 def _leaks(evidence: Evidence, single: Single, flows: Mapping[Single, float]) -> dict[int, float]:
-    """A hole has about the same a_k for all low k, so its removed offset stands for them."""
     name, h = single
-    power = evidence.once(azimuths.uneven_power)
-    power = power * (evidence.analysis.subevents[name].kind == "tracks")
-    power = np.fmax(power, (evidence.recentring.removed or {}).get(single, 0) ** 2)
+    power = uneven_power(evidence, single)
     return {
         other: flows.get((name, m), typical) * power[(h - other) % len(power)] ** 0.5
-        for m, typical in azimuths.TYPICAL_FLOW.items()
+        for m, typical in _LEAKING.items()
         for other in (m, -m)
         if m != h
     }

@@ -34,11 +34,10 @@ from lyzflow._plan.terms import ALL, FORWARD, OPPOSITE, SIDES, Term, term
 from lyzflow._sums import BlockSums, Tables
 from lyzflow._sums.noted import Combination
 from lyzflow._sums.q_vectors import NO_TUPLES, QVectors
-from lyzflow._sums.tuples import for_counting, terms_behind
+from lyzflow._sums.tuples import ROUNDING, for_counting, terms_behind
 
-# Where one track holds most of Σ|w|, so that (Σ|w|)^order is many times the count of tuples, the
-# sums lose this share of it for each permutation.
-_ROUNDING, _DOMINATED = 1e-13, 100
+# Where one track holds most of Σ|w|, (Σ|w|)^order is so many times the count of tuples.
+_DOMINATED = 100
 _LABELS = {
     2: Label("2", "#D55E00", "s", "includes", 1),
     4: Label("4", "#009E73", "^", "suppresses", 0),
@@ -172,7 +171,7 @@ class Cumulant(RootOfCumulant):
         )
         if estimate.cumulant is None:
             return failed(estimate, doubt)
-        lost = _ROUNDING * factorial(self.order) * bound / abs(number)
+        lost = ROUNDING * factorial(self.order) * bound / abs(number)
         swamped = bound > _DOMINATED * abs(number) and lost > (estimate.cumulant_error or np.inf)
         return doubted(estimate, doubt if swamped else None)
 

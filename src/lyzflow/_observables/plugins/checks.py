@@ -1,6 +1,6 @@
 """The assumptions that any observable is held to, although its formula is not known."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +8,21 @@ import numpy as np
 from lyzflow._checks import azimuths, distortions, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
-from lyzflow._common.types import Array
 from lyzflow._estimates.records import Estimate
 from lyzflow._estimates.status import Doubt, doubted_bins, doubted_throughout
 from lyzflow._observables.correlators import checks as correlators
-from lyzflow._observables.correlators.false_flow import causes
-from lyzflow._plugins.events import POI, REFERENCE
+from lyzflow._observables.plugins.acceptance import AcceptanceCheck
+from lyzflow._plugins.events import POI
 from lyzflow._plugins.plugin import Plugin
-from lyzflow._settings.correlators import Moment
 
 _ORDER = 2  # it may be off by as much as a square of the flow
-_MOST = 2.0  # times its value or its error: a larger shift says no more
 
 
 def checked(
     evidence: Evidence,
     plugin: Plugin,
     k: int | None,
+    acceptance: AcceptanceCheck,
     estimate: Estimate,
     from_formula: Iterable[Distortion],
 ) -> Estimate:
@@ -35,9 +33,9 @@ def checked(
     value, error = (
         np.ravel(np.array(x, float)) for x in ((bins or estimate).value, (bins or estimate).error)
     )
-    moments = _moments(plugin)
+    moments = acceptance.moments()
     size = np.fmax(abs(value), error)
-    shifts = [*_uneven(evidence, moments, size), *from_formula]
+    shifts = [*acceptance.distortions(evidence, size), *from_formula]
     if moments:
         shifts += pile_up.of_a_correlator(evidence, value, max(map(len, moments)))
     errors = distortions.IN_BINS if bins else distortions.INTEGRATED
@@ -49,24 +47,6 @@ def checked(
     with_a_value = np.flatnonzero(np.isfinite(value)).tolist()
     shifted += [(at, doubt) for doubt in filter(None, doubts) for at in with_a_value]
     return replace(estimate, differential={str(plugin.bins): doubted_bins(bins, shifted)})
-
-
-def _moments(plugin: Plugin) -> list[Moment]:
-    """Return the correlations of azimuths that it may be made of. A Q stands for Q Q*."""
-    pairs = [(slot, slot._replace(harmonic=-slot.harmonic)) for slot, _ in plugin.needs.singles]
-    moments = (
-        tuple((REFERENCE if name == POI else name, h) for name, h, _ in slots if h)
-        for slots in (*plugin.needs.tuples, *pairs)
-    )
-    return [moment for moment in dict.fromkeys(moments) if moment]
-
-
-def _uneven(evidence: Evidence, moments: list[Moment], size: Array) -> Iterator[Distortion]:
-    """It is taken to move by as large a share as the correlation that moves most."""
-    for cause in causes(evidence) if moments else ():
-        shares = [cause.added(moment) / cause.without(moment) for moment in moments]
-        share = np.fmin(np.nan_to_num(shares, posinf=_MOST).max(), _MOST)
-        yield Distortion(cause.flag, share * size, cause.text, cause.remedy, bound=True)
 
 
 def _autocorrelation(evidence: Evidence, plugin: Plugin, k: int | None) -> Doubt | None:

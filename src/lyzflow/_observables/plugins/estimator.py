@@ -20,6 +20,7 @@ from lyzflow._estimates.status import Doubt, doubted, doubted_throughout, failed
 from lyzflow._observables.base import Estimator
 from lyzflow._observables.correlators import moments
 from lyzflow._observables.plugins import checks
+from lyzflow._observables.plugins.acceptance import AcceptanceCheck
 from lyzflow._observables.plugins.events import SelectedEvents, particle_of, single_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import BinAxes, Table, fields
@@ -47,6 +48,7 @@ class Plugged(Estimator):
         self._needs = self.plugin.needs
         self._table = f"observable_{sorted(analysis.settings.observables).index(name)}"
         self._slices = f"check_{self._table}"
+        self._acceptance = AcceptanceCheck(self._needs, self._table)
         self._of_events = [each for each in self._needs.sums if each not in self._needs.in_bins]
         names = [each.name for each in analysis.measurements]
         self._bins = names.index(self.plugin.bins) if self.plugin.bins else None
@@ -60,7 +62,7 @@ class Plugged(Estimator):
         return [each for each in needed if not any(particle.of_interest for particle in each)]
 
     def tables(self, analysis: Analysis) -> list[Table]:
-        of_events = []
+        of_events = self._acceptance.tables()
         if self._of_events:
             of_events.append(Table(self._table, (fields(*self._of_events),), since=_SINCE))
         if self._bins is not None:
@@ -102,16 +104,14 @@ class Plugged(Estimator):
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         summands = sums.prepared.pop(self.name)
+        self._acceptance.fill(sums, tables)
         g = sums.event_weight
         of_events = {name: g * summands[name] for name in self._of_events}
         if of_events:
             tables.add(self._table, sums.group, of_events)
         if self._bins is None:
-            tables.add(
-                self._slices,
-                moments.slice_of(sums),
-                of_events | {_SLICE_WEIGHT: g * sums.weight_of()},
-            )
+            weight = g if self._needs.counts_events else g * sums.weight_of()
+            tables.add(self._slices, moments.slice_of(sums), of_events | {_SLICE_WEIGHT: weight})
             return
         view, bins = sums.alone(self._bins)
         if len(view.group):
@@ -169,7 +169,7 @@ class Plugged(Estimator):
     def result(self, evidence: Evidence) -> Estimate:
         estimate = self._estimate(evidence.sums, [each.sums for each in evidence.narrow_classes])
         shifts = self._wide_class(evidence, estimate)
-        return checks.checked(evidence, self.plugin, self._bins, estimate, shifts)
+        return checks.checked(evidence, self.plugin, self._bins, self._acceptance, estimate, shifts)
 
     def _estimate(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> Estimate:
         """Return its value in a class, or the average over `narrow_classes`."""
@@ -195,12 +195,17 @@ class Plugged(Estimator):
         values = [
             each.jackknife.unbiased(self._values(self._replicas(each))) for each in narrow_classes
         ]
-        samples = [each.sample for each in narrow_classes]
-        weights = [
-            s.track_weight if self._bins is None else s.bins[self._bins].weight for s in samples
-        ]
+        weights = [self._weight(each) + np.zeros(values[0].shape) for each in narrow_classes]
         is_known = np.isfinite(values) | (np.array(weights) == 0)
         return weighted_mean(values, weights) if is_known.all() else None
+
+    def _weight(self, sums: ClassSums) -> Array:
+        """Return that of a class in an average, by replica."""
+        if self._needs.counts_events:
+            events = sums.fields("sample")["event weight"]
+            return events if self._bins is None else events[:, None]
+        sample = sums.sample
+        return sample.track_weight if self._bins is None else sample.bins[self._bins].weight
 
     def _integrated(self, sums: ClassSums, estimate: Estimate, values: Array) -> Estimate:
         if np.isnan(values[0]):
@@ -231,7 +236,9 @@ class Plugged(Estimator):
     def _doubt(self, sums: ClassSums) -> Doubt | None:
         with blaming(self.name, "doubt"):
             text = self.plugin.code().doubt({k: x[0] for k, x in self._replicas(sums).items()})
-        return Doubt("own_doubt", str(text).rstrip(".")) if text else None
+        if not text:
+            return None
+        return Doubt("own_doubt", text.rstrip(".") if isinstance(text, str) else "it doubts itself")
 
     def _wide_class(self, evidence: Evidence, estimate: Estimate) -> Iterator[Distortion]:
         """Set the value against the mean of narrow slices of the multiplicity."""
@@ -248,7 +255,6 @@ class Plugged(Estimator):
                 weights.append(sums[_SLICE_WEIGHT][:, k] * np.isfinite(of_the_slice).all())
         if values:
             change = estimate._replicas["value"] - weighted_mean(values, weights)
-            if abs(change[0]) > evidence.sigmas(resampled=True) * evidence.sums.jackknife.error(
-                change
-            ):
+            noise = evidence.sums.jackknife.error(change)
+            if abs(change[0]) > evidence.sigmas(resampled=True) * noise:
                 yield Distortion("wide_class", change[:1], "it changes across this class", NARROWER)
