@@ -10,7 +10,8 @@ from lyzflow._reading.files import identity_at
 from lyzflow._reading.provenance import Piece
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._settings.config import Config
-from lyzflow._state.accumulator import Accumulator
+from lyzflow._state.accumulator import Accumulator, resolve
+from lyzflow._state.step import CalibrationStep
 
 __all__ = ["FlowProcessor"]
 
@@ -26,6 +27,8 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
         The settings.
     calibration
         What `lyzflow.calibrate` returned, if the settings need one.
+    step
+        Whether to make the next pass that `calibration` lacks, as for `lyzflow.calibrate`.
 
     Examples
     --------
@@ -37,10 +40,18 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
     """
 
     def __init__(
-        self, config: Config | None = None, *, calibration: Accumulator | None = None
+        self,
+        config: Config | None = None,
+        *,
+        calibration: Accumulator | None = None,
+        step: bool = False,
     ) -> None:
-        empty = Accumulator(config, calibration=calibration)
-        self._plan, self._calibration = empty._plan, empty._calibration
+        if step:
+            plan, so_far = resolve(config, calibration, may_lack=True)
+            empty: Accumulator = CalibrationStep._described(plan, so_far, {})
+        else:
+            empty = Accumulator(config, calibration=calibration)
+        self._kind, self._plan, self._calibration = type(empty), empty._plan, empty._calibration
 
     def process(self, events: Any) -> dict[str, Accumulator]:
         """Return the state of one chunk, by its dataset. coffea calls this."""
@@ -56,7 +67,7 @@ class FlowProcessor(import_extra("coffea.processor", "coffea").ProcessorABC):  #
                 "coffea cuts its chunks at any row, which would split events under group-by. Use "
                 "lyzflow.analyze, which runs on Dask too."
             )
-        state = Accumulator._described(self._plan, self._calibration, {})
+        state = self._kind._described(self._plan, self._calibration, {})
         with ExitStack() as closing:
             table = ChunkTable(events, piece, closing) if piece else ArrayTable(events)
             state._take(events_of(table, self._plan.config), piece)

@@ -1,7 +1,7 @@
 """One stage of measuring the acceptance: what it sums, and the corrections from those sums."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
 
@@ -74,6 +74,18 @@ class AcceptanceSums:
         for key, sums in other._sums.items():
             self._add(key, sums)
         return self
+
+    def to_arrays(self) -> dict[str, Array]:
+        return {f"{run} {name}": sums for (name, run), sums in self._sums.items()}
+
+    def add_arrays(self, arrays: Mapping[str, Array]) -> None:
+        for key, sums in arrays.items():
+            run, _, name = key.partition(" ")
+            self._add((name, int(run)), sums)
+
+    def lacking_runs(self) -> list[int]:
+        """Return those that an earlier pass saw, and this one did not."""
+        return sorted({int(run) for run in self._all_runs()} - self.runs)
 
     def add(self, block: Selection) -> None:
         runs, run = block.runs

@@ -123,7 +123,7 @@ def squares_at_random(analysis: Analysis, squares: Array, reference: Array, bins
 
 
 def _in_groups(division: Division, sums: Array) -> Array:
-    in_a_row = sums.reshape(*sums.shape[:2], -1, sums.shape[-1])
+    in_a_row = sums.reshape(*sums.shape[:2], sums.shape[2] * sums.shape[3], sums.shape[-1])
     return np.moveaxis(division.summed(in_a_row), -1, 0)
 
 

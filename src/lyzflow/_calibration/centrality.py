@@ -1,5 +1,6 @@
 """Percentiles of an estimator, from a table of its values that does not depend on their order."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -52,6 +53,19 @@ class Ranking:
     def __iadd__(self, other: Self) -> Self:
         self._join(other._keys, other._weights, other._dropped)
         return self
+
+    def to_arrays(self) -> dict[str, Array]:
+        """A double cannot hold a key, so each is cut in two."""
+        halves = np.array(np.divmod(self._keys, 2**32), np.float64)
+        return {
+            "keys": halves,
+            "weights": self._weights,
+            "dropped": np.array([self._dropped * 1.0]),
+        }
+
+    def add_arrays(self, arrays: Mapping[str, Array]) -> None:
+        high, low = arrays["keys"].astype(np.int64)
+        self._join(high * 2**32 + low, arrays["weights"], int(arrays["dropped"][0]))
 
     def _join(self, keys: Array, weights: Array, dropped: int) -> None:
         most = max(dropped, self._dropped)

@@ -56,7 +56,8 @@ def recentred(
     To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
     """
     shape = moments[:, :, 0, ..., 0].shape
-    in_a_row = moments.reshape(*moments.shape[:3], -1, moments.shape[-1]).swapaxes(2, 3)
+    cells = shape[2] * shape[3]
+    in_a_row = moments.reshape(*moments.shape[:3], cells, moments.shape[-1]).swapaxes(2, 3)
     objects = in_a_row[..., 0].sum(axis=-1)
     sums = CellSums(in_a_row[..., 1], in_a_row[..., 2:], objects, squares, divisions, events)
     means = cell_means(sums, FEW_OBJECTS if events >= FEW_EVENTS else np.inf, LARGEST_SHARE)

@@ -1,5 +1,6 @@
 """One pass of a calibration, which makes one stage for all analyses that need it."""
 
+from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from lyzflow._calibration.calibration import Calibration, owner, stages_of
 from lyzflow._calibration.centrality import Ranking
 from lyzflow._calibration.corrections import CENTRES, Corrections
 from lyzflow._common.errors import InputError
+from lyzflow._common.types import Array
 from lyzflow._expression.tree import NAME
 from lyzflow._plan import Plan, Variation
 from lyzflow._plan.analysis import Key
@@ -54,7 +56,31 @@ class CalibrationPass:
         self._check_size(set())
         return self
 
+    def to_arrays(self) -> dict[str, Array]:
+        """Return its sums, each by the name OWNER|NAME."""
+        return {
+            f"{whose}|{name}": array
+            for whose, sums in self._by_owner().items()
+            for name, array in sums.to_arrays().items()
+        }
+
+    def add_arrays(self, arrays: Mapping[str, Array]) -> None:
+        named = [(*key.partition("|")[::2], array) for key, array in arrays.items()]
+        for whose, sums in self._by_owner().items():
+            sums.add_arrays({name: array for other, name, array in named if other == whose})
+        self._check_size(set())
+
+    def _by_owner(self) -> dict[str, Ranking | AcceptanceSums]:
+        """The names do not depend on the order in which the settings give the variations."""
+        every: dict[Key, Ranking | AcceptanceSums] = {**self._rankings, **self._sums}
+        analyses = {key: corrections.analysis for key, corrections in self._corrections.items()}
+        return {owner(self._plan, analyses[key], self._stage): every[key] for key in every}
+
+    def lacking_runs(self) -> list[int]:
+        return sorted({run for sums in self._sums.values() for run in sums.lacking_runs()})
+
     def _take(self, events: Events, piece: Piece | None) -> None:
+        self._provenance.update(Provenance.of(piece))
         for variation in self._plan.variations.values():
             if keys := [each.key for each in variation.analyses if each.key in self._corrections]:
                 with in_variation(variation.name):

@@ -236,6 +236,12 @@ def build_parser() -> argparse.ArgumentParser:
         )
         _add(reader, "settings", _OBJECTS if reader is profile else _SETTINGS)
         _add(reader, "running", (*_ENGINE, *_PROGRESS))
+    calibrate.add_argument(
+        "--step", action="store_true", help="make only the next pass, as a part for merge"
+    )
+    calibrate.add_argument(
+        "--calibration", metavar="SO_FAR.root", help="go on from it, and take its settings"
+    )
     run.add_argument(
         "--calibration", metavar="STATE.root", help="take its calibration and settings"
     )
@@ -251,7 +257,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add(convert, "particles", _STATUSES)
     _add(convert, "running", _PROGRESS)
 
-    merge = command("merge", "add states", "STATE.root... -o STATE.root")
+    merge = command(
+        "merge", "add states, or the parts of a calibration", "STATE.root... -o STATE.root"
+    )
     merge.add_argument("files", nargs="+", metavar="STATE.root", help="a path, pattern or @list")
     merge.add_argument("-o", "--output", metavar="STATE.root", required=True)
     _add(merge, "running", _PROGRESS)

@@ -17,6 +17,7 @@ from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
 from lyzflow._common.progress import progress_bar
+from lyzflow._common.text import counted
 from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
@@ -95,8 +96,10 @@ def load_plugins(args: Namespace) -> None:
 
 def _loaded(path: str) -> "lyzflow.Accumulator":
     """Say what is wrong with a calibration before a long job rests on it."""
+    from lyzflow._state.loading import load_for_a_job
+
     with _saying_warnings():
-        return lyzflow.load(path)
+        return load_for_a_job(path)
 
 
 def run(args: Namespace) -> None:
@@ -139,11 +142,27 @@ def _summed(function: Callable[..., Any], args: Namespace, exports: Exports) -> 
 
 
 def calibrate(args: Namespace) -> None:
-    config, files = gather(args, None), expand_files(args.files)
-    _checked(args, config, [*files, args.config])
+    so_far = _loaded(args.calibration) if args.calibration else None
+    config, files = gather(args, so_far.config if so_far else None), expand_files(args.files)
+    _checked(args, config, [*files, args.config, args.calibration])
     with _engine(args) as engine:
-        lyzflow.calibrate(files, config, **engine).save(args.output, force="force" in args)
-    _say(f"Wrote {args.output}. Give it to each job with --calibration.")
+        state = lyzflow.calibrate(files, config, calibration=so_far, step=args.step, **engine)
+    state.save(args.output, force="force" in args)
+    for reason in state._provenance.skipped.values():
+        _say(f"warning: skipped {reason}")
+    if args.step:
+        _say(
+            f"Wrote {args.output}. Merge it with the parts of the other files. {_next_step(state)}"
+        )
+    else:
+        _say(f"Wrote {args.output}. Give it to each job with --calibration.")
+
+
+def _next_step(state: Any) -> str:
+    if state._later_stages:
+        left = counted(len(state._later_stages), "step")
+        return f"Then give the sum to calibrate --step as --calibration: {left} to go."
+    return "That was the last step, so the sum is the --calibration of each job of run."
 
 
 def convert(args: Namespace) -> None:
@@ -160,20 +179,24 @@ def convert(args: Namespace) -> None:
 
 def merge(args: Namespace) -> None:
     from lyzflow._state import loading
+    from lyzflow._state.step import CalibrationStep
 
     files, lists = files_and_lists(args.files)
     # The sum may replace one of its states, but not their list.
     Destination(args.output, kinds.STATE, force=True, inputs=lists).check()
     with progress_bar(_progress(args), "merging", len(files), "states") as advance:
-        total = loading.merge(files, args.output, "force" in args, partial(advance, 1))
+        total = loading.merge(files, args.output, "force" in args, advance)
+    if isinstance(total, CalibrationStep):
+        _say(f"Merged {len(files):,} parts into {args.output}. {_next_step(total)}")
+        return
     events = total._provenance.nominal.cut_flow["events", "used"]
     _say(f"Merged {len(files):,} states with {events:,} events into {args.output}.")
 
 
 def report(args: Namespace) -> None:
-    from lyzflow._state.loading import load_any
+    from lyzflow._state.loading import on_disk
 
-    result = _chosen(state := load_any(args.file), args)
+    result = _chosen(state := on_disk(args.file), args)
     inputs = [args.file, *state._provenance.paths.values()]
     config = state.config if isinstance(state, lyzflow.Accumulator) else result.config
     _show(result, args, _checked(args, config, inputs))

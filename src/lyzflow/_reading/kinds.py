@@ -30,9 +30,10 @@ def _contents(path: Path) -> dict[str, str]:
 def _is_state(table: str, path: Path) -> bool:
     """Whether it has the table that marks this kind of state, and nothing that a user added."""
     contents = _contents(path)
+    is_empty = table == "sample" and all(name.startswith("lyzflow_") for name in contents)
     return (
         "lyzflow_parts" in contents
-        and bool({table, f"{table}_events"} & contents.keys())
+        and (bool({table, f"{table}_events"} & contents.keys()) or is_empty)
         and all(
             kind == "TObjString"
             if name.startswith(("lyzflow_header_", "lyzflow_calibration_"))

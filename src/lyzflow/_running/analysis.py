@@ -16,6 +16,7 @@ from lyzflow._running.passes import Run, engine_of
 from lyzflow._settings.config import Config, checked
 from lyzflow._state.accumulator import Accumulator, layouts, resolve
 from lyzflow._state.base import checked_size
+from lyzflow._state.step import CalibrationStep
 
 
 def analyze(
@@ -103,6 +104,8 @@ def calibrate(
     chunk_size: int | None = None,
     skip_bad_files: bool = False,
     progress: bool = False,
+    calibration: Accumulator | None = None,
+    step: bool = False,
 ) -> Accumulator:
     """Measure centrality and acceptance once, for many jobs or for `Accumulator.fill`.
 
@@ -122,6 +125,11 @@ def calibrate(
         Whether to go on past unreadable files. The result lists them.
     progress
         Whether to show a progress bar.
+    calibration
+        A calibration to go on from. Only the passes that it lacks are made.
+    step
+        Whether to make only the next pass, as one of several parts. Those add with ``+``, and
+        their sum is the `calibration` of the next step or, after the last, of the analysis.
 
     Returns
     -------
@@ -136,16 +144,22 @@ def calibrate(
     config, files = checked(config), list[str]()
     if isinstance(source, str | os.PathLike | list | tuple):
         files = expand_files(source)
-    plan, known = resolve(with_own_collection(config, files), None)
+    plan, known = resolve(with_own_collection(config, files), calibration, may_lack=True)
     if not (stages(plan) or known.arrays or any("ep" in each.methods for each in plan.analyses)):
         raise InputError(
             "these settings need no calibration. Only centrality, acceptance and the method ep do."
         )
+    part = CalibrationStep._described(plan, known, {}) if step else None
     if files:
         run = Run(files, plan, engine_of(workers, client), chunk_size, skip_bad_files, progress)
-        return Accumulator._described(plan, run.calibrate(known), {})
+        if part:
+            run.step(part)
+        return part or Accumulator._described(plan, run.calibrate(known), {})
     events = events_from_arrays(source, plan.config)
-    for stage in stages(plan):
+    if part:
+        part._take(events, None)
+        return part
+    for stage in known.lacking(plan):
         sums = CalibrationPass(plan, known, stage)
         sums._take(events, None)
         known = sums.finish()

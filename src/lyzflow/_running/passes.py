@@ -19,6 +19,7 @@ from lyzflow._running.engines import Cluster, Processes, Serial
 from lyzflow._running.tasks import Job, Planner, absolute, divide, refuse_repeats
 from lyzflow._state.base import State
 from lyzflow._state.profile import Profile
+from lyzflow._state.step import CalibrationStep
 
 _LARGE = 2**28  # bytes of sums
 
@@ -79,6 +80,12 @@ class Run:
                 result = sums.finish()
             if len(self._readable) == files:
                 return result
+
+    def step(self, state: CalibrationStep) -> None:
+        """Add these files to one pass of a calibration."""
+        job = Job(self._plan, state._calibration, state._stage, self._skip)
+        self._sum(state._pass, job, lambda _: None)
+        state._provenance.skipped = {public(path): why for path, why in self.skipped.items()}
 
     def complete(self, state: State, saver: Checkpoint, empty: Profile | None = None) -> None:
         """Add the pieces that a state lacks. For a profile, give an `empty` one too."""

@@ -174,8 +174,9 @@ class Accumulator(State):
             return assemble(self._plan, sums, known, self._provenance, classes, bins, combine, fit)
 
     def __repr__(self) -> str:
-        events = self._whole()[self._plan.first.key].tables().total("sample")["events"]
-        return f"<Accumulator of {round(float(events)):,} events, {self.config!r}>"
+        self._whole()
+        events = self._provenance.nominal.cut_flow["events", "used"]
+        return f"<Accumulator of {events:,} events, {self.config!r}>"
 
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html
@@ -187,7 +188,13 @@ class Accumulator(State):
         events = self._provenance.nominal.cut_flow or self._buffer
         return kinds.STATE if events or not self._calibration.arrays else kinds.CALIBRATION
 
-    def _whole(self) -> dict[Key, Histograms]:
+    def _is_empty(self) -> bool:
+        return not self._provenance.nominal.cut_flow
+
+    def _calibration_for_use(self) -> Calibration:
+        return self._calibration
+
+    def _whole(self) -> Mapping[Key, Histograms]:
         self._flush()
         return super()._whole()
 
@@ -233,7 +240,9 @@ def layouts(
     return {each.key: (layout(each, not keeps_less(each)), each.classes) for each in plan.analyses}
 
 
-def resolve(config: Config | None, state: Accumulator | None) -> tuple[Plan, Calibration]:
+def resolve(
+    config: Config | None, state: Accumulator | None, may_lack: bool = False
+) -> tuple[Plan, Calibration]:
     """Return the plan and the calibration to use, having checked that they fit each other."""
     if state is None:
         plan = Plan(checked(config))
@@ -250,11 +259,13 @@ def resolve(config: Config | None, state: Accumulator | None) -> tuple[Plan, Cal
             f"the calibration was made with other settings: {'; '.join(found)}. Make it "
             "again with these."
         )
-    if state._calibration.lacking(plan):
+    calibration = state._calibration_for_use()
+    if (lacking := calibration.lacking(plan)) and not may_lack:
         raise InputError(
-            "that state lacks the calibration for these methods. Use lyzflow calibrate."
+            "that state lacks the calibration for these methods. Use lyzflow calibrate, which can "
+            f"go on from it. The passes that are left are: {', '.join(lacking)}."
         )
-    return plan, state._calibration
+    return plan, calibration
 
 
 def _map_sources(plan: Plan) -> dict[str, Any]:

@@ -66,7 +66,9 @@ class State(ABC):
         self._size = checked_size(layouts.values(), subsamples)
         self._provenance, self._torn = Provenance(), False
         self._lock, self._changes = threading.RLock(), 0
-        self._sums = {key: Histograms(*layout, subsamples) for key, layout in layouts.items()}
+        self._sums: Mapping[Key, Histograms] = {
+            key: Histograms(*layout, subsamples) for key, layout in layouts.items()
+        }
 
     @property
     def config(self) -> Config:
@@ -103,16 +105,24 @@ class State(ABC):
         self._check_mergeable(other)
         first, second = sorted((self, other), key=id)  # one order, so that no two threads wait
         with first._lock, second._lock:
-            theirs = other._whole()
-            if not all(own.has_axes_of(theirs[key]) for key, own in self._sums.items()):
-                raise InputError(
-                    "states with different edges cannot merge, even if those differ only in "
-                    "their last digits. Make them again with the very same edges."
-                )
-            with self._adding(other._provenance) as sums:
-                for key, histograms in sums.items():
-                    histograms.add(theirs[key])
+            self._check_edges(other)
+            self._add(other)
         return self
+
+    def _add(self, other: Self) -> None:
+        theirs = other._whole()
+        for key in (key for key, histograms in theirs.items() if histograms.is_allocated):
+            self._sums[key].allocated()  # which may fail, or be interrupted, without any harm
+        with self._adding(other._provenance) as sums:
+            for key, histograms in sums.items():
+                histograms.add(theirs[key])
+
+    def _check_edges(self, other: "State") -> None:
+        if not all(mine.has_axes_of(other._sums[key]) for key, mine in self._sums.items()):
+            raise InputError(
+                "states with different edges cannot merge, even if those differ only in "
+                "their last digits. Make them again with the very same edges."
+            )
 
     def __copy__(self) -> Self:
         """Return a state with sums of its own."""
@@ -152,12 +162,29 @@ class State(ABC):
         permissions_of: Path | None = None,
     ) -> None:
         with self._lock:
-            tables = self._stored()
+            sums = self._whole()
             header = {"kind": self._KIND, "config": self.config.to_dict(), **self._description()}
             header |= {**self._notes(), **notes, "provenance": self._provenance.to_dict()}
             inputs = [*self._provenance.paths.values(), *files_of(self.config)]
             destination = Destination(path, kind, force, inputs, permissions_of)
-            file.write(destination, header, self._calibration, tables)
+            tables = (
+                file.stored(self._plan, each, sums[each.key].tables())
+                for each in self._plan.analyses
+            )
+            stored = None if self._is_empty() else tables
+            file.write(destination, header, self._named_arrays(), stored)
+
+    def _is_empty(self) -> bool:
+        """Whether it is saved without any tables."""
+        return False
+
+    def _named_arrays(self) -> dict[str, Calibration]:
+        """Return what is saved beside the tables, by its key in the header."""
+        return {"calibration": self._calibration}
+
+    def _restore(self, source: file.StateFile, header: Mapping[str, Any]) -> None:
+        """Add what one header of a file tells, but for the tables."""
+        self._provenance.update(Provenance.from_dict(header["provenance"]))
 
     @classmethod
     @abstractmethod
@@ -175,21 +202,13 @@ class State(ABC):
         """Return what is saved with it, but need not agree between states that merge."""
         return {}
 
-    def _whole(self) -> dict[Key, Histograms]:
+    def _whole(self) -> Mapping[Key, Histograms]:
         """Return the sums of all that was given."""
         if self._torn:
             raise InputError(
                 "this state was interrupted while adding, and is incomplete. Start anew."
             )
         return self._sums
-
-    def _stored(self) -> dict[str, file.Stored]:
-        found, sums = dict[str, file.Stored](), self._whole()
-        for analysis in self._plan.analyses:
-            number = self._plan.variations[analysis.variation].number
-            prefix = "" if analysis is self._plan.first else f"v{analysis.harmonic}_{number}_"
-            found |= file.stored(sums[analysis.key].tables(), prefix, len(sums) == 1)
-        return found
 
     def _fill(self, events: Events) -> Self:
         """Add events that are in memory. Many are taken a window at a time."""
@@ -211,14 +230,15 @@ class State(ABC):
     ) -> None:
         """Add events, or refuse them all. `then` is done in the same step."""
         additions, record = (filler or self._filler).prepare(self._plan, events, piece)
-        with self._adding(record) as histograms:
-            tables = {key: each.tables() for key, each in histograms.items()}
+        with self._lock:  # allocating may fail, or be interrupted, without any harm
+            tables = {key: each.tables() for key, each in State._whole(self).items()}
+        with self._adding(record):
             while additions:  # each is let go once it is added
                 additions.popleft()(tables)
             then()
 
     @contextmanager
-    def _adding(self, provenance: Provenance) -> Iterator[dict[Key, Histograms]]:
+    def _adding(self, provenance: Provenance) -> Iterator[Mapping[Key, Histograms]]:
         """Yield the sums to add to. Whatever can be refused is refused before that.
 
         NumPy's warnings wait until the sums are whole, since a program may make errors of them.
@@ -243,6 +263,8 @@ class State(ABC):
             warnings.warn(text, RuntimeWarning, stacklevel=1)
 
     def _check_mergeable(self, other: "State") -> None:
+        if other._KIND != self._KIND:
+            raise InputError("the parts of a calibration add only to each other.")
         self._check_same(other.config, other._calibration, other._description())
 
     def _check_same(
@@ -285,7 +307,7 @@ class _Copies(Mapping[str, "hist.Hist[Any]"]):
 
         analysis, key = self._places[name]
         with self._state._lock:
-            return hist.Hist(self._state._whole()[analysis].by_key[key].copy())
+            return hist.Hist(self._state._whole()[analysis].allocated()[key].copy())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._places)

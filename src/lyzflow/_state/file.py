@@ -5,7 +5,7 @@ import json
 import math
 import secrets
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +19,7 @@ from lyzflow._common.damage import DamagedOutputError, damage_of
 from lyzflow._common.errors import InputError, UnreadableFileError
 from lyzflow._common.output import Destination
 from lyzflow._common.types import Array
+from lyzflow._plan import Analysis, Plan
 from lyzflow._reading.files import damage, identity, open_root
 from lyzflow._sums import Tables
 
@@ -51,8 +52,11 @@ class Stored:
             )
 
 
-def stored(tables: Tables, prefix: str, alone: bool) -> dict[str, Stored]:
+def stored(plan: Plan, analysis: Analysis, tables: Tables) -> dict[str, Stored]:
     """Name the tables of one analysis. They are views, so that loading can fill them."""
+    number = plan.variations[analysis.variation].number
+    prefix = "" if analysis is plan.first else f"v{analysis.harmonic}_{number}_"
+    most = _SLICE if len(plan.analyses) == 1 else _SLICE // _FINER
     found: dict[str, Stored] = {}
     for key, table in tables.layout.items():
         values, name, rows = tables[key], prefix + table.name, 1
@@ -61,31 +65,39 @@ def stored(tables: Tables, prefix: str, alone: bool) -> dict[str, Stored]:
         elif table.measurement is not None:
             name += f"_bins{table.measurement}"
         since = max(table.since, 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1)
-        found.setdefault(
-            name, Stored([], since, _SLICE if alone else _SLICE // _FINER)
-        ).parts.append(values.reshape(len(values), rows, -1))
+        found.setdefault(name, Stored([], since, most)).parts.append(
+            values.reshape(len(values), rows, -1)
+        )
     return found
 
 
 def write(
     destination: Destination,
     header: dict[str, Any],
-    calibration: Calibration,
-    tables: Mapping[str, Stored],
+    arrays: Mapping[str, Calibration],
+    analyses: Iterable[Mapping[str, Stored]] | None,
 ) -> None:
-    header = {"format": FORMAT, **header, "calibration": calibration.digest}
-    collector = _Collector()
+    """The header gets the digest of each of the `arrays`. An empty state has no `analyses`."""
+    header = {"format": FORMAT, **header, **{key: each.digest for key, each in arrays.items()}}
+    header |= {"empty": True} if analyses is None else {}
     # LZ4 has a checksum, and the sums would hardly shrink under anything slower.
     with destination.opened() as stream, uproot.recreate(stream, compression=uproot.LZ4(1)) as file:
         # hadd copies strings side by side, and adds histograms: so the count tells if one is lost.
         file[_HEADER + secrets.token_hex(12)] = json.dumps(header)
         file[_PARTS] = _histogram([np.ones((1, 1, 1))])
-        if calibration.digest:
-            _write_text(file, _CALIBRATION + calibration.digest, calibration.to_text())
-        for name, table in tables.items():
-            for key, parts in table.slices(name):
-                file[key] = _histogram(parts)
-                collector.after(parts)
+        for each in (each for each in arrays.values() if each.digest):
+            _write_text(file, _CALIBRATION + each.digest, each.to_text())
+        collector = _Collector()
+        for tables in analyses or ():
+            _write_tables(file, tables, collector)
+            del tables  # before those of the next analysis are read
+
+
+def _write_tables(file: Any, tables: Mapping[str, Stored], collector: "_Collector") -> None:
+    for name, table in tables.items():
+        for key, parts in table.slices(name):
+            file[key] = _histogram(parts)
+            collector.after(parts)
 
 
 def _write_text(file: Any, name: str, text: str) -> None:
@@ -131,7 +143,8 @@ class StateFile:
 
     def __init__(self, directory: Any, path: str) -> None:
         self._directory, self._path = directory, path
-        self.identity, self._formats = identity(directory), Counter[int]()
+        self.identity = identity(directory)
+        self.formats = Counter[int]()  # of the headers that were read, and that come with tables
         names = [
             name
             for name in directory.keys(recursive=False, cycle=False)
@@ -160,7 +173,8 @@ class StateFile:
                     f"it has format {header['format']}, and this lyzflow reads up to "
                     f"format {FORMAT}. Update lyzflow."
                 )
-            self._formats[header["format"]] += 1
+            if not header.get("empty"):
+                self.formats[header["format"]] += 1
             yield header
 
     def calibration(self, digest: str) -> Calibration:
@@ -173,11 +187,11 @@ class StateFile:
         count = len(set(self._directory.keys(filter_name=f"{name}_part*", cycle=False)))
         return Calibration.from_text("".join(self._text(f"{name}_part{k}") for k in range(count)))
 
-    def read_into(self, tables: Mapping[str, Stored]) -> None:
-        """Fill the tables, once the headers are read. Those that the format lacks stay empty."""
+    def add_to(self, tables: Mapping[str, Stored], formats: Mapping[int, int]) -> None:
+        """Add its sums. `formats` is what its headers told; one may lack some of the tables."""
         collector = _Collector()
         for name, table in tables.items():
-            parts = sum(count for version, count in self._formats.items() if version >= table.since)
+            parts = sum(count for version, count in formats.items() if version >= table.since)
             for key, targets in table.slices(name) if parts else ():
                 with damage(self._path, f'the histogram "{key}"'):
                     histogram = self._directory[key]
@@ -191,7 +205,7 @@ class StateFile:
                         "names that one."
                     )
                 for target, place in zip(targets, _places(values, targets), strict=True):
-                    target[...] = place
+                    target += place
                 del histogram, values, place
                 collector.after(targets)
 

@@ -1,11 +1,9 @@
 """Read states back, also after `hadd`, and merge files of them."""
 
-import gc
 import os
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from itertools import chain
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import ANOTHER_NAME, Destination, same_file
@@ -16,9 +14,15 @@ from lyzflow._settings.config import Config
 from lyzflow._state import file
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.base import State
+from lyzflow._state.on_disk import Source, SumsOnDisk
 from lyzflow._state.profile import Profile
+from lyzflow._state.step import CalibrationStep, finished_in
 
-_KINDS: dict[str, type[State]] = {kind._KIND: kind for kind in (Accumulator, Profile)}
+_KINDS: dict[str, type[State]] = {
+    kind._KIND: kind for kind in (Accumulator, Profile, CalibrationStep)
+}
+_IN_WORDS = {"profile": "profiles", "flow": "flow states", "step": "parts of a calibration"}
+Header = dict[str, Any]
 
 
 def load(path: Pathlike) -> Accumulator:
@@ -34,17 +38,35 @@ def load(path: Pathlike) -> Accumulator:
     >>> state.save("state.root")
     >>> lyzflow.load("state.root").result()
     """
-    state, _ = _read(os.fspath(path))
+    return _as_an_accumulator(load_any(path), path)
+
+
+def load_for_a_job(path: str) -> Accumulator:
+    """Return a state for its calibration or its zeros. Its sums stay on the disk."""
+    with file.opened(path) as source:
+        finished = finished_in(source)
+    return _as_an_accumulator(finished or on_disk(path), path)
+
+
+def _as_an_accumulator(state: State, path: Pathlike) -> Accumulator:
     if not isinstance(state, Accumulator):
         raise InputError(f"{path}: this is a profile. Read it with lyzflow.load_profile.")
     faults = (text for each in state._corrections.values() for text in each.faults())
     if fault := next(faults, None):
-        warnings.warn(f"{path}: {fault}", stacklevel=2)
+        warnings.warn(f"{path}: {fault}", stacklevel=3)
     return state
 
 
 def load_any(path: Pathlike) -> Accumulator | Profile:
-    state, _ = _read(os.fspath(path))
+    state = on_disk(os.fspath(path))
+    assert isinstance(state._sums, SumsOnDisk)
+    state._sums = state._sums.read(list(state._sums))
+    return state
+
+
+def on_disk(path: str) -> Accumulator | Profile:
+    """Return a state that can give its result, but not be filled. The file must stay as it is."""
+    state, _ = _sum([path], lambda _: None)
     assert isinstance(state, Accumulator | Profile)
     return state
 
@@ -62,19 +84,19 @@ def load_profile(path: Pathlike) -> Profile:
     >>> lyzflow.Profile(result, {"pt": [0, 1, 3]}).fill(events).save("profile.root")
     >>> lyzflow.load_profile("profile.root").count(class_index=1)
     """
-    state, _ = _read(os.fspath(path))
+    state = load_any(path)
     if not isinstance(state, Profile):
         raise InputError(f"{path}: this is no profile. Read it with lyzflow.load.")
     return state
 
 
 def merge(
-    paths: Sequence[str], output: Pathlike, force: bool, added: Callable[[], object]
+    paths: Sequence[str], output: Pathlike, force: bool, advance: Callable[[int], object]
 ) -> State:
     """Add states and save their sum. It does not replace a state whose events it lacks."""
     kind = _summary(paths[0]).kind
     target = local(Destination(output, _KINDS[kind]._FILE, force).check().path)
-    total, parts = _sum(paths, added)
+    total, parts = _sum(paths, advance)
     replaced = target.is_file() and target.stat().st_size and not force
     replaced = replaced and not any(same_file(target, path) for path in paths)
     if replaced:
@@ -107,49 +129,66 @@ def _summary(path: str) -> _Summary:
         return _Summary(kind, provenance, parts)
 
 
-def _sum(paths: Iterable[str], added: Callable[[], object]) -> tuple[State, set[str]]:
-    """Add states, with only two in memory at a time. Return their identities too."""
-    total, seen = None, dict[str, str]()
+def _sum(paths: Iterable[str], advance: Callable[[int], object]) -> tuple[State, set[str]]:
+    """Check the headers of some states, and return their sum and their identities."""
+    total, sources, seen = None, list[Source](), dict[str, str]()
     for path in paths:
-        state, identity = _read(path)
-        if identity in seen:
-            raise InputError(
-                f"{path} is the same state as {seen[identity]}, or in it. Give it once."
-            )
-        parts = _summary(path).parts - {""} if not state._provenance.entries else set()
-        for part in parts & seen.keys():
-            raise InputError(f"{path} holds the same state as {seen[part]}. Give it once.")
-        try:
-            if total is not None and type(state) is not type(total):
-                raise InputError("profiles and flow states cannot merge. Merge each kind apart.")
-            total = state if total is None else total.__iadd__(state)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        seen |= dict.fromkeys([identity, *parts], path)
-        del state
-        added()
-        gc.collect(1)  # uproot's objects form cycles, which hold on to the arrays that it read
+        with file.opened(path) as source:
+            headers = list(source.headers())
+            identities = _identities(path, source.identity, headers, seen)
+            if total is None:
+                total = _described(source, headers[0]), headers[0]
+                total[0]._provenance.versions.clear()
+            else:
+                _check_edges(*total, source, headers[0])
+            for header in headers:
+                _add_header(*total, source, header, headers[0])
+        seen |= dict.fromkeys(identities, path)
+        sources.append(Source(path, source.identity, source.formats))
     assert total is not None
-    return total, set(seen)
+    state, _ = total
+    state._sums = SumsOnDisk(state, sources, advance)
+    return state, set(seen)
 
 
-def _read(path: str) -> tuple[State, str]:
-    with file.opened(path) as source:
-        headers = source.headers()
-        first = next(headers)
-        calibration = source.calibration(first["calibration"])
-        state = _KINDS[first["kind"]]._described(
-            Plan(Config(**first["config"])), calibration, first
+def _identities(
+    path: str, identity: str, headers: Sequence[Header], seen: Mapping[str, str]
+) -> set[str]:
+    """Events from arrays have no entries to compare, but a merge lists the states in it."""
+    if identity in seen:
+        raise InputError(f"{path} is the same state as {seen[identity]}, or in it. Give it once.")
+    if any(header["provenance"]["files"] for header in headers):
+        return {identity}
+    parts = {part for header in headers for part in header.get("merged", ())}
+    for part in parts & seen.keys():
+        raise InputError(f"{path} holds the same state as {seen[part]}. Give it once.")
+    return {identity, *parts}
+
+
+def _described(source: file.StateFile, header: Header) -> State:
+    plan, calibration = Plan(Config(**header["config"])), source.calibration(header["calibration"])
+    return _KINDS[header["kind"]]._described(plan, calibration, header)
+
+
+def _check_edges(state: State, first: Header, source: file.StateFile, header: Header) -> None:
+    """Settings that mean the same may still have edges that differ in their last digits."""
+    keys = "config", "axes", "bins"
+    if header["kind"] == first["kind"] and any(header.get(k) != first.get(k) for k in keys):
+        state._check_mergeable(other := _described(source, header))
+        state._check_edges(other)
+
+
+def _add_header(
+    state: State, first: Header, source: file.StateFile, header: Header, first_in_file: Header
+) -> None:
+    if header["kind"] != first["kind"]:
+        kinds = " and ".join(
+            _IN_WORDS[k] for k in _IN_WORDS if k in (header["kind"], first["kind"])
         )
-        state._provenance.versions.clear()
-        for header in chain([first], headers):
-            if header["kind"] != first["kind"]:
-                raise InputError("it mixes profiles and flow states. Merge each kind apart.")
-            same = header["config"] == first["config"]
-            config = state.config if same else Config(**header["config"])
-            alike = header["calibration"] == first["calibration"]
-            theirs = calibration if alike else source.calibration(header["calibration"])
-            state._check_same(config, theirs, header)
-            state._provenance.update(Provenance.from_dict(header["provenance"]))
-        source.read_into(state._stored())
-        return state, source.identity
+        text = f"{kinds} cannot merge" if header is first_in_file else f"it mixes {kinds}"
+        raise InputError(f"{text}. Merge each kind apart.")
+    config = state.config if header["config"] == first["config"] else Config(**header["config"])
+    is_alike = header["calibration"] == first["calibration"]
+    calibration = state._calibration if is_alike else source.calibration(header["calibration"])
+    state._check_same(config, calibration, header)
+    state._restore(source, header)

@@ -1,5 +1,6 @@
 """The memory of the tables: boost-histogram objects with named axes."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,7 @@ import boost_histogram as bh
 import numpy as np
 
 from lyzflow._plan.classes import Classes
-from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table
+from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table, TableKey
 from lyzflow._settings.axes import Axis
 from lyzflow._sums.tables import Tables
 
@@ -25,26 +26,45 @@ class Histograms:
         named = Axis(_CLASS, first.edges), *(Axis(f"{_CLASS} {a.name}", a.edges) for a in others)
         groups = {False: named, True: (*named, Numbered(_SUBSAMPLE, subsamples))}
         # boost-histogram's first axis is the fastest in memory, and the kernels' last.
-        self.by_key = {
-            key: bh.Histogram(*_axes((*groups[table.resampled], *table.dimensions))[::-1])
+        self._axes = {
+            key: _axes((*groups[table.resampled], *table.dimensions))[::-1]
             for key, table in self.layout.items()
         }
+        self.bytes = 8 * size_of(self.layout.values(), classes.size, subsamples)
+        self._by_key: dict[TableKey, Any] = {}
+
+    @property
+    def is_allocated(self) -> bool:
+        return bool(self._by_key)
+
+    def allocated(self) -> dict[TableKey, Any]:
+        """Return the histograms. They take no memory until they are first asked for."""
+        if not self._by_key:
+            self._by_key = {key: bh.Histogram(*axes) for key, axes in self._axes.items()}
+        return self._by_key
+
+    def empty_copy(self) -> "Histograms":
+        empty = copy.copy(self)
+        empty._by_key = {}
+        return empty
 
     def tables(self) -> Tables:
         """Return the histograms' own memory, as [class × subsample, ...] or [class, ...]."""
-        views = {k: h.view().T.reshape(-1, *self.layout[k].shape) for k, h in self.by_key.items()}
+        views = {
+            k: h.view().T.reshape(-1, *self.layout[k].shape) for k, h in self.allocated().items()
+        }
         return Tables(self.layout, views)
 
     def has_axes_of(self, other: "Histograms") -> bool:
         """Whether both have the same tables, with edges that agree to the last digit."""
-        return self.by_key.keys() == other.by_key.keys() and all(
-            histogram.axes == other.by_key[key].axes for key, histogram in self.by_key.items()
-        )
+        return self._axes == other._axes
 
     def add(self, other: "Histograms") -> None:
         """Add sums with the same edges, or with further ones between and beyond these."""
-        for key, histogram in self.by_key.items():
-            added = other.by_key[key]
+        if not other.is_allocated:
+            return
+        for key, histogram in self.allocated().items():
+            added = other.allocated()[key]
             for place, axis in reversed(list(enumerate(histogram.axes))):
                 if axis != added.axes[place]:
                     added = _joined(added, place, axis.edges)
