@@ -1,6 +1,7 @@
 """One stage of measuring the acceptance: what it sums, and the corrections from those sums."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
@@ -28,6 +29,7 @@ from lyzflow._calibration.pooling import RUN, CellSums, Division, cell_means
 from lyzflow._common.errors import InputError
 from lyzflow._common.memory import release_memory
 from lyzflow._common.types import Array
+from lyzflow._kernels.loop.recipe import MAP
 from lyzflow._plan import Analysis
 from lyzflow._plan.terms import ALL, Particle
 from lyzflow._selection import Selection
@@ -44,16 +46,21 @@ _SQUARES = "squares of "  # how the name of those sums begins
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 
 
+def numbers_by_particles(analysis: Analysis) -> Counter[str]:
+    """Return how large the calibration is for each run, by the particles that it corrects."""
+    reference = cells.shape(analysis, None)
+    numbers = Counter({"the reference": MAP * math.prod(reference)})
+    for bins in analysis.measurements:
+        numbers[f'the bins "{bins.name}"'] = MAP * math.prod(cells.shape(analysis, bins))
+    for wanted in tuples.wanted(analysis):
+        numbers["the correlators"] += MAP * analysis.class_count * math.prod(wanted.shape(analysis))
+    if analysis.acceptance == "weights":
+        numbers["the φ weights"] = math.prod(reference[:2]) * cells.PHI_BINS
+    return numbers
+
+
 def numbers_in_a_run(analysis: Analysis) -> int:
-    """Return how large the calibration is for each run."""
-    numbers = 5 * sum(math.prod(cells.shape(analysis, m)) for m in (None, *analysis.measurements))
-    numbers += (
-        5
-        * analysis.class_count
-        * sum(math.prod(wanted.shape(analysis)) for wanted in tuples.wanted(analysis))
-    )
-    weights = math.prod(cells.shape(analysis, None)[:2]) * cells.PHI_BINS
-    return numbers + weights * (analysis.acceptance == "weights")
+    return numbers_by_particles(analysis).total()
 
 
 class AcceptanceSums:

@@ -243,6 +243,11 @@ def build_parser() -> argparse.ArgumentParser:
         "--calibration", metavar="SO_FAR.root", help="go on from it, and take its settings"
     )
     run.add_argument(
+        "--dry-run",
+        action="store_true",
+        help="only check the files, and print the passes and sizes",
+    )
+    run.add_argument(
         "--calibration", metavar="STATE.root", help="take its calibration and settings"
     )
     for reader in (run, profile):

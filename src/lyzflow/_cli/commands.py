@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import textwrap
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -107,8 +108,23 @@ def run(args: Namespace) -> None:
     config = gather(args, calibration.config if calibration else None)
     files = expand_files(args.files)
     exports = _checked(args, config, [*files, args.config, args.calibration])
+    if args.dry_run:
+        _dry_run(args, files, config, calibration)
+        return
     analyze = partial(lyzflow.analyze, files, config, calibration=calibration)
     _summed(analyze, args, exports)
+
+
+def _dry_run(
+    args: Namespace, files: list[str], config: Config, calibration: "lyzflow.Accumulator | None"
+) -> None:
+    from lyzflow._running.analysis import dry_run
+
+    with _engine(args) as engine:
+        topics = dry_run(files, config, calibration, **engine)
+    for topic, text in topics:
+        text = table.printable(public(text))
+        print(textwrap.fill(text, 100, initial_indent=f"{topic:13}", subsequent_indent=" " * 13))
 
 
 def profile(args: Namespace) -> None:

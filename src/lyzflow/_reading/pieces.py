@@ -185,6 +185,14 @@ class _Tree:
             if not self._flat:
                 _ = scope.padding
 
+    def branches(self, plan: Plan) -> set[str]:
+        """Return those that the settings need."""
+        names = set(self._scope.columns(self._key) if self._key else ())
+        for analysis in () if self.is_blank else plan.analyses:
+            for wanted, measurement in analysis.expressions():
+                names.update(self._scope.varied(analysis.settings).of(measurement).columns(wanted))
+        return names
+
     def refuse_repeat(self, repeats: Repeats) -> None:
         assert isinstance(self.table, TreeTable)
         if first := repeats.original(self.table, self._scope.columns("phi")[:1]):
@@ -317,6 +325,11 @@ def _of_text(path: str, plan: Plan | None, chunk_size: int | None) -> list[Piece
         for start, stop in pairwise(ends * 2 if not size else ends):
             pieces.append(Piece(index.identity, index.sample.path, start, stop, path, "", block))
     return pieces
+
+
+def branches_of(piece: Piece, plan: Plan) -> set[str]:
+    trees = (_Tree(table, piece.pattern, plan.config) for table, _ in tables_of([piece]))
+    return {name for tree in trees for name in tree.branches(plan)}
 
 
 def read(pieces: Iterable[Piece], config: Config) -> Iterator[tuple[Piece, Events | None]]:

@@ -12,10 +12,11 @@ from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.files import Files, expand_files, files_and_lists
 from lyzflow._reading.pieces import with_own_collection
 from lyzflow._running.checkpoint import Checkpoint
+from lyzflow._running.forecast import forecast
 from lyzflow._running.passes import Run, engine_of
 from lyzflow._settings.config import Config, checked
 from lyzflow._state.accumulator import Accumulator, layouts, resolve
-from lyzflow._state.base import checked_size
+from lyzflow._state.sizes import checked_size
 from lyzflow._state.step import CalibrationStep
 
 
@@ -93,6 +94,18 @@ def analyze(
         saver.keep_calibration(state)
     run.complete(state, saver)
     return state
+
+
+def dry_run(
+    files: Files, config: Config, calibration: Accumulator | None, **options: Any
+) -> list[tuple[str, str]]:
+    """Check the files as `analyze` would with these `options`, and say what it would then do."""
+    files = expand_files(files)
+    plan, known = resolve(with_own_collection(checked(config), files), calibration)
+    engine = engine_of(options.get("workers", 1), options.get("client"))
+    chunk_size, skip = options.get("chunk_size"), options.get("skip_bad_files", False)
+    run = Run(files, plan, engine, chunk_size, skip, options["progress"])
+    return list(forecast(run, plan, known))
 
 
 def calibrate(

@@ -21,8 +21,9 @@ from lyzflow._results.result import Result
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
-from lyzflow._state.base import State, bytes_of
+from lyzflow._state.base import State
 from lyzflow._state.filling import ObservableFiller
+from lyzflow._state.sizes import bytes_of
 from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.

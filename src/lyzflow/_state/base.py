@@ -5,7 +5,7 @@ import math
 import threading
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -28,26 +28,11 @@ from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
 from lyzflow._state import file
 from lyzflow._state.filling import Filler
-from lyzflow._sums.histograms import Histograms, size_of
+from lyzflow._state.sizes import checked_size
+from lyzflow._sums.histograms import Histograms
 
 if TYPE_CHECKING:
     import hist
-
-_MAX_BYTES = 4 * 2**30  # two hundred times the state for 10 classes and 20 bins
-
-
-def bytes_of(layouts: Iterable[tuple[list[Table], Classes]], subsamples: int) -> int:
-    return 8 * sum(size_of(own, classes.size, subsamples) for own, classes in layouts)
-
-
-def checked_size(layouts: Iterable[tuple[list[Table], Classes]], subsamples: int) -> int:
-    """Return the bytes that these sums take. Refuse, before they do, more than can be meant."""
-    if (size := bytes_of(layouts, subsamples)) > _MAX_BYTES:
-        raise InputError(
-            f"these settings need {size / 2**30:.1f} GB of sums, and the limit is "
-            f"{_MAX_BYTES // 2**30} GB. Use fewer bins, classes, angles, subsamples or analyses."
-        )
-    return size
 
 
 class State(ABC):
