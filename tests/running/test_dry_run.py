@@ -38,6 +38,6 @@ def test_it_writes_nothing_and_foresees_the_sizes(cli, collisions, tmp_path):
 def test_it_checks_the_names_and_describes_a_state_that_a_run_refuses(cli, collisions):
     path = collisions[0]
     assert cli("run", path, *FLAGS, "--track-cut", "nhit > 3", "--dry-run").refused('"nhit"')
-    large = *FLAGS, "--subsamples", 1000, "--angles", 40
+    large = *FLAGS, "--subsamples", 1000, "--angles", 100
     assert "over the limit" in topics(cli("run", path, *large, "--dry-run"))["state"]
     assert cli("run", path, *large).refused("GB of sums", "lyz in bins")
