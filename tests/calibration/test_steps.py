@@ -105,6 +105,31 @@ def test_parts_that_overlap_or_disagree_are_refused(cli, parts, tmp_path):
             lyzflow.load(a) + lyzflow.load(b)
 
 
+def test_a_part_replaces_only_a_part_and_says_what_it_holds(cli, parts, tmp_path):
+    part, step, whole = (tmp_path / f"{name}.root" for name in ("part", "step", "whole"))
+    for _ in range(2):
+        assert cli("calibrate", parts[0], *SHORT, "--step", "-o", part).code == 0
+    cli("merge", part, "-o", step)
+    cli("calibrate", *parts, *SHORT, "-o", whole)
+    for kept in (step, whole):
+        assert cli("calibrate", parts[1], *SHORT, "--step", "-o", kept).refused("--force")
+    assert cli("run", parts[1], *SHORT, "-o", step).refused("--force")
+    assert cli("report", step).refused("centrality, over 1 file with 700 entries", "1 step to go")
+
+
+def test_percentiles_from_unlike_events_bring_a_warning():
+    events = lyzflow.simulate(minimum_bias=True, events=3000, multiplicity=100, seed=2)
+    settings = {"centrality": "sum(V0A_amp)", "classes": {"centrality": "0:60:3"}}
+    config = lyzflow.Config(collection="Track", methods="qc2", **settings)
+
+    def warnings(sample):
+        state = lyzflow.Accumulator(calibration=lyzflow.calibrate(sample, config))
+        return [text for text in state.fill(events).result().warnings if "unlike events" in text]
+
+    assert not warnings(events[::3])
+    assert "centrality from 0 to 20%" in warnings(events[events.mc_cent > 15])[0]
+
+
 def test_a_step_that_lacks_the_part_of_a_run_is_not_used():
     events = lyzflow.simulate(minimum_bias=True, events=800, seed=1)
     config = lyzflow.Config(collection="Track", methods="ep", acceptance_run="run")
@@ -112,6 +137,8 @@ def test_a_step_that_lacks_the_part_of_a_run_is_not_used():
     part = lyzflow.calibrate(events[events.run != 1003], config, calibration=centres, step=True)
     with pytest.raises(lyzflow.InputError, match="lacks the run 1003"):
         lyzflow.Accumulator(calibration=part)
+    with pytest.raises(lyzflow.InputError, match="lacks the part with the run 1003"):
+        part.result()
     assert_equal_arrays(part.fill(events[events.run == 1003]), lyzflow.calibrate(events, config))
 
 

@@ -18,7 +18,6 @@ from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_all, make_folder
 from lyzflow._common.paths import local, public
 from lyzflow._common.progress import progress_bar
-from lyzflow._common.text import counted
 from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
@@ -158,6 +157,8 @@ def _summed(function: Callable[..., Any], args: Namespace, exports: Exports) -> 
 
 
 def calibrate(args: Namespace) -> None:
+    from lyzflow._state.step import CalibrationStep
+
     so_far = _loaded(args.calibration) if args.calibration else None
     config, files = gather(args, so_far.config if so_far else None), expand_files(args.files)
     _checked(args, config, [*files, args.config, args.calibration])
@@ -166,19 +167,10 @@ def calibrate(args: Namespace) -> None:
     state.save(args.output, force="force" in args)
     for reason in state._provenance.skipped.values():
         _say(f"warning: skipped {reason}")
-    if args.step:
-        _say(
-            f"Wrote {args.output}. Merge it with the parts of the other files. {_next_step(state)}"
-        )
+    if isinstance(state, CalibrationStep):
+        _say(f"Wrote {args.output}: {state._contents()}. Merge it with the other parts.")
     else:
         _say(f"Wrote {args.output}. Give it to each job with --calibration.")
-
-
-def _next_step(state: Any) -> str:
-    if state._later_stages:
-        left = counted(len(state._later_stages), "step")
-        return f"Then give the sum to calibrate --step as --calibration: {left} to go."
-    return "That was the last step, so the sum is the --calibration of each job of run."
 
 
 def convert(args: Namespace) -> None:
@@ -203,7 +195,7 @@ def merge(args: Namespace) -> None:
     with progress_bar(_progress(args), "merging", len(files), "states") as advance:
         total = loading.merge(files, args.output, "force" in args, advance)
     if isinstance(total, CalibrationStep):
-        _say(f"Merged {len(files):,} parts into {args.output}. {_next_step(total)}")
+        _say(f"Wrote {args.output}: {total._contents()}. {total._what_follows()}")
         return
     events = total._provenance.nominal.cut_flow["events", "used"]
     _say(f"Merged {len(files):,} states with {events:,} events into {args.output}.")
@@ -264,6 +256,7 @@ def _checked(args: Namespace, config: Config, inputs: list[str | None]) -> Expor
     )
     output = getattr(args, "output", None)
     kind = {"calibrate": kinds.CALIBRATION, "profile": kinds.PROFILE}.get(args.command, kinds.STATE)
+    kind = kinds.PART if getattr(args, "step", False) else kind
     state = [Destination(output, kind, exports.force, exports.inputs)] if output else []
     check_all([*state, *exports.files(config)])
     return exports

@@ -4,6 +4,7 @@ import json
 import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.output import Kind, head
@@ -43,12 +44,28 @@ def _is_state(table: str, path: Path) -> bool:
     )
 
 
-def _is_calibration(path: Path) -> bool:
+def _headers(path: Path) -> list[dict[str, Any]]:
+    """Return those of a state or a calibration, and none of any other file."""
     if not _is_state("sample", path):
-        return False
+        return []
     with open_root(str(path)) as directory, damage(str(path), "its header"):
         names = directory.keys(filter_name="lyzflow_header_*")
-        return not any(json.loads(str(directory[n]))["provenance"]["cut_flow"] for n in names)
+        return [json.loads(str(directory[name])) for name in names]
+
+
+def _is_flow_state(path: Path) -> bool:
+    """A calibration counts too, since a checkpoint begins as one."""
+    headers = _headers(path)
+    return bool(headers) and all(header["kind"] != "step" for header in headers)
+
+
+def _is_calibration(path: Path) -> bool:
+    headers = _headers(path)
+    return bool(headers) and not any(header["provenance"]["cut_flow"] for header in headers)
+
+
+def _is_part(path: Path) -> bool:
+    return [(header["kind"], "merged" in header) for header in _headers(path)] == [("step", False)]
 
 
 def _is_tree(name: str, branches: set[str], path: Path) -> bool:
@@ -97,8 +114,9 @@ def _is_submission(path: Path) -> bool:
     return own and b"measured with lyzflow" in listing
 
 
-STATE = Kind("a lyzflow state", partial(_is_state, "sample"))
+STATE = Kind("a lyzflow state", _is_flow_state)
 CALIBRATION = Kind("a lyzflow calibration", _is_calibration)
+PART = Kind("one job's part of a calibration", _is_part)
 PROFILE = Kind("a lyzflow profile", partial(_is_state, "profile"))
 TOY = Kind("a lyzflow toy sample", _is_toy)
 CONVERTED = Kind("a file that lyzflow converted", _is_converted)

@@ -17,7 +17,9 @@ from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.series import every_bins
 from lyzflow._reporting.words import intervals
 from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE, NO_TRUE_PLANE
+from lyzflow._selection.selected import CutFlow
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
+from lyzflow._settings.values import CENTRALITY
 
 NOT_JOINED = "outside the joined classes"
 _UNASKED = {
@@ -35,6 +37,8 @@ _UNASKED = {
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
 _NEARLY_EMPTY = 0.01
+# A range of the centrality is too full if it has so many percent more, and by so many σ.
+_OVERFULL, _SIGMAS = 3.0, 5.0
 
 
 def cut_flow(
@@ -112,12 +116,39 @@ def warnings(
     cuts = filter(None, (analysis.settings.track_cut, analysis.settings.reference))
     if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
+    yield from _of_the_percentiles(analysis, classes, flow)
     yield from of_the_calibration
     yield from (f"{plugin.fault}." for plugin in analysis.observables.values() if plugin.fault)
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{intervals(entry.where)}: " if entry.edges else ""
         yield from (where + text for text in entry.warnings)
+
+
+def _of_the_percentiles(
+    analysis: Analysis, classes: Sequence[ClassResult], flow: CutFlow
+) -> Iterator[str]:
+    """Later cuts can only empty a range of the centrality. One that is too full was misjudged."""
+    settings = analysis.settings
+    cuts = [settings.event_cut or "", *settings.define.values()]
+    if not (settings.centrality and CENTRALITY in settings.classes) or settings.event_weight:
+        return
+    ranked = flow["events", "read"] - flow["events", "dropped", "event cut"]
+    if not ranked or any(CENTRALITY in parse(text).names for text in cuts if text):
+        return
+    edges = np.array(settings.classes[CENTRALITY])
+    lows = [entry.where[CENTRALITY][0] for entry in classes]
+    counts, _ = np.histogram(lows, edges, weights=[entry.events for entry in classes])
+    percent = 100 * np.append(0, counts.cumsum()) / ranked
+    surplus = percent - edges.clip(0, 100)
+    excess = np.triu(surplus[None, :] - surplus[:, None])  # of each range
+    first, last = np.unravel_index(excess.argmax(), excess.shape)
+    if excess.max() > max(_OVERFULL, _SIGMAS * 50 / ranked**0.5):
+        yield (
+            f"{percent[last] - percent[first]:.0f}% of these events have a centrality from "
+            f"{edges[first]:g} to {edges[last]:g}%. If they are the whole sample, it was "
+            "calibrated on unlike events, or a part of that pass was left out."
+        )
 
 
 def of_a_source(

@@ -40,7 +40,9 @@ def _of_the_state(plan: Plan) -> str:
         parts = sizes.bytes_by_purpose(layouts(plan, kept_points.apply_to).values(), subsamples)
     bins = sum(measurement.size for measurement in first.measurements)
     size = _in_megabytes(parts.total(), sizes.MAX_BYTES)
-    shape = f"{first.class_count:,} × {subsamples} × {bins:,} classes, subsamples and bins"
+    shape = (
+        f"{first.class_count:,} × {subsamples} classes and subsamples, and {counted(bins, 'bin')}"
+    )
     return f"{size}. The first analysis has {shape}. The largest are: {sizes.largest(parts)}"
 
 

@@ -164,7 +164,8 @@ class StateFile:
         if parts != len(self._names):
             raise InputError(
                 f"it is the sum of {parts} states, of which {len(self._names)} are different, so "
-                "events are counted twice. Merge again, with each state once."
+                "events are counted twice, or hadd took only part of a damaged state. Merge again "
+                "with lyzflow merge, with each state once."
             )
         for name in self._names:
             header = json.loads(self._text(name))

@@ -1,11 +1,12 @@
 """One pass of a calibration as a state, so that batch jobs can make it in parts."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 from lyzflow._calibration import Calibration, CalibrationPass
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
+from lyzflow._common.text import counted
 from lyzflow._plan import Plan
 from lyzflow._reading import Events, kinds
 from lyzflow._reading.provenance import Piece, Provenance
@@ -60,9 +61,12 @@ class CalibrationStep(Accumulator):
         self, config: Config, calibration: Calibration, description: Mapping[str, Any]
     ) -> None:
         if calibration.digest != self._calibration.digest and not differences(self.config, config):
+            stages = " and the ".join(
+                dict.fromkeys([self._stage, *calibration.lacking(self._plan)[:1]])
+            )
             raise InputError(
-                "these parts do not go on from the same calibration, or their maps differ. Give "
-                "every job of one step the same --calibration."
+                f"these parts, for the {stages}, do not go on from the same calibration, or their "
+                "maps differ. Give every job of one step the same --calibration."
             )
         super()._check_same(config, calibration, description)
 
@@ -81,7 +85,7 @@ class CalibrationStep(Accumulator):
         return True
 
     def _kind_of_file(self) -> Kind:
-        return self._FILE
+        return kinds.PART
 
     def _named_arrays(self) -> dict[str, Calibration]:
         """What the sums give is saved too, since its last digits would differ between the jobs."""
@@ -99,8 +103,25 @@ class CalibrationStep(Accumulator):
         self._changes += 1
         self._finished = _finished(source, header, self._calibration) if is_first else None
 
+    def result(self, **_: Any) -> NoReturn:
+        """Refuse, and say what it holds."""
+        raise InputError(f"this is {self._contents()}, and has no result. {self._what_follows()}")
+
+    def _contents(self) -> str:
+        files = counted(len(self._provenance.paths), "file")
+        entries = sum(b - a for spans in self._provenance.entries.values() for a, b in spans)
+        return f"a calibration's pass for the {self._stage}, over {files} with {entries:,} entries"
+
+    def _what_follows(self) -> str:
+        if lacking := self._pass.lacking_runs():
+            return f"It still lacks the part with the run {lacking[0]}."
+        if self._later_stages:
+            left = counted(len(self._later_stages), "step")
+            return f"Give the sum of all parts to calibrate --step as --calibration: {left} to go."
+        return "That is the last step, so the sum of all parts is the --calibration of each job."
+
     def __repr__(self) -> str:
-        return f"<part of a calibration: the pass for the {self._stage}, {self.config!r}>"
+        return f"<{self._contents()}, {self.config!r}>"
 
 
 def finished_in(source: file.StateFile) -> Accumulator | None:
