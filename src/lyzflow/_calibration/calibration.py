@@ -3,14 +3,24 @@
 import base64
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import math
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from lyzflow._calibration import centrality, detectors, maps, phi_weights
-from lyzflow._calibration.corrections import CENTRES, FLATTENING, GAINS, RUNS, WEIGHTS, Corrections
+from lyzflow._calibration.corrections import (
+    FLATTENING,
+    FROM_THE_USER,
+    GAINS,
+    RUNS,
+    WEIGHTS,
+    Corrections,
+)
+from lyzflow._calibration.map_sets import CENTRES
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis, Plan
 from lyzflow._settings.config import Config
@@ -19,7 +29,7 @@ from lyzflow._settings.variations import in_variation
 
 # Each is a pass, and builds on those before.
 STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING)
-_FROM_THE_USER = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
+_END_OF_ARRAY = re.compile(r'(?<!\\)"\]')
 _CHUNK = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
 
@@ -95,6 +105,10 @@ class Calibration:
         """Return what a run of this analysis alone would have."""
         named = ((*key.rpartition("|")[::2], array) for key, array in self.arrays.items())
         arrays = {name: a for whose, name, a in named if whose == owner(plan, analysis, name)}
+        if analysis.acceptance == "none":  # as `restrict` can leave one harmonic of a variation
+            arrays = {
+                k: a for k, a in arrays.items() if k.partition("/")[0] not in (GAINS, WEIGHTS)
+            }
         return Corrections(analysis, arrays)
 
     def lacking(self, plan: Plan) -> list[str]:
@@ -104,7 +118,7 @@ class Calibration:
             stage
             for corrections, needed in by_analysis
             for stage in needed
-            if not corrections.has(stage)
+            if corrections.lacks(stage)
         }
         return [stage for stage in STAGES if stage in missing]
 
@@ -113,37 +127,51 @@ class Calibration:
         for key in sorted({*self.arrays, *other.arrays}):
             kind, name, *_ = [*key.rpartition("|")[2].split("/"), ""]
             mine, theirs = self.arrays.get(key, ()), other.arrays.get(key, ())
-            if kind in _FROM_THE_USER and not np.array_equal(mine, theirs, equal_nan=True):
+            if kind in FROM_THE_USER and not np.array_equal(mine, theirs, equal_nan=True):
                 return f'the map "{name}"' if kind == maps.PREFIX else "the φ weights"
         return None
 
     def to_text(self) -> str:
-        return "".join(self._text_in_chunks())
+        return "".join(self.text_in_chunks())
 
-    def _text_in_chunks(self) -> Iterator[str]:
+    def text_in_chunks(self) -> Iterator[str]:
         """Yield JSON with each array's shape and its bytes in base64, a few megabytes at a time."""
         yield "{"
         for k, (name, array) in enumerate(sorted(self.arrays.items())):
             yield f'{", " * bool(k)}{json.dumps(name)}: [{json.dumps(array.shape)}, "'
             values = array.reshape(-1)
             for first in range(0, len(values), _CHUNK):
-                chunk = values[first : first + _CHUNK].astype("<f8")
+                chunk = values[first : first + _CHUNK].astype(
+                    "<f4" if values.dtype == np.float32 else "<f8"
+                )
                 yield base64.b64encode(chunk.tobytes()).decode()
             yield '"]'
         yield "}"
 
     @classmethod
-    def from_text(cls, text: str) -> "Calibration":
-        return cls(
-            {
-                name: np.frombuffer(base64.b64decode(data), "<f8").reshape(shape).astype(np.float64)
-                for name, (shape, data) in json.loads(text).items()
-            }
-        )
+    def from_text(cls, slices: Iterable[str]) -> "Calibration":
+        """Read the text as its slices come, since all of it takes more memory than the arrays."""
+        arrays, rest = dict[str, Array](), ""
+        for text in slices:
+            start, rest = max(len(rest) - 1, 0), rest + text
+            if ends := [match.end() for match in _END_OF_ARRAY.finditer(rest, start)]:
+                entries = json.loads("{" + rest[: ends[-1]].lstrip("{, ") + "}")
+                arrays |= {name: _decoded(*entry) for name, entry in entries.items()}
+                rest = rest[ends[-1] :]
+        if rest.lstrip("{") != "}":
+            raise ValueError("its calibration is cut short")
+        return cls(arrays)
 
     @cached_property
     def digest(self) -> str:
         digest = hashlib.sha256()
-        for chunk in self._text_in_chunks():
+        for chunk in self.text_in_chunks():
             digest.update(chunk.encode())
         return digest.hexdigest()[:24] if self.arrays else ""
+
+
+def _decoded(shape: list[int], text: str) -> Array:
+    data = base64.b64decode(text)
+    is_single = len(data) == 4 * math.prod(shape) > 0
+    values = np.frombuffer(data, "<f4" if is_single else "<f8").reshape(shape)
+    return values.astype(np.float32 if is_single else np.float64)

@@ -6,6 +6,8 @@ from itertools import combinations
 
 import numpy as np
 
+from lyzflow._calibration.centres import Measured
+from lyzflow._calibration.margins import KIND
 from lyzflow._calibration.pooling import Division, by_division
 from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
@@ -14,7 +16,6 @@ from lyzflow._kernels.squares import add_squares
 from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
-from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.subevents import Subevent
 
 PHI_BINS = 72
@@ -28,34 +29,36 @@ def of_tracks(analysis: Analysis) -> list[Subevent]:
     return [subevent for subevent in analysis.planes if subevent.kind == "tracks"]
 
 
-def regions(analysis: Analysis, are_tracks: bool = True) -> int:
-    """Count the regions: the bins of acceptance-by and one for the rest, in each subevent."""
+def split(analysis: Analysis, are_tracks: bool = True) -> tuple[int, int, int]:
+    """Count the classes, the places and the subevents.
+
+    The places are the bins of acceptance-by, and one for the rest.
+    """
     axes, subevents = (analysis.acceptance_axes, of_tracks(analysis)) if are_tracks else ((), [])
-    bins = math.prod(axis.size for axis in axes) + 1 if axes else 1
-    return int(bins * (3 if analysis.uses_sides else 1) * 2 ** len(subevents))
+    places = math.prod(axis.size for axis in axes) + 1 if axes else 1
+    return analysis.calibrated.size, places, (3 if analysis.uses_sides else 1) << len(subevents)
 
 
-def shape(analysis: Analysis, measurement: Measurement | None) -> tuple[int, int, int]:
-    """Return [class, region, kind]. The kind is a measurement's bin, or the sign of w in Q."""
-    if measurement is None:
-        return analysis.class_count, regions(analysis), 2
-    return analysis.class_count, regions(analysis, not measurement.separate), measurement.size + 1
+def regions(analysis: Analysis, are_tracks: bool = True) -> int:
+    """A region is one place in one subevent."""
+    return math.prod(split(analysis, are_tracks)[1:])
 
 
-def divisions(analysis: Analysis, kinds: int, are_tracks: bool = True) -> tuple[Division, ...]:
+def divisions(
+    analysis: Analysis, kinds: int, are_tracks: bool = True, by_place: bool = True
+) -> tuple[Division, ...]:
     """Return the ways to gather [region, kind]: by any columns of acceptance-by, and by kind.
 
     The sides of the gap and the subevents always stay apart. A mean that they had in common would
     correlate them.
     """
-    sizes = tuple(axis.size for axis in analysis.acceptance_axes) if are_tracks else ()
-    return _divisions(sizes, regions(analysis, are_tracks), kinds)
+    sizes = tuple(axis.size for axis in analysis.acceptance_axes if are_tracks and by_place)
+    return _divisions(sizes, split(analysis, are_tracks)[2], kinds)
 
 
 @lru_cache(maxsize=64)
-def _divisions(sizes: tuple[int, ...], regions: int, kinds: int) -> tuple[Division, ...]:
+def _divisions(sizes: tuple[int, ...], subevents: int, kinds: int) -> tuple[Division, ...]:
     bins = math.prod(sizes)
-    subevents = regions // (bins + bool(sizes))
     in_bins, subevent, kind = np.indices((bins + bool(sizes), subevents, kinds)).reshape(3, -1)
     outside = in_bins == bins
     places = np.unravel_index(np.where(outside, 0, in_bins), sizes) if sizes else ()
@@ -83,7 +86,7 @@ def squares(
     ways = divisions(analysis, kinds, separate is None)
     firsts = np.cumsum([0, *(len(way.starts) for way in ways)])
     groups = np.array([way.groups + first for way, first in zip(ways, firsts, strict=False)])
-    out = np.zeros((len(block.runs[0]), analysis.class_count, firsts[-1]))
+    out = np.zeros((len(block.runs[0]), analysis.calibrated.size, firsts[-1]))
     weight, mask = weights
     region = regions_of(analysis, block, separate)[1]
     empty = np.empty(0, "i1")
@@ -98,38 +101,45 @@ def squares(
     return out
 
 
-def squares_at_random(analysis: Analysis, squares: Array, reference: Array, bins: Array) -> Array:
+def squares_at_random(reference: Measured, bins: Measured) -> Array:
     """Return the `squares` of bins into which each event's tracks fall at random.
 
-    They follow from the reference's. `reference` and `bins` are [run, class, region, kind, 2], with
-    the number of tracks and their weight.
+    They follow from the reference's, in the same margin.
     """
     of_the_event = {}
-    signs = divisions(analysis, reference.shape[3])
-    for division, of_division in zip(signs, by_division(squares, signs), strict=True):
+    signs, kinds = (each.moments.shape[KIND] for each in (reference, bins))
+    squares = by_division(reference.squares, reference.divisions)
+    for division, of_division in zip(reference.divisions, squares, strict=True):
         if _KIND not in division.names:
             count, weight = _in_groups(division, reference)
             share = of_division / weight**2 - 1 / count
             # Where the reference has no tracks, the events are taken to be as many as elsewhere.
             usual = np.nansum(share * weight, axis=-1) / weight.sum(axis=-1)
             share = np.nan_to_num(np.where(weight > 0, share, usual[..., None]))
-            of_the_event[division.names] = share[:, :, division.groups[:: reference.shape[3]]]
-    of_bins, kinds = [], bins.shape[3]
-    for division in divisions(analysis, kinds):
+            of_the_event[division.names] = share[:, :, division.groups[::signs]]
+    of_bins = []
+    for division in bins.divisions:
         count, weight = _in_groups(division, bins)
         share = of_the_event[division.names - {_KIND}][:, :, division.firsts // kinds]
         of_bins.append(weight**2 * np.clip(share + 1 / count, 0, 1))
     return np.concatenate(of_bins, axis=-1)
 
 
-def _in_groups(division: Division, sums: Array) -> Array:
-    in_a_row = sums.reshape(*sums.shape[:2], sums.shape[2] * sums.shape[3], sums.shape[-1])
+def _in_groups(division: Division, sums: Measured) -> Array:
+    """Return the number of tracks, and their weight."""
+    counted = sums.moments[..., 0, :2] + sums.moments[..., 1, :2]
+    in_a_row = counted.reshape(*counted.shape[:2], len(division.groups), 2)
     return np.moveaxis(division.summed(in_a_row), -1, 0)
+
+
+def class_of(analysis: Analysis, block: Selection) -> Array:
+    """Return each event's class among those of the calibration."""
+    return np.asarray(analysis.classes.within(analysis.calibrated)[block.class_index])
 
 
 def run_and_class(analysis: Analysis, block: Selection) -> Array:
     """Number each event's [run, class], where the runs are only those of the block."""
-    return np.asarray(block.runs[1] * analysis.class_count + block.class_index)
+    return np.asarray(block.runs[1] * analysis.calibrated.size + class_of(analysis, block))
 
 
 def half_of(block: Selection) -> Array:
@@ -137,13 +147,17 @@ def half_of(block: Selection) -> Array:
 
 
 def regions_of(
-    analysis: Analysis, block: Selection, separate: Objects | None = None, by_half: bool = False
+    analysis: Analysis,
+    block: Selection,
+    separate: Objects | None = None,
+    by_half: bool = False,
+    by_run: bool = True,
 ) -> tuple[Array, Array | None]:
     """Number [run, class, region], or [run, class, half, region].
 
     Return each event's first number, and each object's region if there are several.
     """
-    first = run_and_class(analysis, block)
+    first = (run_and_class if by_run else class_of)(analysis, block)
     first = first * HALVES + half_of(block) if by_half else first
     region = block.once(("regions", id(separate)), lambda: _regions_of(analysis, block, separate))
     return first * regions(analysis, separate is None), region

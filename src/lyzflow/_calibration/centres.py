@@ -1,12 +1,16 @@
 """From the moments of z = e^{inφ} in each cell to the maps that recentre and rescale it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lyzflow._calibration.pooling import CellSums, Division, cell_means, harmless_share
+from lyzflow._calibration import margins
+from lyzflow._calibration.margins import ALL_KINDS, ALL_RUNS, WHOLE, Margin
+from lyzflow._calibration.pooling import CellSums, Cost, Division, cell_means, harmless_share
 from lyzflow._common.types import Array
+from lyzflow._kernels.maps import NARROW, maps_of
 
 FEW_EVENTS = 100  # in all; with fewer, nothing is corrected
 FEW_OBJECTS = 200  # in a cell; their noise stretches z by 0.5%
@@ -14,13 +18,24 @@ FEW_OBJECTS = 200  # in a cell; their noise stretches z by 0.5%
 # share, which is that of five events, the others' flow in its mean raises v{4} by 1%.
 LARGEST_SHARE = 0.2
 NOT_RESTORED = 0.01  # the most of an event's flow that is left lost, if it is harmless too
-_NARROW = 1e-3  # det(2 Cov) below this: so small an arc of φ that rescaling would be all noise
+
+
+class Measured(NamedTuple):
+    """The sums of one margin."""
+
+    moments: Array  # [run, class, place, subevent, kind, half, number], as `Moments` gives them
+    squares: Array
+    divisions: Sequence[Division]
+
+    @property
+    def weight(self) -> Array:
+        return np.asarray(self.moments[..., 1].sum(axis=-1))
 
 
 class Recentred(NamedTuple):
     """Arrays as [run, class, region, kind, ...]."""
 
-    maps: Array  # a = ⟨z⟩, and the three numbers of the inverse of A = 2 Cov(z)
+    maps: Array
     weight: Array
     own_share: Array
     restored: Array  # the fraction by which the maps are enlarged, to make up for that share
@@ -41,50 +56,115 @@ class Recentred(NamedTuple):
 
 def measurable(objects: Array, determinant: Array) -> Array:
     """Whether a cell has enough objects, on a wide enough arc, for a correction of its own."""
-    return np.asarray((objects >= FEW_OBJECTS) & (determinant > _NARROW))
+    return np.asarray((objects >= FEW_OBJECTS) & (determinant > NARROW))
+
+
+def effects_of(sums: Mapping[Margin, Measured], events: float) -> dict[Margin, Array]:
+    """Return what each margin adds to a cell's means of z and z², and to its own share.
+
+    That share is NaN where even the widest cell had too few objects.
+    """
+    fewest = FEW_OBJECTS if events >= FEW_EVENTS else np.inf
+    effects: dict[Margin, Array] = {}
+    costs: list[Cost] = []
+    for margin, own in sums.items():
+        shape = own.moments.shape[: len(margins.DIMENSIONS)]
+        start = np.zeros(4)
+        if effects:
+            start = margin.mean(_without_kinds(effects, sums)[..., :4], _joint_weight(sums))
+        start = np.broadcast_to(start, (*shape, 4))
+        moments = _in_a_row(own.moments)
+        objects = moments[..., 0].sum(axis=-1)
+        cells = CellSums(
+            moments[..., 1], moments[..., 2:], objects, own.squares, own.divisions, events
+        )
+        paid = [cost._replace(values=_in_a_row(_on(margin, cost.values, shape))) for cost in costs]
+        means = cell_means(cells, fewest, LARGEST_SHARE, start=_in_a_row(start), costs=paid)
+        costs += [
+            cost._replace(values=cost.values.reshape(*cost.values.shape[:2], *shape[2:]))
+            for cost in means.costs
+        ]
+        share = np.where(means.measured | bool(effects), means.own_share, np.nan)
+        change = means.values.reshape(start.shape) - start
+        effects[margin] = np.concatenate([change, share.reshape(*shape, 1)], axis=-1)
+    return effects
+
+
+def _in_a_row(values: Array) -> Array:
+    """Number the cells of a run and class."""
+    end = len(margins.DIMENSIONS)
+    return values.reshape(*values.shape[:2], math.prod(values.shape[2:end]), *values.shape[end:])
+
+
+def _on(margin: Margin, values: Array, shape: tuple[int, ...]) -> Array:
+    """Move values to a margin. They are used only if they do not vary along what it pools."""
+    values = values.max(axis=margin.pooled, keepdims=True)
+    return np.broadcast_to(values, (*values.shape[:2], *shape[2:]))
+
+
+def _joint_weight(sums: Mapping[Margin, Measured]) -> Array:
+    """Take the objects of a run to be spread over the places alike in all classes."""
+    by_class = sums[margins.RUN_AND_CLASS].weight
+    by_place = sums[margins.RUN_AND_PLACE].weight
+    total = by_place.sum(axis=margins.PLACE, keepdims=True)
+    return np.asarray(by_class * by_place / np.where(total, total, 1))
+
+
+def _without_kinds(effects: Mapping[Margin, Array], sums: Mapping[Margin, Measured]) -> Array:
+    by_margin = (
+        ALL_KINDS.mean(effect, sums[margin].weight) if margin is ALL_RUNS else effect
+        for margin, effect in effects.items()
+    )
+    return np.asarray(sum(by_margin))
+
+
+def _largest_unrestored(events: float) -> float:
+    return min(NOT_RESTORED, harmless_share(events))
+
+
+def maps_from(effects: Sequence[Array], events: float, lost: Array) -> tuple[Array, Array]:
+    """Return the maps that follow from some effects, and the own shares, as `maps_of` does.
+
+    To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
+    φ weights take out the mean of their own cells, and so have `lost` their own share already.
+    """
+    first, *others = effects
+    second = sum(others, np.zeros(first.shape[-1]))
+    shape = np.broadcast_shapes(first.shape, second.shape)
+    return maps_of(
+        _by_region(first, shape), _by_region(second, shape), lost, _largest_unrestored(events)
+    )
+
+
+def _by_region(values: Array, shape: tuple[int, ...]) -> Array:
+    """Turn the places and the subevents into regions."""
+    values = values.reshape((1,) * (len(shape) - values.ndim) + values.shape)
+    values = np.broadcast_to(values, (*values.shape[:2], *shape[2:4], *values.shape[4:]))
+    return values.reshape(*values.shape[:2], shape[2] * shape[3], *values.shape[4:])
 
 
 def recentred(
-    moments: Array,
-    squares: Array,
-    divisions: Sequence[Division],
+    effects: Mapping[Margin, Array],
+    sums: Mapping[Margin, Measured],
     events: float,
-    lost_to_weights: Array | float,
+    lost: Array,
+    by_run: bool,
 ) -> Recentred:
-    """`moments` are [run, class, half, region, kind, number], as `Moments` gives them.
-
-    To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
-    """
-    shape = moments[:, :, 0, ..., 0].shape
-    cells = shape[2] * shape[3]
-    in_a_row = moments.reshape(*moments.shape[:3], cells, moments.shape[-1]).swapaxes(2, 3)
-    objects = in_a_row[..., 0].sum(axis=-1)
-    sums = CellSums(in_a_row[..., 1], in_a_row[..., 2:], objects, squares, divisions, events)
-    means = cell_means(sums, FEW_OBJECTS if events >= FEW_EVENTS else np.inf, LARGEST_SHARE)
-
-    # φ weights take out the mean of their own cells, and so have cost their own share already.
-    own_share = np.maximum(means.own_share.reshape(shape), lost_to_weights)
-    matters = own_share > min(NOT_RESTORED, harmless_share(events))
-    restored = np.where(matters, own_share / (1 - own_share), 0)
-
-    maps = np.empty((*shape, 5))
-    usable = means.measured.reshape(shape)
-    # Run by run, since each cell takes some twenty numbers on the way.
-    for run, values in enumerate(means.values.reshape(*shape, means.values.shape[-1])):
-        maps[run], usable[run] = _maps(values, 1 + restored[run], usable[run])
-    uncorrected = objects.sum(where=~usable.reshape(objects.shape)) / max(objects.sum(), 1)
-    weight = sums.weight.sum(axis=-1).reshape(shape)
-    return Recentred(maps, weight, own_share * usable, restored * usable, float(uncorrected))
-
-
-def _maps(means: Array, enlarged: Array, measured: Array) -> tuple[Array, Array]:
-    """Return the maps that follow from the means of z and z², and where they can be used."""
-    x, y, cos, sin = np.moveaxis(means, -1, 0)
-    xx = 1 + cos - 2 * x * x
-    xy = sin - 2 * x * y
-    yy = 1 - cos - 2 * y * y
-    determinant = xx * yy - xy * xy
-    scale = enlarged / determinant
-    maps = np.stack([x, y, scale * yy, -scale * xy, scale * xx], axis=-1)
-    usable = measured & (determinant > _NARROW) & (xx > 0)
-    return np.where(usable[..., None], maps, [0, 0, 1, 0, 1]), usable
+    """Return the maps of all cells. Of margins, return those `by_run` or else by kind."""
+    first = next(iter(sums.values()))
+    weight, objects = first.weight, first.moments[..., 0].sum(axis=-1)
+    summands = list(effects.values())
+    if WHOLE not in sums:
+        joint = _joint_weight(sums)
+        of_runs = joint / np.where(total := ALL_RUNS.summed(joint), total, 1)
+        if by_run:
+            weight, objects = weight * of_runs, objects * of_runs
+        else:
+            summands = [summands[0], ALL_RUNS.mean(sum(summands[1:], np.zeros(1)), joint)]
+            lost = lost.mean(axis=0, keepdims=True)
+    maps, share = maps_from(summands, events, lost)
+    weight, objects = weight.reshape(share.shape), objects.reshape(share.shape)
+    uncorrected = objects.sum(where=np.isnan(share)) / max(objects.sum(), 1)
+    share = np.nan_to_num(share)
+    restored = np.where(share > _largest_unrestored(events), share / (1 - share), 0)
+    return Recentred(maps, weight, share, restored, float(uncorrected))

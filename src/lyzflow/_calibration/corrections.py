@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from lyzflow._calibration import cells, centrality, detectors, maps, outdated, phi_weights, tuples
+from lyzflow._calibration import cells, centrality, detectors, map_sets, maps, outdated, phi_weights
 from lyzflow._calibration.centres import FEW_EVENTS
+from lyzflow._calibration.map_sets import CENTRES, OF_TUPLES, MapSet
+from lyzflow._calibration.margins import ALL_RUNS
+from lyzflow._calibration.stored_maps import StoredMaps
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import counting
@@ -23,27 +26,25 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps
 
-RUNS, WEIGHTS, CENTRES, FLATTENING = "runs", "weights", "centres", "flattening"
+RUNS, WEIGHTS, FLATTENING = "runs", "weights", "flattening"
 GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each subevent
 # For each class, on average over its tracks: one event's share of the mean that recentres it, the
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
 # the offsets between the cells.
 CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance")
 # For each class: its events, and their own shares in the centre and the spread of any detector's Q.
-# Those in the means of each measurement follow. A calibration of format 1 or 2 lacks this array.
+# A calibration of format 1 or 2 lacks this array.
 SHARES, SHARE_FIELDS = "shares", ("events", "detector centre", "detector spread")
 SPREAD = "spread"  # of each class: about what Q/Σ|w| will have along one axis, once it is corrected
 FOURIER_TERMS = 4  # of the flattening
+UNCORRECTED = "uncorrected"  # the share of some objects that get no map
+FROM_THE_USER = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
 _ALL = slice(None)
-_UNCORRECTED = 0.01  # the share of the objects that is worth a warning
-
-
-def centres_name(index: int | None) -> str:
-    return CENTRES if index is None else f"{CENTRES}_bins{index}"
+_MANY_UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 
 
 def share_name(stage: str) -> str:
-    """Name the events' own share in the means of an earlier stage. No subevent is called so."""
+    """Name the events' own share in the means of a stage or maps. No subevent is called so."""
     return f"{stage}/own share"
 
 
@@ -67,15 +68,41 @@ class Corrections:
 
     analysis: Analysis
     arrays: Mapping[str, Array]
-    kept: Array | None = None  # by class: the first point of the lattice that its bins keep
+    spreads: Array | None = None  # of Q by class, if the zeros' bins keep only some points of r
+    _recentrings: dict[bytes, Recentring] = field(default_factory=dict, init=False)
 
     def has(self, stage: str) -> bool:
-        return stage in self.arrays
+        """Whether it has an array, or else the margins that stand for it."""
+        return stage in self.arrays or ALL_RUNS.array(stage) in self.arrays
+
+    def lacks(self, stage: str) -> bool:
+        return bool(self.lacking_maps()) if stage == CENTRES else not self.has(stage)
+
+    def lacking_maps(self) -> list[MapSet]:
+        wanted = self._map_sets() if self.has(CENTRES) else map_sets.map_sets(self.analysis)
+        return [particles for particles in wanted if not self.has(particles.name)]
+
+    def _map_sets(self) -> list[MapSet]:
+        every = map_sets.map_sets(self.analysis)
+        return [each for each in every if self.has(OF_TUPLES) or not each.is_for_tuples]
+
+    def _stored(self, particles: MapSet) -> StoredMaps:
+        events = self.arrays[SHARES][:, 0].sum() if self.has(SHARES) else 0
+        return StoredMaps(particles, self.arrays, events, self.lost_to_weights(particles))
+
+    def lost_to_weights(self, particles: MapSet) -> Array | None:
+        """Return the own share that the φ weights have cost."""
+        return self.arrays.get(share_name(WEIGHTS)) if particles.are_tracks else None
+
+    @property
+    def given_arrays(self) -> dict[str, Array]:
+        return {k: a for k, a in self.arrays.items() if k.partition("/")[0] in FROM_THE_USER}
 
     @property
     def uncorrected_share(self) -> float:
         """The share of the objects that were too few to be recentred."""
-        return float(self.arrays["uncorrected"].max()) if self.has("uncorrected") else 0.0
+        shares = (a.max() for name, a in self.arrays.items() if name.endswith(UNCORRECTED))
+        return float(max(shares, default=0))
 
     @property
     def given_weights(self) -> PhiWeights | None:
@@ -133,7 +160,8 @@ class Corrections:
             )
         if not self.has(WEIGHTS):
             return block
-        factor = self._of_runs(WEIGHTS, block).reshape(-1)[cells.phi_cells(self.analysis, block)]
+        weights = self.arrays[WEIGHTS][self._runs_of(block)]
+        factor = weights.reshape(-1)[cells.phi_cells(self.analysis, block)]
         weight = times(block.weight, factor)
         tracks = block.tracks
         assert weight is not None
@@ -160,7 +188,7 @@ class Corrections:
         gains = self.arrays[f"{GAINS}/{name}"]
         places = members.by_channel()
         weight = members.weight.copy()
-        weight[places] *= gains[self._run(block), block.class_index]
+        weight[places] *= gains[self._cell(block)]
         return replace(members, weight=weight)
 
     def faults(self) -> Iterator[str]:
@@ -189,7 +217,7 @@ class Corrections:
 
     def warnings(self) -> Iterator[str]:
         yield from self.faults()
-        if self.uncorrected_share > _UNCORRECTED and self.analysis.acceptance != "none":
+        if self.uncorrected_share > _MANY_UNCORRECTED and self.analysis.acceptance != "none":
             yield (
                 f"{self.uncorrected_share:.0%} of the tracks or objects were not corrected for "
                 "acceptance: they are too few to measure it, or cover too little of φ."
@@ -204,115 +232,130 @@ class Corrections:
         """Return the maps that recentre and rescale e^{inφ}, and the flattening."""
         if not self.has(CENTRES):
             return Corrected()
-        analysis, run = self.analysis, self._run(block)
-
-        def maps_of(name: str, harmonic: int, separate: Objects | None) -> Maps:
-            table = self._of_runs(name, block)
-            first, region = cells.regions_of(analysis, block, separate)
-            return Maps(harmonic, first, region, table.reshape(-1, *table.shape[3:]))
-
-        n = analysis.harmonic
-        measurements = analysis.measurements if block.binned else ()
-        reference = replace(maps_of(CENTRES, n, None), sign=block.sign_of_weight)
-        subevents = {
-            (name, n): reference for name in (ALL, *tuples.sharing_the_reference(analysis))
-        }
-        binned = {
-            (m.name, n): maps_of(centres_name(k), m.harmonic, block.binned[m.name].separate_objects)
-            for k, m in enumerate(measurements)
-        }
-        for wanted in self._of_tuples():
-            name, h = wanted.name, wanted.harmonic
-            if not wanted.measurement:
-                maps = maps_of(wanted.array, h, block.subevents[name].separate_objects)
-                subevents[name, h] = replace(maps, sign=block.subevents[name].sign_of_weight)
-            elif measurements:
-                binned[name, h] = maps_of(wanted.array, h, block.binned[name].separate_objects)
+        analysis, cell, n = self.analysis, self._cell(block), self.analysis.harmonic
+        subevents: dict[tuple[str, int], Maps] = {}
+        binned: dict[tuple[str, int], Maps] = {}
+        for particles in self._map_sets():
+            if name := particles.subevent:
+                members = block.subevents[name]
+                own = self._maps(particles, block, members.separate_objects, members.sign_of_weight)
+                subevents[name, particles.harmonic] = own
+            elif not (bins := particles.measurement):
+                own = self._maps(particles, block, None, block.sign_of_weight)
+                subevents |= {(k, n): own for k in (ALL, *map_sets.sharing_the_reference(analysis))}
+            elif block.binned:
+                own = self._maps(particles, block, block.binned[bins.name].separate_objects, None)
+                binned[bins.name, particles.harmonic if particles.is_for_tuples else n] = own
         return Corrected(
             subevents,
             binned,
-            {k: self.arrays[f"{PLANES}/{k}"][run, block.class_index] for k in self._detectors()},
-            self.arrays[FLATTENING][run, block.class_index] if self.has(FLATTENING) else None,
-            self.kept,
-            self.has(tuples.OF_TUPLES),
+            {name: self.arrays[f"{PLANES}/{name}"][cell] for name in self._detectors()},
+            self.arrays[FLATTENING][cell] if self.has(FLATTENING) else None,
+            self.spreads,
+            self.has(OF_TUPLES),
+        )
+
+    def _maps(
+        self, particles: MapSet, block: Selection, separate: Objects | None, sign: Array | None
+    ) -> Maps:
+        runs = self._runs_of(block)
+
+        def table() -> Array:
+            of_runs = self._stored(particles).of_runs(runs)
+            return of_runs.reshape(-1, *of_runs.shape[3:])
+
+        return Maps(
+            particles.harmonic, *cells.regions_of(self.analysis, block, separate), table, sign
         )
 
     def unevenness(self, block: Selection) -> Array:
         """Return as two rows, roughly, the offset and the elongation in each event's run."""
         if not self.has(CENTRES):
             return np.zeros((2, len(block.run)), complex)
-        return np.asarray(self._unevenness()[:, self._run(block), block.class_index])
+        return np.asarray(self._unevenness[:, *self._cell(block)])
 
-    def recentring(self, classes: Array) -> Recentring:
-        """Describe some classes as one."""
-        rows = self.arrays[CELLS][classes] if self.has(CELLS) else np.zeros((1, len(CELL_FIELDS)))
-        fields = dict(zip(CELL_FIELDS, rows.mean(axis=0).tolist(), strict=True))
-        measurements = self.analysis.measurements
-        first_of_bins = len(SHARE_FIELDS)
-        shares = np.zeros((1, first_of_bins + len(measurements)))
-        shares = self.arrays[SHARES][classes] if self.has(SHARES) else shares
-        fields |= dict(zip(SHARE_FIELDS, shares.mean(axis=0).tolist(), strict=False))
-        fields["events"] *= len(shares)
-        of_bins = (
-            shares[:, first_of_bins:].mean(axis=0) + self._uncounted_in_bins(classes)
-        ).tolist()
-        unrestored = self._uncounted(self.analysis.acceptance_axes, classes)
+    def spread(self, members: Array) -> float:
+        """Return that of Q along one axis, in some classes of the run together."""
+        classes = self._calibrated(members)
+        if len(classes) == 1:
+            return float(self.arrays[SPREAD][classes[0]])
+        events = self.arrays[SHARES][classes, 0]
+        return float(np.sqrt(events @ self.arrays[SPREAD][classes] ** 2 / max(events.sum(), 1)))
+
+    def _calibrated(self, members: Array) -> Array:
+        """Return the calibration's classes that hold some of the run's."""
+        return np.unique(self.analysis.classes.within(self.analysis.calibrated)[members])
+
+    def recentring(self, members: Array) -> Recentring:
+        """Describe some classes of the run as one."""
+        classes = self._calibrated(members)
+        if (key := classes.tobytes()) not in self._recentrings:
+            self._recentrings[key] = self._recentring(classes)
+        return self._recentrings[key]
+
+    def _recentring(self, classes: Array) -> Recentring:
+        def mean(name: str, *shape: int) -> Array:
+            rows = self.arrays[name][classes] if self.has(name) else np.zeros((1, *shape))
+            return np.asarray(rows.mean(axis=0))
+
+        fields = dict(zip(CELL_FIELDS, mean(CELLS, len(CELL_FIELDS)).tolist(), strict=True))
+        fields |= dict(zip(SHARE_FIELDS, mean(SHARES, len(SHARE_FIELDS)).tolist(), strict=True))
+        fields["events"] *= len(classes)
+        of_bins = map_sets.of_the_bins(self.analysis)
+        shares = [mean(share_name(each.name)) for each in of_bins]
+        shares = np.add(shares, self._uncounted_in_bins(classes)).tolist()
         if not self.has(CENTRES):
-            return Recentring(
-                False, fields, of_bins, 0.0, 0.0, [np.ones(m.size) for m in measurements]
-            )
-        reference = self._unevenness()[0][:, classes].ravel()
-        relative = []
+            ones = [np.ones(each.kinds - 1) for each in of_bins]
+            return Recentring(False, fields, shares, 0.0, 0.0, ones)
+        reference = self._unevenness[0][:, classes].ravel()
         power = (abs(reference) ** 2).sum()
-        for k in range(len(measurements)):
-            offsets = self.arrays[centres_name(k)][..., :-1, :2][:, classes].mean(axis=2) @ [1, 1j]
+        relative = []
+        for particles in of_bins:
+            offsets = self._stored(particles).offsets(classes)[..., :-1]
+            products = reference.conj() @ offsets.reshape(len(reference), offsets.shape[-1])
             with np.errstate(all="ignore"):
-                relative.append(
-                    (reference.conj() @ offsets.reshape(len(reference), offsets.shape[-1])).real
-                    / power
-                )
+                relative.append(products.real / power)
         typical = float(np.sqrt(power / max(len(reference), 1)))
+        unrestored = self._uncounted(self.analysis.acceptance_axes, classes)
         return Recentring(
-            True, fields, of_bins, unrestored, typical, relative, self._removed(classes)
+            True, fields, shares, unrestored, typical, relative, self._removed(classes)
         )
 
     def _removed(self, classes: Array) -> dict[tuple[str, int], float] | None:
-        if not self.has(tuples.OF_TUPLES):
+        if not self.has(OF_TUPLES):
             return None
         offsets = {}
-        for wanted in (wanted for wanted in self._of_tuples() if not wanted.measurement):
-            squares = (self.arrays[wanted.array][:, classes][..., :2] ** 2).sum(axis=-1)
-            offsets[wanted.name, wanted.harmonic] = (
-                squares.sum() / max(np.count_nonzero(squares), 1)
-            ) ** 0.5
+        for particles in self._map_sets():
+            if particles.subevent:
+                squares = (self._stored(particles).of_runs(_ALL)[:, classes, ..., :2] ** 2).sum(-1)
+                mean = squares.sum() / max(np.count_nonzero(squares), 1)
+                offsets[particles.subevent, particles.harmonic] = mean**0.5
         return offsets
-
-    def _of_tuples(self) -> list[tuples.Wanted]:
-        return tuples.wanted(self.analysis) if self.has(tuples.OF_TUPLES) else []
 
     def _detectors(self) -> list[str]:
         """Return the names of the subevents whose Q is recentred as a whole."""
         analysis = self.analysis
-        in_tuples = self.has(tuples.OF_TUPLES)
+        in_tuples = self.has(OF_TUPLES)
         return [p.name for p in detectors.recentred(analysis) if in_tuples or p in analysis.planes]
 
+    @cached_property
     def _unevenness(self) -> Array:
-        x, y, xx, xy, yy = np.moveaxis(self.arrays[CENTRES][:, :, :, 0].mean(axis=2), -1, 0)
+        table = self._stored(map_sets.of_the_reference(self.analysis)).of_runs(_ALL)
+        x, y, xx, xy, yy = np.moveaxis(table[:, :, :, 0].mean(axis=2), -1, 0)
         return np.array([x + 1j * y, (yy - xx) / 2 - 1j * xy])
 
     def check_shapes(self) -> None:
         """The kernels trust these shapes, and a file can hold anything."""
         analysis = self.analysis
         runs = len(self.arrays.get(RUNS, ()))
-        classes = analysis.class_count
+        classes = analysis.calibrated.size
         shapes: dict[str, tuple[int, ...]] = {}
         if self.has(WEIGHTS):
-            shapes[WEIGHTS] = (runs, *cells.shape(analysis, None)[:2], cells.PHI_BINS)
+            shapes[WEIGHTS] = (runs, classes, cells.regions(analysis), cells.PHI_BINS)
         if self.has(CENTRES):
-            for k, measurement in [(None, None), *enumerate(analysis.measurements)]:
-                shapes[centres_name(k)] = (runs, *cells.shape(analysis, measurement), 5)
             shapes |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
-            shapes |= {w.array: (runs, classes, *w.shape(analysis), 5) for w in self._of_tuples()}
+        for particles in (each for each in self._map_sets() if self.has(each.name)):
+            shapes |= self._stored(particles).shapes(analysis, runs)
         for subevent in detectors.with_channels(analysis) if self.has(GAINS) else ():
             name = f"{GAINS}/{subevent.name}"
             channels = np.shape(self.arrays.get(name, ()))[-1]
@@ -321,7 +364,8 @@ class Corrections:
             FLATTENING: (runs, classes, 2, FOURIER_TERMS),
             SPREAD: (classes,),
             CELLS: (classes, len(CELL_FIELDS)),
-            SHARES: (classes, len(SHARE_FIELDS) + len(analysis.measurements)),
+            SHARES: (classes, len(SHARE_FIELDS)),
+            share_name(WEIGHTS): (runs, classes, cells.regions(analysis)),
         }
         shapes |= {name: shape for name, shape in if_present.items() if self.has(name)}
         if any(np.shape(self.arrays.get(name, 0)) != shape for name, shape in shapes.items()):
@@ -330,9 +374,10 @@ class Corrections:
                 "settings."
             )
 
-    def _of_runs(self, name: str, block: Selection) -> Array:
-        """Return an array for the runs of a block alone."""
-        return np.asarray(self.arrays[name][np.searchsorted(self.arrays[RUNS], block.runs[0])])
+    def _runs_of(self, block: Selection) -> Array:
+        """Return the places of a block's runs."""
+        return np.searchsorted(self.arrays[RUNS], block.runs[0])
 
-    def _run(self, block: Selection) -> Array:
-        return np.searchsorted(self.arrays[RUNS], block.run)
+    def _cell(self, block: Selection) -> tuple[Array, Array]:
+        """Return the places of each event's run and class."""
+        return np.searchsorted(self.arrays[RUNS], block.run), cells.class_of(self.analysis, block)

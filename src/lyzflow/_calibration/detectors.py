@@ -40,8 +40,8 @@ def recentred(analysis: Analysis) -> list[Subevent]:
 def by_half(block: Selection, analysis: Analysis, weight: Array, values: Array) -> Array:
     """Sum some values of each event, after its weight, as [run, class, half, number]."""
     rows = np.column_stack([weight != 0, weight, weight**2, values])
-    out = np.zeros((len(block.runs[0]), analysis.class_count, cells.HALVES, rows.shape[1]))
-    np.add.at(out, (block.runs[1], block.class_index, cells.half_of(block)), rows)
+    out = np.zeros((len(block.runs[0]), analysis.calibrated.size, cells.HALVES, rows.shape[1]))
+    np.add.at(out, (block.runs[1], cells.class_of(analysis, block), cells.half_of(block)), rows)
     return out
 
 

@@ -1,18 +1,20 @@
 """One pass of a calibration, which makes one stage for all analyses that need it."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration.acceptance import AcceptanceSums, numbers_in_a_run
+from lyzflow._calibration.acceptance import AcceptanceSums, bytes_by_particles
 from lyzflow._calibration.calibration import Calibration, owner, stages_of
 from lyzflow._calibration.centrality import Ranking
-from lyzflow._calibration.corrections import CENTRES, Corrections
+from lyzflow._calibration.corrections import Corrections
+from lyzflow._calibration.map_sets import CENTRES
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression.tree import NAME
-from lyzflow._plan import Plan, Variation
+from lyzflow._plan import Analysis, Plan, Variation
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
 from lyzflow._reading.provenance import Piece, Provenance
@@ -22,9 +24,20 @@ from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 from lyzflow._settings.variations import in_variation
 
 MAX_BYTES = 700 * 2**20  # making it, or loading it, takes up to seven times as much
+WHOLE_BYTES = 2**27  # beyond these, a calibration of several runs keeps only its margins
 # A block has sums for each of its runs. It takes no more runs than make this much of a calibration,
 # but never so few that interleaved runs would make the blocks tiny.
-_BLOCK_NUMBERS, _FEW_RUNS = 2**22, 100
+_BLOCK_BYTES, _FEW_RUNS = 2**25, 100
+
+
+def bytes_of(analyses: Iterable[Analysis], runs: int, in_margins: bool = False) -> Counter[str]:
+    """Return the size of a calibration, by the particles that it corrects."""
+    recentred = (each for each in analyses if CENTRES in stages_of(each))
+    return sum((bytes_by_particles(each, runs, in_margins) for each in recentred), Counter[str]())
+
+
+def keeps_margins(plan: Plan, runs: int) -> bool:
+    return runs > 1 and bytes_of(plan.analyses, runs).total() > WHOLE_BYTES
 
 
 class CalibrationPass:
@@ -36,7 +49,9 @@ class CalibrationPass:
         # Of the analyses that share the arrays of this stage, the first makes them.
         needing = [each for each in plan.analyses if stage in stages_of(each)]
         makers = {owner(plan, each, stage): each for each in reversed(needing)}
-        self._corrections = {each.key: calibration.of(plan, each) for each in makers.values()}
+        known = (calibration.of(plan, each) for each in makers.values())
+        self._corrections = {each.analysis.key: each for each in known if each.lacks(stage)}
+        self._runs: set[int] = set()  # those that there is room for
         self._rankings: dict[Key, Ranking] = {}
         self._sums: dict[Key, AcceptanceSums] = {}
         if stage == CENTRALITY:
@@ -48,12 +63,12 @@ class CalibrationPass:
             }
 
     def __iadd__(self, other: Self) -> Self:
+        self._make_room(other._runs)
         self._provenance.update(other._provenance)
         for key in self._rankings:
             self._rankings[key] += other._rankings[key]
         for key in self._sums:
             self._sums[key] += other._sums[key]
-        self._check_size(set())
         return self
 
     def to_arrays(self) -> dict[str, Array]:
@@ -66,9 +81,14 @@ class CalibrationPass:
 
     def add_arrays(self, arrays: Mapping[str, Array]) -> None:
         named = [(*key.partition("|")[::2], array) for key, array in arrays.items()]
+        by_owner = {
+            whose: {name: array for other, name, array in named if other == whose}
+            for whose in self._by_owner()
+        }
+        if self._sums:
+            self._make_room(set().union(*map(AcceptanceSums.runs_in, by_owner.values())))
         for whose, sums in self._by_owner().items():
-            sums.add_arrays({name: array for other, name, array in named if other == whose})
-        self._check_size(set())
+            sums.add_arrays(by_owner[whose])
 
     def _by_owner(self) -> dict[str, Ranking | AcceptanceSums]:
         """The names do not depend on the order in which the settings give the variations."""
@@ -95,26 +115,32 @@ class CalibrationPass:
         view = corrections.view(events)
         check_channels(view, variation)
         selection, _ = corrections.select(view, measurements)
-        self._check_size(set(np.unique(selection.run).tolist()))
-        numbers = sum(numbers_in_a_run(each) for each in variation.analyses)
-        for block in selection.blocks(
-            corrections.analysis, max(_BLOCK_NUMBERS // numbers, _FEW_RUNS)
-        ):
+        self._make_room(set(np.unique(selection.run).tolist()))
+        runs = max(_BLOCK_BYTES // bytes_of(variation.analyses, 1).total(), _FEW_RUNS)
+        for block in selection.blocks(corrections.analysis, runs):
             block = corrections.reweighted(block)
             for key in keys:
                 self._sums[key].add(block)
 
-    def _check_size(self, more: set[int]) -> None:
-        """Refuse, before it takes the memory, a calibration that is too large."""
-        runs = more.union(*(sums.runs for sums in self._sums.values()))
-        recentred = (each for each in self._plan.analyses if CENTRES in stages_of(each))
-        size = 8 * len(runs) * sum(map(numbers_in_a_run, recentred))
-        if size > MAX_BYTES:
+    def _make_room(self, more: set[int]) -> None:
+        """Keep only the margins, or refuse the calibration, before further runs take the memory.
+
+        That goes by the number of all runs, and so not by the order in which they come.
+        """
+        if more <= self._runs:
+            return
+        runs = more.union(self._runs, *(sums.runs for sums in self._sums.values()))
+        in_margins = keeps_margins(self._plan, len(runs))
+        if (size := bytes_of(self._plan.analyses, len(runs), in_margins).total()) > MAX_BYTES:
             raise InputError(
                 f"with {len(runs):,} runs the calibration needs {size / 2**20:,.0f} MB, and the "
                 f"limit is {MAX_BYTES // 2**20} MB. Use fewer analyses, classes, bins or bins of "
-                "acceptance-by, or analyse the runs in several sets."
+                "acceptance-by, or analyse the runs in several sets. Under [restrict], acceptance "
+                "can have wider classes than the run."
             )
+        self._runs = runs
+        for sums in self._sums.values() if in_margins else ():
+            sums.keep_only_margins()
 
     def finish(self) -> Calibration:
         """Return the calibration with this stage added."""

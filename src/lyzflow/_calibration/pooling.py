@@ -11,6 +11,7 @@ acceptance is seen to differ. Two random halves of the events tell a difference 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -83,6 +84,7 @@ class CellMeans:
     values: Array  # [..., quantity]
     own_share: Array
     measured: Array  # whether even the widest cell around it had enough objects
+    costs: Sequence["Cost"]
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,13 @@ class _Step:
         return values[:, :, self.division.firsts]
 
 
+class Cost(NamedTuple):
+    """What a step has added to each cell's own share."""
+
+    step: _Step
+    values: Array
+
+
 def by_division(squares: Array, divisions: Sequence[Division]) -> list[Array]:
     ends = np.cumsum([len(division.starts) for division in divisions])
     return np.split(squares, ends[:-1], axis=CELL)
@@ -125,18 +134,24 @@ def harmless_share(events: float) -> float:
 
 
 def cell_means(
-    sums: CellSums, fewest_objects: float, largest_share: float, are_yields: bool = False
+    sums: CellSums,
+    fewest_objects: float,
+    largest_share: float,
+    are_yields: bool = False,
+    start: Array | None = None,
+    costs: Sequence[Cost] = (),
 ) -> CellMeans:
     """Each step adds what its groups' means differ by; for yields, it multiplies by their ratio.
 
     So a hole that belongs to a run and one that belongs to a vertex are both corrected, without
-    cells of one run and one vertex.
+    cells of one run and one vertex. The steps may `start` from means that earlier `costs` gave.
     """
     weight = sums.weight.sum(axis=-1)
     means = np.full((*weight.shape, sums.values.shape[-1]), float(are_yields))
+    means += 0 if start is None else start
     own_share = np.zeros(weight.shape)
     measured = np.zeros(weight.shape, np.bool_)
-    costs: list[tuple[_Step, Array]] = []  # what each step has added to the own share
+    earlier, costs = len(costs), list(costs)
     for step in _steps(sums):
         usable = step.summed(sums.objects) >= fewest_objects
         if not usable.any():
@@ -167,10 +182,10 @@ def cell_means(
         else:
             change = (observed - expected) / total[..., None]
             means += step.by_cell(np.where(taken[..., None], change, 0))
-        costs.append((step, step.by_cell(np.where(taken, share - paid, 0))))
-        own_share += costs[-1][1]
+        costs.append(Cost(step, step.by_cell(np.where(taken, share - paid, 0))))
+        own_share += costs[-1].values
         measured |= step.by_cell(taken)
-    return CellMeans(means, np.clip(own_share, 0, None), measured)
+    return CellMeans(means, np.clip(own_share, 0, None), measured, costs[earlier:])
 
 
 def _steps(sums: CellSums) -> Iterator[_Step]:

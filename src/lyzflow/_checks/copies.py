@@ -1,6 +1,6 @@
 """The assumption that each particle is one track. A copy correlates with it at every harmonic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,11 +20,11 @@ _CUT = (
 )
 
 
-def per_track(tables: Tables, subsamples: int) -> float:
+def per_track(classes: Sequence[Tables]) -> float:
     """Return how many copies a track has in all classes together, if it clearly has any."""
     sums, sample = (
-        {field: rows.reshape(-1, subsamples) for field, rows in tables.named(k, tables[k]).items()}
-        for k in ("check_clusters", "sample")
+        classes[0].named(key, np.array([tables[key] for tables in classes]))
+        for key in ("check_clusters", "sample")
     )
     weight = sums["weight"].sum(axis=1)
     events = sample["events"].sum(axis=1) * (weight > 0)

@@ -42,7 +42,13 @@ def tables(analysis: Analysis) -> list[Table]:
         Table("check_clusters", (_OF_CLUSTERS,), since=_SINCE),
         Table("check_multiplicity", (steps, _OF_STEPS), False, since=_SINCE),
         *for_bins(measurements, "check_uses_event", (fields("events"),), False, _SINCE),
-        *for_bins(measurements, "check_events", (fields("weight", "pairs"), BINS), since=_SINCE),
+        *for_bins(
+            measurements,
+            "check_events",
+            (fields("weight", "pairs"), BINS),
+            since=_SINCE,
+            common=("weight",),
+        ),
     ]
 
 

@@ -13,7 +13,7 @@ _FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")
 
 def table(name: str, labels: Sequence[str]) -> Table:
     dimensions = Numbered("run group", RUN_GROUPS), Labels("subevent", tuple(labels)), _FIELDS
-    return Table(name, dimensions, resampled=False)
+    return Table(name, dimensions, resampled=False, of_acceptance=True)
 
 
 def fill(sums: BlockSums, tables: Tables, name: str, vectors: Sequence[Array]) -> None:

@@ -4,15 +4,19 @@ Q here is Σ w z without a divisor, W is Σ|w|, and g is the event weight. A sta
 these tables, so each holds its own denominators.
 """
 
+from functools import partial
+
 import numpy as np
 
 from lyzflow._checks import nonflow_sums, offset_sums, vertex
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
-from lyzflow._plan.layout import BINS, Labels, Numbered, Table, fields, for_bins
+from lyzflow._plan.classes import Classes
+from lyzflow._plan.layout import BINS, EVERY, Labels, Numbered, Table, TableKey, fields, for_bins
 from lyzflow._plan.terms import ALL, SIDES, Particle, Term, norm, term, weight_in_bins
 from lyzflow._selection.selected import RUN_GROUPS
 from lyzflow._selection.subsamples import mix
+from lyzflow._settings import restrictions
 from lyzflow._sums import BlockSums, Tables, daughters
 from lyzflow._sums.noted import Combination
 
@@ -60,15 +64,17 @@ def tables(analysis: Analysis) -> list[Table]:
     sides = _sides(analysis)
     folded = Numbered("run group", FOLDED_GROUPS), fields(*OF_A_SIDE), BINS
     of_bins = fields(*_OF_BINS, *(f"{name} {side}" for side in sides for name in OF_A_SIDE))
+    weights = ("u", "negative", *(f"u {side}" for side in sides))
+    in_bins = partial(for_bins, analysis.measurements, resampled=False)
     return [
         *([Table("check_sides", _OF_PAIRS)] if sides else []),
         Table("check_slices", (slices, _OF_SLICES), resampled=False),
         offset_sums.table("check_runs", (ALL, *sides)),
         Table("check_signs", (fields("gW", "signed"),), resampled=False),
         *([Table("check_divisor", (_OF_DIVISORS,), resampled=False)] if analysis.divisor else []),
-        *for_bins(analysis.measurements, "check_slices", (slices, BINS), resampled=False),
-        *for_bins(analysis.measurements, "check_runs", folded, resampled=False),
-        *for_bins(analysis.measurements, "check_objects", (of_bins, BINS), resampled=False),
+        *in_bins("check_slices", (slices, BINS), common=EVERY),
+        *in_bins("check_runs", folded, common=("u",)),
+        *in_bins("check_objects", (of_bins, BINS), common=weights),
         *(
             Table(
                 "check_daughters", (Numbered("daughter", len(m.daughters)), _OF_DAUGHTERS), False, k
@@ -115,6 +121,14 @@ def _fill_bins(sums: BlockSums, tables: Tables, cells: Array) -> None:
     for side in _sides(analysis):
         rows |= {f"{name} {side}": row for name, row in _means(analysis, side, g).items()}
     by_run = _means(analysis, ALL, g * FOLD_SIGN[runs])
+    if (
+        analysis.sliced_axis
+        and (wide := analysis.classes_of(restrictions.BINS)) != analysis.classes
+    ):
+        first = classes * slicings(analysis)[-1].stop + MULTIPLICITY_SLICES
+        cells = np.array(
+            [cells[0], first + _moved(analysis, analysis.classes, wide)[classes, cells[1] - first]]
+        )
     for bins in sums.joint:
         bins.add(tables, "check_objects", classes, rows)
         bins.add(tables, "check_runs", classes * FOLDED_GROUPS + FOLD[runs], by_run)
@@ -161,17 +175,27 @@ def _fill_slices(sums: BlockSums, tables: Tables) -> Array:
     return np.array(cells)
 
 
-def slice_anew(narrow: Tables, run: Analysis, wide: Tables, wanted: Analysis) -> None:
-    """Move the slices along the classes' column to where they lie in the joined classes."""
-    if not ((old := run.sliced_axis) and (new := wanted.sliced_axis)):
-        return
-    middles = run.classes.places(old)[:, None] + (np.arange(COLUMN_SLICES) + 0.5) / COLUMN_SLICES
+def _moved(run: Analysis, narrow: Classes, wide: Classes) -> Array:
+    """Return where each slice along the classes' column lies in wider classes: [class, slice]."""
+    assert run.sliced_axis
+    place = run.classes.axes.index(run.sliced_axis)
+    old, new = narrow.axes[place], wide.axes[place]
+    middles = narrow.places(old)[:, None] + (np.arange(COLUMN_SLICES) + 0.5) / COLUMN_SLICES
     values = np.interp(middles, range(old.size + 1), old.edges)
     slices = np.interp(values, new.edges, range(new.size + 1)) % 1 * COLUMN_SLICES
-    joined = run.classes.within(wanted.classes)
-    inside = joined >= 0
-    for key, table in wide.layout.items():
-        if table.name == "check_slices":
-            out, sliced = (each[key][:, MULTIPLICITY_SLICES:] for each in (wide, narrow))
+    return np.asarray(slices.astype(np.int64))
+
+
+def joined(tables: Tables, run: Analysis, members: Array, wide: Classes) -> Tables:
+    """Return the sums of one of some wider classes, sliced anew along the classes' column."""
+    summed = tables.of_classes(members)
+    sliced: dict[TableKey, Array] = {}
+    for key, table in tables.layout.items() if run.sliced_axis else ():
+        narrow = tables.classes_of(key)
+        if table.name == "check_slices" and narrow != wide and narrow.can_join_to(wide):
+            own = np.unique(run.classes.within(narrow)[members])
+            sliced[key] = summed[key].copy()
+            out = sliced[key][0, MULTIPLICITY_SLICES:]
             out[...] = 0
-            np.add.at(out, (joined[inside, None], slices[inside].astype(np.int64)), sliced[inside])
+            np.add.at(out, _moved(run, narrow, wide)[own], tables[key][own, MULTIPLICITY_SLICES:])
+    return summed.replaced(sliced)

@@ -32,7 +32,7 @@ def table(analysis: Analysis) -> Table:
     """The second vector is that of v2, without recentring."""
     vectors = Labels("vector", ("own", "elliptic")[: 1 + (analysis.harmonic != _ELLIPTIC)])
     rows = Numbered("row", _SLICES + _FOLDED)
-    return Table("check_vertex", (rows, vectors, _FIELDS), resampled=False, since=3)
+    return Table("check_vertex", (rows, vectors, _FIELDS), False, since=3, of_acceptance=True)
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:

@@ -62,6 +62,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
         list,
         "a setting, or the source, of a variation; repeatable",
     ),
+    ("--restrict", "NAME.KEY=VALUE", list, "keep less, as by lyz.harmonic=2; repeatable"),
 )
 _OBJECTS = tuple(flag for flag in _SETTINGS if flag[0] in ("--bins", "--define"))
 _CHOICE = (

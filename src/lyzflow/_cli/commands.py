@@ -79,11 +79,10 @@ def inspect(args: Namespace) -> None:
 
 @contextmanager
 def _saying_warnings() -> Iterator[None]:
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
         yield
-    for warning in caught:
-        _say(f"warning: {warning.message}")
 
 
 def load_plugins(args: Namespace) -> None:
@@ -143,7 +142,7 @@ def _summed(function: Callable[..., Any], args: Namespace, exports: Exports) -> 
     checkpoint = local(f"{args.output}.checkpoint") if is_file else None
     if checkpoint and args.resume and not checkpoint.exists():
         _say("No checkpoint yet: starting.")
-    with _engine(args) as engine:
+    with _engine(args) as engine, _saying_warnings():
         state = function(checkpoint=checkpoint, resume=args.resume, force=exports.force, **engine)
     try:
         if args.output:

@@ -8,14 +8,20 @@ from typing import Any
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.text import read_text
+from lyzflow._settings import restrictions
 from lyzflow._settings.axes import named, parse_axis
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import SETTINGS, Config
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, SUBEVENT_KEYS, known_keys
 
-_TABLES = ("variations", "subevents")
-_EXAMPLES = {"variations": "dca.track-cut", "subevents": "left.select", "fit": "k0s.background"}
+_TABLES = ("variations", "subevents", "restrict")
+_EXAMPLES = {
+    "variations": "dca.track-cut",
+    "subevents": "left.select",
+    "restrict": "lyz.harmonic",
+    "fit": "k0s.background",
+}
 _BY_NAME = {
     "correlators": "SPEC",
     "observables": "CLASS",
@@ -51,11 +57,11 @@ def gather(args: Namespace, base: Config | None) -> Config:
 def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
     """Return the bins of a second pass, each with the definitions that the run lacked."""
     given = Namespace(**{k: v for k, v in vars(args).items() if k in ("config", "bins", "define")})
-    config = gather(given, replace(run, bins={}, variations={}, observables={}))
+    config = gather(given, replace(run, bins={}, variations={}, observables={}, restrict={}))
     new = {name: text for name, text in config.define.items() if name not in run.define}
     same = replace(config, define={name: config.define[name] for name in run.define})
     if found := differences(
-        same, run, but=("bins", "methods", "variations", "correlators", "observables")
+        same, run, but=("bins", "methods", "variations", "correlators", "observables", "restrict")
     ):
         raise InputError(
             "a profile takes only bins and new definitions. All else is the calibration's, but "
@@ -96,6 +102,8 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             continue
         if tables[0] == "observables":
             meant = len(tables) > 1  # the arguments of a class may have any names
+        elif tables[0] == "restrict" and len(tables) < 3:
+            meant = name in restrictions.KEYS if len(tables) == 2 else _is_a_restriction(value)
         elif tables[-1] == "define":
             meant = key in mentioned or key == CENTRALITY
         elif tables[0] == "subevents":
@@ -115,6 +123,10 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
                 f'"{key}" is inside [{".".join(path[:-1])}], where it sets nothing. In TOML, '
                 "put it above the first [table]."
             )
+
+
+def _is_a_restriction(value: Any) -> bool:
+    return isinstance(value, dict) and bool(value.keys() & {*restrictions.KEYS})
 
 
 def _are_edges(value: Any) -> bool:

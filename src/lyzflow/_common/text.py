@@ -1,6 +1,7 @@
 """Text files as people save them, and numbers as people write them."""
 
 import codecs
+from collections.abc import Sequence
 from pathlib import Path
 
 from lyzflow._common.errors import InputError
@@ -35,3 +36,8 @@ def decoder_for(start: bytes) -> codecs.IncrementalDecoder:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_a_row(words: Sequence[str]) -> str:
+    """Return "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

@@ -21,7 +21,8 @@ class ClassSums:
     tables: Tables
     sample: Sample
     jackknife: Jackknife
-    kept: range | None = None  # the points of the lattice that the bins have, if not all
+    # If the zeros' bins keep only some points of r: how those lie, and the sums on each such set.
+    kept: Sequence[tuple[Array, Tables]] | None = None
 
     def replicas(self, key: TableKey) -> Array:
         """Return a table summed over all subsamples, and then over all but each one."""

@@ -30,7 +30,7 @@ class Composites:
     def added(self, estimate: AnyEstimate, troubles: Troubles) -> AnyEstimate:
         """Return the estimate with only the measurements that were asked for, each complete."""
         completed, measured = {}, estimate.differential
-        for name in self._analysis.settings.bins:
+        for name in self._analysis.bins:
             k, bins = self._numbers[name], measured[name]
             if k in self._peaks:
                 whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)

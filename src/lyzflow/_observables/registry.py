@@ -1,6 +1,7 @@
 """Which observables an analysis has, and all that they sum."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from lyzflow._checks import sums as check_sums
 from lyzflow._estimates.labels import Label, Name
@@ -15,12 +16,13 @@ from lyzflow._observables.planes.event_plane import EventPlane
 from lyzflow._observables.planes.named_plane import AgainstAPlane
 from lyzflow._observables.planes.true_plane import TruePlane
 from lyzflow._observables.plugins.estimator import Plugged
-from lyzflow._observables.zeros import kept_points
 from lyzflow._observables.zeros.bessel import Bessel
 from lyzflow._observables.zeros.product import ProductZeros
 from lyzflow._observables.zeros.sum import SumZeros
 from lyzflow._plan import Analysis
-from lyzflow._plan.layout import Table
+from lyzflow._plan.classes import Classes
+from lyzflow._plan.layout import Table, TableKey
+from lyzflow._settings.restrictions import ACCEPTANCE, BINS
 
 _METHODS = (
     SumZeros(),
@@ -56,7 +58,9 @@ def labels_of(analysis: Analysis) -> dict[Name, Label]:
 
 def _others(analysis: Analysis) -> list[Estimator]:
     correlators = (NamedCorrelator(analysis, name) for name in analysis.correlators)
-    return [*correlators, *(Plugged(analysis, name) for name in analysis.settings.observables)]
+    plugins = analysis.settings.observables.items()
+    with_their_bins = (name for name, each in plugins if each.bins in (None, *analysis.bins))
+    return [*correlators, *(Plugged(analysis, name) for name in with_their_bins)]
 
 
 def summed_in(analysis: Analysis) -> list[Summing]:
@@ -68,7 +72,27 @@ def summed_in(analysis: Analysis) -> list[Summing]:
     return [sample, check_sums, moments, *others, *methods]
 
 
-def layout(analysis: Analysis, whole_lattice: bool = True) -> list[Table]:
-    """Return all tables that an analysis fills."""
-    tables = [table for each in summed_in(analysis) for table in each.tables(analysis)]
-    return tables if whole_lattice else list(map(kept_points.narrowed, tables))
+def tables_of(analysis: Analysis) -> list[Table]:
+    """Return all tables of an analysis, each in the classes that `restrict` keeps it in."""
+    tables: dict[TableKey, Table] = {}
+    classes: dict[TableKey, Classes] = {}
+    for summing in summed_in(analysis):
+        for table in summing.tables(analysis):
+            tables[table.key] = table
+            names = [BINS] * (table.measurement is not None) + [ACCEPTANCE] * table.of_acceptance
+            for reader in _readers(summing, analysis):
+                needed = analysis.classes_of(*reader, *names)
+                classes[table.key] = classes.get(table.key, needed) | needed
+    return [
+        table if classes[key] == analysis.classes else replace(table, classes=classes[key])
+        for key, table in tables.items()
+    ]
+
+
+def _readers(summing: Summing, analysis: Analysis) -> list[tuple[str, ...]]:
+    """Name each method that reads its tables. All else has no name that could be restricted."""
+    if not isinstance(summing, Method):
+        return [()]
+    return [
+        (name,) for name in analysis.methods if summing.name in (name, *METHODS[name].builds_on)
+    ]

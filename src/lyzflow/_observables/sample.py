@@ -9,6 +9,7 @@ from lyzflow._observables.zeros import lattice
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     BINS,
+    EVERY,
     Table,
     fields,
     for_bins,
@@ -40,10 +41,11 @@ def tables(analysis: Analysis) -> list[Table]:
     return [
         Table("sample", (fields(*_COUNTS, *MEANS_OF_Q),)),
         Table("q_length", (Axis("q", tuple(_q_edges(analysis).tolist())),)),
-        Table("azimuth", (_AZIMUTHS,)),
-        Table("check_azimuth", (fields("weight", "weight²"), _AZIMUTHS)),  # if there are weights
-        *for_bins(analysis.measurements, "sample", (fields(*_OF_BINS), BINS)),
-        *for_bins(gapped, "check_gap", (fields("weight", "outside the gap"), BINS)),
+        Table("azimuth", (_AZIMUTHS,), common=EVERY),
+        # This one is filled only if there are weights.
+        Table("check_azimuth", (fields("weight", "weight²"), _AZIMUTHS), common=EVERY),
+        *for_bins(analysis.measurements, "sample", (fields(*_OF_BINS), BINS), common=EVERY),
+        *for_bins(gapped, "check_gap", (fields("weight", "outside the gap"), BINS), common=EVERY),
     ]
 
 
@@ -74,7 +76,6 @@ def fill(sums: BlockSums, tables: Tables) -> None:
     g = sums.event_weight
     total = sums.weight_of()
     x, y = sums.plane_q
-    one = np.ones(len(g))
     tables.add(
         "sample", sums.group, moments(sums, sums.q, total, sums.total(norm(2)), block.heaviest)
     )
@@ -83,6 +84,13 @@ def fill(sums: BlockSums, tables: Tables) -> None:
     octaves = np.log2(np.maximum(x * x + y * y, edges[0] ** 2) / edges[0] ** 2) / 2
     place = np.minimum((octaves * _Q_BINS_PER_OCTAVE).astype(np.int64), len(edges) - 2)
     np.add.at(tables["q_length"].reshape(-1), sums.group * (len(edges) - 1) + place, g)
+    if "azimuth" in tables:
+        _fill_azimuths(sums, tables)
+    _fill_bins(sums, tables)
+
+
+def _fill_azimuths(sums: BlockSums, tables: Tables) -> None:
+    block = sums.block
     tracks = block.tracks
     in_q = mask_or_empty(block.reference)
     counting.sample_azimuths(
@@ -98,6 +106,11 @@ def fill(sums: BlockSums, tables: Tables) -> None:
         np.empty(0) if block.weight is None else block.weight,
     )
 
+
+def _fill_bins(sums: BlockSums, tables: Tables) -> None:
+    g = sums.event_weight
+    total = sums.weight_of()
+    one = np.ones(len(g))
     for bins in sums.joint:
         weights = {"weight": [(weight_in_bins(), g)]}
         rest: dict[str, Combination] = {

@@ -1,5 +1,7 @@
 """The result of one class: every observable's estimate, the advice and the warnings."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -15,18 +17,17 @@ from lyzflow._observables.signals import Yields
 from lyzflow._observables.zeros import missing
 
 
-def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> ClassResult:
-    analysis, sample = evidence.analysis, evidence.sample
-    estimates: dict[Kind, dict[str, Estimate]] = {kind: {} for kind in KINDS}
-    for estimator in estimators_of(analysis):
-        estimates[estimator.kind][estimator.name] = estimator.result(evidence)
-
-    flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
-    composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))
-    for name, estimate in flows.items():
-        has_a_gap = bool(getattr(estimate, "eta_gap", None))
-        troubles = partial(methods_of(analysis)[name].troubles, evidence, estimate)
-        flows[name] = composites(has_a_gap).added(estimate, troubles)
+def class_result(layers: Sequence[Evidence], where: dict[str, tuple[float, float]]) -> ClassResult:
+    """The first of the `layers` has everything. Each further one has less, in narrower classes."""
+    evidence, sample = layers[0], layers[0].sample
+    estimates = _estimates(evidence)
+    for layer in layers[1:]:
+        narrower = _estimates(layer)
+        for name, estimate in narrower["methods"].items() if not layer.analysis.bins else ():
+            bins = estimates["methods"][name].differential
+            narrower["methods"][name] = replace(estimate, differential=bins)
+        estimates = {kind: estimates[kind] | narrower[kind] for kind in KINDS}
+    flows = estimates["methods"]
     recommended, advice = recommendation.recommend(evidence, flows)
     return ClassResult(
         edges=next(iter(where.values()), None),
@@ -43,6 +44,21 @@ def class_result(evidence: Evidence, where: dict[str, tuple[float, float]]) -> C
         _azimuths=sample.distribution("azimuth"),
         _replicas=sample.counts,
     )
+
+
+def _estimates(evidence: Evidence) -> dict[Kind, dict[str, Estimate]]:
+    analysis = evidence.analysis
+    estimates: dict[Kind, dict[str, Estimate]] = {kind: {} for kind in KINDS}
+    for estimator in estimators_of(analysis):
+        estimates[estimator.kind][estimator.name] = estimator.result(evidence)
+
+    flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
+    composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))
+    for name, estimate in flows.items():
+        has_a_gap = bool(getattr(estimate, "eta_gap", None))
+        troubles = partial(methods_of(analysis)[name].troubles, evidence, estimate)
+        flows[name] = composites(has_a_gap).added(estimate, troubles)
+    return estimates | {"methods": flows}
 
 
 def _yields(evidence: Evidence, gap: bool, k: int) -> Yields:

@@ -1,18 +1,22 @@
 """A plan holds the analyses of one pass, by variation and harmonic."""
 
-from collections.abc import Iterator, Mapping
+import copy
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import and_
 from typing import Any
 
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.terms import ALL, BACKWARD, FORWARD, Particle
 from lyzflow._plugins.events import POI, REFERENCE, Slot
 from lyzflow._plugins.plugin import Plugin
-from lyzflow._settings import variations
+from lyzflow._settings import restrictions, variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
 from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
+from lyzflow._settings.restrictions import ACCEPTANCE, BINS
 from lyzflow._settings.subevents import Subevent, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divisor_of
 from lyzflow._settings.variations import NOMINAL
@@ -29,9 +33,12 @@ class Analysis:
         self.settings, self.variation = settings, variation
         self.is_leading = leading  # whether it is the first harmonic of its variation
         self.key: Key = variation, self.harmonic
-        self.methods = tuple(settings.methods)
+        is_kept = partial(restrictions.is_kept, vars(settings), harmonic=self.harmonic)
+        self.methods = tuple(filter(is_kept, settings.methods))
+        self.bins = settings.bins if is_kept(BINS) else {}  # the measurements that were asked for
         self.angles, self.subsamples = settings.angles, settings.subsamples
-        self.eta_gap, self.acceptance = settings.eta_gap, settings.acceptance
+        self.eta_gap = settings.eta_gap
+        self.acceptance = settings.acceptance if is_kept(ACCEPTANCE) else "none"
         self.corrects_acceptance = self.acceptance != "none" or settings.phi_weights is not None
         # The plane of the tracks is recentred and flattened, even without that correction.
         self.flattens_the_plane = "ep" in self.methods and not settings.plane
@@ -43,6 +50,12 @@ class Analysis:
         self.classes = Classes.of(settings.classes)
         self.class_axis = next(iter(self.classes.axes), None)
         self.class_count = self.classes.size
+        self._restricted = {
+            name: Classes.of(restrictions.classes_of(vars(settings), name))
+            for name, table in settings.restrict.items()
+            if restrictions.CLASSES in table
+        }
+        self.calibrated = self.classes_of(ACCEPTANCE)  # the classes of the acceptance correction
         # The checks slice each class by the multiplicity, and along this axis.
         self.sliced_axis = next((a for a in self.classes.axes if a.name != MULTIPLICITY), None)
         by = sorted(settings.acceptance_by.items())
@@ -50,16 +63,17 @@ class Analysis:
         # Sorted, so that the order in which they were given does not reach the sums.
         self.measurements = tuple(
             each
-            for name, options in sorted(settings.bins.items())
+            for name, options in sorted(self.bins.items())
             for each in with_companions(
                 measurement(name, options, self.harmonic, settings.collection)
             )
         )
 
+        # All harmonics share one selection, so what follows goes by the unrestricted methods.
         # The selection of each side, among the reference tracks or the objects of a bin.
         built_in = subevents_of(vars(settings) | {"subevents": {}})
         self.sides: dict[str, str] = {}
-        if self.eta_gap is not None or ("sp" in self.methods and not settings.plane):
+        if self.eta_gap is not None or ("sp" in settings.methods and not settings.plane):
             self.sides = {
                 BACKWARD: str(built_in["backward"].select),
                 FORWARD: str(built_in["forward"].select),
@@ -70,7 +84,7 @@ class Analysis:
         self.plane = defined[settings.plane] if settings.plane else None
         self.plane_harmonic = (self.plane and self.plane.harmonic) or self.harmonic
         self.plane_multiple = self.harmonic // self.plane_harmonic
-        partners = settings.resolution if {"ep", "sp"} & set(self.methods) else ()
+        partners = settings.resolution if {"ep", "sp"} & set(settings.methods) else ()
         self.planes = (self.plane, *(defined[name] for name in partners)) if self.plane else ()
         self.correlators = {k: correlator(k, v, defined) for k, v in settings.correlators.items()}
         # They do not depend on the harmonic, so only a variation's first analysis sums them.
@@ -85,6 +99,27 @@ class Analysis:
         used = {name for name, _ in singles} | {slot.subevent for slot in slots} - {POI}
         used |= {REFERENCE, *(subevent.name for subevent in self.planes)} if self.plane else set()
         self.subevents = {name: defined[name] for name in sorted(used)}  # those that are used
+
+    def is_restricted_to_classes(self, name: str) -> bool:
+        return name in self._restricted
+
+    def classes_of(self, *names: str) -> Classes:
+        """Return the classes that methods, the bins or the acceptance are all kept in."""
+        restricted = (self._restricted[name] for name in names if name in self._restricted)
+        return reduce(and_, restricted, self.classes)
+
+    def finer_than(self, classes: Classes) -> list[str]:
+        """Name the methods, and the bins, that are kept in classes which can be joined to these."""
+        names = [*self.methods, *[BINS] * bool(self.bins)]
+        return [name for name in names if self.classes_of(name).can_join_to(classes)]
+
+    def with_only(self, names: Collection[str]) -> "Analysis":
+        """Return the same with fewer methods, or without the bins."""
+        less = copy.copy(self)
+        less.methods = tuple(name for name in self.methods if name in names)
+        if BINS not in names:
+            less.bins, less.measurements = {}, ()
+        return less
 
     def particle(self, subevent: str = ALL, sign: int = 1) -> Particle:
         """Return a track with its w e^{inφ}, or the conjugate, as the settings correct it."""

@@ -1,8 +1,9 @@
 """The event classes: a grid over any number of columns, numbered with the last one fastest."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,10 +53,36 @@ class Classes:
 
     def within(self, wide: "Classes") -> Array:
         """Return, for each of these, the joined class that holds it, or −1."""
-        lower_ends = [np.array(axis.edges)[self.places(axis)] for axis in self.axes]
-        return wide.index(lower_ends, self.size)
+        return _within(self, wide)
+
+    def can_join_to(self, wide: "Classes") -> bool:
+        pairs = zip(self.axes, wide.axes, strict=True)
+        return all(set(theirs.edges) <= set(mine.edges) for mine, theirs in pairs)
+
+    def __and__(self, other: "Classes") -> "Classes":
+        """Return the narrowest classes that both can be joined to."""
+        return self._combined(other, set.intersection)
+
+    def __or__(self, other: "Classes") -> "Classes":
+        """Return the widest classes that can be joined to both."""
+        return self._combined(other, set.union)
+
+    def _combined(self, other: "Classes", combine: Callable[..., set[float]]) -> "Classes":
+        if other == self:
+            return self
+        pairs = zip(self.axes, other.axes, strict=True)
+        edges = {a.name: sorted(combine(set(a.edges), b.edges)) for a, b in pairs}
+        return Classes.of(edges)
 
     def members(self, wide: "Classes") -> list[Array]:
         """Return, for each joined class, those of these that make it up."""
         joined = self.within(wide)
         return [np.flatnonzero(joined == k) for k in range(wide.size)]
+
+
+@lru_cache(maxsize=64)
+def _within(narrow: Classes, wide: Classes) -> Array:
+    lower_ends = [np.array(axis.edges)[narrow.places(axis)] for axis in narrow.axes]
+    joined = wide.index(lower_ends, narrow.size)
+    joined.flags.writeable = False
+    return joined

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from lyzflow._plan.classes import Classes
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 
 FIELD = "field"
+EVERY = ("every field",)
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,11 @@ class Table:
     resampled: bool = True
     measurement: int | None = None
     since: int = 1  # the format that added it, if its name does not tell
+    common: tuple[str, ...] = ()  # the fields that are the same for all harmonics, or `EVERY`
+    of_acceptance: bool = False  # whether it tests that, and so can do with its classes
+    # An observable leaves these two to the layout of the whole run.
+    classes: Classes | None = None  # if they are wider than the analysis'
+    lender: tuple[str, int] | None = None  # the analysis that sums the common fields in its place
 
     @property
     def key(self) -> TableKey:
@@ -78,6 +85,17 @@ class Table:
         )
         return axis
 
+    def own_part(self) -> "Table | None":
+        """Return what is left without the fields that the lender has."""
+        if not self.lender:
+            return self
+        if self.common == EVERY:
+            return None
+        axis, names = self.field_axis()
+        dimensions = list(self.dimensions)
+        dimensions[axis] = fields(*(name for name in names if name not in self.common))
+        return replace(self, dimensions=tuple(dimensions), since=3)
+
 
 def for_bins(
     measurements: Iterable[Measurement],
@@ -85,8 +103,9 @@ def for_bins(
     dimensions: tuple[Dimension, ...],
     resampled: bool = True,
     since: int = 1,
+    common: tuple[str, ...] = (),
 ) -> Iterator[Table]:
     """Yield such a table for each measurement."""
     for k, measurement in enumerate(measurements):
         with_bins = tuple(BinAxes(measurement.axes) if d is BINS else d for d in dimensions)
-        yield Table(name, with_bins, resampled, k, since)
+        yield Table(name, with_bins, resampled, k, since, common)

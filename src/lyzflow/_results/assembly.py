@@ -13,7 +13,7 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult
 from lyzflow._estimates.systematics import with_shifts
 from lyzflow._observables.registry import labels_of
-from lyzflow._plan import Plan
+from lyzflow._plan import Analysis, Plan
 from lyzflow._plan.analysis import Key
 from lyzflow._reading.provenance import Provenance
 from lyzflow._results import diagnosis
@@ -43,31 +43,30 @@ def assemble(
     if classes is not None or bins is not None or fit is not None:
         config, notes = joined(run.config, classes, bins, fit)
         plan = Plan(config)
+    analyses = {each.key: _shown(each, corrections[each.key].analysis) for each in plan.analyses}
     by_analysis = dict[Key, list[ClassResult]]()
     of_all_classes = dict[Key, list[str]]()
-    for each in plan.analyses:
-        by_analysis[each.key], of_all_classes[each.key] = class_results(
-            sums[each.key], corrections[each.key], each, combine == "average"
+    for key, analysis in analyses.items():
+        by_analysis[key], of_all_classes[key] = class_results(
+            sums[key].completed(sums), corrections[key], analysis, combine == "average"
         )
     for variation in plan.variations.values():  # only the methods differ by harmonic
         first, *rest = (each.key for each in variation.analyses)
         for key in rest:
             pairs = zip(by_analysis[key], by_analysis[first], strict=True)
-            by_analysis[key] = [
-                replace(entry, correlators=lead.correlators, observables=lead.observables)
-                for entry, lead in pairs
-            ]
+            by_analysis[key] = [_with_those_of(lead, entry, analyses[key]) for entry, lead in pairs]
     family = Family({}, _jackknife(by_analysis))
     provenance = copy.deepcopy(provenance)
-    for analysis in plan.analyses:
+    for analysis in analyses.values():
         entries, n = by_analysis[analysis.key], analysis.harmonic
         varied = {
             v.name: (v.source, by_analysis[v.name, n]) for v in plan.variations.values() if v.number
         }
-        warnings = [*notes, *of_all_classes[analysis.key]]
+        hidden = diagnosis.of_what_is_hidden(analysis, corrections[analysis.key].analysis)
+        warnings = [*notes, *hidden, *of_all_classes[analysis.key]]
         if varied and analysis.variation == NOMINAL:
             entries = with_shifts(entries, varied, family.jackknife)
-            for other in plan.analyses:
+            for other in analyses.values():
                 if other.harmonic == n and plan.variations[other.variation].source:
                     warnings += diagnosis.of_a_source(analysis, other, entries)
         calibrated = corrections[analysis.key].warnings()
@@ -87,6 +86,18 @@ def assemble(
     if not others:
         return whole
     return replace(whole, config=plan.config, warnings=tuple(_warnings(whole, others)), _joint=True)
+
+
+def _shown(wanted: Analysis, run: Analysis) -> Analysis:
+    """Leave out what is restricted to classes that cannot be joined to the wanted ones."""
+    return wanted.with_only(run.finer_than(wanted.classes))
+
+
+def _with_those_of(lead: ClassResult, entry: ClassResult, analysis: Analysis) -> ClassResult:
+    """Give a harmonic the correlators and the observables, which only the first has summed."""
+    names = labels_of(analysis)
+    observables = {k: each for k, each in lead.observables.items() if ("observables", k) in names}
+    return replace(entry, correlators=lead.correlators, observables=observables)
 
 
 def _jackknife(by_analysis: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:

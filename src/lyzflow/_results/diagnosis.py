@@ -1,5 +1,6 @@
 """The cut flow of a result, and what it reveals about the input."""
 
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from lyzflow._reporting.words import intervals
 from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE, NO_TRUE_PLANE
 from lyzflow._selection.selected import CutFlow
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
+from lyzflow._settings.restrictions import BINS
 from lyzflow._settings.values import CENTRALITY
 
 NOT_JOINED = "outside the joined classes"
@@ -50,7 +52,7 @@ def cut_flow(
     if events < flow["events"]["used"]:
         flow["events"]["dropped"][NOT_JOINED] = flow["events"]["used"] - events
         flow["events"]["used"], flow["tracks"]["reference"] = events, tracks
-    for name in analysis.settings.bins:
+    for name in analysis.bins:
         section = flow.get(f"bins {name}")
         binned = _binned(analysis, classes, name)
         if section and section["used"] > binned:
@@ -105,7 +107,7 @@ def warnings(
             yield f'"{name}" is defined, but does not replace "{name.lower()}". Is its case a slip?'
     if flow["events", "read"] and not flow["events", "used"]:
         yield "no event passed. Check the cuts and the classes, and their units, in the cut flow."
-    for name in analysis.settings.bins:
+    for name in analysis.bins:
         binned = _binned(analysis, classes, name)
         offered = flow[f"bins {name}", "used"]
         if binned < _NEARLY_EMPTY * offered:
@@ -148,6 +150,22 @@ def _of_the_percentiles(
             f"{percent[last] - percent[first]:.0f}% of these events have a centrality from "
             f"{edges[first]:g} to {edges[last]:g}%. If they are the whole sample, it was "
             "calibrated on unlike events, or a part of that pass was left out."
+        )
+
+
+def of_what_is_hidden(shown: Analysis, run: Analysis) -> Iterator[str]:
+    """Say what is restricted to wider classes than those shown, and how to see it."""
+    hidden = [name for name in run.methods if name not in shown.methods]
+    hidden += [BINS] if run.bins and not shown.bins else []
+    if hidden:
+        axes = zip(run.classes_of(*hidden).axes, run.classes.axes, strict=True)
+        edges = {
+            a.name: ",".join(f"{edge:.12g}" for edge in a.edges) for a, own in axes if a != own
+        }
+        flags = " ".join(f"--classes {shlex.quote(f'{k}={text}')}" for k, text in edges.items())
+        yield (
+            f"restrict keeps {' and '.join(hidden).replace(BINS, 'the bins')} in wider classes. To "
+            f"see that, join the classes of the state, as by lyzflow report {flags}."
         )
 
 

@@ -1,5 +1,6 @@
 """From the sums of one analysis to the results of its classes, which may be joined on the way."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,11 +14,14 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.records import ClassResult
 from lyzflow._estimates.sample import Sample
-from lyzflow._observables.registry import layout, methods_of
+from lyzflow._observables.registry import methods_of
 from lyzflow._observables.summary import class_result
 from lyzflow._observables.zeros import kept_points
 from lyzflow._plan import Analysis
+from lyzflow._plan.classes import Classes
+from lyzflow._plan.layout import BinAxes, Table
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.restrictions import BINS
 from lyzflow._sums import Tables
 from lyzflow._sums.histograms import Histograms
 
@@ -29,55 +33,60 @@ def class_results(
 ) -> tuple[list[ClassResult], list[str]]:
     """Return the result of each class, and the warnings that concern them all.
 
-    `wanted` is the analysis of the run, or the same with fewer edges.
+    `wanted` is the analysis of the run, or the same with fewer edges or methods.
     """
-    run, firsts = corrections.analysis, corrections.kept
-    if wanted.measurements != run.measurements:
-        histograms = _joined(histograms, wanted, run, firsts is None)
-    narrow = wide = histograms.tables()
-    if wanted.classes != run.classes:
-        wide = _joined(histograms, wanted, wanted, firsts is None).tables()
-        checks.slice_anew(narrow, run, wide, wanted)
+    run = corrections.analysis
+    if wanted.measurements and wanted.measurements != run.measurements:
+        histograms = _in_wider_bins(histograms, wanted)
+    narrow = histograms.tables()
+    joined = run.classes.members(wanted.classes)
+    wide = [checks.joined(narrow, run, members, wanted.classes) for members in joined]
 
-    def kept(tables: Tables, classes: Array) -> range | None:
-        if firsts is None:
-            return None
-        with_points = [
-            (narrow.of_class(k, run.class_count), range(firsts[k], firsts[k] + kept_points.POINTS))
-            for k in classes
-        ]
-        return (
-            kept_points.joined(with_points, tables) if len(with_points) > 1 else with_points[0][1]
-        )
-
-    def evidence(tables: Tables, classes: Array, narrow_classes: list[Evidence]) -> Evidence:
-        sample = Sample(wanted, tables)
-        recentring = corrections.recentring(classes)
+    def evidence(
+        analysis: Analysis, tables: Tables, members: Array, narrow_classes: list[Evidence]
+    ) -> Evidence:
+        sample = Sample(analysis, tables)
+        recentring = corrections.recentring(members)
         triples = zip(
-            recentring.relative_offsets, run.measurements, wanted.measurements, strict=True
+            recentring.relative_offsets, run.measurements, analysis.measurements, strict=False
         )
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
-        sums = ClassSums(wanted, tables, sample, sample.jackknife, kept(tables, classes))
+        kept = kept_points.parts(corrections, narrow, members) if analysis.bins else None
+        sums = ClassSums(analysis, tables, sample, sample.jackknife, kept)
         return Evidence(sums, recentring, copied, narrow_classes)
 
+    def averaging(analysis: Analysis, classes: Classes, index: int) -> Evidence:
+        """Return the evidence of one class, with that of the narrower `classes` in it."""
+        narrow_classes = [
+            evidence(analysis, checks.joined(narrow, run, members, classes), members, [])
+            for members in _to_average(run, narrow, joined[index], classes)
+        ]
+        return evidence(analysis, wide[index], joined[index], narrow_classes)
+
     entries, outliers = [], dict[int, Outliers]()
+    layers = list(_layers(run, wanted)) if average else [(wanted, wanted.classes)]
     # An empty class or bin gives NaN, which the methods turn into a status and a reason.
     with np.errstate(all="ignore"):
-        copied = copies.per_track(wide, wanted.subsamples)
-        for index, joined in enumerate(run.classes.members(wanted.classes)):
-            members = _members(run, narrow, joined) if average and len(joined) > 1 else []
-            narrow_classes = [
-                evidence(narrow.of_classes(pooled, run.class_count), pooled, [])
-                for pooled in members
-            ]
-            whole = evidence(wide.of_class(index, wanted.class_count), joined, narrow_classes)
-            entries.append(class_result(whole, wanted.classes.where(index)))
-            numbers = [pooled[0] for pooled in members] or [joined[0] if average else index]
-            outliers |= {
-                k: each.outliers for k, each in zip(numbers, narrow_classes or [whole], strict=True)
-            }
+        copied = copies.per_track(wide)
+        for index, members in enumerate(joined):
+            by_layer = [averaging(analysis, classes, index) for analysis, classes in layers]
+            entries.append(class_result(by_layer, wanted.classes.where(index)))
+            finest, groups = by_layer[-1], _to_average(run, narrow, members, layers[-1][1])
+            numbers = [group[0] for group in groups] or [members[0] if average else index]
+            found = (each.outliers for each in finest.narrow_classes or [finest])
+            outliers |= zip(numbers, found, strict=True)
     piled_up = pile_up.warning(run if average else wanted, outliers)
     return entries, [*piled_up, *copies.warning(copied if _pairs_copies(wanted) else 0)]
+
+
+def _layers(run: Analysis, wanted: Analysis) -> Iterator[tuple[Analysis, Classes]]:
+    """Yield ever narrower classes to average over, each with what `restrict` keeps in them."""
+    with_bins = [BINS] * bool(wanted.bins)
+    kept_in = [run.classes_of(name, *bins) for name in wanted.methods for bins in ([], with_bins)]
+    layers = sorted(dict.fromkeys([*kept_in, run.classes]), key=lambda classes: classes.size)
+    everything = run.classes_of(*wanted.methods, *with_bins)
+    for classes in dict.fromkeys([everything, *layers]):
+        yield wanted.with_only(run.finer_than(classes)), classes
 
 
 def _pairs_copies(analysis: Analysis) -> bool:
@@ -85,26 +94,34 @@ def _pairs_copies(analysis: Analysis) -> bool:
     return bool(analysis.singles) or any(method.pairs_copies(analysis) for method in methods)
 
 
-def _members(run: Analysis, tables: Tables, joined: Array) -> list[Array]:
-    """Return the narrow classes to average over.
+def _to_average(run: Analysis, tables: Tables, members: Array, classes: Classes) -> list[Array]:
+    """Divide some classes of the run among narrow `classes`, unless they lie in one.
 
     The acceptance terms of a cumulant subtract a class's own means, which takes the flow of a few
     events. So neighbours that have few are pooled first.
     """
-    events = tables.named("sample", tables["sample"])["events"].reshape(run.class_count, -1).sum(1)
+    place = run.classes.within(classes)[members]
+    if np.ptp(place) == 0:
+        return []
+    events = tables.named("sample", tables.by_class("sample"))["events"].sum(axis=1)
     groups: list[Array] = []
-    for k in joined:
-        few = groups and max(events[groups[-1]].sum(), events[k]) < _FEW_EVENTS
-        groups.append(
-            np.append(groups.pop(), k) if few and run.corrects_acceptance else np.array([k])
-        )
+    for own in (members[place == k] for k in np.unique(place)):
+        few = groups and max(events[groups[-1]].sum(), events[own].sum()) < _FEW_EVENTS
+        groups.append(np.append(groups.pop(), own) if few and run.corrects_acceptance else own)
     return groups
 
 
-def _joined(
-    histograms: Histograms, bins_of: Analysis, classes_of: Analysis, whole_lattice: bool
-) -> Histograms:
-    joined = Histograms(layout(bins_of, whole_lattice), classes_of.classes, bins_of.subsamples)
+def _in_wider_bins(histograms: Histograms, wanted: Analysis) -> Histograms:
+    def widened(table: Table) -> Table:
+        if table.measurement is None:
+            return table
+        bins = BinAxes(wanted.measurements[table.measurement].axes)
+        dimensions = (bins if isinstance(each, BinAxes) else each for each in table.dimensions)
+        return replace(table, dimensions=tuple(dimensions))
+
+    joined = Histograms(
+        map(widened, histograms.layout.values()), histograms.classes, wanted.subsamples
+    )
     joined.add(histograms)
     return joined
 

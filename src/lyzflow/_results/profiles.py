@@ -24,6 +24,7 @@ from lyzflow._settings import variations
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.config import Config, settings_of
 from lyzflow._settings.measurements import Measurement
+from lyzflow._settings.restrictions import ACCEPTANCE, without_classes
 from lyzflow._sums import Tables
 
 _ADVICE = "The zero and the integrated value are the calibration's, and are held fixed in the bins."
@@ -39,6 +40,9 @@ def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
         "observables": {},
     }
     changes["classes"] = planes.classes.edges
+    changes["restrict"] = without_classes(
+        {name: table for name, table in run.settings.restrict.items() if name == ACCEPTANCE}
+    )
     settings = variations.varied(settings_of(run.settings), changes)
     plan = Plan(Config(**settings))
     if not plan.first.measurements:

@@ -20,6 +20,7 @@ from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results.derivation import Derived, derived
+from lyzflow._results.diagnosis import of_what_is_hidden
 from lyzflow._settings.variations import NOMINAL
 
 if TYPE_CHECKING:
@@ -327,4 +328,8 @@ def _of_analysis(result: Result) -> dict[str, Any]:
 def planes_of(result: Result, method: str) -> Planes:
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
+    if not {"lyz", "lyz-bessel"} & {*result._analysis.methods} and (
+        hidden := next(of_what_is_hidden(result._analysis, result._corrections.analysis), None)
+    ):
+        raise InputError(f"event planes need the zeros of lyz, and {hidden}")
     return Planes.of(result._corrections, result._analysis.classes, result.classes, method)

@@ -1,13 +1,15 @@
 """From files to a state: the calibration passes that the settings need, and then the one pass."""
 
 import os
+import warnings
 from typing import Any
 
-from lyzflow._calibration import CalibrationPass, stages
+from lyzflow._calibration import Calibration, CalibrationPass, reuse, stages
 from lyzflow._calibration.calibration import files_of
 from lyzflow._common.errors import InputError
 from lyzflow._common.paths import Pathlike
-from lyzflow._observables.zeros import kept_points
+from lyzflow._common.text import in_a_row
+from lyzflow._plan import Plan
 from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.files import Files, expand_files, files_and_lists
 from lyzflow._reading.pieces import with_own_collection
@@ -15,7 +17,8 @@ from lyzflow._running.checkpoint import Checkpoint
 from lyzflow._running.forecast import forecast
 from lyzflow._running.passes import Run, engine_of
 from lyzflow._settings.config import Config, checked
-from lyzflow._state.accumulator import Accumulator, layouts, resolve
+from lyzflow._state.accumulator import Accumulator, resolve, unfinished
+from lyzflow._state.layouts import expected_layouts
 from lyzflow._state.sizes import checked_size
 from lyzflow._state.step import CalibrationStep
 
@@ -52,7 +55,8 @@ def analyze(
         Whether to go on past unreadable files. The result lists them.
     calibration
         What `calibrate` returned, or any state that was made with it. It spares the passes
-        that measure one.
+        that measure one. If the settings have changed, what still holds is taken, and the rest
+        is made from these files, with a warning.
     checkpoint
         A file to which the sums are saved now and then. Delete it once you have saved them.
     resume
@@ -73,8 +77,8 @@ def analyze(
     >>> print(state.result())
     """
     files, lists = files_and_lists(files)
-    plan, known = resolve(config and with_own_collection(checked(config), files), calibration)
-    checked_size(layouts(plan, kept_points.apply_to).values(), plan.config.subsamples)
+    plan, known = _for_a_run(config and with_own_collection(checked(config), files), calibration)
+    checked_size(expected_layouts(plan).values(), plan.config.subsamples)
     for analysis in plan.analyses:  # before the passes of a calibration are spent
         for plugin in analysis.observables.values():
             plugin.code()
@@ -85,12 +89,15 @@ def analyze(
     if not resume:
         saver.start_again(run.pieces)
     restored = saver.restore(Accumulator, plan.config, known, run.pieces) if resume else None
-    if restored and calibration:
+    is_given = calibration and not known.lacking(plan)
+    if restored and is_given:
         restored._check_same(plan.config, known, {})
     if restored and restored.config.to_dict() != plan.config.to_dict():  # as by another fit
         restored._plan = plan
+    if calibration and not (restored or is_given):
+        warnings.warn(_reused(plan, known), stacklevel=2)
     state = restored or Accumulator._described(plan, run.calibrate(known), {})
-    if stages(plan) and not (restored or calibration):
+    if stages(plan) and not (restored or is_given):
         saver.keep_calibration(state)
     run.complete(state, saver)
     return state
@@ -101,11 +108,30 @@ def dry_run(
 ) -> list[tuple[str, str]]:
     """Check the files as `analyze` would with these `options`, and say what it would then do."""
     files = expand_files(files)
-    plan, known = resolve(with_own_collection(checked(config), files), calibration)
+    plan, known = _for_a_run(with_own_collection(checked(config), files), calibration)
     engine = engine_of(options.get("workers", 1), options.get("client"))
     chunk_size, skip = options.get("chunk_size"), options.get("skip_bad_files", False)
     run = Run(files, plan, engine, chunk_size, skip, options["progress"])
-    return list(forecast(run, plan, known))
+    reused = [("warning", _reused(plan, known))] if calibration and known.lacking(plan) else []
+    return [*forecast(run, plan, known), *reused]
+
+
+def _for_a_run(config: Config | None, calibration: Accumulator | None) -> tuple[Plan, Calibration]:
+    """A run makes what other settings need besides. It does not finish a calibration in steps."""
+    found = resolve(config, calibration, may_lack=True)
+    if calibration and (left := calibration._calibration_for_use().lacking(calibration._plan)):
+        raise unfinished(left)
+    return found
+
+
+def _reused(plan: Plan, known: Calibration) -> str:
+    held, lacking = reuse.held_and_lacking(known, plan)
+    return (
+        f"the calibration still holds for {in_a_row(held) or 'the maps'}. It lacks "
+        f"{in_a_row(lacking)}, which this run makes from its own files. So its state will not "
+        "merge with those of other jobs. For those, complete the calibration once on all files, "
+        "by lyzflow calibrate --calibration."
+    )
 
 
 def calibrate(
@@ -139,7 +165,7 @@ def calibrate(
     progress
         Whether to show a progress bar.
     calibration
-        A calibration to go on from. Only the passes that it lacks are made.
+        A calibration to go on from. Only what it lacks for these settings is made.
     step
         Whether to make only the next pass, as one of several parts. Those add with ``+``, and
         their sum is the `calibration` of the next step or, after the last, of the analysis.

@@ -1,19 +1,14 @@
 """What a run would do, and the memory that it would take. The files are checked, but not read."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from lyzflow._calibration import Calibration, passes
-from lyzflow._calibration.acceptance import numbers_by_particles
-from lyzflow._calibration.calibration import stages_of
-from lyzflow._calibration.corrections import CENTRES
 from lyzflow._common.text import counted
-from lyzflow._observables.zeros import kept_points
 from lyzflow._plan import Plan
 from lyzflow._reading.pieces import branches_of
 from lyzflow._running.passes import Run
 from lyzflow._state import sizes
-from lyzflow._state.accumulator import layouts
+from lyzflow._state.layouts import expected_layouts
 
 
 def forecast(run: Run, plan: Plan, calibration: Calibration) -> Iterator[tuple[str, str]]:
@@ -35,9 +30,7 @@ def forecast(run: Run, plan: Plan, calibration: Calibration) -> Iterator[tuple[s
 
 def _of_the_state(plan: Plan) -> str:
     first, subsamples = plan.first, plan.config.subsamples
-    parts = sizes.bytes_by_purpose(layouts(plan).values(), subsamples)
-    if parts.total() > kept_points.LARGE:
-        parts = sizes.bytes_by_purpose(layouts(plan, kept_points.apply_to).values(), subsamples)
+    parts = sizes.bytes_by_purpose(expected_layouts(plan).values(), subsamples)
     bins = sum(measurement.size for measurement in first.measurements)
     size = _in_megabytes(parts.total(), sizes.MAX_BYTES)
     shape = (
@@ -47,15 +40,19 @@ def _of_the_state(plan: Plan) -> str:
 
 
 def _of_the_calibration(plan: Plan) -> str | None:
-    """Only the acceptance grows with the settings."""
-    parts = Counter[str]()
-    for analysis in (each for each in plan.analyses if CENTRES in stages_of(each)):
-        parts.update({name: 8 * count for name, count in numbers_by_particles(analysis).items()})
-    if not parts:
+    """Only the acceptance grows with the settings. How many runs there are is not yet known."""
+    if not (parts := passes.bytes_of(plan.analyses, 1)):
         return None
     size = _in_megabytes(parts.total(), passes.MAX_BYTES)
     if plan.config.acceptance_run:
-        size += f" for each run, and so at most {counted(passes.MAX_BYTES // parts.total(), 'run')}"
+        whole = max(passes.WHOLE_BYTES // parts.total(), 1)
+        fixed, of_one = (passes.bytes_of(plan.analyses, k, True).total() for k in (0, 1))
+        most = max((passes.MAX_BYTES - fixed) // (of_one - fixed), whole)
+        size += (
+            f" for each run. Beyond {counted(whole, 'run')} it keeps only its margins, with "
+            f"{_in_megabytes(of_one - fixed, passes.MAX_BYTES)} for each, and so has room for "
+            f"{counted(most, 'run')}"
+        )
     return f"{size}. The largest are: {sizes.largest(parts)}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -44,6 +45,16 @@ class Layers:
     def cells(self) -> int:
         """The bins, and room for what lies in none."""
         return self.size + WIDE
+
+    @cached_property
+    def by_measurement(self) -> "Layers":
+        """The same with all bins of a measurement taken as one."""
+        joined = np.full(self.cells, len(self.spans), np.int16)
+        for number, span in enumerate(self.spans):
+            joined[span] = number
+        spans = [slice(k, k + 1) for k in range(len(self.spans))]
+        nested = [(spans[joined[a.start]], spans[joined[b.start]]) for a, b in self.nested]
+        return Layers(spans, [joined[layer] for layer in self.numbers], nested)
 
     def joined(self, tables: Sequence[Array]) -> Array:
         """Put tables [region, bin, ...] side by side, as [region, cell, ...]."""

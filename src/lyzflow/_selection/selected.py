@@ -229,20 +229,15 @@ class Selection:
         return self.once("group", numbered)
 
     def order(self, analysis: Analysis) -> Array:
-        """Return the events, sorted by group."""
-        # NumPy sorts 16-bit integers in linear time.
-        kind = np.int16 if analysis.class_count * analysis.subsamples < 2**15 else np.int64
-        return self.once("order", lambda: self.group(analysis).astype(kind).argsort(kind="stable"))
+        """Return the events by subsample and then by class, so that joined classes stay whole."""
 
-    def groups(self, analysis: Analysis) -> Array:
-        """Return (begin, end, group) in that order, for each group that has events."""
+        def by_group() -> Array:
+            # NumPy sorts 16-bit integers in linear time.
+            kind = np.int16 if analysis.class_count * analysis.subsamples < 2**15 else np.int64
+            rank = self.subsample(analysis) * analysis.class_count + self.class_index
+            return np.asarray(rank.astype(kind).argsort(kind="stable"))
 
-        def spans() -> Array:
-            counts = np.bincount(self.group(analysis))
-            ends = counts.cumsum()
-            return np.column_stack([ends - counts, ends, np.arange(len(counts))])[counts > 0]
-
-        return self.once("groups", spans)
+        return self.once("order", by_group)
 
     def rank(self, analysis: Analysis) -> Array:
         """Return each event's place in that order."""

@@ -1,6 +1,7 @@
 """Binned columns, and the ways in which users write their edges."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
@@ -59,6 +60,22 @@ def _from_text(text: str) -> list[float]:
     # Rounding makes 0:1:10 the very edges that 0,0.1,0.2,... spells out.
     inner = [float(f"{(start * (bins - i) + stop * i) / bins:.14g}") for i in range(1, bins)]
     return [start, *inner, stop]
+
+
+def among(what: str, wanted: Iterable[float], edges: tuple[float, ...]) -> tuple[float, ...]:
+    """Return the run's own edges, of which the wanted ones may differ in the last digits."""
+    slack = 1e-6 * min(high - low for low, high in pairwise(edges))
+    nearest = []
+    for edge in wanted:
+        place = bisect(edges, edge)
+        near = min(edges[max(place - 1, 0) : place + 1], key=lambda own: abs(own - edge))
+        if abs(edge - near) > slack:
+            raise InputError(
+                f"{what} have no edge at {edge:g}; the nearest is {near:g}. Only the run's own "
+                "edges can be joined."
+            )
+        nearest.append(near)
+    return tuple(nearest)
 
 
 def named(setting: str, value: Any, form: str) -> dict[str, Any]:

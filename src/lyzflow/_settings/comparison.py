@@ -20,6 +20,11 @@ def differences(first: Config, second: Config, but: Collection[str] = ()) -> lis
     ]
 
 
+def meanings(config: Config, names: Collection[str]) -> list[Any]:
+    """Return what is equal for some settings of two runs only if they mean the same."""
+    return [_meaning(name, getattr(config, name)) for name in names]
+
+
 def _with_plugins(config: Config) -> dict[str, Any]:
     """An observable knows by itself whether another is the same."""
     data = config.to_dict() | {"observables": dict(config.observables)}

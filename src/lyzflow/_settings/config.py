@@ -18,8 +18,9 @@ from lyzflow._settings.correlators import correlator
 from lyzflow._settings.measurements import in_full, measurement
 from lyzflow._settings.objects import check_bins
 from lyzflow._settings.observables import check_observables
+from lyzflow._settings.restrictions import BINS, check_restrictions, classes_of, is_kept
 from lyzflow._settings.subevents import check_plane, subevents_of
-from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics, tidy
+from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -108,6 +109,9 @@ class Config:
     variations
         By name, settings that replace these in a further analysis of the same pass. One with a
         ``source`` enters the systematic error.
+    restrict
+        Keeps a method, the "bins" or the "acceptance" correction to some harmonics or to wider
+        classes, as in ``{"lyz": {"harmonic": 2, "classes": "0:80:8"}}``. That saves memory.
 
     Examples
     --------
@@ -154,6 +158,7 @@ class Config:
     random_plane: bool = False
     true_plane: str | None = None
     observables: Mapping[str, Any] = field(default_factory=dict)
+    restrict: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -164,6 +169,7 @@ class Config:
         for item in self.correlators.items():
             correlator(*item, subevents_of(vars(self)))
         check_observables(vars(self), harmonics_of(self)[0])
+        check_restrictions(vars(self), harmonics_of(self))
         for name, given in self.bins.items():
             # It has to suit one of the harmonics. If none, the first says why.
             options = harmonics_of(self)
@@ -213,12 +219,12 @@ def harmonics_of(config: Config) -> tuple[int, ...]:
     return (config.harmonic,) if isinstance(config.harmonic, int) else tuple(config.harmonic)
 
 
-def texts_of(config: Config) -> Iterator[str]:
+def texts_of(config: Config, definitions: bool = True) -> Iterator[str]:
     """Yield every expression of the nominal settings, whether it is used or not."""
     texts = [getattr(config, name) for name in EXPRESSIONS]
     texts += [
         divisor_of(config.normalize),
-        *config.define.values(),
+        *(config.define.values() if definitions else ()),
         *config.classes,
         *config.acceptance_by,
     ]
@@ -236,7 +242,7 @@ def texts_of(config: Config) -> Iterator[str]:
 def _tidy(name: str, value: Any) -> Any:
     if name == "variations":
         return variations.tidy_variations(value, _DEFAULTS)
-    return harmonics(value) if name == "harmonic" else tidy(name, value)
+    return harmonics(value) if name == "harmonic" else variations.tidy_setting(name, value)
 
 
 def _check_together(config: Config) -> None:
@@ -287,7 +293,11 @@ def _check_comparable(nominal: Config, other: Config) -> None:
         found |= {f'the correlator "{name}"': [] for name in config.correlators}
         found |= {f'the observable "{name}"': [p.bins] for name, p in config.observables.items()}
         found |= {f"the method {name}": [] for name in config.methods}
-        return found | {"the edges of the classes": list(config.classes.values())}
+        found |= {"the edges of the classes": list(config.classes.values())}
+        for name in (*nominal.methods, BINS):
+            kept = [is_kept(vars(config), name, n) for n in harmonics_of(config)]
+            found[f"the restriction of {name}"] = [kept, *classes_of(vars(config), name).values()]
+        return found
 
     theirs = edges(other)
     for what, wanted in edges(nominal).items():

@@ -3,14 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.axes import among, named, parse_axis
 from lyzflow._settings.config import Config, settings_of
 from lyzflow._settings.measurements import in_full
-
-Edges = tuple[float, ...]
+from lyzflow._settings.restrictions import without_classes
 
 
 def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, list[str]]:
@@ -19,6 +16,8 @@ def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, l
     notes: list[str] = []
     if classes is not None:
         notes += _join_classes(tables, classes)
+        for table in (table for table in tables.values() if "restrict" in table):
+            table["restrict"] = without_classes(table["restrict"])
     for name, edges in named("bins", bins, "EDGES").items():
         for axis, own in edges.items() if isinstance(edges, Mapping) else [(None, edges)]:
             notes += _join_bins(tables, f"{name}.{axis}" if axis else name, own)
@@ -55,7 +54,7 @@ def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:
         raise InputError(f"classes: those of this state are in {names}. Give edges for that.")
     for column, edges in by_name.items():
         own = tables[""]["classes"][column]
-        wanted = _among(f'the classes "{column}"', parse_axis(column, edges).edges, own)
+        wanted = among(f'the classes "{column}"', parse_axis(column, edges).edges, own)
         for name, table in tables.items():
             theirs = table.get("classes", {})
             # A variation may have another column in its place, such as a second estimator.
@@ -95,7 +94,7 @@ def _join_bins(tables: dict[str, dict[str, Any]], name: str, given: Any) -> list
     for table, key, axis in found:
         spec = in_full(key, table["bins"][key])
         try:
-            edges = _among(f'the bins "{key}"', wanted, spec["axes"][axis])
+            edges = among(f'the bins "{key}"', wanted, spec["axes"][axis])
         except InputError as error:
             if key == name and table is tables[""]:
                 raise
@@ -107,16 +106,3 @@ def _join_bins(tables: dict[str, dict[str, Any]], name: str, given: Any) -> list
     if not fitting:
         raise next(iter(refused.values()))
     return [f'the bins "{key}" lack these edges in {name}, and are not joined.' for key in refused]
-
-
-def _among(what: str, wanted: Edges, edges: Edges) -> Edges:
-    """Return the run's own edges, of which the wanted ones may differ in the last digits."""
-    known = np.array(edges)
-    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, wanted)]
-    for edge, near in zip(wanted, nearest.tolist(), strict=True):
-        if abs(edge - near) > 1e-6 * np.diff(known).min():
-            raise InputError(
-                f"{what} have no edge at {edge:g}; the nearest is {near:g}. Only the run's own "
-                "edges can be joined."
-            )
-    return tuple(nearest.tolist())

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lyzflow._common.errors import InputError
+from lyzflow._settings import restrictions
 from lyzflow._settings.values import known_keys, tidy
 
 NOMINAL, SOURCE = "nominal", "source"
@@ -56,6 +57,10 @@ def tidy_variations(given: Any, defaults: Mapping[str, Any]) -> dict[str, Settin
     return found
 
 
+def tidy_setting(name: str, value: Any) -> Any:
+    return restrictions.tidy_restrictions(value) if name == "restrict" else tidy(name, value)
+
+
 def _tidy_changes(changes: Any, defaults: Mapping[str, Any]) -> Settings:
     if not isinstance(changes, Mapping):
         raise InputError(
@@ -69,7 +74,7 @@ def _tidy_changes(changes: Any, defaults: Mapping[str, Any]) -> Settings:
                 f"{key.replace('_', '-')} is the same in all analyses, and cannot vary."
             )
         unset = value is None or (isinstance(value, str) and not value.strip())  # TOML has no None
-        found[key] = tidy(key, defaults.get(key) if unset else value)
+        found[key] = tidy_setting(key, defaults.get(key) if unset else value)
     if not found.keys() - {SOURCE}:
         raise InputError("it changes no setting. Give one, or leave the variation out.")
     return found
@@ -87,13 +92,15 @@ def varied(nominal: Settings, changes: Mapping[str, Any]) -> Settings:
         found["resolution"] = changes.get("resolution", ())
     if not uses_a_gap(found):
         found["eta_gap"] = changes.get("eta_gap")
+    found["restrict"] = changes.get("restrict", restrictions.of_those_in_use(found))
     return found | {"variations": {}}
 
 
 def of_harmonic(settings: Settings, harmonic: int) -> Settings:
     """Leave out the bins of a harmonic of their own that cannot be measured against this one."""
     bins = {k: v for k, v in settings["bins"].items() if can_measure(settings, harmonic, v)}
-    return settings | {"harmonic": harmonic, "bins": bins}
+    found = settings | {"harmonic": harmonic, "bins": bins}
+    return found | {"restrict": restrictions.of_harmonic(found, harmonic)}
 
 
 def can_measure(settings: Mapping[str, Any], harmonic: int, bins: Any) -> bool:

@@ -1,18 +1,16 @@
 """The sums of an analysis, filled in one pass."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, Self
 
-from lyzflow._calibration import Calibration
+from lyzflow._calibration import Calibration, reuse
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import Kind
-from lyzflow._observables.registry import layout
+from lyzflow._common.text import in_a_row
 from lyzflow._observables.zeros import kept_points
-from lyzflow._plan import Analysis, Plan
+from lyzflow._plan import Plan
 from lyzflow._plan.analysis import Key
-from lyzflow._plan.classes import Classes
-from lyzflow._plan.layout import Table
 from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
 from lyzflow._reading.provenance import Provenance
@@ -23,7 +21,7 @@ from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
 from lyzflow._state.base import State
 from lyzflow._state.filling import ObservableFiller
-from lyzflow._state.sizes import bytes_of
+from lyzflow._state.layouts import is_large, layouts
 from lyzflow._sums.histograms import Histograms
 
 # The settings on which a calibration does not depend.
@@ -74,12 +72,11 @@ class Accumulator(State):
         self._corrections = {each.key: calibration.of(plan, each) for each in plan.analyses}
         for corrections in self._corrections.values():
             corrections.check_shapes()
-        found = layouts(plan)
-        if bytes_of(found.values(), plan.config.subsamples) > kept_points.LARGE:
+        if is_large(plan):
             self._corrections = {
                 k: kept_points.keeping_less(own) for k, own in self._corrections.items()
             }
-            found = layouts(plan, lambda each: self._corrections[each.key].kept is not None)
+        found = layouts(plan, lambda each: self._corrections[each.key].spreads is not None)
         super().__init__(plan, calibration, found)
         self._filler, self._buffer = ObservableFiller(self._corrections), EventBuffer()
 
@@ -235,38 +232,60 @@ class Accumulator(State):
             self._buffer.drop(1)
 
 
-def layouts(
-    plan: Plan, keeps_less: Callable[[Analysis], bool] = lambda _: False
-) -> dict[Key, tuple[list[Table], Classes]]:
-    return {each.key: (layout(each, not keeps_less(each)), each.classes) for each in plan.analyses}
-
-
 def resolve(
     config: Config | None, state: Accumulator | None, may_lack: bool = False
 ) -> tuple[Plan, Calibration]:
-    """Return the plan and the calibration to use, having checked that they fit each other."""
+    """Return the plan, and as much of a state's calibration as holds for it.
+
+    With `may_lack`, the caller will make the rest.
+    """
     if state is None:
         plan = Plan(checked(config))
         return plan, Calibration.initial(plan)
     if not isinstance(state, Accumulator):
         raise InputError("calibration must be what lyzflow.calibrate or lyzflow.load returned.")
     plan = state._plan if config is None else Plan(checked(config))
-    found = differences(plan.config, state.config, but=_FREE)
-    if not found and _map_sources(plan) != _map_sources(state._plan):
-        given = Calibration.initial(plan).differs_in_what_was_given(state._calibration)
-        found = [f"the content of {given}"] if given else []
-    if found:
-        raise InputError(
-            f"the calibration was made with other settings: {'; '.join(found)}. Make it "
-            "again with these."
-        )
     calibration = state._calibration_for_use()
-    if (lacking := calibration.lacking(plan)) and not may_lack:
-        raise InputError(
-            "that state lacks the calibration for these methods. Use lyzflow calibrate, which can "
-            f"go on from it. The passes that are left are: {', '.join(lacking)}."
-        )
+    if found := _differences(plan, state):
+        calibration = reuse.carried_over(calibration, state._plan, plan)
+        held, lacking = reuse.held_and_lacking(calibration, plan)
+        if not held or (lacking and not may_lack):
+            rest = f" It can go on from this one, which lacks only {in_a_row(lacking)}." * bool(
+                held
+            )
+            raise InputError(
+                f"the calibration was made with other settings: {'; '.join(found)}. Make it "
+                f"again with these.{rest}"
+            )
+    elif (lacking := calibration.lacking(plan)) and not may_lack:
+        raise unfinished(lacking)
     return plan, calibration
+
+
+def unfinished(stages: list[str]) -> InputError:
+    return InputError(
+        "that state lacks the calibration for these methods. Use lyzflow calibrate, which can "
+        f"go on from it. The passes that are left are: {', '.join(stages)}."
+    )
+
+
+def _differences(plan: Plan, state: Accumulator) -> list[str]:
+    """Name those that a calibration may depend on."""
+    theirs = state._plan
+    if found := differences(plan.config, theirs.config, but=_FREE):
+        return found
+    if _regions(plan) != _regions(theirs):
+        return differences(plan.config, theirs.config)
+    if _map_sources(plan) != _map_sources(theirs):
+        given = Calibration.initial(plan).differs_in_what_was_given(state._calibration)
+        return [f"the content of {given}"] if given else []
+    return []
+
+
+def _regions(plan: Plan) -> dict[Key, Any]:
+    """Some methods need the sides of the gap, or further subevents."""
+    recentred = (each for each in plan.analyses if each.acceptance != "none")
+    return {each.key: (each.sides, each.planes) for each in recentred}
 
 
 def _map_sources(plan: Plan) -> dict[str, Any]:

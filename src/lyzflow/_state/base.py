@@ -279,7 +279,7 @@ class _Copies(Mapping[str, "hist.Hist[Any]"]):
     def __init__(self, state: State) -> None:
         self._state, self._places = state, dict[str, tuple[Key, TableKey]]()
         for analysis in state._plan.analyses:
-            for key, table in state._sums[analysis.key].layout.items():
+            for key, table in state._sums[analysis.key].whole_layout.items():
                 k, name = (
                     table.measurement,
                     f"v{analysis.harmonic}/{analysis.variation}/{table.name}",
@@ -292,7 +292,8 @@ class _Copies(Mapping[str, "hist.Hist[Any]"]):
 
         analysis, key = self._places[name]
         with self._state._lock:
-            return hist.Hist(self._state._whole()[analysis].allocated()[key].copy())
+            sums = self._state._whole()
+            return hist.Hist(sums[analysis].completed(sums).allocated()[key].copy())
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._places)

@@ -64,6 +64,7 @@ def stored(plan: Plan, analysis: Analysis, tables: Tables) -> dict[str, Stored]:
             rows = math.prod(table.shape[: _WITH_THEIR_BINS[table.name]])
         elif table.measurement is not None:
             name += f"_bins{table.measurement}"
+        name += "_own" * bool(table.lender)
         since = max(table.since, 2 if prefix or name.startswith(_SINCE_FORMAT_2) else 1)
         found.setdefault(name, Stored([], since, most)).parts.append(
             values.reshape(len(values), rows, -1)
@@ -86,7 +87,7 @@ def write(
         file[_HEADER + secrets.token_hex(12)] = json.dumps(header)
         file[_PARTS] = _histogram([np.ones((1, 1, 1))])
         for each in (each for each in arrays.values() if each.digest):
-            _write_text(file, _CALIBRATION + each.digest, each.to_text())
+            _write_text(file, _CALIBRATION + each.digest, each.text_in_chunks())
         collector = _Collector()
         for tables in analyses or ():
             _write_tables(file, tables, collector)
@@ -100,13 +101,17 @@ def _write_tables(file: Any, tables: Mapping[str, Stored], collector: "_Collecto
             collector.after(parts)
 
 
-def _write_text(file: Any, name: str, text: str) -> None:
+def _write_text(file: Any, name: str, chunks: Iterable[str]) -> None:
     """No slice takes the name itself, for hadd may put it beside the whole text of format 1."""
-    if len(text) <= _TEXT_SLICE:
-        file[name] = text
-        return
-    for number, first in enumerate(range(0, len(text), _TEXT_SLICE)):
-        file[f"{name}_part{number}"] = text[first : first + _TEXT_SLICE]
+    waiting, size, slices = list[str](), 0, 0
+    for chunk in chunks:
+        waiting.append(chunk)
+        size += len(chunk)
+        while size > _TEXT_SLICE:
+            text = "".join(waiting)
+            file[f"{name}_part{slices}"] = text[:_TEXT_SLICE]
+            waiting, size, slices = [text[_TEXT_SLICE:]], size - _TEXT_SLICE, slices + 1
+    file[f"{name}_part{slices}" if slices else name] = "".join(waiting)
 
 
 class _Collector:
@@ -183,10 +188,10 @@ class StateFile:
             return Calibration()
         name = _CALIBRATION + digest
         if name in self._directory:
-            return Calibration.from_text(self._text(name))
+            return Calibration.from_text([self._text(name)])
         # Counted by name, so that one that is missing among them is an error.
         count = len(set(self._directory.keys(filter_name=f"{name}_part*", cycle=False)))
-        return Calibration.from_text("".join(self._text(f"{name}_part{k}") for k in range(count)))
+        return Calibration.from_text(self._text(f"{name}_part{k}") for k in range(count))
 
     def add_to(self, tables: Mapping[str, Stored], formats: Mapping[int, int]) -> None:
         """Add its sums. `formats` is what its headers told; one may lack some of the tables."""

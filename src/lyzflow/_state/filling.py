@@ -70,9 +70,11 @@ class ObservableFiller(Filler):
     ) -> Iterator[Addition]:
         harmonics = [self.corrections[analysis.key] for analysis in variation.analyses]
         for block in selection.blocks(harmonics[0].analysis):
-            block = harmonics[0].reweighted(block)
+            reweighted: dict[str, Selection] = {}  # `restrict` may leave a harmonic uncorrected
             for corrections in harmonics:
-                yield partial(_add, _prepared(block, corrections))
+                if (acceptance := corrections.analysis.acceptance) not in reweighted:
+                    reweighted[acceptance] = corrections.reweighted(block)
+                yield partial(_add, _prepared(reweighted[acceptance], corrections))
 
 
 def _prepared(block: Selection, corrections: Corrections) -> BlockSums:

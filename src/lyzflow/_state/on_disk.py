@@ -2,13 +2,13 @@
 
 import gc
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lyzflow._common.errors import InputError
-from lyzflow._plan.analysis import Key
+from lyzflow._plan.analysis import Analysis, Key
 from lyzflow._state import file
 from lyzflow._state.base import State
-from lyzflow._sums.histograms import Histograms
+from lyzflow._sums.histograms import Histograms, batches
 
 AT_ONCE = 2**28  # bytes. With less, each file would be opened more often
 
@@ -31,7 +31,7 @@ class SumsOnDisk(Mapping[Key, Histograms]):
         """`state` has no sums of its own. `advance` is told of each file's worth that is read."""
         self._plan, self._empty = state._plan, state._sums
         self._sources, self._advance = sources, advance
-        self._batches = _batches(self._empty)
+        self._batches = batches(self._empty, AT_ONCE)
         self._in_memory: dict[Key, Histograms] = {}
         self._reads = 0
 
@@ -64,15 +64,15 @@ class SumsOnDisk(Mapping[Key, Histograms]):
             for analysis in (each for each in self._plan.analyses if each.key in sums):
                 tables = file.stored(self._plan, analysis, sums[analysis.key].tables())
                 opened.add_to(tables, source.formats)
+                if unshared := {k: n for k, n in source.formats.items() if k < 3}:
+                    self._add_unshared(opened, analysis, sums[analysis.key], unshared)
 
-
-def _batches(sums: Mapping[Key, Histograms]) -> list[list[Key]]:
-    batches: list[list[Key]] = []
-    size = AT_ONCE
-    for key, histograms in sums.items():
-        size += histograms.bytes
-        if size > AT_ONCE:
-            batches.append([])
-            size = histograms.bytes
-        batches[-1].append(key)
-    return batches
+    def _add_unshared(
+        self, opened: file.StateFile, analysis: Analysis, sums: Histograms, formats: dict[int, int]
+    ) -> None:
+        """Before format 3, each harmonic had the fields that they have in common."""
+        partly_lent = (sums.whole_layout[key] for key, own in sums.layout.items() if own.lender)
+        tables = (replace(table, lender=None) for table in partly_lent)
+        whole = Histograms(tables, sums.classes, sums.subsamples)
+        opened.add_to(file.stored(self._plan, analysis, whole.tables()), formats)
+        sums.add_own_fields(whole)

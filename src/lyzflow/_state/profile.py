@@ -76,7 +76,7 @@ class Profile(State):
             raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}, or else bins.')
         planes = planes_of(result, method)
         zeros = (
-            entry.methods[zeros_behind(planes.corrections.analysis, method)]
+            entry.methods[zeros_behind(planes.corrections.analysis, method, entry.methods)]
             for entry in result.classes
         )
         self._start(planes, parsed, bins, [_kept(zero) for zero in zeros])
@@ -308,7 +308,7 @@ class Profile(State):
             zero = replace(
                 zero, r_theta=tuple(inputs.r_theta), d_theta=d, _bessel_norm=inputs.bessel_norm
             )
-        own = (tables or self._tables()).of_class(index, len(self._zeros))
+        own = (tables or self._tables()).of_classes([index])
         return profiles.ClassProfile(self._planes, index, zero, own)
 
     def _histogram(self, bins: Differential, name: str) -> "hist.Hist[Any]":

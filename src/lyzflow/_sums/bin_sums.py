@@ -42,7 +42,6 @@ class BinSums(ABC):
     ) -> None:
         """Add a combination to each field that is named, as `Tables.add` does a number."""
         names = tables.field_names((name, next(iter(self._spans))))
-        assert all(entry.keys() <= set(names) for entry in entries)
         rows = [entry.get(each, ()) for entry in entries for each in names]
         self.add_rows(tables, name, group, rows)
 
@@ -50,11 +49,14 @@ class BinSums(ABC):
         self, tables: Tables, name: str, group: Array, rows: Sequence[Combination]
     ) -> None:
         """The tables change only when this is finished."""
+        first = name, next(iter(self._spans))
+        if first not in tables:  # another harmonic sums it
+            return
         targets = [
             (tables[name, k].reshape(-1, len(rows), span.stop - span.start), span.start)
             for k, span in self._spans.items()
         ]
-        self._noted.append(Noted(targets, group, rows))
+        self._noted.append(Noted(targets, tables.placed(first, group, len(targets[0][0])), rows))
 
     def vectors(self, number: int) -> Array:
         """Return a measurement's Σ u e^{inφ} as [event, (x, y), bin], in the order by group."""

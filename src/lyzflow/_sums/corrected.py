@@ -1,6 +1,8 @@
 """What a calibration gives for one block of events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.recentre import transformed
@@ -16,8 +18,13 @@ class Maps:
     harmonic: int
     first: Array  # each event's first region
     region: Array | None  # each particle's, counted from there
-    table: Array  # [region, kind, 5]. The kind is a particle's bin, or the sign of its weight
+    tabulate: Callable[[], Array]  # it is called late, since all tables of a chunk would be large
     sign: Array | None = None  # 1 where the weight is negative, if it is anywhere
+
+    @cached_property
+    def table(self) -> Array:
+        """As [region, kind, 5]. The kind is a particle's bin, or the sign of its weight."""
+        return self.tabulate()
 
     def on(self, rows: Rows, sign: int, kind: Array | None) -> Wave:
         """Return the corrected e^{ihφ} as a row of a loop; with a negative sign, its conjugate."""
@@ -41,7 +48,7 @@ class Corrected:
     binned: dict[tuple[str, int], Maps] = field(default_factory=dict)
     detectors: dict[str, Array] = field(default_factory=dict)  # the map of a whole Q: [event, 5]
     shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
-    kept: Array | None = None  # by class: the first point of the lattice that its bins keep
+    spreads: Array | None = None  # of Q by class, if the zeros' bins keep only some points of r
     of_tuples: bool = False  # whether there are maps for the correlators and the observables
 
     def maps_of(self, particle: Particle, measurement: str = "") -> Maps | None:

@@ -1,13 +1,19 @@
 """The memory of the tables: boost-histogram objects with named axes."""
 
 import copy
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import lru_cache
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import boost_histogram as bh
 import numpy as np
 
+from lyzflow._common.types import Array
+from lyzflow._plan.analysis import Key
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import BinAxes, Dimension, Labels, Numbered, Table, TableKey
 from lyzflow._settings.axes import Axis
@@ -21,16 +27,16 @@ class Histograms:
     """All tables of one analysis."""
 
     def __init__(self, tables: Iterable[Table], classes: Classes, subsamples: int) -> None:
-        self.layout = {table.key: table for table in tables}
-        first, *others = classes.axes or [Axis("", (0, 1))]
-        named = Axis(_CLASS, first.edges), *(Axis(f"{_CLASS} {a.name}", a.edges) for a in others)
-        groups = {False: named, True: (*named, Numbered(_SUBSAMPLE, subsamples))}
+        self.whole_layout = {table.key: table for table in tables}
+        own_parts = (table.own_part() for table in self.whole_layout.values())
+        self.layout = {table.key: table for table in own_parts if table}
+        self.classes, self.subsamples = classes, subsamples
         # boost-histogram's first axis is the fastest in memory, and the kernels' last.
         self._axes = {
-            key: _axes((*groups[table.resampled], *table.dimensions))[::-1]
+            key: _axes((*_groups(table, classes, subsamples), *table.dimensions))[::-1]
             for key, table in self.layout.items()
         }
-        self.bytes = 8 * size_of(self.layout.values(), classes.size, subsamples)
+        self.bytes = 8 * size_of(self.whole_layout.values(), classes.size, subsamples)
         self._by_key: dict[TableKey, Any] = {}
 
     @property
@@ -53,7 +59,35 @@ class Histograms:
         views = {
             k: h.view().T.reshape(-1, *self.layout[k].shape) for k, h in self.allocated().items()
         }
-        return Tables(self.layout, views)
+        return Tables(self.layout, views, self.classes)
+
+    def completed(self, others: Mapping[Key, "Histograms"]) -> "Histograms":
+        """Return these sums with all that their lenders hold. The result must not be changed."""
+        lent = {key: table for key, table in self.whole_layout.items() if table.lender}
+        if not lent:
+            return self
+        tables = (replace(table, lender=None) for table in self.whole_layout.values())
+        whole = Histograms(tables, self.classes, self.subsamples)
+        whole._by_key = dict(self.allocated())
+        for key, table in lent.items():
+            assert table.lender
+            theirs = others[table.lender].allocated()[key]
+            whole._by_key[key] = theirs.copy() if key in self.layout else theirs
+        for own, place in self._own_fields(whole):
+            place[...] = own
+        return whole
+
+    def add_own_fields(self, whole: "Histograms") -> None:
+        """Add from tables that have their common fields too."""
+        for own, place in self._own_fields(whole):
+            own += place
+
+    def _own_fields(self, whole: "Histograms") -> Iterator[tuple[Array, Array]]:
+        """Yield each field of a table that has a lender, and the same field of the whole table."""
+        mine, theirs = self.tables(), whole.tables()
+        for key in (key for key, table in self.layout.items() if table.lender):
+            places = theirs.named(key, theirs[key])
+            yield from ((own, places[name]) for name, own in mine.named(key, mine[key]).items())
 
     def has_axes_of(self, other: "Histograms") -> bool:
         """Whether both have the same tables, with edges that agree to the last digit."""
@@ -71,10 +105,35 @@ class Histograms:
             histogram += added
 
 
+def batches(sums: Mapping[Key, Histograms], most: int) -> list[list[Key]]:
+    """Gather analyses, up to so many bytes. A variation's stay together, as they share tables."""
+    found: list[list[Key]] = []
+    size = 0
+    for _, of_a_variation in groupby(sums, itemgetter(0)):
+        keys = list(of_a_variation)
+        more = sum(sums[key].bytes for key in keys)
+        if not found or size + more > most:
+            found.append([])
+            size = 0
+        found[-1] += keys
+        size += more
+    return found
+
+
 def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
-    """Count the numbers that they would hold."""
-    cells = (np.prod(t.shape, dtype=float) * (subsamples if t.resampled else 1) for t in tables)
-    return int(classes * sum(cells))
+    """Count the numbers that they would hold, without those that a lender has."""
+    return sum(
+        (table.classes.size if table.classes else classes)
+        * (subsamples if table.resampled else 1)
+        * math.prod(table.shape)
+        for table in filter(None, map(Table.own_part, tables))
+    )
+
+
+def _groups(table: Table, classes: Classes, subsamples: int) -> tuple[Dimension, ...]:
+    first, *others = (table.classes or classes).axes or [Axis("", (0, 1))]
+    named = Axis(_CLASS, first.edges), *(Axis(f"{_CLASS} {a.name}", a.edges) for a in others)
+    return (*named, Numbered(_SUBSAMPLE, subsamples)) if table.resampled else named
 
 
 @lru_cache(maxsize=1024)

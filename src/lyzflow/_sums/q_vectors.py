@@ -9,6 +9,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._kernels.recentre import transformed
 from lyzflow._plan import Analysis
+from lyzflow._plan.layout import TableKey
 from lyzflow._plan.terms import ALL, Particle, Term, norm, term
 from lyzflow._selection import Selection
 from lyzflow._settings.subevents import Subevent
@@ -16,6 +17,7 @@ from lyzflow._sums.corrected import Corrected
 from lyzflow._sums.factors import Factors
 from lyzflow._sums.noted import Combination
 from lyzflow._sums.rows import Rows, Spans
+from lyzflow._sums.tables import Tables
 from lyzflow._sums.tuples import for_counting, mergers
 
 # Where an event has too few particles, its count of tuples is rounding error, far below this share
@@ -113,6 +115,16 @@ class QVectors:
     def order(self) -> Array:
         """The events, sorted by group."""
         return self.block.order(self.analysis)
+
+    def spans(self, tables: Tables, key: TableKey) -> Array:
+        """Return (begin, end, group) for each stretch of that order in one group of a table."""
+
+        def found() -> Array:
+            group = tables.placed(key, self.group[self.order])
+            begins = np.flatnonzero(np.diff(group, prepend=-1))
+            return np.column_stack([begins, np.append(begins[1:], len(group)), group[begins]])
+
+        return self.block.once(("spans", tables.classes_of(key)), found)
 
     def vector(self, subevent: str = ALL) -> Array:
         """Return Σ w e^{inφ}."""

@@ -1,42 +1,70 @@
 """Tables of sums as arrays, whose fields are written and read by name."""
 
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels import combine
+from lyzflow._plan.classes import Classes
 from lyzflow._plan.layout import Table, TableKey
 
 
 class Tables:
     """Each array's first dimension is a group of events: a class, a subsample, or both."""
 
-    def __init__(self, layout: Mapping[TableKey, Table], arrays: Mapping[TableKey, Array]) -> None:
-        self.layout, self._arrays = layout, arrays
+    def __init__(
+        self,
+        layout: Mapping[TableKey, Table],
+        arrays: Mapping[TableKey, Array],
+        classes: Classes | None = None,
+    ) -> None:
+        """`classes` are those of the analysis. A table may have wider ones."""
+        self.layout, self._arrays, self.classes = layout, arrays, classes or Classes()
 
     def __getitem__(self, key: TableKey) -> Array:
         return self._arrays[key]
 
     def __contains__(self, key: TableKey) -> bool:
-        return key in self._arrays
+        return key in self.layout
 
-    def of_class(self, index: int, classes: int) -> "Tables":
-        arrays = {k: t.reshape(classes, -1, *t.shape[1:])[index] for k, t in self._arrays.items()}
-        return Tables(self.layout, arrays)
+    def classes_of(self, key: TableKey) -> Classes:
+        return self.layout[key].classes or self.classes
 
-    def of_classes(self, members: Array, classes: int) -> "Tables":
-        """Return the sums of some classes together."""
-        if len(members) == 1:
-            return self.of_class(members[0], classes)
-        arrays = {
-            k: t.reshape(classes, -1, *t.shape[1:])[members].sum(0) for k, t in self._arrays.items()
-        }
-        return Tables(self.layout, arrays)
+    def placed(self, key: TableKey, group: Array, groups: int | None = None) -> Array:
+        """Renumber groups from the classes of the analysis to those of a table.
+
+        If they count further axes of the table too, `groups` is how many there are.
+        """
+        if not (wide := self.layout[key].classes):
+            return group
+        in_a_class = (groups or len(self[key])) // wide.size
+        narrow, rest = np.divmod(group, in_a_class)
+        return np.asarray(self.classes.within(wide)[narrow] * in_a_class + rest)
+
+    def by_class(self, key: TableKey) -> Array:
+        """Return a table as [class, subsample or 1, ...], in its own classes."""
+        return self[key].reshape(self.classes_of(key).size, -1, *self[key].shape[1:])
+
+    def of_classes(self, members: Array | Sequence[int]) -> "Tables":
+        """Return the sums of some classes together. A table of wider ones gives all they touch."""
+
+        def summed(key: TableKey) -> Array:
+            first, *others = np.unique(self.classes.within(self.classes_of(key))[members])
+            table = self.by_class(key)
+            return np.asarray(table[[first, *others]].sum(axis=0) if others else table[first])
+
+        return Tables(self.layout, _OnDemand(summed, self.layout))
+
+    def replaced(self, arrays: Mapping[TableKey, Array]) -> "Tables":
+        return Tables(self.layout, ChainMap(dict(arrays), self._arrays), self.classes)  # type: ignore[arg-type]
 
     def field_names(self, key: TableKey) -> tuple[str, ...]:
-        return self.layout[key].field_axis()[1]
+        """A table whose fields are all summed with another harmonic has none."""
+        return self.layout[key].field_axis()[1] if key in self else ()
 
     def named(self, key: TableKey, array: Array) -> dict[str, Array]:
         """Split an array that ends in the dimensions of a table into its fields."""
@@ -54,4 +82,19 @@ class Tables:
         The table may have axes before its fields. There is one entry for each place on those.
         """
         rows = [entry[name] for entry in entries for name in self.field_names(key)]
-        combine.add_rows(self[key].reshape(-1, len(rows)), group, np.array(rows, np.float64))
+        out = self[key].reshape(-1, len(rows))
+        combine.add_rows(out, self.placed(key, group, len(out)), np.array(rows, np.float64))
+
+
+class _OnDemand(Mapping[TableKey, Array]):
+    def __init__(self, make: Callable[[TableKey], Array], keys: Collection[TableKey]) -> None:
+        self._make, self._keys = cache(make), keys
+
+    def __getitem__(self, key: TableKey) -> Array:
+        return self._make(key)
+
+    def __iter__(self) -> Iterator[TableKey]:
+        return iter(self._keys)
+
+    def __len__(self) -> int:
+        return len(self._keys)

@@ -94,12 +94,12 @@ def _of_events(sums: QVectors, a: int, b: int) -> dict[str, Array]:
     }
 
 
-def _of_objects(sums: QVectors, a: int, b: int, side: str) -> dict[str, Combination]:
+def _of_objects(sums: QVectors, a: int, b: int, side: str, counted: bool) -> dict[str, Combination]:
     g = sums.event_weight
     of_interest = sums.analysis.of_interest(side)
     tracks = _tuple(sums.analysis, a, b, side)
     real = sums.tuples_in_bins(of_interest, tracks, g)
-    number = sums.tuples_in_bins(of_interest.counted(), for_counting(tracks), g)
+    number = sums.tuples_in_bins(of_interest.counted(), for_counting(tracks), g) if counted else []
     imaginary = [(t, -1j * f) for t, f in real] if sums.analysis.corrects_acceptance else []
     return {"real": real, "imaginary": imaginary, "tuples": number}
 
@@ -135,15 +135,21 @@ class Cumulant(RootOfCumulant):
         sides = Labels("subevent", _sides(analysis))
         moments = _labels(_differential_pairs(analysis, self._k))
         binned = sides, moments, fields("real", "imaginary", "tuples"), BINS
-        return [Table(self.name, whole), *for_bins(analysis.measurements, self.name, binned)]
+        in_bins = for_bins(analysis.measurements, self.name, binned, common=("tuples",))
+        return [Table(self.name, whole), *in_bins]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis = sums.analysis
         rows = [_of_events(sums, a, b) for a, b in _pairs(analysis, self._k)]
         tables.add(self.name, sums.group, *rows)
         pairs = _differential_pairs(analysis, self._k)
+        counted = "tuples" in tables.field_names((self.name, 0))  # or else by another harmonic
         for rest, measurements in sums.views():
-            binned = [_of_objects(rest, a, b, side) for side in _sides(analysis) for a, b in pairs]
+            binned = [
+                _of_objects(rest, a, b, side, counted)
+                for side in _sides(analysis)
+                for a, b in pairs
+            ]
             for bins in measurements:
                 bins.add(tables, self.name, rest.group, *binned)
 

@@ -35,7 +35,10 @@ class ScalarProduct(RootOfCumulant):
         return [each for side in SIDES for each in ((analysis.particle(side),), norm(1, side))]
 
     def tables(self, analysis: Analysis) -> list[Table]:
-        return [Table("sp", (_FIELDS,)), *for_bins(analysis.measurements, "sp", (_FIELDS, BINS))]
+        return [
+            Table("sp", (_FIELDS,)),
+            *for_bins(analysis.measurements, "sp", (_FIELDS, BINS), common=("weight",)),
+        ]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         g, q = _sides(sums)

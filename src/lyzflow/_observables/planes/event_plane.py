@@ -24,6 +24,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     BINS,
     Table,
+    TableKey,
     fields,
     for_bins,
 )
@@ -32,6 +33,7 @@ from lyzflow._plan.terms import (
     Particle,
     Term,
 )
+from lyzflow._selection import Objects
 from lyzflow._sums import BlockSums, Tables, daughters
 
 
@@ -64,7 +66,9 @@ class EventPlane(Method):
         tables.add("ep_subevents", sums.group, {"cos": g * total * cosine})
 
         one_bin = np.zeros(len(tracks.phi), np.int32)
-        jobs = [(tables["ep"], g * total, tracks, terms, terms, one_bin)]
+        jobs: list[tuple[TableKey, Array, Objects, Array, Array, Array]] = [
+            ("ep", g * total, tracks, terms, terms, one_bin)
+        ]
         for k, bins in enumerate(sums.bins):
             if bins.measurement.pairs:
                 along = g * ([1, -1j] @ plane.directions(q, shifts))
@@ -72,11 +76,11 @@ class EventPlane(Method):
                 continue
             part_in_q = daughters.own_part(bins, terms)
             vectors = bins.object_vectors(of_interest, np.ones(len(g)))
-            jobs.append((tables["ep", k], g, bins.objects, part_in_q, vectors, bins.index))
-        for out, weight, objects, part_in_q, vectors, index in jobs:
+            jobs.append((("ep", k), g, bins.objects, part_in_q, vectors, bins.index))
+        for key, weight, objects, part_in_q, vectors, index in jobs:
             plane.add_against_plane(
-                out,
-                sums.group,
+                tables[key],
+                tables.placed(key, sums.group),
                 weight,
                 q,
                 shifts,

@@ -185,6 +185,7 @@ class AgainstAPlane(Method):
         jobs = [
             (
                 tables[self.name][:, :1],
+                tables.placed(self.name, sums.group),
                 tracks,
                 terms,
                 sums.track_terms(analysis.particle(), one),
@@ -195,19 +196,27 @@ class AgainstAPlane(Method):
             joint.add(tables, self.name, sums.group, {"weight": [(weight_in_bins(), g)]})
         for bins in sums.bins:
             out = tables[self.name, bins.number][:, 0]
+            group = tables.placed((self.name, bins.number), sums.group)
             if bins.measurement.pairs:
                 along = g * ([1, -1j] @ kernels.directions(rows, flat))
                 bins.sums.add(tables, self.name, sums.group, {"product": [((of_interest,), along)]})
                 continue
             part_in_q = daughters.own_part(bins, terms)
             jobs.append(
-                (out, bins.objects, part_in_q, bins.object_vectors(of_interest, one), bins.index)
+                (
+                    out,
+                    group,
+                    bins.objects,
+                    part_in_q,
+                    bins.object_vectors(of_interest, one),
+                    bins.index,
+                )
             )
-        for out, objects, part_in_q, vectors, index in jobs:
+        for out, group, objects, part_in_q, vectors, index in jobs:
             cosines = np.zeros(out.shape)
             span = (objects.starts, objects.stops)
             kernels.add_against_plane(
-                cosines, sums.group, g, rows, flat, *span, part_in_q, vectors, index
+                cosines, group, g, rows, flat, *span, part_in_q, vectors, index
             )
             out += cosines
 

@@ -47,9 +47,9 @@ class Bessel(Zeros):
         factors: dict[TableKey, Array] = {"lyz_bessel": sums.weight * length}
         for bins in sums.bins:
             factors["lyz_bessel", bins.number] = np.einsum("eib,ie->eb", bins.vectors(), direction)
-        groups, firsts = np.unique(sums.group[sums.order], return_index=True)
-        for group, events in zip(groups, np.split(sums.order, firsts[1:]), strict=True):
-            for key, factor in factors.items():
+        for key, factor in factors.items():
+            for begin, end, group in sums.spans(tables, key):
+                events = sums.order[begin:end]
                 tables[key][group] += factor[events].T @ bessel[events]
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:

@@ -1,6 +1,6 @@
 """The event weight W_R and the plane Φ_EP of each event (Bilandzic et al., Appendix A.2)."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -45,7 +45,7 @@ class Planes:
         results: Sequence[ClassResult],
         method: str,
     ) -> "Planes":
-        name = zeros_behind(corrections.analysis, method)
+        name = zeros_behind(corrections.analysis, method, results[0].methods)
         zeros: list[WeightInputs | None] = []
         for estimate in (entry.methods[name] for entry in results):
             assert isinstance(estimate, ZeroEstimate)
@@ -146,7 +146,7 @@ class Planes:
         return np.asarray(weight * np.exp(1j * np.angle(q)))
 
 
-def zeros_behind(analysis: Analysis, method: str) -> str:
+def zeros_behind(analysis: Analysis, method: str, shown: Collection[str]) -> str:
     """Return the method, among those that were run, whose zeros give the weights of `method`."""
     if method not in WEIGHTS:
         raise InputError(f"the weight must be that of {' or '.join(WEIGHTS)}, not {method!r}.")
@@ -154,7 +154,7 @@ def zeros_behind(analysis: Analysis, method: str) -> str:
         raise InputError(
             "the simplified weight needs a plane of the same harmonic. Use that of lyz."
         )
-    names = [name for name in (method, *WEIGHTS) if name in analysis.methods]
+    names = [name for name in (method, *WEIGHTS) if name in shown]
     if not names:
         raise InputError("event planes need the zeros of lyz. Run again with it among the methods.")
     return names[0]

@@ -1,6 +1,8 @@
 """Find the Lee-Yang zero, and judge whether it is one, and whether it is flow."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._observables.zeros import lattice
 from lyzflow._observables.zeros.generating import GeneratingFunction
 from lyzflow._observables.zeros.kernels.grid import add_by_grid
-from lyzflow._observables.zeros.kernels.lattice import Outputs, add_lattice
+from lyzflow._observables.zeros.kernels.lattice import add_lattice
 from lyzflow._paper import equations
 from lyzflow._paper.equations import J01, MAX_FLOW
 from lyzflow._plan import Analysis
@@ -22,9 +24,10 @@ from lyzflow._plan.layout import (
     BINS,
     RE_IM,
     Table,
+    TableKey,
     for_bins,
 )
-from lyzflow._sums import BlockSums
+from lyzflow._sums import BlockSums, Tables
 
 # G is scanned in t = r σ_θ, with σ_θ the spread of Q_θ, which makes the angles alike even for an
 # uneven acceptance. The zero is at t = 1.7 for χ → ∞, at 2.1 for χ = 1, and at 3.4 for χ = 0.4.
@@ -52,28 +55,21 @@ class Zero:
     r: Array
     d: Array
     chi: float
-    first: int = 0  # the point of the lattice with which the numerators begin
 
-    def on(self, points: range) -> "Zero | None":
-        """Return the same for numerators that have only these points, if they hold its stencil.
+    def numerators(self, table: Array, first: int = 0) -> Array:
+        """Return them as [replica, angle, bin]. The table begins at a point of the lattice."""
+        return self.function.numerators(table, first, self.stencil, self.r)
 
-        A shifted one would not do: the replicas of a weak zero lie far from its middle.
-        """
-        index = self.stencil.index
-        fits = points.start <= index.min() and index.max() < points.stop
-        return replace(self, first=points.start) if fits else None
-
-    def flow(self, table: Array, weight: Array, multiple: int) -> Array:
+    def flow(self, numerators: Array, weight: Array, multiple: int) -> Array:
         """Return the mean over θ of Re[numerator / D_θ], as [replica, bin]."""
-        numerators = self.function.numerators(table, self.first, self.stencil, self.r)
         divisor = equations.higher_harmonic(multiple) * self.d[..., None]
         result: Array = (numerators / divisor).real.mean(axis=1) / weight
         return result
 
-    def in_bins(self, sums: ClassSums, name: str, k: int, multiple: int) -> RawFlow:
+    def in_bins(self, sums: ClassSums, numerators: Array, k: int, multiple: int) -> RawFlow:
         """Return the flow of a measurement, at a multiple of the harmonic of Q."""
         bins, angles = sums.sample.bins[k], sums.analysis.angles
-        flow = self.flow(sums.tables[name, k], bins.weight, multiple)
+        flow = self.flow(numerators, bins.weight, multiple)
         error = equations.differential_error(self.chi, angles, bins.effective_count, multiple)
         return RawFlow(flow, error)
 
@@ -88,8 +84,10 @@ def zero_tables(name: str, analysis: Analysis) -> list[Table]:
     ]
 
 
-def add_to_lattice(sums: BlockSums, q: Array, outputs: Outputs) -> None:
-    """Add to tables of G, and to those of numerators, which come with their vectors by group."""
+def add_to_lattice(
+    sums: BlockSums, tables: Tables, q: Array, vectors: Mapping[TableKey, Array | None]
+) -> None:
+    """Add to a table of G, and to those of numerators, which come with their vectors by group."""
     analysis, order = sums.analysis, sums.order
     inputs = (
         q.take(order, axis=1),
@@ -100,9 +98,12 @@ def add_to_lattice(sums: BlockSums, q: Array, outputs: Outputs) -> None:
         ),
         lattice.points(analysis),
     )
-    left = add_by_grid(outputs, sums.block.groups(analysis), *inputs)
-    if len(left):
-        add_lattice(outputs, left, *inputs)
+    for _, alike in groupby(vectors, tables.classes_of):
+        keys = list(alike)
+        outputs = [(tables[key], vectors[key]) for key in keys]
+        left = add_by_grid(outputs, sums.spans(tables, keys[0]), *inputs)
+        if len(left):
+            add_lattice(outputs, left, *inputs)
 
 
 def find_zero(sums: ClassSums, table: Array, growth: float = 0) -> tuple[ZeroEstimate, Zero | None]:

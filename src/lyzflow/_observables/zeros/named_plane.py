@@ -91,7 +91,9 @@ def flow_of_the_reference(sums: ClassSums, estimate: ZeroEstimate, zero: Zero) -
     """The zero gives the flow of the plane's subevent. The tracks' is measured against it."""
     analysis = sums.analysis
     weight = sums.sample.track_weight[:, None]
-    value = zero.flow(sums.tables["lyz_tracks"], weight, analysis.plane_multiple)[:, 0]
+    value = zero.flow(zero.numerators(sums.tables["lyz_tracks"]), weight, analysis.plane_multiple)[
+        :, 0
+    ]
     estimate = replace(
         estimate,
         value=float(value[0]),

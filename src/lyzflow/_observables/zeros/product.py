@@ -46,12 +46,13 @@ class ProductZeros(Zeros):
             group = sums.group[events]
             g = products(tracks.starts[events], tracks.stops[events], terms, directions, r)
             weighted = g.reshape(len(g), -1) * sums.weight[events, None]
-            groups, firsts = np.unique(group, return_index=True)
-            whole[groups] += np.add.reduceat(weighted, firsts)
+            firsts = np.flatnonzero(np.diff(group, prepend=-1))
+            places = tables.placed("lyz_product", group[firsts])
+            np.add.at(whole, places, np.add.reduceat(weighted, firsts))
             for k, bins in enumerate(sums.bins):
                 add_numerators(
                     tables["lyz_product", k],
-                    group,
+                    tables.placed(("lyz_product", k), group),
                     g,
                     bins.objects.starts[events],
                     bins.objects.stops[events],
@@ -76,7 +77,9 @@ class ProductZeros(Zeros):
             estimate = replace(estimate, bias=estimate.value**3 / estimate.chi**2 / 2)
 
         def measure(k: int) -> RawFlow:
+            if zero is None:
+                return RawFlow()
             multiple = analysis.measurements[k].harmonic // analysis.harmonic
-            return zero.in_bins(sums, "lyz_product", k, multiple) if zero else RawFlow()
+            return zero.in_bins(sums, zero.numerators(sums.tables["lyz_product", k]), k, multiple)
 
         return with_bins(estimate, sums, measure, mixed=True)

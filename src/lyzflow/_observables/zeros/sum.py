@@ -5,18 +5,20 @@ from dataclasses import replace
 
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Subject
+from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.differential import RawFlow, with_bins
 from lyzflow._estimates.labels import Label
 from lyzflow._estimates.records import ZeroEstimate
 from lyzflow._estimates.status import Doubt
 from lyzflow._observables.planes import checks as plane_checks
-from lyzflow._observables.zeros import kept_points, lattice, named_plane
+from lyzflow._observables.zeros import kept_points, named_plane
 from lyzflow._observables.zeros.base import Zeros
 from lyzflow._observables.zeros.finding import add_to_lattice, find_zero, zero_tables
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import (
     Table,
+    TableKey,
 )
 from lyzflow._plan.terms import Term
 from lyzflow._sums import BlockSums, Tables
@@ -37,18 +39,18 @@ class SumZeros(Zeros):
         return [*zero_tables("lyz", analysis), *of_the_plane]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
-        q, kept = sums.plane_q, sums.corrected.kept
-        numerators = [(tables["lyz", b.number], b.sums.vectors(b.number)) for b in sums.bins]
+        whole: dict[TableKey, Array | None] = {"lyz": None}
         if sums.analysis.plane:
-            numerators.append((tables["lyz_tracks"], named_plane.reference_as_a_bin(sums)))
+            whole["lyz_tracks"] = named_plane.reference_as_a_bin(sums)
             named_plane.fill(sums, tables)
-        if kept is None:
-            add_to_lattice(sums, q, [(tables["lyz"], None), *numerators])
-            return
-        add_to_lattice(sums, q, [(tables["lyz"], None)])
-        if numerators:  # starting higher on the lattice is the same as stretching Q
-            r = lattice.points(sums.analysis)
-            add_to_lattice(sums, q * (r / r[0])[kept[sums.block.class_index]], numerators)
+        binned: dict[TableKey, Array] = {
+            ("lyz", b.number): b.sums.vectors(b.number) for b in sums.bins
+        }
+        if sums.corrected.spreads is None:
+            add_to_lattice(sums, tables, sums.plane_q, {**whole, **binned})
+        else:
+            add_to_lattice(sums, tables, sums.plane_q, whole)
+            kept_points.fill(sums, tables, binned)
 
     def estimate(self, sums: ClassSums) -> ZeroEstimate:
         plane, multiple = sums.analysis.plane, sums.analysis.plane_multiple
@@ -58,10 +60,14 @@ class SumZeros(Zeros):
             return with_bins(estimate, sums, lambda _: RawFlow())
         if plane:
             estimate = named_plane.flow_of_the_reference(sums, estimate, zero)
-        near = zero if sums.kept is None else zero.on(sums.kept)
-        if near is None:
-            return with_bins(estimate, sums, lambda _: RawFlow(failure=kept_points.OUTSIDE))
-        return with_bins(estimate, sums, lambda k: near.in_bins(sums, "lyz", k, multiple))
+
+        def measure(k: int) -> RawFlow:
+            numerators = kept_points.numerators(sums, zero, ("lyz", k))
+            if numerators is None:
+                return RawFlow(failure=kept_points.OUTSIDE)
+            return zero.in_bins(sums, numerators, k, multiple)
+
+        return with_bins(estimate, sums, measure)
 
     def distortions(self, subject: Subject) -> Iterator[Distortion]:
         if subject.analysis.plane:

@@ -242,7 +242,7 @@ def overview(result: Summary, class_index: int | None, ax: Axes | None) -> Drawi
     if len(result.classes) > 1 and class_index is None:
         several = len(choices.harmonics(result)) > 1
         return harmonics_by_class(result, ax=ax) if several else flow_by_class(result, ax=ax)
-    if analysis_of(result).settings.bins:
+    if analysis_of(result).bins:
         return differential(result, class_index=class_index, ax=ax)
     if isinstance(next(iter(result.classes[0].methods.values())), ZeroEstimate):
         return diagnostics.generating_function(result, class_index=class_index, ax=ax)
