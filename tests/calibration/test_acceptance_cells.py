@@ -185,9 +185,9 @@ def test_a_calibration_is_the_same_whether_or_not_it_is_saved_in_parts(hole, mon
 def test_a_calibration_that_could_not_be_saved_is_refused_early():
     events = {"phi": np.ones((10_000, 2)), "eta": np.ones((10_000, 2)), "run": np.arange(10_000)}
     config = lyzflow.Config(
-        acceptance="recenter",
+        acceptance="weights",
         acceptance_run="run",
-        acceptance_by={"eta": "0:2:50"},
+        acceptance_by={"eta": "0:2:150"},
         bins={"phi": "0:6:100"},
     )
     with pytest.raises(lyzflow.InputError, match="runs the calibration needs"):

@@ -54,7 +54,7 @@ def test_half_of_the_points_give_the_same_values_and_errors(both):
 
 @pytest.mark.parametrize("combine", ["pool", "average"])
 def test_like_classes_and_bins_can_be_joined(both, combine):
-    assert len({*both[0]._corrections["nominal", 2].kept}) > 1
+    assert len({*both[0]._corrections["nominal", 2].spreads}) > 1
     wanted = {"classes": [0, 100], "bins": {"pt": [0, 1, 5]}, "combine": combine}
     less, whole = (state.result(**wanted) for state in both)
     assert np.isfinite(bins_of(less, 0).value).all()

@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 import time
+from dataclasses import replace
 
 import awkward as ak
 import pytest
@@ -11,6 +12,7 @@ from samples import flowing, with_holes_by_run
 from support import PT, assert_same, write_tree
 
 import lyzflow
+from lyzflow._running import cluster
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
@@ -21,8 +23,8 @@ CONFIG = lyzflow.Config(bins={"pt": PT}, classes={"cent": [0, 50, 100]})
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
-        distributed.LocalCluster(n_workers=2, **options) as cluster,
-        cluster.get_client() as client,
+        distributed.LocalCluster(n_workers=2, **options) as local,
+        local.get_client() as client,
     ):
         yield client
 
@@ -38,6 +40,21 @@ def test_dask_gives_the_serial_result(cli, client, files, serial):
     assert_same(cli("run", *files, *flags, "--scheduler", client.scheduler.address).json, serial)
     with pytest.raises(lyzflow.InputError, match="Did you mean"):
         lyzflow.analyze(files, lyzflow.Config(weight="ptt"), client=client)
+
+
+def test_a_large_state_travels_in_pieces(client, files, monkeypatch):
+    config = replace(CONFIG, harmonic=[2, 3], variations={"soft": {"track_cut": "pt < 2"}})
+    fetched, total = [], cluster.Cluster._tree
+
+    def counting(self, add, futures):
+        fetched.append(add.__name__)
+        return total(self, add, futures)
+
+    monkeypatch.setattr(cluster, "AT_ONCE", 0)
+    monkeypatch.setattr(cluster.Cluster, "_tree", counting)
+    found = lyzflow.analyze(files, config, client=client, chunk_size=100)
+    assert_same(found, lyzflow.analyze(files, config))
+    assert fetched.count("_total_of_pieces") == 2 * fetched.count("_total") > 2
 
 
 def test_a_worker_killed_in_mid_run_loses_and_doubles_nothing(client, files, serial):

@@ -27,8 +27,9 @@ def test_it_writes_nothing_and_foresees_the_sizes(cli, collisions, tmp_path):
     cli("run", path, *FLAGS, "-o", output)
     state = lyzflow.load(output)
     sizes = {name: table.view().nbytes for name, table in state.histograms.items()}
-    assert float(found["state"].split()[0]) == pytest.approx(sum(sizes.values()) / 2**20, abs=0.5)
-    share = 2 * sizes["v2/nominal/lyz/pt"] / sum(sizes.values())
+    held = sum(h.view().nbytes for sums in state._sums.values() for h in sums.allocated().values())
+    assert float(found["state"].split()[0]) == pytest.approx(held / 2**20, abs=0.5)
+    share = 2 * sizes["v2/nominal/lyz/pt"] / held
     assert f"are: lyz in bins {share:.0%}" in found["state"]
     maps = sum(x.nbytes for name, x in state._calibration.arrays.items() if "centres" in name)
     assert float(found["calibration"].split()[0]) == pytest.approx(maps / 4 / 2**20, rel=0.05)

@@ -30,11 +30,12 @@ def jobs(files, tmp_path_factory):
 
 @pytest.fixture
 def most_in_memory(monkeypatch):
-    """Count the analyses whose tables exist at the same time."""
+    """Count the variations whose tables exist at the same time, each by its second harmonic."""
     alive, counts, allocated = weakref.WeakSet(), [0], Histograms.allocated
 
     def counting(self):
-        alive.add(self)
+        borrows = any(table.lender for table in self.whole_layout.values())
+        alive.update([self] * borrows)
         counts.append(len(alive))
         return allocated(self)
 
@@ -42,7 +43,7 @@ def most_in_memory(monkeypatch):
     return lambda: max(counts)
 
 
-@pytest.mark.parametrize(("limit", "most"), [(0, 1), (on_disk.AT_ONCE, 4)])
+@pytest.mark.parametrize(("limit", "most"), [(0, 1), (on_disk.AT_ONCE, 2)])
 def test_merge_and_report_hold_only_so_much(
     cli, jobs, tmp_path, monkeypatch, most_in_memory, limit, most
 ):

@@ -42,6 +42,7 @@ _SHARE_OF_WEIGHTS = 0.01
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
 _FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 _EVENTS = "events"
+_PRECISION = 2.0**-24  # of the margins, which are kept in single precision
 
 
 def bytes_by_particles(analysis: Analysis, runs: int, in_margins: bool) -> Counter[str]:
@@ -256,8 +257,8 @@ class AcceptanceSums:
         )
         if WHOLE in sums:
             arrays = {name: recentred.maps}
-        else:  # an effect is small, so single precision gives it to 1e-8
-            arrays = {m.array(name): effect.astype(np.float32) for m, effect in effects.items()}
+        else:
+            arrays = {margin.array(name): _rounded(effect) for margin, effect in effects.items()}
         arrays[f"{name}/{UNCORRECTED}"] = np.array([recentred.uncorrected])
         own_share = recentred.by_class(recentred.own_share)
         if name != CENTRES:
@@ -297,6 +298,11 @@ class AcceptanceSums:
 def _fall_at_random(particles: MapSet) -> bool:
     """Whether they are tracks in bins, whose squares follow from the reference's."""
     return bool(particles.measurement) and particles.are_tracks and not particles.is_for_tuples
+
+
+def _rounded(effect: Array) -> Array:
+    """Its noise is far larger. So rounded, a step that was not taken is zero, and compresses."""
+    return np.asarray(np.rint(effect / _PRECISION) * _PRECISION + 0.0, np.float32)
 
 
 def _spread(sums: Array, reference: centres.Recentred) -> Array:

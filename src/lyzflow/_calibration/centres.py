@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from lyzflow._calibration import margins
-from lyzflow._calibration.margins import ALL_KINDS, ALL_RUNS, WHOLE, Margin
+from lyzflow._calibration.margins import ALL_RUNS, WHOLE, Margin
 from lyzflow._calibration.pooling import CellSums, Cost, Division, cell_means, harmless_share
 from lyzflow._common.types import Array
 from lyzflow._kernels.maps import NARROW, maps_of
@@ -71,7 +72,7 @@ def effects_of(sums: Mapping[Margin, Measured], events: float) -> dict[Margin, A
         shape = own.moments.shape[: len(margins.DIMENSIONS)]
         start = np.zeros(4)
         if effects:
-            start = margin.mean(_without_kinds(effects, sums)[..., :4], _joint_weight(sums))
+            start = margin.mean(reduce(np.add, effects.values())[..., :4], _joint_weight(sums))
         start = np.broadcast_to(start, (*shape, 4))
         moments = _in_a_row(own.moments)
         objects = moments[..., 0].sum(axis=-1)
@@ -110,14 +111,6 @@ def _joint_weight(sums: Mapping[Margin, Measured]) -> Array:
     return np.asarray(by_class * by_place / np.where(total, total, 1))
 
 
-def _without_kinds(effects: Mapping[Margin, Array], sums: Mapping[Margin, Measured]) -> Array:
-    by_margin = (
-        ALL_KINDS.mean(effect, sums[margin].weight) if margin is ALL_RUNS else effect
-        for margin, effect in effects.items()
-    )
-    return np.asarray(sum(by_margin))
-
-
 def _largest_unrestored(events: float) -> float:
     return min(NOT_RESTORED, harmless_share(events))
 
@@ -128,8 +121,8 @@ def maps_from(effects: Sequence[Array], events: float, lost: Array) -> tuple[Arr
     To first order in v, an event's mean z is a + v A (cos nΨ, sin nΨ), whatever the acceptance.
     φ weights take out the mean of their own cells, and so have `lost` their own share already.
     """
-    first, *others = effects
-    second = sum(others, np.zeros(first.shape[-1]))
+    *others, first = effects
+    second = reduce(np.add, others, np.zeros(first.shape[-1]))
     shape = np.broadcast_shapes(first.shape, second.shape)
     return maps_of(
         _by_region(first, shape), _by_region(second, shape), lost, _largest_unrestored(events)
@@ -151,8 +144,8 @@ def recentred(
     by_run: bool,
 ) -> Recentred:
     """Return the maps of all cells. Of margins, return those `by_run` or else by kind."""
-    first = next(iter(sums.values()))
-    weight, objects = first.weight, first.moments[..., 0].sum(axis=-1)
+    *_, by_kind = sums.values()
+    weight, objects = by_kind.weight, by_kind.moments[..., 0].sum(axis=-1)
     summands = list(effects.values())
     if WHOLE not in sums:
         joint = _joint_weight(sums)
@@ -160,7 +153,7 @@ def recentred(
         if by_run:
             weight, objects = weight * of_runs, objects * of_runs
         else:
-            summands = [summands[0], ALL_RUNS.mean(sum(summands[1:], np.zeros(1)), joint)]
+            summands = [ALL_RUNS.mean(reduce(np.add, summands[:-1]), joint), summands[-1]]
             lost = lost.mean(axis=0, keepdims=True)
     maps, share = maps_from(summands, events, lost)
     weight, objects = weight.reshape(share.shape), objects.reshape(share.shape)

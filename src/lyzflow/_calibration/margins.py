@@ -42,5 +42,6 @@ ALL_RUNS = Margin("all runs", (RUN,))
 ALL_KINDS = Margin("all kinds", (KIND,))
 RUN_AND_CLASS = Margin("run and class", (PLACE, KIND))
 RUN_AND_PLACE = Margin("run and place", (CLASS, KIND))
-# The runs come last, so that each of them is centred exactly.
-MARGINS = ALL_RUNS, RUN_AND_CLASS, RUN_AND_PLACE
+# The runs come first. Those differ in their classes and vertices, so that their holes would
+# otherwise pass for an effect of class and place together.
+MARGINS = RUN_AND_CLASS, RUN_AND_PLACE, ALL_RUNS

@@ -32,9 +32,9 @@ class StoredMaps:
         """Return them as [run, class, region, kind, 5]."""
         if self._is_whole:
             return np.asarray(self.arrays[self.particles.name][runs])
-        of_all, *by_run = self._effects
+        *by_run, of_all = self._effects
         lost = np.zeros(1) if self.lost is None else self.lost[runs]
-        return centres.maps_from([of_all, *(each[runs] for each in by_run)], self.events, lost)[0]
+        return centres.maps_from([*(each[runs] for each in by_run), of_all], self.events, lost)[0]
 
     def offsets(self, classes: Array) -> Array:
         """Return ⟨z⟩ as [run, class, kind], on average over the regions."""

@@ -14,6 +14,8 @@ def use_the_zeros(analysis: Analysis) -> str:
 
 
 def recentring(analysis: Analysis) -> str:
+    if analysis.acceptance != analysis.settings.acceptance:
+        return f"Let [restrict] keep the acceptance correction for v{analysis.harmonic}"
     if analysis.acceptance == "none":
         return "Use --acceptance recenter"
     return "The correction leaves this much: check that the calibration fits these events"
@@ -43,11 +45,13 @@ def recentring_by_vertex(analysis: Analysis) -> str:
 
 
 def _also(analysis: Analysis) -> str:
-    return "Use --acceptance recenter, with" if analysis.acceptance == "none" else "Give"
+    return f"{recentring(analysis)}, with" if analysis.acceptance == "none" else "Give"
 
 
 def phi_weights(analysis: Analysis) -> str:
     """Advise φ weights, which are the only cure for what recentring leaves."""
+    if analysis.settings.acceptance == "weights" != analysis.acceptance:
+        return recentring(analysis)
     if analysis.acceptance != "weights":
         return "Use --acceptance weights, if there is no hole"
     if not analysis.settings.acceptance_run:

@@ -275,7 +275,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     report.add_argument("file", metavar="STATE.root")
     _add(report, "what to report", (*_CHOICE, *_JOINING))
-    _add(report, "output", _EXPORTS)
+    _add(report, "output", (*_EXPORTS, *_PROGRESS))
     for reader in (run, calibrate, profile, merge, report):
         _add(reader, "your own observables", _PLUGINS)
 

@@ -202,8 +202,13 @@ def merge(args: Namespace) -> None:
 
 def report(args: Namespace) -> None:
     from lyzflow._state.loading import on_disk
+    from lyzflow._sums.in_batches import InBatches
 
-    result = _chosen(state := on_disk(args.file), args)
+    state = on_disk(args.file)
+    assert isinstance(state._sums, InBatches)
+    with progress_bar(_progress(args), "estimating", len(state._sums), "analyses") as advance:
+        state._sums.on_first_use = advance
+        result = _chosen(state, args)
     inputs = [args.file, *state._provenance.paths.values()]
     config = state.config if isinstance(state, lyzflow.Accumulator) else result.config
     _show(result, args, _checked(args, config, inputs))

@@ -18,8 +18,8 @@ from lyzflow._running.forecast import forecast
 from lyzflow._running.passes import Run, engine_of
 from lyzflow._settings.config import Config, checked
 from lyzflow._state.accumulator import Accumulator, resolve, unfinished
+from lyzflow._state.advice import refuse_too_large
 from lyzflow._state.layouts import expected_layouts
-from lyzflow._state.sizes import checked_size
 from lyzflow._state.step import CalibrationStep
 
 
@@ -78,7 +78,7 @@ def analyze(
     """
     files, lists = files_and_lists(files)
     plan, known = _for_a_run(config and with_own_collection(checked(config), files), calibration)
-    checked_size(expected_layouts(plan).values(), plan.config.subsamples)
+    refuse_too_large(plan, expected_layouts(plan))
     for analysis in plan.analyses:  # before the passes of a calibration are spent
         for plugin in analysis.observables.values():
             plugin.code()

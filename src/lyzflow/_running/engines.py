@@ -1,11 +1,9 @@
 """The engines that tasks run on. Each yields sums as they finish, and holds few at a time."""
 
-import copy
 import os
 import signal
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from itertools import islice
@@ -15,7 +13,6 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.memory import keep_freed_memory
 from lyzflow._common.signals import STOP_SIGNALS
 
-_FAN_IN = 8  # states added in one Dask task
 _WATCH = 0.5  # seconds between a worker's looks for its parent
 
 
@@ -27,9 +24,9 @@ class Serial:
         return map(function, items)
 
     def sums(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], size: int = 0
     ) -> Iterator[tuple[Any, Sequence[Any]]]:
-        """Yield sums of results, each with the tasks that it covers."""
+        """Yield sums of results, each with the tasks that it covers. `size` is a state's bytes."""
         return ((function(task), [task]) for task in tasks)
 
 
@@ -40,7 +37,7 @@ class Processes(Serial):
         self.workers = workers
 
     def sums(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+        self, function: Callable[[Any], Any], tasks: Sequence[Any], size: int = 0
     ) -> Iterator[tuple[Any, Sequence[Any]]]:
         if len(tasks) < 2:
             yield from super().sums(function, tasks)
@@ -103,47 +100,3 @@ def _start_worker(parent: int) -> None:
 
     if os.name == "posix":  # elsewhere a launcher may stand between the two
         threading.Thread(target=watch, daemon=True).start()
-
-
-class Cluster(Serial):
-    def __init__(self, client: Any) -> None:
-        self._client = client
-
-    @property
-    def workers(self) -> int:  # type: ignore[override]
-        return max(sum(self._client.nthreads().values()), 2)
-
-    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
-        yield from self._client.gather([self._submit(function, item) for item in items])
-
-    def sums(
-        self, function: Callable[[Any], Any], tasks: Sequence[Any]
-    ) -> Iterator[tuple[Any, Sequence[Any]]]:
-        """Add each wave of tasks in a tree on the cluster, while the next wave keeps it busy."""
-        waiting, waves = iter(tasks), deque[tuple[Any, Sequence[Any]]]()
-        try:
-            while True:
-                while len(waves) < 2 and (wave := list(islice(waiting, 2 * self.workers))):
-                    waves.append((self._tree([self._submit(function, t) for t in wave]), wave))
-                if not waves:
-                    return
-                yield waves[0][0].result(), waves[0][1]
-                waves.popleft()
-        finally:
-            self._client.cancel([future for future, _ in waves])
-
-    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._client.submit(function, *arguments, pure=False)
-
-    def _tree(self, futures: list[Any]) -> Any:
-        while len(futures) > 1:
-            starts = range(0, len(futures), _FAN_IN)
-            futures = [self._submit(_total, *futures[k : k + _FAN_IN]) for k in starts]
-        return futures[0]
-
-
-def _total(first: Any, *others: Any) -> Any:
-    total = copy.deepcopy(first)  # Dask may run this again with the same inputs
-    for other in others:
-        total += other
-    return total

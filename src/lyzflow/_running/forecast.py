@@ -7,8 +7,8 @@ from lyzflow._common.text import counted
 from lyzflow._plan import Plan
 from lyzflow._reading.pieces import branches_of
 from lyzflow._running.passes import Run
-from lyzflow._state import sizes
-from lyzflow._state.layouts import expected_layouts
+from lyzflow._state import advice, sizes
+from lyzflow._state.layouts import expected_layouts, is_large
 
 
 def forecast(run: Run, plan: Plan, calibration: Calibration) -> Iterator[tuple[str, str]]:
@@ -24,6 +24,8 @@ def forecast(run: Run, plan: Plan, calibration: Calibration) -> Iterator[tuple[s
     stages = [*(f"calibration of the {stage}" for stage in calibration.lacking(plan)), "sums"]
     yield "passes", f"{len(stages)}: {', '.join(stages)}"
     yield "state", _of_the_state(plan)
+    if is_large(plan) and (text := advice.restriction(plan)):
+        yield "", text
     if text := _of_the_calibration(plan):
         yield "calibration", text
 

@@ -15,7 +15,8 @@ from lyzflow._plan import Plan
 from lyzflow._reading.files import Files, expand_files
 from lyzflow._reading.provenance import Piece
 from lyzflow._running.checkpoint import Checkpoint
-from lyzflow._running.engines import Cluster, Processes, Serial
+from lyzflow._running.cluster import Cluster
+from lyzflow._running.engines import Processes, Serial
 from lyzflow._running.tasks import Job, Planner, absolute, divide, refuse_repeats
 from lyzflow._state.base import State
 from lyzflow._state.profile import Profile
@@ -115,7 +116,9 @@ class Run:
             here = type(self._engine) is Serial
             job = replace(job, advance=advance) if here else job
             direct = direct and here and not self._skip
-            for part, done in self._engine.sums(partial(job.into, total) if direct else job, tasks):
+            function = partial(job.into, total) if direct else job
+            size = total._size if isinstance(total, State) else 0
+            for part, done in self._engine.sums(function, tasks, size):
                 if part is not total:
                     total += part
                 del part

@@ -19,6 +19,7 @@ from lyzflow._results.result import Result
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
+from lyzflow._state.advice import refuse_too_large
 from lyzflow._state.base import State
 from lyzflow._state.filling import ObservableFiller
 from lyzflow._state.layouts import is_large, layouts
@@ -77,6 +78,7 @@ class Accumulator(State):
                 k: kept_points.keeping_less(own) for k, own in self._corrections.items()
             }
         found = layouts(plan, lambda each: self._corrections[each.key].spreads is not None)
+        refuse_too_large(plan, found)
         super().__init__(plan, calibration, found)
         self._filler, self._buffer = ObservableFiller(self._corrections), EventBuffer()
 

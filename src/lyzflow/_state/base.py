@@ -54,6 +54,7 @@ class State(ABC):
         self._sums: Mapping[Key, Histograms] = {
             key: Histograms(*layout, subsamples) for key, layout in layouts.items()
         }
+        self._axes = {key: histograms.axes for key, histograms in self._sums.items()}
 
     @property
     def config(self) -> Config:
@@ -96,14 +97,14 @@ class State(ABC):
 
     def _add(self, other: Self) -> None:
         theirs = other._whole()
-        for key in (key for key, histograms in theirs.items() if histograms.is_allocated):
-            self._sums[key].allocated()  # which may fail, or be interrupted, without any harm
+        for histograms in () if other._is_empty() else self._sums.values():
+            histograms.allocated()  # which may fail, or be interrupted, without any harm
         with self._adding(other._provenance) as sums:
             for key, histograms in sums.items():
                 histograms.add(theirs[key])
 
     def _check_edges(self, other: "State") -> None:
-        if not all(mine.has_axes_of(other._sums[key]) for key, mine in self._sums.items()):
+        if self._axes != other._axes:
             raise InputError(
                 "states with different edges cannot merge, even if those differ only in "
                 "their last digits. Make them again with the very same edges."
@@ -113,6 +114,20 @@ class State(ABC):
         """Return a state with sums of its own."""
         with self._lock:
             return copy.deepcopy(self)
+
+    def __sizeof__(self) -> int:
+        """Dask moves a task to its data, unless it takes that to be small."""
+        held = isinstance(self._sums, dict) and any(h.is_allocated for h in self._sums.values())
+        return super().__sizeof__() + self._size * held
+
+    def _without_tables(self) -> Self:
+        """Return a copy that has all but the sums."""
+        with self._lock:
+            empty = {key: histograms.empty_copy() for key, histograms in self._whole().items()}
+            shell = type(self).__new__(type(self))
+            shell.__setstate__((vars(self) | {"_sums": empty}, None))
+            shell._provenance = copy.deepcopy(self._provenance)
+            return shell
 
     def __getstate__(self) -> tuple[dict[str, Any], "_Unchanged"]:
         with self._lock:

@@ -14,9 +14,10 @@ from lyzflow._settings.config import Config
 from lyzflow._state import file
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.base import State
-from lyzflow._state.on_disk import Source, SumsOnDisk
+from lyzflow._state.on_disk import Source, sums_on_disk
 from lyzflow._state.profile import Profile
 from lyzflow._state.step import CalibrationStep, finished_in
+from lyzflow._sums.in_batches import InBatches
 
 _KINDS: dict[str, type[State]] = {
     kind._KIND: kind for kind in (Accumulator, Profile, CalibrationStep)
@@ -59,8 +60,8 @@ def _as_an_accumulator(state: State, path: Pathlike) -> Accumulator:
 
 def load_any(path: Pathlike) -> Accumulator | Profile:
     state = on_disk(os.fspath(path))
-    assert isinstance(state._sums, SumsOnDisk)
-    state._sums = state._sums.read(list(state._sums))
+    assert isinstance(state._sums, InBatches)
+    state._sums = state._sums.fetch(list(state._sums))
     return state
 
 
@@ -147,7 +148,7 @@ def _sum(paths: Iterable[str], advance: Callable[[int], object]) -> tuple[State,
         sources.append(Source(path, source.identity, source.formats))
     assert total is not None
     state, _ = total
-    state._sums = SumsOnDisk(state, sources, advance)
+    state._sums = sums_on_disk(state, sources, advance)
     return state, set(seen)
 
 

@@ -1,14 +1,15 @@
 """The sum of some state files, whose tables are read a few analyses at a time."""
 
 import gc
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from lyzflow._common.errors import InputError
 from lyzflow._plan.analysis import Analysis, Key
 from lyzflow._state import file
 from lyzflow._state.base import State
-from lyzflow._sums.histograms import Histograms, batches
+from lyzflow._sums.histograms import Histograms
+from lyzflow._sums.in_batches import InBatches
 
 AT_ONCE = 2**28  # bytes. With less, each file would be opened more often
 
@@ -22,30 +23,20 @@ class Source:
     formats: Mapping[int, int]
 
 
-class SumsOnDisk(Mapping[Key, Histograms]):
-    """Asking for an analysis lets go of those in memory, unless it is among them."""
+def sums_on_disk(
+    state: State, sources: Sequence[Source], advance: Callable[[int], object]
+) -> InBatches:
+    """`state` has no sums of its own. `advance` is told of each file's worth that is read."""
+    return InBatches(state._sums, _Reader(state, sources, advance).read, AT_ONCE)
 
+
+class _Reader:
     def __init__(
         self, state: State, sources: Sequence[Source], advance: Callable[[int], object]
     ) -> None:
-        """`state` has no sums of its own. `advance` is told of each file's worth that is read."""
         self._plan, self._empty = state._plan, state._sums
         self._sources, self._advance = sources, advance
-        self._batches = batches(self._empty, AT_ONCE)
-        self._in_memory: dict[Key, Histograms] = {}
-        self._reads = 0
-
-    def __getitem__(self, key: Key) -> Histograms:
-        if key not in self._in_memory:
-            self._in_memory = {}
-            self._in_memory = self.read(next(keys for keys in self._batches if key in keys))
-        return self._in_memory[key]
-
-    def __iter__(self) -> Iterator[Key]:
-        return iter(self._empty)
-
-    def __len__(self) -> int:
-        return len(self._empty)
+        self._analyses_read = 0  # since the last file's worth
 
     def read(self, keys: Sequence[Key]) -> dict[Key, Histograms]:
         sums = {key: self._empty[key].empty_copy() for key in keys}
@@ -53,8 +44,8 @@ class SumsOnDisk(Mapping[Key, Histograms]):
             if source.formats:
                 self._add(source, sums)
                 gc.collect(1)  # uproot's objects form cycles, which hold on to what it read
-            self._reads += 1
-            self._advance(int(self._reads % len(self._batches) == 0))
+            files, self._analyses_read = divmod(self._analyses_read + len(keys), len(self._empty))
+            self._advance(files)
         return sums
 
     def _add(self, source: Source, sums: Mapping[Key, Histograms]) -> None:

@@ -5,8 +5,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
-from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 import boost_histogram as bh
@@ -32,7 +30,7 @@ class Histograms:
         self.layout = {table.key: table for table in own_parts if table}
         self.classes, self.subsamples = classes, subsamples
         # boost-histogram's first axis is the fastest in memory, and the kernels' last.
-        self._axes = {
+        self.axes = {
             key: _axes((*_groups(table, classes, subsamples), *table.dimensions))[::-1]
             for key, table in self.layout.items()
         }
@@ -46,7 +44,7 @@ class Histograms:
     def allocated(self) -> dict[TableKey, Any]:
         """Return the histograms. They take no memory until they are first asked for."""
         if not self._by_key:
-            self._by_key = {key: bh.Histogram(*axes) for key, axes in self._axes.items()}
+            self._by_key = {key: bh.Histogram(*axes) for key, axes in self.axes.items()}
         return self._by_key
 
     def empty_copy(self) -> "Histograms":
@@ -89,10 +87,6 @@ class Histograms:
             places = theirs.named(key, theirs[key])
             yield from ((own, places[name]) for name, own in mine.named(key, mine[key]).items())
 
-    def has_axes_of(self, other: "Histograms") -> bool:
-        """Whether both have the same tables, with edges that agree to the last digit."""
-        return self._axes == other._axes
-
     def add(self, other: "Histograms") -> None:
         """Add sums with the same edges, or with further ones between and beyond these."""
         if not other.is_allocated:
@@ -103,21 +97,6 @@ class Histograms:
                 if axis != added.axes[place]:
                     added = _joined(added, place, axis.edges)
             histogram += added
-
-
-def batches(sums: Mapping[Key, Histograms], most: int) -> list[list[Key]]:
-    """Gather analyses, up to so many bytes. A variation's stay together, as they share tables."""
-    found: list[list[Key]] = []
-    size = 0
-    for _, of_a_variation in groupby(sums, itemgetter(0)):
-        keys = list(of_a_variation)
-        more = sum(sums[key].bytes for key in keys)
-        if not found or size + more > most:
-            found.append([])
-            size = 0
-        found[-1] += keys
-        size += more
-    return found
 
 
 def size_of(tables: Iterable[Table], classes: int, subsamples: int) -> int:
