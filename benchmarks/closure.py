@@ -14,9 +14,11 @@ import re
 import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from itertools import combinations, product
 from pathlib import Path
+from unittest.mock import patch
 
 import common  # first, since it sets one BLAS thread
 
@@ -28,6 +30,8 @@ import uproot
 from traps import filled
 
 import lyzflow
+from lyzflow._calibration import passes
+from lyzflow._observables.zeros import kept_points
 from lyzflow._settings.values import METHOD_NAMES
 
 SIGMAS, SHARE = 4, 0.02
@@ -35,6 +39,7 @@ MOST_CELLS = 500_000  # of a calibration, for speed. The events beyond them make
 PT, VERTEX, ETA = [0, 0.5, 1, 2, 20], "-10:10:10", "-0.8:0.8:4"
 CHANNELS = "(index({0}) % 16 + 0.5) * pi / 8"
 ARRAYS = {name: {"amplitude": name, "phi": CHANNELS.format(name)} for name in ("left", "right")}
+HALVES = {"classes": [0, 50, 100]}
 THIRDS = {"a": "eta < -0.3", "b": "-0.3 <= eta < 0.3", "c": "eta >= 0.3"}
 
 # For each setting, its choices by name. A key with "_" in front describes the sample or the result.
@@ -117,9 +122,17 @@ CHOICES = {
     "random plane": {"off": {}, "on": {"random_plane": True}},
     "subsamples": {count: {"subsamples": count} for count in (20, 50)},
     "angles": {count: {"angles": count} for count in (3, 5)},
+    "restrict": {
+        "none": {},
+        "bins": {"restrict": {"bins": HALVES}},
+        "zeros": {"restrict": {"lyz": HALVES, "acceptance": HALVES}},
+        "pairs": {"restrict": {"qc2": HALVES | {"harmonic": 2}}},
+    },
+    "as if large": {"off": {}, "on": {"_large": True}},
 }
 TAKING_TURNS = ("methods", "acceptance")
-_UNCORRECTED = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}}
+_PLAIN = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}}
+_PLAIN |= {"variations": {}, "restrict": {}}
 
 
 class Pairs(lyzflow.Observable):
@@ -252,6 +265,13 @@ def bad_advice(result):
     return [word for word in words if re.search(rf"(?<![\w-]){re.escape(word)}(?![\w-])", text)]
 
 
+@contextmanager
+def as_if_large():
+    """The bins then keep only some points of r, and the calibration only its margins."""
+    with patch.object(kept_points, "LARGE", 0), patch.object(passes, "WHOLE_BYTES", 0):
+        yield
+
+
 def experiment(seed):
     """Return counts of the outcomes, and a line for each one that is bad."""
     picks = draw(seed)
@@ -263,9 +283,10 @@ def experiment(seed):
         events, flat = collide(np.random.default_rng([seed, 1]), sample)
         whole = dict.fromkeys(config.classes, (0, 100))
         joining = {"classes": whole, "combine": sample["joined"]} if "joined" in sample else {}
-        result = filled(events, config).result(**joining)
+        with as_if_large() if sample.get("large") else nullcontext():
+            result = filled(events, config).result(**joining)
         wide = {"classes": {}, "centrality": None} if joining else {}
-        plain = filled(events, replace(config, **_UNCORRECTED, **wide, variations={})).result()
+        plain = filled(events, replace(config, **_PLAIN, **wide)).result()
     truth = generated(config, sample, events, flat)
 
     counts, misses = Counter(configurations=1), []

@@ -155,7 +155,7 @@ class AcceptanceSums:
         analysis, runs = self._analysis, block.runs[0].tolist()
         for maps in self._maps.values():
             particles = maps.particles
-            moments = self._moments(block).of(analysis, particles)
+            moments = self._moments(block).of(block, analysis, particles)
             yield from maps.of_moments(runs, moments, self._margins)
             bins = particles.measurement and block.binned[particles.measurement.name]
             if _fall_at_random(particles) and not (bins and bins.uses_the_event):

@@ -52,7 +52,7 @@ class Moments:
     def __init__(
         self, block: Selection, analyses: Sequence[Analysis], wanted: Sequence[Margin]
     ) -> None:
-        self._block, self._analysis, self._margins = block, analyses[0], wanted
+        self._analysis, self._margins = analyses[0], wanted  # not the block, which holds this
         self._summands: dict[_Names, _Summand] = {(): _summand(analyses[0], block, None)}
         self._waves: dict[_Names, tuple[int, ...]] = {}
         # As [run, class, half, region, kind, number].
@@ -74,16 +74,16 @@ class Moments:
                 )
                 loops.setdefault(key, []).append(names)
         self._harmonics = sorted(harmonics[()])
-        totals = [self._loop(loops[key], sorted(harmonics[key]), 2) for key in loops]
+        totals = [self._loop(block, loops[key], sorted(harmonics[key]), 2) for key in loops]
         self._totals = totals[0]
 
-    def of(self, analysis: Analysis, particles: MapSet) -> dict[Margin, Array]:
+    def of(self, block: Selection, analysis: Analysis, particles: MapSet) -> dict[Margin, Array]:
         """Return them as [run, class, place, subevent, kind, half, number]."""
         names: _Names = ()
         if particles.is_for_tuples:
             names = ("", particles.name)
-            self._summands[names] = _summand(analysis, self._block, particles)
-            self._loop([names], [particles.harmonic], particles.kinds)
+            self._summands[names] = _summand(analysis, block, particles)
+            self._loop(block, [names], [particles.harmonic], particles.kinds)
         elif bins := particles.measurement:
             groups = (group.values() for group in alike(enumerate(analysis.measurements)))
             names = next(tuple(m.name for m in group) for group in groups if bins in group)
@@ -112,9 +112,11 @@ class Moments:
         regions_split = cells.split(self._analysis, particles.are_tracks)[1:]
         return out.reshape(runs, classes, *regions_split, kinds, halves, MOMENTS)
 
-    def _loop(self, wanted: Sequence[_Names], harmonics: list[int], kinds: int) -> Array:
+    def _loop(
+        self, block: Selection, wanted: Sequence[_Names], harmonics: list[int], kinds: int
+    ) -> Array:
         """Return each event's Σ|w|, and both parts of each Q, if the reference is among them."""
-        block, separate = self._block, self._summands[wanted[0]].separate
+        separate = self._summands[wanted[0]].separate
         waves = tuple(sorted({k * n for n in harmonics for k in (1, 2)}))
         objects = separate or block.tracks
         rows = Rows(objects.phi, Spans(objects.starts, objects.stops))
@@ -128,7 +130,9 @@ class Moments:
                 *(rows.product([weight, z]) for z in (ONE, *re_im)),
             ]
             for margin in self._margins:
-                self._tables[names, margin] = self._scattered(rows, summand, margin, summed, kinds)
+                self._tables[names, margin] = self._scattered(
+                    block, rows, summand, margin, summed, kinds
+                )
         if () in wanted:
             signed = rows.load(self._summands[()].weight, self._summands[()].mask)
             rows.total(rows.step("modulus", signed), ONE)
@@ -140,10 +144,16 @@ class Moments:
         return totals
 
     def _scattered(
-        self, rows: Rows, summand: _Summand, margin: Margin, summed: list[int], kinds: int
+        self,
+        block: Selection,
+        rows: Rows,
+        summand: _Summand,
+        margin: Margin,
+        summed: list[int],
+        kinds: int,
     ) -> Array:
         """Return the table that the loop will add these rows to."""
-        analysis, block, by_run = self._analysis, self._block, margins.RUN not in margin.pooled
+        analysis, by_run = self._analysis, margins.RUN not in margin.pooled
         first, region = cells.regions_of(analysis, block, summand.separate, True, by_run)
         layers, count = summand.kinds(margin, kinds)
         table = zeros_on_cache_lines(

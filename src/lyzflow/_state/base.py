@@ -54,7 +54,7 @@ class State(ABC):
         self._sums: Mapping[Key, Histograms] = {
             key: Histograms(*layout, subsamples) for key, layout in layouts.items()
         }
-        self._axes = {key: histograms.axes for key, histograms in self._sums.items()}
+        self._all_axes = {key: histograms.axes for key, histograms in self._sums.items()}
 
     @property
     def config(self) -> Config:
@@ -104,7 +104,7 @@ class State(ABC):
                 histograms.add(theirs[key])
 
     def _check_edges(self, other: "State") -> None:
-        if self._axes != other._axes:
+        if self._all_axes != other._all_axes:
             raise InputError(
                 "states with different edges cannot merge, even if those differ only in "
                 "their last digits. Make them again with the very same edges."

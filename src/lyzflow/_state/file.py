@@ -123,7 +123,7 @@ class _Collector:
     def after(self, parts: list[Array]) -> None:
         self._numbers += sum(part.size for part in parts)
         if self._numbers > _UNCOLLECTED:
-            gc.collect()
+            gc.collect(1)  # they are young, and a full collection takes far longer
             self._numbers = 0
 
 

@@ -3,11 +3,13 @@
 import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -24,6 +26,7 @@ from lyzflow._reporting.series import Binned, Measured
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 _IN_A_GRID = 5  # measurements
 _FEW = 30  # figures, up to which a report shows them all
+_MARGINS = {"left": 0.16, "right": 0.97, "bottom": 0.125, "top": 0.93}
 _MARKS = "Hollow points are marginal, and arrows point to those outside."
 # Which of many figures a report shows: at its top, folded away, or not at all.
 _OPENING, _FOLDED, _EXTRA = range(3)
@@ -156,27 +159,46 @@ def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
                 )
 
 
-def _rendered(planned: _Planned, *formats: str, dpi: int = 150) -> list[bytes]:
+def _figure(planned: _Planned) -> Figure:
     figure = Figure(figsize=grid.size_of(planned.panels or 1), layout="constrained")
     if planned.panels:
         planned.draw(panels=grid.laid_out(figure, planned.panels))
     else:
         planned.draw(ax=figure.subplots())
-    buffers = [io.BytesIO() for _ in formats]
+    return figure
+
+
+@contextmanager
+def _any_glyphs() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for buffer, kind in zip(buffers, formats, strict=True):
-            figure.savefig(buffer, format=kind, dpi=dpi, metadata={"Subject": FIGURE_MARK})
-            figure.set_layout_engine("none")  # it is laid out now
+        yield
+
+
+def _rendered(planned: _Planned, *formats: str) -> list[bytes]:
+    figure, buffers = _figure(planned), [io.BytesIO() for _ in formats]
+    for buffer, kind in zip(buffers, formats, strict=True):
+        with _any_glyphs():
+            figure.savefig(buffer, format=kind, dpi=150, metadata={"Subject": FIGURE_MARK})
+        figure.set_layout_engine("none")  # it is laid out now
     return [buffer.getvalue() for buffer in buffers]
 
 
 def _picture(planned: _Planned) -> html.Picture:
-    """With a palette, it takes a third of the bytes."""
-    (png,), small = _rendered(planned, "png", dpi=100), io.BytesIO()
-    with Image.open(io.BytesIO(png)) as image:
-        image.convert("RGB").quantize(255, Image.Quantize.MAXCOVERAGE).save(small, "png")
-        return html.Picture(planned.caption, small.getvalue(), image.size)
+    """The many pictures of single classes are plainer: ticks and layout take most of the time."""
+    figure = _figure(planned)
+    figure.set_dpi(100)
+    if planned.class_index is not None:
+        figure.set_layout_engine(None)
+        figure.subplots_adjust(**_MARGINS)
+        for ax in figure.axes:
+            ax.minorticks_off()
+    canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+    with _any_glyphs():
+        canvas.draw()  # type: ignore[no-untyped-call]
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+    image.quantize(255, Image.Quantize.MAXCOVERAGE).save(png, "png")  # in a third of the bytes
+    return html.Picture(planned.caption, png.getvalue(), image.size)
 
 
 def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> None:
