@@ -12,15 +12,15 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package starts from its bytecode
 
 
-def medians(sides, rounds):
+def medians(sides, rounds, warm_up=True):
     """Run each side once to warm up, then all in turn. Return the median seconds of each."""
     times = {name: [] for name in sides}
-    for _ in range(rounds + 1):
+    for _ in range(rounds + warm_up):
         for name, side in sides.items():
             start = time.perf_counter()
             own = side()
             times[name].append(own if isinstance(own, float) else time.perf_counter() - start)
-    return {name: statistics.median(values[1:]) for name, values in times.items()}
+    return {name: statistics.median(values[warm_up:]) for name, values in times.items()}
 
 
 def python(*arguments):

@@ -68,7 +68,8 @@ def workloads(path):
             "gap": {"eta_gap": 0.8},
         },
     }
-    return {"ordinary": ordinary, "recentred": recentred, "paper": paper}
+    restricted = paper | {"restrict": {"lyz": {"harmonic": 2}}}
+    return {"ordinary": ordinary, "recentred": recentred, "paper": paper, "restricted": restricted}
 
 
 def timed(files, tree, settings):
@@ -144,7 +145,7 @@ def first_run(folder):
     """A run with an empty cache, less the same run again."""
     path = folder / "small.root"
     lyzflow.simulate(path, minimum_bias=True, events=2000, multiplicity=300, seed=1)
-    for name in workloads(path):
+    for name in ("ordinary", "recentred", "paper"):
         command = [sys.executable, "-m", "lyzflow", "run", path, "-c", settings_file(path, name)]
         env, times = os.environ | {"NUMBA_CACHE_DIR": str(folder / name)}, [time.perf_counter()]
         for _ in range(2):

@@ -1,4 +1,4 @@
-"""The three analyses of realistic.py, alternated with other versions of the source.
+"""Three analyses of realistic.py and the paper's report, alternated with other versions.
 
 git worktree add ../earlier COMMIT
 python benchmarks/versions.py ../earlier/src [--events 60000] [--rounds 5] [--only paper]
@@ -21,6 +21,7 @@ from realistic import settings_file, workloads
 
 import lyzflow
 
+WORKLOADS = ("ordinary", "recentred", "paper", "report")
 # Each version treats the memory as its command does. Before 0.3.0, the library did that by itself.
 SERVER = """
 import json, sys, time, lyzflow
@@ -49,9 +50,25 @@ def in_a_server(process, path, workload):
     return float(process.stdout.readline())
 
 
-def as_a_command(source, path, workload):
-    command = [sys.executable, "-m", "lyzflow", "run", path, "-c", settings_file(path, workload)]
+def as_a_command(source, path, workload, *flags):
+    lyzflow_of(source, "run", path, "-c", settings_file(path, workload), *flags)
+
+
+def lyzflow_of(source, *words):
+    command = [sys.executable, "-m", "lyzflow", *words]
     subprocess.run(command, env=environment(source), capture_output=True, check=True)
+
+
+def reports(sources, path, rounds):
+    """Each version draws the report from a state that it has made itself."""
+    states = {source: path.with_stem(f"state{k}") for k, source in enumerate(sources.values())}
+    for source, state in states.items():
+        as_a_command(source, path, "paper", "-o", state)
+
+    def report(source):
+        lyzflow_of(source, "report", states[source], "--html", path.with_suffix(".html"))
+
+    compare("the HTML report of the paper", report, sources, rounds)
 
 
 def compare(title, run, versions, rounds):
@@ -66,7 +83,7 @@ def main():
     parser.add_argument("sources", nargs="+", type=Path, help="folders that hold a package lyzflow")
     parser.add_argument("--events", type=int, default=60_000)
     parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument("--only", nargs="+", help="some of the analyses")
+    parser.add_argument("--only", nargs="+", choices=WORKLOADS, default=WORKLOADS)
     args = parser.parse_args()
     print(common.machine())
     sources = {"this": Path(lyzflow.__file__).parents[1]} | {str(s): s for s in args.sources}
@@ -75,7 +92,10 @@ def main():
         options = {"events": args.events, "compression": "zstd", "seed": 1}
         lyzflow.simulate(path, minimum_bias=True, multiplicity=1900, **options)
         servers = {name: stack.enter_context(server(source)) for name, source in sources.items()}
-        for workload in args.only or workloads(path):
+        for workload in args.only:
+            if workload == "report":
+                reports(sources, path, args.rounds)
+                continue
             run = partial(in_a_server, path=path, workload=workload)
             compare(f"{workload}, without start-up", run, servers, args.rounds)
             run = partial(as_a_command, path=path, workload=workload)
