@@ -13,9 +13,9 @@ import common
 import lyzflow
 
 BYTES_PER_BIN = 0.795e6  # with ten classes and the default methods
-# 10,000 runs, ten classes, six regions and 27 bins make a calibration of 690 MB.
-BY_RUN = ["--classes=cent=0:100:10", "--bins=pt=0:3:27", "--acceptance=recenter"]
-BY_RUN += ["--acceptance-by=eta=-1:1:5", "--acceptance-run=floor(psi / (2 * pi) * 10000)"]
+# 10,000 runs, ten classes and twelve places make φ weights of 660 MB, which have no margins.
+BY_RUN = ["--classes=cent=0:100:10", "--acceptance=weights"]
+BY_RUN += ["--acceptance-by=eta=-1:1:11", "--acceptance-run=floor(psi / (2 * pi) * 10000)"]
 
 
 def main():

@@ -42,6 +42,7 @@ TESTS = [
     "tests/results/test_derive.py",
     "tests/sums",
     "tests/methods/test_kept_points.py",
+    "tests/state/test_restrict.py",
     "tests/expression",
     "tests/plan",
     "tests/calibration",

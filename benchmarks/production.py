@@ -135,9 +135,7 @@ def main():
         }
         times = common.medians(sides, args.rounds, warm_up=False)
         ratio = times["merging"] / times["reading"]
-        print(
-            f"  merging {len(states)} states takes {times['merging']:.0f} s, {ratio:.2f} × reading them"
-        )
+        print(f"  merging the states takes {times['merging']:.0f} s, {ratio:.2f} × reading them")
         print(f"  and peaks at {statistics.median(peaks):,.0f} MB")
         measured("the report", ("report", total, "--classes", WIDE["classes"]))
 

@@ -46,12 +46,12 @@ _PRECISION = 2.0**-24  # of the margins, which are kept in single precision
 
 
 def bytes_by_particles(analysis: Analysis, runs: int, in_margins: bool) -> Counter[str]:
-    """Return how large the calibration is, by the particles that it corrects."""
+    """Return how large the calibration is in double precision, by the particles that it corrects."""
     sizes = Counter[str]()
     for particles in map_sets.map_sets(analysis):
         whole = runs, *cells.split(analysis, particles.are_tracks), particles.kinds
-        of_margins = 4 * sum(math.prod(margin.shape(whole)) for margin in MARGINS)
-        sizes[particles.in_words] += MAP * (of_margins if in_margins else 8 * math.prod(whole))
+        shapes = (margin.shape(whole) for margin in (MARGINS if in_margins else (WHOLE,)))
+        sizes[particles.in_words] += 8 * MAP * sum(map(math.prod, shapes))
     if analysis.acceptance == "weights":
         sizes["the φ weights"] = 8 * runs * math.prod(cells.split(analysis)) * cells.PHI_BINS
     return sizes

@@ -29,10 +29,12 @@ from lyzflow._expression import parse
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading.formats import quantities
 from lyzflow._settings.comparison import meanings
-from lyzflow._settings.config import texts_of
+from lyzflow._settings.config import SETTINGS, texts_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY
 from lyzflow._settings.variations import NOMINAL
 
+# The settings on which no calibration depends.
+FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale")
 _OF_EVENTS: tuple[str, ...] = (
     "tree",
     "preset",
@@ -44,7 +46,10 @@ _OF_EVENTS: tuple[str, ...] = (
 )
 _OF_EVENTS += (CENTRALITY, "event_cut", "event_weight")
 _OF_TRACKS = ("track_cut", "reference", "weight", "track_weight", "signed_weights")
-_OF_CELLS = ("random_plane", "true_plane", "acceptance", "acceptance_by", "plane")
+# The acceptance depends on every setting but these, which count in another form or not at all.
+_APART = {*FREE, "harmonic", "variations", "restrict", "bins", "correlators", "observables"}
+_APART |= {"classes", "define", "maps", "phi_weights", "subevents", "eta_gap", "resolution"}
+_OF_ACCEPTANCE = tuple(name for name in SETTINGS if name not in _APART)
 
 
 class _Part(NamedTuple):
@@ -143,7 +148,7 @@ def _parts(corrections: Corrections) -> Iterator[_Part]:
         all_texts = [*texts, *settings.classes, *settings.acceptance_by, *analysis.sides.values()]
         all_texts += [text for subevent in planes for text in subevent.texts()]
         cells = given, analysis.calibrated, analysis.sides, planes, analysis.acceptance
-        return _key(analysis, (*_OF_EVENTS, *_OF_TRACKS, *_OF_CELLS), all_texts, *cells, *more)
+        return _key(analysis, _OF_ACCEPTANCE, all_texts, *cells, *more)
 
     channels = detectors.with_channels(analysis)
     whole = [*channels, *detectors.recentred(analysis)]

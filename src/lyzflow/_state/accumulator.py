@@ -25,9 +25,6 @@ from lyzflow._state.filling import ObservableFiller
 from lyzflow._state.layouts import is_large, layouts
 from lyzflow._sums.histograms import Histograms
 
-# The settings on which a calibration does not depend.
-_FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale")
-
 
 class Accumulator(State):
     """A *state*: the sums from which all results follow.
@@ -274,7 +271,7 @@ def unfinished(stages: list[str]) -> InputError:
 def _differences(plan: Plan, state: Accumulator) -> list[str]:
     """Name those that a calibration may depend on."""
     theirs = state._plan
-    if found := differences(plan.config, theirs.config, but=_FREE):
+    if found := differences(plan.config, theirs.config, but=reuse.FREE):
         return found
     if _regions(plan) != _regions(theirs):
         return differences(plan.config, theirs.config)
