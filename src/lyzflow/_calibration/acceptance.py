@@ -46,7 +46,7 @@ _PRECISION = 2.0**-24  # of the margins, which are kept in single precision
 
 
 def bytes_by_particles(analysis: Analysis, runs: int, in_margins: bool) -> Counter[str]:
-    """Return how large the calibration is in double precision, by the particles that it corrects."""
+    """Return the size of the calibration in double precision, by the particles it corrects."""
     sizes = Counter[str]()
     for particles in map_sets.map_sets(analysis):
         whole = runs, *cells.split(analysis, particles.are_tracks), particles.kinds

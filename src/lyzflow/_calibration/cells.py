@@ -174,6 +174,8 @@ def _regions_of(analysis: Analysis, block: Selection, separate: Objects | None) 
     for subevent in () if separate else of_tracks(analysis):
         inside = (block.subevents[subevent.name].weight != 0).view(np.int8)
         region = inside if region is None else region * 2 + inside
+    if region is not None and regions(analysis, separate is None) < 2**7:
+        return region.astype(np.int8, copy=False)  # every variation of a chunk holds its own
     return region
 
 

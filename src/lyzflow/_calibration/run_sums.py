@@ -16,6 +16,7 @@ POOLED = (0,)  # stands for the runs of a sum over all of them
 class RunSums:
     def __init__(self) -> None:
         self._sums: dict[str, dict[int, Array]] = {}
+        self._stacks: dict[str, tuple[list[int], Array]] = {}  # which those may be the rows of
 
     def __contains__(self, name: str) -> bool:
         return name in self._sums
@@ -34,6 +35,7 @@ class RunSums:
                 "in others."
             )
         by_run = self._sums.setdefault(name, {})
+        self._stacks.pop(name, None)
         for run, of_run in zip(runs, sums, strict=True):
             by_run[run] = by_run[run] + of_run if run in by_run else of_run.copy()
 
@@ -43,16 +45,19 @@ class RunSums:
             runs = sorted(by_run)
             yield name, runs, self.stacked(name, runs, self.shape(name))
 
-    def remove(self, name: str) -> None:
-        del self._sums[name]
+    def __getstate__(self) -> dict[str, object]:
+        return {"_sums": self._sums, "_stacks": {}}
 
     def stacked(self, name: str, runs: Sequence[int], shape: tuple[int, ...]) -> Array:
-        """Return some sums as [run, ...], with zeros where there were no events."""
+        """Return some sums as [run, ...], with zeros for no events. They must not be changed."""
+        if name in self._stacks and self._stacks[name][0] == list(runs):
+            return self._stacks[name][1]
         stacked, by_run = np.zeros((len(runs), *shape)), self._sums.get(name, {})
         for place, run in enumerate(runs):
             if run in by_run:
                 stacked[place] = by_run[run]
                 by_run[run] = stacked[place]  # which frees the first copy
+        self._stacks[name] = list(runs), stacked
         if stacked.nbytes > _LARGE:
             release_memory()
         return stacked

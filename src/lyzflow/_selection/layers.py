@@ -56,10 +56,11 @@ class Layers:
         nested = [(spans[joined[a.start]], spans[joined[b.start]]) for a, b in self.nested]
         return Layers(spans, [joined[layer] for layer in self.numbers], nested)
 
-    def joined(self, tables: Sequence[Array]) -> Array:
+    def joined(self, tables: Iterable[Array]) -> Array:
         """Put tables [region, bin, ...] side by side, as [region, cell, ...]."""
-        out = np.zeros((len(tables[0]), self.cells, *tables[0].shape[2:]))
+        out = np.empty(0)
         for table, span in zip(tables, self.spans, strict=True):
+            out = out if out.size else np.zeros((len(table), self.cells, *table.shape[2:]))
             out[:, span] = table[:, : span.stop - span.start]
         return out
 

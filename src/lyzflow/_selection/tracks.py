@@ -139,10 +139,15 @@ class Collection:
     ) -> Objects:
         starts = self.offsets[kept]
         stops = self.offsets[kept + 1]
-        values = {text: self.values(text) for text in columns}
+        values = {text: self._shared_values(text) for text in columns}
         members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
         negative = weight is not None and self._odd(weight)[1] > 0
         return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
+
+    def _shared_values(self, text: str) -> Array:
+        """An event's column is spread over its objects once for all variations."""
+        key = "spread", id(self.offsets)  # which is kept, so that no other array gets its id
+        return self.events.once(key, lambda: (self.offsets, self.values(text)), text)[1]
 
     def _aligned(self, text: str, column: Column) -> Array:
         if column.offsets is None:

@@ -111,19 +111,23 @@ def _write_text(file: Any, name: str, chunks: Iterable[str]) -> None:
             text = "".join(waiting)
             file[f"{name}_part{slices}"] = text[:_TEXT_SLICE]
             waiting, size, slices = [text[_TEXT_SLICE:]], size - _TEXT_SLICE, slices + 1
+            _collect()
     file[f"{name}_part{slices}" if slices else name] = "".join(waiting)
 
 
-class _Collector:
-    """uproot's objects form cycles, which would hold a copy of every slice."""
+def _collect() -> None:
+    """uproot's objects form cycles, which would hold a copy of every slice. They are young."""
+    gc.collect(1)
 
+
+class _Collector:
     def __init__(self) -> None:
         self._numbers = 0
 
     def after(self, parts: list[Array]) -> None:
         self._numbers += sum(part.size for part in parts)
         if self._numbers > _UNCOLLECTED:
-            gc.collect(1)  # they are young, and a full collection takes far longer
+            _collect()
             self._numbers = 0
 
 
@@ -191,7 +195,12 @@ class StateFile:
             return Calibration.from_text([self._text(name)])
         # Counted by name, so that one that is missing among them is an error.
         count = len(set(self._directory.keys(filter_name=f"{name}_part*", cycle=False)))
-        return Calibration.from_text(self._text(f"{name}_part{k}") for k in range(count))
+        return Calibration.from_text(self._slices(name, count))
+
+    def _slices(self, name: str, count: int) -> Iterator[str]:
+        for k in range(count):
+            yield self._text(f"{name}_part{k}")
+            _collect()
 
     def add_to(self, tables: Mapping[str, Stored], formats: Mapping[int, int]) -> None:
         """Add its sums. `formats` is what its headers told; one may lack some of the tables."""

@@ -129,7 +129,7 @@ class LoopInBins:
         """Return the maps of all measurements, with their bins side by side."""
         if (h := abs(particle.harmonic)) not in self._joined_maps:
             by_measurement = [self._factors.corrected.binned[m.name, h] for m in self._measurements]
-            table = self._layers.joined([maps.tabulate() for maps in by_measurement])
+            table = self._layers.joined(maps.tabulate() for maps in by_measurement)
             self._joined_maps[h] = replace(by_measurement[0], tabulate=lambda: table)
         return self._joined_maps[h]
 
