@@ -3,6 +3,7 @@
 import re
 import shlex
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from hypothesis import Phase, given
@@ -163,6 +164,29 @@ def test_harmonics_share_their_counts_and_each_is_as_if_alone(sample, tmp_path):
     loaded = lyzflow.load(tmp_path / "both.root")
     for name, table in alone.histograms.items():
         assert loaded.histograms[name].values() == pytest.approx(table.values(), rel=1e-9, abs=1e-6)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("joining", [[], ["--classes", "0,50,100"]])
+@pytest.mark.parametrize("harmonics", [[2, 3], [3, 2]])
+def test_harmonics_with_other_methods_and_bins_are_printed_drawn_and_exported(
+    cli, sample, tmp_path, harmonics, joining
+):
+    own = {"harmonic": 2, "classes": WIDE}
+    changes = {"classes": {"cent": "0:100:4"}, "bins": {"pt": PT}, "harmonic": harmonics}
+    changes["variations"] = {"soft": {"track_cut": "pt < 2", "source": "pt"}}
+    state = filled(sample, **changes, restrict={"lyz": own, "bins": own})
+    state.save(path := tmp_path / "state.root")
+    names = {"html": "r.html", "csv": "r.csv", "root": "r.root", "hepdata": "tables"}
+    flags = [word for kind, name in names.items() for word in (f"--{kind}", tmp_path / name)]
+    printed = cli("report", path, *joining, *flags, "--details")
+    assert printed.code == 0, printed.err
+    assert ("lyz" in printed.out.splitlines()[0]) == bool(joining)
+    assert all((tmp_path / name).exists() for name in names.values())
+    if joining:
+        drawing = lyzflow.plot.harmonics_by_class(state.result(classes=WIDE), methods="lyz")
+        assert list(drawing.artists) == ["v2 lyz"]
+        plt.close(drawing.figure)
 
 
 @pytest.mark.parametrize(

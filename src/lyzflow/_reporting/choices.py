@@ -73,7 +73,7 @@ def analyses(
     """Return some harmonics with their methods. By default that is the recommended one."""
     family = {analysis_of(each).key: each for each in harmonics_of(summary)}
     if wanted is None:
-        wanted = list(given) if isinstance(given, Mapping) else [n for _, n in family]
+        wanted = list(given) if isinstance(given, Mapping) else _having(family.values(), given)
     found, seen = [], set[str]()
     for n in list(wanted if isinstance(wanted, Iterable) else [wanted]) or [summary.harmonic]:
         each = family[analysis(family, analysis_of(summary).key, n, None)]
@@ -84,6 +84,13 @@ def analyses(
             found.append((each, new))
         seen |= {one.name for one in picked}
     return found
+
+
+def _having(family: Iterable[Summary], given: Sequence[str] | None) -> list[int]:
+    """Return the harmonics that have some methods, which `restrict` may have kept from others."""
+    listed = given.split(",") if isinstance(given, str) else given or ()
+    names = {str(name).strip() for name in listed}
+    return [each.harmonic for each in family if names <= {m.name for m in series.measured(each)}]
 
 
 def measurement(summary: Summary, name: str | None, estimates: Sequence[Measured] = ()) -> str:

@@ -84,7 +84,8 @@ def _overview(shown: Sequence[Summary], linked: bool) -> Iterable[str]:
     short = overview.is_too_wide(shown)
     for line in overview.lines(shown):
         pairs = line.methods.items()
-        cells = [cell(line, e, name == advised[line.summary.harmonic].method) for name, e in pairs]
+        method = advised[line.summary.harmonic].method
+        cells = [cell(line, e, name == method) if e else _tag("td", "") for name, e in pairs]
         start = "".join(_tag("td", text) for text in line.start)
         rows.append(f"<tr class='{'' if line.place else 'first'}'>{start}{''.join(cells)}</tr>")
     head = "".join(_tag("th", text) for text in overview.heading(shown))

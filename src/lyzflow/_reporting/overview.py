@@ -19,14 +19,18 @@ class Line(NamedTuple):
     summary: Summary
     place: int  # of the class
     start: list[str]  # the cells before those of the methods
-    methods: Mapping[str, Estimate]
+    methods: Mapping[str, Estimate | None]  # None where a harmonic lacks one
+
+
+def _methods(shown: Sequence[Summary]) -> list[str]:
+    return list(dict.fromkeys(name for each in shown for name in each.classes[0].methods))
 
 
 def heading(shown: Sequence[Summary]) -> list[str]:
     first, several = shown[0], len(shown) > 1
     axes = [words.label(*axis) for axis in analysis_of(first).classes.edges.items()] or ["class"]
     harmonic = "" if several else f"v{first.harmonic} "
-    methods = [harmonic + method for method in first.classes[0].methods]
+    methods = [harmonic + method for method in _methods(shown)]
     return [*[""] * several, *axes, "events", *methods]
 
 
@@ -35,10 +39,13 @@ def lines(shown: Sequence[Summary]) -> Iterator[Line]:
         for index, entry in enumerate(each.classes):
             harmonic = ["" if index else f"v{each.harmonic}"] * (len(shown) > 1)
             spans = [_span(*ends) for ends in entry.where.values()] or [series.NO_CLASSES]
-            yield Line(each, index, [*harmonic, *spans, f"{entry.events:,}"], entry.methods)
+            methods = {name: entry.methods.get(name) for name in _methods(shown)}
+            yield Line(each, index, [*harmonic, *spans, f"{entry.events:,}"], methods)
 
 
-def cell(estimate: Estimate, short: bool) -> str:
+def cell(estimate: Estimate | None, short: bool) -> str:
+    if estimate is None:
+        return ""
     text = "–" if estimate.status == UNDETERMINED else words.flow(estimate)
     return (words.in_brackets(text) if short else text) + " ?" * (estimate.status == MARGINAL)
 

@@ -63,7 +63,9 @@ def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_P
     draw = partial(flow.harmonics_by_class, summary, band=True)
     yield _Planned("harmonics_by_class", caption, draw, rank=_OPENING)
     for name, *_ in _alike(summary)[:1]:
-        yield _grid("harmonics_grid", summary, [name], good or [summary.harmonic], _OPENING)
+        having = (each for each in shown if name in series.measurements(series.measured(each)))
+        harmonics = [each.harmonic for each in having if each.harmonic in good]
+        yield _grid("harmonics_grid", summary, [name], harmonics or [summary.harmonic], _OPENING)
 
 
 def _of_all_classes(summary: Summary, others: Sequence[Measured], rank: int) -> Iterator[_Planned]:
