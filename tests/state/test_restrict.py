@@ -140,6 +140,39 @@ def test_a_harmonic_that_is_left_out_is_as_in_a_run_without_that(sample):
     )
 
 
+def test_an_observable_in_bins_goes_with_the_harmonic_that_keeps_them(cli, sample, files):
+    class Count(lyzflow.Observable):
+        bins = "pt"
+
+        def sums(self, events):
+            return {"weight": events.correlate("poi{0}")[1]}
+
+        def estimate(self, sums):
+            return sums["weight"]
+
+    common = {"harmonic": [2, 3], "observables": {"count": Count()}}
+    result = filled(sample[:300], **common, restrict={"bins": {"harmonic": 2}}).result()
+    assert result.classes[0].observables["count"].differential["pt"].value.all()
+    assert not result.select(harmonic=3).classes[0].observables
+    assert "count" in result.to_text()
+    with pytest.raises(lyzflow.InputError, match="Keep them for v2"):
+        lyzflow.Config(**SETTINGS | common, restrict={"bins": {"harmonic": 3}})
+    flags = "--classes", "cent=0:100:4", "--restrict", "lyz.classes=cent=0,50,100", "--json"
+    restrict = cli("run", files[0], *flags).json["config"]["restrict"]
+    assert restrict == {"lyz": {"classes": {"cent": WIDE}}}
+
+
+def test_a_profile_needs_the_zeros_but_not_the_bins_of_a_corrected_run(sample):
+    restrict = {"lyz": {"harmonic": 2, "classes": WIDE}, "acceptance": {"classes": WIDE}}
+    state = filled(sample, harmonic=[2, 3], acceptance="recenter", restrict=restrict)
+    result = state.result(classes=WIDE)
+    profile = lyzflow.Profile(result, bins={"other": {"axes": {"pt": PT}}}).fill(sample)
+    expected = result.classes[1].methods["lyz"].differential["pt"]
+    assert np.all(abs(profile.differential(1).value - expected.value) < 0.5 * expected.error)
+    with pytest.raises(lyzflow.InputError, match="keeps lyz from v3"):
+        lyzflow.Profile(result.select(harmonic=3), {"pt": PT})
+
+
 def test_ten_points_give_the_bins_of_fixed_classes(sample, monkeypatch):
     common = {"acceptance": "recenter", "methods": "lyz,qc2"}
     expected = filled(sample, **common).result(classes=WIDE, combine="pool")
@@ -222,9 +255,9 @@ def test_the_refusal_of_a_large_state_gives_lines_that_make_it_fit(cli, files, t
     text += 'bins = {pt = "0:4:40"}\n'
     (path := tmp_path / "large.toml").write_text(text)
     refusal = cli("run", files[0], "-c", path).err
-    ((size, lines),) = re.findall(r"would be (\S+) MB .* \[restrict\]: (.*)\.", refusal)
-    assert lines in " ".join(cli("run", files[0], "-c", path, "--dry-run").out.split())
-    path.write_text("\n".join([text, "[restrict]", *lines.split("; ")]))
+    ((size, lines),) = re.findall(r"would be (\S+) MB .* \[restrict\]:\n((?:.*\n)*)", refusal)
+    assert lines in re.sub("\n +", "\n", cli("run", files[0], "-c", path, "--dry-run").out)
+    path.write_text(f"{text}[restrict]\n{lines}")
     assert f"state        {size} MB." in cli("run", files[0], "-c", path, "--dry-run").out
     path.write_text(f"{text}[restrict]\nlyz = {{harmonic = 2}}\nangles = 3")
     assert cli("run", files[0], "-c", path).refused('"angles" is inside [restrict]')

@@ -243,7 +243,7 @@ class Corrections:
             elif not (bins := particles.measurement):
                 own = self._maps(particles, block, None, block.sign_of_weight)
                 subevents |= {(k, n): own for k in (ALL, *map_sets.sharing_the_reference(analysis))}
-            elif block.binned:
+            elif bins.name in block.binned:  # a profile has other bins, or none
                 own = self._maps(particles, block, block.binned[bins.name].separate_objects, None)
                 binned[bins.name, particles.harmonic if particles.is_for_tuples else n] = own
         return Corrected(

@@ -122,7 +122,8 @@ def _dry_run(
         topics = dry_run(files, config, calibration, **engine)
     for topic, text in topics:
         text = table.printable(public(text))
-        print(textwrap.fill(text, 100, initial_indent=f"{topic:13}", subsequent_indent=" " * 13))
+        width = 100 if topic else len(text) + 13  # a line of TOML must stay whole
+        print(textwrap.fill(text, width, initial_indent=f"{topic:13}", subsequent_indent=" " * 13))
 
 
 def profile(args: Namespace) -> None:

@@ -90,7 +90,10 @@ class Analysis:
         # They do not depend on the harmonic, so only a variation's first analysis sums them.
         moments = {moment for each in self.correlators.values() for moment in each.moments}
         self.moments = sorted(moments) if leading else []
-        self.observables: Mapping[str, Plugin] = settings.observables if leading else {}
+        plugins = settings.observables.items() if leading else ()
+        self.observables: Mapping[str, Plugin] = {
+            name: plugin for name, plugin in plugins if plugin.bins in (None, *self.bins)
+        }
         slots = {Slot(*each) for moment in moments for each in moment}
         slots |= {slot for plugin in settings.observables.values() for slot in plugin.needs.slots}
         # Each subevent and harmonic that they use, but for the sign. The reference stands for poi.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lyzflow._common.text import in_a_row
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, estimates_of
 from lyzflow._expression import parse
 from lyzflow._plan import Analysis
@@ -158,15 +159,18 @@ def of_what_is_hidden(shown: Analysis, run: Analysis) -> Iterator[str]:
     hidden = [name for name in run.methods if name not in shown.methods]
     hidden += [BINS] if run.bins and not shown.bins else []
     if hidden:
-        axes = zip(run.classes_of(*hidden).axes, run.classes.axes, strict=True)
-        edges = {
-            a.name: ",".join(f"{edge:.12g}" for edge in a.edges) for a, own in axes if a != own
-        }
-        flags = " ".join(f"--classes {shlex.quote(f'{k}={text}')}" for k, text in edges.items())
+        names = in_a_row(hidden).replace(BINS, "the bins")
         yield (
-            f"restrict keeps {' and '.join(hidden).replace(BINS, 'the bins')} in wider classes. To "
-            f"see that, join the classes of the state, as by lyzflow report {flags}."
+            f"restrict keeps {names} in wider classes. To see that, join the classes of the "
+            f"state, as by lyzflow report {joining_flags(run, hidden)}."
         )
+
+
+def joining_flags(run: Analysis, names: Sequence[str]) -> str:
+    """Return those that join the classes of a run to the ones that some things are kept in."""
+    axes = zip(run.classes_of(*names).axes, run.classes.axes, strict=True)
+    edges = {a.name: ",".join(f"{edge:.12g}" for edge in a.edges) for a, own in axes if a != own}
+    return " ".join(f"--classes {shlex.quote(f'{name}={text}')}" for name, text in edges.items())
 
 
 def of_a_source(

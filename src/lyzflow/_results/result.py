@@ -13,14 +13,14 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
-from lyzflow._observables.zeros.event_weights import Planes
+from lyzflow._observables.zeros.event_weights import WEIGHTS, Planes
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results.derivation import Derived, derived
-from lyzflow._results.diagnosis import of_what_is_hidden
+from lyzflow._results.diagnosis import joining_flags
 from lyzflow._settings.variations import NOMINAL
 
 if TYPE_CHECKING:
@@ -328,8 +328,11 @@ def _of_analysis(result: Result) -> dict[str, Any]:
 def planes_of(result: Result, method: str) -> Planes:
     if not isinstance(result, Result):
         raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
-    if not {"lyz", "lyz-bessel"} & {*result._analysis.methods} and (
-        hidden := next(of_what_is_hidden(result._analysis, result._corrections.analysis), None)
-    ):
-        raise InputError(f"event planes need the zeros of lyz, and {hidden}")
+    run = result._corrections.analysis
+    zeros = [name for name in WEIGHTS if name in run.settings.methods]
+    if zeros and not {*zeros} & {*result._analysis.methods}:
+        remedy = f"from v{run.harmonic}. Choose another harmonic"
+        if kept := [name for name in zeros if name in run.methods]:
+            remedy = f"in wider classes. Join the classes, as by {joining_flags(run, kept[:1])}"
+        raise InputError(f"event planes need the zeros, and restrict keeps {zeros[0]} {remedy}.")
     return Planes.of(result._corrections, result._analysis.classes, result.classes, method)

@@ -24,8 +24,7 @@ def forecast(run: Run, plan: Plan, calibration: Calibration) -> Iterator[tuple[s
     stages = [*(f"calibration of the {stage}" for stage in calibration.lacking(plan)), "sums"]
     yield "passes", f"{len(stages)}: {', '.join(stages)}"
     yield "state", _of_the_state(plan)
-    if is_large(plan) and (text := advice.restriction(plan)):
-        yield "", text
+    yield from (("", line) for line in (advice.restriction(plan) if is_large(plan) else ()))
     if text := _of_the_calibration(plan):
         yield "calibration", text
 

@@ -40,8 +40,10 @@ def _tidy_one(table: Any) -> dict[str, Any]:
     if HARMONIC in found:
         is_empty = isinstance(found[HARMONIC], list | tuple) and not found[HARMONIC]
         found[HARMONIC] = () if is_empty else harmonics(found[HARMONIC])
-    if isinstance(edges := found.get(CLASSES), Mapping):
-        found[CLASSES] = {column: parse_axis(column, own).edges for column, own in edges.items()}
+    edges = found.get(CLASSES)
+    if isinstance(edges, Mapping) or (isinstance(edges, str) and "=" in edges):
+        by_column = named(CLASSES, edges, "EDGES").items()
+        found[CLASSES] = {column: parse_axis(column, own).edges for column, own in by_column}
     elif CLASSES in found:
         found[CLASSES] = parse_axis(CLASSES, edges).edges
     return found
@@ -100,7 +102,7 @@ def check_restrictions(settings: Settings, run: tuple[int, ...]) -> None:
                 "one, or give the run itself fewer harmonics or wider classes."
             )
     in_bins = [name for name, plugin in settings["observables"].items() if plugin.bins]
-    if in_bins and not is_kept(settings, BINS, run[0]):
+    if in_bins and len(run) > 1 and not is_kept(settings, BINS, run[0]):
         raise InputError(
             f'restrict bins: the observable "{in_bins[0]}" is summed with the first harmonic, and '
             f"needs its bins there. Keep them for v{run[0]}."

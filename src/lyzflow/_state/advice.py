@@ -1,6 +1,7 @@
 """The `[restrict]` that would make a large state smaller."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,32 +21,37 @@ def refuse_too_large(plan: Plan, layouts: Layouts) -> None:
     try:
         sizes.checked_size(layouts.values(), plan.config.subsamples)
     except InputError as error:
-        raise InputError(" ".join(filter(None, [str(error), restriction(plan)]))) from None
+        raise InputError("\n".join([str(error), *restriction(plan)])) from None
 
 
-def restriction(plan: Plan) -> str | None:
-    """Return it in words, unless it would save little."""
+def restriction(plan: Plan) -> list[str]:
+    """Return a sentence and the lines of TOML, unless they would save little."""
     tables = _tables(plan.config)
     try:
         smaller = Plan(replace(plan.config, restrict={**plan.config.restrict, **tables}))
     except InputError:  # a variation has other classes, or the zeros are the only method
-        return None
+        return []
     before, after = (
         sizes.bytes_of(expected_layouts(each).values(), plan.config.subsamples)
         for each in (plan, smaller)
     )
     if after > _WORTH_IT * before:
-        return None
-    lines = (
-        f"{name} = {{{', '.join(f'{key} = {json.dumps(value)}' for key, value in table.items())}}}"
-        for name, table in tables.items()
-    )
-    size = f"{after / 2**20:,.0f} MB"
-    return f"It would be {size} with these lines under [restrict]: {'; '.join(lines)}."
+        return []
+    lines = (f"{name} = {_in_toml(table)}" for name, table in tables.items())
+    return [f"It would be {after / 2**20:,.0f} MB with these lines under [restrict]:", *lines]
+
+
+def _in_toml(value: Any) -> str:
+    if not isinstance(value, Mapping):
+        return json.dumps(value)
+    keys = (key if key.isidentifier() and key.isascii() else json.dumps(key) for key in value)
+    pairs = zip(keys, map(_in_toml, value.values()), strict=True)
+    return "{" + ", ".join(f"{key} = {text}" for key, text in pairs) + "}"
 
 
 def _tables(config: Config) -> dict[str, dict[str, Any]]:
-    wider = {CLASSES: edges} if (edges := _fewer_edges(config)) else {}
+    fewer = {name: _fewer(list(map(float, edges))) for name, edges in config.classes.items()}
+    wider = {CLASSES: edges} if (edges := {k: own for k, own in fewer.items() if own}) else {}
     harmonics = harmonics_of(config)
     elliptic = {HARMONIC: _WITH_A_ZERO} if _WITH_A_ZERO in harmonics and len(harmonics) > 1 else {}
     zeros = [name for name in config.methods if name.startswith("lyz")]
@@ -62,9 +68,8 @@ def _tables(config: Config) -> dict[str, dict[str, Any]]:
     }
 
 
-def _fewer_edges(config: Config) -> list[float] | None:
-    """Join the classes of the first axis evenly, if they are many."""
-    edges = [float(edge) for edge in next(iter(config.classes.values()), ())]
+def _fewer(edges: list[float]) -> list[float] | None:
+    """Join the classes of an axis evenly, if they are many."""
     count = len(edges) - 1
     if count <= _WIDE_CLASSES:
         return None
