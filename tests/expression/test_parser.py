@@ -177,8 +177,8 @@ def test_narrow_integers_compare_with_any_number_as_in_python(kind, limit, op):
 def test_a_long_column_gives_what_numpy_does_across_its_slabs():
     x = np.random.default_rng(1).uniform(0, 3, 100_001).astype(np.float32)
     events, wide = events_from_arrays({"x": x}, lyzflow.Config()), x.astype(float)
-    found = events.evaluate("1 / (0.88 - 0.55 * exp(-x / 0.35)) + x").values
-    assert np.array_equal(found, 1 / (0.88 - 0.55 * np.exp(-wide / 0.35)) + wide)
+    found = events.evaluate("1 / (0.88 - 0.55 * tanh(x / 0.35)) + x").values
+    assert np.array_equal(found, 1 / (0.88 - 0.55 * np.tanh(wide / 0.35)) + wide)
 
 
 def test_whole_numbers_that_grow_too_large_in_a_late_slab_do_not_wrap():

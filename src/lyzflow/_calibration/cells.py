@@ -17,10 +17,12 @@ from lyzflow._plan import Analysis
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.subevents import Subevent
+from lyzflow._sums.rows import Rows, Spans
 
 PHI_BINS = 72
 HALVES = 2  # of the events, chosen at random
 _HALF_BIT = 20  # of an event's hash; the lower ones choose its subsample
+_FEW_REGIONS = 6  # a sum for each is then faster than adding every object to its cell
 _KIND = "kind"  # what a division tells apart, beside the numbers of the columns
 
 
@@ -89,16 +91,35 @@ def squares(
     out = np.zeros((len(block.runs[0]), analysis.calibrated.size, firsts[-1]))
     weight, mask = weights
     region = regions_of(analysis, block, separate)[1]
+    spans, count = (objects.starts, objects.stops), regions(analysis, separate is None)
+    if kind is None and count <= _FEW_REGIONS:  # each region of an event then counts as one object
+        weight, mask = _by_region(objects, weights, region, count).T.ravel(), None
+        region = np.tile(np.arange(count, dtype=np.int8), len(objects.starts))
+        spans = (
+            np.arange(len(objects.starts)) * count,
+            np.arange(1, len(objects.starts) + 1) * count,
+        )
     empty = np.empty(0, "i1")
     add_squares(
         out.reshape(-1, firsts[-1]),
         run_and_class(analysis, block),
-        (objects.starts, objects.stops),
+        spans,
         (empty if region is None else region, empty if kind is None else kind, kinds),
         (np.empty(0) if weight is None else weight, mask_or_empty(mask), block.event_weight),
         groups,
     )
     return out
+
+
+def _by_region(
+    objects: Objects, weights: tuple[Array | None, Array | None], region: Array | None, count: int
+) -> Array:
+    """Return Σ|w| as [region, event]."""
+    rows = Rows(objects.phi, Spans(objects.starts, objects.stops))
+    size = rows.step("modulus", rows.load(*weights))
+    for k in range(count):
+        rows.total(size, rows.load(None, None if region is None else region == k))
+    return rows.run()
 
 
 def squares_at_random(reference: Measured, bins: Measured) -> Array:

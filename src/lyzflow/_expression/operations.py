@@ -10,6 +10,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import pdg
 from lyzflow._expression.tree import ARITY, Node
+from lyzflow._kernels.exponential import exponential
 
 _SLAB = 2**15
 _EXACT = 2.0**53  # doubles hold every whole number up to here
@@ -164,6 +165,7 @@ def _where(condition: Array, a: Array, b: Array) -> Any:
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: _real(getattr(np, name)) for name in ARITY if hasattr(np, name)},
+    "exp": exponential,
     "+": _exact(np.add),
     "-": _minus,
     "*": _exact(np.multiply),
