@@ -49,7 +49,7 @@ def bytes_by_particles(analysis: Analysis, runs: int, in_margins: bool) -> Count
     """Return the size of the calibration in double precision, by the particles it corrects."""
     sizes = Counter[str]()
     for particles in map_sets.map_sets(analysis):
-        whole = runs, *cells.split(analysis, particles.are_tracks), particles.kinds
+        whole = particles.shape(analysis, runs)
         shapes = (margin.shape(whole) for margin in (MARGINS if in_margins else (WHOLE,)))
         sizes[particles.in_words] += 8 * MAP * sum(map(math.prod, shapes))
     if analysis.acceptance == "weights":

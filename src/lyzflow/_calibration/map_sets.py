@@ -35,9 +35,9 @@ class MapSet(NamedTuple):
             return "the correlators"
         return f'the bins "{self.measurement.name}"' if self.measurement else "the reference"
 
-    def shape(self, analysis: Analysis) -> tuple[int, int, int]:
-        """Return [class, region, kind]."""
-        return analysis.calibrated.size, cells.regions(analysis, self.are_tracks), self.kinds
+    def shape(self, analysis: Analysis, runs: int) -> tuple[int, ...]:
+        """Return that of all its cells: [run, class, place, subevent, kind]."""
+        return runs, *cells.split(analysis, self.are_tracks), self.kinds
 
 
 def of_the_reference(analysis: Analysis) -> MapSet:

@@ -60,8 +60,7 @@ class MapSums:
 
     def measured(self, sums: RunSums, runs: Sequence[int], margin: Margin) -> Measured:
         name, divisions = margin.array(self.particles.name), self.divisions(margin)
-        whole = 1, *cells.split(self.analysis, self.particles.are_tracks), self.particles.kinds
-        shape = margin.shape(whole)[1:]
+        shape = margin.shape(self.particles.shape(self.analysis, len(runs)))[1:]
         groups = sum(len(each.starts) for each in divisions)
         return Measured(
             sums.stacked(name, _runs(margin, runs), (*shape, cells.HALVES, MOMENTS)),

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._calibration import cells, centres
+from lyzflow._calibration import centres
 from lyzflow._calibration.map_sets import MapSet
 from lyzflow._calibration.margins import MARGINS, PLACE, SUBEVENT
 from lyzflow._common.types import Array
@@ -48,7 +48,8 @@ class StoredMaps:
     def shapes(self, analysis: Analysis, runs: int) -> dict[str, tuple[int, ...]]:
         """Return those that its arrays must have."""
         name = self.particles.name
+        whole = self.particles.shape(analysis, runs)
         if self._is_whole:
-            return {name: (runs, *self.particles.shape(analysis), MAP)}
-        whole = runs, *cells.split(analysis, self.particles.are_tracks), self.particles.kinds
+            _, classes, places, subevents, kinds = whole
+            return {name: (runs, classes, places * subevents, kinds, MAP)}
         return {margin.array(name): (*margin.shape(whole), MAP) for margin in MARGINS}

@@ -31,29 +31,24 @@ def _maps(
     first: Array, second: Array, least_shares: Array, harmless: float, maps: Array, shares: Array
 ) -> None:
     """A map is a = ⟨z⟩, and the three numbers of the inverse of A = 2 Cov(z)."""
-    for r, c, region, kind in np.ndindex(shares.shape):
-        x, y = (
-            first[r, c, region, kind, 0] + second[r, c, region, kind, 0],
-            first[r, c, region, kind, 1] + second[r, c, region, kind, 1],
-        )
-        cos, sin = (
-            first[r, c, region, kind, 2] + second[r, c, region, kind, 2],
-            first[r, c, region, kind, 3] + second[r, c, region, kind, 3],
-        )
-        share = first[r, c, region, kind, 4] + second[r, c, region, kind, 4]
+    for cell in np.ndindex(shares.shape):
+        x = first[(*cell, 0)] + second[(*cell, 0)]
+        y = first[(*cell, 1)] + second[(*cell, 1)]
+        cos = first[(*cell, 2)] + second[(*cell, 2)]
+        sin = first[(*cell, 3)] + second[(*cell, 3)]
+        share = first[(*cell, 4)] + second[(*cell, 4)]
         xx = 1 + cos - 2 * x * x
         xy = sin - 2 * x * y
         yy = 1 - cos - 2 * y * y
         determinant = xx * yy - xy * xy
         if share >= 0 and determinant > NARROW and xx > 0:
-            share = max(share, least_shares[r, c, region])
-        else:
+            share = max(share, least_shares[cell[:3]])
+        else:  # the map that changes nothing
             x, y, xx, xy, yy, determinant, share = 0.0, 0.0, 1.0, 0.0, 1.0, 1.0, np.nan
         scale = 1 / (determinant * (1 - share) if share > harmless else determinant)
-        maps[r, c, region, kind, 0], maps[r, c, region, kind, 1] = x, y
-        maps[r, c, region, kind, 2], maps[r, c, region, kind, 3], maps[r, c, region, kind, 4] = (
-            scale * yy,
-            -scale * xy,
-            scale * xx,
-        )
-        shares[r, c, region, kind] = share
+        maps[(*cell, 0)] = x
+        maps[(*cell, 1)] = y
+        maps[(*cell, 2)] = scale * yy
+        maps[(*cell, 3)] = -scale * xy
+        maps[(*cell, 4)] = scale * xx
+        shares[cell] = share
