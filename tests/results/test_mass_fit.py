@@ -13,6 +13,7 @@ from support import agrees, assert_same, differs
 
 import lyzflow
 from lyzflow._estimates import peak
+from lyzflow._reporting.drawing import standard
 from lyzflow._settings.measurements import Fit
 
 SIGNAL, FIT = decay_toys.SIGNAL, {"axis": "mass", "peak": 0.498}
@@ -184,6 +185,14 @@ def test_the_command_redoes_the_fit_and_exports_it(decays, cli, tmp_path):
     assert cli("report", path, "--fit", "k.signal=gaus").refused("double-gauss")
     assert cli("report", path, "--fit", "k.peak=497.6").refused("units")
     assert cli("report", path, "--fit", "x.peak=1").refused('no bins "x"')
+
+
+def test_a_report_of_many_figures_shows_the_poorest_fit(state):
+    result = state.result()
+    found = signal(result, result.recommended)
+    poorest = np.minimum(found.p_yield, found.p_flow).argmin()
+    shown = [own.name for _, own in standard._planned(result) if own.rank != standard._EXTRA]
+    assert [name for name in shown if "fit" in name] == [f"fit_k_{result.recommended}_{poorest}"]
 
 
 def test_the_figure_shows_the_yield_and_the_flow_of_the_chosen_bin(state):

@@ -146,16 +146,24 @@ def _slices(
 
 
 def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
-    """A method without a value has no fit of its own, but the yield is always shown."""
+    """A method without a value has no fit of its own, but the yield is always shown.
+
+    Of many fits, a report shows the poorest in each class.
+    """
     advised = recommendation(summary).shown
     for method, estimate in summary.classes[k].methods.items():
         signal = estimate.differential[name].signal
         assert signal is not None
+        has_value = np.isfinite(signal.value)
+        p_values = np.where(has_value, np.fmin(signal.p_yield, signal.p_flow), np.inf)
+        poorest = np.unravel_index(p_values.argmin(), p_values.shape)
         for at in np.ndindex(signal.value.shape):
-            if (has_value := np.isfinite(signal.value[at])) or method == advised:
+            if has_value[at] or method == advised:
                 draw = partial(mass_fit, summary, name, method=method, class_index=k, at=at)
                 caption = f"The fit of {name} by {method}: {signal.reason[at] or 'ok'}."
-                own = rank if method == advised and has_value else _EXTRA
+                is_poorest = method == advised and has_value[at] and at == poorest
+                caption += " It is the poorest of this class." * bool(is_poorest and at)
+                own = rank if is_poorest else _EXTRA
                 yield _Planned(
                     "_".join(["fit", name, method, *map(str, at)]), caption, draw, k, own
                 )
@@ -187,19 +195,19 @@ def _rendered(planned: _Planned, *formats: str) -> list[bytes]:
 
 
 def _picture(planned: _Planned) -> html.Picture:
-    """The many pictures of single classes are plainer: ticks and layout take most of the time."""
+    """It is plainer than a figure in a file: ticks and layout take most of the time."""
     figure = _figure(planned)
     figure.set_dpi(100)
+    for ax in figure.axes:
+        ax.minorticks_off()
     if planned.class_index is not None:
         figure.set_layout_engine(None)
         figure.subplots_adjust(**_MARGINS)
-        for ax in figure.axes:
-            ax.minorticks_off()
     canvas, png = FigureCanvasAgg(figure), io.BytesIO()
     with _any_glyphs():
         canvas.draw()  # type: ignore[no-untyped-call]
     image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
-    image.quantize(255, Image.Quantize.MAXCOVERAGE).save(png, "png")  # in a third of the bytes
+    image.quantize(255, Image.Quantize.FASTOCTREE).save(png, "png")  # in a third of the bytes
     return html.Picture(planned.caption, png.getvalue(), image.size)
 
 
