@@ -309,7 +309,7 @@ def test_too_few_particles_give_no_value():
     [
         ("", "0 particles"),
         ("2 " * 13, "13 particles"),
-        ("2 0 -2", "no harmonic"),
+        ("2 x -2", "no harmonic"),
         ("2.5 -2.5", "no harmonic"),
         ("left{2 right{-2}", "no harmonic"),
         ("lft{2} right{-2}", "left"),

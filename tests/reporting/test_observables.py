@@ -172,7 +172,7 @@ def test_without_its_plugin_an_observable_is_reported_as_undetermined(state, tmp
     for known in ("DEFINED", "_IN_USE"):  # as in a new process
         monkeypatch.setattr(f"lyzflow._plugins.plugin.{known}", {})
     result = lyzflow.load(tmp_path / "state.root").result()
-    assert len(re.findall(r"(rho|slope) +– +undetermined", result.select().to_text())) == 6
+    assert len(re.findall(r"rho +– +undetermined", result.select().to_text())) == 3
     assert not plot.correlator(result, "rho").artists
     assert not plot.differential(result, methods="slope", class_index=0).artists
     export(result, csv=tmp_path / "a.csv", root=tmp_path / "a.root")

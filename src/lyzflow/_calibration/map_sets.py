@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from lyzflow._calibration import cells
 from lyzflow._plan import Analysis
-from lyzflow._plugins.events import POI, REFERENCE
+from lyzflow._plugins.events import REFERENCE
 from lyzflow._settings.measurements import Measurement
 
 CENTRES = "centres"
@@ -66,11 +66,9 @@ def of_tuples(analysis: Analysis) -> list[MapSet]:
         is_shared = h == analysis.harmonic and name in sharing_the_reference(analysis)
         if kind != "vector" and not is_shared:
             needed.append(MapSet(_name("subevent", name, h), h, kind == "tracks", subevent=name))
-    measurements = {each.name: each for each in analysis.measurements}
-    for plugin in analysis.observables.values():
-        harmonics = {abs(slot.harmonic) for slot in plugin.needs.slots if slot.subevent == POI}
+    for bins in analysis.measurements:
+        harmonics = {abs(slot.harmonic) for slot in analysis.slots_in(bins.name)}
         for h in sorted(harmonics - {0, analysis.harmonic}):
-            bins = measurements[str(plugin.bins)]
             needed.append(MapSet(_name("bins", bins.name, h), h, not bins.separate, bins))
     return list({each.name: each for each in needed}.values())
 

@@ -14,6 +14,7 @@ from lyzflow._settings.axes import Axis
 
 # With fewer objects than this, about one for each subsample, the resampling error is itself vague.
 _FEW_OBJECTS = 20
+_NO_TUPLES = Doubt("no_tuples", "nothing in the bin can be correlated")
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ def differential(
     jackknife: Jackknife,
     whole: Estimate,
     bins: RawFlow,
+    if_not_finite: Doubt = _NO_TUPLES,
 ) -> Differential:
     """Give bins their errors, and the status of the estimate `whole` or a lower one."""
     shape = tuple(axis.size for axis in axes)
@@ -95,7 +97,7 @@ def differential(
         error = np.where(vague, np.fmax(error, analytic), error)
         if "insignificant" in whole.flags and whole.value and whole.error:
             error = np.fmax(error, abs(value / whole.value) * whole.error)
-        give_up(~np.isfinite(value), Doubt("no_tuples", "nothing in the bin can be correlated"))
+        give_up(~np.isfinite(value), if_not_finite)
     give_up(objects.counts[0] == 0, Doubt("empty_bin", "the bin is empty"))
 
     def shaped(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -56,6 +57,7 @@ Flag = Literal[
     "no_value",
     "only_in_bins",
     "own_doubt",
+    "unstable",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -102,6 +104,7 @@ FLAGS_IN_SHORT = {
     "no_value": "no finite value",
     "only_in_bins": "only in bins",
     "own_doubt": "its own check failed",
+    "unstable": "its formula fails within the noise",
     "methods_disagree": "above what other methods allow",
 }
 
@@ -116,6 +119,9 @@ class Doubt(NamedTuple):
 
     flag: Flag
     text: str
+
+
+ONLY_IN_BINS = Doubt("only_in_bins", "it has values only in its bins")
 
 
 def failed(estimate: AnyEstimate, doubt: Doubt) -> AnyEstimate:
@@ -151,6 +157,18 @@ def doubted_bins(
     return replace(
         bins, status=status.reshape(shape), reason=reason.reshape(shape), flags=flags.reshape(shape)
     )
+
+
+def doubted_at(
+    estimate: AnyEstimate, name: str | None, doubts: Iterable[tuple[int, Doubt]]
+) -> AnyEstimate:
+    """Doubt some bins of a measurement or, without one, the integrated value, if they have any."""
+    if name is None:
+        found = (doubt for _, doubt in doubts if estimate.status != UNDETERMINED)
+        return reduce(doubted, found, estimate)
+    bins = estimate.differential[name]
+    bins = doubted_bins(bins, ((k, d) for k, d in doubts if bins.status.flat[k] != UNDETERMINED))
+    return replace(estimate, differential={**estimate.differential, name: bins})
 
 
 def doubted_throughout(

@@ -5,7 +5,7 @@ where there is none. Neighbouring classes therefore average their cumulants unti
 and only such groups average their roots. The weights are the tracks or, for a bin, its objects.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,18 +45,23 @@ class Narrow:
     objects: list[Array]
 
     @classmethod
-    def of(cls, sums: ClassSums, whole: Array, binned: list[Array], noise: float) -> "Narrow":
-        """A bias of order 1/N would stay in the mean while its error shrinks, so it is removed."""
+    def of(
+        cls, sums: ClassSums, whole: Array, in_bins: Mapping[int, Array], noise: float
+    ) -> "Narrow":
+        """A bias of order 1/N would stay in the mean while its error shrinks, so it is removed.
+
+        `in_bins` holds the cumulants of some measurements, by their numbers.
+        """
         whole = sums.jackknife.unbiased(whole)
-        binned = list(map(sums.jackknife.unbiased, binned))
+        binned = list(map(sums.jackknife.unbiased, in_bins.values()))
         # Where either of a pair is not known, neither counts.
         pairs = [
             (cumulants + 0 * whole[:, None], whole[:, None] + 0 * cumulants) for cumulants in binned
         ]
         tracks = np.where(np.isfinite(whole), sums.sample.track_weight, 0)
         objects = [
-            np.where(np.isfinite(cumulants), bins.weight, 0)
-            for (cumulants, _), bins in zip(pairs, sums.sample.bins, strict=True)
+            np.where(np.isfinite(cumulants), sums.sample.bins[k].weight, 0)
+            for (cumulants, _), k in zip(pairs, in_bins, strict=True)
         ]
         return cls(whole, noise, tracks, pairs, objects)
 

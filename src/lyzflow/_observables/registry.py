@@ -57,10 +57,11 @@ def labels_of(analysis: Analysis) -> dict[Name, Label]:
 
 
 def _others(analysis: Analysis) -> list[Estimator]:
-    correlators = (NamedCorrelator(analysis, name) for name in analysis.correlators)
-    plugins = analysis.settings.observables.items()
-    with_their_bins = (name for name, each in plugins if each.bins in (None, *analysis.bins))
-    return [*correlators, *(Plugged(analysis, name) for name in with_their_bins)]
+    """Return the correlators and the observables, in the order of the settings."""
+    others: dict[str, Estimator] = {k: NamedCorrelator(analysis, k) for k in analysis.correlators}
+    others |= {name: Plugged(analysis, name) for name in analysis.shown_plugins}
+    names = (*analysis.settings.correlators, *analysis.settings.observables)
+    return [others[name] for name in names if name in others]
 
 
 def summed_in(analysis: Analysis) -> list[Summing]:

@@ -1,7 +1,7 @@
 """A plan holds the analyses of one pass, by variation and harmonic."""
 
 import copy
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import and_
@@ -9,13 +9,14 @@ from typing import Any
 
 from lyzflow._plan.classes import Classes
 from lyzflow._plan.terms import ALL, BACKWARD, FORWARD, Particle
-from lyzflow._plugins.events import POI, REFERENCE, Slot
+from lyzflow._plugins.events import REFERENCE, Slot
 from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import restrictions, variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
-from lyzflow._settings.correlators import correlator
+from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
+from lyzflow._settings.observables import plugins_of
 from lyzflow._settings.restrictions import ACCEPTANCE, BINS
 from lyzflow._settings.subevents import Subevent, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divisor_of
@@ -86,20 +87,16 @@ class Analysis:
         self.plane_multiple = self.harmonic // self.plane_harmonic
         partners = settings.resolution if {"ep", "sp"} & set(settings.methods) else ()
         self.planes = (self.plane, *(defined[name] for name in partners)) if self.plane else ()
-        self.correlators = {k: correlator(k, v, defined) for k, v in settings.correlators.items()}
+        self.correlators = correlators_of(settings.correlators, defined)  # of azimuths alone
+        self.plugins = plugins_of(vars(settings))  # the other correlators, and the observables
         # They do not depend on the harmonic, so only a variation's first analysis sums them.
         moments = {moment for each in self.correlators.values() for moment in each.moments}
         self.moments = sorted(moments) if leading else []
-        plugins = settings.observables.items() if leading else ()
-        self.observables: Mapping[str, Plugin] = {
-            name: plugin for name, plugin in plugins if plugin.bins in (None, *self.bins)
-        }
-        slots = {Slot(*each) for moment in moments for each in moment}
-        slots |= {slot for plugin in settings.observables.values() for slot in plugin.needs.slots}
-        # Each subevent and harmonic that they use, but for the sign. The reference stands for poi.
-        singles = {(REFERENCE if name == POI else name, abs(h)) for name, h, _ in slots if h}
-        self.singles = sorted(singles) if leading else []
-        used = {name for name, _ in singles} | {slot.subevent for slot in slots} - {POI}
+        particles = {particle for moment in moments for particle in moment}
+        particles |= {(s.among, s.harmonic) for p in self.plugins.values() for s in p.needs.slots}
+        # Each subevent and harmonic that they use, but for the sign.
+        self.singles = sorted({(name, abs(h)) for name, h in particles if h}) if leading else []
+        used = {name for name, _ in particles}
         used |= {REFERENCE, *(subevent.name for subevent in self.planes)} if self.plane else set()
         self.subevents = {name: defined[name] for name in sorted(used)}  # those that are used
 
@@ -144,16 +141,36 @@ class Analysis:
         return as_a_plane | {h for name, h in self.singles if name == subevent.name}
 
     @property
+    def shown_plugins(self) -> dict[str, Plugin]:
+        """Those whose bins it has, if they have any."""
+        return {k: each for k, each in self.plugins.items() if each.bins in (None, *self.bins)}
+
+    @property
+    def summed_plugins(self) -> list[Plugin]:
+        return list(self.shown_plugins.values()) if self.is_leading else []
+
+    @property
     def event_columns(self) -> list[str]:
+        return sorted({text for plugin in self.summed_plugins for text in plugin.needs.columns})
+
+    def values_of(self, subevent: str) -> list[str]:
+        """Return the expressions that a subevent's particles carry."""
+        slots = (s for plugin in self.summed_plugins for s in plugin.needs.slots)
         return sorted(
-            {text for plugin in self.observables.values() for text in plugin.needs.columns}
+            {s.value for s in slots if s.subevent == subevent and not s.of_interest} - {""}
         )
 
-    def values_of(self, subevent: str, bins: str | None = None) -> list[str]:
-        """Return the expressions that a subevent's particles carry, or `POI` in some bins."""
-        plugins = (plugin for plugin in self.observables.values() if bins in (None, plugin.bins))
-        slots = (slot for plugin in plugins for slot in plugin.needs.slots if slot.value)
-        return sorted({slot.value for slot in slots if slot.subevent == subevent})
+    def values_in(self, bins: str) -> list[str]:
+        """Return those that the particles of interest of a measurement carry."""
+        return sorted({slot.value for slot in self.slots_in(bins)} - {""})
+
+    def selections_in(self, bins: str) -> dict[str, str | None]:
+        """Return the `select` of each subevent that chooses among them, as in "poi.left"."""
+        return {slot.among: self.subevents[slot.among].select for slot in self.slots_in(bins)}
+
+    def slots_in(self, bins: str) -> list[Slot]:
+        plugins = (plugin for plugin in self.summed_plugins if plugin.bins == bins)
+        return sorted({s for plugin in plugins for s in plugin.needs.slots if s.of_interest})
 
     def expressions(self) -> Iterator[tuple[str, Measurement | None]]:
         """Yield what is evaluated, with the measurement whose columns it sees."""
@@ -176,7 +193,7 @@ class Analysis:
             texts = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
             eta = ["eta"] if bins.needs_eta else []
             texts += [*(bins.daughters or ()), *eta]
-            texts += self.values_of(POI, bins.name)
+            texts += [*self.values_in(bins.name), *self.selections_in(bins.name).values()]
             if bins.separate:
                 texts = [*base, *texts]
             yield from ((text, bins) for text in filter(None, texts))

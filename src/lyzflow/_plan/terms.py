@@ -27,10 +27,11 @@ class Particle(NamedTuple):
     # A particle of interest is one of a measurement's, in one of the `REGIONS`. Its w is its track
     # weight. A term that has one is summed in that measurement's bins.
     of_interest: bool = False
+    among: str = ""  # a named subevent, whose `select` a particle of interest must pass too
 
     def counted(self) -> "Particle":
         """Return what takes its place in the denominator of a mean."""
-        return Particle(self.subevent, weight="|w|", of_interest=self.of_interest)
+        return Particle(self.subevent, weight="|w|", of_interest=self.of_interest, among=self.among)
 
 
 Term = tuple[Particle, ...]  # sorted

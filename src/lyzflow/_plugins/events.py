@@ -11,7 +11,8 @@ from lyzflow._expression import parse
 
 REFERENCE, POI = "reference", "poi"  # all reference tracks, and the particles of interest
 MOST_PARTICLES, HIGHEST = 12, 100  # in a tuple; and of the harmonics
-_GROUP = re.compile(r"([^\W\d]\w*)\s*\{([^{}]+)\}|([^\s,]+)")
+_MOST_OF_INTEREST = 2  # in a tuple. They lie in the same bin
+_GROUP = re.compile(r"([^\W\d][\w.]*)\s*\{([^{}]+)\}|([^\s,]+)")
 _PARTICLE = re.compile(r"(?:\((?:[^()]|\([^()]*\))*\)|[^\s,])+")  # a value may have brackets
 
 
@@ -21,6 +22,15 @@ class Slot(NamedTuple):
     subevent: str
     harmonic: int
     value: str = ""
+
+    @property
+    def of_interest(self) -> bool:
+        return self.subevent.partition(".")[0] == POI
+
+    @property
+    def among(self) -> str:
+        """Its subevent. For "poi.left" that is left, and for "poi" the reference stands in."""
+        return (self.subevent.partition(".")[2] or REFERENCE) if self.of_interest else self.subevent
 
     def __str__(self) -> str:
         return f"{self.subevent}{{{self.harmonic}{f':{self.value}' if self.value else ''}}}"
@@ -57,7 +67,8 @@ class Events(ABC):
         Parameters
         ----------
         subevent
-            One of ``subevents``; "reference", "backward" or "forward"; or "poi".
+            One of ``subevents``; "reference", "backward" or "forward"; or "poi". "poi.left" are
+            the particles of interest that pass the selection of the subevent "left".
         harmonic
             h.
         power
@@ -98,8 +109,8 @@ class Events(ABC):
             slots.append(_slot(subevent, int(harmonic) if is_whole else word, value))
         if not 1 <= len(slots) <= MOST_PARTICLES:
             raise InputError(f'"{spec}" has {len(slots)} particles. Give 1 to {MOST_PARTICLES}.')
-        if sum(slot.subevent == POI for slot in slots) > 1:
-            raise InputError(f'"{spec}" has several particles of interest. Give at most one.')
+        if sum(slot.of_interest for slot in slots) > _MOST_OF_INTEREST:
+            raise InputError(f'"{spec}" has too many particles of interest. Give at most two.')
         return self._tuples(tuple(sorted(slots)))
 
     def column(self, expression: str) -> Array:

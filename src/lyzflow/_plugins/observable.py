@@ -4,9 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, Self
 
+from lyzflow._common.errors import InputError
 from lyzflow._plugins.events import Events
 
 DEFINED: dict[str, type["Observable"]] = {}  # in this process, by name. The latest counts
+ORDERS = (2, 4, 6, 8, 10)  # of the cumulants whose roots are flows
 
 
 class Observable(ABC):
@@ -28,6 +30,9 @@ class Observable(ABC):
         Its symbol in figures, which may hold matplotlib's mathtext. By default its name.
     bins : str or None
         One of the measurements in ``bins``, whose particles are then called ``poi``.
+    cumulant_order : int or None
+        Set it to k if `estimate` returns a cumulant c_n{k}. The value is then the flow v_n{k}, with
+        its interval. In bins, return a dict with c_n{k} as "reference", and d_n{k} as "poi".
 
     Examples
     --------
@@ -45,11 +50,13 @@ class Observable(ABC):
 
     label: str | None = None
     bins: str | None = None
+    cumulant_order: int | None = None
     _made_with: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        DEFINED[cls.__name__] = cls
+        if not cls.__module__.startswith("lyzflow."):  # a user's class may have any name
+            DEFINED[cls.__name__] = cls
 
     def __new__(cls, *arguments: Any, **options: Any) -> Self:
         """Keep the arguments, by which a saved state makes the same observable again."""
@@ -83,6 +90,8 @@ class Observable(ABC):
     def estimate(self, sums: Mapping[str, Any]) -> Any:
         """Return the value for one class, or NaN if it has none. Each replica calls it again.
 
+        It may instead return several parts by name, of which `combine` makes the value.
+
         Parameters
         ----------
         sums
@@ -94,6 +103,24 @@ class Observable(ABC):
         >>> def estimate(self, sums):
         ...     return sums["pairs"] / sums["weight"]
         """
+
+    def combine(self, parts: Mapping[str, Any]) -> Any:
+        """Return the value, given the parts that `estimate` returned.
+
+        When classes are joined, each part is averaged over them first. So a ratio whose divisor is
+        lost in the noise of a narrow class still has a value.
+
+        Parameters
+        ----------
+        parts
+            By name, each a number, or an array with an entry for each bin.
+
+        Examples
+        --------
+        >>> def combine(self, parts):
+        ...     return parts["covariance"] / parts["variance"]
+        """
+        raise InputError(f"estimate returns {', '.join(parts)}, so it needs a method combine.")
 
     def doubt(self, sums: Mapping[str, Any]) -> str | None:
         """Return why the value of one class cannot be trusted, which makes it "marginal".

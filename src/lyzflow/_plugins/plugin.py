@@ -14,7 +14,7 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._plugins.finding import class_named
-from lyzflow._plugins.observable import DEFINED, Observable
+from lyzflow._plugins.observable import DEFINED, ORDERS, Observable
 from lyzflow._plugins.trial import Needs, blaming, needs_of
 
 _CLASS, _SAVED = "class", "saved"  # keys of its table in the settings
@@ -77,7 +77,7 @@ def plugin_of(name: str, given: Any) -> Plugin:
         return given
     if isinstance(given, Mapping) and isinstance(given.get(_SAVED), Mapping):
         return _restored(name, given[_CLASS], given[_SAVED])
-    with blaming(name, "__init__"):
+    with blaming(f'observable "{name}"', "__init__"):
         options = dict(given) if isinstance(given, Mapping) else {_CLASS: given}
         kind = options.pop(_CLASS, None)
         kind = class_named(kind.strip()) if isinstance(kind, str) else kind
@@ -97,7 +97,9 @@ def _tried(name: str, observable: Observable) -> Plugin:
     label, bins = (None if x is None else str(x) for x in (observable.label, observable.bins))
     _IN_USE[kind, arguments] = observable
     try:
-        with blaming(name, "sums"):
+        with blaming(f'observable "{name}"', "sums"):
+            if observable.cumulant_order not in (None, *ORDERS):
+                raise InputError(f"its cumulant_order must be None or one of {ORDERS}.")
             return Plugin(kind, arguments, label, bins, needs_of(observable), observable)
     except InputError as error:
         return Plugin(kind, arguments, label, bins, Needs(), None, str(error))

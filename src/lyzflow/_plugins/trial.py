@@ -12,7 +12,7 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._plugins.events import POI, Events, Slot, Slots
+from lyzflow._plugins.events import Events, Slot, Slots
 from lyzflow._plugins.in_bins import InBins
 
 _EVENTS = 251  # no array of another length is likely to have so many entries
@@ -97,7 +97,7 @@ class _MadeUp(Events):
         is_real = not any(slot.harmonic for slot in slots)
         if not is_real:
             answer = answer * np.exp(1j * (_numbers([question])[: self._size] - 1))
-        is_binned = any(slot.subevent == POI for slot in slots)
+        is_binned = any(slot.of_interest for slot in slots)
         return InBins([("", answer)], is_real) if is_binned else answer
 
 
@@ -172,12 +172,12 @@ def checked_sums(given: Any, events: int) -> dict[str, Array | InBins]:
 
 
 @contextmanager
-def blaming(name: str, step: str) -> Iterator[None]:
+def blaming(title: str, step: str) -> Iterator[None]:
     """Turn whatever a user's code raises into an error that names the observable and the line."""
     try:
         yield
     except InputError as error:
-        raise InputError(f'observable "{name}": {error}') from error
+        raise InputError(f"{title}: {error}") from error
     except MemoryError:
         raise
     except Exception as error:
@@ -186,5 +186,5 @@ def blaming(name: str, step: str) -> Iterator[None]:
         ]
         where = f" in {own[0].filename}, line {own[0].lineno}" if own else ""
         raise InputError(
-            f'observable "{name}": its {step} raised {type(error).__name__}{where}: {error}'
+            f"{title}: its {step} raised {type(error).__name__}{where}: {error}"
         ) from error

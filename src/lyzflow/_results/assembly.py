@@ -10,7 +10,7 @@ import numpy as np
 from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult
+from lyzflow._estimates.records import ClassResult, estimates_of, with_estimates
 from lyzflow._estimates.systematics import with_shifts
 from lyzflow._observables.registry import labels_of
 from lyzflow._plan import Analysis, Plan
@@ -95,9 +95,9 @@ def _shown(wanted: Analysis, run: Analysis) -> Analysis:
 
 def _with_those_of(lead: ClassResult, entry: ClassResult, analysis: Analysis) -> ClassResult:
     """Give a harmonic the correlators and the observables, which only the first has summed."""
-    names = labels_of(analysis)
-    observables = {k: each for k, each in lead.observables.items() if ("observables", k) in names}
-    return replace(entry, correlators=lead.correlators, observables=observables)
+    names = [name for name in labels_of(analysis) if name.kind != "methods"]
+    known = estimates_of(lead)
+    return with_estimates(entry, {name: known[name] for name in names if name in known})
 
 
 def _jackknife(by_analysis: Mapping[Key, Sequence[ClassResult]]) -> Jackknife:

@@ -13,13 +13,12 @@ import numpy as np
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._estimates import resampling
+from lyzflow._estimates import probing, resampling
 from lyzflow._estimates.jackknife import deviations
 from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, Shift, Summary
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.systematics import systematic_error
 from lyzflow._estimates.watching import NO_CALL, watched, watching
-from lyzflow._results import probing
 from lyzflow._results.evaluation import Evaluator, sources_of
 from lyzflow._results.samples import Sample, samples_of
 

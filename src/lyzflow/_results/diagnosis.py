@@ -121,7 +121,7 @@ def warnings(
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
     yield from _of_the_percentiles(analysis, classes, flow)
     yield from of_the_calibration
-    yield from (f"{plugin.fault}." for plugin in analysis.observables.values() if plugin.fault)
+    yield from (f"{plugin.fault}." for plugin in analysis.summed_plugins if plugin.fault)
     yield from _of_the_variations(classes)
     for entry in classes:
         where = f"{intervals(entry.where)}: " if entry.edges else ""

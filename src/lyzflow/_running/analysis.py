@@ -80,7 +80,7 @@ def analyze(
     plan, known = _for_a_run(config and with_own_collection(checked(config), files), calibration)
     refuse_too_large(plan, expected_layouts(plan))
     for analysis in plan.analyses:  # before the passes of a calibration are spent
-        for plugin in analysis.observables.values():
+        for plugin in analysis.summed_plugins:
             plugin.code()
     if resume and checkpoint is None:
         raise InputError("resume needs the checkpoint to go on from. Give its path.")

@@ -7,7 +7,6 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
-from lyzflow._plugins.events import POI
 from lyzflow._reading import Events
 from lyzflow._selection.selected import Binned, CutFlow, Partners, both
 from lyzflow._selection.tracks import Collection
@@ -44,8 +43,15 @@ def binned(
     )
     texts = filter(None, (measurement.select, *(axis.name for axis in measurement.own_axes)))
     result = replace(result, uses_the_event=any(map(objects.events.uses_the_event, texts)))
-    values = analysis.values_of(POI, measurement.name)
-    result = replace(result, columns={text: objects.values(text) for text in values})
+    values, selections = (
+        analysis.values_in(measurement.name),
+        analysis.selections_in(measurement.name),
+    )
+    result = replace(
+        result,
+        columns={text: objects.values(text) for text in values},
+        among={name: objects.condition(text) for name, text in selections.items()},
+    )
     if measurement.pairs:
         result, pairs = _paired(result, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})

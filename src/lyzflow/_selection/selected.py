@@ -95,6 +95,9 @@ class Binned:
     partners: Partners | None = None
     uses_the_event: bool = False  # whether a column of the event chooses the objects or their bin
     columns: Mapping[str, Array] = field(default_factory=dict)  # the values that they carry
+    among: Mapping[str, Array | None] = field(
+        default_factory=dict
+    )  # which pass a subevent's select
     # Its part of `chosen` and `place`, which a window leaves whole.
     span: slice = field(default_factory=lambda: slice(None))
 
@@ -120,6 +123,7 @@ class Binned:
             daughters=daughters,
             partners=partners,
             columns=columns,
+            among={name: _sliced(mask, span) for name, mask in self.among.items()},
             span=span,
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lyzflow._expression import parse
 from lyzflow._settings.config import Config
-from lyzflow._settings.correlators import parsed
+from lyzflow._settings.correlators import meaning_of
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import EXPRESSIONS, INNER_EXPRESSIONS
 
@@ -45,7 +45,7 @@ def _meaning(name: str, value: Any) -> Any:
     if name == "define":
         return {key: parse(text).canonical for key, text in value.items()}
     if name == "correlators":
-        return {key: parsed(text) for key, text in value.items()}
+        return {key: meaning_of(given) for key, given in value.items()}
     if name == "maps":
         return set(value)  # their content is compared with the calibration, wherever they lie
     if name in ("axes", "classes"):

@@ -14,10 +14,11 @@ from lyzflow._expression.tree import LOOK_UP
 from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
-from lyzflow._settings.correlators import correlator
+from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.measurements import in_full, measurement
+from lyzflow._settings.named_correlators import spec_and_bins
 from lyzflow._settings.objects import check_bins
-from lyzflow._settings.observables import check_observables
+from lyzflow._settings.observables import check_observables, plugins_of
 from lyzflow._settings.restrictions import BINS, check_restrictions, classes_of, is_kept
 from lyzflow._settings.subevents import check_plane, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics
@@ -97,7 +98,8 @@ class Config:
         The subevent that gives lyz, ep and sp their Q; and two others, or an equal one, that
         measure its resolution.
     correlators
-        By name, such as "4 -2 -2", "left{2} right{-2}" or "sc(3, 2)".
+        By name, such as "4 -2 -2", "left{2} right{-2}", "middle{0:pt}" or "sc(3, 2)". One in
+        bins is a table, as in ``{"spec": "poi{2} reference{-2}", "bins": "pt"}``.
     observables
         Your own by name, each an `Observable`, or the name of its class.
     random_plane
@@ -153,7 +155,7 @@ class Config:
     subevents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plane: str | None = None
     resolution: str | Sequence[str] = ()
-    correlators: Mapping[str, str] = field(default_factory=dict)
+    correlators: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict)
     variations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     random_plane: bool = False
     true_plane: str | None = None
@@ -166,8 +168,7 @@ class Config:
         _check_together(self)
         _check_functions(self)
         check_plane(vars(self), harmonics_of(self))
-        for item in self.correlators.items():
-            correlator(*item, subevents_of(vars(self)))
+        correlators_of(self.correlators, subevents_of(vars(self)))
         check_observables(vars(self), harmonics_of(self)[0])
         check_restrictions(vars(self), harmonics_of(self))
         for name, given in self.bins.items():
@@ -234,7 +235,7 @@ def texts_of(config: Config, definitions: bool = True) -> Iterator[str]:
         texts += [*spec.get("define", {}).values(), *spec.get("daughters", ())]
         texts += map(spec.get("pairs", {}).get, ("first", "second"))
     texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
-    for plugin in config.observables.values():
+    for plugin in plugins_of(vars(config)).values():
         texts += [*plugin.needs.columns, *(slot.value for slot in plugin.needs.slots)]
     return filter(None, texts)
 
@@ -290,7 +291,10 @@ def _check_comparable(nominal: Config, other: Config) -> None:
             f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values(), "fit" in s, "pairs" in s]
             for k, s in specs.items()
         }
-        found |= {f'the correlator "{name}"': [] for name in config.correlators}
+        found |= {
+            f'the correlator "{name}"': [spec_and_bins(given)[1]]
+            for name, given in config.correlators.items()
+        }
         found |= {f'the observable "{name}"': [p.bins] for name, p in config.observables.items()}
         found |= {f"the method {name}": [] for name in config.methods}
         found |= {"the edges of the classes": list(config.classes.values())}

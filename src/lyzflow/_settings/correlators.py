@@ -1,11 +1,16 @@
-"""Correlators as users write them: `4 -2 -2`, `left{3 2} right{-3 -2}` or `sc(3, 2)`."""
+"""Correlators of azimuths alone, which share their moments: `4 -2 -2` or `sc(3, 2)`.
+
+Those with values or bins, and the other named ones, are observables. See `named_correlators`.
+"""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from lyzflow._common.errors import InputError, did_you_mean
-from lyzflow._plugins.events import HIGHEST, MOST_PARTICLES, REFERENCE, written_out
+from lyzflow._common.errors import InputError
+from lyzflow._plugins.events import HIGHEST, MOST_PARTICLES, POI, REFERENCE, written_out
+from lyzflow._settings.named_correlators import Given, call_in, plugin_for, spec_and_bins
 from lyzflow._settings.subevents import Subevent, named_one
 
 # The subevent and the harmonic of each particle of a tuple, sorted.
@@ -29,14 +34,50 @@ def text_of(moment: Moment) -> str:
     )
 
 
-def correlator(name: str, text: str, subevents: Mapping[str, Subevent]) -> Correlator:
-    where = f'correlator "{name}"'
+@contextmanager
+def naming(name: str) -> Iterator[None]:
     try:
-        found = parsed(text)
+        yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f'correlator "{name}": {error}') from None
+
+
+def is_of_azimuths(given: Given) -> bool:
+    spec, bins = spec_and_bins(given)
+    if call := call_in(spec):
+        return not bins and call.name in _NAMED
+    return not (bins or any(re.match(r"[-+]?0+$|[^:]*:", word) for _, word in written_out(spec)))
+
+
+def definition_of(given: Given) -> str:
+    return spec_and_bins(given)[0]
+
+
+def meaning_of(given: Given) -> object:
+    """Return what is equal for all the ways to write the same correlator."""
+    spec, bins = spec_and_bins(given)
+    return parsed(spec) if is_of_azimuths(given) else (plugin_for(spec, bins).arguments, bins)
+
+
+def correlators_of(
+    given: Mapping[str, Given], subevents: Mapping[str, Subevent]
+) -> dict[str, Correlator]:
+    """Return those that are of azimuths alone."""
+    found = {}
+    for name, each in given.items():
+        with naming(name):
+            if is_of_azimuths(each):
+                found[name] = parsed(definition_of(each))
+    for name, correlator in found.items():
+        _check_subevents(f'correlator "{name}"', correlator, subevents)
+    return found
+
+
+def _check_subevents(where: str, found: Correlator, subevents: Mapping[str, Subevent]) -> None:
     for moment in found.moments:
         for own, harmonic in moment:
+            if own.partition(".")[0] == POI and own not in subevents:
+                raise InputError(f'{where}: poi needs bins, as in {{ spec = "…", bins = "pt" }}.')
             part = named_one(subevents, own, where)
             once = sum(other == own for other, _ in moment) == 1
             if part.kind == "vector" and not (once and abs(harmonic) == part.harmonic):
@@ -44,13 +85,11 @@ def correlator(name: str, text: str, subevents: Mapping[str, Subevent]) -> Corre
                     f'{where}: "{own}" is a stored Q-vector, which can stand for one particle, '
                     f"with the harmonic ±{part.harmonic}."
                 )
-    return found
 
 
 def parsed(text: str) -> Correlator:
-    text = text.replace("−", "-").replace("–", "-").strip()
-    call = re.fullmatch(r"(\w+)\s*\((.*)\)", text)
-    found = _named(call[1].lower(), call[2].replace(",", " ").split()) if call else _plain(text)
+    call = call_in(text)
+    found = _NAMED[call.name](*call.numbers, *call.subevents) if call else _plain(text)
     for moment in found.moments:
         if not 1 <= len(moment) <= MOST_PARTICLES:
             raise InputError(
@@ -77,8 +116,6 @@ def _moment(*slots: tuple[str, int]) -> Moment:
 
 
 def _symmetric(m: int, n: int, a: str = REFERENCE, b: str = REFERENCE) -> Correlator:
-    if m == n:
-        raise InputError("a symmetric cumulant needs two different harmonics. For one, use qc4.")
     first, second = ((a, m), (b, -m)), ((a, n), (b, -n))
     return Correlator((_moment(*first, *second), _moment(*first), _moment(*second)), 1)
 
@@ -93,29 +130,15 @@ def _three_subevents(n: int, a: str, b: str, c: str) -> Correlator:
 
 
 def _against_a_plane(m: int, n: int, a: str = REFERENCE, b: str = REFERENCE) -> Correlator:
-    if m % n:
-        raise InputError(f"v{m} cannot be measured against the plane of harmonic {n}.")
     plane = [(b, -n)] * (m // n)
     return Correlator(
         (_moment((a, m), *plane), _moment(*[(a, n)] * len(plane), *plane)), 0, (1,), True
     )
 
 
-# What makes each, its number of harmonics, its numbers of subevents, and how it is written.
-_NAMED: dict[str, tuple[Callable[..., Correlator], int, tuple[int, ...], str]] = {
-    "sc": (_symmetric, 2, (0, 2), "sc(3, 2) or sc(3, 2, left, right)"),
-    "nsc": (_normalised, 2, (0, 2), "nsc(3, 2) or nsc(3, 2, left, right)"),
-    "c4": (_three_subevents, 1, (3,), "c4(2, left, middle, right)"),
-    "vpsi": (_against_a_plane, 2, (0, 2), "vpsi(4, 2) or vpsi(4, 2, left, right)"),
+_NAMED: dict[str, Callable[..., Correlator]] = {
+    "sc": _symmetric,
+    "nsc": _normalised,
+    "c4": _three_subevents,
+    "vpsi": _against_a_plane,
 }
-
-
-def _named(name: str, words: list[str]) -> Correlator:
-    if name not in _NAMED:
-        hint = did_you_mean(name, _NAMED) or f" There are {', '.join(_NAMED)}."
-        raise InputError(f'there is no named correlator "{name}".{hint}')
-    make, harmonics, subevents, example = _NAMED[name]
-    numbers, names = words[:harmonics], words[harmonics:]
-    if len(words) - harmonics not in subevents or not all(map(str.isdecimal, numbers)):
-        raise InputError(f"write it as in {example}.")
-    return make(*map(_harmonic, numbers), *names)

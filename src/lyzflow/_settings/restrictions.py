@@ -102,9 +102,12 @@ def check_restrictions(settings: Settings, run: tuple[int, ...]) -> None:
                 "one, or give the run itself fewer harmonics or wider classes."
             )
     in_bins = [name for name, plugin in settings["observables"].items() if plugin.bins]
+    in_bins += [
+        name for name, given in settings["correlators"].items() if not isinstance(given, str)
+    ]
     if in_bins and len(run) > 1 and not is_kept(settings, BINS, run[0]):
         raise InputError(
-            f'restrict bins: the observable "{in_bins[0]}" is summed with the first harmonic, and '
+            f'restrict bins: "{in_bins[0]}" is summed with the first harmonic, and '
             f"needs its bins there. Keep them for v{run[0]}."
         )
 

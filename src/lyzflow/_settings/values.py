@@ -11,6 +11,7 @@ from lyzflow._expression.parser import QUOTES, is_built_in
 from lyzflow._plugins.events import REFERENCE
 from lyzflow._plugins.plugin import plugin_of
 from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.named_correlators import BINS, SPEC
 from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
 
 CENTRALITY, MULTIPLICITY = "centrality", "multiplicity"  # the columns that lyzflow makes itself
@@ -119,7 +120,7 @@ def tidy(name: str, value: Any) -> Any:
         case "subevents":
             return {k: _subevent(k, v) for k, v in named(flag, value, "TABLE").items()}
         case "correlators":
-            return {k: _correlator(v) for k, v in named(flag, value, "SPEC").items()}
+            return {k: _correlator(k, v) for k, v in named(flag, value, "SPEC").items()}
         case "observables":
             return {k: plugin_of(k, v) for k, v in named(flag, value, "CLASS").items()}
         case "resolution":
@@ -200,8 +201,17 @@ def _subevent(name: str, value: Any) -> dict[str, Any]:
         raise InputError(f'subevent "{name}": {error}') from None
 
 
-def _correlator(value: Any) -> str:
-    return " ".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
+def _correlator(name: str, value: Any) -> str | dict[str, str]:
+    """One without bins is a text, however it is written."""
+    bins = None
+    if isinstance(value, Mapping):
+        if not value.keys() <= {SPEC, BINS} or SPEC not in value:
+            raise InputError(
+                f'correlator "{name}": write it as in {{ spec = "poi{{2}} -2", bins = "pt" }}.'
+            )
+        value, bins = value[SPEC], value.get(BINS)
+    spec = " ".join(map(str, value)) if isinstance(value, list | tuple) else str(value).strip()
+    return spec if bins is None else {SPEC: spec, BINS: str(bins).strip()}
 
 
 def _map(name: str, source: Any) -> str:

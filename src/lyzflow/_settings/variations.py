@@ -7,6 +7,7 @@ from typing import Any
 
 from lyzflow._common.errors import InputError
 from lyzflow._settings import restrictions
+from lyzflow._settings.correlators import definition_of
 from lyzflow._settings.values import known_keys, tidy
 
 NOMINAL, SOURCE = "nominal", "source"
@@ -115,7 +116,11 @@ def by_run(phi_weights: str | None, maps: Mapping[str, str]) -> list[str]:
 
 
 def uses_a_gap(settings: Mapping[str, Any]) -> bool:
-    texts = [*settings["correlators"].values(), settings["plane"] or "", *settings["resolution"]]
+    texts = [
+        *map(definition_of, settings["correlators"].values()),
+        settings["plane"] or "",
+        *settings["resolution"],
+    ]
     texts += [slot.subevent for own in settings["observables"].values() for slot in own.needs.slots]
     names = " ".join(texts)
     sides = {"backward", "forward"} - settings["subevents"].keys()

@@ -56,7 +56,10 @@ class Mothers:
         size = self.bins.measurement.size
         rows = [entry.get(each, ()) for entry in entries for each in tables.field_names(key)]
         out = tables[key].reshape(-1)
-        cell = tables.placed(key, group) * (len(rows) * size) + self.batch.index
+        cell = (
+            tables.placed(key, group, len(out) // (len(rows) * size)) * (len(rows) * size)
+            + self.batch.index
+        )
         for k, combination in enumerate(rows):
             for term, factor in combination:
                 assert not isinstance(term, Times)

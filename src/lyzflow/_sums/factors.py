@@ -1,6 +1,6 @@
 """What each particle of a term multiplies by: its weight, its value and its e^{ihφ}."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -55,13 +55,11 @@ class Factors:
             [*factors, *(rows.load(None, self.block.tracks.members[s]) for s in sides)]
         )
 
-    def wave(self, rows: Rows, term: Term, of_interest: Wave | None = None) -> Wave:
-        """Return the product of all e^{ihφ}. A recentred particle of interest brings its own."""
-        waves = [of_interest] if of_interest else []
+    def wave(self, rows: Rows, term: Term, further: Sequence[Wave] = ()) -> Wave:
+        """Return the product of all its e^{ihφ}, and of some `further` ones."""
+        waves = list(further)
         harmonic = 0
         for particle in term:
-            if particle.of_interest and of_interest:
-                continue
             if maps := self.corrected.maps_of(particle):
                 waves.append(maps.on(rows, particle.harmonic, maps.sign))
             else:
@@ -101,6 +99,8 @@ class Factors:
             values = values * (x + 1j * y)
         if first.value:
             values = values * self.block.binned[measurement.name].columns[first.value][batch.which]
+        if (among := self.block.binned[measurement.name].among.get(first.among)) is not None:
+            values = values * among[batch.which]
         if first.subevent in SIDES:
             values = values * batch.objects.members[first.subevent][batch.which]
         return np.asarray(values)
@@ -129,6 +129,8 @@ class Factors:
         if particle.value:
             columns = binned.columns if binned and particle.of_interest else objects.columns
             yield rows.load(columns[particle.value], members)
+        if binned and particle.among:
+            yield rows.load(None, binned.among[particle.among])
         if particle.weight in ("w", "1"):
             yield row
         elif name not in REGIONS and self.analysis.subevents[name].kind == "vector":

@@ -119,11 +119,11 @@ class LoopInBins:
         return Place(re_im[0], None if waves[0].is_real else re_im[1], waves[0].conjugate)
 
     def _wave(self, term: Term, bins: Array) -> Wave:
-        particle = next(each for each in term if each.of_interest)
-        if not self._maps_of(particle):
-            return self._factors.wave(self._rows, term)
-        recentred = self._joined(particle).on(self._rows, particle.harmonic, bins)
-        return self._factors.wave(self._rows, term, recentred)
+        """A particle of interest is recentred by the map of its bin."""
+        by_bin = [each for each in term if each.of_interest and self._maps_of(each)]
+        recentred = [self._joined(each).on(self._rows, each.harmonic, bins) for each in by_bin]
+        others = tuple(each for each in term if each not in by_bin)
+        return self._factors.wave(self._rows, others, recentred)
 
     def _joined(self, particle: Particle) -> Maps:
         """Return the maps of all measurements, with their bins side by side."""

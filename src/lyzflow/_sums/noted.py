@@ -5,6 +5,7 @@ They are only noted at first, so that a single pass over the particles can add t
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from lyzflow._plan.terms import Term
 
 @dataclass(frozen=True)
 class Times:
-    """The product of two real terms in a bin. Without a second: whether the first is 1 or more."""
+    """The product of two terms in a bin. Without a second: whether the first is 1 or more."""
 
     first: Term
     second: Term | None = None
@@ -33,6 +34,11 @@ class Place(NamedTuple):
     real: int | None = None
     imag: int | None = None
     conjugate: bool = False
+
+    def summands(self) -> list[tuple[int, complex]]:
+        """Return the term as Σ sum × unit."""
+        both = (self.real, 1 + 0j), (self.imag, -1j if self.conjugate else 1j)
+        return [(place, unit) for place, unit in both if place is not None]
 
 
 class Noted(NamedTuple):
@@ -110,17 +116,21 @@ def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tupl
     factors: dict[tuple[int, int], Array] = {}
     for what, factor in combination:
         if isinstance(what, Times):
-            second = places[what.second].real if what.second else OCCUPIED
-            products = [(places[what.first].real, second, factor)]
+            firsts = places[what.first].summands()
+            seconds = places[what.second].summands() if what.second else [(OCCUPIED, 1 + 0j)]
         else:
-            place = places[what]
-            products = [(place.real, PLAIN, factor.real)]
-            if place.imag is not None and factor.dtype.kind == "c":
-                products.append(
-                    (place.imag, PLAIN, factor.imag if place.conjugate else -factor.imag)
-                )
-        for first, second, real_factor in products:
-            if first is not None and second is not None:
+            firsts, seconds = places[what].summands(), [(PLAIN, 1 + 0j)]
+        for (first, a), (second, b) in product(firsts, seconds):
+            if (real_factor := _real_part(factor, a * b)) is not None:
                 earlier = factors.get((first, second))
                 factors[first, second] = real_factor if earlier is None else earlier + real_factor
     return {sums: factor for sums, factor in factors.items() if factor[0] or factor.any()}
+
+
+def _real_part(factor: Array, unit: complex) -> Array | None:
+    """Return that of a factor times ±1 or ±i, or None if it is zero. It is no copy if it can be."""
+    if unit.real:
+        return factor.real if unit.real > 0 else -factor.real
+    if factor.dtype.kind != "c":
+        return None
+    return factor.imag if unit.imag < 0 else -factor.imag

@@ -15,7 +15,7 @@ from lyzflow._selection import Selection
 from lyzflow._settings.subevents import Subevent
 from lyzflow._sums.corrected import Corrected
 from lyzflow._sums.factors import Factors
-from lyzflow._sums.noted import Combination
+from lyzflow._sums.noted import Combination, Times
 from lyzflow._sums.rows import Rows, Spans
 from lyzflow._sums.tables import Tables
 from lyzflow._sums.tuples import for_counting, mergers
@@ -86,15 +86,25 @@ class QVectors:
         return self._tuples[particles]
 
     def tuples_in_bins(self, first: Particle, others: Term, factor: Array) -> Combination:
-        """Return the sum over tuples of a particle of interest and `others`, times a factor."""
+        """Return the sum over tuples of a particle of interest and `others`, times a factor.
+
+        One of the others may be a second particle of interest, in the same bin.
+        """
+        combination: list[tuple[Term | Times, Array]] = []
         all_mergers = mergers(first, others)
-        return [
-            (merged, self._times_the_rest(factor, weight, left))
-            for weight, merged, left in (
-                all_mergers if self.holds_the_particles_of_interest else all_mergers[:1]
-            )
-            if not self.factors.is_empty(merged)
-        ]
+        possible = all_mergers if self.holds_the_particles_of_interest else all_mergers[:1]
+        for weight, merged, left in possible:
+            if self.factors.is_empty(merged):
+                continue
+            second = next((particle for particle in left if particle.of_interest), None)
+            if second is None:
+                combination.append((merged, self._times_the_rest(factor, weight, left)))
+                continue
+            rest = tuple(particle for particle in left if not particle.of_interest)
+            for of_second, product in self.tuples_in_bins(second, rest, weight * factor):
+                assert not isinstance(of_second, Times)
+                combination.append((Times(merged, of_second), product))
+        return combination
 
     def correlated(self, particles: Term) -> tuple[Array, Array, Array]:
         """Return the sums over the tuples and over their weights, and 1 where there are any."""

@@ -6,6 +6,7 @@ from lyzflow._estimates.records import Estimate
 from lyzflow._observables.base import Estimator
 from lyzflow._observables.correlators import checks, moments
 from lyzflow._plan import Analysis
+from lyzflow._settings.correlators import definition_of
 
 
 class NamedCorrelator(Estimator):
@@ -13,7 +14,7 @@ class NamedCorrelator(Estimator):
 
     def __init__(self, analysis: Analysis, name: str) -> None:
         self.name, self._correlator = name, analysis.correlators[name]
-        self.label = Label(name, definition=analysis.settings.correlators[name])
+        self.label = Label(name, definition=definition_of(analysis.settings.correlators[name]))
 
     def result(self, evidence: Evidence) -> Estimate:
         narrow_classes = [each.sums for each in evidence.narrow_classes]

@@ -27,7 +27,8 @@ _SLICES_PER_OCTAVE, SLICES = 2, Numbered("slice", 32)
 
 def slice_of(sums: QVectors) -> Array:
     """Return each event's group and slice as one number."""
-    place = np.minimum(np.log2(sums.block.multiplicity) * _SLICES_PER_OCTAVE, SLICES.size - 1)
+    multiplicity = sums.block.multiplicity[sums.events]
+    place = np.minimum(np.log2(multiplicity) * _SLICES_PER_OCTAVE, SLICES.size - 1)
     return np.asarray(sums.group * SLICES.size + place.astype(np.int64))
 
 

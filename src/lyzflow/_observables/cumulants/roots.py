@@ -39,7 +39,9 @@ class RootOfCumulant(Method):
 
     def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> CumulantEstimate:
         narrow = [
-            Narrow.of(each, *self.cumulants(each), self._noise(each)) for each in narrow_classes
+            Narrow.of(each, whole, dict(enumerate(binned)), self._noise(each))
+            for each in narrow_classes
+            for whole, binned in [self.cumulants(each)]
         ]
         mean = averaged(narrow, sums.jackknife, self.order, FLOW_FACTOR[self.order])
         return replace(self._roots(sums, mean.whole, mean.noise, mean.pairs), averaged=True)
@@ -49,10 +51,10 @@ class RootOfCumulant(Method):
     ) -> CumulantEstimate:
         """`pairs` holds each measurement's cumulants, and those of the reference to divide by."""
         gap = self.gap(sums.analysis)
-        estimate = self.checked(sums, _flow(sums, whole, noise, self.order, gap))
+        estimate = self.checked(sums, flow_of(sums, whole, noise, self.order, gap))
 
         def measure(k: int) -> RawFlow:
-            flow = None if estimate.value is None else _differential_flow(*pairs[k], self.order)
+            flow = None if estimate.value is None else differential_flow(*pairs[k], self.order)
             return RawFlow(flow, cumulant=pairs[k][0], gapped=gap is not None)
 
         return with_bins(estimate, sums, measure)
@@ -66,7 +68,7 @@ class RootOfCumulant(Method):
         return float(factorial(k) / tracks**k / np.sqrt(sample.effective_events))
 
 
-def _flow(
+def flow_of(
     sums: ClassSums, cumulant: Array, noise: float, order: int, eta_gap: float | None
 ) -> CumulantEstimate:
     """Solve for v, given the cumulant of each replica."""
@@ -96,12 +98,12 @@ def _flow(
         return failed(estimate, Doubt("wrong_sign", text))
     value = root(0)
     error = value * spread / (order * abs(cumulant[0]))
-    replicas = {"cumulant": cumulant, "value": _differential_flow(cumulant, cumulant, order)}
+    replicas = {"cumulant": cumulant, "value": differential_flow(cumulant, cumulant, order)}
     estimate = replace(estimate, value=value, error=finite(error), _replicas=replicas)
     return against_noise(estimate, sums, abs(cumulant[0]), spread, noise, root(1) - value)
 
 
-def _differential_flow(differential_cumulant: Array, cumulant: Array, order: int) -> Array:
+def differential_flow(differential_cumulant: Array, cumulant: Array, order: int) -> Array:
     """Return v′ = v d/c for each replica, linearised, since a replica's c can change sign."""
     value = (cumulant[0] / FLOW_FACTOR[order]) ** (1 / order)
     change = cumulant / cumulant[0] - 1

@@ -18,7 +18,7 @@ from lyzflow._observables.plugins.events import particle_of
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Table, fields
 from lyzflow._plan.terms import term
-from lyzflow._plugins.events import POI, REFERENCE, Slot
+from lyzflow._plugins.events import Slot
 from lyzflow._plugins.trial import Needs
 from lyzflow._settings.correlators import Moment
 from lyzflow._sums import BlockSums, Tables
@@ -131,14 +131,14 @@ class AcceptanceCheck:
 
 
 def _has_its_own_offset(slot: Slot) -> bool:
-    return bool(slot.value and slot.harmonic and slot.subevent != POI)
+    return bool(slot.value and slot.harmonic and not slot.of_interest)
 
 
 def _name(slot: Slot, by_value: bool = False) -> str:
     """The reference stands for the particles of interest."""
     if by_value and _has_its_own_offset(slot):
         return f"{slot.subevent}:{slot.value}"
-    return REFERENCE if slot.subevent == POI else slot.subevent
+    return slot.among
 
 
 def _largest(shares: list[np.float64]) -> float:

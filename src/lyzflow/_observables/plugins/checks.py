@@ -1,7 +1,6 @@
 """The assumptions that any observable is held to, although its formula is not known."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +8,9 @@ from lyzflow._checks import azimuths, distortions, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
 from lyzflow._estimates.records import Estimate
-from lyzflow._estimates.status import Doubt, doubted_bins, doubted_throughout
+from lyzflow._estimates.status import Doubt, doubted_at
 from lyzflow._observables.correlators import checks as correlators
 from lyzflow._observables.plugins.acceptance import AcceptanceCheck
-from lyzflow._plugins.events import POI
 from lyzflow._plugins.plugin import Plugin
 
 _ORDER = 2  # it may be off by as much as a square of the flow
@@ -36,22 +34,19 @@ def checked(
     moments = acceptance.moments()
     size = np.fmax(abs(value), error)
     shifts = [*acceptance.distortions(evidence, size), *from_formula]
-    if moments:
-        shifts += pile_up.of_a_correlator(evidence, value, max(map(len, moments)))
+    if (longest := max(map(len, [*moments, *plugin.needs.tuples]), default=0)) > 1 or moments:
+        shifts += pile_up.of_a_correlator(evidence, value, longest)
     errors = distortions.IN_BINS if bins else distortions.INTEGRATED
     shifted = list(distortions.doubts(shifts, value, error, _ORDER, errors))
     doubts = [evidence.once(azimuths.fixed_plane) if moments else None]
     doubts += [correlators.of_the_events(evidence), _autocorrelation(evidence, plugin, k)]
-    if not bins:
-        return doubted_throughout(estimate, [*(doubt for _, doubt in shifted), *doubts])
-    with_a_value = np.flatnonzero(np.isfinite(value)).tolist()
-    shifted += [(at, doubt) for doubt in filter(None, doubts) for at in with_a_value]
-    return replace(estimate, differential={str(plugin.bins): doubted_bins(bins, shifted)})
+    shifted += [(at, doubt) for doubt in filter(None, doubts) for at in range(len(value))]
+    return doubted_at(estimate, plugin.bins, shifted)
 
 
 def _autocorrelation(evidence: Evidence, plugin: Plugin, k: int | None) -> Doubt | None:
     moments = [
-        tuple((s.subevent, s.harmonic) for s in slots if s.subevent != POI)
+        tuple((s.subevent, s.harmonic) for s in slots if not s.of_interest)
         for slots in plugin.needs.tuples
     ]
     measurement = None if k is None else evidence.analysis.measurements[k]

@@ -15,11 +15,13 @@ from lyzflow._sums.tuples import for_counting
 
 
 def particle_of(slot: Slot, recentred: bool) -> Particle:
-    name, is_binned = slot.subevent, slot.subevent == POI
-    recentred = recentred and slot.harmonic != 0
-    return Particle(
-        ALL if is_binned else name, slot.harmonic, "w", slot.value, recentred, is_binned
+    particle = Particle(
+        slot.subevent, slot.harmonic, "w", slot.value, recentred and slot.harmonic != 0
     )
+    if not slot.of_interest:
+        return particle
+    among = "" if slot.subevent == POI else slot.among
+    return particle._replace(subevent=ALL, of_interest=True, among=among)
 
 
 def single_of(slot: Slot, power: int, recentred: bool) -> Term:
@@ -41,7 +43,7 @@ class SelectedEvents(Events):
     def _single(self, slot: Slot, power: int) -> Any:
         self._check((slot, power) in self._plugin.needs.singles, (slot,))
         single = single_of(slot, power, self._recentred)
-        if slot.subevent == POI:
+        if slot.of_interest:
             return InBins([(single, np.ones(len(self)))], not slot.harmonic)
         return np.array(self._vectors.total(single), complex if slot.harmonic else float)
 
@@ -50,13 +52,15 @@ class SelectedEvents(Events):
         vectors = self._vectors
         is_real = not any(slot.harmonic for slot in slots)
         particles = [particle_of(slot, self._recentred) for slot in slots]
+        of_interest = [each for each in particles if each.of_interest]
         others = term(*(each for each in particles if not each.of_interest))
         total, weight, has_tuples = vectors.correlated(others)
-        for first in (each for each in particles if each.of_interest):
-            tuples = vectors.tuples_in_bins(first, others, has_tuples)
-            count = vectors.tuples_in_bins(first.counted(), for_counting(others), has_tuples)
-            return InBins(tuples, is_real), InBins(count, True)
-        return total.real if is_real else total + 0j, weight
+        if not of_interest:
+            return total.real if is_real else total + 0j, weight
+        first, rest = of_interest[0], term(*of_interest[1:], *others)
+        tuples = vectors.tuples_in_bins(first, rest, has_tuples)
+        count = vectors.tuples_in_bins(first.counted(), for_counting(rest), has_tuples)
+        return InBins(tuples, is_real), InBins(count, True)
 
     def _column(self, expression: str) -> Array:
         self._check(expression in self._plugin.needs.columns, ())
@@ -69,7 +73,7 @@ class SelectedEvents(Events):
                 "set up. Ask for the same in every call, whatever the values."
             )
         block = self._vectors.block
-        for slot in (slot for slot in slots if slot.value and slot.subevent == POI):
+        for slot in (slot for slot in slots if slot.value and slot.of_interest):
             binned = block.binned[str(self._plugin.bins)]
             inside = (binned.index < binned.size) & (
                 binned.separate_objects or block.tracks

@@ -5,7 +5,7 @@ root's domain. Each replica therefore gives a line through the measured inputs, 
 correlations, and the function is followed along that line to some σ on both sides.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -13,8 +13,15 @@ import numpy as np
 from scipy import special
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.jackknife import Jackknife
+from lyzflow._estimates.status import Doubt
 
 REACH = 3.6  # σ; a cumulant must be as far from zero for its own root to be "ok"
+
+_NEAR_THE_END = Doubt(
+    "unstable", f"it takes the root or the logarithm of a number that is within {REACH}σ of zero"
+)
+_NEAR_A_POLE = Doubt("unstable", f"it divides by a number that is within {REACH}σ of zero")
 
 _RUNGS = 4  # stretches are rounded up to so many for each doubling, so that outputs share calls
 _STRAIGHT = 0.1  # of an output's range: a ratio bends so much if its denominator is 18σ from zero
@@ -60,6 +67,39 @@ def troubles(along: Along, moves: Array, error: Array) -> Troubles:
                 for line in _rough_lines(values[..., output])
             )
     return result
+
+
+def doubts(
+    function: Callable[[Mapping[str, Array]], Array],
+    inputs: Mapping[str, Array],
+    values: Array,
+    jackknife: Jackknife,
+) -> list[tuple[int, Doubt]]:
+    """Return the outputs of a function that cannot be trusted, by their flat places.
+
+    The `inputs` and the `values` that they give are by replica. The function takes one replica.
+    """
+    error = np.ravel(jackknife.error(values))
+    if not np.isfinite(error).any():
+        return []
+    scale = np.sqrt(jackknife.size - 1)  # a stretch of 1 is then a typical fluctuation
+
+    def steps(replicas: Array) -> Array:
+        rest = replicas[jackknife.rows]
+        return np.asarray(scale * (rest - rest.mean(axis=0)))
+
+    lines = {name: (x[0], steps(x), REACH * jackknife.error(x)) for name, x in inputs.items()}
+
+    def along(line: int, stretch: float) -> Array:
+        moved = {
+            name: np.asarray(start + np.clip(stretch * step[line], -limit, limit))
+            for name, (start, step, limit) in lines.items()
+        }
+        return np.ravel(function(moved))
+
+    found = troubles(along, steps(values).reshape(jackknife.size, -1), error)
+    causes = (found.leaves_domain, _NEAR_THE_END), (found.passes_pole, _NEAR_A_POLE)
+    return [(at, doubt) for where, doubt in causes for at in np.flatnonzero(where).tolist()]
 
 
 def _stretch(moves: Array, error: Array) -> Array:

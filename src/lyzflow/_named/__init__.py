@@ -1,0 +1,1 @@
+"""The correlators that have names, values or bins. Each is an `Observable` as a user writes one."""
