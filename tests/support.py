@@ -14,7 +14,7 @@ import lyzflow
 from lyzflow._settings.values import METHOD_NAMES
 
 J01 = special.jn_zeros(0, 1)[0]
-METHODS = tuple(name for name in METHOD_NAMES if name != "rp")  # which needs the true plane
+METHODS = tuple(name for name in METHOD_NAMES if name not in ("rp", "distribution"))
 PT = [0.0, 0.5, 1.0, 2.0, 5.0]
 
 

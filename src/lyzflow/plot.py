@@ -12,6 +12,7 @@ from lyzflow._reporting.drawing.diagnostics import (
     plane_difference,
     q_distribution,
 )
+from lyzflow._reporting.drawing.distribution import distribution
 from lyzflow._reporting.drawing.flow import (
     chi_by_class,
     correlator,
@@ -30,6 +31,7 @@ __all__ = [
     "correlator",
     "differential",
     "differential_grid",
+    "distribution",
     "flow_by_class",
     "generating_function",
     "harmonics_by_class",

@@ -21,6 +21,7 @@ from lyzflow._calibration.corrections import (
     Corrections,
 )
 from lyzflow._calibration.map_sets import CENTRES
+from lyzflow._calibration.percentiles import PERCENTILES
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis, Plan
 from lyzflow._settings.config import Config
@@ -28,7 +29,7 @@ from lyzflow._settings.values import CENTRALITY
 from lyzflow._settings.variations import in_variation
 
 # Each is a pass, and builds on those before.
-STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING)
+STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING, PERCENTILES)
 _END_OF_ARRAY = re.compile(r'(?<!\\)"\]')
 _CHUNK = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
@@ -40,6 +41,7 @@ def stages_of(analysis: Analysis) -> list[str]:
         WEIGHTS: analysis.acceptance == "weights",
         CENTRES: analysis.acceptance != "none" or analysis.flattens_the_plane,
         FLATTENING: analysis.flattens_the_plane,
+        PERCENTILES: bool(analysis.settings.percentiles),
     }
     return [stage for stage in STAGES if wanted[stage]]
 
@@ -67,7 +69,7 @@ def owner(plan: Plan, analysis: Analysis, name: str) -> str:
         phi_weights.PREFIX: "phi_weights" not in changes,
         CENTRALITY: kind == CENTRALITY and centrality.is_nominal(variation),
     }
-    if kind in (*shared, GAINS, WEIGHTS, RUNS):
+    if kind in (*shared, GAINS, WEIGHTS, RUNS, PERCENTILES):
         return "" if shared.get(kind) or not variation.number else f"{variation.number}"
     return "" if analysis is plan.first else f"{variation.number} v{analysis.harmonic}"
 

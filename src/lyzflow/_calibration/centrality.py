@@ -40,7 +40,10 @@ def is_nominal(variation: Variation) -> bool:
 class Ranking:
     """The weight of the events with each value. Rankings add."""
 
-    def __init__(self) -> None:
+    ARRAYS = ("keys", "weights", "dropped")  # the names in `to_arrays`
+
+    def __init__(self, most_values: int = _MOST_VALUES) -> None:
+        self._most_values = most_values
         self._keys: Array = np.empty(0, np.int64)
         self._weights: Array = np.empty(0)
         self._dropped = 0  # bits
@@ -73,7 +76,7 @@ class Ranking:
         keys, place = np.unique(keys, return_inverse=True)
         weights = np.bincount(place, np.concatenate([self._weights, weights]))
         more = 0
-        while np.count_nonzero(np.diff(keys >> more)) >= _MOST_VALUES:
+        while np.count_nonzero(np.diff(keys >> more)) >= self._most_values:
             more += 1
         self._keys, place = np.unique(keys >> more, return_inverse=True)
         self._weights, self._dropped = np.bincount(place, weights), most + more
@@ -92,6 +95,9 @@ class Ranking:
         # The rounding keeps the order in which weights were added from moving an event's class.
         percent = np.clip(np.round(100 * (1 - shares), 9), 0, np.nextafter(100, 0))
         return np.array([np.append(-np.inf, _ordered(starts).view(np.float64)), percent])
+
+    def finish(self) -> dict[str, Array]:
+        return {CENTRALITY: self.table()}
 
 
 def percentile(table: Array, values: Array) -> Array:

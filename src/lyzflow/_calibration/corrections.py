@@ -7,7 +7,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lyzflow._calibration import cells, centrality, detectors, map_sets, maps, outdated, phi_weights
+from lyzflow._calibration import (
+    cells,
+    centrality,
+    detectors,
+    map_sets,
+    maps,
+    outdated,
+    percentiles,
+    phi_weights,
+)
 from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._calibration.map_sets import CENTRES, OF_TUPLES, MapSet
 from lyzflow._calibration.margins import ALL_RUNS
@@ -16,7 +25,7 @@ from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels import counting
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import ALL
+from lyzflow._plan.terms import ALL, Particle
 from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
@@ -24,7 +33,7 @@ from lyzflow._selection.selected import Members, mask_or_empty, times
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
-from lyzflow._sums import Corrected, Maps
+from lyzflow._sums import Corrected, Maps, QVectors
 
 RUNS, WEIGHTS, FLATTENING = "runs", "weights", "flattening"
 GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each subevent
@@ -46,6 +55,13 @@ _MANY_UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 def share_name(stage: str) -> str:
     """Name the events' own share in the means of a stage or maps. No subevent is called so."""
     return f"{stage}/own share"
+
+
+def _spread_out(values: Array, entries: Array, events: int) -> Array:
+    """Return a column that has the values at some entries, and NaN at the others."""
+    column = np.full(events, np.nan)
+    column[entries] = values
+    return column
 
 
 @dataclass(frozen=True)
@@ -124,9 +140,20 @@ class Corrections:
         view: Events,
         measurements: Sequence[Measurement] | None = None,
         columns: Sequence[str] = (),
+        early: bool = False,
     ) -> tuple[Selection, CutFlow]:
-        """Select events and tracks, and give the tracks the user's φ weights."""
-        selection, flow = select(view, self.analysis, measurements, columns, self.given_weights)
+        """Select events and tracks, and give the tracks the user's φ weights.
+
+        An `early` selection takes no account of the percentiles and of reduced_q.
+        """
+        analysis = self.analysis
+        early &= analysis.has_late_columns
+        if analysis.has_late_columns and not early:
+            entries = self.provide_reduced_qs(view).entry
+            for name in analysis.settings.percentiles:
+                values = percentiles.column(self.arrays, analysis, name, view, entries)
+                view.provide(name, _spread_out(values, entries, view.size))
+        selection, flow = select(view, analysis, measurements, columns, self.given_weights, early)
         lost = np.setdiff1d(selection.run, self.arrays[RUNS]) if self.has(RUNS) else np.empty(0)
         if len(lost):
             raise InputError(
@@ -136,6 +163,21 @@ class Corrections:
         if self.has(GAINS) and len(selection.entry):
             self._check_channels(selection, view.origin)
         return selection, flow
+
+    def provide_reduced_qs(self, view: Events) -> Selection:
+        """Give the events each calibrated |Q|/√Σ|w|, and return the early selection."""
+        analysis = self.analysis
+        selection, _ = self.select(view, early=True)
+        by_block: dict[str, list[Array]] = {column: [np.empty(0)] for column in analysis.reduced_qs}
+        for block in map(self.reweighted, selection.blocks(analysis)) if by_block else ():
+            vectors = QVectors(block, analysis, self.corrected(block))
+            for column, (name, n) in analysis.reduced_qs.items():
+                length = abs(vectors.total((Particle(name, n, recentred=self.has(OF_TUPLES)),)))
+                weight = vectors.weight_of(name)
+                by_block[column].append(length / np.sqrt(np.where(weight > 0, weight, np.nan)))
+        for column, values in by_block.items():
+            view.provide(column, _spread_out(np.concatenate(values), selection.entry, view.size))
+        return selection
 
     def _check_channels(self, selection: Selection, origin: str) -> None:
         for name in (subevent.name for subevent in detectors.with_channels(self.analysis)):
@@ -360,6 +402,8 @@ class Corrections:
             name = f"{GAINS}/{subevent.name}"
             channels = np.shape(self.arrays.get(name, ()))[-1]
             shapes[name] = runs, classes, channels
+        if self.has(percentiles.PERCENTILES):
+            shapes |= percentiles.shapes(self.arrays, analysis)
         if_present = {
             FLATTENING: (runs, classes, 2, FOURIER_TERMS),
             SPREAD: (classes,),

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from lyzflow._calibration.calibration import Calibration, owner, stages_of
 from lyzflow._calibration.centrality import Ranking
 from lyzflow._calibration.corrections import Corrections
 from lyzflow._calibration.map_sets import CENTRES
+from lyzflow._calibration.percentiles import PERCENTILES, Rankings
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression.tree import NAME
@@ -52,10 +53,14 @@ class CalibrationPass:
         known = (calibration.of(plan, each) for each in makers.values())
         self._corrections = {each.analysis.key: each for each in known if each.lacks(stage)}
         self._runs: set[int] = set()  # those that there is room for
-        self._rankings: dict[Key, Ranking] = {}
+        self._rankings: dict[Key, Any] = {}  # each a `Ranking`, or `Rankings`
         self._sums: dict[Key, AcceptanceSums] = {}
         if stage == CENTRALITY:
             self._rankings = {key: Ranking() for key in self._corrections}
+        elif stage == PERCENTILES:
+            self._rankings = {
+                key: Rankings(each.analysis) for key, each in self._corrections.items()
+            }
         else:
             self._sums = {
                 key: AcceptanceSums(corrections, stage, plan.variations[key[0]].analyses)
@@ -106,6 +111,10 @@ class CalibrationPass:
                 with in_variation(variation.name):
                     if self._stage == CENTRALITY:
                         _rank(events, self._corrections[keys[0]], self._rankings[keys[0]])
+                    elif self._stage == PERCENTILES:
+                        corrections = self._corrections[keys[0]]
+                        view = corrections.view(events)
+                        self._rankings[keys[0]].add(view, corrections.provide_reduced_qs(view))
                     else:
                         self._measure(events, variation, keys)
 
@@ -114,7 +123,7 @@ class CalibrationPass:
         measurements = variation.measurements if self._stage == CENTRES else None
         view = corrections.view(events)
         check_channels(view, variation)
-        selection, _ = corrections.select(view, measurements)
+        selection, _ = corrections.select(view, measurements, early=True)
         self._make_room(set(np.unique(selection.run).tolist()))
         runs = max(_BLOCK_BYTES // bytes_of(variation.analyses, 1).total(), _FEW_RUNS)
         for block in selection.blocks(corrections.analysis, runs):
@@ -146,11 +155,7 @@ class CalibrationPass:
         """Return the calibration with this stage added."""
         calibration = self._calibration
         for analysis in self._plan.analyses:
-            if ranking := self._rankings.get(analysis.key):
-                calibration = calibration.with_arrays(
-                    self._plan, analysis, {CENTRALITY: ranking.table()}
-                )
-            if sums := self._sums.get(analysis.key):
+            if sums := self._rankings.get(analysis.key) or self._sums.get(analysis.key):
                 calibration = calibration.with_arrays(self._plan, analysis, sums.finish())
         return calibration
 

@@ -24,12 +24,14 @@ from lyzflow._calibration.corrections import (
     Corrections,
 )
 from lyzflow._calibration.map_sets import CENTRES, OF_TUPLES, MapSet
+from lyzflow._calibration.percentiles import PERCENTILES
 from lyzflow._common.types import Array
 from lyzflow._expression import parse
 from lyzflow._plan import Analysis, Plan
 from lyzflow._reading.formats import quantities
 from lyzflow._settings.comparison import meanings
 from lyzflow._settings.config import SETTINGS, texts_of
+from lyzflow._settings.percentiles import OF, WITHIN
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY
 from lyzflow._settings.variations import NOMINAL
 
@@ -49,6 +51,7 @@ _OF_TRACKS = ("track_cut", "reference", "weight", "track_weight", "signed_weight
 # The acceptance depends on every setting but these, which count in another form or not at all.
 _APART = {*FREE, "harmonic", "variations", "restrict", "bins", "correlators", "observables"}
 _APART |= {"classes", "define", "maps", "phi_weights", "subevents", "eta_gap", "resolution"}
+_APART |= {"percentiles", "derived", "distribution_model"}
 _OF_ACCEPTANCE = tuple(name for name in SETTINGS if name not in _APART)
 
 
@@ -168,6 +171,18 @@ def _parts(corrections: Corrections) -> Iterator[_Part]:
     if FLATTENING in stages:
         key = acceptance_key([], FLATTENING, analysis.harmonic)
         yield _Part("the flattening", key, (FLATTENING, RUNS))
+    if PERCENTILES in stages:
+        selecting = [analysis.subevents[name] for name, _ in analysis.reduced_qs.values()]
+        texts = [x for table in settings.percentiles.values() for x in (table[OF], *table[WITHIN])]
+        texts += [text for subevent in selecting for text in subevent.texts()]
+        # Each harmonic is asked for the same arrays, whose owner is the variation.
+        key = acceptance_key(
+            texts,
+            meanings(settings, ["percentiles"]),
+            selecting,
+            analysis.classes.undivided([a.name for a in analysis.late_axes]),
+        )
+        yield _Part("the percentiles", key, (PERCENTILES,))
 
 
 def _of_particles(analysis: Analysis, particles: MapSet) -> tuple[list[str | None], object]:

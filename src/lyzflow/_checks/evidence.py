@@ -16,7 +16,7 @@ from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates import chance
 from lyzflow._estimates.class_sums import ClassSums
-from lyzflow._estimates.records import CumulantEstimate, Estimate, ZeroEstimate
+from lyzflow._estimates.records import Estimate, ZeroEstimate
 from lyzflow._estimates.sample import Sample
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import TableKey
@@ -175,4 +175,4 @@ class Subject:
     @property
     def gapped(self) -> bool:
         """Whether it correlates the two sides in η with each other."""
-        return isinstance(self.estimate, CumulantEstimate) and self.estimate.eta_gap is not None
+        return getattr(self.estimate, "eta_gap", None) is not None

@@ -32,7 +32,8 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
         yield from _in_clusters(subject)
         return
     shifts = []
-    for k, measurement in enumerate(subject.analysis.measurements):
+    measurements = subject.analysis.measurements if subject.estimate.differential else ()
+    for k, measurement in enumerate(measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
         for distortion in _in_clusters(replace(subject, value=value, measurement_number=k)):
             size = np.nansum(distortion.size * subject.sample.share_of_q(k))

@@ -12,6 +12,15 @@ if TYPE_CHECKING:
     from typing import Any, NoReturn
 
 # Flag, what it takes, its type, and its help.
+_OF_THE_RESULT: tuple[tuple[str, str | None, Any, str], ...] = (
+    ("--derived", "NAME=EXPR", list, 'such as "ratio=v2.qc4 / v2.qc2"; repeatable'),
+    (
+        "--distribution-model",
+        "elliptic-power|bessel-gaussian",
+        str,
+        "what the method distribution fits (default: elliptic-power)",
+    ),
+)
 _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--tree", "PATH", str, "TTree or RNTuple, or a pattern such as DF_*/O2track"),
     ("--preset", "NAME", str, "a known format (default: recognised from the file)"),
@@ -40,7 +49,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
         "--methods",
         "LIST",
         list,
-        "of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, ep, sp, rp "
+        "of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, ep, sp, rp, distribution "
         "(default: lyz,qc2,qc4)",
     ),
     ("--eta-gap", "WIDTH", float, "a gap around eta = 0, for the cumulants and sp"),
@@ -63,6 +72,13 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
         "a setting, or the source, of a variation; repeatable",
     ),
     ("--restrict", "NAME.KEY=VALUE", list, "keep less, as by lyz.harmonic=2; repeatable"),
+    (
+        "--percentiles --percentile",
+        "NAME.KEY=VALUE",
+        list,
+        'such as "q2.of=reduced_q(v0c, 2)"; repeatable',
+    ),
+    *_OF_THE_RESULT,
 )
 _OBJECTS = tuple(flag for flag in _SETTINGS if flag[0] in ("--bins", "--define"))
 _CHOICE = (
@@ -80,6 +96,7 @@ _JOINING = (
         "average over the joined classes, or add their sums (default: average)",
     ),
 )
+_OTHERS = (("--with", "NAME=STATE.root", list, "another state, for --derived; repeatable"),)
 _TOY = (
     ("--minimum-bias", None, bool, "all centralities, with species, decays and forward detectors"),
     ("--events", "N", int, "(default: 10000)"),
@@ -119,7 +136,18 @@ _STATUSES = (("--statuses", "N[,N...]", str, "those of HepMC's particles to keep
 _PLUGINS = (("--plugin", "FILE.py", list, "a file that defines observables; repeatable"),)
 _PROGRESS = (("--progress", None, bool, "show progress even where the output is no terminal"),)
 _FORCE = (("--force", None, bool, "replace files that are not lyzflow's own earlier output"),)
-_GROUPS = (_SETTINGS, _CHOICE, _JOINING, _TOY, _ENGINE, _EXPORTS, _PLUGINS, _PROGRESS, _FORCE)
+_GROUPS = (
+    _SETTINGS,
+    _CHOICE,
+    _JOINING,
+    _OTHERS,
+    _TOY,
+    _ENGINE,
+    _EXPORTS,
+    _PLUGINS,
+    _PROGRESS,
+    _FORCE,
+)
 _FLAG = re.compile(r"--[a-z].*|-[hco]|-[nj][\d,]*|-[co].*\.(toml|root)")
 
 
@@ -274,7 +302,7 @@ def build_parser() -> argparse.ArgumentParser:
         "report", "print or export the result of a state or a profile", "STATE.root [options]"
     )
     report.add_argument("file", metavar="STATE.root")
-    _add(report, "what to report", (*_CHOICE, *_JOINING))
+    _add(report, "what to report", (*_CHOICE, *_JOINING, *_OF_THE_RESULT, *_OTHERS))
     _add(report, "output", (*_EXPORTS, *_PROGRESS))
     for reader in (run, calibrate, profile, merge, report):
         _add(reader, "your own observables", _PLUGINS)

@@ -23,9 +23,11 @@ from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
 from lyzflow._reporting import table
 from lyzflow._reporting.exports import KINDS, Exports
+from lyzflow._settings.axes import named
 from lyzflow._settings.config import Config
 
 _CONNECT_SECONDS = 10
+_JOINING = ("classes", "bins", "combine", "distribution_model")  # the arguments of `result`
 _DEMO_EVENTS: dict[str, Any] = {
     "minimum_bias": True,
     "events": 24_000,
@@ -210,7 +212,11 @@ def report(args: Namespace) -> None:
     with progress_bar(_progress(args), "estimating", len(state._sums), "analyses") as advance:
         state._sums.on_first_use = advance
         result = _chosen(state, args)
-    inputs = [args.file, *state._provenance.paths.values()]
+    other_states = named("with", vars(args).get("with"), "STATE.root")
+    others = {name: _chosen(on_disk(path), args) for name, path in other_states.items()}
+    for name, formula in named("derived", vars(args).get("derived"), "EXPR").items():
+        result = result.with_derived(name, formula, others=others)
+    inputs = [args.file, *other_states.values(), *state._provenance.paths.values()]
     config = state.config if isinstance(state, lyzflow.Accumulator) else result.config
     _show(result, args, _checked(args, config, inputs))
 
@@ -230,7 +236,7 @@ def tag(args: Namespace) -> None:
 
 
 def _chosen(state: "lyzflow.Accumulator | lyzflow.Profile", args: Namespace) -> "lyzflow.Result":
-    joining = {key: getattr(args, key) for key in ("classes", "bins", "combine") if key in args}
+    joining = {key: getattr(args, key) for key in _JOINING if key in args}
     choice = {key: getattr(args, key) for key in ("harmonic", "variation") if key in args}
     if len(joining.get("classes", ())) == 1:
         (joining["classes"],) = joining["classes"]

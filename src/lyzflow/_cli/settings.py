@@ -15,17 +15,19 @@ from lyzflow._settings.config import SETTINGS, Config
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, SUBEVENT_KEYS, known_keys
 
-_TABLES = ("variations", "subevents", "restrict")
+_TABLES = ("variations", "subevents", "restrict", "percentiles")
 _EXAMPLES = {
     "variations": "dca.track-cut",
     "subevents": "left.select",
     "restrict": "lyz.harmonic",
+    "percentiles": "q2.of",
     "fit": "k0s.background",
 }
 _BY_NAME = {
     "correlators": "SPEC",
     "observables": "CLASS",
     "define": "EXPR",
+    "derived": "EXPR",
     "bins": "EDGES",
     "acceptance_by": "EDGES",
     "maps": "FILE.root:HISTOGRAM",
@@ -57,7 +59,12 @@ def gather(args: Namespace, base: Config | None) -> Config:
 def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
     """Return the bins of a second pass, each with the definitions that the run lacked."""
     given = Namespace(**{k: v for k, v in vars(args).items() if k in ("config", "bins", "define")})
-    config = gather(given, replace(run, bins={}, variations={}, observables={}, restrict={}))
+    config = gather(
+        given,
+        replace(
+            run, bins={}, variations={}, observables={}, restrict={}, correlators={}, derived={}
+        ),
+    )
     new = {name: text for name, text in config.define.items() if name not in run.define}
     same = replace(config, define={name: config.define[name] for name in run.define})
     if found := differences(
@@ -102,6 +109,8 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             continue
         if tables[0] == "observables":
             meant = len(tables) > 1  # the arguments of a class may have any names
+        elif tables[0] == "correlators" and len(tables) == 2:
+            meant = name == "bins"
         elif tables[0] == "restrict" and len(tables) < 3:
             meant = name in restrictions.KEYS if len(tables) == 2 else _is_a_restriction(value)
         elif tables[-1] == "define":

@@ -14,9 +14,11 @@ from lyzflow._estimates.records import (
     Curve,
     Differential,
     Distribution,
+    DistributionEstimate,
     FitCurves,
     Signal,
     Summary,
+    TransformCurves,
     ZeroEstimate,
 )
 from lyzflow._plan import Analysis
@@ -65,6 +67,10 @@ def fit_of(signal: Signal) -> FitCurves:
     return signal._curves
 
 
+def transform_of(estimate: DistributionEstimate) -> TransformCurves | None:
+    return estimate._curves
+
+
 def quantity_of(bins: Differential) -> str:
     """Return what a method's bins hold, or nothing if that is v_n."""
     return bins._quantity or ""
@@ -72,7 +78,7 @@ def quantity_of(bins: Differential) -> str:
 
 def averaging_of(bins: Differential) -> tuple[Array, Array, int]:
     """Return the bins' weights, their replicas' deviations, and the call they were made for."""
-    replicas = bins._replicas.get("value", bins.value[None])[1:]
+    replicas = bins._replicas.get("value", np.full((2, *bins.value.shape), np.nan))[1:]
     return bins._weight, deviations(replicas), bins._call
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-Kind = Literal["methods", "correlators", "observables"]  # where a class's result holds it
-KINDS: tuple[Kind, ...] = ("methods", "correlators", "observables")
+Kind = Literal["methods", "correlators", "observables", "derived"]  # where a class has it
+KINDS: tuple[Kind, ...] = ("methods", "correlators", "observables", "derived")
 
 
 class Name(NamedTuple):

@@ -74,8 +74,10 @@ class Differential:
         The differential cumulant, for the methods that have one.
     signal
         With a fit: the flow of the peak, as a `Signal`.
-    sine, in_plane, out_of_plane
-        For pairs: the mean sine, and the yields per trigger in and out of the plane.
+    sine
+        The mean sin n(φ − Ψ), for pairs and where ``sine`` asks for it.
+    in_plane, out_of_plane
+        For pairs: the yields per trigger in and out of the plane.
 
     Examples
     --------
@@ -300,6 +302,59 @@ class PlaneEstimate(Estimate):
 
 
 @dataclass(frozen=True, eq=False)
+class TransformCurves:
+    """G/N at some r with its error, the fit on a finer grid, and the p(v) of that."""
+
+    r: Array
+    ratio: Array
+    error: Array
+    fine_r: Array
+    fit: Array
+    v: Array
+    density: Array
+
+
+@watched("width", "skewness", "parameters")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DistributionEstimate(Estimate):
+    """The `Estimate` of the method distribution. Its `value` is the mean of p(v_n).
+
+    Attributes
+    ----------
+    width, width_error
+        The standard deviation of v_n between events, and its statistical error.
+    skewness, skewness_error
+        Likewise the third central moment of v_n, over the cube of the width.
+    model
+        "elliptic-power" or "bessel-gaussian".
+    parameters, parameter_errors
+        "kappa", "alpha" and "epsilon0"; or "v0" and "sigma". One that the data do not determine is
+        None.
+    p_fit
+        The p-value of the fit.
+    eta_gap
+        The gap between the halves of the event, if they are its sides in η.
+
+    Examples
+    --------
+    >>> toy = lyzflow.simulate(events=2000, flow={2: 0.1}, flow_fluctuation=0.3, seed=1)
+    >>> own = lyzflow.Accumulator(lyzflow.Config(methods="distribution")).fill(toy).result()
+    >>> own.classes[0].methods["distribution"].width
+    """
+
+    width: float | None = None
+    width_error: float | None = None
+    skewness: float | None = None
+    skewness_error: float | None = None
+    model: str
+    parameters: Mapping[str, float | None] = field(default_factory=dict)
+    parameter_errors: Mapping[str, float | None] = field(default_factory=dict)
+    p_fit: float | None = None
+    eta_gap: float | None = None
+    _curves: TransformCurves | None = field(default=None, metadata=_HIDDEN, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class Distribution:
     """A histogram for a control plot."""
 
@@ -319,7 +374,7 @@ class ClassResult:
         Its two ends on every axis, by the name of the column.
     events, tracks
         The events that have a reference track, and those tracks.
-    methods, correlators, observables
+    methods, correlators, observables, derived
         An `Estimate` for each, by its name.
     recommended, advice
         The method that suits this class alone, and why. For a curve, see `Result.recommended`.
@@ -339,6 +394,7 @@ class ClassResult:
     methods: Mapping[str, Estimate]
     correlators: Mapping[str, Estimate]
     observables: Mapping[str, Estimate]
+    derived: Mapping[str, Estimate] = field(default_factory=dict)
     recommended: str | None
     advice: str
     warnings: tuple[str, ...]

@@ -12,6 +12,7 @@ from lyzflow._estimates.records import (
     OK,
     ClassResult,
     Differential,
+    DistributionEstimate,
     Estimate,
     estimates_of,
     parts_of,
@@ -67,6 +68,8 @@ def replica(entry: ClassResult, row: int, jackknife: Jackknife) -> ClassResult:
             return numbers | {"shifts": shifts}
         fixed = {name: x for name in _NOT_RESAMPLED if (x := getattr(record, name, None))}
         numbers |= {name: np.nan * np.abs(x) for name, x in fixed.items()}
+        if isinstance(record, DistributionEstimate):
+            numbers["parameters"] = dict.fromkeys(record.parameters, np.nan)
         return _as_fields(record, numbers) | {"shifts": shifts}
 
     counts: dict[str, Any] = {name: int(values[row]) for name, values in entry._replicas.items()}

@@ -58,6 +58,9 @@ Flag = Literal[
     "only_in_bins",
     "own_doubt",
     "unstable",
+    "unconstrained",
+    "self_selection",
+    "doubted_input",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -105,9 +108,13 @@ FLAGS_IN_SHORT = {
     "only_in_bins": "only in bins",
     "own_doubt": "its own check failed",
     "unstable": "its formula fails within the noise",
+    "unconstrained": "the fit is unconstrained",
+    "self_selection": "selected by the same particles",
+    "doubted_input": "made of values in doubt",
     "methods_disagree": "above what other methods allow",
 }
 
+POOR_FIT = 1e-3  # a p-value that a right model gives too rarely to matter in a paper's many fits
 INHERITED = "for the integrated value, "
 _ALSO = ". Also, "
 
@@ -209,7 +216,7 @@ def _lowered(
         return status, reason, flags
     return (
         UNDETERMINED if status == UNDETERMINED else MARGINAL,
-        reason + joint + doubt.text if reason else doubt.text,
+        joint.join(filter(None, (reason, doubt.text))),
         (*flags, doubt.flag),
     )
 

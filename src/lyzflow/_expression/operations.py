@@ -1,7 +1,7 @@
 """What each operator and function does to flat arrays. Real arithmetic is in double precision."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._expression import pdg
-from lyzflow._expression.tree import ARITY, Node
+from lyzflow._expression.tree import ARITY, NUMBER, Node
 from lyzflow._kernels.exponential import exponential
 
 _SLAB = 2**15
@@ -50,6 +50,20 @@ def apply_all(node: Node, leaves: Sequence[Node], *values: Array) -> Array:
                 return on(slice(None))
             out[start : start + _SLAB] = part
     return out
+
+
+def evaluated(node: Node, values: Mapping[str, Array]) -> Array:
+    """Evaluate arithmetic on some named arrays."""
+    if node.op == NUMBER:
+        return np.array(node.value)
+    if not node.args:
+        return values[str(node.value)]
+    operands = [evaluated(arg, values) for arg in node.args]
+    return (
+        reduce(partial(apply, node.op), operands)
+        if node.op in ("and", "or")
+        else apply(node.op, *operands)
+    )
 
 
 def _evaluated(node: Node, known: Mapping[Node, Array]) -> Array:

@@ -99,6 +99,23 @@ def _largest(out: Array, bits: Array, unsigned: int, mask: Array, offsets: Array
         out[event] = most
 
 
+def coins(event_hash: Array, starts: Array, stops: Array, tracks: int) -> Array:
+    """Return 1 or −1 for each track. It follows from its event's hash and its place there."""
+    _toss(out := np.zeros(tracks, np.int8), event_hash, starts, stops)
+    return out
+
+
+@kernel
+def _toss(out: Array, event_hash: Array, starts: Array, stops: Array) -> None:
+    for event in range(len(starts)):
+        own = out[starts[event] : stops[event]]
+        for i in range(len(own)):
+            bits = np.uint32(np.uint32(event_hash[event] + i * 0x9E3779B1) * np.uint32(0x85EBCA6B))
+            bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(16))) * np.uint32(0xC2B2AE35))
+            bits = np.uint32(np.uint32(bits ^ (bits >> np.uint32(15))) * np.uint32(0x27D4EB2F))
+            own[i] = 1 if bits >> np.uint32(31) else -1
+
+
 def sampled_events(event_hash: Array) -> Array:
     return np.flatnonzero(((event_hash >> 12) & (_EVENT_SHARE - 1)) == 0)
 

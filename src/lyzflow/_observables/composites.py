@@ -1,4 +1,4 @@
-"""The results that are made of a measurement's bins: a peak's flow, and the yields of pairs."""
+"""What is made of a measurement's bins: a peak's flow, a sine, and pairs' yields."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -30,18 +30,27 @@ class Composites:
     def added(self, estimate: AnyEstimate, troubles: Troubles) -> AnyEstimate:
         """Return the estimate with only the measurements that were asked for, each complete."""
         completed, measured = {}, estimate.differential
+
+        def with_its_signal(name: str, quantity: str | None = None) -> Differential:
+            k, bins = self._numbers[name], replace(measured[name], _quantity=quantity)
+            if k not in self._peaks:
+                return bins
+            whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
+            signal = self._peaks[k].signal(bins, whole, *troubles(k))
+            return replace(bins, signal=replace(signal, _quantity=quantity))
+
         for name in self._analysis.bins:
-            k, bins = self._numbers[name], measured[name]
-            if k in self._peaks:
-                whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
-                bins = replace(bins, signal=self._peaks[k].signal(bins, whole, *troubles(k)))
-            if (measurement := self._analysis.measurements[k]).pairs:
+            bins = with_its_signal(name)
+            measurement = self._analysis.measurements[self._numbers[name]]
+            if measurement.has_sine:
+                sine = with_its_signal(name + SINE, f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
+                bins = replace(bins, sine=sine)
+            if measurement.pairs:
                 inside, outside = (
                     self._per_trigger(measurement, bins, measured[name + TRIGGERS], sign)
                     for sign in (1, -1)
                 )
-                sine = replace(measured[name + SINE], _quantity=f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
-                bins = replace(bins, sine=sine, in_plane=inside, out_of_plane=outside)
+                bins = replace(bins, in_plane=inside, out_of_plane=outside)
             completed[name] = bins
         return replace(estimate, differential=completed)
 

@@ -13,6 +13,7 @@ from lyzflow._checks import (
     bins_of_events,
     copies,
     distortions,
+    event_shape,
     nonflow,
     objects,
     pile_up,
@@ -24,11 +25,12 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
-from lyzflow._estimates.records import Differential, Estimate
+from lyzflow._estimates.records import Differential, Estimate, PlaneEstimate, ZeroEstimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted, doubted_bins, doubted_throughout
 from lyzflow._observables.base import Estimator
 from lyzflow._paper.equations import MAX_FLOW
 from lyzflow._plan import Analysis
+from lyzflow._plan.terms import ALL, SIDES
 
 # What any method of the tracks alone assumes. Each yields how far its failure moves a value.
 _CHECKS = (
@@ -55,6 +57,7 @@ class Method(Estimator):
     order = 2  # the number of tracks that it correlates, unless it is a method of zeros
     recentred = False  # whether it wants the acceptance correction even where that is off
     takes_vectors = False  # of the bins. Asking for them adds all that waits, so it fills last
+    has_bins = True  # whether it measures the flow of particles of interest too
     counts_tuples = False  # whether an event counts by its tuples, and not by its tracks
 
     @abstractmethod
@@ -101,6 +104,7 @@ class Method(Estimator):
     def result(self, evidence: Evidence) -> Estimate:
         estimate = self.unchecked(evidence)
         doubts = [evidence.once(azimuths.fixed_plane), wide.untested(evidence, estimate.averaged)]
+        doubts.append(event_shape.doubt(evidence, _measured(evidence.analysis, estimate)))
         estimate = doubted_throughout(estimate, doubts)
         if not estimate.value:
             cause = acceptance.behind_a_wrong_sign(evidence, estimate, self.order)
@@ -116,6 +120,7 @@ class Method(Estimator):
         differential = {
             measurement.name: self._checked_bins(evidence, estimate, k, shifted, share)
             for k, measurement in enumerate(evidence.analysis.measurements)
+            if self.has_bins
         }
         estimate = replace(estimate, differential=differential)
         return reduce(doubted, shifted, doubted_throughout(estimate, for_all, lead=INHERITED))
@@ -152,3 +157,13 @@ class Method(Estimator):
         felt = np.flatnonzero(share * abs(values) > distortions.IN_BINS * errors).tolist()
         doubts += [(at, Doubt(flag, INHERITED + text)) for flag, text in shifted for at in felt]
         return doubted_bins(bins, doubts)
+
+
+def _measured(analysis: Analysis, estimate: Estimate) -> list[str]:
+    """Return the subevents that a method's value is made from."""
+    if getattr(estimate, "eta_gap", None) is not None:
+        return list(SIDES)
+    planes = [subevent.name for subevent in analysis.planes]
+    if isinstance(estimate, ZeroEstimate):
+        return [ALL, *planes[:1]]
+    return [ALL, *planes] if isinstance(estimate, PlaneEstimate) else [ALL]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from lyzflow._checks import event_shape
 from lyzflow._checks import sums as check_sums
 from lyzflow._estimates.labels import Label, Name
 from lyzflow._observables import sample
@@ -11,6 +12,7 @@ from lyzflow._observables.correlators import moments
 from lyzflow._observables.correlators.estimator import NamedCorrelator
 from lyzflow._observables.cumulants.q_cumulants import Cumulant
 from lyzflow._observables.cumulants.scalar_product import ScalarProduct
+from lyzflow._observables.distribution.method import Distribution
 from lyzflow._observables.method import Method
 from lyzflow._observables.planes.event_plane import EventPlane
 from lyzflow._observables.planes.named_plane import AgainstAPlane
@@ -32,6 +34,7 @@ _METHODS = (
     EventPlane(),
     ScalarProduct(),
     TruePlane(),
+    Distribution(),
 )
 METHODS = {method.name: method for method in _METHODS}
 # These take the place of the above where a named subevent gives the plane.
@@ -70,7 +73,7 @@ def summed_in(analysis: Analysis) -> list[Summing]:
     methods = [method for name, method in methods_of(analysis).items() if name in needed]
     methods.sort(key=lambda method: method.takes_vectors)
     others = _others(analysis) if analysis.is_leading else []
-    return [sample, check_sums, moments, *others, *methods]
+    return [sample, check_sums, event_shape, moments, *others, *methods]
 
 
 def tables_of(analysis: Analysis) -> list[Table]:

@@ -14,11 +14,10 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.peak import Peak, fitted
 from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate, FitCurves, Signal
 from lyzflow._estimates.signal_flow import SignalFlow, signal_flow
-from lyzflow._estimates.status import Doubt, doubted_bins, repeated
+from lyzflow._estimates.status import POOR_FIT, Doubt, doubted_bins, repeated
 from lyzflow._settings.measurements import Fit, Measurement
 
 _SEEN, _SURE = 3.0, 5.0  # σ of the yield. The fit's freedom lets noise reach the first now and then
-_POOR = 1e-3  # a p-value that a right model gives too rarely to matter in a paper's many fits
 
 
 @dataclass(frozen=True)
@@ -138,9 +137,9 @@ def _of_a_fit(peak: Peak, flow: SignalFlow) -> Iterator[Doubt]:
         yield Doubt("weak_peak", f"the peak is only {peak.significance:.1f}σ, and may be noise")
     if peak.trouble:
         yield Doubt("poor_fit", peak.trouble)
-    if peak.p_value < _POOR:
+    if peak.p_value < POOR_FIT:
         text = f"the shapes do not describe the yield (p = {peak.p_value:.1g})"
         yield Doubt("poor_fit", f"{text}. Choose another signal or background, or another range")
-    if not flow.p_value >= _POOR:
+    if not flow.p_value >= POOR_FIT:
         text = f"the fit does not describe the flow along the axis (p = {flow.p_value:.1g})"
         yield Doubt("poor_fit", f"{text}. Give flow a higher degree, or narrow the range")

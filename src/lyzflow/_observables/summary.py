@@ -55,6 +55,8 @@ def _estimates(evidence: Evidence) -> dict[Kind, dict[str, Estimate]]:
     flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
     composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))
     for name, estimate in flows.items():
+        if not methods_of(analysis)[name].has_bins:
+            continue
         has_a_gap = bool(getattr(estimate, "eta_gap", None))
         troubles = partial(methods_of(analysis)[name].troubles, evidence, estimate)
         flows[name] = composites(has_a_gap).added(estimate, troubles)

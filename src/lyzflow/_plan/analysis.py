@@ -17,6 +17,14 @@ from lyzflow._settings.config import Config, harmonics_of, settings_of
 from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
 from lyzflow._settings.observables import plugins_of
+from lyzflow._settings.percentiles import (
+    OF,
+    WITHIN,
+    is_late,
+    late_texts,
+    reduced_qs,
+    selecting_subevents,
+)
 from lyzflow._settings.restrictions import ACCEPTANCE, BINS
 from lyzflow._settings.subevents import Subevent, subevents_of
 from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divisor_of
@@ -56,9 +64,17 @@ class Analysis:
             for name, table in settings.restrict.items()
             if restrictions.CLASSES in table
         }
+        # The late columns follow from the calibration, which so cannot be divided by them.
+        self.late_axes = [a for a in self.classes.axes if is_late(vars(settings), a.name)]
+        if late := [axis.name for axis in self.late_axes]:
+            self._restricted[ACCEPTANCE] = self.classes_of(ACCEPTANCE).undivided(late)
         self.calibrated = self.classes_of(ACCEPTANCE)  # the classes of the acceptance correction
+        self.reduced_qs = reduced_qs(vars(settings), late_texts(vars(settings)))
+        self.has_late_columns = bool(self.reduced_qs or settings.percentiles)
+        self.selecting = selecting_subevents(vars(settings))
         # The checks slice each class by the multiplicity, and along this axis.
-        self.sliced_axis = next((a for a in self.classes.axes if a.name != MULTIPLICITY), None)
+        sliced = (a for a in self.classes.axes if a.name not in (MULTIPLICITY, *late))
+        self.sliced_axis = next(sliced, None)
         by = sorted(settings.acceptance_by.items())
         self.acceptance_axes = tuple(parse_axis(*item) for item in by)
         # Sorted, so that the order in which they were given does not reach the sums.
@@ -95,8 +111,9 @@ class Analysis:
         particles = {particle for moment in moments for particle in moment}
         particles |= {(s.among, s.harmonic) for p in self.plugins.values() for s in p.needs.slots}
         # Each subevent and harmonic that they use, but for the sign.
-        self.singles = sorted({(name, abs(h)) for name, h in particles if h}) if leading else []
-        used = {name for name, _ in particles}
+        singles = {(name, abs(h)) for name, h in particles if h and leading}
+        self.singles = sorted({*singles, *self.reduced_qs.values()})
+        used = {name for name, _ in (*particles, *self.singles)} | set(self.selecting)
         used |= {REFERENCE, *(subevent.name for subevent in self.planes)} if self.plane else set()
         self.subevents = {name: defined[name] for name in sorted(used)}  # those that are used
 
@@ -183,6 +200,7 @@ class Analysis:
             *settings.classes,
             *settings.acceptance_by,
             *self.event_columns,
+            *(x for table in settings.percentiles.values() for x in (table[OF], *table[WITHIN])),
         ]
         yield from ((text, None) for text in filter(None, [*base, *texts]))
         for name, subevent in self.subevents.items():

@@ -1,7 +1,7 @@
 """The event classes: a grid over any number of columns, numbered with the last one fastest."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -73,6 +73,16 @@ class Classes:
         pairs = zip(self.axes, other.axes, strict=True)
         edges = {a.name: sorted(combine(set(a.edges), b.edges)) for a, b in pairs}
         return Classes.of(edges)
+
+    def with_axes_of(self, other: "Classes", names: Collection[str]) -> "Classes":
+        """Return these, with some of their axes replaced by those of others."""
+        pairs = zip(self.axes, other.axes, strict=True)
+        return Classes(tuple(theirs if mine.name in names else mine for mine, theirs in pairs))
+
+    def undivided(self, names: Collection[str]) -> "Classes":
+        """Return these, with a single bin on some of their axes."""
+        ends = Classes.of({axis.name: (axis.edges[0], axis.edges[-1]) for axis in self.axes})
+        return self.with_axes_of(ends, names)
 
     def members(self, wide: "Classes") -> list[Array]:
         """Return, for each joined class, those of these that make it up."""

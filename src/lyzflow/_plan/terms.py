@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 ALL, BACKWARD, FORWARD = "all tracks", "η < 0", "η > 0"
 SIDES = (BACKWARD, FORWARD)
 REGIONS = (ALL, *SIDES)
+COIN = "±"  # in place of a value: 1 or −1 for each track, at random. No expression is written so
 OPPOSITE = {BACKWARD: FORWARD, FORWARD: BACKWARD}
 
 # What stands for a particle's weight w. Denominators take |w|. It is "signed" if it gets the sign

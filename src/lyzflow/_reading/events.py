@@ -30,7 +30,7 @@ from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._settings.config import Config
 from lyzflow._settings.measurements import Measurement
-from lyzflow._settings.values import CENTRALITY
+from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 _CHANCE = 0.001  # the share of events that may end in two zeros without being padded
 # The terms of a short cut are kept for the variations that share them, up to so many results.
@@ -189,10 +189,17 @@ class Events:
 
     def before_centrality(self, text: str | None, cut: bool) -> Array:
         """Evaluate a weight or a cut of the events, without what depends on their centrality."""
+        return self._without(lambda node: _is_centrality(node) or _is_late(node), text, cut)
+
+    def before_late_columns(self, cut: str | None) -> Array:
+        """Evaluate a cut of the events, without the terms that use a percentile or reduced_q."""
+        return self._without(_is_late, cut, True)
+
+    def _without(self, is_unknown: Callable[[Node], bool], text: str | None, cut: bool) -> Array:
         found = np.ones(self.size)
         whole = [self.scope.expand(text)] if text else []
         for node in whole[0].terms() if whole and cut else whole:
-            if not any(map(_is_centrality, node.walk())):
+            if not any(map(is_unknown, node.walk())):
                 values = self._of_events(node, str(text))
                 found *= truth(values) if cut else values
         return found
@@ -373,6 +380,10 @@ class Events:
             yield
         except InputError as error:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
+
+
+def _is_late(node: Node) -> bool:
+    return node.op == NAME and node.value != MULTIPLICITY
 
 
 def _is_centrality(node: Node) -> bool:

@@ -16,7 +16,8 @@ FIGURE_MARK = "lyzflow figure"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
-    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|check|plane|correlators|observable|profile)(_\w+)?"
+    r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|distribution|check|plane"
+    r"|correlators?|observable|profile)(_\w+)?"
 )
 
 
@@ -91,7 +92,9 @@ def _is_converted(path: Path) -> bool:
 
 def _is_export(path: Path) -> bool:
     contents = _contents(path)
-    folders = {name.replace("-", "_") for name in (*METHOD_NAMES, "correlators", "observables")}
+    folders = {
+        name.replace("-", "_") for name in (*METHOD_NAMES, "correlators", "observables", "derived")
+    }
     histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
     return bool(histograms) and all(
         name.partition("/")[0] in folders

@@ -21,6 +21,7 @@ from lyzflow._reading.prefixes import (
 from lyzflow._reading.tables import Table
 from lyzflow._settings.config import Config
 from lyzflow._settings.measurements import Measurement, in_full
+from lyzflow._settings.percentiles import is_reduced_q
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 TRACK_COUNT = "track_count"
@@ -284,6 +285,8 @@ class Scope:
                 f"with its definitions written out, an expression has more than {MAX_NODES:,} "
                 f"parts or is nested more than {2 * MAX_DEPTH} deep. Simplify it."
             )
+        if is_reduced_q(vars(self._config), node):
+            return Node(NAME, value=node.canonical)
         if node.op not in (NAME, QUOTED):
             args = tuple([self._write_out(a, active, depth + 1) for a in node.args])
             if node.op == LOOK_UP:
@@ -305,7 +308,7 @@ class Scope:
             estimator = parse(self._config.centrality)
             ranked = own._write_out(estimator, active | {(name, "user")}, depth + 1)
             return Node(LOOK_UP, (ranked,), CENTRALITY)
-        if name == MULTIPLICITY and name not in self._define:
+        if name in (MULTIPLICITY, *self._config.percentiles) and name not in self._define:
             return Node(NAME, value=name)
         for kind, text in self._meanings(name):
             derived = any(by != "user" for _, by in active)
@@ -390,7 +393,7 @@ class Scope:
 
 def _naming(config: Config) -> tuple[Hashable, ...]:
     """Return all the settings that give names their meanings."""
-    named = (tuple(config.define.items()), tuple(config.maps.items()))
+    named = (tuple(config.define.items()), tuple(config.maps.items()), tuple(config.percentiles))
     return (
         config.centrality,
         config.collection,

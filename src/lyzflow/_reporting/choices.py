@@ -54,7 +54,9 @@ def methods(summary: Summary, given: Sequence[str] | None) -> list[Measured]:
 def binned(summary: Summary, given: Sequence[str] | None) -> list[Measured]:
     """As `methods`, but any other estimate that has bins can be named too."""
     available = [each for each in series.measured(summary) if each.harmonic or each.measurements]
-    return _picked(available, given) if given else methods(summary, None)
+    if given:
+        return _picked(available, given)
+    return [each for each in methods(summary, None) if each.measurements] or methods(summary, None)
 
 
 def _picked(available: Sequence[Measured], given: Sequence[str]) -> list[Measured]:
@@ -117,7 +119,7 @@ def observable(summary: Summary, name: str | None) -> Measured:
         raise InputError(
             f'{name} has values only in bins. Draw it with differential(result, methods="{name}").'
         )
-    return others[one_of("correlator or observable", name, integrated)]
+    return others[one_of("correlator, observable or derived value", name, integrated)]
 
 
 def zeros(summary: Summary, name: str | None, class_index: int | None) -> ZeroEstimate:

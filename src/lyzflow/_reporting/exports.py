@@ -62,13 +62,19 @@ class Exports:
 
 def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
-        tables = r"integrated|correlators|observables|class\d+_.*"
+        tables = r"integrated|correlators|observables|derived|class\d+_.*"
         return rf"submission\.tar\.gz|(submission|(v\d+_)?({tables}))\.yaml"
-    names = ["flow_by_class", "chi_by_class", "generating_function", "q_distribution", "acceptance"]
+    names = [
+        "flow_by_class",
+        "chi_by_class",
+        "generating_function",
+        "(q_)?distribution",
+        "acceptance",
+    ]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
     names += [
-        r"(correlator|observable|fit|grid)_\w*",
+        r"(correlator|observable|derived|fit|grid)_\w*",
         "harmonics_(by_class|grid)",
         r"v\d+_\w*_(signal|in_plane|out_of_plane)",
     ]

@@ -9,10 +9,11 @@ import numpy as np
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.details import analysis_of
-from lyzflow._estimates.records import Summary, plain
+from lyzflow._estimates.records import DistributionEstimate, Summary, plain
 from lyzflow._reporting import series, words
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")
+_OF_A_DISTRIBUTION = ("width", "width_error", "skewness", "skewness_error", "p_fit")
 _SYSTEMATIC = ("error_systematic", "error_systematic_significant")
 
 
@@ -21,14 +22,15 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
     analyses = [analysis_of(each) for each in summary.analyses]
     class_depth = max(len(each.classes.axes) for each in analyses)
     bin_depth = max((len(m.axes) for each in analyses for m in each.measurements), default=1)
-    has_observables = any(each.classes[0].observables for each in summary.analyses)
+    kinds = {measured.kind for each in summary.analyses for measured in series.measured(each)}
     columns = [
         "class_index",
         *_ends([(None, None, None)] * (class_depth or 1), "class_"),
         *("events", "method", "harmonic", "bins"),
         *_ends([(None, None, None)] * bin_depth),
         *("count", *_NUMBERS, "flags", *_SYSTEMATIC, "variation", "correlator"),
-        *["observable"] * has_observables,
+        *(words.singular(kind) for kind in ("observables", "derived") if kind in kinds),
+        *(_OF_A_DISTRIBUTION if any("distribution" in each.methods for each in analyses) else ()),
     ]
     return [
         dict.fromkeys(columns) | row
@@ -64,6 +66,8 @@ def _of_an_analysis(
                 "flags": " ".join(estimate.flags),
                 "variation": summary.variation,
             }
+            if isinstance(estimate, DistributionEstimate):
+                whole |= {key: getattr(estimate, key) for key in _OF_A_DISTRIBUTION}
             if measured.is_integrated:
                 yield whole
             for name, bins in measured.bins(index).items():

@@ -91,7 +91,7 @@ class Binned:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A method, a correlator or an observable, with its estimate in each class."""
+    """A method, a correlator, an observable or a derived value, with its estimate by class."""
 
     kind: Kind
     name: str
@@ -151,10 +151,15 @@ def measurements(estimates: Sequence[Measured]) -> list[str]:
     return list(dict.fromkeys(name for each in estimates for name in each.measurements))
 
 
-def every_bins(estimate: Estimate) -> dict[str, Differential]:
-    """Return the measurements, each followed by its further results, such as NAME.signal."""
-    found = {}
-    for name, bins in estimate.differential.items():
-        found[name] = bins
-        found |= {f"{name}.{key}": with_an_axis(part) for key, part in parts_of(bins).items()}
-    return found
+def every_bins(estimate: Estimate, with_axes: bool = True) -> dict[str, Differential]:
+    """Return the measurements, each followed by its further results, such as NAME.signal.
+
+    `with_axes` gives an axis to a signal that has none.
+    """
+
+    def with_its_parts(name: str, bins: Differential) -> Iterator[tuple[str, Differential]]:
+        yield name, with_an_axis(bins) if with_axes else bins
+        for key, part in parts_of(bins).items():
+            yield from with_its_parts(f"{name}.{key}", part)
+
+    return dict(pair for item in estimate.differential.items() for pair in with_its_parts(*item))

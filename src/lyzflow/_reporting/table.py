@@ -8,7 +8,15 @@ import numpy as np
 from lyzflow._common.text import counted
 from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.labels import KINDS
-from lyzflow._estimates.records import MARGINAL, ClassResult, Estimate, Shift, Signal, Summary
+from lyzflow._estimates.records import (
+    MARGINAL,
+    ClassResult,
+    DistributionEstimate,
+    Estimate,
+    Shift,
+    Signal,
+    Summary,
+)
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
 from lyzflow._reporting import choices, overview, series, words
@@ -43,7 +51,10 @@ def integrated(analysis: Analysis, entry: ClassResult) -> Grid:
 
 
 def observables(estimates: Sequence[Measured], index: int) -> Iterator[Grid]:
-    """Yield the values in one class of each kind of estimate that is no v_n."""
+    """Yield, for one class, the shape of a distribution and each kind of value that is no v_n."""
+    for found in (each.estimates[index] for each in estimates):
+        if isinstance(found, DistributionEstimate) and found.value is not None:
+            yield _distribution(found)
     for kind in KINDS:
         grid = [[words.singular(kind), "value", "status"]]
         for each in estimates:
@@ -52,6 +63,14 @@ def observables(estimates: Sequence[Measured], index: int) -> Iterator[Grid]:
                 value = words.in_powers(found.value, found.error, found.error_systematic)
                 grid.append([each.name, value, _status(found)])
         yield from [grid] if grid[1:] else []
+
+
+def _distribution(found: DistributionEstimate) -> Grid:
+    numbers = words.moments(found)
+    for name, value in found.parameters.items():
+        numbers[name] = words.with_error(value, found.parameter_errors[name])
+    numbers["p of the fit"] = "–" if found.p_fit is None else f"{found.p_fit:.2g}"
+    return [["distribution", found.model], *map(list, numbers.items())]
 
 
 def _status(estimate: Estimate) -> str:

@@ -9,6 +9,7 @@ from lyzflow._estimates.details import analysis_of, definitions_of
 from lyzflow._estimates.labels import Kind
 from lyzflow._estimates.records import (
     CumulantEstimate,
+    DistributionEstimate,
     Estimate,
     Summary,
 )
@@ -62,6 +63,15 @@ def flow(estimate: Estimate) -> str:
     if isinstance(estimate, CumulantEstimate) and estimate.interval and not estimate.interval[0]:
         return f"0 to {estimate.interval[1]:.2g}"
     return with_error(estimate.value, estimate.error, estimate.error_systematic)
+
+
+def moments(estimate: DistributionEstimate) -> dict[str, str]:
+    """Write those of a distribution, by name."""
+    return {
+        "mean": with_error(estimate.value, estimate.error),
+        "width": with_error(estimate.width, estimate.width_error),
+        "skewness": with_error(estimate.skewness, estimate.skewness_error),
+    }
 
 
 def interval(name: str, low: float, high: float) -> str:

@@ -31,17 +31,15 @@ def assemble(
     sums: Mapping[Key, Histograms],
     corrections: Mapping[Key, Corrections],
     provenance: Provenance,
-    classes: Any,
-    bins: Any,
+    changes: Sequence[Any],
     combine: str,
-    fit: Any,
 ) -> Result:
-    """The last four are those of `Accumulator.result`."""
+    """The `changes` are the arguments of `joined`, and None where there is none."""
     if combine not in _COMBINE:
         raise InputError(f"combine must be {' or '.join(_COMBINE)}, not {combine!r}.")
     plan, notes = run, list[str]()
-    if classes is not None or bins is not None or fit is not None:
-        config, notes = joined(run.config, classes, bins, fit)
+    if any(change is not None for change in changes):
+        config, notes = joined(run.config, *changes)
         plan = Plan(config)
     analyses = {each.key: _shown(each, corrections[each.key].analysis) for each in plan.analyses}
     by_analysis = dict[Key, list[ClassResult]]()
@@ -83,9 +81,12 @@ def assemble(
             _family=family,
         )
     whole, *others = family.members.values()
-    if not others:
-        return whole
-    return replace(whole, config=plan.config, warnings=tuple(_warnings(whole, others)), _joint=True)
+    if others:
+        of_all = tuple(_warnings(whole, others))
+        whole = replace(whole, config=plan.config, warnings=of_all, _joint=True)
+    for name, formula in plan.config.derived.items():
+        whole = whole.with_derived(name, formula)
+    return whole
 
 
 def _shown(wanted: Analysis, run: Analysis) -> Analysis:

@@ -55,8 +55,8 @@ def cut_flow(
         flow["events"]["used"], flow["tracks"]["reference"] = events, tracks
     for name in analysis.bins:
         section = flow.get(f"bins {name}")
-        binned = _binned(analysis, classes, name)
-        if section and section["used"] > binned:
+        binned = _binned(classes, name)
+        if section and binned is not None and section["used"] > binned:
             section["dropped"]["outside the bins"], section["used"] = (
                 section["used"] - binned,
                 binned,
@@ -64,9 +64,12 @@ def cut_flow(
     return flow
 
 
-def _binned(analysis: Analysis, classes: Sequence[ClassResult], name: str) -> int:
-    by_class = (entry.methods[analysis.methods[0]].differential[name] for entry in classes)
-    return sum(int(bins.count.sum()) for bins in by_class)
+def _binned(classes: Sequence[ClassResult], name: str) -> int | None:
+    """Return None if nothing is measured in these bins."""
+    for key, estimate in estimates_of(classes[0]).items():
+        if name in estimate.differential:
+            return sum(int(estimates_of(c)[key].differential[name].count.sum()) for c in classes)
+    return None
 
 
 def warnings(
@@ -109,9 +112,9 @@ def warnings(
     if flow["events", "read"] and not flow["events", "used"]:
         yield "no event passed. Check the cuts and the classes, and their units, in the cut flow."
     for name in analysis.bins:
-        binned = _binned(analysis, classes, name)
+        binned = _binned(classes, name)
         offered = flow[f"bins {name}", "used"]
-        if binned < _NEARLY_EMPTY * offered:
+        if binned is not None and binned < _NEARLY_EMPTY * offered:
             yield (
                 f'the bins "{name}" catch only {binned:,} of {offered:,} tracks. Check their '
                 "units: MeV against GeV?"

@@ -85,7 +85,10 @@ def _layers(run: Analysis, wanted: Analysis) -> Iterator[tuple[Analysis, Classes
     kept_in = [run.classes_of(name, *bins) for name in wanted.methods for bins in ([], with_bins)]
     layers = sorted(dict.fromkeys([*kept_in, run.classes]), key=lambda classes: classes.size)
     everything = run.classes_of(*wanted.methods, *with_bins)
-    for classes in dict.fromkeys([everything, *layers]):
+    # Classes of the event's shape are pooled: joined, they are to give what no selection would.
+    pooled = [axis.name for axis in run.late_axes]
+    every = (classes.with_axes_of(wanted.classes, pooled) for classes in (everything, *layers))
+    for classes in dict.fromkeys(every):
         yield wanted.with_only(run.finer_than(classes)), classes
 
 

@@ -96,16 +96,18 @@ class ClassProfile:
                     suffixes[measurement.name], measurement.axes
                 )[0]
 
+        def means_of(k: int) -> second_pass.Means:
+            measurement = analysis.measurements[k]
+            return self.means(suffixes[measurement.sine_of or measurement.name])
+
         def troubles(k: int) -> tuple[list[Distortion], list[Doubt]]:
             name = analysis.measurements[k].name
             flow_and_offset = self._flow_and_offset()
-            means = self.means(suffixes[name])
+            means = means_of(k)
             values = differential[name].value.ravel()
             return means.shifts(values, self.zero, *flow_and_offset) if flow_and_offset else [], []
 
-        composites = Composites(
-            analysis, lambda k: self.means(suffixes[analysis.measurements[k].name]).yields()
-        )
+        composites = Composites(analysis, lambda k: means_of(k).yields())
         sums = self.tables.named("profile_events", self.tables["profile_events"])
         counts = {
             name: np.rint(Jackknife(sums["count"][:, 0]).replicas(sums[key][:, 0])).astype(np.int64)

@@ -1,6 +1,7 @@
 """The result of an analysis, and its conversions."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,8 @@ import awkward as ak
 
 from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError, import_extra
+from lyzflow._common.output import check_all
+from lyzflow._common.paths import Pathlike
 from lyzflow._estimates.details import definitions_of
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
@@ -18,7 +21,9 @@ from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
+from lyzflow._reporting.exports import Exports
 from lyzflow._reporting.recommendation import recommendation
+from lyzflow._results import derived_values
 from lyzflow._results.derivation import Derived, derived
 from lyzflow._results.diagnosis import joining_flags
 from lyzflow._settings.variations import NOMINAL
@@ -119,6 +124,78 @@ class Result(Summary):
         >>> found.value, found.error, found.covariance
         """
         return derived(function, [self])
+
+    def with_derived(
+        self,
+        name: str,
+        value: str | Derived,
+        *,
+        bins: str | None = None,
+        others: Mapping[str, "Result"] | None = None,
+    ) -> "Result":
+        """Return this result with one more value at ``classes[].derived``.
+
+        That is printed, drawn and exported as a correlator is.
+
+        Parameters
+        ----------
+        name
+            A new one.
+        value
+            A formula, as in the setting ``derived``. Or what `derive` returned for a function that
+            gives a number for each class.
+        bins
+            A measurement, if that function gives a number for each class and each of these bins.
+        others
+            Further results by name, with the same classes. The formula uses them as in
+            "v2.qc2 / oxygen.v2.qc2".
+
+        Examples
+        --------
+        >>> result.with_derived("ratio", "v2.qc4 / v2.qc2").classes[1].derived["ratio"].value
+        >>> squares = result.derive(lambda r: [c.methods["qc2"].value ** 2 for c in r.classes])
+        >>> print(result.with_derived("square", squares))
+        """
+        if isinstance(value, Derived) and not others:
+            return derived_values.with_values(self, name, value, bins)
+        if isinstance(value, str) and bins is None:
+            return derived_values.with_formula(self, name, value, others or {})
+        raise InputError(
+            "with_derived takes a formula, perhaps with others; or what derive returns, perhaps "
+            "with bins."
+        )
+
+    def export(
+        self,
+        *,
+        csv: Pathlike | None = None,
+        html: Pathlike | None = None,
+        plots: Pathlike | None = None,
+        root: Pathlike | None = None,
+        hepdata: Pathlike | None = None,
+        force: bool = False,
+    ) -> None:
+        """Write what the flags of ``lyzflow report`` write.
+
+        Parameters
+        ----------
+        csv, html, root
+            Files for a row for each value, for the report, and for ROOT histograms.
+        plots, hepdata
+            Folders for the figures, and for a HEPData submission.
+        force
+            Whether to replace files that are not lyzflow's own earlier output.
+
+        Examples
+        --------
+        >>> result.export(csv="flow.csv")
+        """
+        given = {"csv": csv, "html": html, "plots": plots, "root": root, "hepdata": hepdata}
+        paths = {kind: path for kind, path in given.items() if path is not None}
+        exports = Exports(paths, force, list(self._provenance.paths.values()))
+        check_all(list(exports.files(self.config)))
+        for text in exports.write(self):
+            warnings.warn(text, stacklevel=2)
 
     def _changed(self, change: Change, variation: str | None, call: int) -> "Result":
         """Return this result with each class changed, and perhaps a variation as the nominal."""
@@ -273,8 +350,8 @@ class Result(Summary):
         return self._text(details=False)
 
     def _text(self, details: bool) -> str:
-        warnings = (f"warning: {text}" for text in self.warnings)
-        return "\n".join([table.text(self, details), *warnings])
+        lines = (f"warning: {text}" for text in self.warnings)
+        return "\n".join([table.text(self, details), *lines])
 
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html

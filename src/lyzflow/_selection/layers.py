@@ -69,7 +69,12 @@ def alike(numbered: Iterable[tuple[int, Measurement]]) -> list[dict[int, Measure
     """Gather the measurements that one loop can serve, by their numbers."""
     groups: dict[tuple[str, int], dict[int, Measurement]] = {}
     for number, measurement in numbered:
-        alone = measurement.separate or measurement.daughters or measurement.pairs
+        alone = (
+            measurement.separate
+            or measurement.daughters
+            or measurement.pairs
+            or measurement.sine_of
+        )
         groups.setdefault((measurement.name if alone else "", measurement.harmonic), {})[number] = (
             measurement
         )

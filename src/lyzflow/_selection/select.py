@@ -31,6 +31,7 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
 
 NO_CENTRALITY, NO_PLANE = "no centrality", "nothing in the plane's subevent"
+NO_PERCENTILE = "no percentile or reduced_q"
 NO_DIVISOR, NO_TRUE_PLANE = "divisor of Q not positive", "no true plane"
 _LARGEST_RUN = 2**53  # beyond it, a double does not tell one run from the next
 _PLACEHOLDER = 999  # a whole number from minus this down stands for no angle
@@ -42,10 +43,12 @@ def select(
     measurements: Sequence[Measurement] | None,
     columns: Sequence[str],
     phi_weights: PhiWeights | None,
+    early: bool = False,
 ) -> tuple[Selection, CutFlow]:
     """Return what enters the analysis, and the cut flow. `columns` are further track columns.
 
-    Without `measurements`, the selection serves only to find each event's Q.
+    Without `measurements`, the selection serves only to find each event's Q. An `early` one comes
+    before the late columns, such as reduced_q, and so is neither cut nor divided by those.
     """
     # This comes first, so that the cuts find the charges looked up.
     unknown_codes = count_unknown(events, analysis) if measurements is not None else 0
@@ -61,8 +64,22 @@ def select(
         heaviest = counting.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
 
     event_weight = event_values(events, settings.event_weight, 1.0)
-    of_classes = {axis.name: event_values(events, axis.name, 0.0) for axis in analysis.classes.axes}
+    late = {axis.name: np.full(events.size, axis.edges[0]) for axis in analysis.late_axes}
+    of_classes = {
+        axis.name: late[axis.name] if axis.name in late else event_values(events, axis.name, 0.0)
+        for axis in analysis.classes.axes
+    }
     class_index = analysis.classes.index(list(of_classes.values()), events.size)
+    is_placed = {"outside the classes": class_index >= 0}
+    if late and not early:
+        late = {name: event_values(events, name, 0.0) for name in late}
+        class_index = analysis.classes.index(list((of_classes | late).values()), events.size)
+        is_known = np.isfinite(list(late.values())).all(axis=0) | ~is_placed["outside the classes"]
+        is_placed = {NO_PERCENTILE: is_known, "outside the classes": class_index >= 0}
+    if early:
+        passes_the_cut = events.before_late_columns(settings.event_cut)
+    else:
+        passes_the_cut = event_values(events, settings.event_cut, 1.0)
     class_place = np.zeros(events.size)
     if axis := analysis.sliced_axis:
         values = of_classes[axis.name]
@@ -79,7 +96,7 @@ def select(
     kept, flow = _keep(
         {
             EARLIER_STEP: events.last_steps(settings),
-            "event cut": truth(event_values(events, settings.event_cut, 1.0)),
+            "event cut": truth(passes_the_cut),
             BAD_WEIGHT: abs(event_weight) <= MAX_WEIGHT,
             "no run number": np.isfinite(run),
             "no reference track": multiplicity > 0,
@@ -89,7 +106,7 @@ def select(
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
             **({NO_TRUE_PLANE: np.isfinite(true_plane)} if true_plane is not None else {}),
             NO_CENTRALITY: ~np.isnan(centrality + np.zeros(events.size)),
-            "outside the classes": class_index >= 0,
+            **is_placed,
         }
     )
     if np.any((multiplicity == 0) & (tracks.unfit() > 0)):
@@ -148,7 +165,11 @@ def select(
         binned={
             m.name: binned(events, tracks, m, kept, analysis, flow) for m in measurements or ()
         },
-        columns={text: event_values(events, text, 0.0)[passed] for text in analysis.event_columns},
+        columns={
+            text: event_values(events, text, 0.0)[passed]
+            for text in analysis.event_columns
+            if not early
+        },
         shared=events.once("of the selections", dict),
     )
     return turned(selection) if settings.random_plane else selection, flow

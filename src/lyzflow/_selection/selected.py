@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._kernels import counting
 from lyzflow._kernels.bins import masked
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._plan import Analysis
@@ -210,6 +211,12 @@ class Selection:
         if self.weight is None or (self.has_one_weight and not self.tracks.has_negative_weights):
             return None
         return _negative_or_none(self.weight)
+
+    @cached_property
+    def coins(self) -> Array:
+        """A random sign for each track, which is the same in every variation and chunk."""
+        tracks = self.tracks
+        return counting.coins(self.fingerprint, tracks.starts, tracks.stops, len(tracks.phi))
 
     @cached_property
     def runs(self) -> tuple[Array, Array]:

@@ -9,6 +9,8 @@ from lyzflow._settings.correlators import meaning_of
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import EXPRESSIONS, INNER_EXPRESSIONS
 
+_OF_THE_RESULT = ("derived", "distribution_model")  # no sum depends on these
+
 
 def differences(first: Config, second: Config, but: Collection[str] = ()) -> list[str]:
     """Name the settings that differ, with their values."""
@@ -16,7 +18,8 @@ def differences(first: Config, second: Config, but: Collection[str] = ()) -> lis
     return [
         f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
         for name in mine
-        if name not in but and _meaning(name, mine[name]) != _meaning(name, theirs[name])
+        if name not in (*but, *_OF_THE_RESULT)
+        and _meaning(name, mine[name]) != _meaning(name, theirs[name])
     ]
 
 
@@ -48,12 +51,16 @@ def _meaning(name: str, value: Any) -> Any:
         return {key: meaning_of(given) for key, given in value.items()}
     if name == "maps":
         return set(value)  # their content is compared with the calibration, wherever they lie
+    if name == "percentiles":
+        return {k: (parse(t["of"]).canonical, list(t["within"].items())) for k, t in value.items()}
     if name in ("axes", "classes"):
         return list(value.items())  # their order is the order of the bins
     if name in ("bins", "subevents", "variations"):
         tables = {key: in_full(key, item) for key, item in value.items()}
         return {  # no sum depends on a fit
-            k: {key: _meaning(key, v) for key, v in t.items() if key != "fit"}
+            k: {
+                key: _meaning(key, v) for key, v in t.items() if key not in ("fit", *_OF_THE_RESULT)
+            }
             for k, t in tables.items()
         }
     return value

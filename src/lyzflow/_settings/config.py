@@ -15,13 +15,15 @@ from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.correlators import correlators_of
+from lyzflow._settings.derived import check_derived
 from lyzflow._settings.measurements import in_full, measurement
 from lyzflow._settings.named_correlators import spec_and_bins
 from lyzflow._settings.objects import check_bins
 from lyzflow._settings.observables import check_observables, plugins_of
+from lyzflow._settings.percentiles import OF, WITHIN, check_percentiles, is_reduced_q
 from lyzflow._settings.restrictions import BINS, check_restrictions, classes_of, is_kept
 from lyzflow._settings.subevents import check_plane, subevents_of
-from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, divisor_of, harmonics
+from lyzflow._settings.values import CENTRALITY, ELLIPTIC_POWER, EXPRESSIONS, divisor_of, harmonics
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -66,8 +68,8 @@ class Config:
     harmonic
         n, or several. By default 2.
     methods
-        Of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, sp, ep and rp. By default
-        "lyz,qc2,qc4".
+        Of lyz, lyz-bessel, lyz-product, qc2, qc4, qc6, qc8, qc10, sp, ep, rp and distribution. By
+        default "lyz,qc2,qc4".
     eta_gap
         The width of a gap around η = 0, for the cumulants and sp.
     classes
@@ -75,7 +77,7 @@ class Config:
     bins
         The differential measurements. Each is a column with its edges, or a name with a table
         of ``axes`` and, if wanted, ``select``, ``collection``, ``define``, ``track_weight``,
-        ``harmonic``, ``daughters``, ``fit`` or ``pairs``.
+        ``harmonic``, ``daughters``, ``fit``, ``pairs`` or ``sine``.
     acceptance
         "none"; "recenter", which corrects an uneven acceptance; or "weights", which also
         measures φ weights.
@@ -114,6 +116,14 @@ class Config:
     restrict
         Keeps a method, the "bins" or the "acceptance" correction to some harmonics or to wider
         classes, as in ``{"lyz": {"harmonic": 2, "classes": "0:80:8"}}``. That saves memory.
+    percentiles
+        New columns for `classes`, each the percentile ``of`` an expression ``within`` some bins, as
+        in ``{"q2": {"of": "reduced_q(v0c, 2)", "within": {"centrality": "0:80:80"}}}``.
+    derived
+        Formulas over the results by name, such as "v2.qc4 / v2.qc2". No sum depends on them.
+    distribution_model
+        What the method distribution fits: "elliptic-power" or "bessel-gaussian". No sum depends on
+        it.
 
     Examples
     --------
@@ -161,6 +171,9 @@ class Config:
     true_plane: str | None = None
     observables: Mapping[str, Any] = field(default_factory=dict)
     restrict: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    percentiles: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    derived: Mapping[str, str] = field(default_factory=dict)
+    distribution_model: str = ELLIPTIC_POWER
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -171,6 +184,8 @@ class Config:
         correlators_of(self.correlators, subevents_of(vars(self)))
         check_observables(vars(self), harmonics_of(self)[0])
         check_restrictions(vars(self), harmonics_of(self))
+        check_percentiles(vars(self), _early_texts(self))
+        check_derived(vars(self), harmonics_of(self))
         for name, given in self.bins.items():
             # It has to suit one of the harmonics. If none, the first says why.
             options = harmonics_of(self)
@@ -222,13 +237,17 @@ def harmonics_of(config: Config) -> tuple[int, ...]:
 
 def texts_of(config: Config, definitions: bool = True) -> Iterator[str]:
     """Yield every expression of the nominal settings, whether it is used or not."""
-    texts = [getattr(config, name) for name in EXPRESSIONS]
-    texts += [
-        divisor_of(config.normalize),
-        *(config.define.values() if definitions else ()),
-        *config.classes,
-        *config.acceptance_by,
-    ]
+    texts = [*_early_texts(config), config.event_cut, *config.classes]
+    texts += config.define.values() if definitions else ()
+    texts += [x for table in config.percentiles.values() for x in (table[OF], *table[WITHIN])]
+    texts += [text for plugin in config.observables.values() for text in plugin.needs.columns]
+    return filter(None, texts)
+
+
+def _early_texts(config: Config) -> Iterator[str]:
+    """Yield those that select, weight, bin and calibrate the particles."""
+    texts = [getattr(config, name) for name in EXPRESSIONS if name != "event_cut"]
+    texts += [divisor_of(config.normalize), *config.acceptance_by]
     for name, given in config.bins.items():
         spec = in_full(name, given)
         texts += [spec.get("select"), spec.get("track_weight"), *spec["axes"]]
@@ -236,7 +255,7 @@ def texts_of(config: Config, definitions: bool = True) -> Iterator[str]:
         texts += map(spec.get("pairs", {}).get, ("first", "second"))
     texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
     for plugin in plugins_of(vars(config)).values():
-        texts += [*plugin.needs.columns, *(slot.value for slot in plugin.needs.slots)]
+        texts += [slot.value for slot in plugin.needs.slots]
     return filter(None, texts)
 
 
@@ -260,7 +279,8 @@ def _check_together(config: Config) -> None:
         raise InputError("acceptance-by and acceptance-run need acceptance recenter or weights.")
     if config.eta_gap is not None and not variations.uses_a_gap(vars(config)):
         raise InputError(
-            "eta-gap applies only to the qc methods and sp. Add one to methods, or leave it out."
+            "eta-gap applies only to the qc methods, sp and distribution. Add one to methods, or "
+            "leave it out."
         )
     if "rp" in config.methods and not config.true_plane:
         raise InputError(
@@ -277,7 +297,8 @@ def _check_together(config: Config) -> None:
 def _check_functions(config: Config) -> None:
     for text in texts_of(config):
         for node in parse(text).walk():
-            if node.op == LOOK_UP and node.value not in config.maps:
+            is_known = node.value in config.maps or is_reduced_q(vars(config), node)
+            if node.op == LOOK_UP and not is_known:
                 cause = no_function(str(node.value), config.maps)
                 raise InputError(f'cannot read "{text[:100]}": {cause}')
 
@@ -288,7 +309,13 @@ def _check_comparable(nominal: Config, other: Config) -> None:
     def edges(config: Config) -> dict[str, Any]:
         specs = {name: in_full(name, given) for name, given in config.bins.items()}
         found = {
-            f'the bins "{k}"': [s.get("harmonic"), *s["axes"].values(), "fit" in s, "pairs" in s]
+            f'the bins "{k}"': [
+                s.get("harmonic"),
+                *s["axes"].values(),
+                "fit" in s,
+                "pairs" in s,
+                bool(s.get("sine")),
+            ]
             for k, s in specs.items()
         }
         found |= {

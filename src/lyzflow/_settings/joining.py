@@ -10,7 +10,9 @@ from lyzflow._settings.measurements import in_full
 from lyzflow._settings.restrictions import without_classes
 
 
-def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, list[str]]:
+def joined(
+    config: Config, classes: Any, bins: Any, fit: Any, distribution_model: str | None = None
+) -> tuple[Config, list[str]]:
     """Return those settings, and a warning for whatever does not fit and so stays as it is."""
     tables = {"": settings_of(config), **{k: dict(v) for k, v in config.variations.items()}}
     notes: list[str] = []
@@ -24,6 +26,8 @@ def joined(config: Config, classes: Any, bins: Any, fit: Any) -> tuple[Config, l
     for name, changes in named("fit", fit, "TABLE").items():
         _refit(tables, name, changes)
     settings = tables.pop("")
+    if distribution_model is not None:
+        settings["distribution_model"] = distribution_model
     settings["variations"] = tables
     return Config(**settings), notes
 

@@ -8,7 +8,7 @@ from typing import Any
 from lyzflow._settings.axes import Axis, parse_axis
 
 DPHI, DETA = ("dphi", "abs(dphi)"), ("deta", "abs(deta)")  # the axes that only pairs have
-SINE, TRIGGERS = ".sine", ".triggers"  # these end the names of the two that go with pairs
+SINE, TRIGGERS = ".sine", ".triggers"  # these end the names of a measurement's companions
 _ONE_BIN = Axis("0", (-1.0, 1.0))
 
 
@@ -45,7 +45,8 @@ class Measurement:
     separate: bool  # its objects are not the tracks
     daughters: tuple[str, ...] | None = None  # None where they are not known
     pairs: Pairs | None = None
-    sine_of: str | None = None  # the pairs whose sine term this is
+    has_sine: bool = field(default=False, compare=False, repr=False)
+    sine_of: str | None = None  # the measurement whose sine term this is
     fit: Fit | None = field(default=None, compare=False)  # no sum depends on it
 
     @property
@@ -97,15 +98,16 @@ def measurement(name: str, given: Any, harmonic: int, tracks: str | None) -> Mea
         separate=collection not in (None, tracks) or "phi" in define,
         daughters=spec.get("daughters"),
         pairs=Pairs(**spec["pairs"]) if "pairs" in spec else None,
+        has_sine="pairs" in spec or spec.get("sine", False),
         fit=Fit(**spec["fit"]) if "fit" in spec else None,
     )
 
 
 def with_companions(whole: Measurement) -> list[Measurement]:
-    """Pairs bring two more: their sine term, and their first objects by themselves."""
+    """A sine term is a measurement of its own. Pairs have one, and their first objects too."""
+    sine = replace(whole, name=whole.name + SINE, has_sine=False, sine_of=whole.name)
     if whole.pairs is None:
-        return [whole]
+        return [whole, sine] if whole.has_sine else [whole]
     cut = " and ".join(f"({text})" for text in (whole.select, whole.pairs.first) if text)
-    first = replace(whole, axes=whole.own_axes, select=cut or None, pairs=None)
-    sine = replace(whole, name=whole.name + SINE, sine_of=whole.name)
+    first = replace(whole, axes=whole.own_axes, select=cut or None, pairs=None, has_sine=False)
     return [whole, sine, replace(first, name=whole.name + TRIGGERS)]

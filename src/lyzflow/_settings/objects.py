@@ -69,7 +69,7 @@ def _check_objects(settings: Mapping[str, Any], harmonic: int, bins: Measurement
         )
     if bins.daughters is not None and not bins.separate:
         raise InputError("daughters is for a collection of its own. Leave it out.")
-    for name in settings["bins"] if bins.fit or bins.pairs else ():
+    for name in settings["bins"] if bins.fit or bins.has_sine else ():
         if name.startswith(f"{bins.name}."):
             raise InputError(f'its results take names such as "{name}". Rename those bins.')
 

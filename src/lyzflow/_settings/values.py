@@ -25,8 +25,13 @@ METHOD_NAMES: tuple[str, ...] = (
     "qc8",
     "qc10",
 )
-METHOD_NAMES += ("ep", "sp", "rp")
-_CHOICES = {"acceptance": ("none", "recenter", "weights")}
+METHOD_NAMES += ("ep", "sp", "rp", "distribution")
+REDUCED_Q = "reduced_q"
+ELLIPTIC_POWER, BESSEL_GAUSSIAN = "elliptic-power", "bessel-gaussian"
+_CHOICES = {
+    "acceptance": ("none", "recenter", "weights"),
+    "distribution_model": (ELLIPTIC_POWER, BESSEL_GAUSSIAN),
+}
 _NORMALIZATIONS = ("sum", "none")
 # The upper ends are far above real use; they stop a slip before it costs memory.
 _RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
@@ -55,6 +60,7 @@ MEASUREMENT_KEYS = (
     "daughters",
     "fit",
     "pairs",
+    "sine",
 )
 
 
@@ -81,12 +87,12 @@ def tidy(name: str, value: Any) -> Any:
             raise InputError(f"{flag} must be a whole number from {low} to {high}, not {value!r}.")
         return int(value)
     if name in _CHOICES:
-        choice = str(value).strip().lower()
+        choice = str(value).strip().lower().replace("_", "-")
         if choice not in _CHOICES[name]:
             raise InputError(f"{flag} must be one of {', '.join(_CHOICES[name])}, not {value!r}.")
         return choice
     match name:
-        case "equal_events" | "scattered" | "blocks" | "signed_weights" | "random_plane":
+        case "equal_events" | "scattered" | "blocks" | "signed_weights" | "random_plane" | "sine":
             if not isinstance(value, bool):
                 raise InputError(f"{flag} must be true or false, not {value!r}.")
             return value
@@ -132,7 +138,13 @@ def tidy(name: str, value: Any) -> Any:
             return _methods(value)
         case "define":
             return {k: _expression(f"define {k}", v) for k, v in named(flag, value, "EXPR").items()}
-        case "classes" | "acceptance_by" | "axes":
+        case "derived":
+            return {
+                k: _expression(f"derived {k}", v) for k, v in named(flag, value, "EXPR").items()
+            }
+        case "percentiles":
+            return {k: _percentile(k, v) for k, v in named(flag, value, "TABLE").items()}
+        case "classes" | "within" | "acceptance_by" | "axes":
             return {k: parse_axis(k, v).edges for k, v in named(flag, value, "EDGES").items()}
         case "bins":
             return {k: _measurement(k, v) for k, v in named(flag, value, "EDGES").items()}
@@ -199,6 +211,18 @@ def _subevent(name: str, value: Any) -> dict[str, Any]:
         return {key: tidy(kinds[key], item) for key, item in given.items() if item is not None}
     except InputError as error:
         raise InputError(f'subevent "{name}": {error}') from None
+
+
+def _percentile(name: str, value: Any) -> dict[str, Any]:
+    try:
+        given = known_keys(value, ("of", "within")) if isinstance(value, Mapping) else {}
+        if "of" not in given:
+            raise InputError(
+                'write it as { of = "reduced_q(v0c, 2)", within = { cent = [0, 5] } }.'
+            )
+        return {"of": _expression("of", given["of"]), "within": tidy("within", given.get("within"))}
+    except InputError as error:
+        raise InputError(f'percentile "{name}": {error}') from None
 
 
 def _correlator(name: str, value: Any) -> str | dict[str, str]:

@@ -8,6 +8,7 @@ from typing import Any
 from lyzflow._common.errors import InputError
 from lyzflow._settings import restrictions
 from lyzflow._settings.correlators import definition_of
+from lyzflow._settings.percentiles import late_texts, reduced_qs
 from lyzflow._settings.values import known_keys, tidy
 
 NOMINAL, SOURCE = "nominal", "source"
@@ -21,8 +22,9 @@ _SHARED = (
     "subsamples",
     "harmonic",
     "variations",
+    "derived",
 )
-_BY_NAME = ("define", "maps", "subevents")
+_BY_NAME = ("define", "maps", "subevents", "percentiles")
 MOST = 200  # variations: far above real use, and refused before they take the memory
 
 Settings = dict[str, Any]
@@ -94,7 +96,7 @@ def varied(nominal: Settings, changes: Mapping[str, Any]) -> Settings:
     if not uses_a_gap(found):
         found["eta_gap"] = changes.get("eta_gap")
     found["restrict"] = changes.get("restrict", restrictions.of_those_in_use(found))
-    return found | {"variations": {}}
+    return found | {"variations": {}, "derived": {}}  # those are made of several analyses
 
 
 def of_harmonic(settings: Settings, harmonic: int) -> Settings:
@@ -121,10 +123,11 @@ def uses_a_gap(settings: Mapping[str, Any]) -> bool:
         settings["plane"] or "",
         *settings["resolution"],
     ]
+    texts += [subevent for subevent, _ in reduced_qs(settings, late_texts(settings)).values()]
     texts += [slot.subevent for own in settings["observables"].values() for slot in own.needs.slots]
     names = " ".join(texts)
     sides = {"backward", "forward"} - settings["subevents"].keys()
-    gapped = ("qc",) if settings["plane"] else ("qc", "sp")
-    return any(name[:2] in gapped for name in settings["methods"]) or bool(
+    gapped = ("qc", "distribution", *([] if settings["plane"] else ["sp"]))
+    return any(name.startswith(gapped) for name in settings["methods"]) or bool(
         sides & set(re.findall(r"\w+", names))
     )

@@ -146,6 +146,7 @@ class Accumulator(State):
         bins: Mapping[str, Edges | Mapping[str, Edges]] | None = None,
         combine: str = "average",
         fit: Mapping[str, Mapping[str, Any] | None] | None = None,
+        distribution_model: str | None = None,
     ) -> Result:
         """Find the zeros, and return every method's result for every class and analysis.
 
@@ -160,6 +161,8 @@ class Accumulator(State):
             adds their sums, as a run with the wide classes would. The zeros always pool.
         fit
             By the name of a measurement: keys that replace those of its fit, or make one.
+        distribution_model
+            The model that the method distribution fits, in place of that of the settings.
 
         Examples
         --------
@@ -168,7 +171,8 @@ class Accumulator(State):
         """
         with self._lock:
             sums, known = self._whole(), self._corrections
-            return assemble(self._plan, sums, known, self._provenance, classes, bins, combine, fit)
+            changes = classes, bins, fit, distribution_model
+            return assemble(self._plan, sums, known, self._provenance, changes, combine)
 
     def __repr__(self) -> str:
         self._whole()

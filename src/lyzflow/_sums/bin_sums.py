@@ -19,7 +19,7 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._sums.batches import batches
 from lyzflow._sums.factors import Factors
 from lyzflow._sums.in_bins import LoopInBins
-from lyzflow._sums.noted import Additions, Combination, Noted, Place, terms_of
+from lyzflow._sums.noted import Additions, Combination, Noted, Place, Times, terms_of
 from lyzflow._sums.tables import Tables
 
 
@@ -79,12 +79,26 @@ class Singles(BinSums):
     """Measurements of the same particles."""
 
     def _summed(self, terms: list[Term], noted: list[Noted], keep: bool) -> Array:
-        loop = LoopInBins(self._factors, list(self.measurements.values()), terms)
+        measurements = list(self.measurements.values())
+        loop = LoopInBins(self._factors, measurements, terms)
+        is_sine = bool(measurements[0].sine_of)
+        if is_sine:
+            noted = [each._replace(rows=list(map(_as_sine, each.rows))) for each in noted]
         additions = Additions(
             noted, loop.places, self._order, loop.sums, self._vector if keep else None
         )
         loop.run(self._order, additions.products)
-        return additions.finish()
+        vectors = additions.finish()
+        return np.stack([vectors[:, 1], -vectors[:, 0]], axis=1) if is_sine and keep else vectors
+
+
+def _as_sine(combination: Combination) -> Combination:
+    """With −i z in place of each particle of interest's z, every method measures the mean sine."""
+
+    def has_z(what: Term | Times) -> bool:
+        return not isinstance(what, Times) and any(p.of_interest and p.harmonic for p in what)
+
+    return [(what, -1j * factor if has_z(what) else factor) for what, factor in combination]
 
 
 class Pairs(BinSums):

@@ -8,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import REGIONS, SIDES, Particle, Term
+from lyzflow._plan.terms import COIN, REGIONS, SIDES, Particle, Term
 from lyzflow._selection import Objects, Selection
 from lyzflow._selection.selected import Binned
 from lyzflow._settings.measurements import Measurement
@@ -83,6 +83,8 @@ class Factors:
             objects, measurement.harmonic if harmonic == self.analysis.harmonic else harmonic
         )
         z = maps.applied(z, objects, binned.index) if maps else z
+        if measurement.sine_of:  # with −i z in place of z, every method measures the mean sine
+            z = np.array([z[1], -z[0]])
         return z if particle.harmonic > 0 else z * [[1], [-1]]
 
     def of_a_batch(self, batch: Batch, term: Term, measurement: Measurement) -> Array:
@@ -128,7 +130,8 @@ class Factors:
         row = rows.load(None, members) if particle.weight == "1" else rows.load(weight, mask)
         if particle.value:
             columns = binned.columns if binned and particle.of_interest else objects.columns
-            yield rows.load(columns[particle.value], members)
+            values = block.coins if particle.value == COIN else columns[particle.value]
+            yield rows.load(values, members)
         if binned and particle.among:
             yield rows.load(None, binned.among[particle.among])
         if particle.weight in ("w", "1"):

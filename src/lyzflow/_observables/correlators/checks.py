@@ -6,7 +6,7 @@ from math import factorial
 
 import numpy as np
 
-from lyzflow._checks import azimuths, distortions, objects, pile_up
+from lyzflow._checks import azimuths, distortions, event_shape, objects, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
 from lyzflow._checks.warnings import minimum_bias
@@ -42,6 +42,7 @@ def checked(evidence: Evidence, correlator: Correlator, estimate: Estimate) -> E
         of_the_events(evidence),
         of_channels(evidence, correlator.moments),
         _rounding(evidence, correlator, error[0]),
+        event_shape.doubt(evidence, (name for moment in correlator.moments for name, _ in moment)),
     )
     return doubted_throughout(estimate, [evidence.once(azimuths.fixed_plane), *doubts, *others])
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lyzflow._checks import azimuths, distortions, pile_up
+from lyzflow._checks import azimuths, distortions, event_shape, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
 from lyzflow._estimates.records import Estimate
@@ -40,6 +40,8 @@ def checked(
     shifted = list(distortions.doubts(shifts, value, error, _ORDER, errors))
     doubts = [evidence.once(azimuths.fixed_plane) if moments else None]
     doubts += [correlators.of_the_events(evidence), _autocorrelation(evidence, plugin, k)]
+    with_azimuths = (slot.among for slot in plugin.needs.slots if slot.harmonic)
+    doubts.append(event_shape.doubt(evidence, with_azimuths))
     shifted += [(at, doubt) for doubt in filter(None, doubts) for at in range(len(value))]
     return doubted_at(estimate, plugin.bins, shifted)
 

@@ -10,7 +10,7 @@ from matplotlib.mathtext import MathTextParser
 
 from lyzflow._reporting import words
 
-SIZE = (6.4, 4.8)
+SIZE, WIDE = (6.4, 4.8), (10.0, 4.2)
 _SMALL_TYPE = 12  # points
 # Okabe and Ito's colours, which colour-blind readers tell apart, with a shape for each as well.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (
@@ -113,6 +113,17 @@ def note(ax: Axes, text: str) -> Any:
 
 def title(ax: Axes, *parts: str) -> None:
     ax.set_title(literal(words.listed(*parts)), loc="left")
+
+
+def panel_beside(ax: Axes) -> Axes:
+    """Give the right half of the axes' room to a new panel."""
+    if (place := ax.get_subplotspec()) is not None:
+        columns = place.subgridspec(1, 2, wspace=0.04)
+        ax.set_subplotspec(columns[0])
+        return ax.figure.add_subplot(columns[1])
+    x, y, width, height = ax.get_position().bounds
+    ax.set_position((x, y, 0.42 * width, height))
+    return ax.figure.add_axes((x + 0.58 * width, y, 0.42 * width, height))
 
 
 def panel_below(ax: Axes, share: float = 0.25) -> Axes:

@@ -171,12 +171,12 @@ def correlator(
     ax: Axes | None = None,
     **style: Any,
 ) -> Drawing:
-    """Draw a correlator or an observable against the event class.
+    """Draw a correlator, an observable or a derived value against the event class.
 
     Parameters
     ----------
     result
-        That of a run with `correlators` or `observables`.
+        That of a run with `correlators`, `observables` or `derived`.
     name
         By default the first.
     band

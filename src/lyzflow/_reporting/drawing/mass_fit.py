@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from lyzflow._estimates.details import fit_of
+from lyzflow._estimates.details import fit_of, quantity_of
 from lyzflow._estimates.records import OK, Differential, Signal, Summary
 from lyzflow._reporting import choices, slicing, words
 from lyzflow._reporting.drawing import canvas
@@ -47,19 +47,21 @@ def mass_fit(
     >>> lyzflow.plot.mass_fit(result, "k0s", method="qc2", at={"centrality": 25, "pt": 1.5})
     """
     name = choices.fit(result, name)
-    measured = choices.methods(result, None if method is None else [method])[0]
-    first = measured.estimates[0].differential[name].signal
+    measured = choices.binned(result, None if method is None else [method])[0]
+    first = measured.measurements[choices.measurement(result, name, [measured])].signal
     assert first is not None
     axes = dict(zip(first.axes, first.edges, strict=True))
     index, at = slicing.picked_class(measured, axes, at, class_index)
     numbers = slicing.bin_numbers(axes, at)
-    bins, place = measured.estimates[index].differential[name], (*numbers.values(),)
+    bins, place = measured.bins(index)[name], (*numbers.values(),)
     signal = bins.signal
     assert signal is not None
     ax = canvas.axes(ax)
     drawing = Drawing(ax, ratio_ax=(panel := canvas.axes(canvas.panel_below(ax, 0.5))))
     _yields(drawing, signal, place)
-    subject = Subject(measured.name, signal.harmonic, label=measured.label)
+    subject = Subject(
+        measured.name, signal.harmonic, quantity=quantity_of(bins), label=measured.label
+    )
     _flow(drawing, panel, bins, signal, subject, place)
     entry = words.short_class_name(result, index)
     canvas.title(ax, entry, name, words.bins(axes, numbers))

@@ -14,11 +14,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lyzflow._common.output import Destination
-from lyzflow._estimates.details import azimuths_of, curve_of, quantity_of
-from lyzflow._estimates.records import Summary, ZeroEstimate
+from lyzflow._estimates.details import azimuths_of, curve_of, quantity_of, transform_of
+from lyzflow._estimates.records import DistributionEstimate, Summary, ZeroEstimate
 from lyzflow._reading.kinds import FIGURE_MARK
 from lyzflow._reporting import choices, html, series, words
-from lyzflow._reporting.drawing import diagnostics, flow, grid
+from lyzflow._reporting.drawing import canvas, diagnostics, flow, grid
+from lyzflow._reporting.drawing.distribution import distribution
 from lyzflow._reporting.drawing.mass_fit import mass_fit
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Binned, Measured
@@ -40,6 +41,7 @@ class _Planned:
     class_index: int | None = None
     rank: int = _FOLDED
     panels: int = 0  # if it is a grid
+    is_wide: bool = False
 
 
 def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
@@ -107,7 +109,7 @@ def _of_a_class(
     summary: Summary, others: Sequence[Measured], k: int, is_first: bool
 ) -> Iterator[_Planned]:
     entry, rank = summary.classes[k], _FOLDED if is_first else _EXTRA
-    methods = series.measured(summary, "methods")
+    methods = choices.binned(summary, None)
     for name, bins in methods[0].bins(k).items():
         if bins.signal:
             yield from _fits(summary, k, name, rank)
@@ -117,6 +119,10 @@ def _of_a_class(
     for each in others:
         for name in each.bins(k):
             yield from _slices(summary, [each], k, name, rank)
+    if any(isinstance(e, DistributionEstimate) and transform_of(e) for e in entry.methods.values()):
+        caption = "The generating function without its noise, with the fit; and the fitted p(v)."
+        draw = partial(distribution, summary, class_index=k)
+        yield _Planned("distribution", caption, draw, k, rank, is_wide=True)
     first = methods[0].estimates[k]
     if isinstance(first, ZeroEstimate) and curve_of(first):
         caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
@@ -152,7 +158,9 @@ def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
     """
     advised = recommendation(summary).shown
     for method, estimate in summary.classes[k].methods.items():
-        signal = estimate.differential[name].signal
+        if not (bins := series.every_bins(estimate).get(name)):
+            continue
+        signal = bins.signal
         assert signal is not None
         has_value = np.isfinite(signal.value)
         p_values = np.where(has_value, np.fmin(signal.p_yield, signal.p_flow), np.inf)
@@ -170,7 +178,8 @@ def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
 
 
 def _figure(planned: _Planned) -> Figure:
-    figure = Figure(figsize=grid.size_of(planned.panels or 1), layout="constrained")
+    size = canvas.WIDE if planned.is_wide else grid.size_of(planned.panels or 1)
+    figure = Figure(figsize=size, layout="constrained")
     if planned.panels:
         planned.draw(panels=grid.laid_out(figure, planned.panels))
     else:
@@ -200,13 +209,13 @@ def _picture(planned: _Planned) -> html.Picture:
     figure.set_dpi(100)
     for ax in figure.axes:
         ax.minorticks_off()
-    if planned.class_index is not None:
+    if planned.class_index is not None and not planned.is_wide:
         figure.set_layout_engine(None)
         figure.subplots_adjust(**_MARGINS)
-    canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+    renderer, png = FigureCanvasAgg(figure), io.BytesIO()
     with _any_glyphs():
-        canvas.draw()  # type: ignore[no-untyped-call]
-    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
+        renderer.draw()  # type: ignore[no-untyped-call]
+    image = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
     image.quantize(255, Image.Quantize.FASTOCTREE).save(png, "png")  # in a third of the bytes
     return html.Picture(planned.caption, png.getvalue(), image.size)
 

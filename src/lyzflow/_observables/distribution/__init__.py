@@ -1,0 +1,1 @@
+"""The distribution p(v_n), from the whole of the generating function G(r)."""
