@@ -69,7 +69,22 @@ def workloads(path):
         },
     }
     restricted = paper | {"restrict": {"lyz": {"harmonic": 2}}}
-    return {"ordinary": ordinary, "recentred": recentred, "paper": paper, "restricted": restricted}
+    thirds = {"left": "eta < -0.4", "middle": "abs(eta) < 0.4", "right": "eta > 0.4"}
+    mean_pt = ordinary | {
+        "subevents": {name: {"select": cut} for name, cut in thirds.items()},
+        "correlators": {
+            "rho": "rho(2, left, right, middle)",
+            **{f"pt{k}": f"pt_cumulant({k}, middle)" for k in (1, 2, 3, 4)},
+            "v0": {"spec": "v0(left, right)", "bins": "pt"},
+        },
+    }
+    return {
+        "ordinary": ordinary,
+        "mean_pt": mean_pt,
+        "recentred": recentred,
+        "paper": paper,
+        "restricted": restricted,
+    }
 
 
 def timed(files, tree, settings):
@@ -106,6 +121,7 @@ def from_files(files, tree, analyses, rounds):
         times = common.medians({name: side(name, own) for name, own in wanted.items()}, rounds)
     for name, seconds in times.items():
         ratios = f"{seconds / times['uproot']:7.2f} × uproot{seconds / times['tuned']:7.2f} × tuned"
+        ratios += f"{seconds / times['ordinary']:7.2f} × ordinary"
         print(f"  {name:12}{seconds:7.2f} s{seconds * 1e9 / tracks:8.1f} ns a track{ratios}")
 
 

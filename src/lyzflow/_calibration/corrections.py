@@ -216,7 +216,7 @@ class Corrections:
             subevents={
                 k: members
                 if members.separate_objects
-                else replace(members, weight=members.weight * factor)
+                else members.with_weight(members.weight * factor)
                 for k, members in block.subevents.items()
             },
             heaviest=counting.heaviest(weight, mask_or_empty(in_q), offsets),
@@ -231,7 +231,7 @@ class Corrections:
         places = members.by_channel()
         weight = members.weight.copy()
         weight[places] *= gains[self._cell(block)]
-        return replace(members, weight=weight)
+        return members.with_weight(weight)
 
     def faults(self) -> Iterator[str]:
         """Say so if it may have the fault of formats 1 and 2."""

@@ -114,6 +114,12 @@ _TOY = (
     ("--jet-size", "N", int, "tracks in a cluster (default: 10)"),
     ("--jet-pt", "PT", float, "their least pT (default: 3)"),
     ("--dead-sector", "DEGREES", float, "the width of a hole in phi"),
+    ("--pt-spread", "SIGMA", float, "minimum bias: of the scale of pT between events"),
+    ("--pt-correlation", "RHO", float, "minimum bias: of that scale with v2 squared"),
+    ("--twist", "SIGMA", float, "minimum bias: the spread of the slope of Psi_2 along eta"),
+    ("--v1-slope", "SLOPE", float, "minimum bias: dv1/deta"),
+    ("--charge-separation", "A1", float, "minimum bias: across the reaction plane"),
+    ("--polarisation", "P", float, "minimum bias: adds Lambdas with this <sin(psi - phistar)>"),
     ("--seed", "N", int, "(default: a new one each time)"),
     ("--compression", "zlib|zstd|lz4", str, "(default: zlib)"),
 )

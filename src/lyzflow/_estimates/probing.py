@@ -5,7 +5,7 @@ root's domain. Each replica therefore gives a line through the measured inputs, 
 correlations, and the function is followed along that line to some σ on both sides.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -32,7 +32,8 @@ _SMOOTH = 0.3  # second differences over the height, which are about 1 around an
 _HALVINGS = 20  # enough for a height to diverge, unless a point fell within 10^-5 of the pole
 _POINTS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 
-Along = Callable[[int, float], Array]  # the flat outputs, given a line and how far to stretch it
+# The outputs as [line, output], given some lines and how far to stretch them.
+Along = Callable[[Sequence[int], float], Array]
 
 
 class Troubles(NamedTuple):
@@ -53,7 +54,8 @@ def troubles(along: Along, moves: Array, error: Array) -> Troubles:
 
     def table(points: tuple[float, ...], longest: float) -> Array:
         """Return the outputs as [point, line, output]."""
-        return np.array([[along(k if t else 0, t * longest) for k in lines] for t in points])
+        rows = (along(lines if t else lines[:1], t * longest) for t in points)
+        return np.array([np.broadcast_to(each, moves.shape) for each in rows])
 
     suspect &= ~_is_straight(table(_POINTS[::2], stretch[suspect].max()))
     for longest in np.unique(stretch[suspect]):
@@ -63,7 +65,7 @@ def troubles(along: Along, moves: Array, error: Array) -> Troubles:
                 result.leaves_domain[output] = True
                 continue
             result.passes_pole[output] = any(
-                _has_pole(partial(along, line), output, longest, error[output])
+                _has_pole(partial(along, (line,)), output, longest, error[output])
                 for line in _rough_lines(values[..., output])
             )
     return result
@@ -72,13 +74,13 @@ def troubles(along: Along, moves: Array, error: Array) -> Troubles:
 def doubts(
     function: Callable[[Mapping[str, Array]], Array],
     inputs: Mapping[str, Array],
-    values: Array,
     jackknife: Jackknife,
 ) -> list[tuple[int, Doubt]]:
     """Return the outputs of a function that cannot be trusted, by their flat places.
 
-    The `inputs` and the `values` that they give are by replica. The function takes one replica.
+    The `inputs` are by replica. The function takes any number of such rows, and returns as many.
     """
+    values = function(inputs)
     error = np.ravel(jackknife.error(values))
     if not np.isfinite(error).any():
         return []
@@ -88,14 +90,14 @@ def doubts(
         rest = replicas[jackknife.rows]
         return np.asarray(scale * (rest - rest.mean(axis=0)))
 
-    lines = {name: (x[0], steps(x), REACH * jackknife.error(x)) for name, x in inputs.items()}
+    of_inputs = {name: (x[0], steps(x), REACH * jackknife.error(x)) for name, x in inputs.items()}
 
-    def along(line: int, stretch: float) -> Array:
+    def along(lines: Sequence[int], stretch: float) -> Array:
         moved = {
-            name: np.asarray(start + np.clip(stretch * step[line], -limit, limit))
-            for name, (start, step, limit) in lines.items()
+            name: start + np.clip(stretch * step[list(lines)], -limit, limit)
+            for name, (start, step, limit) in of_inputs.items()
         }
-        return np.ravel(function(moved))
+        return function(moved).reshape(len(lines), -1)
 
     found = troubles(along, steps(values).reshape(jackknife.size, -1), error)
     causes = (found.leaves_domain, _NEAR_THE_END), (found.passes_pole, _NEAR_A_POLE)
@@ -131,13 +133,13 @@ def _rough_lines(values: Array) -> list[int]:
 def _has_pole(on_line: Callable[[float], Array], output: int, longest: float, error: float) -> bool:
     """Close in on the point that stands out most, until the output is smooth or diverges."""
     points = np.array(_POINTS)
-    values = np.array([on_line(t * longest)[output] for t in points])
+    values = np.array([on_line(t * longest)[0, output] for t in points])
     level = np.median(values)
     first_height = max(abs(values - level).max(), error)  # which rounding alone cannot exceed
     for _ in range(_HALVINGS):
         top = np.clip(abs(values - level).argmax(), 1, len(points) - 2)
         points = np.linspace(points[top - 1], points[top + 1], len(points))
-        values = np.array([on_line(t * longest)[output] for t in points])
+        values = np.array([on_line(t * longest)[0, output] for t in points])
         height = abs(values - level).max()
         if not height <= _DIVERGED * first_height:  # or is not finite
             return True

@@ -13,6 +13,7 @@ Numbers = Mapping[str, Any]  # by name: a number, or an array with one for each 
 class OfMeans(Observable):
     """It sums the `tuples` and their weights."""
 
+    elementwise = True
     tuples: Mapping[str, str]  # the spec of each, by name
 
     def sums(self, events: Events) -> Numbers:

@@ -33,6 +33,9 @@ class Observable(ABC):
     cumulant_order : int or None
         Set it to k if `estimate` returns a cumulant c_n{k}. The value is then the flow v_n{k}, with
         its interval. In bins, return a dict with c_n{k} as "reference", and d_n{k} as "poi".
+    elementwise : bool
+        Set it if `estimate` and `combine` are plain arithmetic, without a branch or a sum over
+        bins. They then get all replicas in one array, which is faster.
 
     Examples
     --------
@@ -51,6 +54,7 @@ class Observable(ABC):
     label: str | None = None
     bins: str | None = None
     cumulant_order: int | None = None
+    elementwise: bool = False
     _made_with: tuple[tuple[Any, ...], dict[str, Any]]
 
     def __init_subclass__(cls, **options: Any) -> None:

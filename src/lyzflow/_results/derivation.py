@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -250,7 +250,8 @@ def _troubles(evaluate: Evaluator, samples: Sequence[Sample], nominal: _Resample
     for rows, scale in zip(nominal.replicas, scales, strict=True):
         moves += scale * (rows - rows.mean(axis=0))[lines % len(rows)]
 
-    def along(line: int, stretch: float) -> Array:
+    @cache
+    def on_a_line(line: int, stretch: float) -> Array:
         changes: dict[int, Change] = {}
         for sample, scale in zip(samples, scales, strict=True):
             row = sample.rows[line % len(sample.rows)]
@@ -261,6 +262,9 @@ def _troubles(evaluate: Evaluator, samples: Sequence[Sample], nominal: _Resample
         with suppress(Exception):  # a root, a fit or a look-up: each fails in its own way
             return evaluate(changes).reshape(value.size)
         return np.full(value.size, np.nan)
+
+    def along(lines: Sequence[int], stretch: float) -> Array:
+        return np.array([on_a_line(line, stretch) for line in lines])
 
     probed = probing.troubles(along, moves.reshape(len(lines), -1), error.ravel())
     return {

@@ -102,7 +102,7 @@ class Formula:
             values = self._of(inputs)
             values = np.where(np.isfinite(values), values, np.nan)
             doubts = list(self._inherited(records, values[0].size))
-            doubts += probing.doubts(self._of, inputs, values, jackknife)
+            doubts += probing.doubts(self._of, inputs, jackknife)
             unknown = np.flatnonzero(np.isnan(jackknife.error(values))).tolist()
             doubts += [(at, _NO_ERROR) for at in unknown]
             if name is None:

@@ -102,7 +102,7 @@ def select(
             "no reference track": multiplicity > 0,
             "all weights zero": heaviest > 0,
             **_positive_total(analysis, reference),
-            **({NO_PLANE: subevents[plane.name].counts > 0} if plane else {}),
+            **({NO_PLANE: subevents[plane.name].counts() > 0} if plane else {}),
             **({NO_DIVISOR: (divisor > 0) & (divisor < np.inf)} if analysis.divisor else {}),
             **({NO_TRUE_PLANE: np.isfinite(true_plane)} if true_plane is not None else {}),
             NO_CENTRALITY: ~np.isnan(centrality + np.zeros(events.size)),

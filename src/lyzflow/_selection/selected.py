@@ -134,22 +134,40 @@ class Members:
     """A named subevent. A stored Q-vector is one object, whose weight is its length."""
 
     separate_objects: Objects | None  # None where they are the tracks
-    weight: Array  # zero for what is no part of it
+    given: Array | None  # the weight, which may be in single precision, or None for 1
+    mask: Array | None  # outside it, that may be anything
+    size: int  # the number of objects
+    may_be_negative: bool
 
     def window(self, events: slice, tracks: Objects) -> "Members":
-        weight = self.weight[(self.separate_objects or tracks).span(events)]
+        span = (self.separate_objects or tracks).span(events)
         return Members(
-            self.separate_objects.window(events) if self.separate_objects else None, weight
+            self.separate_objects.window(events) if self.separate_objects else None,
+            _sliced(self.given, span),
+            _sliced(self.mask, span),
+            span.stop - span.start,
+            self.may_be_negative,
         )
+
+    def with_weight(self, weight: Array) -> "Members":
+        return replace(self, given=weight, may_be_negative=True)
+
+    @cached_property
+    def weight(self) -> Array:
+        """Zero for what is no part of it."""
+        weight = np.ones(self.size) if self.given is None else np.asarray(self.given, np.float64)
+        return weight if self.mask is None else np.where(self.mask, weight, 0.0)
 
     @cached_property
     def sign_of_weight(self) -> Array | None:
         """1 where the weight is negative, and otherwise 0; or None if it nowhere is."""
-        return _negative_or_none(self.weight)
+        return _negative_or_none(self.weight) if self.may_be_negative else None
 
     @cached_property
     def members(self) -> Array:
-        return np.asarray(self.weight != 0)
+        """Which objects have a weight in it."""
+        members = both(self.mask, None if self.given is None else self.given != 0)
+        return np.ones(self.size, np.bool_) if members is None else members
 
     @property
     def channels(self) -> int:

@@ -27,8 +27,13 @@ class Chosen:
 
     subevent: Subevent
     objects: Collection
-    weight: Array
-    counts: Array  # of the objects that have a weight
+    weight: Array | None
+
+    def counts(self) -> Array:
+        """Return, for each event, the number of objects that have a weight."""
+        return self.objects.count(
+            self.objects.used, None if self.weight is None else self.weight != 0
+        )
 
     def kept(self, kept: Array, flow: CutFlow, values: Sequence[str]) -> Members:
         if self.subevent.name != REFERENCE:
@@ -36,7 +41,9 @@ class Chosen:
         separate = (
             None if self.subevent.kind == "tracks" else self.objects.objects(kept, None, values, {})
         )
-        return Members(separate, self.weight)
+        objects = self.objects
+        negative = objects.has_negative(self.weight)
+        return Members(separate, self.weight, objects.used, len(objects.phi), negative)
 
 
 def chosen(events: Events, reference: Reference, subevent: Subevent) -> Chosen:
@@ -72,9 +79,7 @@ def chosen(events: Events, reference: Reference, subevent: Subevent) -> Chosen:
             else times(subevent_weight, reference.track_weight)
         )
     objects.drop_bad_weights(weight)
-    weight = np.ones(len(objects.phi)) if weight is None else np.asarray(weight, np.float64)
-    weight = weight if objects.used is None else np.where(objects.used, weight, 0.0)
-    return Chosen(subevent, objects, weight, objects.count(weight != 0))
+    return Chosen(subevent, objects, weight)
 
 
 def _channels(events: Events, subevent: Subevent) -> Column:

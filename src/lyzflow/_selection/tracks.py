@@ -97,6 +97,9 @@ class Collection:
             finite = np.abs(weight, dtype=np.float64) <= MAX_WEIGHT
             self.drop(BAD_WEIGHT, finite if among is None else finite | ~among)
 
+    def has_negative(self, weight: Array | None) -> bool:
+        return weight is not None and self._odd(weight)[1] > 0
+
     def _odd(self, weight: Array) -> list[int]:
         """Count the weights that are unfit, negative, and too small to divide by."""
         _, *counts = self.events.once(
@@ -141,7 +144,7 @@ class Collection:
         stops = self.offsets[kept + 1]
         values = {text: self._shared_values(text) for text in columns}
         members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
-        negative = weight is not None and self._odd(weight)[1] > 0
+        negative = self.has_negative(weight)
         return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
 
     def _shared_values(self, text: str) -> Array:

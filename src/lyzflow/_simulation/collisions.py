@@ -10,6 +10,7 @@ import numpy as np
 from lyzflow._common.types import Array
 from lyzflow._simulation import decays
 from lyzflow._simulation.decays import Rows
+from lyzflow._simulation.effects import Effects
 from lyzflow._simulation.toy import BLOCK_TRACKS, HOLE_START, TURN
 
 _FIRST_RUN, _RUNS = 1001, 4
@@ -29,6 +30,7 @@ class Collisions:
     multiplicity: int  # of the most central ones, before any loss
     eta_max: float
     dead_sector: float
+    effects: Effects
 
     def efficiency(self, pt: Array, eta: Array) -> Array:
         return np.asarray(0.9 * np.tanh(0.25 + pt / 0.6) * np.cos(0.5 * eta / self.eta_max))
@@ -50,9 +52,10 @@ class Collisions:
         cent, plane = rng.uniform(0, 100, size), rng.uniform(0, TURN, size)
         mean = (self.multiplicity * (1 - cent / 110) ** 3.6 + 2) * rng.lognormal(0, 0.04, size)
         flows = _flows(cent / 100, plane, rng)
-        kaons = self._emitted(rng.poisson(_K0_SHARE * mean), flows, rng, neutral=True)
+        truth = self.effects.of_events(_pull_of_v2(cent / 100, flows[2]), rng) | {"mc_plane": plane}
+        kaons = self._emitted(rng.poisson(_K0_SHARE * mean), flows, truth, rng, neutral=True)
         made = decays.joined(
-            [self._emitted(rng.poisson(mean), flows, rng), *decays.pions(kaons, rng)]
+            [self._emitted(rng.poisson(mean), flows, truth, rng), *decays.pions(kaons, rng)]
         )
 
         seen = rng.random(len(made["pt"])) < self.efficiency(made["pt"], made["eta"])
@@ -69,16 +72,19 @@ class Collisions:
         for name, offset in (("zdca", 0.25 - 0.1j), ("zdcc", -0.15 + 0.2j)):
             q = np.exp(1j * plane) + 0.8 * _gaussian(size, rng) + offset * (1 + run / 2)
             values |= {f"{name}_qx": q.real, f"{name}_qy": q.imag}
-        values |= {"mc_cent": cent, "mc_plane": plane}
+        values |= {"mc_cent": cent, **truth}
         for n, flow in flows.items():
             values |= {f"mc_v{n}": abs(flow), f"mc_psi{n}": np.angle(flow) / n}
         lists = {"Track": _lists(tracks, size), "K0": _lists(candidates, size)}
+        if self.effects.polarisation:
+            lists["Lambda"] = _lists(self.effects.lambdas(mean, plane, self.eta_max, rng), size)
         return lists | {name: ak.Array(_single(column)) for name, column in values.items()}
 
     def _emitted(
         self,
         counts: Array,
         flows: dict[int, Array],
+        truth: Rows,
         rng: np.random.Generator,
         neutral: bool = False,
     ) -> Rows:
@@ -90,11 +96,16 @@ class Collisions:
         mass, quarks = decays.K0 if neutral else _MASSES[kind], 2 + baryon
         energy = (np.hypot(pt, mass) - mass) / quarks
         shape = 0.95 * quarks * energy / np.hypot(energy, 0.35) * (1 + _SPLITTING * charge * baryon)
+        eta = rng.uniform(-self.eta_max, self.eta_max, len(event))
+        tracks = {"event": event, "eta": eta, "charge": charge * (not neutral)}
+        waves = self.effects.on_flows(
+            {n: shape * v[event] for n, v in flows.items()}, tracks, truth
+        )
         return {
             "event": event,
-            "pt": pt,
-            "eta": rng.uniform(-self.eta_max, self.eta_max, len(event)),
-            "phi": _azimuths({n: 2 * shape * flow[event] for n, flow in flows.items()}, rng),
+            "pt": pt * truth["mc_scale"][event] if "mc_scale" in truth else pt,
+            "eta": eta,
+            "phi": _azimuths({n: 2 * wave for n, wave in waves.items()}, rng),
             "charge": charge,
             "pid": _CODES[kind],
             "mcShape": shape,
@@ -108,10 +119,22 @@ def _gaussian(size: int, rng: np.random.Generator) -> Array:
 
 def _flows(cent: Array, plane: Array, rng: np.random.Generator) -> dict[int, Array]:
     """Return v_n e^{inΨ_n}. v2 fluctuates about the reaction plane, and v3 about nothing."""
-    along = 0.015 + 0.075 * np.sin(np.pi * cent**0.85) ** 0.9
-    second = (along + (0.013 + 0.025 * cent) * _gaussian(len(cent), rng)) * np.exp(2j * plane)
+    along, spread = _of_v2(cent)
+    second = (along + spread * _gaussian(len(cent), rng)) * np.exp(2j * plane)
     third = (0.016 + 0.035 * cent * (1 - cent)) * _gaussian(len(cent), rng)
     return {2: second, 3: third, 4: second**2 + 0.007 * _gaussian(len(cent), rng)}
+
+
+def _of_v2(cent: Array) -> tuple[Array, Array]:
+    """Return its mean along the reaction plane, and the spread of each component."""
+    return 0.015 + 0.075 * np.sin(np.pi * cent**0.85) ** 0.9, 0.013 + 0.025 * cent
+
+
+def _pull_of_v2(cent: Array, second: Array) -> Array:
+    """Return v2² less its mean at each centrality, over its spread there."""
+    along, spread = _of_v2(cent)
+    excess = abs(second) ** 2 - along**2 - 2 * spread**2
+    return np.asarray(excess / (2 * spread * np.hypot(along, spread)))
 
 
 def _azimuths(waves: dict[int, Array], rng: np.random.Generator) -> Array:

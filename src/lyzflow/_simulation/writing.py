@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import awkward as ak
@@ -14,6 +15,7 @@ from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._reading.kinds import TOY
 from lyzflow._simulation.collisions import Collisions
+from lyzflow._simulation.effects import Effects
 from lyzflow._simulation.toy import Flow, Toy, curves_of
 
 _MAX_MULTIPLICITY = 10**6
@@ -48,6 +50,12 @@ def simulate(
     jet_pt: float = 3.0,
     dead_sector: float = 0.0,
     minimum_bias: bool = False,
+    pt_spread: float = 0.0,
+    pt_correlation: float = 0.0,
+    twist: float = 0.0,
+    v1_slope: float = 0.0,
+    charge_separation: float = 0.0,
+    polarisation: float = 0.0,
     seed: int | None = None,
     compression: str = "zlib",
     progress: bool = False,
@@ -84,6 +92,14 @@ def simulate(
     minimum_bias
         Whether the events span all centralities, and have species, decays, an efficiency and
         forward detectors. They then bring their own flow and spectra.
+    pt_spread, pt_correlation
+        With `minimum_bias`: the relative spread between events of the scale of all pT, and its
+        correlation with v2².
+    twist, v1_slope, charge_separation
+        With `minimum_bias`: the spread of dΨ2/dη; dv1/dη; and a1, the mean sin(φ − Ψ) of positive
+        tracks, which has either sign.
+    polarisation
+        With `minimum_bias`: adds Λ candidates, whose signal has this mean sin(Ψ − φ*).
     seed
         Of the random numbers. By default a new one.
     compression
@@ -116,6 +132,12 @@ def simulate(
         ("jets", jets, 0, 1000),
         ("jet-pt", jet_pt, 1e-3, 1e4),
         ("dead-sector", dead_sector, 0, 360),
+        ("pt-spread", pt_spread, 0, 0.1),
+        ("pt-correlation", pt_correlation, -1, 1),
+        ("twist", twist, 0, 1),
+        ("v1-slope", v1_slope, -0.2 / max(eta_max, 1), 0.2 / max(eta_max, 1)),
+        ("charge-separation", charge_separation, 0, 0.1),
+        ("polarisation", polarisation, -0.5, 0.5),
     ]:
         _check(name, value, least, most)
     if not isinstance(flow, Mapping | None):
@@ -125,6 +147,8 @@ def simulate(
     for n, v in (flow or {}).items():
         _check("a harmonic", n, 1, 100, whole=True)
         _check(f"v{n}", 0 if callable(v) else v, -0.5, 0.5)
+    effects = Effects(pt_spread, pt_correlation, twist, v1_slope, charge_separation, polarisation)
+    _check_effects(effects, minimum_bias)
     rng, histograms = np.random.default_rng(seed), {}
     if minimum_bias:
         given = flow, saturation, temperature, flow_fluctuation, split, jets, jet_size, jet_pt
@@ -140,7 +164,7 @@ def simulate(
             raise InputError(
                 f"minimum-bias events take no {what}: they have their own. Leave it out."
             )
-        collisions = Collisions(high, eta_max, dead_sector)
+        collisions = Collisions(high, eta_max, dead_sector, effects)
         blocks, histograms = collisions.blocks(events, rng), collisions.histograms()
     else:
         curves = curves_of({2: 0.0625} if flow is None else flow, saturation, temperature)
@@ -157,6 +181,14 @@ def simulate(
         file.update(histograms)
         _write(file, blocks, advance)
     return None
+
+
+def _check_effects(effects: Effects, minimum_bias: bool) -> None:
+    given = [name.replace("_", "-") for name, value in asdict(effects).items() if value]
+    if given and not minimum_bias:
+        raise InputError(f"only minimum-bias events take {given[0]}. Add minimum-bias.")
+    if effects.pt_correlation and not effects.pt_spread:
+        raise InputError("pt-correlation is that of a fluctuating pT. Give pt-spread too.")
 
 
 def _write(file: Any, blocks: Iterator[dict[str, Any]], advance: Callable[[int], None]) -> None:

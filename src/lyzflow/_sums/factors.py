@@ -120,8 +120,8 @@ class Factors:
             has_negative = block.sign_of_weight is not None
         else:
             subevent = block.subevents[name]
-            weight = subevent.weight
-            mask = None
+            weight = subevent.given
+            mask = subevent.mask
             has_negative = subevent.sign_of_weight is not None
         if name not in REGIONS and (particle.value or particle.weight == "1"):
             members: Array | None = block.subevents[name].members

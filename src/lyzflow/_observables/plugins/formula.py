@@ -14,8 +14,8 @@ from lyzflow._observables.cumulants.roots import differential_flow
 from lyzflow._plugins.plugin import Plugin
 from lyzflow._plugins.trial import blaming
 
-Replicas = Mapping[str, Array]  # by name, each as [replica], or [replica, bin] if there are bins
-VALUE = "value"  # the only part of an estimate that has no others
+Replicas = Mapping[str, Array]  # by name, each as [replica] or [replica, bin]
+VALUE = ""  # the only part of an estimate that is a plain number
 REFERENCE, POI = "reference", "poi"  # the two parts of a flow: the cumulants c_n{k} and d_n{k}
 _OUT_OF_DOMAIN = ("math domain error", "expected a nonnegative input", "expected a positive input")
 
@@ -25,42 +25,36 @@ class Formula:
 
     def __init__(self, title: str, plugin: Plugin, shape: tuple[int, ...]) -> None:
         """`shape` is that of the bins."""
-        self._title, self._plugin, self._shape = title, plugin, shape
-        self._code = plugin.code()
+        self._title, self._shape, self._code = title, shape, plugin.code()
         self.order = self._code.cumulant_order
 
     def parts(self, sums: Replicas) -> Replicas:
-        """Those that are the same for all bins are repeated for each."""
-        count = len(next(iter(sums.values())))
-        rows = [self._parts({k: x[row] for k, x in sums.items()}) for row in range(count)]
-        nothing = self._flat(np.nan, "estimate", True)
-        names = next((row.keys() for row in rows if row), [REFERENCE, POI] if self.order else ())
-        return {k: np.array([row.get(k, nothing) for row in rows]) for k in names} or {
-            VALUE: np.array([nothing] * count)
-        }
+        """One that is the same for all bins is repeated for each."""
+        parts = self._by_replica("estimate", sums)
+        if not self.order or parts.keys() == {REFERENCE, POI}:
+            return parts
+        if parts.keys() != {VALUE} or (self._shape and np.isfinite(parts[VALUE]).any()):
+            wanted = 'the cumulants "reference" and "poi"' if self._shape else "the cumulant"
+            raise InputError(f"{self._title}: for a flow, estimate must return {wanted}.")
+        return dict.fromkeys((REFERENCE, POI), parts[VALUE])
 
     def values(self, parts: Replicas) -> Array:
         if self.order:
-            values = differential_flow(parts[POI], parts[REFERENCE], self.order)
-        elif parts.keys() == {VALUE}:
-            values = parts[VALUE]
-        else:
-            count = len(next(iter(parts.values())))
-            values = np.array(
-                [self._combined({k: x[row] for k, x in parts.items()}) for row in range(count)]
-            )
-        return np.where(np.isfinite(values), values, np.nan)
+            return _finite(differential_flow(parts[POI], parts[REFERENCE], self.order))
+        combined = parts if VALUE in parts else self._by_replica("combine", parts)
+        if VALUE not in combined:
+            raise InputError(f"{self._title}: combine must return the value, and no parts.")
+        return combined[VALUE]
 
     def is_a_mean(self, sums: Replicas) -> bool:
         """Whether twice the events would give the same parts, so that classes can be averaged."""
         doubled = self.parts({k: np.multiply.outer([1, 2], rows[0]) for k, rows in sums.items()})
-        return all(
-            np.allclose(a, b, rtol=1e-3, atol=0, equal_nan=True) for a, b in doubled.values()
-        )
+        pairs = doubled.values()
+        return all(np.allclose(a, b, rtol=1e-3, atol=0, equal_nan=True) for a, b in pairs)
 
     def own_doubt(self, sums: Replicas) -> Doubt | None:
         with blaming(self._title, "doubt"):
-            text = self._code.doubt(self._shaped({k: x[0] for k, x in sums.items()}))
+            text = self._code.doubt(self._one_replica(sums, 0))
         if not text:
             return None
         return Doubt("own_doubt", text.rstrip(".") if isinstance(text, str) else "it doubts itself")
@@ -68,55 +62,47 @@ class Formula:
     def instabilities(
         self, sums: Replicas, parts: Replicas, jackknife: Jackknife
     ) -> list[tuple[int, Doubt]]:
-        """Return the places where the last step breaks down within the noise of its inputs."""
+        """Return the places where its last step breaks down within the noise of its inputs."""
         if self.order:  # a flow is doubted by the significance of its cumulant
             return []
-        if parts.keys() != {VALUE}:
-            return probing.doubts(self._combined, parts, self.values(parts), jackknife)
-        nothing = self._flat(np.nan, "estimate", True)
-        return probing.doubts(
-            lambda row: self._parts(row).get(VALUE, nothing),
-            sums,
-            self.parts(sums)[VALUE],
-            jackknife,
-        )
+        if VALUE in parts:
+            return probing.doubts(lambda moved: self.values(self.parts(moved)), sums, jackknife)
+        return probing.doubts(self.values, parts, jackknife)
 
-    def _parts(self, sums: Mapping[str, Array]) -> dict[str, Array]:
-        """Return none if it has no value."""
-        returned = self._called("estimate", sums)
-        if returned is None:
-            return {}
-        if self.order and not self._shape and not isinstance(returned, Mapping):
-            returned = dict.fromkeys((REFERENCE, POI), returned)
-        if self.order and not (isinstance(returned, Mapping) and {REFERENCE, POI} <= {*returned}):
-            raise InputError(
-                f"{self._title}: for a flow in bins, estimate must return the cumulants "
-                '"reference" and "poi".'
-            )
-        if isinstance(returned, Mapping) and returned:
-            return {name: self._flat(x, "estimate", True) for name, x in returned.items()}
-        return {VALUE: self._flat(returned, "estimate", False)}
+    def _by_replica(self, step: str, numbers: Replicas) -> Replicas:
+        count = len(next(iter(numbers.values())))
+        if self._code.elementwise:
+            in_columns = {k: x.reshape(count, -1) for k, x in numbers.items()}
+            with blaming(self._title, step):
+                returned = getattr(self._code, step)(in_columns)
+            whole = np.zeros((count, int(np.prod(self._shape))))
+            parts = {k: _finite(x + whole) for k, x in _as_parts(returned).items()}
+            return parts if self._shape else {k: x[:, 0] for k, x in parts.items()}
+        rows = [self._of_one(step, self._one_replica(numbers, row)) for row in range(count)]
+        names = next((row.keys() for row in rows if row), [VALUE])
+        unknown = self._checked(step, np.nan, may_be_single=True)
+        return {name: _finite([row.get(name, unknown) for row in rows]) for name in names}
 
-    def _combined(self, parts: Mapping[str, Array]) -> Array:
-        returned = self._called("combine", parts)
-        return self._flat(np.nan if returned is None else returned, "combine", returned is None)
+    def _one_replica(self, numbers: Replicas, row: int) -> dict[str, Any]:
+        """Return copies, which the observable may change."""
+        return {
+            name: x[row].reshape(self._shape).copy() if x.ndim > 1 else x[row]
+            for name, x in numbers.items()
+        }
 
-    def _called(self, step: str, numbers: Mapping[str, Array]) -> Any:
+    def _of_one(self, step: str, numbers: Mapping[str, Any]) -> dict[str, Array]:
+        """Return no parts if it has no value."""
         with blaming(self._title, step):
             try:
-                returned = getattr(self._code, step)(self._shaped(numbers))
+                parts = _as_parts(getattr(self._code, step)(numbers))
             except (ArithmeticError, ValueError) as error:
                 # Where NumPy gives NaN, the module math raises an error.
                 if isinstance(error, ValueError) and not str(error).startswith(_OUT_OF_DOMAIN):
                     raise
-                return None
-        return np.asarray(returned) if returned is None else returned
+                return {}
+        return {name: self._checked(step, x, name != VALUE) for name, x in parts.items()}
 
-    def _shaped(self, numbers: Mapping[str, Array]) -> dict[str, Any]:
-        """Return copies, which the observable may change."""
-        return {k: x.reshape(self._shape).copy() if x.ndim else x[()] for k, x in numbers.items()}
-
-    def _flat(self, returned: Any, step: str, may_be_single: bool) -> Array:
+    def _checked(self, step: str, returned: Any, may_be_single: bool) -> Array:
         value, shape = np.asarray(returned), self._shape
         if may_be_single and not value.ndim:
             value = np.broadcast_to(value, shape)
@@ -126,5 +112,12 @@ class Formula:
                 f"{self._title}: {step} must return {wanted}, not the shape {value.shape} and the "
                 f"type {value.dtype}."
             )
-        value = np.where(np.isfinite(value), value, np.nan)
         return value.ravel() if shape else value
+
+
+def _as_parts(returned: Any) -> Mapping[str, Any]:
+    return returned if isinstance(returned, Mapping) and returned else {VALUE: returned}
+
+
+def _finite(values: Any) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
