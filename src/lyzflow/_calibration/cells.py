@@ -91,7 +91,8 @@ def squares(
     out = np.zeros((len(block.runs[0]), analysis.calibrated.size, firsts[-1]))
     weight, mask = weights
     region = regions_of(analysis, block, separate)[1]
-    spans, count = (objects.starts, objects.stops), regions(analysis, separate is None)
+    spans = objects.starts, objects.stops
+    count = 1 if region is None else regions(analysis, separate is None)  # channels have no sides
     if kind is None and count <= _FEW_REGIONS:  # each region of an event then counts as one object
         weight, mask = _by_region(objects, weights, region, count).T.ravel(), None
         region = np.tile(np.arange(count, dtype=np.int8), len(objects.starts))

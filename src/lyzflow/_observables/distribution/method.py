@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lyzflow._checks import wide
+from lyzflow._checks.distortions import TOLERANCE
+from lyzflow._checks.evidence import Subject
+from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.labels import Label
@@ -114,6 +118,14 @@ class Distribution(Method):
         )
         return doubted_throughout(estimate, list(_doubts(sums, fit, moments)))
 
+    def in_a_wide_class(self, subject: Subject, slices: Slices) -> Iterator[wide.Model]:
+        """The mean of a mixture is the mean of its parts. Only the width grows."""
+        return iter(())
+
+    def doubts(self, subject: Subject) -> Iterator[Doubt | None]:
+        yield from super().doubts(subject)
+        yield _too_wide(subject)
+
     def pairs_copies(self, analysis: Analysis) -> bool:
         return analysis.eta_gap is None
 
@@ -184,6 +196,24 @@ def _parameters(
 def _of_the_elliptic_power(model: Model) -> Array:
     kappa = 1 / np.sqrt(model.bend)
     return np.array([kappa, kappa**2 / (2 * model.sigma**2), model.v0 / kappa])
+
+
+def _too_wide(subject: Subject) -> Doubt | None:
+    """The mean flow of a slice of the class is taken to go as its v{2}."""
+    estimate, between = subject.estimate, 0.0
+    assert isinstance(estimate, DistributionEstimate)
+    for slices in (each for each in subject.evidence.slicings if each.varies):
+        flows = np.sqrt(slices.correlation)
+        flows *= subject.flow / wide.mean_of_slices(flows, slices.tracks)
+        between = max(
+            between, float(wide.mean_of_slices((flows - subject.flow) ** 2, slices.tracks))
+        )
+    width = estimate.width or 0.0
+    excess = width - np.sqrt(max(width**2 - between, 0))
+    if excess <= max(TOLERANCE * width, estimate.width_error or 0):
+        return None
+    text = f"the flow changes across this class, which adds about {excess:.2g} to the width"
+    return Doubt("wide_class", f"{text}. {wide.NARROWER}")
 
 
 def _doubts(sums: ClassSums, fit: Fit, moments: Array) -> Iterator[Doubt]:
