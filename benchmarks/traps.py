@@ -127,7 +127,8 @@ def settings(rng, traps, n):
 
 
 def filled(events, config):
-    needed = config.acceptance != "none" or "ep" in config.methods or config.centrality
+    needed = config.acceptance != "none" or "ep" in config.methods
+    needed = needed or config.centrality or config.percentiles
     calibration = lyzflow.calibrate(events, config) if needed else None
     return lyzflow.Accumulator(config, calibration=calibration).fill(events)
 

@@ -74,3 +74,31 @@ def test_the_efficiency_in_the_file_makes_eta_flat_and_the_file_can_be_made_agai
     command = ["simulate", tmp_path / "f.root", "--minimum-bias", "--events"]
     assert [cli(*command, size).code for size in (0, 3)] == [0, 0]
     assert cli(*command, 3, "--v2", 0.1).refused("take no flow")
+
+
+def test_the_effects_are_as_generated():
+    effects = {"pt_spread": 0.05, "pt_correlation": 0.5, "twist": 0.3, "v1_slope": 0.1}
+    effects |= {"charge_separation": 0.05, "polarisation": 0.2}
+    events = lyzflow.simulate(minimum_bias=True, events=2500, multiplicity=600, seed=1, **effects)
+    tracks, lambdas = events.Track, events.Lambda[events.Lambda.mcSignal == 1]
+    angle = tracks.phi - events.mc_plane
+    slope = ak.mean(tracks.eta * np.cos(angle)) / ak.mean(tracks.eta**2)
+    assert slope == pytest.approx(0.1, abs=0.012)
+    separation = ak.mean(tracks.charge * np.sin(angle) * np.sign(events.mc_a1))
+    assert separation == pytest.approx(0.05, abs=0.006)
+    assert ak.mean(np.sin(events.mc_plane - lambdas.phistar)) == pytest.approx(0.2, abs=0.04)
+    second = 2 * (tracks.phi - events.mc_psi2)
+    twisted, straight = (np.cos(second - k * 2 * events.mc_twist * tracks.eta) for k in (1, -1))
+    assert ak.mean(twisted) > 1.08 * ak.mean(straight)
+    narrow = events[abs(events.mc_cent - 35) < 15]
+    assert np.corrcoef(narrow.mc_v2**2, narrow.mc_scale)[0, 1] == pytest.approx(0.5, abs=0.1)
+    central = events[events.mc_cent < 20]
+    assert np.corrcoef(ak.mean(central.Track.pt, axis=1), central.mc_scale)[0, 1] > 0.6
+    with pytest.raises(lyzflow.InputError, match="only minimum-bias"):
+        lyzflow.simulate(events=1, twist=0.1)
+
+
+def test_a_seed_gives_the_events_of_release_0_2():
+    events = lyzflow.simulate(minimum_bias=True, events=20, multiplicity=300, seed=3)
+    found = ak.sum(ak.num(events.Track)), ak.sum(np.float64(1) * events.Track.phi), events.vz[-1]
+    assert found == pytest.approx((955, 2954.4797, -8.2866602), rel=1e-6)
