@@ -53,7 +53,7 @@ CHOICES = {
     },
     "methods": {
         name: {"methods": ["lyz", "qc2", "qc4", "sp", name]}
-        for name in ("ep", "qc6", "lyz-bessel", "rp")
+        for name in ("ep", "qc6", "lyz-bessel", "rp", "distribution")
     }
     | {"product": {"methods": ["lyz-product", "qc2"]}, "pairs": {"methods": ["sp", "ep"]}},
     "gap": {"none": {}, "0.4": {"eta_gap": 0.4}},
@@ -79,10 +79,17 @@ CHOICES = {
             "classes": {"centrality": "0:100:10"},
             "_joined": "average",
         },
+        "shapes": {"classes": {"q": [0, 50, 100]}, "_shapes": True},
+        "joined shapes": {
+            "classes": {"cent": "0:100:4", "q": [0, 20, 100]},
+            "_shapes": True,
+            "_joined": "average",
+        },
     },
     "bins": {
         "pt": {"bins": {"of": {"axes": {"pt": PT}}}},
         "pt and eta": {"bins": {"of": {"axes": {"pt": PT, "eta": ETA}}}},
+        "sine": {"bins": {"of": {"axes": {"pt": PT}, "sine": True}}},
         "vertex": {"bins": {"of": {"axes": {"vz": VERTEX}}}},
         "rare": {"bins": {"of": {"axes": {"pt": PT}, "select": "kind < 0.05"}}},
         "others": {"bins": {"of": {"axes": {"pt": PT}, "collection": "Jet", "daughters": []}}},
@@ -117,7 +124,8 @@ CHOICES = {
         "channels": {"subevents": ARRAYS, "plane": "left", "resolution": ["right"]},
         "stored": {"_stored": True, "plane": "one", "resolution": ["two"]},
     },
-    "correlators": {"none": {}, "pairs": {"_correlator": True}, "own": {"_observable": True}},
+    "correlators": {"none": {}, "own": {"_observable": True}}
+    | {name: {"_correlators": name} for name in ("pairs", "in bins", "of three", "with values")},
     "variations": {"none": {}, "cut": {"variations": {"few": {"track_cut": "kind < 0.8"}}}},
     "random plane": {"off": {}, "on": {"random_plane": True}},
     "subsamples": {count: {"subsamples": count} for count in (20, 50)},
@@ -149,6 +157,28 @@ class Pairs(lyzflow.Observable):
         return sums["pairs"] / sums["weight"]
 
 
+def correlators(n):
+    """Return the settings of each choice. `right_values` knows what they should give."""
+    three = f"vn4({n}, a, b, c)"
+    return {
+        "pairs": {"correlators": {"pairs": f"{n} -{n}"}, "derived": {"root": "sqrt(pairs)"}},
+        "in bins": {"correlators": {"binned": {"spec": f"poi{{{n}}} c{{-{n}}}", "bins": "of"}}},
+        "of three": {"correlators": {"four": three, "four in bins": {"spec": three, "bins": "of"}}},
+        "with values": {"correlators": {"with a value": f"a{{{n}}} c{{-{n}}} b{{0:(kind < 0.1)}}"}},
+    }
+
+
+def right_values(name, config, truth):
+    """Return them in a row, given the generated flow of the reference and in the bins."""
+    flow, has_sine = truth[:1], config.bins["of"].get("sine")
+    of_a_method = np.append(truth, 0 * truth[1:]) if has_sine else truth
+    share = 0.1 / (0.9 if config.track_cut else 1)
+    of_others = {"pairs": flow**2, "own": flow**2, "binned": flow * truth, "four in bins": truth}
+    of_others |= {"with a value": share * flow**2}
+    of_others |= dict.fromkeys(("root", "four", "distribution"), flow)
+    return of_others.get(name, of_a_method)
+
+
 def configured(picks, folder):
     """Return the settings of some choices, and what they say of the sample."""
     given = {"collection": "Track", "true_plane": "psi"}
@@ -159,8 +189,16 @@ def configured(picks, folder):
     if sample.get("stored"):
         vectors = {k: {"qx": f"{k}_x", "qy": f"{k}_y", "harmonic": n} for k in ("one", "two")}
         given["subevents"] = vectors
-    if sample.get("correlator"):
-        given["correlators"] = {"pairs": f"{n} -{n}"}
+    if sample.get("shapes"):
+        own = {"third": {"amplitude": "third", "phi": CHANNELS.format("third")}}
+        given["subevents"] = given.get("subevents", {}) | own
+        given["percentiles"] = {
+            "q": {"of": f"reduced_q(third, {n})", "within": {"cent": "0:100:2"}}
+        }
+    if kind := sample.get("correlators"):
+        thirds = {name: {"select": cut} for name, cut in THIRDS.items()}
+        given["subevents"] = given.get("subevents", {}) | thirds
+        given |= correlators(n)[kind]
     if sample.get("observable"):
         given["observables"] = {"own": Pairs(n)}
     if "phi_weights" in given:
@@ -209,7 +247,7 @@ def collide(rng, sample):
         flat[name] = own | {"u": rng.uniform(0.8, 1.2, count)}
         events[name] = ak.zip(toys.lists(flat[name], size))
     wave = 2 * flow * (plane[:, None] * np.exp(-1j * n * (np.arange(16) + 0.5) * np.pi / 8)).real
-    for array, vector in (("left", "one"), ("right", "two")):
+    for array, vector in (("left", "one"), ("right", "two"), ("third", "three")):
         events[array] = ak.from_regular(rng.poisson(sample["tracks"] / 4 * (1 + wave)) * 1.0)
         q = plane + 0.45 * toys.gaussian(rng, size)
         events[f"{vector}_x"], events[f"{vector}_y"] = q.real, q.imag
@@ -236,12 +274,13 @@ def generated(config, sample, events, flat):
 
 
 def in_a_row(estimate, field):
-    bins = [x for each in estimate.differential.values() for x in getattr(each, field).ravel()]
+    parts = (x for each in estimate.differential.values() for x in (each, each.sine) if x)
+    bins = [x for each in parts for x in getattr(each, field).ravel()]
     return np.array([getattr(estimate, field), *bins], object)
 
 
 def estimates_of(entry):
-    return entry.methods | entry.correlators | entry.observables
+    return entry.methods | entry.correlators | entry.observables | entry.derived
 
 
 def texts_of(result):
@@ -285,7 +324,7 @@ def experiment(seed):
         joining = {"classes": whole, "combine": sample["joined"]} if "joined" in sample else {}
         with as_if_large() if sample.get("large") else nullcontext():
             result = filled(events, config).result(**joining)
-        wide = {"classes": {}, "centrality": None} if joining else {}
+        wide = {"classes": {}, "centrality": None, "percentiles": {}} if joining else {}
         plain = filled(events, replace(config, **_PLAIN, **wide)).result()
     truth = generated(config, sample, events, flat)
 
@@ -301,7 +340,7 @@ def experiment(seed):
                 for each in ((found, "value"), (found, "error"), (plainly[name], "value"))
             )
             ok, was_ok = (in_a_row(each, "status") == "ok" for each in (found, plainly[name]))
-            right = truth if name in entry.methods else truth[:1] ** 2
+            right = right_values(name, config, truth)
             right = right * (1 + (getattr(found, "bias", None) or 0) / truth[0])
             counts.update(ok=int(ok.sum()), lost=int((was_ok & ~ok).sum()))
             for kind, target in (("moved", before), ("wrong", right)):

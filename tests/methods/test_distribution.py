@@ -12,8 +12,9 @@ from scipy import special, stats
 from support import agrees, assert_same, measure
 
 import lyzflow
-from lyzflow._observables.distribution.models import Model
+from lyzflow._observables.distribution.models import Model, Tracks
 
+MANY = Tracks(0, 0)
 CONFIG = lyzflow.Config(methods="qc2,distribution", bins={"pt": [0, 1, 9]})
 
 
@@ -44,18 +45,33 @@ def test_the_model_is_the_published_elliptic_power():
     mean, variance, third = model.moments()
     assert [mean, variance**0.5] == pytest.approx([v.mean(), v.std()], rel=0.004)
     assert third / variance**1.5 == pytest.approx(stats.skew(v), abs=0.015)
-    assert model.transform(np.array([20.0])) == pytest.approx(special.j0(20 * v).mean(), abs=0.002)
+    assert model.expected_ratio(np.array([20.0]), MANY) == pytest.approx(
+        special.j0(20 * v).mean(), abs=0.002
+    )
     density, edges = np.histogram(v, 40, (0, 0.36), density=True)
     assert model.density((edges[1:] + edges[:-1]) / 2) == pytest.approx(density, abs=0.15)
 
 
 def test_its_limit_is_the_bessel_gaussian():
     model, r = Model(0.08, 0.03, 0), np.linspace(0, 40, 9)
-    assert model.transform(r) == pytest.approx(
+    assert model.expected_ratio(r, MANY) == pytest.approx(
         special.j0(0.08 * r) * np.exp(-((0.03 * r) ** 2) / 2)
     )
     rice = stats.rice(0.08 / 0.03, scale=0.03)
     assert model.moments()[:2] == pytest.approx([rice.mean(), rice.var()], rel=1e-5)
+
+
+@pytest.mark.parametrize("v4", [0, 0.03])
+def test_a_finite_number_of_tracks_is_allowed_for(v4):
+    """Take G and N from the characteristic function of one track, for a fixed flow."""
+    v2, tracks, r = 0.15, 200, np.linspace(1, 20, 6)
+    phi = np.arange(64) * np.pi / 32
+    density = (1 + 2 * v2 * np.cos(phi) + 2 * v4 * np.cos(2 * phi)) / 64
+    one = np.exp(1j * np.multiply.outer(r / tracks, np.cos(phi[:, None] - phi))) @ density
+    exact = (one**tracks).mean(axis=1).real / (abs(one) ** tracks).mean(axis=1)
+    model = Model(v2, 0, 0)
+    assert abs(model.expected_ratio(r, MANY) - exact).max() > 5e-4
+    assert model.expected_ratio(r, Tracks(1 / tracks, v4 * v2**2)) == pytest.approx(exact, abs=1e-4)
 
 
 def test_the_mean_the_width_and_the_skewness_are_the_generated_ones(skewed):

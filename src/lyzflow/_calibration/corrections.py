@@ -1,8 +1,7 @@
 """The calibration of one analysis, and how it corrects a block of events."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -13,11 +12,9 @@ from lyzflow._calibration import (
     detectors,
     map_sets,
     maps,
-    outdated,
     percentiles,
     phi_weights,
 )
-from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._calibration.map_sets import CENTRES, OF_TUPLES, MapSet
 from lyzflow._calibration.margins import ALL_RUNS
 from lyzflow._calibration.stored_maps import StoredMaps
@@ -30,7 +27,6 @@ from lyzflow._reading import Events
 from lyzflow._selection import CutFlow, Objects, Selection, select
 from lyzflow._selection.reference import PhiWeights
 from lyzflow._selection.selected import Members, mask_or_empty, times
-from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps, QVectors
@@ -49,7 +45,6 @@ FOURIER_TERMS = 4  # of the flattening
 UNCORRECTED = "uncorrected"  # the share of some objects that get no map
 FROM_THE_USER = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
 _ALL = slice(None)
-_MANY_UNCORRECTED = 0.01  # the share of the objects that is worth a warning
 
 
 def share_name(stage: str) -> str:
@@ -64,20 +59,6 @@ def _spread_out(values: Array, entries: Array, events: int) -> Array:
     return column
 
 
-@dataclass(frozen=True)
-class Recentring:
-    """What the checks need to know of how a class was recentred."""
-
-    made: bool
-    cells: dict[str, float]  # by `CELL_FIELDS` and `SHARE_FIELDS`; zero where it is not known
-    shares_of_bins: list[float]  # the events' own share, by measurement
-    unrestored_share: float  # what an outdated calibration may have beyond the own share
-    typical_offset: float
-    relative_offsets: list[Array]  # of each bin, as a multiple of the reference's; by measurement
-    # The offsets of the correlators' subevents, by name and harmonic, if they were recentred.
-    removed: Mapping[tuple[str, int], float] | None = None
-
-
 @dataclass(frozen=True, eq=False)
 class Corrections:
     """Named arrays. Those of the acceptance have the run as their first dimension."""
@@ -85,7 +66,6 @@ class Corrections:
     analysis: Analysis
     arrays: Mapping[str, Array]
     spreads: Array | None = None  # of Q by class, if the zeros' bins keep only some points of r
-    _recentrings: dict[bytes, Recentring] = field(default_factory=dict, init=False)
 
     def has(self, stage: str) -> bool:
         """Whether it has an array, or else the margins that stand for it."""
@@ -95,14 +75,14 @@ class Corrections:
         return bool(self.lacking_maps()) if stage == CENTRES else not self.has(stage)
 
     def lacking_maps(self) -> list[MapSet]:
-        wanted = self._map_sets() if self.has(CENTRES) else map_sets.map_sets(self.analysis)
+        wanted = self.map_sets() if self.has(CENTRES) else map_sets.map_sets(self.analysis)
         return [particles for particles in wanted if not self.has(particles.name)]
 
-    def _map_sets(self) -> list[MapSet]:
+    def map_sets(self) -> list[MapSet]:
         every = map_sets.map_sets(self.analysis)
         return [each for each in every if self.has(OF_TUPLES) or not each.is_for_tuples]
 
-    def _stored(self, particles: MapSet) -> StoredMaps:
+    def stored(self, particles: MapSet) -> StoredMaps:
         events = self.arrays[SHARES][:, 0].sum() if self.has(SHARES) else 0
         return StoredMaps(particles, self.arrays, events, self.lost_to_weights(particles))
 
@@ -113,12 +93,6 @@ class Corrections:
     @property
     def given_arrays(self) -> dict[str, Array]:
         return {k: a for k, a in self.arrays.items() if k.partition("/")[0] in FROM_THE_USER}
-
-    @property
-    def uncorrected_share(self) -> float:
-        """The share of the objects that were too few to be recentred."""
-        shares = (a.max() for name, a in self.arrays.items() if name.endswith(UNCORRECTED))
-        return float(max(shares, default=0))
 
     @property
     def given_weights(self) -> PhiWeights | None:
@@ -233,43 +207,6 @@ class Corrections:
         weight[places] *= gains[self._cell(block)]
         return members.with_weight(weight)
 
-    def faults(self) -> Iterator[str]:
-        """Say so if it may have the fault of formats 1 and 2."""
-        analysis = self.analysis
-        most = max([self._uncounted(analysis.acceptance_axes), *self._uncounted_in_bins()])
-        if most:
-            axes = (axis for each in analysis.measurements for axis in each.own_axes)
-            yield outdated.warning(
-                outdated.event_axes(analysis, [*analysis.acceptance_axes, *axes]), most
-            )
-
-    def _uncounted_in_bins(self, classes: Array | slice = _ALL) -> list[float]:
-        axes = self.analysis.acceptance_axes
-        return [self._uncounted([*axes, *m.own_axes], classes) for m in self.analysis.measurements]
-
-    def _uncounted(self, axes: Sequence[Axis], classes: Array | slice = _ALL) -> float:
-        """Return the own share that an outdated calibration may have in the bins of some axes."""
-        if self.has(SHARES) or not self.has(CENTRES):
-            return 0.0
-        # Format 1 does not tell its own share, but took cells of down to a hundred events.
-        own_share = self.arrays[CELLS][classes, 0].max() if self.has(CELLS) else 1 / FEW_EVENTS
-        bins = math.prod(axis.size for axis in outdated.event_axes(self.analysis, axes))
-        share = float(own_share * (bins - 1))
-        return share if share > outdated.NEGLIGIBLE else 0.0
-
-    def warnings(self) -> Iterator[str]:
-        yield from self.faults()
-        if self.uncorrected_share > _MANY_UNCORRECTED and self.analysis.acceptance != "none":
-            yield (
-                f"{self.uncorrected_share:.0%} of the tracks or objects were not corrected for "
-                "acceptance: they are too few to measure it, or cover too little of φ."
-            )
-        runs = self.arrays.get(RUNS) if self.analysis.settings.acceptance_run else None
-        for subevent in detectors.with_channels(self.analysis) if self.has(GAINS) else ():
-            yield from detectors.dead_channels(
-                subevent.name, self.arrays[f"{GAINS}/{subevent.name}"], runs
-            )
-
     def corrected(self, block: Selection) -> Corrected:
         """Return the maps that recentre and rescale e^{inφ}, and the flattening."""
         if not self.has(CENTRES):
@@ -277,7 +214,7 @@ class Corrections:
         analysis, cell, n = self.analysis, self._cell(block), self.analysis.harmonic
         subevents: dict[tuple[str, int], Maps] = {}
         binned: dict[tuple[str, int], Maps] = {}
-        for particles in self._map_sets():
+        for particles in self.map_sets():
             if name := particles.subevent:
                 members = block.subevents[name]
                 own = self._maps(particles, block, members.separate_objects, members.sign_of_weight)
@@ -303,7 +240,7 @@ class Corrections:
         runs = self._runs_of(block)
 
         def table() -> Array:
-            of_runs = self._stored(particles).of_runs(runs)
+            of_runs = self.stored(particles).of_runs(runs)
             return of_runs.reshape(-1, *of_runs.shape[3:])
 
         return Maps(
@@ -314,65 +251,19 @@ class Corrections:
         """Return as two rows, roughly, the offset and the elongation in each event's run."""
         if not self.has(CENTRES):
             return np.zeros((2, len(block.run)), complex)
-        return np.asarray(self._unevenness[:, *self._cell(block)])
+        return np.asarray(self.unevenness_by_cell[:, *self._cell(block)])
 
     def spread(self, members: Array) -> float:
         """Return that of Q along one axis, in some classes of the run together."""
-        classes = self._calibrated(members)
+        classes = self.calibrated(members)
         if len(classes) == 1:
             return float(self.arrays[SPREAD][classes[0]])
         events = self.arrays[SHARES][classes, 0]
         return float(np.sqrt(events @ self.arrays[SPREAD][classes] ** 2 / max(events.sum(), 1)))
 
-    def _calibrated(self, members: Array) -> Array:
+    def calibrated(self, members: Array) -> Array:
         """Return the calibration's classes that hold some of the run's."""
         return np.unique(self.analysis.classes.within(self.analysis.calibrated)[members])
-
-    def recentring(self, members: Array) -> Recentring:
-        """Describe some classes of the run as one."""
-        classes = self._calibrated(members)
-        if (key := classes.tobytes()) not in self._recentrings:
-            self._recentrings[key] = self._recentring(classes)
-        return self._recentrings[key]
-
-    def _recentring(self, classes: Array) -> Recentring:
-        def mean(name: str, *shape: int) -> Array:
-            rows = self.arrays[name][classes] if self.has(name) else np.zeros((1, *shape))
-            return np.asarray(rows.mean(axis=0))
-
-        fields = dict(zip(CELL_FIELDS, mean(CELLS, len(CELL_FIELDS)).tolist(), strict=True))
-        fields |= dict(zip(SHARE_FIELDS, mean(SHARES, len(SHARE_FIELDS)).tolist(), strict=True))
-        fields["events"] *= len(classes)
-        of_bins = map_sets.of_the_bins(self.analysis)
-        shares = [mean(share_name(each.name)) for each in of_bins]
-        shares = np.add(shares, self._uncounted_in_bins(classes)).tolist()
-        if not self.has(CENTRES):
-            ones = [np.ones(each.kinds - 1) for each in of_bins]
-            return Recentring(False, fields, shares, 0.0, 0.0, ones)
-        reference = self._unevenness[0][:, classes].ravel()
-        power = (abs(reference) ** 2).sum()
-        relative = []
-        for particles in of_bins:
-            offsets = self._stored(particles).offsets(classes)[..., :-1]
-            products = reference.conj() @ offsets.reshape(len(reference), offsets.shape[-1])
-            with np.errstate(all="ignore"):
-                relative.append(products.real / power)
-        typical = float(np.sqrt(power / max(len(reference), 1)))
-        unrestored = self._uncounted(self.analysis.acceptance_axes, classes)
-        return Recentring(
-            True, fields, shares, unrestored, typical, relative, self._removed(classes)
-        )
-
-    def _removed(self, classes: Array) -> dict[tuple[str, int], float] | None:
-        if not self.has(OF_TUPLES):
-            return None
-        offsets = {}
-        for particles in self._map_sets():
-            if particles.subevent:
-                squares = (self._stored(particles).of_runs(_ALL)[:, classes, ..., :2] ** 2).sum(-1)
-                mean = squares.sum() / max(np.count_nonzero(squares), 1)
-                offsets[particles.subevent, particles.harmonic] = mean**0.5
-        return offsets
 
     def _detectors(self) -> list[str]:
         """Return the names of the subevents whose Q is recentred as a whole."""
@@ -381,8 +272,8 @@ class Corrections:
         return [p.name for p in detectors.recentred(analysis) if in_tuples or p in analysis.planes]
 
     @cached_property
-    def _unevenness(self) -> Array:
-        table = self._stored(map_sets.of_the_reference(self.analysis)).of_runs(_ALL)
+    def unevenness_by_cell(self) -> Array:
+        table = self.stored(map_sets.of_the_reference(self.analysis)).of_runs(_ALL)
         x, y, xx, xy, yy = np.moveaxis(table[:, :, :, 0].mean(axis=2), -1, 0)
         return np.array([x + 1j * y, (yy - xx) / 2 - 1j * xy])
 
@@ -396,8 +287,8 @@ class Corrections:
             shapes[WEIGHTS] = (runs, classes, cells.regions(analysis), cells.PHI_BINS)
         if self.has(CENTRES):
             shapes |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
-        for particles in (each for each in self._map_sets() if self.has(each.name)):
-            shapes |= self._stored(particles).shapes(analysis, runs)
+        for particles in (each for each in self.map_sets() if self.has(each.name)):
+            shapes |= self.stored(particles).shapes(analysis, runs)
         for subevent in detectors.with_channels(analysis) if self.has(GAINS) else ():
             name = f"{GAINS}/{subevent.name}"
             channels = np.shape(self.arrays.get(name, ()))[-1]

@@ -175,13 +175,8 @@ def _parts(corrections: Corrections) -> Iterator[_Part]:
         selecting = [analysis.subevents[name] for name, _ in analysis.reduced_qs.values()]
         texts = [x for table in settings.percentiles.values() for x in (table[OF], *table[WITHIN])]
         texts += [text for subevent in selecting for text in subevent.texts()]
-        # Each harmonic is asked for the same arrays, whose owner is the variation.
-        key = acceptance_key(
-            texts,
-            meanings(settings, ["percentiles"]),
-            selecting,
-            analysis.classes.undivided([a.name for a in analysis.late_axes]),
-        )
+        ranked = analysis.classes.undivided([axis.name for axis in analysis.late_axes])
+        key = acceptance_key(texts, meanings(settings, ["percentiles"]), selecting, ranked)
         yield _Part("the percentiles", key, (PERCENTILES,))
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from lyzflow._calibration.corrections import Recentring
+from lyzflow._calibration.description import Recentring
 from lyzflow._checks import sums as summed
 from lyzflow._checks import vertex
 from lyzflow._checks.offsets import Offsets, of_vectors

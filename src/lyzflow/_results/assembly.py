@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._calibration import Corrections
+from lyzflow._calibration.description import Description
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult, estimates_of, with_estimates
@@ -67,7 +68,7 @@ def assemble(
             for other in analyses.values():
                 if other.harmonic == n and plan.variations[other.variation].source:
                     warnings += diagnosis.of_a_source(analysis, other, entries)
-        calibrated = corrections[analysis.key].warnings()
+        calibrated = Description(corrections[analysis.key]).warnings()
         family.members[analysis.key] = Result(
             config=analysis.settings if len(by_analysis) > 1 else plan.config,
             classes=tuple(entries),

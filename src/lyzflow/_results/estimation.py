@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lyzflow._calibration import Corrections
+from lyzflow._calibration.description import Description
 from lyzflow._checks import copies, pile_up
 from lyzflow._checks import sums as checks
 from lyzflow._checks.evidence import Evidence
@@ -38,7 +39,7 @@ def class_results(
     run = corrections.analysis
     if wanted.measurements and wanted.measurements != run.measurements:
         histograms = _in_wider_bins(histograms, wanted)
-    narrow = histograms.tables()
+    narrow, description = histograms.tables(), Description(corrections)
     joined = run.classes.members(wanted.classes)
     wide = [checks.joined(narrow, run, members, wanted.classes) for members in joined]
 
@@ -46,7 +47,7 @@ def class_results(
         analysis: Analysis, tables: Tables, members: Array, narrow_classes: list[Evidence]
     ) -> Evidence:
         sample = Sample(analysis, tables)
-        recentring = corrections.recentring(members)
+        recentring = description.recentring(members)
         triples = zip(
             recentring.relative_offsets, run.measurements, analysis.measurements, strict=False
         )
@@ -94,7 +95,9 @@ def _layers(run: Analysis, wanted: Analysis) -> Iterator[tuple[Analysis, Classes
 
 def _pairs_copies(analysis: Analysis) -> bool:
     methods = (methods_of(analysis)[name] for name in analysis.methods)
-    return bool(analysis.singles) or any(method.pairs_copies(analysis) for method in methods)
+    return bool(analysis.singles or analysis.summed_plugins) or any(
+        method.pairs_copies(analysis) for method in methods
+    )
 
 
 def _to_average(run: Analysis, tables: Tables, members: Array, classes: Classes) -> list[Array]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lyzflow._calibration.description import Description
 from lyzflow._checks.distortions import Distortion
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
@@ -70,7 +71,9 @@ class ClassProfile:
     def _flow_and_offset(self) -> tuple[float, float] | None:
         if (zeros := self.planes.zeros[self.index]) is None:
             return None
-        recentring = self.planes.corrections.recentring(self.planes.members(self.index))
+        recentring = Description(self.planes.corrections).recentring(
+            self.planes.members(self.index)
+        )
         return float(integrated_flow(np.array(zeros.r_theta))), recentring.typical_offset
 
     def cosine(self, suffix: str, axes: Sequence[Axis]) -> tuple[Differential, list[Doubt]]:

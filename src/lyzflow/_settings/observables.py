@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lyzflow._common.errors import InputError, did_you_mean
+from lyzflow._expression import parse
 from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings.correlators import is_of_azimuths, naming
 from lyzflow._settings.measurements import in_full
@@ -95,8 +96,9 @@ def _check_by_name(settings: Settings, where: str, plugin: Plugin, spec: str) ->
     with_pt = {slot.subevent for slot in plugin.needs.slots if slot.value}
     for name in sorted(with_pt) if call.name in _OF_MEAN_PT else ():
         subevent = subevents[name]
-        weight = subevent.weight or (None if subevent.collection else settings["weight"])
-        if subevent.kind == "tracks" and not subevent.collection and weight not in (None, "1"):
+        weight = subevent.weight or settings["weight"] or "1"
+        is_of_the_reference = subevent.kind == "tracks" and not subevent.collection
+        if is_of_the_reference and parse(weight).canonical != "1":
             raise InputError(
                 f'{where}: the weight "{weight}" of "{name}" would enter [pT]. Use a subevent with '
                 'weight = "1". An efficiency belongs in track-weight, which still applies.'

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from lyzflow._calibration.description import Description
 from lyzflow._common.errors import InputError
 from lyzflow._common.output import ANOTHER_NAME, Destination, same_file
 from lyzflow._common.paths import Pathlike, local
@@ -52,7 +53,7 @@ def load_for_a_job(path: str) -> Accumulator:
 def _as_an_accumulator(state: State, path: Pathlike) -> Accumulator:
     if not isinstance(state, Accumulator):
         raise InputError(f"{path}: this is a profile. Read it with lyzflow.load_profile.")
-    faults = (text for each in state._corrections.values() for text in each.faults())
+    faults = (text for each in state._corrections.values() for text in Description(each).faults())
     if fault := next(faults, None):
         warnings.warn(f"{path}: {fault}", stacklevel=3)
     return state

@@ -38,11 +38,10 @@ class RootOfCumulant(Method):
         return self._roots(sums, whole, self._noise(sums), pairs)
 
     def averaged(self, sums: ClassSums, narrow_classes: Sequence[ClassSums]) -> CumulantEstimate:
-        narrow = [
-            Narrow.of(each, whole, dict(enumerate(binned)), self._noise(each))
-            for each in narrow_classes
-            for whole, binned in [self.cumulants(each)]
-        ]
+        narrow = []
+        for each in narrow_classes:
+            whole, binned = self.cumulants(each)
+            narrow.append(Narrow.of(each, whole, dict(enumerate(binned)), self._noise(each)))
         mean = averaged(narrow, sums.jackknife, self.order, FLOW_FACTOR[self.order])
         return replace(self._roots(sums, mean.whole, mean.noise, mean.pairs), averaged=True)
 

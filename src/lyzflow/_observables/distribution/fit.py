@@ -11,7 +11,7 @@ from scipy import special
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import TransformCurves
-from lyzflow._observables.distribution.models import Model
+from lyzflow._observables.distribution.models import Model, Tracks
 
 _POINTS = 12  # of r
 _REACH = 3.2  # r times the rms of v: somewhat beyond the first zero
@@ -19,7 +19,10 @@ _REACH = 3.2  # r times the rms of v: somewhat beyond the first zero
 _LEAST_NOISE_FACTOR, _CLEAR = 0.05, 10.0
 # The points are so correlated that few combinations of them are independent. Those with a smaller
 # variance than this share of the largest would test only the approximations of the method.
-_MOST_MODES, _SMALLEST_MODE = 6, 1e-7
+_SMALLEST_MODE = 1e-7
+# The fifth and the sixth rest on rare events. With fewer than so many in all, a sample that lacks
+# those would claim too small an error for them, and the width would be low by over 0.1σ.
+_FIRST_MODES, _EVENTS_FOR_MORE = 4, (30_000, 100_000)
 # Where the fitted numbers start and end. See `Model.of`.
 _START, _LEAST, _MOST = np.array([[1, 0.5, 0.05], [0.2, 0, 0], [1.6, 1, 0.6]])
 _STEP = 1e-4
@@ -46,7 +49,7 @@ class Fit:
         return np.asarray(function(best) + (self.numbers - best) @ _slopes(function, best).T)
 
 
-def fitted(lengths: Array, shares: Array, events: float, free: int) -> Fit:
+def fitted(lengths: Array, shares: Array, events: float, tracks: Tracks, free: int) -> Fit:
     """`shares` are the histograms of |Q| and of its noise, as [replica, 2, length], each of sum 1.
 
     `events` is their effective number, and `free` that of the model's parameters.
@@ -62,10 +65,10 @@ def fitted(lengths: Array, shares: Array, events: float, free: int) -> Fit:
     g, noise_factor = np.moveaxis(shares @ bessel, 1, 0)
     ratio = g / noise_factor
     covariance = _covariance(bessel, shares[0], ratio[0], noise_factor[0]) / events
-    whitening = _whitening(covariance)
+    whitening = _whitening(covariance, _FIRST_MODES + sum(events > n for n in _EVENTS_FOR_MORE))
 
     def expected(numbers: Array) -> Array:
-        return np.asarray(whitening @ Model.of(numbers, unit).transform(r))
+        return np.asarray(whitening @ Model.of(numbers, unit).expected_ratio(r, tracks))
 
     solution = optimize.least_squares(
         lambda numbers: expected(numbers) - whitening @ ratio[0],
@@ -79,7 +82,14 @@ def fitted(lengths: Array, shares: Array, events: float, free: int) -> Fit:
     response = np.linalg.pinv(_slopes(expected, solution.x), 1e-7) @ whitening
     model, spare = Model.of(solution.x, unit), len(whitening) - free
     fine_r, v = np.linspace(0, reach, 100), np.linspace(0, 3 * np.sqrt(unit), 300)
-    curves = r, ratio[0], np.sqrt(np.diag(covariance)), fine_r, model.transform(fine_r), v
+    curves = (
+        r,
+        ratio[0],
+        np.sqrt(np.diag(covariance)),
+        fine_r,
+        model.expected_ratio(fine_r, tracks),
+        v,
+    )
     return Fit(
         model,
         unit,
@@ -96,11 +106,11 @@ def _covariance(bessel: Array, shares: Array, ratio: Array, noise_factor: Array)
     return np.asarray((of_g + np.outer(ratio, ratio) * of_n) / np.outer(noise_factor, noise_factor))
 
 
-def _whitening(covariance: Array) -> Array:
+def _whitening(covariance: Array, most: int) -> Array:
     """Return combinations of the points, as [mode, point], that are independent with an error 1."""
     errors = np.sqrt(np.diag(covariance))
     variances, modes = np.linalg.eigh(covariance / np.outer(errors, errors))
-    kept = np.flatnonzero(variances > _SMALLEST_MODE * variances[-1])[-_MOST_MODES:]
+    kept = np.flatnonzero(variances > _SMALLEST_MODE * variances[-1])[-most:]
     return np.asarray((modes[:, kept] / np.sqrt(variances[kept])).T / errors)
 
 

@@ -22,14 +22,16 @@ from lyzflow._estimates.records import OK, DistributionEstimate, finite
 from lyzflow._estimates.significance import sigmas_needed
 from lyzflow._estimates.status import POOR_FIT, Doubt, doubted_throughout, failed
 from lyzflow._observables.distribution.fit import Fit, fitted
-from lyzflow._observables.distribution.models import Model
+from lyzflow._observables.distribution.models import Model, Tracks
 from lyzflow._observables.method import Method
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Numbered, Table, fields
-from lyzflow._plan.terms import ALL, COIN, SIDES, Term, norm, term
+from lyzflow._plan.terms import ALL, COIN, SIDES, Particle, Term, norm, term
 from lyzflow._settings.values import BESSEL_GAUSSIAN
 from lyzflow._sums import BlockSums, Tables
+from lyzflow._sums.tuples import for_counting, terms_behind
 
+_OF_TRACKS = "distribution_tracks"
 # The bins are even in √|Q|, up to |Q| = 1. At |Q| = 0.05 one is 0.0004 wide.
 _BINS = 1024
 _LENGTHS = ((np.arange(_BINS) + 0.5) / _BINS) ** 2
@@ -55,6 +57,11 @@ def _terms(analysis: Analysis, subevent: str, tossed: bool = False) -> list[Term
     return [term(first._replace(value=value), *others) for first, *others in plain]
 
 
+def _triplet(analysis: Analysis) -> Term:
+    back = analysis.particle(ALL, -1)
+    return term(Particle(ALL, 2 * analysis.harmonic), back, back)
+
+
 def _halves(sums: BlockSums) -> list[Half]:
     analysis = sums.analysis
     if analysis.eta_gap is not None:
@@ -70,12 +77,17 @@ class Distribution(Method):
     has_bins = False
 
     def terms(self, analysis: Analysis) -> list[Term]:
+        triplet = _triplet(analysis)
+        needed = [*terms_behind(triplet), *terms_behind(for_counting(triplet))]
         if analysis.eta_gap is not None:
-            return [each for side in SIDES for each in _terms(analysis, side)]
-        return [*_terms(analysis, ALL), *_terms(analysis, ALL, tossed=True)]
+            return [*needed, *(each for side in SIDES for each in _terms(analysis, side))]
+        return [*needed, *_terms(analysis, ALL), *_terms(analysis, ALL, tossed=True)]
 
     def tables(self, analysis: Analysis) -> list[Table]:
-        return [Table(self.name, (fields("Q", "noise"), Numbered("length", _BINS)), since=3)]
+        return [
+            Table(self.name, (fields("Q", "noise"), Numbered("length", _BINS)), since=3),
+            Table(_OF_TRACKS, (fields("1/M", "triplets", "weight of triplets"),), False, since=3),
+        ]
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         a, b = _halves(sums)
@@ -93,6 +105,13 @@ class Distribution(Method):
         for field, vector in enumerate((q, noise)):
             place = np.minimum(np.sqrt(abs(vector)) * _BINS, _BINS - 1).astype(np.int64)
             np.add.at(tables[self.name], (group, field, place), sums.weight[usable])  # type: ignore[arg-type]
+        triplets, weight, _ = sums.correlated(_triplet(sums.analysis))
+        of_tracks = {
+            "1/M": sums.weight[usable] * variance_of_q,
+            "triplets": (sums.event_weight * triplets.real)[usable],
+            "weight of triplets": (sums.event_weight * weight)[usable],
+        }
+        tables.add(_OF_TRACKS, sums.block.class_index[usable], of_tracks)
 
     def estimate(self, sums: ClassSums) -> DistributionEstimate:
         settings = sums.analysis.settings
@@ -105,7 +124,10 @@ class Distribution(Method):
             return failed(estimate, why)
         events = sums.sample.effective_events * histograms[0, 0].sum() / sums.sample.weight[0]
         free = 2 if settings.distribution_model == BESSEL_GAUSSIAN else 3
-        fit = fitted(_LENGTHS, shares, events, free)
+        of_tracks = sums.tables.total(_OF_TRACKS)
+        triplets = np.nan_to_num(of_tracks["triplets"] / of_tracks["weight of triplets"])
+        tracks = Tracks(float(of_tracks["1/M"] / histograms[0, 0].sum()), float(triplets))
+        fit = fitted(_LENGTHS, shares, events, tracks, free)
         moments = fit.replicas(Model.moments)
         estimate = _with_moments(estimate, sums, moments)
         values, errors = _parameters(sums, fit)

@@ -7,6 +7,7 @@ p(ε) ∝ ε (1 − ε²)^(α−1) ∫ dφ (1 − ε0 ε cos φ)^(−2α−1). F
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -18,6 +19,14 @@ from lyzflow._common.types import Array
 _FOR_J0, _FOR_MOMENTS = (28, 16), (128, 96)
 _FARTHEST = 5.5  # √2 σ, beyond which lies a share of 1e-13
 _LEAST = 1e-6  # keeps the density finite in the two limits
+_LARGEST_RESPONSE = 5.0  # V_2n/V_n² is about 1. Far more is noise
+
+
+class Tracks(NamedTuple):
+    """What a finite number of them does to G/N."""
+
+    inverse: float  # ⟨1/M⟩, for their effective number
+    triplets: float  # ⟨V_2n V_n* V_n*⟩
 
 
 @dataclass(frozen=True)
@@ -36,10 +45,20 @@ class Model:
         bend = numbers[2] / unit if len(numbers) > 2 else 0.0
         return cls(np.sqrt(square * along), np.sqrt(square * (1 - along) / 2), bend)
 
-    def transform(self, r: Array) -> Array:
-        """Return ⟨J0(r v)⟩."""
+    def expected_ratio(self, r: Array, tracks: Tracks) -> Array:
+        """Return G/N to first order in 1/M. For infinitely many tracks, it is ⟨J0(r v)⟩.
+
+        A track's z = e^{inφ} has the mean V_n. So its noise has the variance 1 − v², and is
+        elongated along the plane by V_2n − V_n². Its third cumulant acts as a larger v.
+        """
         v, weight = self._points(*_FOR_J0)
-        return np.asarray(special.j0(np.multiply.outer(r, v)) @ weight)
+        noise = r[:, None] ** 2 * tracks.inverse / 4
+        x = r[:, None] * v * (1 + noise * tracks.inverse / 2)
+        j0 = special.j0(x)
+        j2 = np.where(x > _LEAST, 2 * special.j1(x) / np.maximum(x, _LEAST) - j0, 0)
+        response = np.clip(tracks.triplets / (v**4 @ weight), -_LARGEST_RESPONSE, _LARGEST_RESPONSE)
+        g = j0 + noise * v**2 * (j0 + (response - 1) * j2)
+        return np.asarray(g @ weight / ((1 + noise * v**2) @ weight))
 
     def moments(self) -> Array:
         """Return the mean of v, and its second and third central moments."""

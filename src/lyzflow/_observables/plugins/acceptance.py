@@ -62,6 +62,11 @@ class AcceptanceCheck:
         )
         return [moment for moment in dict.fromkeys(moments) if moment]
 
+    def noise(self, evidence: Evidence) -> float:
+        """Return about how far chance moves its longest correlation, which few events hide."""
+        longest = max(self.moments(), key=len, default=None)
+        return _noise(evidence, self._squares(evidence), longest) if longest else 0.0
+
     def distortions(self, evidence: Evidence, size: Array) -> Iterator[Distortion]:
         """`size` is that of the observable's values."""
         if not (moments := self.moments()):
@@ -78,8 +83,7 @@ class AcceptanceCheck:
         """A correlation that is lost in its noise moves the value by a share of its error."""
         squares, shares = self._squares(evidence), []
         for moment in moments:
-            variance = np.prod([squares[name, abs(h)] for name, h in moment]) / 2
-            noise = np.sqrt(variance / evidence.sample.effective_events)
+            noise = _noise(evidence, squares, moment)
             shares.append(cause.added(moment) / np.fmax(cause.without(moment), noise))
         return Distortion(cause.flag, _largest(shares) * size, cause.text, cause.remedy, bound=True)
 
@@ -128,6 +132,11 @@ class AcceptanceCheck:
         text = "recentring behind a hole changes what each particle adds to |Q|² with itself"
         remedy = "Take pairs from events.correlate, which leaves that out"
         yield Distortion("uneven_acceptance", _largest(shares) * size, text, remedy, bound=True)
+
+
+def _noise(evidence: Evidence, squares: dict[Single, float], moment: Moment) -> float:
+    variance = np.prod([squares[name, abs(h)] for name, h in moment]) / 2
+    return float(np.sqrt(variance / evidence.sample.effective_events))
 
 
 def _has_its_own_offset(slot: Slot) -> bool:

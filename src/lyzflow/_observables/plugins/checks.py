@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lyzflow._checks import azimuths, distortions, event_shape, pile_up
+from lyzflow._checks import azimuths, distortions, event_shape, objects, pile_up
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
 from lyzflow._estimates.records import Estimate
@@ -36,6 +36,9 @@ def checked(
     shifts = [*acceptance.distortions(evidence, size), *from_formula]
     if (longest := max(map(len, [*moments, *plugin.needs.tuples]), default=0)) > 1 or moments:
         shifts += pile_up.of_a_correlator(evidence, value, longest)
+    if not evidence.analysis.settings.signed_weights:
+        share = objects.signed_share(evidence, None) ** longest
+        shifts.append(objects.by_magnitude(evidence.analysis, value, share))
     errors = distortions.IN_BINS if bins else distortions.INTEGRATED
     shifted = list(distortions.doubts(shifts, value, error, _ORDER, errors))
     doubts = [evidence.once(azimuths.fixed_plane) if moments else None]

@@ -30,6 +30,9 @@ from lyzflow._settings.correlators import definition_of
 from lyzflow._settings.observables import title_of
 from lyzflow._sums import BlockSums, Tables
 
+_WHOLE = "whole"  # a further part of an averaged flow: the cumulant of all its narrow classes
+_NOT_FINITE = Doubt("no_value", "nothing in the bin can be correlated, or the formula gives NaN")
+
 
 class Plugged(Estimator):
     """A user's observable, or a correlator that is written as one."""
@@ -70,12 +73,12 @@ class Plugged(Estimator):
         shape = () if self._bins is None else sums.analysis.measurements[self._bins].shape
         formula, pooled = Formula(self._title, self.plugin, shape), self._sums.replicas(sums)
         is_a_mean = formula.is_a_mean(pooled)
-        narrow_classes = [each.sums for each in evidence.narrow_classes if each.sample.events]
-        mean = self._mean(formula, sums, narrow_classes) if narrow_classes and is_a_mean else None
-        parts = mean or formula.parts(pooled)
+        parts = formula.parts(pooled)
+        mean = self._mean(formula, evidence, parts) if is_a_mean else None
+        parts = mean or parts
         values = formula.values(parts)
 
-        estimate = self._estimate(sums, formula, parts, values)
+        estimate = self._estimate(evidence, formula, parts, values)
         estimate = replace(estimate, averaged=mean is not None)
         doubts = formula.instabilities(pooled, parts, sums.jackknife)
         if own_doubt := formula.own_doubt(pooled):
@@ -84,35 +87,40 @@ class Plugged(Estimator):
         estimate = doubted_at(estimate, self.plugin.bins, doubts)
         return checks.checked(evidence, self.plugin, self._bins, self._acceptance, estimate, shifts)
 
-    def _mean(
-        self, formula: Formula, sums: ClassSums, narrow_classes: Sequence[ClassSums]
-    ) -> Replicas | None:
-        """Leaving out the classes without a value would bias the mean, so then all are pooled."""
-        by_class = [formula.parts(self._sums.replicas(each)) for each in narrow_classes]
-        if any(parts.keys() != by_class[0].keys() for parts in by_class):
+    def _mean(self, formula: Formula, evidence: Evidence, pooled: Replicas) -> Replicas | None:
+        """Average the parts over the narrow classes, if there are any.
+
+        Leaving out the classes without a value would bias the mean, so then all are pooled. That
+        is decided for each bin.
+        """
+        narrow_classes = [each for each in evidence.narrow_classes if each.sample.events]
+        by_class = [formula.parts(self._sums.replicas(each.sums)) for each in narrow_classes]
+        if not by_class or any(parts.keys() != pooled.keys() for parts in by_class):
             return None
         if formula.order:
-            return self._mean_flow(formula.order, sums, narrow_classes, by_class)
-        jackknives = [each.jackknife for each in narrow_classes]
-        weights = [self._weight(each) for each in narrow_classes]
-        for parts, weight in zip(by_class, weights, strict=True):
-            if not (_is_known(parts) | (weight == 0)).all():
-                return None
-        return _averaged(by_class, jackknives, weights)
+            return self._mean_flow(formula.order, evidence, narrow_classes, by_class)
+        weights = [self._weight(each.sums) for each in narrow_classes]
+        pairs = zip(by_class, weights, strict=True)
+        is_complete = np.all([_is_known(parts) | (weight == 0) for parts, weight in pairs], (0, 1))
+        if not is_complete.any():
+            return None
+        mean = _averaged(by_class, [each.sums.jackknife for each in narrow_classes], weights)
+        return {name: np.where(is_complete, mean[name], pooled[name]) for name in pooled}
 
     def _mean_flow(
         self,
         order: int,
-        sums: ClassSums,
-        narrow_classes: Sequence[ClassSums],
+        evidence: Evidence,
+        narrow_classes: Sequence[Evidence],
         by_class: Sequence[Replicas],
     ) -> Replicas:
         """Average as the methods do: the cumulants until they are clear, and then their roots."""
         narrow = []
         for each, parts in zip(narrow_classes, by_class, strict=True):
             in_bins = {} if self._bins is None else {self._bins: parts[POI]}
-            narrow.append(averaging.Narrow.of(each, _of_the_reference(parts), in_bins, 0))
-        mean = averaging.averaged(narrow, sums.jackknife, order, FLOW_FACTOR[order])
+            noise = self._acceptance.noise(each)
+            narrow.append(averaging.Narrow.of(each.sums, _of_the_reference(parts), in_bins, noise))
+        mean = averaging.averaged(narrow, evidence.sums.jackknife, order, FLOW_FACTOR[order])
         of_bins, reference = mean.pairs[0] if mean.pairs else (mean.whole, mean.whole)
         return {REFERENCE: reference, POI: of_bins, _WHOLE: mean.whole}
 
@@ -125,11 +133,12 @@ class Plugged(Estimator):
         return sample.track_weight if self._bins is None else sample.bins[self._bins].weight
 
     def _estimate(
-        self, sums: ClassSums, formula: Formula, parts: Replicas, values: Array
+        self, evidence: Evidence, formula: Formula, parts: Replicas, values: Array
     ) -> Estimate:
-        whole = Estimate(status=OK)
+        sums, whole = evidence.sums, Estimate(status=OK)
         if formula.order:
-            whole = flow_of(sums, _of_the_reference(parts), 0, formula.order, None)
+            noise = self._acceptance.noise(evidence)
+            whole = flow_of(sums, _of_the_reference(parts), noise, formula.order, None)
         if self._bins is not None:
             cumulant = parts[POI] if formula.order else None
             return self._in_bins(sums, whole, RawFlow(values, cumulant=cumulant))
@@ -179,10 +188,6 @@ class Plugged(Estimator):
         is_clear = abs(change[0]) > evidence.sigmas(resampled=True, tests=change[0].size) * noise
         size = np.ravel(np.where(is_clear, change[0], 0))
         yield Distortion("wide_class", size, "it changes across this class", NARROWER)
-
-
-_WHOLE = "whole"  # a further part of an averaged flow: the cumulant of all its narrow classes
-_NOT_FINITE = Doubt("no_value", "nothing in the bin can be correlated, or the formula gives NaN")
 
 
 def _of_the_reference(parts: Replicas) -> Array:
