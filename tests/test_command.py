@@ -54,6 +54,7 @@ def test_help_and_a_plain_run_import_no_more_than_they_need(files):
     }
 
 
+@pytest.mark.slow
 def test_a_run_needs_neither_a_writable_cache_nor_unicode(files, tmp_path):
     (blocked := tmp_path / "file").touch()
     # With only this locator, and its folder impossible, Numba has nowhere to keep the kernels.

@@ -121,7 +121,8 @@ def test_the_links_lead_somewhere(page):
         path = page.parent / (target or page.name)
         assert path.exists(), target
         if anchor:
-            text = path.read_text(encoding="utf-8").lower().replace("?", "")
+            text = path.read_text(encoding="utf-8").lower()
+            text = re.sub("[?,]", "", text).replace("-", " ")
             assert f"# {anchor.replace('-', ' ')}\n" in text
 
 

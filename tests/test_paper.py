@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.slow
 def test_the_papers_table_and_figures(tmp_path):
     script = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "paper.py"))
     ours = script["reproduce"](tmp_path)

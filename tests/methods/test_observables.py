@@ -126,6 +126,7 @@ def test_it_merges_with_hadd(sample, tmp_path):
     assert_same(lyzflow.load(tmp_path / "sum.root"), state, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_it_is_drawn_and_exported(cli, sample, tmp_path):
     folder, _, _, state = sample
     state.save(saved := tmp_path / "s.root")

@@ -218,6 +218,7 @@ def test_the_steps_of_a_film_are_one_event(tmp_path):
     assert_same(lyzflow.analyze(write(tmp_path / "film", lines), CONFIG), expected(LATE))
 
 
+@pytest.mark.slow
 def test_workers_resuming_and_tagging(tmp_path, monkeypatch, cli):
     monkeypatch.setattr(text, "_BLOCK", 2**19)
     monkeypatch.setattr(checkpoint, "_SHORTEST_WAIT", 0)

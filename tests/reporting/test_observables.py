@@ -179,6 +179,7 @@ def test_without_its_plugin_an_observable_is_reported_as_undetermined(state, tmp
     assert "no_plugin" in (tmp_path / "a.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_standard_figures_include_observables(result, tmp_path):
     result = result.select(harmonic=2)
     exports = Exports({"plots": tmp_path / "plots", "html": tmp_path / "a.html"}, False, [])

@@ -192,6 +192,7 @@ def test_plots_draw_on_the_given_axes_and_leave_out_what_is_undetermined(state, 
         assert drawn.ax.get_xlabel()
 
 
+@pytest.mark.slow
 def test_the_page_in_a_browser(cli, saved, state, tmp_path):
     if not (browser := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")

@@ -43,6 +43,7 @@ def test_one_file_is_shared_among_the_workers():
     assert divide(pieces, 2, whole_files=True) == [pieces]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(files, tmp_path):
     code = f"import lyzflow\nprint(lyzflow.analyze({list(map(str, files))}, workers=2))"
     (tmp_path / "script.py").write_text(code)
@@ -69,6 +70,7 @@ def test_what_is_missing_from_a_piece():
         (signal.SIGHUP, 2),
     ],
 )
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_result(cli, files, tmp_path, how, workers):
     output, checkpoint = tmp_path / "s.root", tmp_path / "s.root.checkpoint"
     command = [
@@ -122,6 +124,7 @@ def test_a_calibrated_run_resumes_with_its_calibration(files, serial, tmp_path):
     assert_same(lyzflow.analyze(files, CONFIG, checkpoint=tmp_path / "c", resume=True), serial)
 
 
+@pytest.mark.slow
 def test_workers_end_when_their_parent_is_killed(files, tmp_path):
     words = [*files, "-o", tmp_path / "s.root", "--chunk-size", "1", "-j", "2"]
     command = [sys.executable, "-m", "lyzflow", "run", *words]

@@ -69,6 +69,7 @@ def test_it_gives_what_the_one_pass_does(run, whole):
     assert result.cut_flow["events"]["dropped"] == {"in no class with a zero": 120}
 
 
+@pytest.mark.slow
 def test_the_command_runs_in_jobs_that_merge_and_report(run, whole, cli, tmp_path):
     files, _, words = run
     for k, file in enumerate(files):

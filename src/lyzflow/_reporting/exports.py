@@ -68,7 +68,7 @@ def _pattern(name: str, config: Config) -> str:
         "flow_by_class",
         "chi_by_class",
         "generating_function",
-        "(q_)?distribution",
+        "(q|flow)_distribution",
         "acceptance",
     ]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]

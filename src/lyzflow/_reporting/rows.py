@@ -22,7 +22,9 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
     analyses = [analysis_of(each) for each in summary.analyses]
     class_depth = max(len(each.classes.axes) for each in analyses)
     bin_depth = max((len(m.axes) for each in analyses for m in each.measurements), default=1)
-    kinds = {measured.kind for each in summary.analyses for measured in series.measured(each)}
+    every = [measured for each in summary.analyses for measured in series.measured(each)]
+    kinds = {measured.kind for measured in every}
+    has_widths = any(isinstance(each.estimates[0], DistributionEstimate) for each in every)
     columns = [
         "class_index",
         *_ends([(None, None, None)] * (class_depth or 1), "class_"),
@@ -30,7 +32,7 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
         *_ends([(None, None, None)] * bin_depth),
         *("count", *_NUMBERS, "flags", *_SYSTEMATIC, "variation", "correlator"),
         *(words.singular(kind) for kind in ("observables", "derived") if kind in kinds),
-        *(_OF_A_DISTRIBUTION if any("distribution" in each.methods for each in analyses) else ()),
+        *(_OF_A_DISTRIBUTION if has_widths else ()),
     ]
     return [
         dict.fromkeys(columns) | row

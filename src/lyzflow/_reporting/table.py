@@ -70,7 +70,7 @@ def _distribution(found: DistributionEstimate) -> Grid:
     for name, value in found.parameters.items():
         numbers[name] = words.with_error(value, found.parameter_errors[name])
     numbers["p of the fit"] = "–" if found.p_fit is None else f"{found.p_fit:.2g}"
-    return [["distribution", found.model], *map(list, numbers.items())]
+    return [["p(v)", found.model], *map(list, numbers.items())]
 
 
 def _status(estimate: Estimate) -> str:

@@ -122,7 +122,7 @@ def _of_a_class(
     if any(isinstance(e, DistributionEstimate) and transform_of(e) for e in entry.methods.values()):
         caption = "The generating function without its noise, with the fit; and the fitted p(v)."
         draw = partial(distribution, summary, class_index=k)
-        yield _Planned("distribution", caption, draw, k, rank, is_wide=True)
+        yield _Planned("flow_distribution", caption, draw, k, rank, is_wide=True)
     first = methods[0].estimates[k]
     if isinstance(first, ZeroEstimate) and curve_of(first):
         caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
