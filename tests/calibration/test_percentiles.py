@@ -124,6 +124,31 @@ def test_only_what_shares_particles_with_the_selection_is_flagged(sample):
     assert flagged(state.result(classes={"q2": [0, 100]}).classes[1]) == set()
 
 
+@pytest.mark.parametrize("phi", ["phi", "Track_phi", "angle"])
+def test_a_q_that_is_written_out_selects_too(sample, phi):
+    events = {"Track": ak.zip({"phi": sample[0]["phi"][:500]})}
+    settings = {"collection": "Track", "methods": "qc2", "define": {"angle": "2 * phi"}}
+
+    def flags(cut):
+        config = lyzflow.Config(**settings, event_cut=cut)
+        return filled(events, config).result().classes[0].methods["qc2"].flags
+
+    assert "self_selection" in flags(f"hypot(sum(cos(2 * {phi})), sum(sin(2 * {phi}))) > 10")
+    assert "self_selection" not in flags(f"all({phi} < 100)")
+
+
+def test_pairs_that_select_the_events_set_no_limit_to_the_flow_beyond_a_gap(sample):
+    own = {"q2": {"of": "reduced_q(wide, 2)"}}
+    config = lyzflow.Config(
+        methods="qc4",
+        eta_gap=1,
+        percentiles=own,
+        classes={"q2": [0, 20]},
+        subevents={"wide": {"select": "abs(eta) < 0.5"}},
+    )
+    assert filled(sample[0], config).result().classes[0].methods["qc4"].status == "ok"
+
+
 def test_events_outside_within_are_counted(sample):
     config = replace(CONFIG, percentiles={"q2": Q2 | {"within": {"cent": [0, 80]}}}, methods="qc2")
     dropped = filled(sample[0], config).result().cut_flow["events"]["dropped"]

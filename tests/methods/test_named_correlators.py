@@ -230,6 +230,18 @@ def test_one_plane_for_all_pt_factorises(found):
     assert agrees(found["r_pt"].differential["pt"], 1, max_error=0.04)
 
 
+def test_a_joined_bin_lacks_the_pairs_of_r_but_is_good_for_the_rest(state):
+    edges = state.config.bins["pt"]
+    joined, cut = (
+        state.result(classes=[0, 100], bins={"pt": kept}).classes[0].correlators
+        for kept in ([edges[0], edges[-1]], edges[1:])
+    )
+    assert joined["r_pt"].differential["pt"].flags.tolist() == [("joined_bins",)]
+    assert np.isnan(joined["r_pt"].differential["pt"].value).all()
+    assert joined["v24_pt"].differential["pt"].status.tolist() == ["ok"]
+    assert agrees(cut["r_pt"].differential["pt"], 1, max_error=0.04)
+
+
 def test_a_plane_that_differs_at_high_pt_does_not_factorise():
     tracks, turn = flowing(1, 3000, 400, 0.2), np.random.default_rng(2).normal(0, 0.3, 3000)
     tracks["phi"] = tracks["phi"] + turn[tracks["event"]] * (tracks["pt"] > 1)
@@ -287,6 +299,15 @@ def test_a_mean_pt_that_follows_the_multiplicity_shows_a_wide_class():
     assert "wide_class" in found["v0"].differential["pt"].flags[0]
 
 
+def test_rho_is_doubted_for_a_wide_class_that_only_its_variance_shows():
+    tracks = shapes.collide(np.random.default_rng(2), 2500, 0.5, efficiency=False)
+    size = np.random.default_rng(3).uniform(0.6, 1, 2500)[tracks["event"]]
+    tracks["pt"] = tracks["pt"] * size**0.6
+    seen = toys.kept(tracks, np.random.default_rng(4).random(len(size)) < size)
+    own = MEAN_PT | {"correlators": {"rho": MEAN_PT["correlators"]["rho"]}}
+    assert "wide_class" in measure(events_of(seen), **own).correlators["rho"].flags
+
+
 @settings(max_examples=3)
 @given(st.integers(1, 599))
 def test_they_merge_through_a_file(correlated, tmp_path_factory, cut):
@@ -334,6 +355,7 @@ def test_a_subevent_may_still_be_called_poi(events):
         ({"spec": "r_eta(2, a, b, c)", "bins": "eta"}, {"bins": {"eta": [-1, 0, 1]}}, "abs"),
         ("pt_cumulant(5)", {}, "up to the order 4"),
         ("rho(2, a, b, c)", {"weight": "pt"}, "would enter"),
+        ("pt_cumulant(2, v)", {"subevents": {"v": {"amplitude": "a", "phi": "f"}}}, "have no pT"),
         ("a{0:(pt +)}", {}, "cannot read"),
     ],
 )

@@ -33,14 +33,17 @@ class Evidence:
         sums: ClassSums,
         recentring: Recentring,
         copies: float,
-        narrow_classes: Sequence["Evidence"] = (),
+        narrow_classes: Sequence["Evidence"],
+        joined_bins: Sequence[bool],
     ) -> None:
         """`narrow_classes` are those that the methods may average over.
 
         `copies` is how many a track has in all classes together, which tell that much better.
+        `joined_bins` tells, for each measurement, whether any bin is made of several of the run's.
         """
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
         self.recentring, self.copies, self.narrow_classes = recentring, copies, narrow_classes
+        self.joined_bins = joined_bins
         self._findings: dict[Hashable, Any] = {}
 
     @cached_property

@@ -61,6 +61,7 @@ Flag = Literal[
     "unconstrained",
     "self_selection",
     "doubted_input",
+    "joined_bins",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -111,6 +112,7 @@ FLAGS_IN_SHORT = {
     "unconstrained": "the fit is unconstrained",
     "self_selection": "selected by the same particles",
     "doubted_input": "made of values in doubt",
+    "joined_bins": "its bins cannot be joined",
     "methods_disagree": "above what other methods allow",
 }
 

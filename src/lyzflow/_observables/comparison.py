@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from lyzflow._checks import nonflow
+from lyzflow._checks import event_shape, nonflow
 from lyzflow._checks.distortions import TOLERANCE
 from lyzflow._checks.evidence import Evidence
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import OK, Estimate, ZeroEstimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted_throughout
 from lyzflow._observables.registry import METHODS
+from lyzflow._plan.terms import ALL
 
 _OF_MANY = ("removes", "suppresses")  # how the methods of many tracks stand to nonflow
 _TOO_LOW = 0.2  # fluctuations part rp from the methods of many tracks by less
@@ -55,7 +56,8 @@ def _too_high(
 def _limits(evidence: Evidence, methods: Mapping[str, Estimate]) -> Iterator[tuple[str, Array]]:
     """Yield upper limits on the flow of many tracks, by replica."""
     # For v1, the conservation of momentum is a nonflow that lowers the pairs.
-    if evidence.analysis.harmonic > 1:
+    # So does the selection of events with a small Q.
+    if evidence.analysis.harmonic > 1 and not event_shape.doubt(evidence, [ALL]):
         lost = evidence.recentring.cells["own share"] / evidence.sample.multiplicity
         yield "pairs of tracks", np.sqrt(evidence.once(nonflow.correlations).pairs + lost)
     for name in ("sp", "qc4"):

@@ -38,6 +38,11 @@ class Needs:
     def slots(self) -> set[Slot]:
         return {slot for slot, _ in self.singles} | {s for slots in self.tuples for s in slots}
 
+    @property
+    def pairs_in_a_bin(self) -> bool:
+        """Whether a tuple has two particles of interest."""
+        return any(sum(slot.of_interest for slot in slots) > 1 for slots in self.tuples)
+
     def __str__(self) -> str:
         asked = [(slot,) for slot, _ in self.singles] + list(self.tuples)
         texts = [" ".join(map(str, slots)) for slots in asked]

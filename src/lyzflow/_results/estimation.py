@@ -54,7 +54,8 @@ def class_results(
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
         kept = kept_points.parts(corrections, narrow, members) if analysis.bins else None
         sums = ClassSums(analysis, tables, sample, sample.jackknife, kept)
-        return Evidence(sums, recentring, copied, narrow_classes)
+        joined_bins = list(map(_has_joined_bins, run.measurements, analysis.measurements))
+        return Evidence(sums, recentring, copied, narrow_classes, joined_bins)
 
     def averaging(analysis: Analysis, classes: Classes, index: int) -> Evidence:
         """Return the evidence of one class, with that of the narrower `classes` in it."""
@@ -130,6 +131,11 @@ def _in_wider_bins(histograms: Histograms, wanted: Analysis) -> Histograms:
     )
     joined.add(histograms)
     return joined
+
+
+def _has_joined_bins(narrow: Measurement, wide: Measurement) -> bool:
+    axes = zip(narrow.axes, wide.axes, strict=True)
+    return any(np.diff(np.searchsorted(old.edges, new.edges)).max() > 1 for old, new in axes)
 
 
 def _means(values: Array, narrow: Measurement, wide: Measurement) -> Array:

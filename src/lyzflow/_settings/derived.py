@@ -78,6 +78,11 @@ def _operand(text: str, known: Mapping[str, Known]) -> Operand:
         return operand._replace(bins=ending)
     if ending in FIELDS:
         return operand._replace(field=ending)
+    if set(ending.split(".")) & set(FIELDS) and set(ending.split(".")) & set(own.bins):
+        raise InputError(
+            f'"{text}" has both a measurement and a field. Give the field alone, which is then '
+            "taken in all bins too."
+        )
     hint = did_you_mean(ending, [*own.bins, *FIELDS])
     raise InputError(f'"{ending}" in "{text}" is no measurement, nor a field like cumulant.{hint}')
 

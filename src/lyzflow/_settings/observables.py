@@ -83,8 +83,7 @@ def _check_bins(settings: Settings, harmonic: int, where: str, plugin: Plugin) -
         raise InputError(f"{where}: its bins must be of single particles, with no own harmonic.")
     if plugin.needs.sums and not plugin.needs.in_bins:
         raise InputError(f"{where}: it has bins, but none of its sums holds poi.")
-    with_two = (slots for slots in plugin.needs.tuples if sum(s.of_interest for s in slots) > 1)
-    if spec.get("daughters") and any(with_two):
+    if spec.get("daughters") and plugin.needs.pairs_in_a_bin:
         raise InputError(f"{where}: two decays may share a daughter, so a tuple can have only one.")
 
 
@@ -97,6 +96,8 @@ def _check_by_name(settings: Settings, where: str, plugin: Plugin, spec: str) ->
     for name in sorted(with_pt) if call.name in _OF_MEAN_PT else ():
         subevent = subevents[name]
         weight = subevent.weight or settings["weight"] or "1"
+        if subevent.kind == "channels":
+            raise InputError(f'{where}: "{name}" is made of channels, which have no pT.')
         is_of_the_reference = subevent.kind == "tracks" and not subevent.collection
         if is_of_the_reference and parse(weight).canonical != "1":
             raise InputError(

@@ -4,6 +4,7 @@ They are known only once the events are selected and calibrated. So they are cal
 can do nothing but divide or cut those events further.
 """
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -64,11 +65,22 @@ def selecting_subevents(settings: Settings) -> list[str]:
         takes_all = name in settings["percentiles"] and len(edges) == 2
         if not (takes_all and edges[0] <= 0 and edges[1] >= 100):
             texts.append(name)
-    late = [text for text in texts if is_late(settings, text)]
-    names = {subevent for subevent, _ in reduced_qs(settings, late).values()}
-    if any(node.op == NAME and node.value == "phi" for node in reached(settings, late)):
+    names = {subevent for subevent, _ in reduced_qs(settings, texts).values()}
+    if _has_a_q_by_hand(settings, texts):
         names.add(REFERENCE)
     return sorted(names)
+
+
+def _has_a_q_by_hand(settings: Settings, texts: Iterable[str | None]) -> bool:
+    """Whether they take a sine or cosine of the tracks' azimuths, by any of their names."""
+    waves = [node.canonical for node in reached(settings, texts) if node.op in ("sin", "cos")]
+    of_phi = {"phi", *(node.value for node in reached(settings, ["phi"]) if node.op == NAME)}
+    prefix = re.escape(str(settings["collection"] or "").lower())
+    return any(
+        node.value in of_phi or re.fullmatch(f"{prefix}[._/]?f?phi", str(node.value).lower())
+        for node in reached(settings, waves)
+        if node.op == NAME
+    )
 
 
 def check_percentiles(settings: Settings, early_texts: Iterable[str]) -> None:

@@ -32,6 +32,11 @@ from lyzflow._sums import BlockSums, Tables
 
 _WHOLE = "whole"  # a further part of an averaged flow: the cumulant of all its narrow classes
 _NOT_FINITE = Doubt("no_value", "nothing in the bin can be correlated, or the formula gives NaN")
+_JOINED_BINS = Doubt(
+    "joined_bins",
+    "it takes two particles from one bin, and a joined bin lacks the pairs between its parts. "
+    "Leave these bins as they are, or run again with the wide ones",
+)
 
 
 class Plugged(Estimator):
@@ -70,6 +75,9 @@ class Plugged(Estimator):
             return self._without_a_value(sums, Doubt("no_plugin", self.plugin.fault))
         if not sums.sample.weight[0] > 0:
             return self._without_a_value(sums, Doubt("no_events", "no events"))
+        pairs_in_a_bin = self.plugin.needs.pairs_in_a_bin
+        if self._bins is not None and pairs_in_a_bin and evidence.joined_bins[self._bins]:
+            return self._without_a_value(sums, _JOINED_BINS)
         shape = () if self._bins is None else sums.analysis.measurements[self._bins].shape
         formula, pooled = Formula(self._title, self.plugin, shape), self._sums.replicas(sums)
         is_a_mean = formula.is_a_mean(pooled)
@@ -83,7 +91,7 @@ class Plugged(Estimator):
         doubts = formula.instabilities(pooled, parts, sums.jackknife)
         if own_doubt := formula.own_doubt(pooled):
             doubts += [(at, own_doubt) for at in range(values[0].size)]
-        shifts = self._wide_class(evidence, formula, values) if is_a_mean else ()
+        shifts = self._wide_class(evidence, formula, parts) if is_a_mean else ()
         estimate = doubted_at(estimate, self.plugin.bins, doubts)
         return checks.checked(evidence, self.plugin, self._bins, self._acceptance, estimate, shifts)
 
@@ -169,24 +177,34 @@ class Plugged(Estimator):
         return replace(estimate, differential={measurement.name: bins})
 
     def _wide_class(
-        self, evidence: Evidence, formula: Formula, values: Array
+        self, evidence: Evidence, formula: Formula, parts: Replicas
     ) -> Iterator[Distortion]:
-        """Set the value against the mean of narrow slices of the multiplicity."""
+        """Set the value against the mean of narrow slices of the multiplicity.
+
+        The noise of one part may hide a clear change of another, so each is also tested alone.
+        """
         by_slice, jackknives, weights = [], [], []
         for narrow_class in evidence.narrow_classes or [evidence]:
             for sums, filled in self._sums.slices(narrow_class.sums):
                 weight = sums.pop(SLICE_WEIGHT)
-                parts = formula.parts(sums)
-                if (is_known := _is_known(parts).all(axis=0)).any():
-                    by_slice.append(parts)
+                of_slice = formula.parts(sums)
+                if (is_known := _is_known(of_slice).all(axis=0)).any():
+                    by_slice.append(of_slice)
                     jackknives.append(Jackknife(filled))
                     weights.append(weight * is_known)
         if not by_slice:
             return
-        change = values - formula.values(_averaged(by_slice, jackknives, weights))
-        noise = evidence.sums.jackknife.error(change)
-        is_clear = abs(change[0]) > evidence.sigmas(resampled=True, tests=change[0].size) * noise
-        size = np.ravel(np.where(is_clear, change[0], 0))
+        values, sliced = formula.values(parts), _averaged(by_slice, jackknives, weights)
+        sigmas = evidence.sigmas(resampled=True, tests=values[0].size * len(parts))
+
+        def is_clear(change: Array) -> Array:
+            return np.asarray(abs(change[0]) > sigmas * evidence.sums.jackknife.error(change))
+
+        mended = dict(parts)
+        for name in parts.keys() & sliced.keys():
+            mended[name] = np.where(is_clear(parts[name] - sliced[name]), sliced[name], parts[name])
+        by_all, by_clear_parts = (values - formula.values(each) for each in (sliced, mended))
+        size = np.ravel(np.where(is_clear(by_all), by_all[0], by_clear_parts[0]))
         yield Distortion("wide_class", size, "it changes across this class", NARROWER)
 
 
