@@ -302,7 +302,7 @@ def test_a_mean_pt_that_follows_the_multiplicity_shows_a_wide_class():
 def test_rho_is_doubted_for_a_wide_class_that_only_its_variance_shows():
     tracks = shapes.collide(np.random.default_rng(2), 2500, 0.5, efficiency=False)
     size = np.random.default_rng(3).uniform(0.6, 1, 2500)[tracks["event"]]
-    tracks["pt"] = tracks["pt"] * size**0.6
+    tracks["pt"] = tracks["pt"] * size**0.3
     seen = toys.kept(tracks, np.random.default_rng(4).random(len(size)) < size)
     own = MEAN_PT | {"correlators": {"rho": MEAN_PT["correlators"]["rho"]}}
     assert "wide_class" in measure(events_of(seen), **own).correlators["rho"].flags

@@ -150,6 +150,19 @@ def test_format_3_with_an_observable_and_two_axes_still_opens():
     assert entry.correlators["pairs"].status == "ok"
 
 
+def test_format_3_with_event_shapes_still_opens():
+    """Its events are those of benchmarks/shapes.py, in two halves of q2."""
+    state = lyzflow.load(DATA / "format3_shapes.root")
+    lower = state.result().classes[0]
+    assert (lower.events, lower.methods["distribution"].flags) == (1500, ("self_selection",))
+    (entry,) = state.result(classes=[0, 100]).classes
+    found = entry.methods["distribution"]
+    assert (found.value, found.width) == pytest.approx((0.136418, 0.053572), rel=1e-3)
+    assert entry.derived["spread"].value == pytest.approx(0.0419387304, rel=1e-7)
+    v0 = entry.correlators["v0"].differential["pt"].value
+    assert v0 == pytest.approx([-0.0345683301, 0.1215151785], rel=1e-7)
+
+
 def test_format_2_with_kept_points_still_opens(monkeypatch):
     """The sample counts as large, and the values are those of the whole lattice."""
     monkeypatch.setattr(kept_points, "LARGE", 0)
