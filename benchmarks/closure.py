@@ -40,6 +40,7 @@ PT, VERTEX, ETA = [0, 0.5, 1, 2, 20], "-10:10:10", "-0.8:0.8:4"
 CHANNELS = "(index({0}) % 16 + 0.5) * pi / 8"
 ARRAYS = {name: {"amplitude": name, "phi": CHANNELS.format(name)} for name in ("left", "right")}
 HALVES = {"classes": [0, 50, 100]}
+RIDGE = {"deta": "-1.6:1.6:8", "dphi": 16, "gap": 0.4, "eta": [-0.8, 0.8]}
 THIRDS = {"a": "eta < -0.3", "b": "-0.3 <= eta < 0.3", "c": "eta >= 0.3"}
 
 # For each setting, its choices by name. A key with "_" in front describes the sample or the result.
@@ -126,6 +127,15 @@ CHOICES = {
     },
     "correlators": {"none": {}, "own": {"_observable": True}}
     | {name: {"_correlators": name} for name in ("pairs", "in bins", "of three", "with values")},
+    "correlations": {
+        "none": {},
+        "all": {"correlations": {"ridge": RIDGE}},
+        "of triggers": {
+            "correlations": {
+                "ridge": RIDGE | {"first": "pt > 0.5", "bins": "of", "mix_by": {"vz": "-10:10:2"}}
+            }
+        },
+    },
     "variations": {"none": {}, "cut": {"variations": {"few": {"track_cut": "kind < 0.8"}}}},
     "random plane": {"off": {}, "on": {"random_plane": True}},
     "subsamples": {count: {"subsamples": count} for count in (20, 50)},
@@ -273,6 +283,14 @@ def generated(config, sample, events, flat):
     return sample["flow"] * np.append(whole, total / count)
 
 
+def of_the_ridge(config, sample, events, flat):
+    """A correlation takes no reference tracks and no weight, but its own first particles."""
+    is_of_triggers, tracks = "bins" in config.correlations["ridge"], flat["Track"]
+    triggers = {"Track": toys.kept(tracks, tracks["pt"] > 0.5 * is_of_triggers)}
+    found = generated(replace(config, weight=None, reference=None), sample, events, flat | triggers)
+    return found if is_of_triggers else found[:1]
+
+
 def in_a_row(estimate, field):
     parts = (x for each in estimate.differential.values() for x in (each, each.sine) if x)
     bins = [x for each in parts for x in getattr(each, field).ravel()]
@@ -280,7 +298,9 @@ def in_a_row(estimate, field):
 
 
 def estimates_of(entry):
-    return entry.methods | entry.correlators | entry.observables | entry.derived
+    raw = entry.correlations.get("ridge", {}).get("raw", {})
+    ridge = {f"ridge {name}": each for name, each in raw.items()}
+    return entry.methods | entry.correlators | entry.observables | entry.derived | ridge
 
 
 def texts_of(result):
@@ -340,7 +360,10 @@ def experiment(seed):
                 for each in ((found, "value"), (found, "error"), (plainly[name], "value"))
             )
             ok, was_ok = (in_a_row(each, "status") == "ok" for each in (found, plainly[name]))
-            right = right_values(name, config, truth)
+            if name.startswith("ridge"):
+                right = of_the_ridge(config, sample, events, flat) * name.endswith(str(sample["n"]))
+            else:
+                right = right_values(name, config, truth)
             right = right * (1 + (getattr(found, "bias", None) or 0) / truth[0])
             counts.update(ok=int(ok.sum()), lost=int((was_ok & ~ok).sum()))
             for kind, target in (("moved", before), ("wrong", right)):

@@ -29,6 +29,21 @@ def with_and_without_flow(folder):
     figure.savefig(folder / "zero.png", dpi=80)
 
 
+def of_the_ridge(folder):
+    jets = {"dijets": 0.25, "jet_size": 4, "jet_pt": 0.5, "eta_max": 2.4, "saturation": 0}
+    events = lyzflow.simulate(events=20_000, multiplicity=(10, 150), flow={2: 0.1}, seed=1, **jets)
+    ridge = {"deta": "-4.8:4.8:24", "gap": 2, "template": [80, 100]}
+    config = lyzflow.Config(classes={"cent": [0, 30, 60, 80, 100]}, correlations={"ridge": ridge})
+    result = lyzflow.Accumulator(config).fill(events).result()
+    figure, axes = plt.subplots(1, 3, figsize=(16, 4.8), layout="constrained")
+    plot.pair_surface(result, class_index=0, ax=axes[0])
+    plot.pair_projection(result, class_index=0, ax=axes[1])
+    plot.correlator(
+        result, [f"ridge.{k}.v2" for k in ("raw", "peripheral", "template")], ax=axes[2]
+    )
+    figure.savefig(folder / "ridge.png", dpi=70)
+
+
 if __name__ == "__main__":
-    for draw in (of_the_demo, with_and_without_flow):
+    for draw in (of_the_demo, with_and_without_flow, of_the_ridge):
         draw(Path(sys.argv[1]))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lyzflow._common.errors import InputError
     from lyzflow._estimates.records import (
         ClassResult,
+        CorrelationEstimate,
         CumulantEstimate,
         Differential,
         DistributionEstimate,
@@ -45,6 +46,7 @@ __all__ = [
     "Accumulator",
     "ClassResult",
     "Config",
+    "CorrelationEstimate",
     "CumulantEstimate",
     "Derived",
     "Differential",
@@ -76,6 +78,7 @@ _HOMES = {
     "Accumulator": "_state.accumulator",
     "ClassResult": "_estimates.records",
     "Config": "_settings.config",
+    "CorrelationEstimate": "_estimates.records",
     "CumulantEstimate": "_estimates.records",
     "Derived": "_results.derivation",
     "Differential": "_estimates.records",

@@ -6,6 +6,7 @@ are drawn on the same axes, by any number of calls, get colours and labels that 
 """
 
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.correlations import pair_projection, pair_surface
 from lyzflow._reporting.drawing.diagnostics import (
     acceptance,
     generating_function,
@@ -16,6 +17,7 @@ from lyzflow._reporting.drawing.distribution import distribution
 from lyzflow._reporting.drawing.flow import (
     chi_by_class,
     correlator,
+    cumulant_by_class,
     differential,
     flow_by_class,
     harmonics_by_class,
@@ -29,6 +31,7 @@ __all__ = [
     "acceptance",
     "chi_by_class",
     "correlator",
+    "cumulant_by_class",
     "differential",
     "differential_grid",
     "distribution",
@@ -36,6 +39,8 @@ __all__ = [
     "generating_function",
     "harmonics_by_class",
     "mass_fit",
+    "pair_projection",
+    "pair_surface",
     "plane_difference",
     "published",
     "q_distribution",

@@ -105,6 +105,14 @@ def test_it_works_where_there_is_no_zero():
     assert has_the_width(found, v.std())
 
 
+def test_the_noise_that_it_divides_out_is_what_the_pairs_leave_out():
+    """With so few tracks, the noise is as large as the flow."""
+    tracks, _ = sample(7, 20_000, shapes.central, counts=120)
+    found = measure(events_of(tracks), methods="qc2,distribution").methods
+    square = found["distribution"].value ** 2 + found["distribution"].width ** 2
+    assert square == pytest.approx(found["qc2"].cumulant, abs=1.8e-4)
+
+
 def test_short_range_nonflow_is_noise_only_with_a_gap():
     tracks, v = sample(3, 6000, counts=120)
     tripled = toys.scattered(np.random.default_rng(4), tracks, 3, 0.02)

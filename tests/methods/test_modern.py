@@ -3,10 +3,11 @@
 import importlib
 from types import SimpleNamespace
 
+import awkward as ak
 import numpy as np
 import pytest
 import uproot
-from support import agrees
+from support import agrees, differs
 
 import lyzflow
 
@@ -100,3 +101,26 @@ def test_the_scan_has_its_slope_charge_separation_and_polarisation(written):
     assert agrees(found["delta_gamma"], 2 * 0.03**2, max_error=4e-4)
     assert agrees(found["sine"], 0.023, max_error=0.003)
     assert {each.status for each in found.values()} == {"ok"}
+
+
+def test_oxygen_and_neon_have_their_flow_once_the_template_is_subtracted(written):
+    ridge = {"deta": "-4.8:4.8:48", "mix_by": {"vz": "-10:10:5"}, "gap": 2, "template": [15, 60]}
+    config = lyzflow.Config(
+        collection="Track",
+        methods="qc2",
+        classes={"multiplicity": [15, 30, 45, 60, 150, 400]},
+        correlations={"ridge": ridge},
+    )
+    results, truths = {}, {}
+    for kind in ("oxygen", "neon"):
+        results[kind] = lyzflow.analyze(path := written(kind, 80_000), config).result()
+        with uproot.open(path) as file:
+            v2, jets = (file["Events"][name].array() for name in ("mc_v2", "Track_mcJet"))
+        chosen = ak.num(jets) >= 150
+        truths[kind] = np.sqrt(np.mean(v2[chosen] ** 2)) * (1 - np.mean(jets[chosen]))
+        found = results[kind].classes[-1].correlations["ridge"]
+        assert agrees(found["template"]["v2"], truths[kind], max_error=0.002)
+        assert differs(found["raw"]["v2"], truths[kind])
+    formula = "ridge.template.v2 / oxygen.ridge.template.v2"
+    ratio = results["neon"].with_derived("ratio", formula, others={"oxygen": results["oxygen"]})
+    assert agrees(ratio.classes[-1].derived["ratio"], 1.12, max_error=0.05)

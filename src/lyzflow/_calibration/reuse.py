@@ -51,7 +51,7 @@ _OF_TRACKS = ("track_cut", "reference", "weight", "track_weight", "signed_weight
 # The acceptance depends on every setting but these, which count in another form or not at all.
 _APART = {*FREE, "harmonic", "variations", "restrict", "bins", "correlators", "observables"}
 _APART |= {"classes", "define", "maps", "phi_weights", "subevents", "eta_gap", "resolution"}
-_APART |= {"percentiles", "derived", "distribution_model"}
+_APART |= {"percentiles", "derived", "distribution_model", "correlations"}
 _OF_ACCEPTANCE = tuple(name for name in SETTINGS if name not in _APART)
 
 

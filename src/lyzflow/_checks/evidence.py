@@ -1,7 +1,7 @@
 """All that the checks know of one class, and the values that they are asked about."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
@@ -23,8 +23,26 @@ from lyzflow._plan.layout import TableKey
 from lyzflow._plan.terms import ALL
 from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import MULTIPLICITY
+from lyzflow._sums import Tables
 
 Finding = TypeVar("Finding")
+
+
+@dataclass(frozen=True)
+class Run:
+    """All the narrow classes of one analysis."""
+
+    analysis: Analysis
+    tables: Tables
+    joined_bins: Sequence[bool] = ()  # by measurement: whether a bin is made of several summed ones
+    template: "Run | None" = None  # another sample, if that gives the correlations their nonflow
+    _findings: dict[Hashable, Any] = field(default_factory=dict)
+
+    def once(self, key: Hashable, find: Callable[[], Finding]) -> Finding:
+        """Find something once for all classes."""
+        if key not in self._findings:
+            self._findings[key] = find()
+        return cast(Finding, self._findings[key])
 
 
 class Evidence:
@@ -34,16 +52,17 @@ class Evidence:
         recentring: Recentring,
         copies: float,
         narrow_classes: Sequence["Evidence"],
-        joined_bins: Sequence[bool],
+        run: Run,
+        members: Array,
     ) -> None:
         """`narrow_classes` are those that the methods may average over.
 
         `copies` is how many a track has in all classes together, which tell that much better.
-        `joined_bins` tells, for each measurement, whether any bin is made of several of the run's.
+        `members` are the classes of the `run` that make up this one.
         """
         self.sums, self.analysis, self.sample = sums, sums.analysis, sums.sample
         self.recentring, self.copies, self.narrow_classes = recentring, copies, narrow_classes
-        self.joined_bins = joined_bins
+        self.run, self.members = run, members
         self._findings: dict[Hashable, Any] = {}
 
     @cached_property

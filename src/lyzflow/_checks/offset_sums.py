@@ -11,9 +11,9 @@ from lyzflow._sums import BlockSums, Tables
 _FIELDS = fields("gW", "gQx", "gQy", "ggWW", "ggQQ")
 
 
-def table(name: str, labels: Sequence[str]) -> Table:
+def table(name: str, labels: Sequence[str], since: int = 1) -> Table:
     dimensions = Numbered("run group", RUN_GROUPS), Labels("subevent", tuple(labels)), _FIELDS
-    return Table(name, dimensions, resampled=False, of_acceptance=True)
+    return Table(name, dimensions, resampled=False, since=since, of_acceptance=True)
 
 
 def fill(sums: BlockSums, tables: Tables, name: str, vectors: Sequence[Array]) -> None:

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
 _OF_THE_RESULT: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--derived", "NAME=EXPR", list, 'such as "ratio=v2.qc4 / v2.qc2"; repeatable'),
     (
+        "--correlations --correlation",
+        "NAME.KEY=VALUE",
+        list,
+        "pairs in Δη and Δφ, such as ridge.gap=2; repeatable",
+    ),
+    (
         "--distribution-model",
         "elliptic-power|bessel-gaussian",
         str,
@@ -96,7 +102,10 @@ _JOINING = (
         "average over the joined classes, or add their sums (default: average)",
     ),
 )
-_OTHERS = (("--with", "NAME=STATE.root", list, "another state, for --derived; repeatable"),)
+_OTHERS = (
+    ("--with", "NAME=STATE.root", list, "another state, for --derived; repeatable"),
+    ("--template", "STATE.root", str, "another state, that gives the correlations their template"),
+)
 _TOY = (
     ("--minimum-bias", None, bool, "all centralities, with species, decays and forward detectors"),
     ("--events", "N", int, "(default: 10000)"),
@@ -113,6 +122,7 @@ _TOY = (
     ("--jets", "MEAN", float, "clusters without flow in an event"),
     ("--jet-size", "N", int, "tracks in a cluster (default: 10)"),
     ("--jet-pt", "PT", float, "their least pT (default: 3)"),
+    ("--dijets", "SHARE", float, "tracks in back-to-back jets, over the others (default: 0)"),
     ("--dead-sector", "DEGREES", float, "the width of a hole in phi"),
     ("--pt-spread", "SIGMA", float, "minimum bias: of the scale of pT between events"),
     ("--pt-correlation", "RHO", float, "minimum bias: of that scale with v2 squared"),

@@ -216,7 +216,12 @@ def report(args: Namespace) -> None:
     others = {name: _chosen(on_disk(path), args) for name, path in other_states.items()}
     for name, formula in named("derived", vars(args).get("derived"), "EXPR").items():
         result = result.with_derived(name, formula, others=others)
-    inputs = [args.file, *other_states.values(), *state._provenance.paths.values()]
+    inputs = [
+        args.file,
+        vars(args).get("template"),
+        *other_states.values(),
+        *state._provenance.paths.values(),
+    ]
     config = state.config if isinstance(state, lyzflow.Accumulator) else result.config
     _show(result, args, _checked(args, config, inputs))
 
@@ -240,6 +245,12 @@ def _chosen(state: "lyzflow.Accumulator | lyzflow.Profile", args: Namespace) -> 
     choice = {key: getattr(args, key) for key in ("harmonic", "variation") if key in args}
     if len(joining.get("classes", ())) == 1:
         (joining["classes"],) = joining["classes"]
+    if "correlations" in args:
+        joining["correlations"] = tables("correlations", args.correlations)
+    if "template" in args:
+        from lyzflow._state.loading import on_disk
+
+        joining["template"] = on_disk(args.template)
     if isinstance(state, lyzflow.Profile) and joining.keys() - {"bins"}:
         raise InputError(
             "the classes of a profile are those of its zeros. Give --classes to profile."

@@ -15,12 +15,14 @@ from lyzflow._settings.config import SETTINGS, Config
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import CENTRALITY, MEASUREMENT_KEYS, SUBEVENT_KEYS, known_keys
 
-_TABLES = ("variations", "subevents", "restrict", "percentiles")
+_TABLES = ("variations", "subevents", "restrict", "percentiles", "correlations")
+_NOT_IN_A_PROFILE = ("bins", "variations", "correlators", "observables", "correlations", "restrict")
 _EXAMPLES = {
     "variations": "dca.track-cut",
     "subevents": "left.select",
     "restrict": "lyz.harmonic",
     "percentiles": "q2.of",
+    "correlations": "ridge.gap",
     "fit": "k0s.background",
 }
 _BY_NAME = {
@@ -59,17 +61,14 @@ def gather(args: Namespace, base: Config | None) -> Config:
 def objects_of(args: Namespace, run: Config) -> dict[str, Any]:
     """Return the bins of a second pass, each with the definitions that the run lacked."""
     given = Namespace(**{k: v for k, v in vars(args).items() if k in ("config", "bins", "define")})
+    nothing: dict[str, Any] = {name: {} for name in (*_NOT_IN_A_PROFILE, "derived")}
     config = gather(
         given,
-        replace(
-            run, bins={}, variations={}, observables={}, restrict={}, correlators={}, derived={}
-        ),
+        replace(run, **nothing),
     )
     new = {name: text for name, text in config.define.items() if name not in run.define}
     same = replace(config, define={name: config.define[name] for name in run.define})
-    if found := differences(
-        same, run, but=("bins", "methods", "variations", "correlators", "observables", "restrict")
-    ):
+    if found := differences(same, run, but=(*_NOT_IN_A_PROFILE, "methods")):
         raise InputError(
             "a profile takes only bins and new definitions. All else is the calibration's, but "
             f"here differs in {'; '.join(found)}. Leave that out, or run again with it."
@@ -109,7 +108,7 @@ def _refuse_misplaced(given: dict[str, Any], mentioned: set[str]) -> None:
             continue
         if tables[0] == "observables":
             meant = len(tables) > 1  # the arguments of a class may have any names
-        elif tables[0] == "correlators" and len(tables) == 2:
+        elif tables[0] in ("correlators", "correlations") and len(tables) == 2:
             meant = name == "bins"
         elif tables[0] == "restrict" and len(tables) < 3:
             meant = name in restrictions.KEYS if len(tables) == 2 else _is_a_restriction(value)

@@ -11,6 +11,7 @@ from lyzflow._estimates.jackknife import deviations
 from lyzflow._estimates.labels import Label, Name
 from lyzflow._estimates.records import (
     ClassResult,
+    CorrelationEstimate,
     Curve,
     Differential,
     Distribution,
@@ -69,6 +70,10 @@ def fit_of(signal: Signal) -> FitCurves:
 
 def transform_of(estimate: DistributionEstimate) -> TransformCurves | None:
     return estimate._curves
+
+
+def template_parts_of(estimate: CorrelationEstimate) -> Array | None:
+    return estimate._parts
 
 
 def quantity_of(bins: Differential) -> str:

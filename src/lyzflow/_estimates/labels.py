@@ -1,10 +1,11 @@
 """What tables and figures know of an observable. It says so itself."""
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-Kind = Literal["methods", "correlators", "observables", "derived"]  # where a class has it
-KINDS: tuple[Kind, ...] = ("methods", "correlators", "observables", "derived")
+# Where a class has it.
+Kind = Literal["methods", "correlators", "observables", "correlations", "derived"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
 
 
 class Name(NamedTuple):
@@ -23,3 +24,4 @@ class Label:
     nonflow: Literal["removes", "suppresses", "includes", "none"] | None = None
     rank: int = 0  # among methods that stand alike to it, the lowest is preferred
     definition: str = ""  # as the settings spell it, if they do
+    ordinate: str = ""  # the name of an axis that it shares with others

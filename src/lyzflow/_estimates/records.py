@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.labels import KINDS, Label, Name
+from lyzflow._estimates.labels import KINDS, Kind, Label, Name
 from lyzflow._estimates.watching import NO_CALL, watched
 from lyzflow._plan import Analysis
 from lyzflow._reading.provenance import Provenance
@@ -17,6 +17,7 @@ from lyzflow._settings.config import Config
 from lyzflow._settings.variations import NOMINAL
 
 OK, MARGINAL, UNDETERMINED = "ok", "marginal", "undetermined"
+ONLY_BINS = "it has values only in its bins"
 _HIDDEN = {"hidden": True}  # for fields that are no part of the JSON
 _PART = {"part": True}  # for those that only some measurements have
 
@@ -78,6 +79,8 @@ class Differential:
         The mean sin n(φ − Ψ), for pairs and where ``sine`` asks for it.
     in_plane, out_of_plane
         For pairs: the yields per trigger in and out of the plane.
+    in_plane_flow, out_of_plane_flow
+        For pairs with ``mix_by``: those yields if only flow correlated as many pairs.
 
     Examples
     --------
@@ -103,6 +106,8 @@ class Differential:
     sine: "Differential | None" = field(default=None, metadata=_PART)
     in_plane: "Differential | None" = field(default=None, metadata=_PART)
     out_of_plane: "Differential | None" = field(default=None, metadata=_PART)
+    in_plane_flow: "Differential | None" = field(default=None, metadata=_PART)
+    out_of_plane_flow: "Differential | None" = field(default=None, metadata=_PART)
     _weight: Array = field(metadata=_HIDDEN, repr=False)  # of the objects behind each value
     _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
     _quantity: str | None = field(default=None, metadata=_HIDDEN, repr=False)  # if it is not v_n
@@ -278,6 +283,33 @@ class CumulantEstimate(Estimate):
     interval: tuple[float, float] | None = None
 
 
+@watched("scale")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CorrelationEstimate(CumulantEstimate):
+    """The v_n of the first particles of a correlation. Its `cumulant` is V_nΔ.
+
+    Attributes
+    ----------
+    scale
+        Where nonflow is subtracted: k, which is the class's nonflow over that of the template.
+    p_fit
+        The p-value of the template's fit.
+
+    Examples
+    --------
+    >>> ridge = {"deta": "-2:2:10", "gap": 0.8}
+    >>> own = lyzflow.Config(methods="qc2", correlations={"ridge": ridge})
+    >>> toy = lyzflow.simulate(events=300, flow={2: 0.1}, seed=1)
+    >>> entry = lyzflow.Accumulator(own).fill(toy).result().classes[0]
+    >>> entry.correlations["ridge"]["raw"]["v2"].cumulant
+    """
+
+    scale: float | None = None
+    p_fit: float | None = None
+    # As yields by Δφ: the scaled template with the pedestal, and the ridge.
+    _parts: Array | None = field(default=None, metadata=_HIDDEN, repr=False)
+
+
 @watched("chi", "resolution")
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PlaneEstimate(Estimate):
@@ -376,6 +408,9 @@ class ClassResult:
         The events that have a reference track, and those tracks.
     methods, correlators, observables, derived
         An `Estimate` for each, by its name.
+    correlations
+        By name, a dict. Its "yield" and "projection" are each a `Differential`. Its "raw",
+        "peripheral" and "template" each hold a `CorrelationEstimate` as "v2", "v3" and "v4".
     recommended, advice
         The method that suits this class alone, and why. For a curve, see `Result.recommended`.
     warnings
@@ -395,6 +430,7 @@ class ClassResult:
     correlators: Mapping[str, Estimate]
     observables: Mapping[str, Estimate]
     derived: Mapping[str, Estimate] = field(default_factory=dict)
+    correlations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     recommended: str | None
     advice: str
     warnings: tuple[str, ...]
@@ -405,15 +441,50 @@ class ClassResult:
 
 def estimates_of(entry: ClassResult) -> dict[Name, Estimate]:
     """Return all estimates of a class, whatever their kind."""
-    return {Name(kind, k): each for kind in KINDS for k, each in getattr(entry, kind).items()}
+    return {Name(kind, k): each for kind in KINDS for k, each in _of_a_kind(entry, kind).items()}
 
 
 def with_estimates(entry: ClassResult, estimates: Mapping[Name, Estimate]) -> ClassResult:
     """Return a class in which these replace those of the same names."""
-    kinds: dict[str, Any] = {kind: dict(getattr(entry, kind)) for kind in KINDS}
+    kinds: dict[str, Any] = {kind: _of_a_kind(entry, kind) for kind in KINDS}
     for (kind, name), estimate in estimates.items():
         kinds[kind][name] = estimate
+    kinds["correlations"] = nested(kinds["correlations"])
     return dataclasses.replace(entry, **kinds)
+
+
+def _of_a_kind(entry: ClassResult, kind: Kind) -> dict[str, Estimate]:
+    """The parts of a correlation are named by their path, as "ridge.raw.v2" is."""
+    if kind != "correlations":
+        return dict(getattr(entry, kind))
+    found = {}
+    for name, parts in entry.correlations.items():
+        for key, part in parts.items():
+            path = f"{name}.{key}"
+            if isinstance(part, Differential):
+                found[path] = only_in_bins(path, part)
+            else:
+                found |= {f"{path}.{harmonic}": each for harmonic, each in part.items()}
+    return found
+
+
+def nested(by_path: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
+    """Return the parts of the correlations as a class holds them."""
+    found: dict[str, dict[str, Any]] = {}
+    for path, estimate in by_path.items():
+        name, key, *harmonic = path.split(".")
+        parts = found.setdefault(name, {})
+        if harmonic:
+            parts.setdefault(key, {})[harmonic[0]] = estimate
+        else:
+            parts[key] = estimate.differential[path]
+    return found
+
+
+def only_in_bins(name: str, bins: Differential) -> Estimate:
+    return Estimate(
+        status=UNDETERMINED, reason=ONLY_BINS, flags=("only_in_bins",), differential={name: bins}
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeVar
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import MARGINAL, UNDETERMINED, Differential, Estimate
+from lyzflow._estimates.records import MARGINAL, ONLY_BINS, UNDETERMINED, Differential, Estimate
 
 # Programs test for these codes, so none is ever renamed. docs/status.md explains each.
 Flag = Literal[
@@ -62,6 +62,9 @@ Flag = Literal[
     "self_selection",
     "doubted_input",
     "joined_bins",
+    "no_mixed_pairs",
+    "no_template",
+    "like_template",
 ]
 FLAGS_IN_SHORT = {
     "no_events": "no events",
@@ -113,6 +116,9 @@ FLAGS_IN_SHORT = {
     "self_selection": "selected by the same particles",
     "doubted_input": "made of values in doubt",
     "joined_bins": "its bins cannot be joined",
+    "no_mixed_pairs": "no mixed pairs",
+    "no_template": "no template",
+    "like_template": "too like the template",
     "methods_disagree": "above what other methods allow",
 }
 
@@ -130,7 +136,7 @@ class Doubt(NamedTuple):
     text: str
 
 
-ONLY_IN_BINS = Doubt("only_in_bins", "it has values only in its bins")
+ONLY_IN_BINS = Doubt("only_in_bins", ONLY_BINS)
 
 
 def failed(estimate: AnyEstimate, doubt: Doubt) -> AnyEstimate:
@@ -166,6 +172,16 @@ def doubted_bins(
     return replace(
         bins, status=status.reshape(shape), reason=reason.reshape(shape), flags=flags.reshape(shape)
     )
+
+
+def given_up(bins: Differential, where: Array, doubt: Doubt) -> Differential:
+    """Return bins of which some have no value, for this one reason."""
+    where = where.reshape(bins.status.shape)
+    status, reason, flags = bins.status.copy(), bins.reason.copy(), bins.flags.copy()
+    status[where], reason[where] = UNDETERMINED, doubt.text
+    flags[where] = repeated((doubt.flag,), 1)
+    value, error = (np.where(where, np.nan, x) for x in (bins.value, bins.error))
+    return replace(bins, status=status, reason=reason, flags=flags, value=value, error=error)
 
 
 def doubted_at(

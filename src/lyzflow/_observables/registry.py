@@ -8,6 +8,9 @@ from lyzflow._checks import sums as check_sums
 from lyzflow._estimates.labels import Label, Name
 from lyzflow._observables import sample
 from lyzflow._observables.base import Estimator, Summing
+from lyzflow._observables.correlations import against_the_plane
+from lyzflow._observables.correlations import estimator as correlations
+from lyzflow._observables.correlations import sums as correlation_sums
 from lyzflow._observables.correlators import moments
 from lyzflow._observables.correlators.estimator import NamedCorrelator
 from lyzflow._observables.cumulants.q_cumulants import Cumulant
@@ -60,11 +63,11 @@ def labels_of(analysis: Analysis) -> dict[Name, Label]:
 
 
 def _others(analysis: Analysis) -> list[Estimator]:
-    """Return the correlators and the observables, in the order of the settings."""
+    """Return all that is no method, in the order of the settings."""
     others: dict[str, Estimator] = {k: NamedCorrelator(analysis, k) for k in analysis.correlators}
     others |= {name: Plugged(analysis, name) for name in analysis.shown_plugins}
     names = (*analysis.settings.correlators, *analysis.settings.observables)
-    return [others[name] for name in names if name in others]
+    return [*(others[name] for name in names if name in others), *correlations.parts_of(analysis)]
 
 
 def summed_in(analysis: Analysis) -> list[Summing]:
@@ -73,7 +76,8 @@ def summed_in(analysis: Analysis) -> list[Summing]:
     methods = [method for name, method in methods_of(analysis).items() if name in needed]
     methods.sort(key=lambda method: method.takes_vectors)
     others = _others(analysis) if analysis.is_leading else []
-    return [sample, check_sums, event_shape, moments, *others, *methods]
+    shared = sample, check_sums, event_shape, moments, correlation_sums, against_the_plane
+    return [*shared, *others, *methods]
 
 
 def tables_of(analysis: Analysis) -> list[Table]:

@@ -9,9 +9,11 @@ import numpy as np
 from lyzflow._checks import warnings
 from lyzflow._checks.evidence import Evidence
 from lyzflow._estimates.labels import KINDS, Kind
-from lyzflow._estimates.records import ClassResult, Estimate
+from lyzflow._estimates.records import ClassResult, Estimate, nested
 from lyzflow._observables import comparison, recommendation
 from lyzflow._observables.composites import Composites
+from lyzflow._observables.correlations import against_the_plane
+from lyzflow._observables.correlations import estimator as correlations
 from lyzflow._observables.registry import estimators_of, methods_of
 from lyzflow._observables.signals import Yields
 from lyzflow._observables.zeros import missing
@@ -29,6 +31,7 @@ def class_result(layers: Sequence[Evidence], where: dict[str, tuple[float, float
         estimates = {kind: estimates[kind] | narrower[kind] for kind in KINDS}
     flows = estimates["methods"]
     recommended, advice = recommendation.recommend(evidence, flows)
+    of_mixing = *correlations.warnings(layers[-1]), *against_the_plane.warnings(evidence)
     return ClassResult(
         edges=next(iter(where.values()), None),
         where=where,
@@ -37,9 +40,10 @@ def class_result(layers: Sequence[Evidence], where: dict[str, tuple[float, float
         methods=flows,
         correlators=estimates["correlators"],
         observables=estimates["observables"],
+        correlations=nested(estimates["correlations"]),
         recommended=recommended,
         advice=advice,
-        warnings=tuple(warnings.of_a_class(evidence, flows)),
+        warnings=(*warnings.of_a_class(evidence, flows), *of_mixing),
         _q_lengths=sample.distribution("q_length"),
         _azimuths=sample.distribution("azimuth"),
         _replicas=sample.counts,
@@ -53,7 +57,10 @@ def _estimates(evidence: Evidence) -> dict[Kind, dict[str, Estimate]]:
         estimates[estimator.kind][estimator.name] = estimator.result(evidence)
 
     flows = comparison.compared(evidence, missing.explained(evidence, estimates["methods"]))
-    composites = cache(lambda gap: Composites(analysis, partial(_yields, evidence, gap)))
+    acceptance = partial(against_the_plane.acceptance_of, evidence)
+    composites = cache(
+        lambda gap: Composites(analysis, partial(_yields, evidence, gap), acceptance)
+    )
     for name, estimate in flows.items():
         if not methods_of(analysis)[name].has_bins:
             continue

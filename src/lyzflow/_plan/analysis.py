@@ -14,6 +14,7 @@ from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import restrictions, variations
 from lyzflow._settings.axes import parse_axis
 from lyzflow._settings.config import Config, harmonics_of, settings_of
+from lyzflow._settings.correlations import correlation_of
 from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.measurements import Measurement, measurement, with_companions
 from lyzflow._settings.observables import plugins_of
@@ -86,6 +87,11 @@ class Analysis:
             )
         )
 
+        self.correlations = {
+            name: correlation_of(name, vars(settings), self.harmonic)
+            for name in settings.correlations
+        }
+
         # All harmonics share one selection, so what follows goes by the unrestricted methods.
         # The selection of each side, among the reference tracks or the objects of a bin.
         built_in = subevents_of(vars(settings) | {"subevents": {}})
@@ -116,6 +122,14 @@ class Analysis:
         used = {name for name, _ in (*particles, *self.singles)} | set(self.selecting)
         used |= {REFERENCE, *(subevent.name for subevent in self.planes)} if self.plane else set()
         self.subevents = {name: defined[name] for name in sorted(used)}  # those that are used
+
+    @property
+    def pairings(self) -> list[Measurement]:
+        """The pairs of its correlations, which are selected as measurements are."""
+        return [pairs for each in self.correlations.values() for pairs in each.pairings]
+
+    def number_of(self, measurement: str) -> int:
+        return [each.name for each in self.measurements].index(measurement)
 
     def is_restricted_to_classes(self, name: str) -> bool:
         return name in self._restricted
@@ -207,7 +221,8 @@ class Analysis:
             yield from (
                 (text, subevent.scope) for text in [*subevent.texts(), *self.values_of(name)]
             )
-        for bins in self.measurements:
+        for bins in (*self.measurements, *self.pairings):
+            yield from ((axis.name, None) for axis in bins.mix_by or ())
             texts = [bins.select, bins.track_weight, *(axis.name for axis in bins.own_axes)]
             eta = ["eta"] if bins.needs_eta else []
             texts += [*(bins.daughters or ()), *eta]
@@ -216,6 +231,7 @@ class Analysis:
                 texts = [*base, *texts]
             yield from ((text, bins) for text in filter(None, texts))
             if bins.pairs:
+                yield from ((text, bins) for text in filter(None, [bins.pairs.first]))
                 scope = None if bins.second_are_others else bins
                 second = filter(None, [bins.pairs.second, *eta])
                 yield from ((text, scope) for text in second)

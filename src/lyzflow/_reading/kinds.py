@@ -17,7 +17,7 @@ FIGURE_MARK = "lyzflow figure"
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
     r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|distribution|check|plane"
-    r"|correlators?|observable|profile)(_\w+)?"
+    r"|correlators?|observable|correlation|mixing|profile)(_\w+)?"
 )
 
 
@@ -92,9 +92,8 @@ def _is_converted(path: Path) -> bool:
 
 def _is_export(path: Path) -> bool:
     contents = _contents(path)
-    folders = {
-        name.replace("-", "_") for name in (*METHOD_NAMES, "correlators", "observables", "derived")
-    }
+    kinds = "correlators", "observables", "correlations", "derived"
+    folders = {name.replace("-", "_") for name in (*METHOD_NAMES, *kinds)}
     histograms = {name for name, kind in contents.items() if kind != "TDirectory"}
     return bool(histograms) and all(
         name.partition("/")[0] in folders

@@ -62,7 +62,7 @@ class Exports:
 
 def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
-        tables = r"integrated|correlators|observables|derived|class\d+_.*"
+        tables = r"integrated|correlators|observables|correlations|derived|class\d+_.*"
         return rf"submission\.tar\.gz|(submission|(v\d+_)?({tables}))\.yaml"
     names = [
         "flow_by_class",
@@ -70,13 +70,14 @@ def _pattern(name: str, config: Config) -> str:
         "generating_function",
         "(q|flow)_distribution",
         "acceptance",
+        "cumulant_by_class",
     ]
     measurements = [m for analysis in Plan(config).analyses for m in analysis.measurements]
     names += {words.file_name(f"v{m.harmonic}_{m.name}", set()) for m in measurements}
     names += [
-        r"(correlator|observable|derived|fit|grid)_\w*",
+        r"(correlator|observable|correlation|derived|fit|grid)_\w*",
         "harmonics_(by_class|grid)",
-        r"v\d+_\w*_(signal|in_plane|out_of_plane)",
+        r"v\d+_\w*_(signal|in_plane|out_of_plane)(_flow)?",
     ]
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 

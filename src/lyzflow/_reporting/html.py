@@ -116,7 +116,7 @@ def _of_a_class(
     yield from map(_grid, table.observables(estimates, index))
     if grid := table.shifts(entry):
         yield _folded("Shifts by the variations", _with_legend(grid), alone)
-    for k, name in enumerate(series.measurements(estimates) if entry.events else ()):
+    for k, name in enumerate(table.printed_bins(estimates) if entry.events else ()):
         notes = (_tag("p", note, "doubt") for note in table.fit_notes(estimates, index, name))
         parts = *_with_legend(table.differential(estimates, index, name)), *notes
         yield _folded(f"In the bins {name}", parts, alone and not k)

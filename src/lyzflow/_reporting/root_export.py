@@ -16,6 +16,7 @@ from lyzflow._reporting.series import Binned, Measured, Series
 from lyzflow._settings.axes import Axis
 
 # A histogram of such a name would hide a class's folder, or another one's status or errors.
+_UNTITLED = ("methods", "correlators")
 _RESERVED = re.compile(r"class\d+|.*_status|.*_systematic")
 
 
@@ -35,7 +36,7 @@ def write_root(summary: Summary, destination: Destination) -> None:
             for measured in series.measured_once(summary, analysis):
                 top = measured.name if measured.harmonic else measured.kind
                 # Only a title can tell an observable's symbol, or a class's bin on a further axis.
-                is_titled = measured.kind in ("observables", "derived") or len(measured.classes) > 1
+                is_titled = measured.kind not in _UNTITLED or len(measured.classes) > 1
                 for below, name, title, points in _named(analysis, measured, len(shown) > 1):
                     folder = top.replace("-", "_") + below
                     name = words.file_name(name, taken[folder])

@@ -21,8 +21,10 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
     """Return a row for each integrated value, whose `bins` is None, and one for each bin."""
     analyses = [analysis_of(each) for each in summary.analyses]
     class_depth = max(len(each.classes.axes) for each in analyses)
-    bin_depth = max((len(m.axes) for each in analyses for m in each.measurements), default=1)
     every = [measured for each in summary.analyses for measured in series.measured(each)]
+    every_bins: list[Any] = [m for each in analyses for m in each.measurements]
+    every_bins += [bins for measured in every for bins in measured.measurements.values()]
+    bin_depth = max((len(bins.axes) for bins in every_bins), default=1)
     kinds = {measured.kind for measured in every}
     has_widths = any(isinstance(each.estimates[0], DistributionEstimate) for each in every)
     columns = [
@@ -31,7 +33,11 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
         *("events", "method", "harmonic", "bins"),
         *_ends([(None, None, None)] * bin_depth),
         *("count", *_NUMBERS, "flags", *_SYSTEMATIC, "variation", "correlator"),
-        *(words.singular(kind) for kind in ("observables", "derived") if kind in kinds),
+        *(
+            words.singular(kind)
+            for kind in ("observables", "derived", "correlations")
+            if kind in kinds
+        ),
         *(_OF_A_DISTRIBUTION if has_widths else ()),
     ]
     return [

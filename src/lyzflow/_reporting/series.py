@@ -91,7 +91,7 @@ class Binned:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A method, a correlator, an observable or a derived value, with its estimate by class."""
+    """A method or any other kind of value, with its estimate by class."""
 
     kind: Kind
     name: str
@@ -103,6 +103,11 @@ class Measured:
     @cached_property
     def is_integrated(self) -> bool:
         return not any("only_in_bins" in estimate.flags for estimate in self.estimates)
+
+    @property
+    def is_a_pair_yield(self) -> bool:
+        """Such bins have figures of their own, and are too many for a printed table."""
+        return self.kind == "correlations" and not self.is_integrated
 
     @cached_property
     def measurements(self) -> dict[str, Differential]:

@@ -96,6 +96,10 @@ def differential(estimates: Sequence[Measured], index: int, name: str) -> Grid:
     return grid
 
 
+def printed_bins(estimates: Sequence[Measured]) -> list[str]:
+    return series.measurements([each for each in estimates if not each.is_a_pair_yield])
+
+
 def fit_notes(estimates: Sequence[Measured], index: int, name: str) -> list[str]:
     """Say, once for each kind of trouble, why a signal is not ok where its method is."""
     notes: dict[tuple[str, ...], str] = {}
@@ -162,7 +166,7 @@ def _of_a_class(summary: Summary, estimates: Sequence[Measured], index: int) -> 
     for grid in observables(estimates, index):
         yield from (*_laid_out(grid), "")
     yield from with_legend(grid) if (grid := shifts(entry)) else ()
-    for name in series.measurements(estimates) if entry.events else ():
+    for name in printed_bins(estimates) if entry.events else ():
         grid = differential(estimates, index, name)
         yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
         yield from with_legend(grid)

@@ -1,7 +1,7 @@
 """Put the analyses of a state together into one result."""
 
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from lyzflow._calibration import Corrections
 from lyzflow._calibration.description import Description
+from lyzflow._checks.evidence import Run
 from lyzflow._common.errors import InputError
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import ClassResult, estimates_of, with_estimates
@@ -34,8 +35,12 @@ def assemble(
     provenance: Provenance,
     changes: Sequence[Any],
     combine: str,
+    template: Callable[[Analysis], Run] | None = None,
 ) -> Result:
-    """The `changes` are the arguments of `joined`, and None where there is none."""
+    """The `changes` are the arguments of `joined`, and None where there is none.
+
+    `template` gives the other sample that an analysis' correlations take their nonflow from.
+    """
     if combine not in _COMBINE:
         raise InputError(f"combine must be {' or '.join(_COMBINE)}, not {combine!r}.")
     plan, notes = run, list[str]()
@@ -46,8 +51,9 @@ def assemble(
     by_analysis = dict[Key, list[ClassResult]]()
     of_all_classes = dict[Key, list[str]]()
     for key, analysis in analyses.items():
+        sample = template(analysis) if template and analysis.is_leading else None
         by_analysis[key], of_all_classes[key] = class_results(
-            sums[key].completed(sums), corrections[key], analysis, combine == "average"
+            sums[key].completed(sums), corrections[key], analysis, combine == "average", sample
         )
     for variation in plan.variations.values():  # only the methods differ by harmonic
         first, *rest = (each.key for each in variation.analyses)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lyzflow._common.errors import InputError
-from lyzflow._estimates.labels import Label, Name
+from lyzflow._estimates.labels import KINDS, Label, Name
 from lyzflow._estimates.records import (
     OK,
     UNDETERMINED,
@@ -23,6 +23,7 @@ from lyzflow._estimates.systematics import with_shifts
 from lyzflow._reporting import choices, series
 from lyzflow._results.derivation import Derived, derived
 from lyzflow._results.formulas import Formula, template_of
+from lyzflow._settings.correlations import all_result_names
 from lyzflow._settings.derived import Known, operands_of
 from lyzflow._settings.variations import NOMINAL
 
@@ -60,6 +61,7 @@ def _known(result: "Result") -> Known:
     members = list(result._family.members.values())
     settings = [each._analysis.settings for each in members]
     others = [k for own in settings for k in (*own.correlators, *own.observables)]
+    others += [name for own in settings for name in all_result_names(vars(own))]
     return Known(
         sorted({each.harmonic for each in members}),
         list(dict.fromkeys(name for own in settings for name in own.methods)),
@@ -77,8 +79,9 @@ def _of_one_result(result: "Result", name: str, formula: Formula) -> "Result":
         estimates = (
             formula.estimate(member, k, family.jackknife) for k in range(len(member.classes))
         )
+        nothing: dict[str, Any] = {kind: {} for kind in KINDS if kind != "derived"}
         by_variation[variation] = [
-            replace(entry, methods={}, correlators={}, observables={}, derived={name: estimate})
+            replace(entry, **nothing, derived={name: estimate})
             for entry, estimate in zip(member.classes, estimates, strict=True)
         ]
     varied = {k: (first_harmonics[k].source, x) for k, x in by_variation.items() if k != NOMINAL}

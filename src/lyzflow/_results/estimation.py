@@ -1,5 +1,6 @@
 """From the sums of one analysis to the results of its classes, which may be joined on the way."""
 
+import copy
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,7 +10,7 @@ from lyzflow._calibration import Corrections
 from lyzflow._calibration.description import Description
 from lyzflow._checks import copies, pile_up
 from lyzflow._checks import sums as checks
-from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.evidence import Evidence, Run
 from lyzflow._checks.outliers import Outliers
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
@@ -30,16 +31,19 @@ _FEW_EVENTS = 50  # the resampling removes a bias of order 1/N, and leaves one o
 
 
 def class_results(
-    histograms: Histograms, corrections: Corrections, wanted: Analysis, average: bool
+    histograms: Histograms,
+    corrections: Corrections,
+    wanted: Analysis,
+    average: bool,
+    template: Run | None,
 ) -> tuple[list[ClassResult], list[str]]:
     """Return the result of each class, and the warnings that concern them all.
 
     `wanted` is the analysis of the run, or the same with fewer edges or methods.
     """
     run = corrections.analysis
-    if wanted.measurements and wanted.measurements != run.measurements:
-        histograms = _in_wider_bins(histograms, wanted)
-    narrow, description = histograms.tables(), Description(corrections)
+    whole = replace(run_of(histograms, run, wanted), template=template)
+    narrow, description = whole.tables, Description(corrections)
     joined = run.classes.members(wanted.classes)
     wide = [checks.joined(narrow, run, members, wanted.classes) for members in joined]
 
@@ -54,8 +58,7 @@ def class_results(
         recentring = replace(recentring, relative_offsets=[_means(*triple) for triple in triples])
         kept = kept_points.parts(corrections, narrow, members) if analysis.bins else None
         sums = ClassSums(analysis, tables, sample, sample.jackknife, kept)
-        joined_bins = list(map(_has_joined_bins, run.measurements, analysis.measurements))
-        return Evidence(sums, recentring, copied, narrow_classes, joined_bins)
+        return Evidence(sums, recentring, copied, narrow_classes, whole, members)
 
     def averaging(analysis: Analysis, classes: Classes, index: int) -> Evidence:
         """Return the evidence of one class, with that of the narrower `classes` in it."""
@@ -79,6 +82,16 @@ def class_results(
             outliers |= zip(numbers, found, strict=True)
     piled_up = pile_up.warning(run if average else wanted, outliers)
     return entries, [*piled_up, *copies.warning(copied if _pairs_copies(wanted) else 0)]
+
+
+def run_of(histograms: Histograms, run: Analysis, wanted: Analysis) -> Run:
+    """Return the classes of a run, with the wanted bins and the wanted settings for the result."""
+    if wanted.measurements and wanted.measurements != run.measurements:
+        histograms = _in_wider_bins(histograms, wanted)
+    analysis = copy.copy(wanted)
+    analysis.classes = run.classes
+    joined_bins = list(map(_has_joined_bins, run.measurements, wanted.measurements))
+    return Run(analysis, histograms.tables(), joined_bins)
 
 
 def _layers(run: Analysis, wanted: Analysis) -> Iterator[tuple[Analysis, Classes]]:

@@ -39,6 +39,7 @@ def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
         "bins": bins,
         "correlators": {},
         "observables": {},
+        "correlations": {},
     }
     changes["classes"] = planes.classes.edges
     changes["restrict"] = without_classes(
@@ -48,6 +49,8 @@ def plan_of(planes: Planes, bins: Mapping[str, Any]) -> Plan:
     plan = Plan(Config(**settings))
     if not plan.first.measurements:
         raise InputError('give the bins of the objects, as in bins = {pt = "0:4:20"}.')
+    if any(each.mix_by is not None for each in plan.first.measurements):
+        raise InputError("a profile mixes no events. Leave out mix-by, or give these bins to run.")
     return plan
 
 

@@ -7,10 +7,14 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis
+from lyzflow._plan.classes import Classes
 from lyzflow._reading import Events
+from lyzflow._selection.reference import event_values
 from lyzflow._selection.selected import Binned, CutFlow, Partners, both
 from lyzflow._selection.tracks import Collection
 from lyzflow._settings.measurements import Measurement
+
+_NOT_MIXED = "outside mix-by"
 
 
 def binned(
@@ -55,6 +59,15 @@ def binned(
     if measurement.pairs:
         result, pairs = _paired(result, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})
+    if measurement.mix_by is not None:
+        columns = [event_values(events, axis.name, 0.0) for axis in measurement.mix_by]
+        mixing_bin = Classes(measurement.mix_by).index(columns, events.size)
+        inside = np.repeat(mixing_bin >= 0, np.diff(objects.offsets))
+        found = pairs if measurement.pairs else objects.count(result.used, result.chosen)
+        counts[section, "dropped", _NOT_MIXED] = lost = int(found[kept][mixing_bin[kept] < 0].sum())
+        counts[section, "used"] -= lost
+        result = replace(result, chosen=both(result.chosen, inside), mixing_bin=mixing_bin[kept])
+        _check_eta(events, result, objects, tracks, measurement, kept[mixing_bin[kept] >= 0])
     if measurement.daughters:
         result = replace(result, daughters=_daughters(events, objects, tracks, measurement, kept))
     if not measurement.sine_of:
@@ -84,6 +97,32 @@ def _paired(
     place = np.append(starts, np.int32(measurement.size))[single.place]
     partners = Partners(apart or not measurement.separate, second, *etas)
     return replace(single, chosen=first, place=place, partners=partners), pairs
+
+
+def _check_eta(
+    events: Events,
+    pairs: Binned,
+    objects: Collection,
+    tracks: Collection,
+    measurement: Measurement,
+    kept: Array,
+) -> None:
+    """All objects that are mixed must lie on the maps."""
+    if not (pairs.partners and measurement.pairs and measurement.pairs.eta):
+        return
+    (low, high), partners = measurement.pairs.eta, pairs.partners
+    for collection, eta, chosen in (
+        (objects, partners.first_eta, pairs.chosen),
+        (tracks if partners.are_tracks else objects, partners.second_eta, partners.second),
+    ):
+        outside = both(chosen, ~((eta >= low) & (eta <= high)))
+        if collection.count(outside)[kept].any():
+            raise InputError(
+                f'{events.origin}: the pairs "{measurement.name.partition(" (")[0]}" have a '
+                f"particle at η = {eta[outside][0]:.3g}, but are mixed only from {low:g} to "
+                f"{high:g}. Give them the range of their particles, as in eta = [-2.5, 2.5], or "
+                "cut on η."
+            )
 
 
 def _daughters(

@@ -99,6 +99,7 @@ class Binned:
     among: Mapping[str, Array | None] = field(
         default_factory=dict
     )  # which pass a subevent's select
+    mixing_bin: Array | None = None  # of each kept event, or −1
     # Its part of `chosen` and `place`, which a window leaves whole.
     span: slice = field(default_factory=lambda: slice(None))
 
@@ -123,6 +124,7 @@ class Binned:
             used=used,
             daughters=daughters,
             partners=partners,
+            mixing_bin=_sliced(self.mixing_bin, events),
             columns=columns,
             among={name: _sliced(mask, span) for name, mask in self.among.items()},
             span=span,

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import Any
 
 from lyzflow._expression import parse
+from lyzflow._settings import correlations
 from lyzflow._settings.config import Config
 from lyzflow._settings.correlators import meaning_of
 from lyzflow._settings.measurements import in_full
@@ -36,6 +37,10 @@ def _with_plugins(config: Config) -> dict[str, Any]:
     return data
 
 
+def _summed(correlation: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in correlation.items() if k not in correlations.OF_THE_RESULT}
+
+
 def _meaning(name: str, value: Any) -> Any:
     if value is None:
         return None
@@ -45,6 +50,8 @@ def _meaning(name: str, value: Any) -> Any:
         return [parse(text).canonical for text in value]
     if name == "pairs":
         return {key: _meaning(key, item) for key, item in value.items()}
+    if name == "correlations":
+        return {k: _meaning("pairs", _summed(spec)) for k, spec in value.items()}
     if name == "define":
         return {key: parse(text).canonical for key, text in value.items()}
     if name == "correlators":
@@ -53,7 +60,7 @@ def _meaning(name: str, value: Any) -> Any:
         return set(value)  # their content is compared with the calibration, wherever they lie
     if name == "percentiles":
         return {k: (parse(t["of"]).canonical, list(t["within"].items())) for k, t in value.items()}
-    if name in ("axes", "classes"):
+    if name in ("axes", "classes", "mix_by"):
         return list(value.items())  # their order is the order of the bins
     if name in ("bins", "subevents", "variations"):
         tables = {key: in_full(key, item) for key, item in value.items()}

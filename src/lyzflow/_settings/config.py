@@ -14,6 +14,7 @@ from lyzflow._expression.tree import LOOK_UP
 from lyzflow._plugins.plugin import Plugin
 from lyzflow._settings import variations
 from lyzflow._settings.axes import Edges
+from lyzflow._settings.correlations import check_correlations
 from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.derived import check_derived
 from lyzflow._settings.measurements import in_full, measurement
@@ -124,6 +125,9 @@ class Config:
     distribution_model
         What the method distribution fits: "elliptic-power" or "bessel-gaussian". No sum depends on
         it.
+    correlations
+        Yields of pairs in Δη and Δφ by name, each a table of ``deta`` and, if wanted, ``dphi``,
+        ``first``, ``second``, ``mix_by``, ``eta``, ``bins``, ``gap`` or ``template``.
 
     Examples
     --------
@@ -174,11 +178,13 @@ class Config:
     percentiles: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     derived: Mapping[str, str] = field(default_factory=dict)
     distribution_model: str = ELLIPTIC_POWER
+    correlations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
             object.__setattr__(self, name, frozen(_tidy(name, getattr(self, name))))
         _check_together(self)
+        check_correlations(vars(self), harmonics_of(self)[0])
         _check_functions(self)
         check_plane(vars(self), harmonics_of(self))
         correlators_of(self.correlators, subevents_of(vars(self)))
@@ -252,7 +258,9 @@ def _early_texts(config: Config) -> Iterator[str]:
         spec = in_full(name, given)
         texts += [spec.get("select"), spec.get("track_weight"), *spec["axes"]]
         texts += [*spec.get("define", {}).values(), *spec.get("daughters", ())]
-        texts += map(spec.get("pairs", {}).get, ("first", "second"))
+    pairs = [in_full(name, given).get("pairs", {}) for name, given in config.bins.items()]
+    for spec in (*pairs, *config.correlations.values()):
+        texts += [spec.get("first"), spec.get("second"), *spec.get("mix_by", ())]
     texts += [text for part in subevents_of(vars(config)).values() for text in part.texts()]
     for plugin in plugins_of(vars(config)).values():
         texts += [slot.value for slot in plugin.needs.slots]
@@ -314,6 +322,7 @@ def _check_comparable(nominal: Config, other: Config) -> None:
                 *s["axes"].values(),
                 "fit" in s,
                 "pairs" in s,
+                "mix_by" in s.get("pairs", ()),
                 bool(s.get("sine")),
             ]
             for k, s in specs.items()
@@ -323,6 +332,10 @@ def _check_comparable(nominal: Config, other: Config) -> None:
             for name, given in config.correlators.items()
         }
         found |= {f'the observable "{name}"': [p.bins] for name, p in config.observables.items()}
+        found |= {
+            f'the correlation "{name}"': [spec.get(key) for key in ("deta", "dphi", "bins")]
+            for name, spec in config.correlations.items()
+        }
         found |= {f"the method {name}": [] for name in config.methods}
         found |= {"the edges of the classes": list(config.classes.values())}
         for name in (*nominal.methods, BINS):

@@ -8,12 +8,13 @@ from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._expression import parse
 from lyzflow._expression.operations import is_elementwise
 from lyzflow._expression.tree import NAME, NUMBER, QUOTED
+from lyzflow._settings.correlations import all_result_names
 from lyzflow._settings.values import METHOD_NAMES
 
 VALUE = "value"
 # The other numbers of an estimate that are resampled.
 FIELDS = ("cumulant", "V", "chi", "resolution", "width", "skewness")
-_PARTS = r"(\.sine)?(\.signal)?|\.in_plane|\.out_of_plane"  # that may follow a measurement
+_PARTS = r"(\.sine)?(\.signal)?|\.(in|out_of)_plane(_flow)?"  # that may follow a measurement
 
 
 class Known(NamedTuple):
@@ -89,7 +90,7 @@ def _operand(text: str, known: Mapping[str, Known]) -> Operand:
 
 def check_derived(settings: Mapping[str, Any], harmonics: Collection[int]) -> None:
     """Each may use those before it."""
-    others = [*settings["correlators"], *settings["observables"]]
+    others = [*settings["correlators"], *settings["observables"], *all_result_names(settings)]
     for name, formula in settings["derived"].items():
         known = Known(harmonics, settings["methods"], others, settings["bins"])
         operands_of(name, formula, {"": known})

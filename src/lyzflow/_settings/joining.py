@@ -6,12 +6,18 @@ from typing import Any
 from lyzflow._common.errors import InputError, did_you_mean
 from lyzflow._settings.axes import among, named, parse_axis
 from lyzflow._settings.config import Config, settings_of
+from lyzflow._settings.correlations import OF_THE_RESULT
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.restrictions import without_classes
 
 
 def joined(
-    config: Config, classes: Any, bins: Any, fit: Any, distribution_model: str | None = None
+    config: Config,
+    classes: Any,
+    bins: Any,
+    fit: Any,
+    distribution_model: str | None = None,
+    correlations: Any = None,
 ) -> tuple[Config, list[str]]:
     """Return those settings, and a warning for whatever does not fit and so stays as it is."""
     tables = {"": settings_of(config), **{k: dict(v) for k, v in config.variations.items()}}
@@ -25,6 +31,8 @@ def joined(
             notes += _join_bins(tables, f"{name}.{axis}" if axis else name, own)
     for name, changes in named("fit", fit, "TABLE").items():
         _refit(tables, name, changes)
+    for name, changes in named("correlations", correlations, "TABLE").items():
+        _change_correlation(tables, name, changes)
     settings = tables.pop("")
     if distribution_model is not None:
         settings["distribution_model"] = distribution_model
@@ -44,6 +52,21 @@ def _refit(tables: dict[str, dict[str, Any]], name: str, changes: Any) -> None:
             fit = spec.get("fit", {})
             whole = {**fit, **changes, **{k: v for k, v in fit.items() if nominal.get(k) != v}}
         table["bins"] = {**table["bins"], name: {**spec, "fit": whole}}
+
+
+def _change_correlation(tables: dict[str, dict[str, Any]], name: str, changes: Any) -> None:
+    """Change its gap or its template, but not where a variation varies that."""
+    if name not in (nominal := tables[""]["correlations"]):
+        hint = did_you_mean(name, nominal) or f" It has {', '.join(nominal) or 'none'}."
+        raise InputError(f'this state has no correlation "{name}".{hint}')
+    if not (isinstance(changes, Mapping) and changes.keys() <= set(OF_THE_RESULT)):
+        raise InputError(
+            f'correlation "{name}": only its gap and its template can change after the run.'
+        )
+    for table in (table for table in tables.values() if name in table.get("correlations", {})):
+        spec = table["correlations"][name]
+        own = {k: v for k, v in changes.items() if spec.get(k) == nominal[name].get(k)}
+        table["correlations"] = {**table["correlations"], name: {**spec, **own}}
 
 
 def _join_classes(tables: dict[str, dict[str, Any]], given: Any) -> list[str]:

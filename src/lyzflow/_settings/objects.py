@@ -10,7 +10,7 @@ from lyzflow._expression import parse
 from lyzflow._settings.measurements import DETA, DPHI, Measurement
 
 FIT_KEYS = ("axis", "peak", "signal", "background", "flow", "range")
-PAIR_KEYS = ("first", "second", "second_from")
+PAIR_KEYS = ("first", "second", "second_from", "mix_by", "eta")
 _POLYNOMIALS = tuple(f"pol{k}" for k in range(5))
 _CHOICES = {
     "signal": ("gauss", "double-gauss", "crystal-ball", "breit-wigner", "voigt"),
@@ -29,10 +29,10 @@ def plain_value(key: str, value: Any) -> Any:
         return choice
     if key == "peak" and not _is_finite(value):
         raise InputError(f"peak must be a number, not {value!r}.")
-    if key == "range":
+    if key in ("range", "eta"):
         pair = isinstance(value, list | tuple) and len(value) == 2 and all(map(_is_finite, value))
         if not (pair and value[0] < value[1]):
-            raise InputError(f"range must be [LOW, HIGH], not {value!r}.")
+            raise InputError(f"{key} must be [LOW, HIGH], not {value!r}.")
         return tuple(map(float, value))
     return float(value) if key == "peak" else str(value).strip()
 

@@ -10,6 +10,7 @@ from lyzflow._expression import parse
 from lyzflow._expression.parser import QUOTES, is_built_in
 from lyzflow._plugins.events import REFERENCE
 from lyzflow._plugins.plugin import plugin_of
+from lyzflow._settings import correlations
 from lyzflow._settings.axes import named, parse_axis
 from lyzflow._settings.named_correlators import BINS, SPEC
 from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
@@ -127,6 +128,8 @@ def tidy(name: str, value: Any) -> Any:
             return {k: _subevent(k, v) for k, v in named(flag, value, "TABLE").items()}
         case "correlators":
             return {k: _correlator(k, v) for k, v in named(flag, value, "SPEC").items()}
+        case "correlations":
+            return {k: _correlation(k, v) for k, v in named(flag, value, "TABLE").items()}
         case "observables":
             return {k: plugin_of(k, v) for k, v in named(flag, value, "CLASS").items()}
         case "resolution":
@@ -144,7 +147,7 @@ def tidy(name: str, value: Any) -> Any:
             }
         case "percentiles":
             return {k: _percentile(k, v) for k, v in named(flag, value, "TABLE").items()}
-        case "classes" | "within" | "acceptance_by" | "axes":
+        case "classes" | "within" | "acceptance_by" | "axes" | "mix_by":
             return {k: parse_axis(k, v).edges for k, v in named(flag, value, "EDGES").items()}
         case "bins":
             return {k: _measurement(k, v) for k, v in named(flag, value, "EDGES").items()}
@@ -167,7 +170,22 @@ def _table(name: str, value: Any, keys: Sequence[str]) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must be a table with {keys[0]} and {keys[1]}, not {value!r}.")
     given = {key: item for key, item in known_keys(value, keys).items() if item is not None}
-    return {k: (tidy if k in INNER_EXPRESSIONS else plain_value)(k, v) for k, v in given.items()}
+    return {k: _of_a_table(k, v) for k, v in given.items()}
+
+
+def _of_a_table(key: str, value: Any) -> Any:
+    if key in ("dphi", *correlations.OF_THE_RESULT):
+        return correlations.plain_value(key, value)
+    if key == "deta":
+        return parse_axis(key, value).edges
+    return (tidy if key in (*INNER_EXPRESSIONS, "mix_by") else plain_value)(key, value)
+
+
+def _correlation(name: str, value: Any) -> dict[str, Any]:
+    try:
+        return _table("it", value, correlations.KEYS)
+    except InputError as error:
+        raise InputError(f'correlation "{name}": {error}') from None
 
 
 def _is_number(value: Any) -> bool:

@@ -14,6 +14,7 @@ from lyzflow._common.types import Array
 TURN = 2 * math.pi
 BLOCK_TRACKS = 2**19
 _JET_WIDTH = 0.1  # in φ and in η
+_AWAY_WIDTH = 0.5  # of the angle between the two jets of a pair
 HOLE_START = 1.0  # radians
 
 Flow = Mapping[int, float | Callable[[Array], Array]]
@@ -54,10 +55,13 @@ class Toy:
     jets: float
     jet_size: int
     jet_pt: float
+    dijets: float
     dead_sector: float
 
     def blocks(self, events: int, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
-        size = max(int(BLOCK_TRACKS / (self.high + self.jets * self.jet_size + 1)), 1)
+        size = max(
+            int(BLOCK_TRACKS / (self.high * (1 + self.dijets) + self.jets * self.jet_size + 1)), 1
+        )
         for done in range(0, max(events, 1), size):
             yield self._block(min(size, events - done), rng)
 
@@ -74,9 +78,12 @@ class Toy:
             "eta": rng.uniform(-self.eta_max, self.eta_max, len(event)),
             "from_jet": np.zeros(len(event), np.bool_),
         }
-        if self.jets:
-            jets = self._jet_tracks(size, rng)
-            order = np.argsort(np.concatenate([event, jets["event"]]), kind="stable")
+        clusters = [self._jet_tracks(rng.poisson(self.jets, size), rng)] if self.jets else []
+        if self.dijets:
+            pairs = rng.poisson(self.dijets * counts / (2 * self.jet_size))
+            clusters.append(self._jet_tracks(2 * pairs, rng, back_to_back=True))
+        for jets in clusters:
+            order = np.argsort(np.concatenate([tracks["event"], jets["event"]]), kind="stable")
             tracks = {k: np.concatenate([values, jets[k]])[order] for k, values in tracks.items()}
         total = len(tracks["event"])
         tracks["charge"] = (2 * rng.integers(0, 2, total) - 1).astype(np.int8)
@@ -106,10 +113,14 @@ class Toy:
             left = left[rng.random(len(left)) * ceiling[left] > density]
         return phi
 
-    def _jet_tracks(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
+    def _jet_tracks(
+        self, counts: Array, rng: np.random.Generator, back_to_back: bool = False
+    ) -> dict[str, Array]:
         """Clusters in random directions, which know nothing of the plane."""
-        event = np.repeat(np.arange(size), rng.poisson(self.jets, size))
+        event = np.repeat(np.arange(len(counts)), counts)
         axes = rng.uniform([0, -self.eta_max], [TURN, self.eta_max], (len(event), 2))
+        if back_to_back:  # in φ, while each has its own η
+            axes[1::2, 0] = axes[::2, 0] + rng.normal(math.pi, _AWAY_WIDTH, len(event) // 2)
         total = len(event) * self.jet_size
         phi, eta = (
             np.repeat(axes, self.jet_size, axis=0) + rng.normal(0, _JET_WIDTH, (total, 2))

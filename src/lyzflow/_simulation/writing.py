@@ -31,6 +31,7 @@ _OF_THE_TOY = {
     "jets": 0,
     "jet_size": 10,
     "jet_pt": 3,
+    "dijets": 0,
 }
 
 
@@ -48,6 +49,7 @@ def simulate(
     jets: float = 0.0,
     jet_size: int = 10,
     jet_pt: float = 3.0,
+    dijets: float = 0.0,
     dead_sector: float = 0.0,
     minimum_bias: bool = False,
     pt_spread: float = 0.0,
@@ -87,6 +89,8 @@ def simulate(
     jets, jet_size, jet_pt
         The mean number of clusters without flow in an event; their tracks; and the least pT of
         those.
+    dijets
+        The tracks in pairs of such clusters that are back to back, as a share of the others.
     dead_sector
         The width of a hole in φ, in degrees.
     minimum_bias
@@ -130,6 +134,7 @@ def simulate(
         ("flow-fluctuation", flow_fluctuation, 0, 2),
         ("split", split, 0, 1),
         ("jets", jets, 0, 1000),
+        ("dijets", dijets, 0, 10),
         ("jet-pt", jet_pt, 1e-3, 1e4),
         ("dead-sector", dead_sector, 0, 360),
         ("pt-spread", pt_spread, 0, 0.1),
@@ -150,8 +155,9 @@ def simulate(
     effects = Effects(pt_spread, pt_correlation, twist, v1_slope, charge_separation, polarisation)
     _check_effects(effects, minimum_bias)
     rng, histograms = np.random.default_rng(seed), {}
+    nonflow = split, jets, jet_size, jet_pt, dijets
     if minimum_bias:
-        given = flow, saturation, temperature, flow_fluctuation, split, jets, jet_size, jet_pt
+        given = flow, saturation, temperature, flow_fluctuation, *nonflow
         odd = [name for name, x in zip(_OF_THE_TOY, given, strict=True) if x != _OF_THE_TOY[name]]
         if odd or low != high or not eta_max:
             what = (
@@ -168,7 +174,6 @@ def simulate(
         blocks, histograms = collisions.blocks(events, rng), collisions.histograms()
     else:
         curves = curves_of({2: 0.0625} if flow is None else flow, saturation, temperature)
-        nonflow = split, jets, jet_size, jet_pt
         toy = Toy(low, high, curves, temperature, eta_max, flow_fluctuation, *nonflow, dead_sector)
         blocks = toy.blocks(events, rng)
     if path is None:

@@ -16,6 +16,7 @@ from lyzflow._reading.flat import REFUSED, EventBuffer, jagged
 from lyzflow._reading.provenance import Provenance
 from lyzflow._results.assembly import assemble
 from lyzflow._results.result import Result
+from lyzflow._results.templates import template_for
 from lyzflow._settings.axes import Edges
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config, checked
@@ -147,6 +148,8 @@ class Accumulator(State):
         combine: str = "average",
         fit: Mapping[str, Mapping[str, Any] | None] | None = None,
         distribution_model: str | None = None,
+        correlations: Mapping[str, Mapping[str, Any]] | None = None,
+        template: "Accumulator | None" = None,
     ) -> Result:
         """Find the zeros, and return every method's result for every class and analysis.
 
@@ -163,16 +166,26 @@ class Accumulator(State):
             By the name of a measurement: keys that replace those of its fit, or make one.
         distribution_model
             The model that the method distribution fits, in place of that of the settings.
+        correlations
+            By the name of a correlation: another ``gap``, or other classes as its ``template``.
+        template
+            Another state, such as one of pp, that gives the correlations their template. Its own
+            ``template`` chooses among its classes, or that in `correlations`; by default all.
 
         Examples
         --------
         >>> state.result(classes=[0, 40, 60], bins={"pt": [0, 1, 3]})
         >>> state.result(fit={"k0s": {"background": "exp"}})
         """
+        if not isinstance(template, Accumulator | None):
+            raise InputError(f"template must be a state, not a {type(template).__name__}.")
+        other = None
+        if template is not None:
+            other = partial(template_for, template._plan, template._whole(), bins, correlations)
         with self._lock:
             sums, known = self._whole(), self._corrections
-            changes = classes, bins, fit, distribution_model
-            return assemble(self._plan, sums, known, self._provenance, changes, combine)
+            changes = classes, bins, fit, distribution_model, correlations
+            return assemble(self._plan, sums, known, self._provenance, changes, combine, other)
 
     def __repr__(self) -> str:
         self._whole()

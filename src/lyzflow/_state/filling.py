@@ -63,7 +63,7 @@ class Filler(ABC):
 
 class ObservableFiller(Filler):
     def measurements(self, variation: Variation) -> Sequence[Measurement]:
-        return variation.measurements
+        return [*variation.measurements, *variation.analyses[0].pairings]
 
     def additions(
         self, variation: Variation, selection: Selection, cut_flow: CutFlow

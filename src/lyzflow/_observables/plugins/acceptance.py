@@ -4,7 +4,6 @@ It is taken to move by as large a share as the correlation that moves most.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,9 +36,9 @@ class AcceptanceCheck:
 
     def tables(self) -> list[Table]:
         labels = tuple(map(str, self._with_values))
-        pairs = Table(self._pairs, (Labels("subevent", labels), fields("real", "tuples")), False)
-        tables = (offset_sums.table(self._offsets, labels), pairs) if labels else ()
-        return [replace(table, since=3) for table in tables]
+        of_pairs = Labels("subevent", labels), fields("real", "tuples")
+        pairs = Table(self._pairs, of_pairs, resampled=False, since=3)
+        return [offset_sums.table(self._offsets, labels, since=3), pairs] if labels else []
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         g, vectors, pairs = sums.event_weight, [], []

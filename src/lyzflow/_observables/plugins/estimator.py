@@ -76,7 +76,7 @@ class Plugged(Estimator):
         if not sums.sample.weight[0] > 0:
             return self._without_a_value(sums, Doubt("no_events", "no events"))
         pairs_in_a_bin = self.plugin.needs.pairs_in_a_bin
-        if self._bins is not None and pairs_in_a_bin and evidence.joined_bins[self._bins]:
+        if self._bins is not None and pairs_in_a_bin and evidence.run.joined_bins[self._bins]:
             return self._without_a_value(sums, _JOINED_BINS)
         shape = () if self._bins is None else sums.analysis.measurements[self._bins].shape
         formula, pooled = Formula(self._title, self.plugin, shape), self._sums.replicas(sums)

@@ -7,9 +7,19 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates.details import analysis_of, quantity_of
-from lyzflow._estimates.records import Summary, ZeroEstimate
+from lyzflow._estimates.labels import Label
+from lyzflow._estimates.records import (
+    MARGINAL,
+    OK,
+    UNDETERMINED,
+    CumulantEstimate,
+    Estimate,
+    Summary,
+    ZeroEstimate,
+)
 from lyzflow._paper import equations
 from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.choices import Methods
@@ -164,7 +174,7 @@ def harmonics_by_class(
 @guarded
 def correlator(
     result: Summary,
-    name: str | None = None,
+    name: str | Sequence[str] | None = None,
     *,
     band: bool = False,
     label: str | None = None,
@@ -176,9 +186,9 @@ def correlator(
     Parameters
     ----------
     result
-        That of a run with `correlators`, `observables` or `derived`.
+        That of a run with `correlators`, `observables`, `correlations` or `derived`.
     name
-        By default the first.
+        One or several, by default the first. A correlation's flow is named as "ridge.template.v2".
     band
         Whether the systematic errors are a band, in place of boxes.
     label
@@ -192,7 +202,63 @@ def correlator(
     --------
     >>> lyzflow.plot.correlator(result, "sc32", color="black")
     """
-    return _drawn(by_class(result, [choices.observable(result, name)]), ax, label, style, band)
+    names: Sequence[str | None] = [name] if isinstance(name, str) else name or [None]
+    estimates = [choices.observable(result, each) for each in names]
+    return _drawn(by_class(result, estimates), ax, label, style, band)
+
+
+@guarded
+def cumulant_by_class(
+    result: Summary,
+    *,
+    methods: Sequence[str] = ("qc4",),
+    label: str | None = None,
+    ax: Axes | None = None,
+    **style: Any,
+) -> Drawing:
+    """Draw a cumulant with its sign, such as c2{4}, against the event class.
+
+    Jets make c2{4} positive and flow makes it negative, so it changes sign with the multiplicity.
+    A point is drawn whether or not it has a root. Only one that has is tested for the assumptions,
+    so the others are hollow if any of those tests fails.
+
+    Parameters
+    ----------
+    result
+        Its harmonic and variation are drawn.
+    methods
+        Some of the qc methods.
+    label
+        The legend's text, in place of the automatic one.
+    ax
+        The axes to draw on, which may hold other curves. By default a new figure is made.
+    **style
+        Passed to matplotlib's `errorbar`: `color`, `marker`, `linestyle` and so on.
+
+    Examples
+    --------
+    >>> lyzflow.plot.cumulant_by_class(result, methods=["qc2"])
+    """
+    cumulants = [_cumulants(each) for each in choices.methods(result, methods)]
+    return _drawn(by_class(result, cumulants), ax, label, style)
+
+
+def _cumulants(method: Measured) -> Measured:
+    def is_doubted(flow: Estimate) -> bool:
+        return flow.value is not None and bool(set(flow.flags) - {"insignificant"})
+
+    def signed(flow: Estimate) -> Estimate:
+        if not isinstance(flow, CumulantEstimate):
+            raise InputError(f"{method.name} has no cumulant. Choose among the qc methods.")
+        tested = method.estimates if flow.value is None else [flow]
+        status = MARGINAL if any(map(is_doubted, tested)) else OK
+        if flow.cumulant is None or flow.cumulant_error is None:
+            return Estimate(status=UNDETERMINED)
+        return Estimate(status=status, value=flow.cumulant, error=flow.cumulant_error)
+
+    label = Label(f"$c_{{{method.harmonic}}}${{{method.label.text}}}")
+    estimates = list(map(signed, method.estimates))
+    return replace(method, label=label, harmonic=None, estimates=estimates)
 
 
 @guarded

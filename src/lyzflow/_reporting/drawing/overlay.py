@@ -159,6 +159,8 @@ class Overlay:
         if len({s.measured for s in own}) == 1 and self._differing() and own[0].is_flow:
             return own[0].measured
         symbols = list(dict.fromkeys(s.symbol for s in own))
+        if len(symbols) > 1 and all(s.label.ordinate for s in own):
+            return ", ".join(dict.fromkeys(s.label.ordinate for s in own))
         if len(symbols) > 1 and all(s.is_flow for s in own):
             return "$v_n$"
         return ", ".join(symbols)

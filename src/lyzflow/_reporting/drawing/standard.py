@@ -14,15 +14,18 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from lyzflow._common.output import Destination
-from lyzflow._estimates.details import azimuths_of, curve_of, quantity_of, transform_of
+from lyzflow._estimates.details import analysis_of, azimuths_of, curve_of, quantity_of, transform_of
 from lyzflow._estimates.records import DistributionEstimate, Summary, ZeroEstimate
 from lyzflow._reading.kinds import FIGURE_MARK
 from lyzflow._reporting import choices, html, series, words
 from lyzflow._reporting.drawing import canvas, diagnostics, flow, grid
+from lyzflow._reporting.drawing.correlations import pair_projection, pair_surface
 from lyzflow._reporting.drawing.distribution import distribution
 from lyzflow._reporting.drawing.mass_fit import mass_fit
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Binned, Measured
+from lyzflow._settings import correlations
+from lyzflow._settings.values import MULTIPLICITY
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
 _IN_A_GRID = 5  # measurements
@@ -51,7 +54,9 @@ def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
     for each in shown:
         is_first, rank = each.harmonic == summary.harmonic, _FOLDED if shown[1:] else _OPENING
         others = [one for one in series.measured_once(summary, each) if not one.harmonic]
+        others = [one for one in others if one.kind != "correlations"]
         yield from ((each, planned) for planned in _of_all_classes(each, others, rank))
+        yield from ((each, planned) for planned in (_of_correlations(each) if is_first else ()))
         for k, entry in enumerate(each.classes):
             if entry.events or len(each.classes) == 1:
                 yield from ((each, planned) for planned in _of_a_class(each, others, k, is_first))
@@ -79,11 +84,40 @@ def _of_all_classes(summary: Summary, others: Sequence[Measured], rank: int) -> 
         known = any(getattr(e, "chi", None) for c in summary.classes for e in c.methods.values())
         draw = partial(flow.chi_by_class, summary)
         yield _Planned("chi_by_class", caption, draw, rank=rank if known else _EXTRA)
+    if MULTIPLICITY in summary.classes[0].where and "qc4" in summary.classes[0].methods:
+        caption = f"The cumulant of four particles, which flow makes negative. {_MARKS}"
+        yield _Planned("cumulant_by_class", caption, partial(flow.cumulant_by_class, summary))
     for each in (each for each in others if each.is_integrated):
         kind, draw = words.singular(each.kind), partial(flow.correlator, summary, each.name)
         yield _Planned(f"{kind}_{each.name}", f"The {kind} {each.name}. {_MARKS}", draw)
     for k, names in enumerate(_alike(summary) if len(grid.shown(summary, None)) > 1 else ()):
         yield _grid(f"grid_{names[0]}", summary, names, [summary.harmonic], _FOLDED if k else rank)
+
+
+def _of_correlations(summary: Summary) -> Iterator[_Planned]:
+    """The ways to treat the nonflow share their figures."""
+    by_name = {each.name: each for each in series.measured(summary, "correlations")}
+    for name, correlation in analysis_of(summary).correlations.items():
+        for n in correlations.HARMONICS:
+            rank = _FOLDED if n == correlations.HARMONICS[0] else _EXTRA
+            flows = [by_name[f"{name}.{method}.v{n}"] for method in correlations.METHODS]
+            flows[1:] = [each for each in flows[1:] if any(e.value for e in each.estimates)]
+            caption = f"v{n} from the correlation {name}. {_MARKS}"
+            draw = partial(flow.correlator, summary, [each.name for each in flows])
+            yield _Planned(f"correlation_{name}_v{n}", caption, draw, rank=rank)
+            for k in _with_events(summary) if correlation.bins else ():
+                yield from _slices(summary, flows, k, str(correlation.bins), rank)
+        for k in _with_events(summary):
+            caption = f"The pairs per trigger of {name}, corrected by mixed events."
+            draw = partial(pair_surface, summary, name, class_index=k)
+            yield _Planned(f"correlation_{name}_surface", caption, draw, k)
+            caption = f"The pairs of {name} beyond the gap, with the parts of the template's fit."
+            draw = partial(pair_projection, summary, name, class_index=k)
+            yield _Planned(f"correlation_{name}_projection", caption, draw, k)
+
+
+def _with_events(summary: Summary) -> list[int]:
+    return [k for k, entry in enumerate(summary.classes) if entry.events]
 
 
 def _alike(summary: Summary) -> list[list[str]]:

@@ -1,0 +1,1 @@
+"""Pairs in Δη and Δφ, corrected by mixed events, and the flow that remains beyond a gap."""
