@@ -1,6 +1,6 @@
 """Whether any two settings together give a wrong number, on a perfect detector with known flow.
 
-python benchmarks/closure.py [--configurations 500] [--first SEED] [--misses]
+python benchmarks/closure.py [--configurations 600] [--first SEED] [--misses]
 
 Each configuration draws one choice for every setting in `CHOICES`. Its sample is analysed as drawn,
 and once more plainly: without any correction, and in the classes that the narrow ones are joined
@@ -280,7 +280,7 @@ def generated(config, sample, events, flat):
     ]
     edges = list(bins["axes"].values())
     total, count = (np.histogramdd(columns, edges, weights=w)[0] for w in (objects["shape"], None))
-    return sample["flow"] * np.append(whole, total / count)
+    return sample["flow"] * np.append(whole, total / np.maximum(count, 1))
 
 
 def of_the_ridge(config, sample, events, flat):
@@ -394,7 +394,7 @@ def pairs_that_never_met(seeds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--configurations", type=int, default=500)
+    parser.add_argument("--configurations", type=int, default=600)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--misses", action="store_true", help="list what went wrong")
     args = parser.parse_args()

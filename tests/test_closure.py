@@ -15,5 +15,5 @@ def test_settings_drawn_at_random_move_no_good_value_of_a_perfect_detector(seed)
 
 @pytest.mark.slow
 def test_every_pair_of_choices_meets_in_the_study():
-    assert not closure.pairs_that_never_met(range(500))
+    assert not closure.pairs_that_never_met(range(600))
     assert closure.pairs_that_never_met(range(20))

@@ -178,7 +178,8 @@ def test_the_cells_do_not_damp_the_flow_of_the_triggers():
 @given(st.integers(1, 599))
 def test_it_does_not_depend_on_the_chunks_or_their_order(light, tmp_path_factory, cut):
     def part(events):
-        return filled({k: x[events] for k, x in light.items()}, **with_ridge(deta="-4:4:8"))
+        own = with_ridge(deta="-4:4:4", dphi=16, bins="pt") | {"bins": {"pt": [0, 1, 9]}}
+        return filled({k: x[events] for k, x in light.items()}, **own)
 
     part(slice(cut, 600)).save(path := tmp_path_factory.mktemp("ridge") / "last.root")
     (total := lyzflow.load(path) + part(slice(cut))).save(path)  # as its own kind of file

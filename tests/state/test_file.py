@@ -163,6 +163,16 @@ def test_format_3_with_event_shapes_still_opens():
     assert v0 == pytest.approx([-0.0345683301, 0.1215151785], rel=1e-7)
 
 
+def test_format_3_with_mixed_events_still_opens():
+    """Its events are those of benchmarks/ridge.py, whose v2 is 0.096."""
+    entry = lyzflow.load(DATA / "format3_pairs.root").result().classes[1]
+    ridge, jets = entry.correlations["ridge"], entry.methods["qc2"].differential["j"]
+    found = ridge["template"]["v2"]
+    assert (found.value, found.error) == pytest.approx((0.0954494323, 0.0042663133), rel=1e-6)
+    assert ridge["yield"].value[1, 0] == pytest.approx(4.5347675268, rel=1e-7)
+    assert jets.in_plane_flow.value == pytest.approx([47.3473041, 82.7529605], rel=1e-7)
+
+
 def test_format_2_with_kept_points_still_opens(monkeypatch):
     """The sample counts as large, and the values are those of the whole lattice."""
     monkeypatch.setattr(kept_points, "LARGE", 0)

@@ -37,8 +37,9 @@ def _with_plugins(config: Config) -> dict[str, Any]:
     return data
 
 
-def _summed(correlation: dict[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in correlation.items() if k not in correlations.OF_THE_RESULT}
+def _of_a_correlation(spec: dict[str, Any]) -> dict[str, Any]:
+    summed = spec.keys() - {*correlations.OF_THE_RESULT}
+    return {key: spec[key] if key == "bins" else _meaning(key, spec[key]) for key in summed}
 
 
 def _meaning(name: str, value: Any) -> Any:
@@ -51,7 +52,7 @@ def _meaning(name: str, value: Any) -> Any:
     if name == "pairs":
         return {key: _meaning(key, item) for key, item in value.items()}
     if name == "correlations":
-        return {k: _meaning("pairs", _summed(spec)) for k, spec in value.items()}
+        return {key: _of_a_correlation(spec) for key, spec in value.items()}
     if name == "define":
         return {key: parse(text).canonical for key, text in value.items()}
     if name == "correlators":
