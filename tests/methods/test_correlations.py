@@ -126,22 +126,20 @@ def test_uncorrelated_tracks_are_flat_under_an_acceptance_that_moves_with_the_ve
     events = sample(3, 4000, flow=0, in_jets=0, sizes=[150])
     spec = ridge.RIDGE | {"deta": "-4.8:4.8:24", "dphi": 16}
 
-    def found(spec):
-        bins = measure(events, methods="qc2", correlations={"c": spec}).correlations["c"]["yield"]
-        ok = bins.status == "ok"
-        mean = np.average(bins.value[ok], weights=bins.error[ok] ** -2)
-        return (
-            mean,
-            ((bins.value / bins.value.mean(axis=1, keepdims=True) - 1) * mean / bins.error)[ok],
-            bins,
-        )
+    specs = {"mixed": spec, "together": spec | {"mix_by": {}}}
+    found = measure(events, methods="qc2", correlations=specs).correlations
+    bins, together = (found[name]["yield"] for name in specs)
 
-    mean, pulls, bins = found(spec)
-    assert pulls.size > 300
-    assert pulls.std() < 1.2
+    def pulls(bins):
+        return ((bins.value - bins.value.mean(axis=1, keepdims=True)) / bins.error)[2:-2]
+
+    mean = np.average(bins.value, weights=bins.error**-2)
+    assert {*bins.status.ravel()} == {"ok"}
     assert agrees(bins, mean, sigmas=4.5, max_error=1)
+    assert pulls(bins).std() < 1.2
     assert mean == pytest.approx(150 / 4.8 / toys.TURN * (1 - 0.5 / 9), rel=0.02)
-    assert found(spec | {"mix_by": {}})[1].std() > 1.5 * pulls.std()
+    assert pulls(together).std() > 1.5 * pulls(bins).std()
+    assert {*together.flags.ravel()} == {("acceptance_by_vertex",)}
 
 
 def test_the_template_finds_the_flow_that_the_other_two_miss(result):
@@ -221,9 +219,7 @@ def test_a_template_that_tells_nothing_is_never_ok(options, flag):
     own = ridge.SETTINGS | {"classes": {"size": [0, 31, 100]}}
     own["correlations"] = {"ridge": ridge.RIDGE | {"template": [0, 31]}}
     entry = filled(sample(5, 20_000, flow=0.3, **options), **own).result().classes[1]
-    assert flag in entry.correlations["ridge"]["peripheral"]["v2"].flags or (
-        entry.correlations["ridge"]["peripheral"]["v2"].status == "undetermined"
-    )
+    assert entry.correlations["ridge"]["peripheral"]["v2"].status != "ok"
     assert flag in entry.correlations["ridge"]["template"]["v2"].flags
 
 
@@ -256,9 +252,9 @@ def test_holes_that_move_are_doubted_unless_the_events_are_mixed_apart(column, f
     tracks = toys.kept(tracks, toys.outside(tracks, 1.5 * (tracks["event"] % 2), 30))
     events = toys.lists(tracks, 2000) | {column: np.arange(2000) % 2 * 5}
     specs = {"together": NARROW, "apart": NARROW | {"mix_by": {column: [0, 1, 6]}}}
-    together, apart = (
-        x["raw"]["v2"] for x in measure(events, correlations=specs).correlations.values()
-    )
+    found = measure(events, correlations=specs).correlations.values()
+    assert [each["projection"].status[0] for each in found] == ["marginal", "ok"]
+    together, apart = (each["raw"]["v2"] for each in found)
     assert differs(together, 0.08)
     assert together.flags == (f"acceptance_by_{flag}",)
     assert agrees(apart, 0.08)

@@ -12,6 +12,7 @@ from lyzflow._reading import Events
 from lyzflow._selection.reference import event_values
 from lyzflow._selection.selected import Binned, CutFlow, Partners, both
 from lyzflow._selection.tracks import Collection
+from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 
 _NOT_MIXED = "outside mix-by"
@@ -60,14 +61,11 @@ def binned(
         result, pairs = _paired(result, objects, tracks, measurement)
         counts = CutFlow({(section, step): int(pairs[kept].sum()) for step in ("read", "used")})
     if measurement.mix_by is not None:
-        columns = [event_values(events, axis.name, 0.0) for axis in measurement.mix_by]
-        mixing_bin = Classes(measurement.mix_by).index(columns, events.size)
-        inside = np.repeat(mixing_bin >= 0, np.diff(objects.offsets))
-        found = pairs if measurement.pairs else objects.count(result.used, result.chosen)
-        counts[section, "dropped", _NOT_MIXED] = lost = int(found[kept][mixing_bin[kept] < 0].sum())
+        by_event = pairs if measurement.pairs else objects.count(result.used, result.chosen)
+        result, is_mixed = _within_mix_by(events, result, objects, measurement.mix_by, kept)
+        counts[section, "dropped", _NOT_MIXED] = lost = int(by_event[kept[~is_mixed]].sum())
         counts[section, "used"] -= lost
-        result = replace(result, chosen=both(result.chosen, inside), mixing_bin=mixing_bin[kept])
-        _check_eta(events, result, objects, tracks, measurement, kept[mixing_bin[kept] >= 0])
+        _check_eta(events, result, objects, tracks, measurement, kept[is_mixed])
     if measurement.daughters:
         result = replace(result, daughters=_daughters(events, objects, tracks, measurement, kept))
     if not measurement.sine_of:
@@ -97,6 +95,16 @@ def _paired(
     place = np.append(starts, np.int32(measurement.size))[single.place]
     partners = Partners(apart or not measurement.separate, second, *etas)
     return replace(single, chosen=first, place=place, partners=partners), pairs
+
+
+def _within_mix_by(
+    events: Events, every: Binned, objects: Collection, axes: tuple[Axis, ...], kept: Array
+) -> tuple[Binned, Array]:
+    """Return the objects of the events that lie in a bin, and which of the kept events do."""
+    columns = [event_values(events, axis.name, 0.0) for axis in axes]
+    mixing_bin = Classes(axes).index(columns, events.size)
+    chosen = both(every.chosen, np.repeat(mixing_bin >= 0, np.diff(objects.offsets)))
+    return replace(every, chosen=chosen, mixing_bin=mixing_bin[kept]), mixing_bin[kept] >= 0
 
 
 def _check_eta(

@@ -96,9 +96,7 @@ class Binned:
     partners: Partners | None = None
     uses_the_event: bool = False  # whether a column of the event chooses the objects or their bin
     columns: Mapping[str, Array] = field(default_factory=dict)  # the values that they carry
-    among: Mapping[str, Array | None] = field(
-        default_factory=dict
-    )  # which pass a subevent's select
+    among: Mapping[str, Array | None] = field(default_factory=dict)  # which lie in a subevent
     mixing_bin: Array | None = None  # of each kept event, or −1
     # Its part of `chosen` and `place`, which a window leaves whole.
     span: slice = field(default_factory=lambda: slice(None))

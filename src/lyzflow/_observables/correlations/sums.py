@@ -20,6 +20,8 @@ from lyzflow._settings.correlations import HARMONICS, Correlation, template_edge
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import BlockSums, Tables
 
+# The kinds of pairs, which are fields of `Correlation`.
+WHOLE, REFERENCE, IN_BINS = "whole", "reference", "in_bins"
 BY_RUN, HARMONICS_BY_RUN = "check_correlations_runs", (1, *HARMONICS)
 
 
@@ -85,14 +87,13 @@ class Pairing:
 
 
 def pairings_of(analysis: Analysis, name: str) -> dict[str, Pairing]:
-    """Return them by the names of their fields in `Correlation`."""
+    """Return them by their kind."""
     correlation = analysis.correlations[name]
     start = f"correlation_{sorted(analysis.correlations).index(name)}"
-    numbers = {each.name: k for k, each in enumerate(analysis.measurements)}
     found = {}
-    for kind in ("whole", "reference", "in_bins"):
+    for kind in (WHOLE, REFERENCE, IN_BINS):
         if pairs := getattr(correlation, kind):
-            k = numbers[str(correlation.bins)] if kind == "in_bins" else None
+            k = analysis.number_of(str(correlation.bins)) if kind == IN_BINS else None
             found[kind] = Pairing(f"{start}_{kind}", correlation, pairs, k)
     return found
 
