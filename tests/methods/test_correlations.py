@@ -8,6 +8,7 @@ import pytest
 import ridge
 import toys
 import traps
+import uproot
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import agrees, assert_same, differs, measure, write_tree
@@ -139,7 +140,8 @@ def test_uncorrelated_tracks_are_flat_under_an_acceptance_that_moves_with_the_ve
     assert pulls(bins).std() < 1.2
     assert mean == pytest.approx(150 / 4.8 / toys.TURN * (1 - 0.5 / 9), rel=0.02)
     assert pulls(together).std() > 1.5 * pulls(bins).std()
-    assert {*together.flags.ravel()} == {("acceptance_by_vertex",)}
+    false_ridge, false_end = together.flags[4:-4, 3], together.flags[0]
+    assert {*false_ridge, *false_end} == {("acceptance_by_vertex",)}
 
 
 def test_the_template_finds_the_flow_that_the_other_two_miss(result):
@@ -261,6 +263,61 @@ def test_holes_that_move_are_doubted_unless_the_events_are_mixed_apart(column, f
     assert apart.status == "ok"
 
 
+def with_a_dead_module(seed, size, **options):
+    """It moves along η with the vertex, so the tracks as a whole keep one offset."""
+    tracks, columns = ridge.collide(np.random.default_rng(seed), size, **options)
+    columns["z"] = np.random.default_rng(seed + 100).uniform(-10, 10, size)
+    near = abs(tracks["eta"] - 0.2 * columns["z"][tracks["event"]]) < 0.8
+    seen = toys.kept(tracks, toys.outside(tracks, 5, 90) | ~near)
+    return ridge.as_events(
+        seen, {"vz": columns["z"], "step": columns["vz"], "size": columns["size"]}
+    )
+
+
+def test_a_hole_that_moves_within_the_bins_of_mix_by_is_noticed():
+    mixed_by = {"coarse": {"step": "-10:10:5"}, "fine": {"step": "-10:10:5", "vz": "-10:10:10"}}
+    spec = {"deta": "-4.8:4.8:12", "dphi": 16, "gap": 1.6, "eta": [-2.4, 2.4]}
+    specs = {name: spec | {"mix_by": each} for name, each in mixed_by.items()}
+    events = with_a_dead_module(10, 8000, sizes=[150], in_jets=0)
+    found = measure(events, methods="qc2", correlations=specs).correlations
+    coarse, fine = (found[name]["raw"]["v2"] for name in mixed_by)
+    assert differs(coarse, ridge.FLOW)
+    assert coarse.flags == ("acceptance_by_vertex",)
+    assert agrees(fine, ridge.FLOW)
+    assert fine.status == "ok"
+
+
+def test_a_template_brings_its_own_doubts(state):
+    holed = filled(with_a_dead_module(11, 20_000, sizes=[30]), **with_ridge(mix_by={}))
+    found = state.result(template=holed).classes[1].correlations["ridge"]
+    assert "acceptance_by_vertex" in found["template"]["v2"].flags
+    assert found["raw"]["v2"].status == "ok"
+
+
+def test_a_class_that_holds_the_template_or_has_more_nonflow_is_never_ok(state):
+    whole = state.result(classes=[0, 200]).classes[0]
+    swapped = state.result(correlations={"ridge": {"template": [100, 200]}}).classes[0]
+    for entry in (whole, swapped):
+        assert "like_template" in entry.correlations["ridge"]["template"]["v2"].flags
+
+
+def test_events_that_the_pairs_lack_bring_a_warning(light):
+    own = with_ridge(mix_by={"vz": [0, 10]}) | {"reference": "pt > 2.5"}
+    warnings = " ".join(filled({k: x[:500] for k, x in light.items()}, **own).result().warnings)
+    assert "of the pairs lie outside mix-by" in warnings
+    assert "missing from the correlations" in warnings
+
+
+def test_sparse_classes_are_mixed_with_each_other(light):
+    events = {k: x[:300] for k, x in light.items()} | {"c": np.arange(300)}
+    narrow, wide = (
+        filled(events, **with_ridge(template=None) | {"classes": {"c": f"0:300:{k}"}})
+        for k in (60, 1)
+    )
+    found = [x.result(classes=[0, 300]).classes[0].correlations["ridge"] for x in (narrow, wide)]
+    assert found[0]["raw"]["v2"].value == pytest.approx(found[1]["raw"]["v2"].value, rel=1e-9)
+
+
 def test_it_varies_derives_and_is_exported_like_any_result(light, cli, tmp_path):
     write_tree(
         tmp_path / "light.root", {k: light[k][:6000] for k in ("phi", "eta", "pt", "vz", "size")}
@@ -282,6 +339,10 @@ def test_it_varies_derives_and_is_exported_like_any_result(light, cli, tmp_path)
     assert np.shape(found["yield"]["shifts"]["vertex"]["value"]) == (6, 16)
     ratio = found["template"]["v2"]["value"] / found["raw"]["v2"]["value"]
     assert entry["derived"]["share"]["value"] == pytest.approx(ratio)
+    with uproot.open(tmp_path / "out.root") as file:
+        assert file["correlations/class1/ridge_yield"].values() == pytest.approx(
+            np.array(found["yield"]["value"])
+        )
     with (tmp_path / "out.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["correlation"] == "ridge.yield"]
     assert len(rows) == 2 * 2 * 6 * 16

@@ -45,7 +45,7 @@ def doubts(
     distortions: Sequence[Distortion],
     value: Array,
     error: Array,
-    order: int = 1,
+    order: float = 1,
     errors: float = IN_BINS,
 ) -> Iterator[tuple[int, Doubt]]:
     """Yield, with its place, a doubt for each cause of a value that is moved too far.

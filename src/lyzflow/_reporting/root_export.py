@@ -34,6 +34,9 @@ def write_root(summary: Summary, destination: Destination) -> None:
         for analysis in shown:
             taken = defaultdict[str, set[str]](set)  # by folder
             for measured in series.measured_once(summary, analysis):
+                if measured.is_a_pair_yield:
+                    _write_pair_yield(file, analysis, measured)
+                    continue
                 top = measured.name if measured.harmonic else measured.kind
                 # Only a title can tell an observable's symbol, or a class's bin on a further axis.
                 is_titled = measured.kind not in _UNTITLED or len(measured.classes) > 1
@@ -42,7 +45,13 @@ def write_root(summary: Summary, destination: Destination) -> None:
                     name = words.file_name(name, taken[folder])
                     name += "_" if not measured.harmonic and _RESERVED.fullmatch(name) else ""
                     title = words.listed(top, title, points.where) if is_titled else ""
-                    _write(file, f"{folder}/{name}", title, points)
+                    _write(
+                        file,
+                        f"{folder}/{name}",
+                        title,
+                        points,
+                        [Axis(points.axis, tuple(points.edges))],
+                    )
 
 
 def _named(
@@ -63,11 +72,22 @@ def _named(
                 yield f"/class{k}", "_".join([start, name, *map(str, at), *plane]), in_class, points
 
 
-def _write(file: Any, name: str, title: str, points: Series) -> None:
+def _write_pair_yield(file: Any, analysis: Summary, measured: Measured) -> None:
+    """It is a TH2D in Δη and Δφ, for each bin of the triggers."""
+    for k, entry in enumerate(analysis.classes):
+        whole = Binned.of(measured.bins(k)[measured.name])
+        axes = [Axis(name, tuple(edges)) for name, edges in whole.axes.items()]
+        for at in np.ndindex(whole.value.shape[:-2]):
+            name = words.file_name("_".join([measured.name, *map(str, at)]), set())
+            where = words.bins(whole.axes, dict(zip(whole.axes, at, strict=False)))
+            title = words.listed(measured.label.definition, words.intervals(entry.where), where)
+            points = Binned({}, *(getattr(whole, field)[at] for field in series.FIELDS))
+            _write(file, f"{measured.kind}/class{k}/{name}", title, points, axes[-2:])
+
+
+def _write(file: Any, name: str, title: str, points: Series | Binned, axes: list[Axis]) -> None:
     def put(ending: str, values: Array, variances: Array) -> None:
-        histogram = histograms.binned(
-            [Axis(points.axis, tuple(points.edges))], "", values, variances
-        )
+        histogram = histograms.binned(axes, "", values, variances)
         histogram.name = title.replace("≤", "#leq")  # which uproot writes as the title
         file[name + ending] = histogram
 

@@ -18,6 +18,7 @@ from lyzflow._reading.provenance import Provenance
 from lyzflow._reading.steps import EARLIER_STEP
 from lyzflow._reporting.series import every_bins
 from lyzflow._reporting.words import intervals
+from lyzflow._selection.binned import NOT_MIXED
 from lyzflow._selection.select import NO_CENTRALITY, NO_DIVISOR, NO_PLANE, NO_TRUE_PLANE
 from lyzflow._selection.selected import CutFlow
 from lyzflow._selection.tracks import BAD_WEIGHT, NO_AZIMUTH, NO_PHI_WEIGHT, NO_POSITIVE_TOTAL
@@ -40,6 +41,7 @@ _UNASKED = {
 }
 # Bins in GeV on a column in MeV catch about 1e-4 of the tracks; a true high-pT bin can too.
 _NEARLY_EMPTY = 0.01
+_FEW, _MANY = 0.01, 0.1  # shares of the events or the pairs that may be lost without a warning
 # A range of the centrality is too full if it has so many percent more, and by so many σ.
 _OVERFULL, _SIGMAS = 3.0, 5.0
 
@@ -122,6 +124,7 @@ def warnings(
     cuts = filter(None, (analysis.settings.track_cut, analysis.settings.reference))
     if analysis.settings.random_plane and any("phi" in parse(cut).names for cut in cuts):
         yield "cuts see φ before random-plane turns it, so a hole made so stays fixed to the plane."
+    yield from _of_the_pairs(analysis, flow)
     yield from _of_the_percentiles(analysis, classes, flow)
     yield from of_the_calibration
     yield from (f"{plugin.fault}." for plugin in analysis.summed_plugins if plugin.fault)
@@ -129,6 +132,24 @@ def warnings(
     for entry in classes:
         where = f"{intervals(entry.where)}: " if entry.edges else ""
         yield from (where + text for text in entry.warnings)
+
+
+def _of_the_pairs(analysis: Analysis, flow: CutFlow) -> Iterator[str]:
+    """Say where mixed pairs come from fewer events than the settings suggest."""
+    names = [*analysis.bins, *(each.whole.name for each in analysis.correlations.values())]
+    for section in (f"bins {name}" for name in names):
+        if (lost := flow[section, "dropped", NOT_MIXED]) > _MANY * flow[section, "read"]:
+            yield f"{section}: {lost / flow[section, 'read']:.0%} of the pairs lie outside mix-by."
+    lacking = flow["events", "dropped", "no reference track"]
+    if (
+        analysis.correlations
+        and analysis.settings.reference
+        and lacking > _FEW * flow["events", "used"]
+    ):
+        yield (
+            f"{lacking:,} events have no reference track, and so are missing from the correlations "
+            "too. That raises the yields of small events. Widen the reference."
+        )
 
 
 def _of_the_percentiles(

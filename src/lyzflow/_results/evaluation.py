@@ -18,7 +18,18 @@ from lyzflow._settings.variations import NOMINAL
 if TYPE_CHECKING:
     from lyzflow._results.result import Result
 
-_MAY_BE_NONE = ("value", "error", "cumulant", "V", "bias", "chi", "resolution", "width", "skewness")
+_MAY_BE_NONE: tuple[str, ...] = (
+    "value",
+    "error",
+    "cumulant",
+    "V",
+    "bias",
+    "chi",
+    "resolution",
+    "width",
+    "skewness",
+)
+_MAY_BE_NONE += ("scale",)
 
 
 def sources_of(result: "Result") -> dict[str, str]:

@@ -15,7 +15,7 @@ from lyzflow._selection.tracks import Collection
 from lyzflow._settings.axes import Axis
 from lyzflow._settings.measurements import Measurement
 
-_NOT_MIXED = "outside mix-by"
+NOT_MIXED = "outside mix-by"
 
 
 def binned(
@@ -63,7 +63,7 @@ def binned(
     if measurement.mix_by is not None:
         by_event = pairs if measurement.pairs else objects.count(result.used, result.chosen)
         result, is_mixed = _within_mix_by(events, result, objects, measurement.mix_by, kept)
-        counts[section, "dropped", _NOT_MIXED] = lost = int(by_event[kept[~is_mixed]].sum())
+        counts[section, "dropped", NOT_MIXED] = lost = int(by_event[kept[~is_mixed]].sum())
         counts[section, "used"] -= lost
         _check_eta(events, result, objects, tracks, measurement, kept[is_mixed])
     if measurement.daughters:
@@ -104,7 +104,11 @@ def _within_mix_by(
     columns = [event_values(events, axis.name, 0.0) for axis in axes]
     mixing_bin = Classes(axes).index(columns, events.size)
     chosen = both(every.chosen, np.repeat(mixing_bin >= 0, np.diff(objects.offsets)))
-    return replace(every, chosen=chosen, mixing_bin=mixing_bin[kept]), mixing_bin[kept] >= 0
+    is_mixed = mixing_bin[kept] >= 0
+    selects = every.uses_the_event or bool(axes)
+    return replace(
+        every, chosen=chosen, mixing_bin=mixing_bin[kept], uses_the_event=selects
+    ), is_mixed
 
 
 def _check_eta(

@@ -26,6 +26,10 @@ class Axis:
     def size(self) -> int:
         return len(self.edges) - 1
 
+    @property
+    def centres(self) -> list[float]:
+        return [(low + high) / 2 for low, high in pairwise(self.edges)]
+
 
 def parse_axis(name: str, edges: Any) -> Axis:
     """Read `0.1,0.5,1`, `START:STOP:BINS` or a sequence of numbers."""

@@ -44,6 +44,7 @@ class Correlation:
     gap: float
     template: tuple[float, ...] | None  # its two ends on the first axis of the classes
     bins: str | None  # the measurement that divides the first particles
+    run: str | None  # the column that the settings name as such
     # The pairs that are summed. The first particles are often called the triggers.
     whole: Measurement  # any first particle with any second one
     reference: Measurement | None  # two second ones, if those are not the same as the first
@@ -56,8 +57,7 @@ class Correlation:
     @property
     def beyond_the_gap(self) -> Any:
         """Which bins of Δη are."""
-        edges = np.array(self.deta.edges)
-        return abs(edges[1:] + edges[:-1]) / 2 >= self.gap
+        return np.abs(self.deta.centres) >= self.gap
 
 
 def plain_value(key: str, value: Any) -> Any:
@@ -104,6 +104,7 @@ def correlation_of(name: str, settings: Settings, harmonic: int) -> Correlation:
         gap=spec.get(GAP, 0.0),
         template=spec.get(TEMPLATE),
         bins=bins,
+        run=settings["acceptance_run"],
         whole=whole,
         reference=reference,
         in_bins=in_bins,

@@ -13,7 +13,7 @@ from lyzflow._settings.values import METHOD_NAMES
 
 VALUE = "value"
 # The other numbers of an estimate that are resampled.
-FIELDS = ("cumulant", "V", "chi", "resolution", "width", "skewness")
+FIELDS = ("cumulant", "V", "chi", "resolution", "width", "skewness", "scale")
 _PARTS = r"(\.sine)?(\.signal)?|\.(in|out_of)_plane(_flow)?"  # that may follow a measurement
 
 

@@ -11,8 +11,10 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, UNDETERMINED, Differential
 from lyzflow._estimates.status import Doubt, doubted_bins, given_up
 from lyzflow._kernels.phase import TURN
+from lyzflow._observables.correlations import moving_holes
 from lyzflow._observables.correlations.maps import Grid, Maps
 from lyzflow._observables.correlations.mixing import UNREACHED, Mixed, mixed
+from lyzflow._observables.correlations.moving_holes import MovingHoles
 from lyzflow._observables.signals import Yields
 from lyzflow._paper.equations import share_in_the_plane
 from lyzflow._plan import Analysis
@@ -46,13 +48,13 @@ def tables(analysis: Analysis) -> list[Table]:
         low, high = maps.pairing.pairs.eta or (0, 1)
         rows = _ROWS if maps.pairing.needs_eta else 1
         grid = Grid(low, (high - low) / rows, rows, 0, _COLUMNS)
-        found += maps.tables(grid, grid)
+        found += [*maps.tables(grid, grid), moving_holes.table(maps, grid)]
     return found
 
 
 def fill(sums: BlockSums, tables: Tables) -> None:
     for maps in _maps(sums.analysis).values():
-        maps.fill(sums, tables)
+        moving_holes.fill(maps, sums, tables, maps.fill(sums, tables))
 
 
 def warnings(evidence: Evidence) -> Iterator[str]:
@@ -68,18 +70,24 @@ class PairAcceptance:
     uncorrelated: Array  # the pairs that it would see with a share of 1
     cosine: Array  # their mean cos nΔφ
     mixing: Mixed
+    holes: list[MovingHoles]
+    false_shares: list[Array]  # what each of those adds to the pairs. These have no replicas
 
 
 def acceptance_of(evidence: Evidence, name: str) -> PairAcceptance:
     def find(_: Evidence) -> PairAcceptance:
         maps = _maps(evidence.analysis)[name]
         narrow_classes = [each.sums.tables for each in evidence.narrow_classes or [evidence]]
-        return _in_its_bins(maps.pairing, mixed(maps, narrow_classes, evidence.sums.jackknife))
+        mixing = mixed(maps, narrow_classes, evidence.sums.jackknife)
+        holes = moving_holes.found(maps, narrow_classes, evidence.analysis.settings.acceptance_run)
+        return _in_its_bins(maps.pairing, mixing, holes)
 
     return evidence.once(find, ("pair acceptance", name))
 
 
-def _in_its_bins(measurement: Measurement, mixing: Mixed) -> PairAcceptance:
+def _in_its_bins(
+    measurement: Measurement, mixing: Mixed, holes: list[MovingHoles]
+) -> PairAcceptance:
     axes = {axis.name.removeprefix("abs(").removesuffix(")"): axis for axis in measurement.axes}
     dphi = TURN / _COLUMNS * np.arange(_COLUMNS)
     in_phi, in_eta, eta_cells = np.ones((1, _COLUMNS)), np.ones((1, 1)), np.ones(1)
@@ -105,7 +113,9 @@ def _in_its_bins(measurement: Measurement, mixing: Mixed) -> PairAcceptance:
     seen = in_eta @ mixing.pairs @ in_phi.T
     cosine = in_eta @ (mixing.pairs * np.cos(measurement.harmonic * dphi)) @ in_phi.T / seen
     whole = mixing.at_full_acceptance[..., None, None] * np.outer(eta_cells, in_phi.sum(axis=1))
-    return PairAcceptance(shaped(seen / whole), shaped(whole), shaped(cosine), mixing)
+    by_cause = (mixing.pairs * each.false_share(mixing.deta[:, None], dphi) for each in holes)
+    false = [shaped(in_eta @ pairs @ in_phi.T / seen)[0] for pairs in by_cause]
+    return PairAcceptance(shaped(seen / whole), shaped(whole), shaped(cosine), mixing, holes, false)
 
 
 def _one_turn(axis: Axis) -> Axis:
@@ -187,6 +197,7 @@ class PerTrigger:
             return bins
         if doubt := acceptance.mixing.doubt():
             bins = doubted_bins(bins, ((k, doubt) for k in np.flatnonzero(has_value).tolist()))
+        bins = moving_holes.doubted_yield(bins, acceptance.holes, acceptance.false_shares)
         return given_up(bins, ~(acceptance.share[0] > 0), UNREACHED)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lyzflow._checks.evidence import Evidence
+from lyzflow._common.types import Array
 from lyzflow._estimates.differential import Population, RawFlow, differential
 from lyzflow._estimates.labels import Label
 from lyzflow._estimates.records import OK, Differential, Estimate, only_in_bins
@@ -13,6 +14,7 @@ from lyzflow._observables.base import Estimator
 from lyzflow._observables.correlations import checks, flows
 from lyzflow._observables.correlations.in_class import InClass
 from lyzflow._observables.correlations.mixing import UNREACHED
+from lyzflow._observables.correlations.moving_holes import MovingHoles, doubted_yield
 from lyzflow._observables.correlations.sums import IN_BINS, WHOLE
 from lyzflow._plan import Analysis
 from lyzflow._settings.correlations import PROJECTION, RAW, YIELD, YIELD_IN_BINS, result_names
@@ -63,10 +65,20 @@ class Yield(Estimator):
 
         rows, expected = len(same), np.ravel(mixed[0] / surface.mixing.unit[0, :, None, None])
         population = Population(counts.reshape(rows, -1), np.ones(expected.size), expected)
-        whole = doubted_throughout(Estimate(status=OK), checks.of_a_yield(pairs))
+        whole = doubted_throughout(Estimate(status=OK), checks.of_any_value(pairs))
         values = RawFlow(per_trigger.reshape(rows, -1))
         bins = differential(axes, 0, population, pairs.jackknife, whole, values)
+        holes = pairs.surfaces[WHOLE].holes
+        bins = doubted_yield(bins, holes, (self._false_share(pairs, each) for each in holes))
         return given_up(bins, ~(mixed[0] > 0), UNREACHED)
+
+    def _false_share(self, pairs: InClass, holes: MovingHoles) -> Array:
+        correlation = pairs.correlation
+        share = holes.false_share(np.c_[correlation.deta.centres], np.r_[correlation.dphi.centres])
+        if self._part != PROJECTION:
+            return share
+        weight = pairs.surfaces[WHOLE].mixed[0, 0] * correlation.beyond_the_gap[:, None]
+        return np.asarray((share * weight).sum(axis=0) / weight.sum(axis=0))
 
 
 def parts_of(analysis: Analysis) -> list[Estimator]:

@@ -56,9 +56,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Placed:
-    """Some particles of a block: each one's cell or −1, its bin, and its weight u."""
+    """Some particles of a block: each one's η, its cell or −1, its bin, and its weight u."""
 
     objects: Objects
+    eta: Array
     cells: Array
     bins: Array
     weight: Array
@@ -69,36 +70,43 @@ class Maps:
 
     def __init__(self, name: str, pairing: Measurement, of_first: int | None) -> None:
         """`of_first` is the number of the measurement that has the bins of the first particles."""
-        self.pairing, self._number = pairing, of_first
+        self.name, self.pairing, self.number = name, pairing, of_first
         self._names = [f"{name}_{part}" for part in ("first", "second", "totals")]
         self.first, self.second, self.totals = (self.key(each) for each in self._names)
 
     def key(self, name: str) -> str | tuple[str, int]:
-        return name if self._number is None else (name, self._number)
+        return name if self.number is None else (name, self.number)
 
     def table(self, name: str, *dimensions: Axis | Numbered | BinAxes) -> Table:
-        return Table(name, dimensions, measurement=self._number, since=_SINCE)
+        return Table(name, dimensions, measurement=self.number, since=_SINCE)
 
     @property
     def bins(self) -> BinAxes:
         return BinAxes(self.pairing.own_axes)
 
+    @property
+    def mixing_bins(self) -> Numbered:
+        return Numbered("mixing bin", math.prod(axis.size for axis in self.pairing.mix_by or ()))
+
+    def mixing_bin(self, sums: BlockSums) -> Array:
+        """Return each event's, or −1."""
+        return np.asarray(sums.block.binned[self.pairing.name].mixing_bin)
+
     def tables(self, first: Grid, second: Grid) -> list[Table]:
-        mixing = Numbered("mixing bin", math.prod(axis.size for axis in self.pairing.mix_by or ()))
+        mixing = self.mixing_bins
         # With g the event weight: the events, Σ g u of the first, and Σ g u u′ and Σ 1 of pairs.
         totals = mixing, fields("events", "triggers", "pairs", "count"), self.bins
         return [
             self.table(self._names[0], mixing, self.bins, *first.axes),
             self.table(self._names[1], mixing, *second.axes),
-            Table(self._names[2], totals, measurement=self._number, since=_SINCE),
+            Table(self._names[2], totals, measurement=self.number, since=_SINCE),
         ]
 
     def fill(self, sums: BlockSums, tables: Tables) -> tuple[Placed, Placed]:
         """Return the first and the second particles."""
         first, second = self._placed(sums, tables)
         g, totals = sums.event_weight, tables[self.totals]
-        mixing_bin = sums.block.binned[self.pairing.name].mixing_bin
-        assert mixing_bin is not None
+        mixing_bin = self.mixing_bin(sums)
         is_mixed = mixing_bin >= 0
         group = tables.placed(self.totals, sums.group) * totals.shape[1] + mixing_bin
         group = np.where(is_mixed, group, -1)
@@ -128,9 +136,10 @@ class Maps:
         first_grid, second_grid = (Grid.of(tables.layout[k]) for k in (self.first, self.second))
         first_cells = first_grid.cells(binned.index < binned.size, partners.first_eta, firsts)
         second_cells = second_grid.cells(partners.second, partners.second_eta, seconds)
+        bins = self._own_bins()[binned.index]
         return (
-            Placed(firsts, first_cells, self._own_bins()[binned.index], _weight(firsts)),
-            Placed(seconds, second_cells, _NO_BINS, _weight(seconds)),
+            Placed(firsts, partners.first_eta, first_cells, bins, _weight(firsts)),
+            Placed(seconds, partners.second_eta, second_cells, _NO_BINS, _weight(seconds)),
         )
 
     def _own_bins(self) -> Array:

@@ -7,6 +7,7 @@ within a narrow class and a bin of `mix-by`, and each such cell is scaled to its
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -23,7 +24,7 @@ FEWEST_EVENTS = 10  # in a cell, for it to be mixed
 _FEWEST_SUBSAMPLES = 3  # so that each replica has two
 ROUNDING = 1e-10  # of the largest number of pairs. The transform leaves less where there are none
 UNREACHED = Doubt("no_mixed_pairs", "no pair of mixed events lies here, so nothing corrects it")
-_REMEDY = "Use wider bins in mix-by, or wider classes"
+_REMEDY = "Use wider bins in mix-by, or join the classes"
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,19 @@ class Mixed:
         return [text] if self.unmixed_events else []
 
 
+class Cell(NamedTuple):
+    """One narrow class in one bin of `mix-by`. The arrays are by subsample."""
+
+    firsts: Array
+    seconds: Array
+    pairs: Array
+    events: float
+
+    def can_be_mixed(self) -> bool:
+        subsamples = np.count_nonzero(self.seconds.any(axis=(1, 2, 3)))
+        return bool(self.events >= FEWEST_EVENTS and subsamples >= _FEWEST_SUBSAMPLES)
+
+
 def mixed(maps: Maps, narrow_classes: Sequence[Tables], jackknife: Jackknife) -> Mixed:
     """The first dimension of all tables is the subsample."""
     first, second = (Grid.of(narrow_classes[0].layout[key]) for key in (maps.first, maps.second))
@@ -77,15 +91,26 @@ def mixed(maps: Maps, narrow_classes: Sequence[Tables], jackknife: Jackknife) ->
     }
     spectrum = np.zeros((*whole["pairs"].shape, shape[0], shape[1] // 2 + 1), complex)
     unmixed_events = 0
-    for tables, of_one in zip(narrow_classes, totals, strict=True):
-        for cell, events in enumerate(of_one["events"][..., 0].T):
-            firsts, seconds = tables[maps.first][:, cell], tables[maps.second][:, cell, None]
-            subsamples = np.count_nonzero(seconds.any(axis=(1, 2, 3)))
-            if events.sum() >= FEWEST_EVENTS and subsamples >= _FEWEST_SUBSAMPLES:
-                real_pairs = jackknife.replicas(of_one["pairs"][:, cell])
-                spectrum += _scaled(_between_subsamples(firsts, seconds, shape), real_pairs)
-            elif of_one["count"][:, cell].any():
-                unmixed_events += round(events.sum())
+    for k in range(maps.mixing_bins.size):
+        cells = [
+            Cell(
+                each[maps.first][:, k],
+                each[maps.second][:, k, None],
+                x["pairs"][:, k],
+                x["events"][:, k, 0].sum(),
+            )
+            for each, x in zip(narrow_classes, totals, strict=True)
+        ]
+        # Those with too few events are mixed with each other.
+        sparse = [cell for cell in cells if not cell.can_be_mixed()]
+        cells = [cell for cell in cells if cell.can_be_mixed()]
+        cells += [Cell._make(map(sum, zip(*sparse, strict=True)))] if sparse else []
+        for cell in cells:
+            if cell.can_be_mixed():
+                transform = _between_subsamples(cell.firsts, cell.seconds, shape)
+                spectrum += _scaled(transform, jackknife.replicas(cell.pairs))
+            elif cell.pairs.any():
+                unmixed_events += round(cell.events)
 
     unmixed_share = 1 - spectrum[0, :, 0, 0].real.sum() / whole["pairs"][0].sum()
     pairs = fft.fftshift(fft.irfft2(_scaled(spectrum, whole["pairs"]), shape), axes=-2)

@@ -9,8 +9,10 @@ c_n = ⟨cos nΔφ⟩ and k = c_1/c_1(template):
   (ATLAS, Phys. Rev. Lett. 116, 172301).
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 from scipy import special
@@ -33,12 +35,20 @@ class Projection:
     dphi: Array  # the centres
     same: Array
     mixed: Array
+    # By harmonic, what a moving acceptance adds to c_n. It is taken out only to see what it does.
+    false: Callable[[int], float] = lambda _: 0
 
     @classmethod
-    def of(cls, surface: Surface, correlation: Correlation) -> "Projection":
-        edges, beyond = np.array(correlation.dphi.edges), correlation.beyond_the_gap
+    def of(cls, surface: Surface, correlation: Correlation, cause: int | None = None) -> Self:
+        """With a `cause`, its harmonics lack what that one among the `holes` adds."""
+        beyond = correlation.beyond_the_gap
         same, mixed = (x[:, :, beyond].sum(axis=2) for x in (surface.same, surface.mixed))
-        return cls((edges[1:] + edges[:-1]) / 2, same, mixed)
+        found = cls(np.array(correlation.dphi.centres), same, mixed)
+        if cause is None:
+            return found
+        return replace(
+            found, false=partial(surface.holes[cause].false_harmonic, gap=correlation.gap)
+        )
 
     @property
     def ratio(self) -> Array:
@@ -55,7 +65,8 @@ class Projection:
 
     def harmonic(self, n: int) -> Array:
         """Return c_n."""
-        return np.asarray((self.shape * np.cos(n * self.dphi)).mean(axis=-1) / self.damping(n))
+        damped = (self.shape * np.cos(n * self.dphi)).mean(axis=-1)
+        return np.asarray(damped / self.damping(n) - self.false(n))
 
 
 class Subtraction:
@@ -92,15 +103,17 @@ class Subtraction:
         """Yield each with its bin."""
         error, of_template = self._jackknife.error, self._template.harmonic(1)
         has_jets = -of_template[0] > REACH * error(of_template)
-        is_apart = abs(1 - self.scale[0]) > np.fmax(REACH * error(self.scale), _TOO_ALIKE)
+        is_apart = 1 - self.scale[0] > np.fmax(REACH * error(self.scale), _TOO_ALIKE)
         is_reversed = self.scale[0] < -REACH * error(self.scale)
         for at, (k, p) in enumerate(zip(self.scale[0], self.p_value(), strict=True)):
             if not has_jets[at]:
                 text = f"the template shows no back-to-back jets at {REACH}σ, to scale it by"
                 yield at, Doubt("unconstrained", f"{text}. Give it more events, or fewer tracks")
             elif not is_apart[at]:
-                text = f"the template is too like this class: it has {1 / k:.2g} times its nonflow"
-                yield at, Doubt("like_template", f"{text}. Take it from events with fewer tracks")
+                text = (
+                    f"this class has {k:.2g} times the template's nonflow, and needs clearly less"
+                )
+                yield at, Doubt("like_template", f"{text}. Take that from events with fewer tracks")
             if has_jets[at] and is_reversed[at]:
                 yield at, Doubt("poor_fit", "its first harmonic is opposite to the template's")
             if not p >= POOR_FIT:

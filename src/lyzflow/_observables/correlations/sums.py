@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,18 +11,19 @@ from lyzflow._checks import offset_sums
 from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._kernels import pair_grid
+from lyzflow._observables.correlations import moving_holes
 from lyzflow._observables.correlations.maps import Grid, Maps
 from lyzflow._observables.correlations.mixing import ROUNDING, Mixed, mixed
+from lyzflow._observables.correlations.moving_holes import BY_RUN, HARMONICS_BY_RUN, MovingHoles
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Numbered, Table
 from lyzflow._plan.terms import ALL, Particle, Term
-from lyzflow._settings.correlations import HARMONICS, Correlation, template_edges
+from lyzflow._settings.correlations import Correlation, template_edges
 from lyzflow._settings.measurements import Measurement
 from lyzflow._sums import BlockSums, Tables
 
 # The kinds of pairs, which are fields of `Correlation`.
 WHOLE, REFERENCE, IN_BINS = "whole", "reference", "in_bins"
-BY_RUN, HARMONICS_BY_RUN = "check_correlations_runs", (1, *HARMONICS)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Surface:
     same: Array
     mixed: Array  # as many as those, but with only the shape that the acceptance gives
     mixing: Mixed
+    holes: list[MovingHoles]  # by cause. The pairs in bins have none of their own
 
     @cached_property
     def counts(self) -> Array:
@@ -51,6 +53,7 @@ class Pairing:
         """`k` is the number of the measurement that has the bins of the first particles."""
         self.maps, self._name = Maps(name, pairs, k), f"{name}_pairs"
         self._key, self._deta, dphi = self.maps.key(self._name), correlation.deta, correlation.dphi
+        self._is_tested, self._run = k is None, correlation.run
         assert pairs.pairs
         low, high = pairs.pairs.eta or (0, 0)
         width = (self._deta.edges[-1] - self._deta.edges[0]) / self._deta.size
@@ -66,10 +69,16 @@ class Pairing:
 
     def tables(self) -> list[Table]:
         axes = Numbered("deta", self._deta.size), Numbered("dphi", self._grids[0].columns)
-        return [self.maps.table(self._name, self.maps.bins, *axes), *self.maps.tables(*self._grids)]
+        found = [
+            self.maps.table(self._name, self.maps.bins, *axes),
+            *self.maps.tables(*self._grids),
+        ]
+        return found + ([moving_holes.table(self.maps, self._grids[0])] if self._is_tested else [])
 
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         first, second = self.maps.fill(sums, tables)
+        if self._is_tested:
+            moving_holes.fill(self.maps, sums, tables, (first, second))
         events = sums.group, sums.event_weight, first.objects.starts, first.objects.stops
         particles = first.cells, first.bins, second.cells, first.weight
         pair_grid.add_pairs(tables[self._key], *events, *particles, self._rows, self._shift)
@@ -83,7 +92,8 @@ class Pairing:
         inside = (differences >= 0) & (differences < len(mixing.deta))
         in_the_bins = np.zeros(same.shape)
         in_the_bins[:, :, inside] = mixing.pairs[:, :, differences[inside]]
-        return Surface(same, in_the_bins, mixing)
+        holes = moving_holes.found(self.maps, narrow_classes, self._run) if self._is_tested else []
+        return Surface(same, in_the_bins, mixing, holes)
 
 
 def pairings_of(analysis: Analysis, name: str) -> dict[str, Pairing]:
@@ -115,6 +125,7 @@ def tables(analysis: Analysis) -> list[Table]:
     for correlation in analysis.correlations.values():  # refuse a slip before any event is read
         template_edges(correlation, analysis.classes.edges)
     by_run = offset_sums.table(BY_RUN, [f"harmonic {n}" for n in HARMONICS_BY_RUN], since=3)
+    by_run = replace(by_run, of_acceptance=False)
     return [by_run, *(table for pairing in pairings for table in pairing.tables())]
 
 

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -106,7 +106,8 @@ def _of_correlations(summary: Summary) -> Iterator[_Planned]:
             draw = partial(flow.correlator, summary, [each.name for each in flows])
             yield _Planned(f"correlation_{name}_v{n}", caption, draw, rank=rank)
             for k in _with_events(summary) if correlation.bins else ():
-                yield from _slices(summary, flows, k, str(correlation.bins), rank)
+                for planned in _slices(summary, flows, k, str(correlation.bins), rank):
+                    yield replace(planned, name=planned.name.replace(f".{correlations.RAW}.", "."))
         for k in _with_events(summary):
             caption = f"The pairs per trigger of {name}, corrected by mixed events."
             draw = partial(pair_surface, summary, name, class_index=k)
