@@ -348,6 +348,21 @@ def test_it_varies_derives_and_is_exported_like_any_result(light, cli, tmp_path)
     assert len(rows) == 2 * 2 * 6 * 16
 
 
+def test_simulated_dijets_make_the_away_side_that_the_template_removes():
+    jets = {"dijets": 0.25, "jet_size": 4, "eta_max": 2.4, "saturation": 0}
+    events = lyzflow.simulate(events=10_000, multiplicity=(10, 150), flow={2: 0.12}, seed=1, **jets)
+    assert np.mean(events.from_jet) == pytest.approx(0.2, rel=0.02)
+    own = {"ridge": {"deta": "-4.8:4.8:12", "gap": 1.6, "template": [80, 100]}}
+    result = filled(
+        events, methods="qc4", classes={"cent": [0, 40, 80, 100]}, correlations=own
+    ).result()
+    found = result.classes[0].correlations["ridge"]
+    assert found["raw"]["v3"].cumulant < -3 * found["raw"]["v3"].cumulant_error
+    assert agrees(found["template"]["v2"], 0.12 * 0.8)
+    points = lyzflow.plot.cumulant_by_class(result).artists["qc4"][0].get_ydata()
+    assert points[0] == result.classes[0].methods["qc4"].cumulant < 0
+
+
 def test_the_figures_show_the_result(result):
     found = result.classes[1].correlations["ridge"]["projection"]
     curves = lyzflow.plot.pair_projection(result, class_index=1).artists

@@ -211,7 +211,7 @@ def correlator(
 def cumulant_by_class(
     result: Summary,
     *,
-    methods: Sequence[str] = ("qc4",),
+    methods: Sequence[str] | None = None,
     label: str | None = None,
     ax: Axes | None = None,
     **style: Any,
@@ -227,7 +227,7 @@ def cumulant_by_class(
     result
         Its harmonic and variation are drawn.
     methods
-        Some of the qc methods.
+        Some of the qc methods. By default that of four particles.
     label
         The legend's text, in place of the automatic one.
     ax
@@ -239,8 +239,17 @@ def cumulant_by_class(
     --------
     >>> lyzflow.plot.cumulant_by_class(result, methods=["qc2"])
     """
-    cumulants = [_cumulants(each) for each in choices.methods(result, methods)]
+    cumulants = list(
+        map(_cumulants, choices.methods(result, methods) if methods else of_four(result))
+    )
+    if not cumulants:
+        raise InputError("this result has no cumulant of four particles. Name another in methods.")
     return _drawn(by_class(result, cumulants), ax, label, style)
+
+
+def of_four(result: Summary) -> list[Measured]:
+    """Return the cumulant of four particles, if it was measured."""
+    return [each for each in choices.methods(result, None) if each.label.text == "4"]
 
 
 def _cumulants(method: Measured) -> Measured:

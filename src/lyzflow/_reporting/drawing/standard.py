@@ -84,7 +84,7 @@ def _of_all_classes(summary: Summary, others: Sequence[Measured], rank: int) -> 
         known = any(getattr(e, "chi", None) for c in summary.classes for e in c.methods.values())
         draw = partial(flow.chi_by_class, summary)
         yield _Planned("chi_by_class", caption, draw, rank=rank if known else _EXTRA)
-    if MULTIPLICITY in summary.classes[0].where and "qc4" in summary.classes[0].methods:
+    if MULTIPLICITY in summary.classes[0].where and flow.of_four(summary):
         caption = f"The cumulant of four particles, which flow makes negative. {_MARKS}"
         yield _Planned("cumulant_by_class", caption, partial(flow.cumulant_by_class, summary))
     for each in (each for each in others if each.is_integrated):
