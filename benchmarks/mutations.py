@@ -30,6 +30,7 @@ TESTS = [
     "tests/methods/test_observables.py",
     "tests/methods/test_named_correlators.py",
     "tests/methods/test_distribution.py",
+    "tests/methods/test_correlations.py",
     "tests/methods/test_sine.py",
     "tests/results/test_derived.py",
     "tests/methods/test_daughters.py",
