@@ -3,6 +3,7 @@
 import csv
 import json
 
+import awkward as ak
 import numpy as np
 import pytest
 import ridge
@@ -121,6 +122,24 @@ def test_the_mixed_pairs_are_those_of_explicit_mixing():
     pulls = ((mixed - explicit) / np.sqrt(explicit))[flanks]
     assert 0.5 < pulls.std() < 1.5
     assert abs(pulls.mean()) < 0.5
+
+
+def test_no_event_is_mixed_with_itself():
+    """Each has its two tracks at one φ of its own, so only real pairs lie at Δφ = 0."""
+    phi = np.repeat(0.5 * np.arange(12), 2).reshape(12, 2)
+    events = {"phi": ak.from_regular(phi), "eta": ak.from_regular(0 * phi + [-0.3, 0.3])}
+    spec = {"deta": "-1:1:2", "dphi": 64}
+    bins = measure(events, methods="qc2", correlations={"c": spec}).correlations["c"]["yield"]
+    assert bins.count.sum() >= 12
+    assert {*bins.flags[bins.count > 0]} == {("no_mixed_pairs",)}
+
+
+def test_the_flow_of_a_few_events_is_not_taken_for_a_moving_hole():
+    rng = np.random.default_rng(12)
+    tracks = toys.emit(rng, np.full(300, 1000), {2: 0.3 * toys.planes(rng, 300)})
+    events = toys.lists(tracks, 300) | {"vz": rng.uniform(-10, 10, 300)}
+    found = measure(events, methods="qc2", correlations={"c": NARROW}).correlations["c"]
+    assert found["raw"]["v2"].status == "ok"
 
 
 def test_uncorrelated_tracks_are_flat_under_an_acceptance_that_moves_with_the_vertex():
