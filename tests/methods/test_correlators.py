@@ -330,7 +330,7 @@ def test_the_sides_of_the_tracks_do_not_change_the_correction_of_channels(collis
     channels = {"amplitude": "V0C_amp", "phi": "(index(V0C_amp) % 8 + 0.5) * pi / 4"}
     own = {"collection": "Track", "acceptance": "recenter", "acceptance_run": "run"}
     own |= {"subevents": {"v": channels, "a": {"select": "eta < 0"}}}
-    own |= {"correlators": {"x": "a{2} v{-2}"}}
+    own |= {"correlators": {"x": "a{2} v{-2}"}, "classes": {"mc_cent": [0, 10]}}
     plain, with_sides = (measure(collisions[1], **own, methods=each) for each in ("qc2", "sp"))
     assert with_sides.correlators["x"].value == pytest.approx(
         plain.correlators["x"].value, rel=1e-6
