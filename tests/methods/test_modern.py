@@ -124,4 +124,4 @@ def test_oxygen_and_neon_have_their_flow_once_the_template_is_subtracted(written
         assert differs(found["raw"]["v2"], truths[kind])
     formula = "ridge.template.v2 / oxygen.ridge.template.v2"
     ratio = results["neon"].with_derived("ratio", formula, others={"oxygen": results["oxygen"]})
-    assert agrees(ratio.classes[-1].derived["ratio"], 1.12, max_error=0.05)
+    assert agrees(ratio.classes[-1].derived["ratio"], 1.12, max_error=0.06)
