@@ -25,7 +25,6 @@ class Composites:
         acceptance: Callable[[str], PairAcceptance] | None = None,
     ) -> None:
         self._analysis, self._yields, self._acceptance = analysis, yields, acceptance
-        self._numbers = {each.name: k for k, each in enumerate(analysis.measurements)}
         self._peaks = {
             k: Peaks(each, each.fit, yields(k))
             for k, each in enumerate(analysis.measurements)
@@ -37,7 +36,7 @@ class Composites:
         completed, measured = {}, estimate.differential
 
         def with_its_signal(name: str, quantity: str | None = None) -> Differential:
-            k, bins = self._numbers[name], replace(measured[name], _quantity=quantity)
+            k, bins = self._analysis.number_of(name), replace(measured[name], _quantity=quantity)
             if k not in self._peaks:
                 return bins
             whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
@@ -46,7 +45,7 @@ class Composites:
 
         for name in self._analysis.bins:
             bins = with_its_signal(name)
-            measurement = self._analysis.measurements[self._numbers[name]]
+            measurement = self._analysis.measurements[self._analysis.number_of(name)]
             if measurement.has_sine:
                 sine = with_its_signal(name + SINE, f"⟨sin {bins.harmonic}(φ − Ψ)⟩")
                 bins = replace(bins, sine=sine)
@@ -59,7 +58,8 @@ class Composites:
         self, measurement: Measurement, pairs: Differential, measured: Mapping[str, Differential]
     ) -> Differential:
         name = measurement.name
-        of_pairs, of_triggers = (self._yields(self._numbers[name + end]) for end in ("", TRIGGERS))
+        numbers = (self._analysis.number_of(name + end) for end in ("", TRIGGERS))
+        of_pairs, of_triggers = map(self._yields, numbers)
         yields = PerTrigger(
             measurement, (pairs, measured[name + TRIGGERS]), (of_pairs, of_triggers)
         )

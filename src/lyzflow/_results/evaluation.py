@@ -18,7 +18,7 @@ from lyzflow._settings.variations import NOMINAL
 if TYPE_CHECKING:
     from lyzflow._results.result import Result
 
-_MAY_BE_NONE: tuple[str, ...] = (
+_MAY_BE_NONE = (
     "value",
     "error",
     "cumulant",
@@ -28,8 +28,8 @@ _MAY_BE_NONE: tuple[str, ...] = (
     "resolution",
     "width",
     "skewness",
+    "scale",
 )
-_MAY_BE_NONE += ("scale",)
 
 
 def sources_of(result: "Result") -> dict[str, str]:

@@ -49,8 +49,7 @@ class Plugged(Estimator):
         definition = definition_of(settings.correlators.get(name, ""))
         self.label = Label(self.plugin.label or name, definition=definition)
         self._title = title_of(vars(settings), name)
-        names = [each.name for each in analysis.measurements]
-        self._bins = names.index(self.plugin.bins) if self.plugin.bins else None
+        self._bins = analysis.number_of(self.plugin.bins) if self.plugin.bins else None
         # Its tables are known by its place among the sorted names of its kind.
         table = f"{self.kind[:-1]}_{sorted(getattr(settings, self.kind)).index(name)}"
         self._sums = PluginSums(self._title, self.plugin, table, self._bins)

@@ -13,6 +13,7 @@ from lyzflow._reporting import choices, words
 from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.drawing.canvas import Drawing
 from lyzflow._reporting.drawing.guard import guarded
+from lyzflow._settings.axes import Axis
 from lyzflow._settings.correlations import PROJECTION, TEMPLATE, YIELD
 
 _YIELD = r"$\mathrm{d}^2N/\mathrm{d}\Delta\eta\,\mathrm{d}\Delta\varphi$ per trigger"
@@ -140,8 +141,7 @@ def _chosen(
 
 
 def _centres(bins: Differential, axis: int) -> Array:
-    edges = np.array(bins.edges[axis])
-    return np.asarray((edges[1:] + edges[:-1]) / 2)
+    return np.array(Axis(bins.axes[axis], bins.edges[axis]).centres)
 
 
 def _in_three_dimensions(flat: Axes) -> Any:
