@@ -1,8 +1,11 @@
 """Histograms as functions in expressions."""
 
+import gzip
+import json
 import shutil
 
 import awkward as ak
+import hist
 import numpy as np
 import pytest
 import uproot
@@ -99,3 +102,117 @@ def test_a_bad_map_is_refused_by_name(cli, files, tmp_path, source, call, words)
     assert cli("run", files[0], "--map", f"e={path}:{source}", "--weight", call).refused(
         '"e"', words
     )
+
+
+def as_a_hist(content):
+    histogram = hist.Hist(*map(hist.axis.Variable, list(EDGES.values())[: content.ndim]))
+    histogram[...] = content
+    return histogram
+
+
+@pytest.mark.parametrize("kind", ["hist", "uproot"])
+def test_a_histogram_in_python_is_the_same_map_as_in_its_file(events, tmp_path, kind):
+    content, events = write(path := tmp_path / "m.root")["h2"], events[:300]
+    with uproot.open(path) as file:
+        histogram = as_a_hist(content) if kind == "hist" else file["h2"]
+    given = weighted(events, "1 / e(pt, eta)", maps={"e": histogram})
+    from_the_file = weighted(events, "1 / e(pt, eta)", maps={"e": f"{path}:h2"})
+    assert_same(given, from_the_file)
+    assert (given + from_the_file).result().classes[0].events == 600
+    assert len(repr(given.config)) < 250
+    given.save(tmp_path / "s.root")
+    restored = lyzflow.Config(
+        **json.loads(json.dumps(lyzflow.load(path.with_stem("s")).config.to_dict()))
+    )
+    assert_same(lyzflow.Accumulator(restored).fill(events), from_the_file)
+
+
+def test_an_axis_of_whole_numbers_holds_the_runs_in_any_order(events):
+    events = events[:300]
+    events["run"] = np.array([7, 500, 8, 9])[np.arange(300) % 4]
+    events["e"] = np.array([0.5, 0.9, 0.7, np.nan])[np.arange(300) % 4]
+    by_run = hist.Hist(hist.axis.IntCategory([500, 7, 8]))
+    by_run[...] = [0.9, 0.5, 0.7]
+    assert_same(weighted(events, "eff(run) * pt", maps={"eff": by_run}), weighted(events, "e * pt"))
+    with pytest.raises(lyzflow.InputError, match="has names"):
+        lyzflow.Config(maps={"e": hist.Hist(hist.axis.StrCategory(["up"]))})
+
+
+def test_phi_weights_may_be_a_histogram_in_python(events):
+    weights = hist.Hist(hist.axis.Regular(2, 0, 2 * np.pi))
+    weights[...] = [1, 3]
+    flat = weights * 0 + 1
+    by_formula = weighted(events[:300], "where(sin(phi) > 0, 1, 3)", phi_weights=flat)
+    assert_same(weighted(events[:300], None, phi_weights=weights), by_formula)
+
+
+def write_corrections(path, content):
+    def variables(**kinds):
+        return [{"name": name, "type": kind} for name, kind in kinds.items()]
+
+    def binned(values):
+        edges = [EDGES["pt"].tolist(), EDGES["eta"].tolist()]
+        node = {"nodetype": "multibinning", "inputs": ["pt", "eta"], "edges": edges}
+        return node | {"content": values.ravel().tolist(), "flow": "error"}
+
+    def category(name, values):
+        content = [{"key": key, "value": value} for key, value in values.items()]
+        return {"nodetype": "category", "input": name, "content": content}
+
+    common = {"version": 1, "output": {"name": "factor", "type": "real"}}
+    inputs = variables(shift="string", pt="real", eta="real")
+    data = category("shift", {"central": binned(content), "up": binned(content**2)})
+    by_run = {"inputs": variables(run="int"), "data": category("run", {7: 0.5, 8: 0.25})}
+    both = {"name": "both", "inputs": [*inputs, *by_run["inputs"]], "output": common["output"]}
+    both |= {"inputs_update": [], "input_op": "*", "output_op": "*", "stack": ["eff", "by_run"]}
+    whole = {
+        "schema_version": 2,
+        "corrections": [
+            common | {"name": "eff", "inputs": inputs, "data": data},
+            common | {"name": "by_run", **by_run},
+        ],
+        "compound_corrections": [both],
+    }
+    data = json.dumps(whole).encode()
+    path.write_bytes(gzip.compress(data) if path.suffix == ".gz" else data)
+    return path
+
+
+@pytest.mark.parametrize("name", ["e.json", "e.json.gz"])
+def test_a_correction_gives_its_value_and_nothing_where_it_would_fail(events, tmp_path, name):
+    pytest.importorskip("correctionlib")
+    content, events = write(tmp_path / "m.root")["h2"], events[:300]
+    path = write_corrections(tmp_path / name, content)
+    events["run"] = 7 + np.arange(300) % 3
+    of_the_run = np.array([0.5, 0.25, np.nan])[np.arange(300) % 3]
+    events["e"] = by_hand(content**2, events) * of_the_run
+    found = weighted(events, "1 / f(pt, eta, run)", maps={"f": f"{path}:both(shift=up)"})
+    expected = weighted(events, "1 / e")
+    assert_same(found, expected)
+    assert found.result().cut_flow == expected.result().cut_flow
+    found.save(tmp_path / "s.root")
+    path.unlink()
+    assert_same(
+        lyzflow.Accumulator(calibration=lyzflow.load(tmp_path / "s.root")).fill(events), found
+    )
+
+
+@pytest.mark.parametrize(
+    ("source", "call", "words"),
+    [
+        ("e.json:eff", "pt, eta", r"eff\(shift=TEXT\)"),
+        ("e.json:eff(shift=down)", "pt, eta", "one of central, up"),
+        ("e.json:eff(shift=up)", "pt", "takes pt, eta"),
+        ("e.json:by_rn", "run", 'Did you mean "by_run"'),
+        ("e.json:eff_{run}", "pt", "one of its inputs"),
+        ("e.json", "pt", "FILE.json:CORRECTION"),
+        ("none.json:eff", "pt", "No such file"),
+        ("cut.json:eff", "pt", "no valid file of correctionlib"),
+    ],
+)
+def test_a_slip_with_a_correction_is_named(events, tmp_path, source, call, words):
+    pytest.importorskip("correctionlib")
+    path = write_corrections(tmp_path / "e.json", np.ones((3, 2)))
+    (tmp_path / "cut.json").write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(lyzflow.InputError, match=words):
+        weighted(events[:10], f"e({call})", maps={"e": f"{tmp_path}/{source}"})

@@ -8,11 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from lyzflow._calibration import cells, centres, detectors, map_sets, run_sums
+from lyzflow._calibration import cells, centres, detectors, flattening, map_sets, run_sums
 from lyzflow._calibration.corrections import (
     CELLS,
-    FLATTENING,
-    FOURIER_TERMS,
     GAINS,
     PLANES,
     RUNS,
@@ -23,6 +21,7 @@ from lyzflow._calibration.corrections import (
     Corrections,
     share_name,
 )
+from lyzflow._calibration.flattening import FLATTENING
 from lyzflow._calibration.map_sets import CENTRES, MapSet
 from lyzflow._calibration.map_sums import SQUARES, Entry, MapSums
 from lyzflow._calibration.margins import ALL_KINDS, ALL_RUNS, MARGINS, WHOLE, Margin
@@ -31,7 +30,6 @@ from lyzflow._calibration.pooling import RUN, CellSums, cell_means
 from lyzflow._common.types import Array
 from lyzflow._kernels.loop.recipe import MAP
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import ALL, Particle
 from lyzflow._selection import Selection
 from lyzflow._selection.selected import both
 from lyzflow._sums.q_vectors import QVectors
@@ -40,7 +38,6 @@ _FEW_FOR_WEIGHTS = 100 * cells.PHI_BINS  # 10% noise in each weight
 # Weights take the mean flow of all tracks from every bin alike, which no factor can give back.
 _SHARE_OF_WEIGHTS = 0.01
 _MAX_WEIGHT = 3.0  # the edge of a hole is not to be filled by a few heavy tracks
-_FEW_FOR_FLATTENING = 1000  # events; their noise turns each plane by 0.05
 _EVENTS = "events"
 _PRECISION = 2.0**-24  # of the margins, which are kept in single precision
 
@@ -174,17 +171,9 @@ class AcceptanceSums:
         return sums | {f"{PLANES}/{name}": values for name, values in planes.items()}
 
     def _planes(self, block: Selection) -> dict[str, Array]:
-        analysis = self._analysis
-        runs, run = block.runs
-        recentred = Particle(ALL, analysis.harmonic, recentred=True)
-        q = QVectors(block, analysis, self._corrections.corrected(block)).total((recentred,))
-        angles = np.angle(q)[:, None] * np.arange(FOURIER_TERMS + 1)
-        terms = (
-            np.stack([np.cos(angles), np.sin(angles)], axis=1) * block.event_weight[:, None, None]
-        )
-        out = np.zeros((len(runs), self._classes, *terms.shape[1:]))
-        np.add.at(out, (run, cells.class_of(analysis, block)), terms)
-        return {FLATTENING: out}
+        vectors = QVectors(block, self._analysis, self._corrections.corrected(block))
+        planes = self._analysis.flattened
+        return {flattening.array_of(plane): flattening.sums(vectors, plane) for plane in planes}
 
     def finish(self) -> dict[str, Array]:
         """Return the arrays that this stage adds."""
@@ -282,17 +271,11 @@ class AcceptanceSums:
         return arrays | {SHARES: np.column_stack([events, centre, spread])}
 
     def _flattening(self) -> dict[str, Array]:
-        """Return the Fourier series that flattens nΨ, as [run, class, (cos, sin), k]."""
-        sums = self._stacked(FLATTENING, 2, FOURIER_TERMS + 1)
-        events = self._stacked(_EVENTS)
-        shifts = np.zeros((*sums.shape[:-1], FOURIER_TERMS))
-        for axes in [(RUN,), ()]:
-            pooled = sums.sum(axis=axes, keepdims=True)
-            means = pooled[..., 1:] / pooled[..., :1, :1] * 2 / np.arange(1, FOURIER_TERMS + 1)
-            series = np.stack([-means[..., 1, :], means[..., 0, :]], axis=-2)
-            enough = events.sum(axis=axes, keepdims=True) >= _FEW_FOR_FLATTENING
-            shifts = np.where(enough[..., None, None] & np.isfinite(series), series, shifts)
-        return {FLATTENING: shifts}
+        arrays, events = {}, self._stacked(_EVENTS)
+        for plane, terms in self._analysis.flattened.items():
+            name = flattening.array_of(plane)
+            arrays[name] = flattening.series(self._stacked(name, 2, terms + 1), events)
+        return arrays
 
 
 def _fall_at_random(particles: MapSet) -> bool:

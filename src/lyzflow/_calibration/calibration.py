@@ -13,18 +13,19 @@ import numpy as np
 
 from lyzflow._calibration import centrality, detectors, maps, phi_weights
 from lyzflow._calibration.corrections import (
-    FLATTENING,
     FROM_THE_USER,
     GAINS,
     RUNS,
     WEIGHTS,
     Corrections,
 )
+from lyzflow._calibration.flattening import FLATTENING
 from lyzflow._calibration.map_sets import CENTRES
 from lyzflow._calibration.percentiles import PERCENTILES
 from lyzflow._common.types import Array
 from lyzflow._plan import Analysis, Plan
 from lyzflow._settings.config import Config
+from lyzflow._settings.map_sources import file_of
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._settings.variations import in_variation
 
@@ -39,8 +40,8 @@ def stages_of(analysis: Analysis) -> list[str]:
         CENTRALITY: analysis.settings.centrality is not None,
         GAINS: bool(detectors.with_channels(analysis)),
         WEIGHTS: analysis.acceptance == "weights",
-        CENTRES: analysis.acceptance != "none" or analysis.flattens_the_plane,
-        FLATTENING: analysis.flattens_the_plane,
+        CENTRES: analysis.acceptance != "none" or bool(analysis.flattened),
+        FLATTENING: bool(analysis.flattened),
         PERCENTILES: bool(analysis.settings.percentiles),
     }
     return [stage for stage in STAGES if wanted[stage]]
@@ -56,7 +57,7 @@ def files_of(config: Config) -> list[str]:
     """Return the files of the φ weights and of the maps."""
     tables = [{"phi_weights": config.phi_weights, "maps": config.maps}, *config.variations.values()]
     sources = (s for t in tables for s in (t.get("phi_weights"), *t.get("maps", {}).values()))
-    return [source.rpartition(":")[0] for source in sources if source]
+    return list(filter(None, map(file_of, filter(None, sources))))
 
 
 def owner(plan: Plan, analysis: Analysis, name: str) -> str:

@@ -10,6 +10,7 @@ from lyzflow._calibration import (
     cells,
     centrality,
     detectors,
+    flattening,
     map_sets,
     maps,
     percentiles,
@@ -31,7 +32,7 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._settings.values import CENTRALITY
 from lyzflow._sums import Corrected, Maps, QVectors
 
-RUNS, WEIGHTS, FLATTENING = "runs", "weights", "flattening"
+RUNS, WEIGHTS = "runs", "weights"
 GAINS, PLANES = "gains", "planes"  # these have an array KIND/NAME for each subevent
 # For each class, on average over its tracks: one event's share of the mean that recentres it, the
 # same for any event behind that mean, by what fraction the maps make up for it, and the variance of
@@ -41,7 +42,6 @@ CELLS, CELL_FIELDS = "cells", ("own share", "mean share", "restored", "variance"
 # A calibration of format 1 or 2 lacks this array.
 SHARES, SHARE_FIELDS = "shares", ("events", "detector centre", "detector spread")
 SPREAD = "spread"  # of each class: about what Q/Σ|w| will have along one axis, once it is corrected
-FOURIER_TERMS = 4  # of the flattening
 UNCORRECTED = "uncorrected"  # the share of some objects that get no map
 FROM_THE_USER = (maps.PREFIX, phi_weights.PREFIX)  # the arrays that come from the user's files
 _ALL = slice(None)
@@ -72,11 +72,18 @@ class Corrections:
         return stage in self.arrays or ALL_RUNS.array(stage) in self.arrays
 
     def lacks(self, stage: str) -> bool:
+        if stage == flattening.FLATTENING:
+            return self.flattenings().keys() != self.analysis.flattened.keys()
         return bool(self.lacking_maps()) if stage == CENTRES else not self.has(stage)
 
     def lacking_maps(self) -> list[MapSet]:
         wanted = self.map_sets() if self.has(CENTRES) else map_sets.map_sets(self.analysis)
         return [particles for particles in wanted if not self.has(particles.name)]
+
+    def flattenings(self) -> dict[str, Array]:
+        """Return the Fourier series that it has, by their plane."""
+        names = {plane: flattening.array_of(plane) for plane in self.analysis.flattened}
+        return {plane: self.arrays[name] for plane, name in names.items() if self.has(name)}
 
     def map_sets(self) -> list[MapSet]:
         every = map_sets.map_sets(self.analysis)
@@ -228,8 +235,8 @@ class Corrections:
         return Corrected(
             subevents,
             binned,
-            {name: self.arrays[f"{PLANES}/{name}"][cell] for name in self._detectors()},
-            self.arrays[FLATTENING][cell] if self.has(FLATTENING) else None,
+            {name: self.arrays[f"{PLANES}/{name}"][cell] for name in self.detectors()},
+            {plane: series[cell] for plane, series in self.flattenings().items()},
             self.spreads,
             self.has(OF_TUPLES),
         )
@@ -265,7 +272,7 @@ class Corrections:
         """Return the calibration's classes that hold some of the run's."""
         return np.unique(self.analysis.classes.within(self.analysis.calibrated)[members])
 
-    def _detectors(self) -> list[str]:
+    def detectors(self) -> list[str]:
         """Return the names of the subevents whose Q is recentred as a whole."""
         analysis = self.analysis
         in_tuples = self.has(OF_TUPLES)
@@ -286,7 +293,7 @@ class Corrections:
         if self.has(WEIGHTS):
             shapes[WEIGHTS] = (runs, classes, cells.regions(analysis), cells.PHI_BINS)
         if self.has(CENTRES):
-            shapes |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self._detectors()}
+            shapes |= {f"{PLANES}/{name}": (runs, classes, 5) for name in self.detectors()}
         for particles in (each for each in self.map_sets() if self.has(each.name)):
             shapes |= self.stored(particles).shapes(analysis, runs)
         for subevent in detectors.with_channels(analysis) if self.has(GAINS) else ():
@@ -296,12 +303,13 @@ class Corrections:
         if self.has(percentiles.PERCENTILES):
             shapes |= percentiles.shapes(self.arrays, analysis)
         if_present = {
-            FLATTENING: (runs, classes, 2, FOURIER_TERMS),
             SPREAD: (classes,),
             CELLS: (classes, len(CELL_FIELDS)),
             SHARES: (classes, len(SHARE_FIELDS)),
             share_name(WEIGHTS): (runs, classes, cells.regions(analysis)),
         }
+        for plane, terms in analysis.flattened.items():
+            if_present[flattening.array_of(plane)] = (runs, classes, 2, terms)
         shapes |= {name: shape for name, shape in if_present.items() if self.has(name)}
         if any(np.shape(self.arrays.get(name, 0)) != shape for name, shape in shapes.items()):
             raise InputError(

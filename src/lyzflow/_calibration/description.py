@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lyzflow._calibration import detectors, map_sets, outdated
+from lyzflow._calibration import detectors, flattening, map_sets, outdated
 from lyzflow._calibration.centres import FEW_EVENTS
 from lyzflow._calibration.corrections import (
     CELL_FIELDS,
@@ -88,6 +88,7 @@ class Description:
                 f"{self._uncorrected_share:.0%} of the tracks or objects were not corrected for "
                 "acceptance: they are too few to measure it, or cover too little of φ."
             )
+        yield from self._unshifted()
         runs = self._arrays.get(RUNS) if self._analysis.settings.acceptance_run else None
         for subevent in (
             detectors.with_channels(self._analysis) if self._corrections.has(GAINS) else ()
@@ -95,6 +96,17 @@ class Description:
             yield from detectors.dead_channels(
                 subevent.name, self._arrays[f"{GAINS}/{subevent.name}"], runs
             )
+
+    def _unshifted(self) -> Iterator[str]:
+        analysis = self._analysis
+        if analysis.plane and (series := self._corrections.flattenings()):
+            is_shifted = np.asarray(series[analysis.plane.name].any(axis=(0, 2, 3)))
+            if count := np.count_nonzero(~is_shifted & (self._arrays[SHARES][:, 0] > 0)):
+                yield (
+                    f"plane-shift leaves {count} of {len(is_shifted)} classes as they are, since "
+                    f"each has under {flattening.FEW_EVENTS:,} events. Under [restrict], "
+                    "acceptance can have wider classes."
+                )
 
     def recentring(self, members: Array) -> Recentring:
         """Describe some classes of the run as one."""

@@ -1,14 +1,15 @@
-"""φ weights that the user brings, as a histogram in φ, or in φ and η, in a ROOT file."""
+"""φ weights that the user brings, as a histogram in φ, or in φ and η."""
 
 from collections.abc import Mapping
 
 import numpy as np
 
+from lyzflow._calibration.maps import histograms_in
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._kernels.phase import TURN
-from lyzflow._reading.files import read_histograms
 from lyzflow._selection.tracks import Collection
+from lyzflow._settings import map_sources
 
 PREFIX = "given"
 
@@ -16,11 +17,13 @@ PREFIX = "given"
 def load(source: str) -> dict[str, Array]:
     """Read `FILE:HISTOGRAM`, in whose name `{run}` stands for any run number."""
     path, _, name = source.rpartition(":")
+    if map_sources.is_a_correction(source):
+        raise InputError("phi-weights takes a histogram. Make a correction a map for track-weight.")
     if not path or name.endswith(".root"):
         raise InputError(f'phi-weights: write "{source}" as FILE.root:HISTOGRAM.')
     arrays = {}
-    for run, (values, *edges) in read_histograms(path, name).items():
-        where = source.replace("{run}", run)
+    for run, (values, *edges) in histograms_in(source).items():
+        where = map_sources.abbreviated(source).replace("{run}", run)
         if len(edges) > 2 or abs((edges[0][-1] - edges[0][0]) / TURN - 1) > 0.02:
             raise InputError(f"{where}: give a TH1 or TH2 whose x axis spans 2π in φ; y is η.")
         if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):

@@ -14,7 +14,6 @@ from lyzflow._calibration import detectors, map_sets
 from lyzflow._calibration.calibration import Calibration, stages_of
 from lyzflow._calibration.corrections import (
     CELLS,
-    FLATTENING,
     GAINS,
     PLANES,
     RUNS,
@@ -23,6 +22,7 @@ from lyzflow._calibration.corrections import (
     WEIGHTS,
     Corrections,
 )
+from lyzflow._calibration.flattening import FLATTENING
 from lyzflow._calibration.map_sets import CENTRES, OF_TUPLES, MapSet
 from lyzflow._calibration.percentiles import PERCENTILES
 from lyzflow._common.types import Array
@@ -51,7 +51,7 @@ _OF_TRACKS = ("track_cut", "reference", "weight", "track_weight", "signed_weight
 # The acceptance depends on every setting but these, which count in another form or not at all.
 _APART = {*FREE, "harmonic", "variations", "restrict", "bins", "correlators", "observables"}
 _APART |= {"classes", "define", "maps", "phi_weights", "subevents", "eta_gap", "resolution"}
-_APART |= {"percentiles", "derived", "distribution_model", "correlations"}
+_APART |= {"percentiles", "derived", "distribution_model", "correlations", "plane_shift"}
 _OF_ACCEPTANCE = tuple(name for name in SETTINGS if name not in _APART)
 
 
@@ -169,7 +169,7 @@ def _parts(corrections: Corrections) -> Iterator[_Part]:
             key = acceptance_key(*_of_particles(analysis, particles))
             yield _Part(particles.in_words, key, (particles.name, RUNS))
     if FLATTENING in stages:
-        key = acceptance_key([], FLATTENING, analysis.harmonic)
+        key = acceptance_key([], FLATTENING, analysis.harmonic, analysis.flattened)
         yield _Part("the flattening", key, (FLATTENING, RUNS))
     if PERCENTILES in stages:
         selecting = [analysis.subevents[name] for name, _ in analysis.reduced_qs.values()]

@@ -32,7 +32,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--preset", "NAME", str, "a known format (default: recognised from the file)"),
     ("--collection", "NAME", str, "the tracks, by the start of their branches' names"),
     ("--define", "NAME=EXPR", list, "a named column, such as phi, pt or eta; repeatable"),
-    ("--maps --map", "NAME=FILE:HIST", list, "makes NAME(x, y, z) a look-up in it; repeatable"),
+    ("--maps --map", "NAME=FILE:HIST", list, "a look-up NAME(x, y), from ROOT or JSON; repeatable"),
     ("--centrality", "EXPR", str, "makes the column centrality, the percentile of this"),
     ("--group-by", "EXPR", str, "for one row per track: the event it belongs to"),
     ("--scattered", None, bool, "rows with one number are one event, even if far apart"),
@@ -66,6 +66,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--subevents --subevent", "NAME.KEY=VALUE", list, "such as left.select=eta<0; repeatable"),
     ("--plane", "SUBEVENT", str, "gives lyz, ep and sp their Q (default: the reference tracks)"),
     ("--resolution", "SUBEVENT[,SUBEVENT]", list, "two others, or one that equals the plane's"),
+    ("--plane-shift", "TERMS", int, "flatten that plane for ep, with so many Fourier terms"),
     ("--correlators --correlator", "NAME=SPEC", list, 'such as "sc32=sc(3, 2)"; repeatable'),
     ("--observables --observable", "NAME=CLASS", list, "one of a plugin's; repeatable"),
     ("--random-plane", None, bool, "turn each event by its own pseudo-random angle"),
@@ -338,15 +339,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for user in (tag, profile):
         user.add_argument(
-            "--calibration", metavar="STATE.root", required=True, help="a state with the zeros"
-        )
-        user.add_argument(
-            "--method",
-            choices=("lyz", "lyz-bessel"),
-            default="lyz",
-            help="lyz-bessel gives the simplified weight J1(rQ)/C",
+            "--calibration", metavar="STATE.root", required=True, help="the state of a run"
         )
         _add(user, "whose planes", _CHOICE)
+    tag.add_argument(
+        "--method",
+        choices=("lyz", "lyz-bessel", "ep", "sp"),
+        help="whose plane and weight (default: the first of these that was run)",
+    )
+    profile.add_argument(
+        "--method",
+        choices=("lyz", "lyz-bessel"),
+        default="lyz",
+        help="lyz-bessel gives the simplified weight J1(rQ)/C",
+    )
     _add(tag, "running", _PROGRESS)
     for writer in (demo, simulate, run, calibrate, profile, convert, merge, report, tag):
         _add(writer, "existing files", _FORCE)

@@ -236,7 +236,7 @@ def tag(args: Namespace) -> None:
     valid, events = lyzflow.tag(
         args.file, result, args.output, progress=_progress(args), force=force, **options
     )
-    rest = " The others were cut, or their class has no zero." if valid < events else ""
+    rest = " The others were cut, or their class has no value." if valid < events else ""
     _say(f"Wrote the tree lyz to {args.output}: {valid:,} of {events:,} events have a plane.{rest}")
 
 

@@ -331,6 +331,8 @@ class PlaneEstimate(Estimate):
 
     chi: float | None = None
     resolution: float | None = None
+    # −1 if the plane is the product of two subevents that point opposite ways, as two ZDCs do.
+    _sign: float = field(default=1.0, metadata=_HIDDEN, repr=False)
 
 
 @dataclass(frozen=True, eq=False)

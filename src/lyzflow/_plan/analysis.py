@@ -32,6 +32,7 @@ from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY, divi
 from lyzflow._settings.variations import NOMINAL
 
 Key = tuple[str, int]  # of an analysis: its variation and its harmonic
+_TERMS_FOR_THE_TRACKS = 4
 
 
 class Analysis:
@@ -50,8 +51,6 @@ class Analysis:
         self.eta_gap = settings.eta_gap
         self.acceptance = settings.acceptance if is_kept(ACCEPTANCE) else "none"
         self.corrects_acceptance = self.acceptance != "none" or settings.phi_weights is not None
-        # The plane of the tracks is recentred and flattened, even without that correction.
-        self.flattens_the_plane = "ep" in self.methods and not settings.plane
         self.divisor = divisor_of(settings.normalize)
         self.by_sum = settings.normalize == "sum"  # whether Q is divided by Σ|w|
         self.normalized = settings.normalize != "none"  # or by something that grows as that does
@@ -109,6 +108,13 @@ class Analysis:
         self.plane_multiple = self.harmonic // self.plane_harmonic
         partners = settings.resolution if {"ep", "sp"} & set(settings.methods) else ()
         self.planes = (self.plane, *(defined[name] for name in partners)) if self.plane else ()
+        # The planes that ep flattens, each with its number of Fourier terms. That of the tracks is
+        # recentred and flattened even without an acceptance correction.
+        self.flattened: dict[str, int] = {}
+        if "ep" in self.methods and not self.plane:
+            self.flattened = {ALL: _TERMS_FOR_THE_TRACKS}
+        elif "ep" in self.methods and settings.plane_shift and self.acceptance != "none":
+            self.flattened = {subevent.name: settings.plane_shift for subevent in self.planes}
         self.correlators = correlators_of(settings.correlators, defined)  # of azimuths alone
         self.plugins = plugins_of(vars(settings))  # the other correlators, and the observables
         # They do not depend on the harmonic, so only a variation's first analysis sums them.

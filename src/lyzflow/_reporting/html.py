@@ -15,6 +15,7 @@ from lyzflow._reporting import choices, overview, series, table, words
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Measured
 from lyzflow._settings.config import Config
+from lyzflow._settings.map_sources import abbreviated
 
 
 class Picture(NamedTuple):
@@ -155,8 +156,8 @@ def _cut_flow(flow: Mapping[str, object]) -> str:
 
 def _settings(settings: Mapping[str, object]) -> list[list[str]]:
     return [
-        [key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)]
-        for key, value in settings.items()
+        [key, abbreviated(x if isinstance(x, str) else json.dumps(x, ensure_ascii=False))]
+        for key, x in settings.items()
     ]
 
 

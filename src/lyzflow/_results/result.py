@@ -16,7 +16,6 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import Summary, plain
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
-from lyzflow._observables.zeros.event_weights import WEIGHTS, Planes
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, table
@@ -25,7 +24,7 @@ from lyzflow._reporting.exports import Exports
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results import derived_values
 from lyzflow._results.derivation import Derived, derived
-from lyzflow._results.diagnosis import joining_flags
+from lyzflow._results.planes import planes_of
 from lyzflow._settings.variations import NOMINAL
 
 if TYPE_CHECKING:
@@ -299,11 +298,14 @@ class Result(Summary):
             choices.curve(estimate), self._analysis.plane_harmonic
         )
 
-    def event_planes(self, events: Any, *, sign: str = "positive", method: str = "lyz") -> Any:
+    def event_planes(
+        self, events: Any, *, sign: str = "positive", method: str | None = None
+    ) -> Any:
         """Return each event's weight W_R and plane Φ_EP, as an awkward array of records.
 
         Their fields are ``weight``, ``psi``, ``w_cos``, ``w_sin``, ``psi_std``, ``qx``, ``qy``,
-        ``multiplicity``, ``class_index`` and ``valid``.
+        ``multiplicity``, ``class_index`` and ``valid``. For "ep" and "sp", each subevent adds its
+        calibrated ``NAME_qx``, ``NAME_qy`` and ``NAME_psi``.
 
         Parameters
         ----------
@@ -313,14 +315,15 @@ class Result(Summary):
             "positive" keeps W_R positive. "nearest" gives it the sign that puts Φ_EP nearest to
             the standard plane.
         method
-            "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+            "lyz"; "lyz-bessel" for the simplified weight J1(r_θ Q)/C; or "ep" or "sp", whose weight
+            divides by the resolution. By default the first of these that was run.
 
         Examples
         --------
         >>> planes = result.event_planes(events)
         >>> planes.weight[planes.valid], planes.psi[planes.valid]
         """
-        planes = planes_of(self, method)
+        planes = planes_of(self, self._corrections, method)
         corrections = self._corrections
         source = events_from_arrays(events, corrections.analysis.settings)
         selection, _ = corrections.select(corrections.view(source))
@@ -387,6 +390,12 @@ class Family:
         return self._made[key]
 
 
+def corrections_of(result: Result) -> Corrections:
+    if not isinstance(result, Result):
+        raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
+    return result._corrections
+
+
 def _of_analysis(result: Result) -> dict[str, Any]:
     return {
         "harmonic": result.harmonic,
@@ -400,16 +409,3 @@ def _of_analysis(result: Result) -> dict[str, Any]:
         "cut_flow": result.cut_flow,
         "definitions": definitions_of(result),
     }
-
-
-def planes_of(result: Result, method: str) -> Planes:
-    if not isinstance(result, Result):
-        raise InputError(f"expected a Result, as from state.result(), not {type(result).__name__}.")
-    run = result._corrections.analysis
-    zeros = [name for name in WEIGHTS if name in run.settings.methods]
-    if zeros and not {*zeros} & {*result._analysis.methods}:
-        remedy = f"from v{run.harmonic}. Choose another harmonic"
-        if kept := [name for name in zeros if name in run.methods]:
-            remedy = f"in wider classes. Join the classes, as by {joining_flags(run, kept[:1])}"
-        raise InputError(f"event planes need the zeros, and restrict keeps {zeros[0]} {remedy}.")
-    return Planes.of(result._corrections, result._analysis.classes, result.classes, method)

@@ -11,12 +11,13 @@ from lyzflow._common.output import Destination
 from lyzflow._common.paths import Pathlike
 from lyzflow._common.progress import progress_bar
 from lyzflow._common.types import Array
-from lyzflow._observables.zeros.event_weights import Planes
+from lyzflow._observables.event_planes import EventPlanes
 from lyzflow._plan import Plan
 from lyzflow._reading.kinds import FRIEND
 from lyzflow._reading.pieces import pieces_of, read
 from lyzflow._reading.provenance import Piece
-from lyzflow._results.result import Result, planes_of
+from lyzflow._results.planes import planes_of
+from lyzflow._results.result import Result, corrections_of
 from lyzflow._selection import Selection
 
 _BASKET = 2**14  # events written at once, however small the input's trees are
@@ -28,7 +29,7 @@ def tag(
     output: Pathlike,
     *,
     sign: str = "positive",
-    method: str = "lyz",
+    method: str | None = None,
     progress: bool = False,
     force: bool = False,
 ) -> tuple[int, int]:
@@ -39,14 +40,14 @@ def tag(
     file
         The events.
     result
-        Gives the zeros, and the settings that select events and build Q.
+        Gives the zeros or the resolution, and the settings that select events and build Q.
     output
         The ROOT file to write. Its branches are the fields of `Result.event_planes`.
     sign
         "positive" keeps W_R positive. "nearest" gives it the sign that puts Φ_EP nearest to
         the standard plane.
     method
-        "lyz", or "lyz-bessel" for the simplified weight J1(r_θ Q)/C.
+        As for `Result.event_planes`.
     progress
         Whether to show a progress bar.
     force
@@ -63,7 +64,7 @@ def tag(
     >>> valid, total = lyzflow.tag("collisions.root", result, "friend.root")
     """
     valid = total = 0
-    planes = planes_of(result, method)
+    planes = planes_of(result, corrections_of(result), method)
     destination = Destination(output, FRIEND, force, [file, *files_of(result.config)]).check()
     pieces = pieces_of(os.fspath(file), Plan(planes.corrections.analysis.settings))
     with destination.opened() as stream, uproot.recreate(stream) as friend:
@@ -89,7 +90,7 @@ def tag(
 
 
 def _entries(
-    planes: Planes, pieces: list[Piece], sign: str, progress: bool
+    planes: EventPlanes, pieces: list[Piece], sign: str, progress: bool
 ) -> Iterator[dict[str, Array]]:
     known = planes.corrections
     many_trees = len({piece.tree for piece in pieces}) > 1 or "*" in pieces[0].pattern

@@ -7,6 +7,7 @@ from lyzflow._expression import parse
 from lyzflow._settings import correlations
 from lyzflow._settings.config import Config
 from lyzflow._settings.correlators import meaning_of
+from lyzflow._settings.map_sources import abbreviated
 from lyzflow._settings.measurements import in_full
 from lyzflow._settings.values import EXPRESSIONS, INNER_EXPRESSIONS
 
@@ -17,7 +18,7 @@ def differences(first: Config, second: Config, but: Collection[str] = ()) -> lis
     """Name the settings that differ, with their values."""
     mine, theirs = (_with_plugins(config) for config in (first, second))
     return [
-        f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})"
+        abbreviated(f"{name.replace('_', '-')} ({mine[name]!r} against {theirs[name]!r})")
         for name in mine
         if name not in (*but, *_OF_THE_RESULT)
         and _meaning(name, mine[name]) != _meaning(name, theirs[name])

@@ -17,6 +17,7 @@ from lyzflow._settings.axes import Edges
 from lyzflow._settings.correlations import check_correlations
 from lyzflow._settings.correlators import correlators_of
 from lyzflow._settings.derived import check_derived
+from lyzflow._settings.map_sources import abbreviated
 from lyzflow._settings.measurements import in_full, measurement
 from lyzflow._settings.named_correlators import spec_and_bins
 from lyzflow._settings.objects import check_bins
@@ -45,8 +46,8 @@ class Config:
     define
         New columns by name, as in ``{"pt": "pt / 1000"}``.
     maps
-        Look-ups by name, each "FILE.root:HISTOGRAM". An expression calls one as ``name(x,
-        y)``.
+        Look-ups by name, each "FILE.root:HISTOGRAM", "FILE.json:CORRECTION" or a ``hist.Hist``. An
+        expression calls one as ``name(x, y)``.
     centrality
         An expression for each event, whose percentile becomes the column ``centrality``.
     group_by
@@ -85,7 +86,7 @@ class Config:
     acceptance_by, acceptance_run
         Columns with edges, in whose bins that is measured; and the column of the run.
     phi_weights
-        Your own φ weights, as "FILE.root:HISTOGRAM".
+        Your own φ weights, as "FILE.root:HISTOGRAM" or a ``hist.Hist``.
     normalize
         What Q is divided by: "sum", the sum of the weights' magnitudes; "none"; or an
         expression.
@@ -128,6 +129,9 @@ class Config:
     correlations
         Yields of pairs in Δη and Δφ by name, each a table of ``deta`` and, if wanted, ``dphi``,
         ``first``, ``second``, ``mix_by``, ``eta``, ``bins``, ``gap`` or ``template``.
+    plane_shift
+        The number of Fourier terms, such as 20, with which ep flattens a named plane and those of
+        its resolution. By default 0, for none.
 
     Examples
     --------
@@ -161,11 +165,11 @@ class Config:
     acceptance: str = "none"
     acceptance_by: Mapping[str, Edges] = field(default_factory=dict)
     acceptance_run: str | None = None
-    phi_weights: str | None = None
+    phi_weights: Any = None
     subsamples: int = 20
     signed_weights: bool = False
     centrality: str | None = None
-    maps: Mapping[str, str] = field(default_factory=dict)
+    maps: Mapping[str, Any] = field(default_factory=dict)
     subevents: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plane: str | None = None
     resolution: str | Sequence[str] = ()
@@ -179,6 +183,7 @@ class Config:
     derived: Mapping[str, str] = field(default_factory=dict)
     distribution_model: str = ELLIPTIC_POWER
     correlations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    plane_shift: int = 0
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -208,7 +213,7 @@ class Config:
         mine, default = self.to_dict(), Config().to_dict()
         mine["observables"] = dict(self.observables)
         changed = (f"{key}={value!r}" for key, value in mine.items() if value != default[key])
-        return f"Config({', '.join(changed)})"
+        return abbreviated(f"Config({', '.join(changed)})")
 
     def to_dict(self) -> dict[str, Any]:
         """Return the settings as plain data, such that ``Config(**data)`` restores them.
@@ -289,6 +294,11 @@ def _check_together(config: Config) -> None:
         raise InputError(
             "eta-gap applies only to the qc methods, sp and distribution. Add one to methods, or "
             "leave it out."
+        )
+    if config.plane_shift and not variations.can_shift(vars(config)):
+        raise InputError(
+            "plane-shift flattens a named plane for the method ep, after recentring. Give a plane, "
+            "that method, and acceptance recenter."
         )
     if "rp" in config.methods and not config.true_plane:
         raise InputError(

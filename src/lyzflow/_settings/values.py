@@ -12,6 +12,7 @@ from lyzflow._plugins.events import REFERENCE
 from lyzflow._plugins.plugin import plugin_of
 from lyzflow._settings import correlations
 from lyzflow._settings.axes import named, parse_axis
+from lyzflow._settings.map_sources import source_of
 from lyzflow._settings.named_correlators import BINS, SPEC
 from lyzflow._settings.objects import FIT_KEYS, PAIR_KEYS, plain_value
 
@@ -36,6 +37,7 @@ _CHOICES = {
 _NORMALIZATIONS = ("sum", "none")
 # The upper ends are far above real use; they stop a slip before it costs memory.
 _RANGES = {"harmonic": (1, 100), "angles": (1, 1000), "subsamples": (10, 1000)}
+_RANGES |= {"plane_shift": (0, 100)}
 EXPRESSIONS = (
     "group_by",
     "event_cut",
@@ -137,6 +139,8 @@ def tidy(name: str, value: Any) -> Any:
             return tuple(name for item in items for name in str(item).replace(",", " ").split())
         case "maps":
             return {k: _map(k, v) for k, v in named(flag, value, "FILE.root:HISTOGRAM").items()}
+        case "phi_weights" if hasattr(value, "axes"):
+            return source_of(value)
         case "methods":
             return _methods(value)
         case "define":
@@ -259,10 +263,10 @@ def _correlator(name: str, value: Any) -> str | dict[str, str]:
 def _map(name: str, source: Any) -> str:
     if not name.isidentifier() or is_built_in(name) or name in (CENTRALITY, "pi"):
         raise InputError(f'maps: "{name}" cannot be the name of a new function. Choose another.')
-    path, _, histogram = str(source).strip().rpartition(":")
-    if not (isinstance(source, str) and path and histogram) or histogram.endswith(".root"):
-        raise InputError(f'map "{name}": write {source!r} as "FILE.root:HISTOGRAM".')
-    return source.strip()
+    try:
+        return source_of(source)
+    except InputError as error:
+        raise InputError(f'map "{name}": {error}') from None
 
 
 def _methods(value: Any) -> tuple[str, ...]:

@@ -93,6 +93,8 @@ def varied(nominal: Settings, changes: Mapping[str, Any]) -> Settings:
             found["acceptance_run"] = changes.get("acceptance_run")
     if not found["plane"]:
         found["resolution"] = changes.get("resolution", ())
+    if not can_shift(found):
+        found["plane_shift"] = changes.get("plane_shift", 0)
     if not uses_a_gap(found):
         found["eta_gap"] = changes.get("eta_gap")
     found["restrict"] = changes.get("restrict", restrictions.of_those_in_use(found))
@@ -115,6 +117,11 @@ def by_run(phi_weights: str | None, maps: Mapping[str, str]) -> list[str]:
     """Name what has a histogram for each run."""
     sources = {"phi-weights": phi_weights, **{f'the map "{k}"': v for k, v in maps.items()}}
     return [name for name, source in sources.items() if "{run}" in (source or "")]
+
+
+def can_shift(settings: Mapping[str, Any]) -> bool:
+    has_a_plane = bool(settings["plane"]) and "ep" in settings["methods"]
+    return has_a_plane and settings["acceptance"] != "none"
 
 
 def uses_a_gap(settings: Mapping[str, Any]) -> bool:

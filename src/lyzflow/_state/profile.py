@@ -17,7 +17,8 @@ from lyzflow._plan import Plan
 from lyzflow._reading import events_from_arrays, kinds
 from lyzflow._reporting.choices import class_at, one_of
 from lyzflow._results import profiles
-from lyzflow._results.result import Result, planes_of
+from lyzflow._results.planes import zero_planes_of
+from lyzflow._results.result import Result, corrections_of
 from lyzflow._settings.axes import Axis, Edges, named, parse_axis
 from lyzflow._settings.comparison import differences
 from lyzflow._settings.config import Config
@@ -74,7 +75,7 @@ class Profile(State):
         parsed = [parse_axis(*item) for item in named("axes", axes, "EDGES").items()]
         if bool(parsed) == (bins is not None):
             raise InputError('give at least one axis, as in {"pt": [0, 1, 2]}, or else bins.')
-        planes = planes_of(result, method)
+        planes = zero_planes_of(result, corrections_of(result), method)
         zeros = (
             entry.methods[zeros_behind(planes.corrections.analysis, method, entry.methods)]
             for entry in result.classes

@@ -47,7 +47,8 @@ class Corrected:
     subevents: dict[tuple[str, int], Maps] = field(default_factory=dict)
     binned: dict[tuple[str, int], Maps] = field(default_factory=dict)
     detectors: dict[str, Array] = field(default_factory=dict)  # the map of a whole Q: [event, 5]
-    shifts: Array | None = None  # [event, (cos, sin), k]: the Fourier series that flattens nΨ
+    # By plane, the Fourier series that flattens it: [event, (cos, sin), k].
+    shifts: dict[str, Array] = field(default_factory=dict)
     spreads: Array | None = None  # of Q by class, if the zeros' bins keep only some points of r
     of_tuples: bool = False  # whether there are maps for the correlators and the observables
 

@@ -7,6 +7,7 @@ from operator import add, mul
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._kernels.plane import directions
 from lyzflow._kernels.recentre import transformed
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import TableKey
@@ -178,6 +179,15 @@ class QVectors:
         if (maps := self.corrected.detectors.get(subevent.name)) is not None:
             q = transformed(q, self.events, maps)
         return np.asarray((q[0] + 1j * q[1]) * (total > 0))
+
+    def shifts(self, plane: str) -> Array:
+        """Return the series that flattens a plane. It has no terms if that is not flattened."""
+        return self.corrected.shifts.get(plane, np.zeros((len(self.group), 2, 0)))
+
+    def direction(self, plane: str, q: Array) -> Array:
+        """Return the unit vector along a plane's Q after the shift, or zero where it has none."""
+        x, y = directions(np.array([q.real, q.imag]), self.shifts(plane))
+        return np.asarray(x + 1j * y)
 
     @cached_property
     def plane_q(self) -> Array:

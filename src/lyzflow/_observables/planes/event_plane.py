@@ -53,8 +53,7 @@ class EventPlane(Method):
         tracks = sums.block.tracks
         total = sums.weight_of()
         g = sums.event_weight
-        shifts = sums.corrected.shifts
-        shifts = np.zeros((len(g), 2, 0)) if shifts is None else shifts
+        shifts = sums.shifts(ALL)
         track = Particle(ALL, sums.analysis.harmonic, recentred=True)
         of_interest = track._replace(of_interest=True)
         terms = sums.track_terms(track, 1 / total)
@@ -71,7 +70,7 @@ class EventPlane(Method):
         ]
         for k, bins in enumerate(sums.bins):
             if bins.measurement.pairs:
-                along = g * ([1, -1j] @ plane.directions(q, shifts))
+                along = g * sums.direction(ALL, vector).conj()
                 bins.sums.add_rows(tables, "ep", sums.group, [[((of_interest,), along)]])
                 continue
             part_in_q = daughters.own_part(bins, terms)

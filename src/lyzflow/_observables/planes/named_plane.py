@@ -81,7 +81,7 @@ class AgainstAPlane(Method):
     def fill(self, sums: BlockSums, tables: Tables) -> None:
         analysis, first = sums.analysis, sums.analysis.planes[0]
         vectors = {subevent.name: self._vector(sums, subevent) for subevent in analysis.planes}
-        plane = self._plane(sums)
+        plane = self.plane(sums)
         tracks = sums.vector() / sums.weight_of()
         by_name = {REFERENCE: tracks} | vectors
         pairs = self._resolution.pairs(analysis)
@@ -108,7 +108,7 @@ class AgainstAPlane(Method):
 
     def _q_or_direction(self, sums: QVectors, subevent: Subevent) -> Array:
         q = sums.q_of(subevent)
-        return q / np.where(q != 0, abs(q), 1) if self._directions else q
+        return sums.direction(subevent.name, q) if self._directions else q
 
     def _vector(self, sums: QVectors, subevent: Subevent) -> Array:
         q = self._q_or_direction(sums, subevent)
@@ -131,7 +131,8 @@ class AgainstAPlane(Method):
         product = product - sums.own_square(a.name, b.name) / totals
         return {"product": weight * product, "weight": weight * (1 - shared), "overlap": 0 * weight}
 
-    def _plane(self, sums: QVectors) -> Array:
+    def plane(self, sums: QVectors) -> Array:
+        """Return the vector that an object is set against."""
         first, second, *_ = sums.analysis.planes
         plane = self._vector(sums, first)
         return (
@@ -143,7 +144,7 @@ class AgainstAPlane(Method):
     def _factors(self, sums: QVectors) -> tuple[Array, Array, Array]:
         """Return each event's factors for a track's vector, weight, and part in the plane's Q."""
         subevent = sums.analysis.planes[0]
-        plane = self._plane(sums)
+        plane = self.plane(sums)
         total = sums.weight_of(subevent.name)
         g = sums.event_weight * (
             plane != 0 if self._resolution.takes_both(sums.analysis) else total > 0
@@ -180,7 +181,7 @@ class AgainstAPlane(Method):
         )
         q, one = sums.q_of(subevent), np.ones(len(g))
         rows = np.array([q.real, q.imag])
-        flat = np.zeros((len(g), 2, 0))
+        shifts = sums.shifts(subevent.name)
         tables.add(self.name, sums.group, {"product": 0 * g, "weight": g * sums.weight_of()})
         jobs = [
             (
@@ -198,7 +199,7 @@ class AgainstAPlane(Method):
             out = tables[self.name, bins.number][:, 0]
             group = tables.placed((self.name, bins.number), sums.group)
             if bins.measurement.pairs:
-                along = g * ([1, -1j] @ kernels.directions(rows, flat))
+                along = g * sums.direction(subevent.name, q).conj()
                 bins.sums.add(tables, self.name, sums.group, {"product": [((of_interest,), along)]})
                 continue
             part_in_q = daughters.own_part(bins, terms)
@@ -216,7 +217,7 @@ class AgainstAPlane(Method):
             cosines = np.zeros(out.shape)
             span = (objects.starts, objects.stops)
             kernels.add_against_plane(
-                cosines, group, g, rows, flat, *span, part_in_q, vectors, index
+                cosines, group, g, rows, shifts, *span, part_in_q, vectors, index
             )
             out += cosines
 
@@ -272,12 +273,15 @@ class AgainstAPlane(Method):
     def _judged(
         self, sums: ClassSums, whole: dict[str, Array], binned: list[Array]
     ) -> PlaneEstimate:
+        is_a_product = self._resolution.takes_both(sums.analysis)
+        is_opposite = is_a_product and self._resolution.correlations(sums)[0, 0] < 0
         estimate = PlaneEstimate(
             status=OK,
             value=float(whole["value"][0]),
             error=finite(sums.jackknife.error(whole["value"])),
             resolution=float(whole["resolution"][0]),
             _replicas=whole,
+            _sign=-1.0 if is_opposite else 1.0,
         )
         sigmas = self._significance(sums)
         estimate = against_noise(estimate, sums, sigmas, 1 + 0 * sigmas, 0, estimate.error or 0)

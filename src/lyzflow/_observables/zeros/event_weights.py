@@ -10,14 +10,12 @@ from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates.records import ClassResult, ZeroEstimate, plain
-from lyzflow._kernels.phase import TURN
+from lyzflow._observables.event_planes import EventPlanes
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._plan.classes import Classes
-from lyzflow._selection import Selection
 from lyzflow._sums.q_vectors import QVectors
 
-SIGNS = ("positive", "nearest")
 WEIGHTS = ("lyz", "lyz-bessel")
 
 
@@ -31,9 +29,7 @@ class WeightInputs:
 
 
 @dataclass(frozen=True)
-class Planes:
-    corrections: Corrections
-    classes: Classes  # of the zeros, which may be joined ones of the run
+class Planes(EventPlanes):
     zeros: tuple[WeightInputs | None, ...]  # by class
     method: str
 
@@ -71,19 +67,8 @@ class Planes:
         zeros = tuple(z and WeightInputs(**z) for z in data["zeros"])
         return cls(corrections, classes, zeros, data["method"])
 
-    def members(self, index: int) -> Array:
-        """Return the classes of the run that make up one of the zeros'."""
-        return self.corrections.analysis.classes.members(self.classes)[index]
-
-    def classes_of(self, selection: Selection) -> Array:
-        """Return each event's class among those of the zeros, or −1."""
-        joined = self.corrections.analysis.classes.within(self.classes)
-        return np.asarray(joined[selection.class_index])
-
-    def sums_of(self, block: Selection) -> QVectors:
-        """Return the Q-vectors of a block that has its calibration's weights."""
-        corrections = self.corrections
-        return QVectors(block, corrections.analysis, corrections.corrected(block))
+    def weighted(self, sums: QVectors, class_index: Array) -> tuple[Array, Array]:
+        return self.weights(class_index, self.flow_vector(sums))
 
     def weights(self, class_index: Array, q: Array) -> tuple[Array, Array]:
         """Return each event's W_R e^{inΦ_EP}, and whether its class has a zero."""
@@ -94,44 +79,6 @@ class Planes:
                 in_class = class_index == index
                 w[in_class], valid[in_class] = self._weighted_plane(q[in_class], zeros), True
         return w, valid
-
-    def compute(self, selection: Selection, size: int, sign: str = "positive") -> dict[str, Array]:
-        """Return one value for each of the `size` events that the selection was made from.
-
-        The angles are those of the file, also if the selection is turned.
-        """
-        if sign not in SIGNS:
-            raise InputError(f"sign must be {' or '.join(SIGNS)}, not {sign!r}.")
-        corrections, analysis = self.corrections, self.corrections.analysis
-        q, n = np.zeros(size, complex), analysis.harmonic
-        class_index = np.full(size, -1, np.int32)
-        multiplicity = np.zeros(size, np.int32)
-        class_index[selection.entry] = self.classes_of(selection)
-        multiplicity[selection.entry] = selection.multiplicity
-        for block in selection.blocks(analysis):
-            x, y = self.sums_of(corrections.reweighted(block)).plane_q
-            q[block.entry] = x + 1j * y
-        w, valid = self.weights(class_index, q)
-        if selection.turn is not None:
-            q[selection.entry] *= np.exp(-1j * analysis.plane_harmonic * selection.turn)
-            w[selection.entry] *= np.exp(-1j * n * selection.turn)
-        flip = (
-            np.where((w * q.conj() ** analysis.plane_multiple).real < 0, -1, 1)
-            if sign == "nearest"
-            else 1
-        )
-        return {
-            "w_cos": w.real.copy(),
-            "w_sin": w.imag.copy(),
-            "weight": flip * abs(w),
-            "psi": _angle(flip * w, n),
-            "psi_std": _angle(q, analysis.plane_harmonic),
-            "qx": q.real.copy(),
-            "qy": q.imag.copy(),
-            "multiplicity": multiplicity,
-            "class_index": class_index,
-            "valid": valid,
-        }
 
     def _weighted_plane(self, q: Array, zeros: WeightInputs) -> Array:
         """Return W_R e^{inΦ_EP}."""
@@ -158,8 +105,3 @@ def zeros_behind(analysis: Analysis, method: str, shown: Collection[str]) -> str
     if not names:
         raise InputError("event planes need the zeros of lyz. Run again with it among the methods.")
     return names[0]
-
-
-def _angle(vector: Array, harmonic: int) -> Array:
-    angle = np.angle(vector) % TURN / harmonic
-    return np.where(angle < TURN / harmonic, angle, 0.0)  # a tiny negative angle rounds up to 2π
