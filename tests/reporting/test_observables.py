@@ -15,8 +15,8 @@ from matplotlib.colors import to_hex
 import lyzflow
 from lyzflow import _reporting, plot
 from lyzflow._estimates import records
-from lyzflow._reporting.exports import Exports
 from lyzflow._reporting.words import with_error
+from lyzflow._results.exports import Exports
 from lyzflow._settings.values import METHOD_NAMES
 
 RHO, SLOPE = "ρ(v2², [pT])", r"$\gamma_{112}$"

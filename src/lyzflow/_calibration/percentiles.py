@@ -18,11 +18,11 @@ PERCENTILES = "percentiles"  # the stage, and the array that says that it is mad
 _MOST_VALUES = 2**12  # in each cell, which ranks the events to about 0.1%
 
 
-def _cells(analysis: Analysis, name: str) -> Classes:
+def cells_of(analysis: Analysis, name: str) -> Classes:
     return Classes.of(analysis.settings.percentiles[name][WITHIN])
 
 
-def _array(name: str, cell: int) -> str:
+def array_of(name: str, cell: int) -> str:
     return f"{PERCENTILES}/{name}/{cell}"
 
 
@@ -31,7 +31,7 @@ def _ranked(analysis: Analysis, name: str, events: Events, entries: Array) -> tu
 
     A ranking gives 0 to the highest value, as the centrality does. So the sign is turned.
     """
-    cells = _cells(analysis, name)
+    cells = cells_of(analysis, name)
     columns = [event_values(events, axis.name, 0.0)[entries] for axis in cells.axes]
     values = event_values(events, analysis.settings.percentiles[name][OF], 0.0)[entries]
     return cells.index(columns, len(entries)), -values
@@ -44,16 +44,16 @@ def column(
     cell, values = _ranked(analysis, name, events, entries)
     percent = np.full(len(entries), np.nan)
     for k in np.unique(cell[cell >= 0]).tolist():
-        percent[cell == k] = percentile(arrays[_array(name, k)], values[cell == k])
+        percent[cell == k] = percentile(arrays[array_of(name, k)], values[cell == k])
     return percent
 
 
 def shapes(arrays: Mapping[str, Array], analysis: Analysis) -> dict[str, tuple[int, ...]]:
     """Return those that its arrays must have."""
     names = (
-        _array(name, cell)
+        array_of(name, cell)
         for name in analysis.settings.percentiles
-        for cell in range(_cells(analysis, name).size)
+        for cell in range(cells_of(analysis, name).size)
     )
     return {name: (2, np.shape(arrays.get(name, ()))[-1]) for name in names}
 
@@ -70,7 +70,9 @@ class Rankings:
             cell, values = _ranked(self._analysis, name, events, selection.entry)
             for k in np.unique(cell[cell >= 0]).tolist():
                 inside = cell == k
-                self._by_array[_array(name, k)].add(values[inside], selection.event_weight[inside])
+                self._by_array[array_of(name, k)].add(
+                    values[inside], selection.event_weight[inside]
+                )
 
     def __iadd__(self, other: Self) -> Self:
         for name in self._by_array:

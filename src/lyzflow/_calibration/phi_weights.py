@@ -1,6 +1,6 @@
 """φ weights that the user brings, as a histogram in φ, or in φ and η."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from lyzflow._selection.tracks import Collection
 from lyzflow._settings import map_sources
 
 PREFIX = "given"
+_FIELDS = ("values", "phi", "eta")
 
 
 def load(source: str) -> dict[str, Array]:
@@ -30,9 +31,17 @@ def load(source: str) -> dict[str, Array]:
             raise InputError(
                 f"{where}: the weights must be finite, not negative, and not all zero."
             )
-        for field, array in zip(("values", "phi", "eta"), (values, *edges), strict=False):
+        for field, array in zip(_FIELDS, (values, *edges), strict=False):
             arrays[f"{PREFIX}/{run}/{field}"] = np.asarray(array, np.float64)
     return arrays
+
+
+def histograms_of(arrays: Mapping[str, Array]) -> dict[str, Sequence[Array]]:
+    """Return the weights and their edges, by run or as "all"."""
+    keys = (key.split("/") for key in arrays)
+    runs = (key[1] for key in keys if key[0] == PREFIX and key[-1] == "values")
+    names = {run: (f"{PREFIX}/{run}/{field}" for field in _FIELDS) for run in runs}
+    return {run: [arrays[name] for name in own if name in arrays] for run, own in names.items()}
 
 
 def look_up(arrays: Mapping[str, Array], tracks: Collection, runs: Array) -> Array:

@@ -148,6 +148,7 @@ _EXPORTS = (
     ("--plots", "DIR", str, "write the figures as PNG and PDF"),
     ("--root", "FILE", str, "write the values as ROOT histograms"),
     ("--hepdata", "DIR", str, "write a HEPData submission"),
+    ("--correctionlib", "FILE.json", str, "write the event weights for other programs"),
 )
 _STATUSES = (("--statuses", "N[,N...]", str, "those of HepMC's particles to keep (default: 1)"),)
 _PLUGINS = (("--plugin", "FILE.py", list, "a file that defines observables; repeatable"),)

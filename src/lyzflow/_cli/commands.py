@@ -22,7 +22,7 @@ from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
 from lyzflow._reporting import table
-from lyzflow._reporting.exports import KINDS, Exports
+from lyzflow._results.exports import KINDS, Exports
 from lyzflow._settings.axes import named
 from lyzflow._settings.config import Config
 

@@ -2,6 +2,8 @@
 
 import json
 import re
+import zlib
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +15,7 @@ from lyzflow._settings.values import METHOD_NAMES
 
 CONVERTED_TITLE = "converted by lyzflow"
 FIGURE_MARK = "lyzflow figure"
+CORRECTIONS_MARK = "Lee-Yang-zeros event weights by lyzflow"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
 _TABLE = re.compile(
@@ -109,6 +112,13 @@ def _is_figure(path: Path) -> bool:
     )
 
 
+def _is_correction_set(path: Path) -> bool:
+    start = head(path)
+    with suppress(zlib.error):
+        start = zlib.decompressobj(wbits=31).decompress(start)  # if it is gzipped
+    return start.startswith(f'{{"schema_version":2,"description":"{CORRECTIONS_MARK}'.encode())
+
+
 def _is_submission(path: Path) -> bool:
     """The files of a submission are known by its list of tables."""
     listing = head(path.with_name("submission.yaml"), 2**24)
@@ -128,6 +138,7 @@ TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index
 PAGE = Kind("a lyzflow report", lambda path: b"<title>lyzflow: v" in head(path))
 FIGURE = Kind("a lyzflow figure", _is_figure)
 SUBMISSION = Kind("part of a lyzflow submission", _is_submission)
+CORRECTIONS = Kind("a lyzflow file for correctionlib", _is_correction_set)
 DEMO_SETTINGS = Kind(
     "the demo's settings", lambda path: head(path).startswith(b"# The settings of lyzflow demo")
 )

@@ -20,10 +20,10 @@ from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
 from lyzflow._reporting import choices, table
 from lyzflow._reporting.choices import class_at
-from lyzflow._reporting.exports import Exports
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results import derived_values
 from lyzflow._results.derivation import Derived, derived
+from lyzflow._results.exports import Exports
 from lyzflow._results.planes import planes_of
 from lyzflow._settings.variations import NOMINAL
 
@@ -172,6 +172,7 @@ class Result(Summary):
         plots: Pathlike | None = None,
         root: Pathlike | None = None,
         hepdata: Pathlike | None = None,
+        correctionlib: Pathlike | None = None,
         force: bool = False,
     ) -> None:
         """Write what the flags of ``lyzflow report`` write.
@@ -182,6 +183,8 @@ class Result(Summary):
             Files for a row for each value, for the report, and for ROOT histograms.
         plots, hepdata
             Folders for the figures, and for a HEPData submission.
+        correctionlib
+            A file with the event weights and the calibration, for other programs.
         force
             Whether to replace files that are not lyzflow's own earlier output.
 
@@ -190,6 +193,7 @@ class Result(Summary):
         >>> result.export(csv="flow.csv")
         """
         given = {"csv": csv, "html": html, "plots": plots, "root": root, "hepdata": hepdata}
+        given |= {"correctionlib": correctionlib}
         paths = {kind: path for kind, path in given.items() if path is not None}
         exports = Exports(paths, force, list(self._provenance.paths.values()))
         check_all(list(exports.files(self.config)))

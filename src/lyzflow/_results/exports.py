@@ -3,15 +3,18 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from lyzflow._common.errors import InputError, import_extra
 from lyzflow._common.output import Destination, check_folder
 from lyzflow._common.paths import Pathlike
-from lyzflow._estimates.records import Summary
 from lyzflow._plan import Plan
 from lyzflow._reading import kinds
 from lyzflow._reporting import words
 from lyzflow._settings.config import Config
+
+if TYPE_CHECKING:
+    from lyzflow._results.result import Result
 
 KINDS = {
     "csv": kinds.TABLE,
@@ -19,6 +22,7 @@ KINDS = {
     "html": kinds.PAGE,
     "plots": kinds.FIGURE,
     "hepdata": kinds.SUBMISSION,
+    "correctionlib": kinds.CORRECTIONS,
 }
 _FOLDERS = ("plots", "hepdata")
 
@@ -43,14 +47,17 @@ class Exports:
                 yield from (self._destination(name, file) for file in taken)
         if "hepdata" in self.paths:
             import_extra("hepdata_lib", "hepdata")
+        if "correctionlib" in self.paths:
+            from lyzflow._results.correction_set.writing import check_settings
 
-    def write(self, summary: Summary) -> Iterator[str]:
+            check_settings(config)
+
+    def write(self, result: "Result") -> Iterator[str]:
         """Write all that can be written, and then raise the first error. Yield any warning."""
         errors = []
         for name, path in self.paths.items():
             try:
-                if not _write(name, summary, self._destination(name, path), self.few_plots):
-                    yield "every value is undetermined, so nothing was written for HEPData."
+                yield from _write(name, result, self._destination(name, path), self.few_plots)
             except InputError as error:
                 errors.append(error)
         if errors:
@@ -82,25 +89,30 @@ def _pattern(name: str, config: Config) -> str:
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 
-def _write(name: str, summary: Summary, destination: Destination, few_plots: bool) -> bool:
-    """Each writer is imported only when it is wanted, since some take a second for that."""
+def _write(name: str, result: "Result", destination: Destination, few_plots: bool) -> list[str]:
+    """Return any warnings. Each writer is imported only now, since some take a second for that."""
     if name == "csv":
         from lyzflow._reporting.rows import write_csv
 
-        write_csv(summary, destination)
+        write_csv(result, destination)
     elif name == "root":
         from lyzflow._reporting.root_export import write_root
 
-        write_root(summary, destination)
+        write_root(result, destination)
     elif name == "hepdata":
         from lyzflow._reporting.hepdata import write_hepdata
 
-        return write_hepdata(summary, destination)
+        if not write_hepdata(result, destination):
+            return ["every value is undetermined, so nothing was written for HEPData."]
+    elif name == "correctionlib":
+        from lyzflow._results.correction_set.writing import write
+
+        return write(result, result._corrections, destination)
     else:
         from lyzflow._reporting.drawing import standard
 
         if name == "html":
-            standard.write_report(summary, destination)
+            standard.write_report(result, destination)
         else:
-            standard.write_plots(summary, destination, few_plots)
-    return True
+            standard.write_plots(result, destination, few_plots)
+    return []
