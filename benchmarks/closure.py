@@ -121,8 +121,14 @@ CHOICES = {
             "subevents": {name: {"select": cut} for name, cut in THIRDS.items()},
             "plane": "a",
             "resolution": ["b", "c"],
+            "_shifted": True,
         },
-        "channels": {"subevents": ARRAYS, "plane": "left", "resolution": ["right"]},
+        "channels": {
+            "subevents": ARRAYS,
+            "plane": "left",
+            "resolution": ["right"],
+            "_shifted": True,
+        },
         "stored": {"_stored": True, "plane": "one", "resolution": ["two"]},
     },
     "correlators": {"none": {}, "own": {"_observable": True}}
@@ -150,7 +156,7 @@ CHOICES = {
 }
 TAKING_TURNS = ("methods", "acceptance")
 _PLAIN = {"acceptance": "none", "acceptance_run": None, "acceptance_by": {}}
-_PLAIN |= {"variations": {}, "restrict": {}}
+_PLAIN |= {"variations": {}, "restrict": {}, "plane_shift": 0}
 
 
 class Pairs(lyzflow.Observable):
@@ -199,6 +205,8 @@ def configured(picks, folder):
     if sample.get("stored"):
         vectors = {k: {"qx": f"{k}_x", "qy": f"{k}_y", "harmonic": n} for k in ("one", "two")}
         given["subevents"] = vectors
+    if sample.get("shifted") and "ep" in given["methods"] and given["acceptance"] != "none":
+        given["plane_shift"] = 12
     if sample.get("shapes"):
         own = {"third": {"amplitude": "third", "phi": CHANNELS.format("third")}}
         given["subevents"] = given.get("subevents", {}) | own

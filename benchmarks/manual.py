@@ -2,10 +2,14 @@
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import common
 import matplotlib.pyplot as plt
+import numpy as np
+import toys
+from PIL import Image
 
 import lyzflow
 from lyzflow import plot
@@ -44,6 +48,20 @@ def of_the_ridge(folder):
     figure.savefig(folder / "ridge.png", dpi=70)
 
 
+def of_a_weak_run(folder):
+    """Of twelve runs, one loses a third of its tracks in one sector."""
+    rng, size = np.random.default_rng(1), 24_000
+    run = 1001 + np.arange(size) * 12 // size
+    tracks = toys.emit(rng, rng.poisson(400, size), {2: 0.08 * toys.planes(rng, size) ** 2})
+    is_weak = (run[tracks["event"]] == 1008) & ~toys.outside(tracks, 1, 40)
+    tracks = toys.kept(tracks, ~is_weak | (rng.random(len(is_weak)) > 1 / 3))
+    state = lyzflow.Accumulator(lyzflow.Config(monitor="pt"))
+    with tempfile.TemporaryDirectory() as scratch, warnings.catch_warnings(action="ignore"):
+        state.fill(toys.lists(tracks, size) | {"run": run}).result().export(qa=scratch)
+        figure = Image.open(Path(scratch, "runs.png"))
+        figure.resize((figure.width * 3 // 5, figure.height * 3 // 5)).save(folder / "runs.png")
+
+
 if __name__ == "__main__":
-    for draw in (of_the_demo, with_and_without_flow, of_the_ridge):
+    for draw in (of_the_demo, with_and_without_flow, of_the_ridge, of_a_weak_run):
         draw(Path(sys.argv[1]))

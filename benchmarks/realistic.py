@@ -23,6 +23,7 @@ import uproot
 
 import lyzflow
 from lyzflow._common.memory import keep_freed_memory
+from lyzflow._state import filling
 
 PT = {"pt": "0.2:4.2:20"}
 SPECIES = {"pions": 211, "kaons": 321, "protons": 2212}
@@ -97,27 +98,39 @@ def timed(files, tree, settings):
     return time.perf_counter() - start
 
 
+def without_quality_plots():
+    keep_freed_memory()
+    filling.QualityFiller = lambda *_: None
+
+
 def from_files(files, tree, analyses, rounds):
     """Each side has a process of its own, since the memory that one leaves speeds up the next.
 
     Much of plain reading is spent on getting fresh memory. "tuned" is spared that. So are the
     analyses, as in the command. "library" is the ordinary one as any Python program runs it.
+    "no plots" is the ordinary one without the tallies for the quality plots.
     """
     counts = uproot.concatenate(dict.fromkeys(files, tree), "nTrack", library="np")
     print(f"{(tracks := counts['nTrack'].sum()):,} tracks")
     keep = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(10**9))
+    starts = dict.fromkeys(analyses, keep_freed_memory) | {"no plots": without_quality_plots}
     with ExitStack() as stack:
 
         def side(name, settings):
             pool = loky.ProcessPoolExecutor(
                 1,
                 env=keep if name == "tuned" else None,
-                initializer=keep_freed_memory if name in analyses else None,
+                initializer=starts.get(name),
             )
             stack.enter_context(pool)
             return lambda: pool.submit(timed, files, tree, settings).result()
 
-        wanted = {"uproot": None, "tuned": None, "library": analyses["ordinary"], **analyses}
+        wanted = {
+            "uproot": None,
+            "tuned": None,
+            **dict.fromkeys(("library", "no plots"), analyses["ordinary"]),
+            **analyses,
+        }
         times = common.medians({name: side(name, own) for name, own in wanted.items()}, rounds)
     for name, seconds in times.items():
         ratios = f"{seconds / times['uproot']:7.2f} × uproot{seconds / times['tuned']:7.2f} × tuned"

@@ -5,6 +5,9 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
+import subprocess
+import sys
 import warnings
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,7 +16,7 @@ import generator_text
 import matplotlib.pyplot as plt
 import pytest
 from reading.test_layouts import LAYOUTS
-from support import write_trees
+from support import ROOT, write_trees
 
 import lyzflow
 
@@ -44,7 +47,17 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
         events = generator_text.events(1, [100] * 200)
         generator_text.write(tmp_path / "particle_lists.oscar", generator_text.oscar2013(events))
         generator_text.write(tmp_path / "ampt.dat", generator_text.ampt(events))
-    elif page.stem not in ("README", "analysis", "subevents", "objects", "start", "figures", "api"):
+    elif page.stem not in (
+        "README",
+        "analysis",
+        "subevents",
+        "objects",
+        "start",
+        "figures",
+        "api",
+        "frameworks",
+        "quality",
+    ):
         (tmp_path / "data").mkdir()
         for seed, name in enumerate(["events", "data/0", "data/1"]):
             lyzflow.simulate(
@@ -53,7 +66,7 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, label, code in examples(page):
-        if label.endswith((".toml", ".py")):
+        if label.endswith((".toml", ".py", ".h", ".cpp")):
             Path(label).write_text(code)
             continue
         if language == "text":
@@ -72,7 +85,37 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
             assert not re.search(r"\b0 reference\n", outcome.out), words
     if page.stem == "api":
         run_the_docstrings(names, cli)
+    if page.stem == "frameworks":
+        run_the_programs()
     plt.close("all")
+
+
+def run_the_programs():
+    """Both have only the raw tracks and the correctionlib file."""
+    if not (ROOT and find_spec("correctionlib") and shutil.which("g++")):
+        pytest.skip("this needs ROOT, correctionlib and g++")
+    expected = (
+        lyzflow.load("state.root").result().classes[0].methods["lyz"].differential["pt"].value
+    )
+    for name in ("state.root", "friend.root", "planes.toml"):
+        Path(name).unlink()
+
+    def printed(*command):
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr[-2000:]
+        return done.stdout.split()
+
+    # The wheel's root-config gives the paths of its build.
+    root = Path(ROOT.origin).parent
+    flags = printed(
+        Path(sys.executable).with_name("correction"), "config", "--cflags", "--ldflags", "--rpath"
+    )
+    flags += [f"-I{root}/include", f"-L{root}/lib", f"-Wl,-rpath,{root}/lib"]
+    flags += [f"-Wl,-rpath-link,{root.parent}/root.libs"]
+    flags += [f"-l{name}" for name in ("Core", "RIO", "Tree", "TreePlayer", "Hist", "ROOTVecOps")]
+    printed("g++", "-O1", "v2.cpp", "-o", "v2", *flags)
+    for command in (["./v2"], [sys.executable, "v2.py"]):
+        assert list(map(float, printed(*command))) == pytest.approx(expected, rel=1e-5)
 
 
 def documented():

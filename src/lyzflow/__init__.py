@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     )
     from lyzflow._plugins.events import Events
     from lyzflow._plugins.observable import Observable
+    from lyzflow._reporting.quality import Quality
     from lyzflow._results.derivation import Derived, derive
     from lyzflow._results.result import Result
     from lyzflow._running.analysis import analyze, calibrate
@@ -57,6 +58,7 @@ __all__ = [
     "Observable",
     "PlaneEstimate",
     "Profile",
+    "Quality",
     "Result",
     "Shift",
     "Signal",
@@ -89,6 +91,7 @@ _HOMES = {
     "Observable": "_plugins.observable",
     "PlaneEstimate": "_estimates.records",
     "Profile": "_state.profile",
+    "Quality": "_reporting.quality",
     "Result": "_results.result",
     "Shift": "_estimates.records",
     "Signal": "_estimates.records",

@@ -105,6 +105,12 @@ def percentile(table: Array, values: Array) -> Array:
     return np.asarray(np.where(np.isfinite(values), percent, np.nan))
 
 
+def estimator_at(table: Array, percent: Array) -> Array:
+    """Return the lowest value of the estimator that is within each percentile."""
+    place = np.searchsorted(-table[1], -percent, side="right")
+    return np.asarray(table[0, np.clip(place, min(1, table.shape[1] - 1), table.shape[1] - 1)])
+
+
 def _ordered(bits: Array) -> Array:
     """Turn the bits of doubles into integers that sort as they do, or those back."""
     return np.asarray(bits ^ (bits >> 63 & _MAGNITUDE))

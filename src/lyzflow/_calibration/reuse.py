@@ -36,7 +36,7 @@ from lyzflow._settings.values import CENTRALITY, EXPRESSIONS, MULTIPLICITY
 from lyzflow._settings.variations import NOMINAL
 
 # The settings on which no calibration depends.
-FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale")
+FREE = ("methods", "angles", "subsamples", "equal_events", "normalize", "scale", "monitor")
 _OF_EVENTS: tuple[str, ...] = (
     "tree",
     "preset",

@@ -71,6 +71,7 @@ _SETTINGS: tuple[tuple[str, str | None, Any, str], ...] = (
     ("--observables --observable", "NAME=CLASS", list, "one of a plugin's; repeatable"),
     ("--random-plane", None, bool, "turn each event by its own pseudo-random angle"),
     ("--true-plane", "EXPR", str, "the generator's plane, for the method rp"),
+    ("--monitor", "EXPR", list, "a further column for the quality plots; repeatable"),
     ("--subsamples", "K", int, "for the resampling errors (default: 20)"),
     (
         "--variations --vary",
@@ -146,6 +147,7 @@ _EXPORTS = (
     ("--csv", "FILE", str, "write every value as a row"),
     ("--html", "FILE", str, "write a self-contained report"),
     ("--plots", "DIR", str, "write the figures as PNG and PDF"),
+    ("--qa", "DIR", str, "write the figures of the input and the calibration"),
     ("--root", "FILE", str, "write the values as ROOT histograms"),
     ("--hepdata", "DIR", str, "write a HEPData submission"),
     ("--correctionlib", "FILE.json", str, "write the event weights for other programs"),

@@ -3,7 +3,6 @@
 import json
 import shlex
 import sys
-import textwrap
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Iterator
@@ -22,7 +21,7 @@ from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
 from lyzflow._reporting import table
-from lyzflow._results.exports import KINDS, Exports
+from lyzflow._results.exports import KINDS, OF_A_CALIBRATION, Exports
 from lyzflow._settings.axes import named
 from lyzflow._settings.config import Config
 
@@ -75,6 +74,12 @@ def simulate(args: Namespace) -> None:
 def inspect(args: Namespace) -> None:
     from lyzflow._reading.survey import survey
 
+    if kinds.has_sums(args.file):
+        from lyzflow._cli import describing
+        from lyzflow._state.loading import on_disk
+
+        describing.print_topics(describing.topics(on_disk(args.file)))
+        return
     for line in survey(args.file, args.branches):
         print("\n".join(map(table.printable, public(line).split("\n"))))
 
@@ -118,14 +123,12 @@ def run(args: Namespace) -> None:
 def _dry_run(
     args: Namespace, files: list[str], config: Config, calibration: "lyzflow.Accumulator | None"
 ) -> None:
+    from lyzflow._cli.describing import print_topics
     from lyzflow._running.analysis import dry_run
 
     with _engine(args) as engine:
         topics = dry_run(files, config, calibration, **engine)
-    for topic, text in topics:
-        text = table.printable(public(text))
-        width = 100 if topic else len(text) + 13  # a line of TOML must stay whole
-        print(textwrap.fill(text, width, initial_indent=f"{topic:13}", subsequent_indent=" " * 13))
+    print_topics(topics, may_be_toml=True)
 
 
 def profile(args: Namespace) -> None:
@@ -204,10 +207,19 @@ def merge(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
+    from lyzflow._cli import describing
     from lyzflow._state.loading import on_disk
     from lyzflow._sums.in_batches import InBatches
 
     state = on_disk(args.file)
+    needs_a_result = vars(args).keys() & {*KINDS, "json"} - {*OF_A_CALIBRATION}
+    if describing.is_a_calibration(state) and not needs_a_result:
+        assert isinstance(state, lyzflow.Accumulator)
+        exports = _checked(args, state.config, [args.file])
+        describing.print_topics(describing.topics(state))
+        if exports.paths:
+            exports.write_calibration(state.config, state.quality)
+        return
     assert isinstance(state._sums, InBatches)
     with progress_bar(_progress(args), "estimating", len(state._sums), "analyses") as advance:
         state._sums.on_first_use = advance

@@ -16,12 +16,15 @@ from lyzflow._estimates.records import (
     Differential,
     Distribution,
     DistributionEstimate,
+    Estimate,
     FitCurves,
+    PlaneEstimate,
     Signal,
     Summary,
     TransformCurves,
     ZeroEstimate,
 )
+from lyzflow._paper import equations
 from lyzflow._plan import Analysis
 from lyzflow._reading.provenance import Provenance
 
@@ -62,6 +65,17 @@ def curve_of(zeros: ZeroEstimate) -> Curve | None:
 
 def bessel_norm_of(zeros: ZeroEstimate) -> float | None:
     return zeros._bessel_norm
+
+
+def resolution_of(estimate: Estimate) -> tuple[float, float]:
+    """Return that of a plane with its error, or NaN. For the zeros it follows from χ."""
+    if isinstance(estimate, PlaneEstimate) and estimate.resolution:
+        replicas = estimate._replicas["resolution"]
+    elif isinstance(estimate, ZeroEstimate) and estimate.chi and estimate.value:
+        replicas = equations.resolution(estimate._replicas.get("chi", np.array([estimate.chi])))
+    else:
+        return np.nan, np.nan
+    return float(replicas[0]), float(np.linalg.norm(deviations(replicas[1:]))) or np.nan
 
 
 def fit_of(signal: Signal) -> FitCurves:

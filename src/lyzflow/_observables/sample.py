@@ -14,7 +14,16 @@ from lyzflow._plan.layout import (
     fields,
     for_bins,
 )
-from lyzflow._plan.terms import COUNT_IN_BINS, SIDES, Term, norm, term, weight_in_bins
+from lyzflow._plan.terms import (
+    ALL,
+    COUNT_IN_BINS,
+    SIDES,
+    Particle,
+    Term,
+    norm,
+    term,
+    weight_in_bins,
+)
 from lyzflow._selection.selected import mask_or_empty
 from lyzflow._settings.axes import Axis
 from lyzflow._sums import BlockSums, Tables
@@ -33,7 +42,8 @@ _AZIMUTHS = Axis("phi", tuple(np.linspace(0, 2 * np.pi, 73).tolist()))
 
 
 def terms(analysis: Analysis) -> list[Term]:
-    return [norm(2)]
+    """The quality plots show Q also before it is recentred."""
+    return [norm(2), (Particle(ALL, analysis.harmonic),)]
 
 
 def tables(analysis: Analysis) -> list[Table]:

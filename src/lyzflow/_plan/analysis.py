@@ -220,6 +220,7 @@ class Analysis:
             *settings.classes,
             *settings.acceptance_by,
             *self.event_columns,
+            *settings.monitor,
             *(x for table in settings.percentiles.values() for x in (table[OF], *table[WITHIN])),
         ]
         yield from ((text, None) for text in filter(None, [*base, *texts]))

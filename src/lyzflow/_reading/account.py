@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lyzflow._common.errors import InputError
+from lyzflow._common.tallies import Tallies
 
 # How the definition of a column says that it was converted to GeV.
 _IN_MEV, _BY_EVENT = " / 1000", " / where(momentum_unit == 0, 1000, 1)"
@@ -17,11 +18,13 @@ class Account:
     cut_flow: Counter[tuple[str, ...]] = field(default_factory=Counter)
     definitions: set[tuple[str, str]] = field(default_factory=set)  # what phi and pt stood for
     hints: set[str] = field(default_factory=set)
+    tallies: Tallies = field(default_factory=Tallies)  # for the quality plots, of the nominal alone
 
     def update(self, other: "Account") -> None:
         self.cut_flow.update(other.cut_flow)
         self.definitions |= other.definitions
         self.hints |= other.hints
+        self.tallies.update(other.tallies)
 
     def check_units(self, other: "Account") -> None:
         """Format 1 left some of a preset's columns in MeV that are now in GeV."""
@@ -67,6 +70,7 @@ class Account:
             "cut_flow": [[list(key), count] for key, count in self.cut_flow.items()],
             "definitions": sorted(self.definitions),
             "hints": sorted(self.hints),
+            **({"quality": self.tallies.to_dict()} if self.tallies.by_name else {}),
         }
 
     @classmethod
@@ -75,6 +79,7 @@ class Account:
             Counter({tuple(map(str, key)): int(count) for key, count in data["cut_flow"]}),
             {(str(name), str(text)) for name, text in data["definitions"]},
             set(map(str, data["hints"])),
+            Tallies.from_dict(data.get("quality", {})),
         )
 
 

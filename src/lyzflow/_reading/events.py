@@ -77,12 +77,13 @@ class Events:
         index = grouping.is_index(self.scope.expand(key).canonical)
         return grouping.whole_numbers(self.evaluate(key), self.origin, key, index)
 
-    def run_numbers(self, made_of_them: str | None) -> Array | None:
+    def run_column(self, made_of_them: str | None) -> str | None:
         """Return the column with a run's usual name, or else the only one in an expression."""
         used = set(self.scope.columns(made_of_them)) if made_of_them else set()
-        return self._unasked(
-            self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
-        )
+        return self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
+
+    def run_numbers(self, made_of_them: str | None) -> Array | None:
+        return self._unasked(self.run_column(made_of_them))
 
     def vertices(self, named: Iterable[str]) -> Array | None:
         """Return the column with a vertex's usual name, or else the first of the event's own."""
@@ -163,6 +164,17 @@ class Events:
         """Evaluate a part of an expression that has been written out. The whole then reuses it."""
         compute = partial(self._compute, node, node.canonical, self.grouping is None)
         return self._once("part", compute, node)
+
+    def of_some_tracks(self, node: Node, offsets: Array, tracks: Array, events: Array) -> Array:
+        """Evaluate what has been written out, only for some tracks. Another list gives NaN."""
+        if is_elementwise(node) and len(node.args) <= 2 and not self._known(node):
+            parts = (self.of_some_tracks(arg, offsets, tracks, events) for arg in node.args)
+            return apply(node.op, *parts)
+        column = self._compute(node, node.canonical, self.grouping is None)
+        if column.offsets is None:
+            return column.values[events] if column.values.ndim else column.values
+        is_theirs = column.inner is None and np.array_equal(column.offsets, offsets)
+        return column.values.take(tracks) if is_theirs else np.full(len(tracks), np.nan)
 
     def with_padding(self, text: str) -> Column:
         return self._compute(self.scope.expand(text), text, padded=False)

@@ -10,7 +10,8 @@ from typing import Any
 
 from lyzflow._common.errors import UnreadableFileError
 from lyzflow._common.output import Kind, head
-from lyzflow._reading.files import damage, open_root
+from lyzflow._common.paths import local
+from lyzflow._reading.files import damage, is_url, open_root
 from lyzflow._settings.values import METHOD_NAMES
 
 CONVERTED_TITLE = "converted by lyzflow"
@@ -18,6 +19,7 @@ FIGURE_MARK = "lyzflow figure"
 CORRECTIONS_MARK = "Lee-Yang-zeros event weights by lyzflow"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")
+_TITLE = re.compile(b"<title>lyzflow: (v|calibration)")
 _TABLE = re.compile(
     r"(lyzflow_parts|v\d+_\d+|sample|q_length|azimuth|lyz|qc\d+|sp|ep|rp|distribution|check|plane"
     r"|correlators?|observable|correlation|mixing|profile)(_\w+)?"
@@ -55,6 +57,14 @@ def _headers(path: Path) -> list[dict[str, Any]]:
     with open_root(str(path)) as directory, damage(str(path), "its header"):
         names = directory.keys(filter_name="lyzflow_header_*")
         return [json.loads(str(directory[name])) for name in names]
+
+
+def has_sums(path: str) -> bool:
+    """Whether it is a state, a profile, a calibration or a part of one."""
+    if is_url(path) or not local(path).is_file() or head(local(path), 4) != b"root":
+        return False
+    with open_root(path) as directory:
+        return "lyzflow_parts" in directory
 
 
 def _is_flow_state(path: Path) -> bool:
@@ -135,7 +145,7 @@ CONVERTED = Kind("a file that lyzflow converted", _is_converted)
 FRIEND = Kind("a lyzflow friend tree", partial(_is_tree, "lyz", {"lyz_valid"}))
 EXPORT = Kind("a lyzflow export", _is_export)
 TABLE = Kind("a lyzflow table", lambda path: head(path).startswith(b"class_index,class_axis,"))
-PAGE = Kind("a lyzflow report", lambda path: b"<title>lyzflow: v" in head(path))
+PAGE = Kind("a lyzflow report", lambda path: bool(_TITLE.search(head(path))))
 FIGURE = Kind("a lyzflow figure", _is_figure)
 SUBMISSION = Kind("part of a lyzflow submission", _is_submission)
 CORRECTIONS = Kind("a lyzflow file for correctionlib", _is_correction_set)

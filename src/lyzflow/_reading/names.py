@@ -124,15 +124,22 @@ class Scope:
         return self._expanded[text]
 
     def knows(self, name: str) -> bool:
+        return self.written_out(name) is not None
+
+    def written_out(self, name: str) -> Node | None:
+        """Return what a name stands for, without noting it among the definitions."""
         self._budget = MAX_NODES
         try:
-            self._write_out(Node(NAME, value=name), frozenset(), 0)
+            return self._write_out(Node(NAME, value=name), frozenset(), 0)
         except _UnknownError:
-            return False
-        return True
+            return None
 
     def columns(self, text: str) -> list[str]:
-        return [str(node.value) for node in self.expand(text).walk() if node.op == QUOTED]
+        return self.columns_in(self.expand(text))
+
+    @staticmethod
+    def columns_in(whole: Node) -> list[str]:
+        return [str(node.value) for node in whole.walk() if node.op == QUOTED]
 
     def guesses(self, text: str) -> list[tuple[str, str]]:
         """Return each quantity in an expression that a column gives by its name alone, with it."""

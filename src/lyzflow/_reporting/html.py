@@ -12,6 +12,7 @@ from lyzflow._estimates.details import analysis_of, provenance_of
 from lyzflow._estimates.records import OK, Estimate, Summary
 from lyzflow._reading.provenance import Provenance
 from lyzflow._reporting import choices, overview, series, table, words
+from lyzflow._reporting.quality import Quality, calibration_of, findings, notes_of
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Measured
 from lyzflow._settings.config import Config
@@ -196,16 +197,32 @@ def _figures(pictures: Sequence[Picture]) -> str:
     return figures and f"<div class='figures'>{figures}</div>"
 
 
-def page(summary: Summary, pictures: Pictures, left_out: int) -> str:
+def of_the_quality(quality: Quality, pictures: Sequence[Picture]) -> list[str]:
+    """Return the section on the input and the calibration."""
+    parts = [_tag("h2", "Input and calibration")]
+    parts += [_tag("p", text, "doubt") for text in findings(quality)]
+    parts += [_tag("p", text) for text in notes_of(quality)]
+    if topics := calibration_of(quality):
+        parts += [_grid([["calibration", "of the nominal settings"], *topics])]
+    return [*parts, _folded("Figures", [_figures(pictures)])] if pictures else parts
+
+
+def page_of_a_calibration(config: Config, quality: Quality, pictures: Sequence[Picture]) -> str:
+    parts = [_grid([["calibration", "of the nominal settings"], *calibration_of(quality)])]
+    settings = _grid([["setting", "value"], *_settings(words.changed_settings(config))])
+    return _document("calibration", [*parts, _figures(pictures), _folded("Settings", [settings])])
+
+
+def page(summary: Summary, pictures: Pictures, left_out: int, quality: Sequence[str]) -> str:
     """Return a whole page, which needs no other file and no network. `left_out` counts figures."""
     config, source, shown = summary.config, provenance_of(summary), choices.harmonics(summary)
-    title = f"lyzflow: {', '.join(map(words.analysis_name, shown))}"
-    parts = [_tag("h1", title), *_overview(shown, linked=True), *_warnings(summary.warnings)]
+    parts = [*_overview(shown, linked=True), *_warnings(summary.warnings)]
     parts += [_figures(pictures.get((None, None), ())), _tag("h2", "Details")]
     if left_out:
         text = f"--plots writes {left_out:,} further figures. A report of one class, chosen with "
         parts += [_tag("p", f"{text}--classes, shows more of them.")]
     parts += _details(summary, pictures, linked=True)
+    parts += [*quality, _tag("h2", "Origin")]
     given = {key: value for key, value in config.to_dict().items() if value not in (None, {})}
     meanings = [["column", text] for text in words.definitions(summary)]
     parts += [_folded("Settings", [_grid([["setting", "value"], *_settings(given), *meanings])])]
@@ -219,10 +236,15 @@ def page(summary: Summary, pictures: Pictures, left_out: int) -> str:
     versions = [["lyzflow, for the sums", ", ".join(sorted(source.versions))]]
     versions += [["lyzflow, for this report", __version__], *([n, version(n)] for n in _LIBRARIES)]
     parts += [_folded("Versions", [_grid([["package", "version"], *versions])])]
+    return _document(", ".join(map(words.analysis_name, shown)), parts)
+
+
+def _document(subject: str, parts: Sequence[str]) -> str:
+    title = f"lyzflow: {subject}"
     return (
         "<!doctype html>\n<html lang='en'><head><meta charset='utf-8'>"
         "<meta name='viewport' content='width=device-width, initial-scale=1'>"
         f"{_tag('title', title)}<style>{_STYLE}</style></head><body>\n"
-        + "\n".join(parts)
+        + "\n".join([_tag("h1", title), *parts])
         + "\n</body></html>\n"
     )

@@ -1,8 +1,9 @@
 """Check every export's destination before a run, and write them all after it."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING
 
 from lyzflow._common.errors import InputError, import_extra
@@ -11,6 +12,7 @@ from lyzflow._common.paths import Pathlike
 from lyzflow._plan import Plan
 from lyzflow._reading import kinds
 from lyzflow._reporting import words
+from lyzflow._reporting.quality import Quality, findings
 from lyzflow._settings.config import Config
 
 if TYPE_CHECKING:
@@ -21,10 +23,13 @@ KINDS = {
     "root": kinds.EXPORT,
     "html": kinds.PAGE,
     "plots": kinds.FIGURE,
+    "qa": kinds.FIGURE,
     "hepdata": kinds.SUBMISSION,
     "correctionlib": kinds.CORRECTIONS,
 }
-_FOLDERS = ("plots", "hepdata")
+_FOLDERS = ("plots", "qa", "hepdata")
+OF_A_CALIBRATION = ("html", "qa")  # which it has without any result
+_MOST_RUNS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -54,14 +59,25 @@ class Exports:
 
     def write(self, result: "Result") -> Iterator[str]:
         """Write all that can be written, and then raise the first error. Yield any warning."""
-        errors = []
+        errors, quality = [], cache(lambda: result.quality)
         for name, path in self.paths.items():
             try:
-                yield from _write(name, result, self._destination(name, path), self.few_plots)
+                destination = self._destination(name, path)
+                yield from _write(name, result, quality, destination, self.few_plots)
             except InputError as error:
                 errors.append(error)
         if errors:
             raise errors[0]
+
+    def write_calibration(self, config: Config, quality: Quality) -> None:
+        """Write those that are `OF_A_CALIBRATION`."""
+        from lyzflow._reporting.drawing import standard
+
+        for name, path in self.paths.items():
+            if name == "qa":
+                standard.write_quality(quality, self._destination(name, path))
+            elif name == "html":
+                standard.write_calibration(config, quality, self._destination(name, path))
 
     def _destination(self, name: str, path: Pathlike) -> Destination:
         return Destination(path, KINDS[name], self.force, self.inputs)
@@ -71,6 +87,9 @@ def _pattern(name: str, config: Config) -> str:
     if name == "hepdata":
         tables = r"integrated|correlators|observables|correlations|derived|class\d+_.*"
         return rf"submission\.tar\.gz|(submission|(v\d+_)?({tables}))\.yaml"
+    if name == "qa":
+        figures = r"tracks|acceptance|events|centrality|monitor|runs|resolution|calibration_\w+"
+        return rf"({figures}|\w+_(channels|q\d+))(_\d+)*\.(png|pdf)"
     names = [
         "flow_by_class",
         "chi_by_class",
@@ -89,7 +108,13 @@ def _pattern(name: str, config: Config) -> str:
     return rf"(v\d+_)?(class\d+_)?({'|'.join(names)})(_\d+)*\.(png|pdf)"
 
 
-def _write(name: str, result: "Result", destination: Destination, few_plots: bool) -> list[str]:
+def _write(
+    name: str,
+    result: "Result",
+    quality: Callable[[], Quality],
+    destination: Destination,
+    few_plots: bool,
+) -> list[str]:
     """Return any warnings. Each writer is imported only now, since some take a second for that."""
     if name == "csv":
         from lyzflow._reporting.rows import write_csv
@@ -112,7 +137,11 @@ def _write(name: str, result: "Result", destination: Destination, few_plots: boo
         from lyzflow._reporting.drawing import standard
 
         if name == "html":
-            standard.write_report(result, destination)
+            standard.write_report(result, quality(), destination)
+        elif name == "qa":
+            standard.write_quality(quality(), destination)
+            found = " ".join(findings(quality(), _MOST_RUNS_NAMED))
+            return [found] if found else []
         else:
             standard.write_plots(result, destination, few_plots)
     return []

@@ -30,6 +30,8 @@ from lyzflow._settings.variations import NOMINAL
 if TYPE_CHECKING:
     import hist
 
+    from lyzflow._reporting.quality import Quality
+
 _JSON_FORMAT = 1
 
 
@@ -78,6 +80,17 @@ class Result(Summary):
     def advice(self) -> str:
         """Why that is the one, in words."""
         return recommendation(self).advice
+
+    @property
+    def quality(self) -> "Quality":
+        """The histograms of `Accumulator.quality`, and the resolution by class."""
+        from lyzflow._quality.assembly import quality_of
+
+        members = self._family.members
+        variation = NOMINAL if any(key[0] == NOMINAL for key in members) else self.variation
+        results = [each for key, each in members.items() if key[0] == variation]
+        harmonics = [each._corrections for each in results]
+        return quality_of(self._provenance.nominal, harmonics, results)
 
     @property
     def _harmonics(self) -> list["Result"]:
@@ -173,6 +186,7 @@ class Result(Summary):
         root: Pathlike | None = None,
         hepdata: Pathlike | None = None,
         correctionlib: Pathlike | None = None,
+        qa: Pathlike | None = None,
         force: bool = False,
     ) -> None:
         """Write what the flags of ``lyzflow report`` write.
@@ -181,8 +195,9 @@ class Result(Summary):
         ----------
         csv, html, root
             Files for a row for each value, for the report, and for ROOT histograms.
-        plots, hepdata
-            Folders for the figures, and for a HEPData submission.
+        plots, qa, hepdata
+            Folders for the figures of the result, for those of the input and the calibration, and
+            for a HEPData submission.
         correctionlib
             A file with the event weights and the calibration, for other programs.
         force
@@ -193,7 +208,7 @@ class Result(Summary):
         >>> result.export(csv="flow.csv")
         """
         given = {"csv": csv, "html": html, "plots": plots, "root": root, "hepdata": hepdata}
-        given |= {"correctionlib": correctionlib}
+        given |= {"correctionlib": correctionlib, "qa": qa}
         paths = {kind: path for kind, path in given.items() if path is not None}
         exports = Exports(paths, force, list(self._provenance.paths.values()))
         check_all(list(exports.files(self.config)))

@@ -19,6 +19,7 @@ from lyzflow._selection.binned import binned
 from lyzflow._selection.reference import PhiWeights, Reference, event_values
 from lyzflow._selection.selected import (
     RUN_GROUPS,
+    AsRead,
     CutFlow,
     Selection,
     mask_or_empty,
@@ -171,6 +172,7 @@ def select(
             if not early
         },
         shared=events.once("of the selections", dict),
+        as_read=AsRead(tracks.offsets, tracks.phi, fingerprint),
     )
     return turned(selection) if settings.random_plane else selection, flow
 

@@ -181,6 +181,15 @@ class Members:
 
 
 @dataclass(frozen=True)
+class AsRead:
+    """All events of a chunk and their tracks, before any cut, and not turned."""
+
+    offsets: Array
+    phi: Array
+    fingerprint: Array
+
+
+@dataclass(frozen=True)
 class Selection:
     """The events that enter the analysis. The arrays before `tracks` have one entry for each."""
 
@@ -204,6 +213,7 @@ class Selection:
     vertex: Array | None = None  # along the beam, for the checks
     columns: Mapping[str, Array] = field(default_factory=dict)  # of the events, for observables
     shared: dict[Hashable, Any] = field(default_factory=dict)  # by all variations of a chunk
+    as_read: AsRead | None = None  # for the quality plots. A window leaves it whole
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
 
     @classmethod

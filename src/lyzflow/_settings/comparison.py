@@ -48,6 +48,8 @@ def _meaning(name: str, value: Any) -> Any:
         return None
     if name in (*EXPRESSIONS, *INNER_EXPRESSIONS, "normalize"):
         return parse(value).canonical
+    if name == "monitor":
+        return set(value)
     if name == "daughters":
         return [parse(text).canonical for text in value]
     if name == "pairs":

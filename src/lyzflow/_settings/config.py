@@ -132,6 +132,8 @@ class Config:
     plane_shift
         The number of Fourier terms, such as 20, with which ep flattens a named plane and those of
         its resolution. By default 0, for none.
+    monitor
+        Further columns or expressions for the quality plots, such as ``["dca", "nhits"]``.
 
     Examples
     --------
@@ -184,6 +186,7 @@ class Config:
     distribution_model: str = ELLIPTIC_POWER
     correlations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     plane_shift: int = 0
+    monitor: str | Sequence[str] = ()
 
     def __post_init__(self) -> None:
         for name in SETTINGS:
@@ -248,7 +251,7 @@ def harmonics_of(config: Config) -> tuple[int, ...]:
 
 def texts_of(config: Config, definitions: bool = True) -> Iterator[str]:
     """Yield every expression of the nominal settings, whether it is used or not."""
-    texts = [*_early_texts(config), config.event_cut, *config.classes]
+    texts = [*_early_texts(config), config.event_cut, *config.classes, *config.monitor]
     texts += config.define.values() if definitions else ()
     texts += [x for table in config.percentiles.values() for x in (table[OF], *table[WITHIN])]
     texts += [text for plugin in config.observables.values() for text in plugin.needs.columns]

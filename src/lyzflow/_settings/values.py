@@ -119,6 +119,10 @@ def tidy(name: str, value: Any) -> Any:
             if len(set(value)) < len(value):
                 raise InputError(f"{flag} names one index twice.")
             return tuple(_expression(flag, item) for item in value)
+        case "monitor":
+            items = value if isinstance(value, list | tuple) else [value] * (value is not None)
+            texts = (part for item in items for part in _listed(item))
+            return tuple(dict.fromkeys(_expression(flag, text) for text in texts))
         case "fit":
             found = _table(flag, value, FIT_KEYS)
             if not {"axis", "peak"} <= found.keys():
@@ -190,6 +194,11 @@ def _correlation(name: str, value: Any) -> dict[str, Any]:
         return _table("it", value, correlations.KEYS)
     except InputError as error:
         raise InputError(f'correlation "{name}": {error}') from None
+
+
+def _listed(item: Any) -> list[Any]:
+    """Split "eta,pt", but no expression with brackets."""
+    return item.split(",") if isinstance(item, str) and not {*"(["} & {*item} else [item]
 
 
 def _is_number(value: Any) -> bool:

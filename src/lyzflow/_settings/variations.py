@@ -23,6 +23,7 @@ _SHARED = (
     "harmonic",
     "variations",
     "derived",
+    "monitor",
 )
 _BY_NAME = ("define", "maps", "subevents", "percentiles")
 MOST = 200  # variations: far above real use, and refused before they take the memory
@@ -98,6 +99,7 @@ def varied(nominal: Settings, changes: Mapping[str, Any]) -> Settings:
     if not uses_a_gap(found):
         found["eta_gap"] = changes.get("eta_gap")
     found["restrict"] = changes.get("restrict", restrictions.of_those_in_use(found))
+    found["monitor"] = () if changes else nominal["monitor"]
     return found | {"variations": {}, "derived": {}}  # those are made of several analyses
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from lyzflow._calibration import Calibration, reuse
 from lyzflow._common.errors import InputError
@@ -25,6 +25,9 @@ from lyzflow._state.base import State
 from lyzflow._state.filling import ObservableFiller
 from lyzflow._state.layouts import is_large, layouts
 from lyzflow._sums.histograms import Histograms
+
+if TYPE_CHECKING:
+    from lyzflow._reporting.quality import Quality
 
 
 class Accumulator(State):
@@ -186,6 +189,20 @@ class Accumulator(State):
             sums, known = self._whole(), self._corrections
             changes = classes, bins, fit, distribution_model, correlations
             return assemble(self._plan, sums, known, self._provenance, changes, combine, other)
+
+    @property
+    def quality(self) -> "Quality":
+        """The histograms of the input and the calibration, and the outlying runs."""
+        from lyzflow._quality.assembly import quality_of
+
+        with self._lock:
+            self._whole()
+            calibration, plan = self._calibration_so_far(), self._plan
+            harmonics = [calibration.of(plan, analysis) for analysis in plan.nominal.analyses]
+            return quality_of(self._provenance.nominal, harmonics)
+
+    def _calibration_so_far(self) -> Calibration:
+        return self._calibration
 
     def __repr__(self) -> str:
         self._whole()

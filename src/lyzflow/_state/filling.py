@@ -12,14 +12,15 @@ from lyzflow._calibration import Corrections
 from lyzflow._observables.registry import estimators_of, summed_in
 from lyzflow._plan import Plan, Variation
 from lyzflow._plan.analysis import Key
+from lyzflow._quality.filling import QualityFiller
 from lyzflow._reading import Events
 from lyzflow._reading.account import Account
 from lyzflow._reading.hints import hints
 from lyzflow._reading.provenance import Piece, Provenance
-from lyzflow._selection import CutFlow, Selection
+from lyzflow._selection import Selection
 from lyzflow._selection.subevents import check_channels
 from lyzflow._settings.measurements import Measurement
-from lyzflow._settings.variations import in_variation
+from lyzflow._settings.variations import NOMINAL, in_variation
 from lyzflow._sums import BlockSums, Tables
 
 Addition = Callable[[Mapping[Key, Tables]], None]  # it adds a block to the tables of the analyses
@@ -39,7 +40,7 @@ class Filler(ABC):
 
     @abstractmethod
     def additions(
-        self, variation: Variation, selection: Selection, cut_flow: CutFlow
+        self, variation: Variation, events: Events, selection: Selection, account: Account
     ) -> Iterator[Addition]: ...
 
     def prepare(
@@ -56,8 +57,10 @@ class Filler(ABC):
                 measurements = self.measurements(variation)
                 selection, cut_flow = corrections.select(view, measurements, self.columns)
                 noticed = {*hints(view, corrections.analysis), *view.notes}
-                additions += self.additions(variation, selection, cut_flow)
-            record.accounts[name] = Account(cut_flow, set(view.definitions.items()), noticed)
+                account = Account(cut_flow, hints=noticed)
+                additions += self.additions(variation, view, selection, account)
+            account.definitions.update(view.definitions.items())
+            record.accounts[name] = account
         return additions, record
 
 
@@ -66,15 +69,24 @@ class ObservableFiller(Filler):
         return [*variation.measurements, *variation.analyses[0].pairings]
 
     def additions(
-        self, variation: Variation, selection: Selection, cut_flow: CutFlow
+        self, variation: Variation, events: Events, selection: Selection, account: Account
     ) -> Iterator[Addition]:
         harmonics = [self.corrections[analysis.key] for analysis in variation.analyses]
-        for block in selection.blocks(harmonics[0].analysis):
+        first = harmonics[0].analysis
+        is_nominal = variation.name == NOMINAL
+        quality = QualityFiller(account.tallies, events, first, selection) if is_nominal else None
+        for block in selection.blocks(first):
             reweighted: dict[str, Selection] = {}  # `restrict` may leave a harmonic uncorrected
+            prepared = []
             for corrections in harmonics:
                 if (acceptance := corrections.analysis.acceptance) not in reweighted:
                     reweighted[acceptance] = corrections.reweighted(block)
-                yield partial(_add, _prepared(reweighted[acceptance], corrections))
+                prepared.append(_prepared(reweighted[acceptance], corrections))
+            if quality:
+                quality.add(block, prepared)
+            yield from (partial(_add, sums) for sums in prepared)
+        if quality:
+            quality.finish()
 
 
 def _prepared(block: Selection, corrections: Corrections) -> BlockSums:

@@ -14,6 +14,7 @@ from lyzflow._observables.zeros.event_weights import Planes
 from lyzflow._plan import Variation
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
+from lyzflow._reading.account import Account
 from lyzflow._reading.names import Scope
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._selection import CutFlow, Objects, Selection
@@ -50,8 +51,9 @@ class ProfileFiller(Filler):
         return list(self._measured.values()) or None
 
     def additions(
-        self, variation: Variation, selection: Selection, cut_flow: CutFlow
+        self, variation: Variation, events: Events, selection: Selection, account: Account
     ) -> Iterator[Addition]:
+        cut_flow = account.cut_flow
         with_a_zero = [k for k, zeros in enumerate(self._planes.zeros) if zeros]
         has_a_zero = np.isin(self._planes.classes_of(selection), with_a_zero)
         cut_flow["events", "without a zero"] = int(np.count_nonzero(~has_a_zero))

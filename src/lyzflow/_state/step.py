@@ -81,6 +81,9 @@ class CalibrationStep(Accumulator):
             self._finished = self._finished or self._pass.finish()
             return self._finished
 
+    def _calibration_so_far(self) -> Calibration:
+        return self._calibration if self._pass.lacking_runs() else self._calibration_for_use()
+
     def _is_empty(self) -> bool:
         return True
 

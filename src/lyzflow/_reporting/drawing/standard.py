@@ -22,9 +22,12 @@ from lyzflow._reporting.drawing import canvas, diagnostics, flow, grid
 from lyzflow._reporting.drawing.correlations import pair_projection, pair_surface
 from lyzflow._reporting.drawing.distribution import distribution
 from lyzflow._reporting.drawing.mass_fit import mass_fit
+from lyzflow._reporting.drawing.quality import figure_of
+from lyzflow._reporting.quality import Quality, sheets_of
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Binned, Measured
 from lyzflow._settings import correlations
+from lyzflow._settings.config import Config
 from lyzflow._settings.values import MULTIPLICITY
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
@@ -229,30 +232,34 @@ def _any_glyphs() -> Iterator[None]:
         yield
 
 
-def _rendered(planned: _Planned, *formats: str) -> list[bytes]:
-    figure, buffers = _figure(planned), [io.BytesIO() for _ in formats]
-    for buffer, kind in zip(buffers, formats, strict=True):
+def _save(figure: Figure, folder: Destination, name: str) -> None:
+    for kind in ("png", "pdf"):
+        buffer = io.BytesIO()
         with _any_glyphs():
             figure.savefig(buffer, format=kind, dpi=150, metadata={"Subject": FIGURE_MARK})
         figure.set_layout_engine("none")  # it is laid out now
-    return [buffer.getvalue() for buffer in buffers]
+        folder.within(f"{name}.{kind}").write(buffer.getvalue())
 
 
 def _picture(planned: _Planned) -> html.Picture:
     """It is plainer than a figure in a file: ticks and layout take most of the time."""
     figure = _figure(planned)
-    figure.set_dpi(100)
     for ax in figure.axes:
         ax.minorticks_off()
     if planned.class_index is not None and not planned.is_wide:
         figure.set_layout_engine(None)
         figure.subplots_adjust(**_MARGINS)
+    return _as_a_picture(figure, planned.caption, 100)
+
+
+def _as_a_picture(figure: Figure, caption: str, dpi: int) -> html.Picture:
+    figure.set_dpi(dpi)
     renderer, png = FigureCanvasAgg(figure), io.BytesIO()
     with _any_glyphs():
         renderer.draw()  # type: ignore[no-untyped-call]
     image = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")  # type: ignore[no-untyped-call]
     image.quantize(255, Image.Quantize.FASTOCTREE).save(png, "png")  # in a third of the bytes
-    return html.Picture(planned.caption, png.getvalue(), image.size)
+    return html.Picture(caption, png.getvalue(), image.size)
 
 
 def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> None:
@@ -262,15 +269,30 @@ def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> No
             several = planned.class_index is not None and each.classes[0].where
             name = f"class{planned.class_index}_{planned.name}" if several else planned.name
             name = words.file_name(choices.prefix(summary, each) + name, taken)
-            for kind, data in zip(("png", "pdf"), _rendered(planned, "png", "pdf"), strict=True):
-                folder.within(f"{name}.{kind}").write(data)
+            _save(_figure(planned), folder, name)
 
 
-def write_report(summary: Summary, destination: Destination) -> None:
+def write_quality(quality: Quality, folder: Destination) -> None:
+    taken = set[str]()
+    for sheet in sheets_of(quality):
+        _save(figure_of(sheet, quality.outlying_runs), folder, words.file_name(sheet.name, taken))
+
+
+def _pictures_of(quality: Quality) -> list[html.Picture]:
+    figures = ((figure_of(each, quality.outlying_runs), each) for each in sheets_of(quality))
+    return [_as_a_picture(figure, sheet.caption, 80) for figure, sheet in figures]
+
+
+def write_calibration(config: Config, quality: Quality, destination: Destination) -> None:
+    destination.write(html.page_of_a_calibration(config, quality, _pictures_of(quality)).encode())
+
+
+def write_report(summary: Summary, quality: Quality, destination: Destination) -> None:
     every = list(_planned(summary))
     shown = [(each, own) for each, own in every if own.rank != _EXTRA or len(every) <= _FEW]
     pictures: dict[tuple[int | None, int | None], list[html.Picture]] = {}
     for each, planned in shown:
         place = (None if planned.rank == _OPENING else each.harmonic), planned.class_index
         pictures.setdefault(place, []).append(_picture(planned))
-    destination.write(html.page(summary, pictures, len(every) - len(shown)).encode())
+    section = html.of_the_quality(quality, _pictures_of(quality))
+    destination.write(html.page(summary, pictures, len(every) - len(shown), section).encode())

@@ -1,0 +1,1 @@
+"""The quality plots: tallies of the input, and the histograms of those and the calibration."""
