@@ -357,7 +357,9 @@ def experiment(seed):
     truth = generated(config, sample, events, flat)
 
     counts, misses = Counter(configurations=1), []
-    for kind, found in (("warned", result.warnings), ("bad advice", bad_advice(result))):
+    # That small classes are not shifted is as it should be.
+    warned = [text for text in result.warnings if "plane-shift leaves" not in text]
+    for kind, found in (("warned", warned), ("bad advice", bad_advice(result))):
         counts[kind] += bool(found)
         misses += [f"{kind}: {text}" for text in found[:1]]
     for entry, other in zip(result.classes, plain.classes, strict=True):

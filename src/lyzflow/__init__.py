@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from lyzflow._state.loading import load, load_profile
     from lyzflow._state.profile import Profile
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Accumulator",
     "ClassResult",

@@ -3,6 +3,8 @@
 Undetermined points are left out, marginal ones are hollow, and systematic errors are boxes. The
 limits follow the reliable points; an arrow at the frame marks each point beyond them. Curves that
 are drawn on the same axes, by any number of calls, get colours and labels that tell them apart.
+
+A function that has a `label` also takes several results by name, such as ``{"O–O": a, "pp": b}``.
 """
 
 from lyzflow._reporting.drawing.canvas import Drawing

@@ -138,6 +138,16 @@ def test_an_axis_of_whole_numbers_holds_the_runs_in_any_order(events):
         lyzflow.Config(maps={"e": hist.Hist(hist.axis.StrCategory(["up"]))})
 
 
+def test_a_circular_axis_wraps(events):
+    turn = hist.Hist(hist.axis.Regular(2, -np.pi, np.pi, circular=True))
+    turn[...] = [3, 1]
+    expected = weighted(events[:300], "where(sin(phi) > 0, 1, 3)")
+    assert_same(weighted(events[:300], "w(phi)", maps={"w": turn}), expected)
+    plain = hist.Hist(hist.axis.Regular(2, 0, 2 * np.pi))
+    plain[...] = [1, 3]
+    assert_same(*(weighted(events[:300], None, phi_weights=each) for each in (turn, plain)))
+
+
 def test_phi_weights_may_be_a_histogram_in_python(events):
     weights = hist.Hist(hist.axis.Regular(2, 0, 2 * np.pi))
     weights[...] = [1, 3]

@@ -12,7 +12,7 @@ import lyzflow
 DATA = Path(__file__).parents[1] / "data"
 SETTINGS = {
     "collection": "Track",
-    "methods": "qc2,sp",
+    "methods": "lyz,sp",
     "centrality": "sum(V0A_amp)",
     "classes": {"centrality": [0, 30, 60]},
     "acceptance": "recenter",
@@ -35,6 +35,7 @@ def test_a_calibration_is_shown_as_what_it_is(cli, collisions, tmp_path):
     assert len(list((tmp_path / "qa").glob("calibration_*.png"))) == 3
     assert (tmp_path / "c.html").read_text().count("<img") == 3
     assert cli("report", saved, "--html", tmp_path / "c.html").code == 0
+    assert cli("report", saved, "--correctionlib", tmp_path / "w.json").code == 2
     assert cli("report", saved, "--json").json["classes"][0]["events"] == 0
 
 

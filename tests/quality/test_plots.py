@@ -160,6 +160,35 @@ def test_each_fault_names_its_run_and_the_cut_drops_them(data):
     assert (after["runs/events"].values()[1] > 0).tolist() == [1, 0, 1, 0, 0, 0]
 
 
+def test_short_runs_do_not_hide_a_fault_in_a_long_one(data):
+    events = ak.concatenate([data, generated(2), generated(3)])
+    events["run"] = np.maximum(np.arange(len(events)) // 60, 39)  # the first has a third of them
+    events["pt"] = events.pt * np.where(events.run == 39, 1.06, 1)
+    events["vz"] = events.vz + np.where(events.run == 50, 5, 0)
+    found = state_of(events, methods="qc2", monitor="pt").quality.outlying_runs
+    assert list(found) == [39, 50]
+    assert "mean pT" in found[39]
+    assert "vertex" in found[50]
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"methods": "sp"},
+        {"subevents": V0, "plane": "v0", "resolution": "reference", "methods": "sp"},
+    ],
+)
+def test_regions_without_tracks_do_not_dilute_the_calibrations_plots(data, more):
+    events = without(data, (data.phi < 1) & (ak.local_index(data.phi) % 2 == 0))
+    quality = state_of(events, acceptance="recenter", **more).quality
+    offset = ak.mean(np.cos(2 * events.phi)), ak.mean(np.sin(2 * events.phi))
+    assert quality["calibration/reference/centre2"].values()[:, 0] == pytest.approx(offset, 0.01)
+    weights = state_of(events, acceptance="weights", **more).quality["calibration/phi_weights"]
+    assert weights.values()[0, :10].mean() / weights.values()[0, 13:].mean() == pytest.approx(
+        2, 0.02
+    )
+
+
 def test_chunks_files_and_pickles_give_the_same_plots(data, tmp_path):
     events = ak.with_field(data, 1 + data.cent / 100, "g")
     settings = CUTS | {"event_weight": "g", "classes": {"cent": [0, 50, 90]}, "harmonic": [2, 3]}
@@ -218,7 +247,11 @@ def test_placeholders_and_nan_fall_outside_and_are_counted(data):
     events = ak.with_field(data, vz, "vz")
     events["eta"] = ak.where(events.pt > 1, -999, ak.where(events.pt < 0.1, np.nan, events.eta))
     events["run"] = np.where(data.run == 11, np.nan, data.run + 2**40)
-    quality = state_of(events, event_cut="vz > 0", track_cut="abs(eta) < 1").quality
+    cuts = {"event_cut": "vz > 0", "track_cut": "abs(eta) < 1"}
+    quality = state_of(events, **cuts, monitor="where(cent < 30, -999, cent)").quality
+    assert quality["monitor/where(cent < 30, -999, cent)"].axes[1].edges[[0, -1]] == pytest.approx(
+        [30, 100]
+    )
     counts = quality["vertex"][BEFORE, :].values(flow=True)
     assert (counts[0], counts[-1], counts.sum()) == pytest.approx((240, 240, SIZE), abs=2)
     assert quality["eta"][BEFORE, :].sum(flow=True).value == quality["phi"][BEFORE, :].sum().value
@@ -236,7 +269,7 @@ def test_rounded_values_fall_into_their_own_bins_in_any_order(values, parts):
     stored = json.loads(json.dumps(Tallies({("x",): tally}).to_dict()))
     found = histograms.of_values("x", "", "", {"all": Tallies.from_dict(stored).by_name["x",]})
     width = 2.0 ** np.rint(np.log2(found.axes[1].widths[0]))
-    edges = np.rint(found.axes[1].edges / width) * width
+    edges = np.rint(2 * found.axes[1].edges / width) * width / 2
     expected = np.bincount(np.searchsorted(edges, values, "right"), minlength=len(edges) + 1)
     assert found.values(flow=True)[0].tolist() == expected.tolist()
 

@@ -64,7 +64,7 @@ def test_the_terminal_opens_with_the_table_and_folds_long_details(
 
 
 def test_the_page_opens_with_the_table_and_each_value_leads_to_its_folded_class(paper):
-    page = html.page(paper, {}, 0)
+    page = html.page(paper, {}, 0, [])
     opening = page.partition("<details")[0]
     assert opening.index("<table") < opening.index("v2: Quote")
     assert (opening.count("<table"), opening.count("<tr")) == (1, 16)

@@ -25,6 +25,9 @@ def load(source: str) -> dict[str, Array]:
     arrays = {}
     for run, (values, *edges) in histograms_in(source).items():
         where = map_sources.abbreviated(source).replace("{run}", run)
+        if np.isclose(edges[0][-1] - edges[0][0], 3 * TURN):  # a circular axis has three turns
+            bins = len(values) // 3
+            values, edges[0] = values[:bins], edges[0][: bins + 1] + TURN
         if len(edges) > 2 or abs((edges[0][-1] - edges[0][0]) / TURN - 1) > 0.02:
             raise InputError(f"{where}: give a TH1 or TH2 whose x axis spans 2π in φ; y is η.")
         if not (np.isfinite(values).all() and values.min() >= 0 and values.any()):

@@ -93,8 +93,8 @@ def _of_acceptance(evidence: Evidence) -> Iterator[str]:
         yield f"{fixed.text}."
     elif signs:
         yield (
-            f"strongly uneven acceptance ({', '.join(signs)}) biases Lee-Yang zeros by several "
-            f"percent, and cumulants by far more. {remedies.recentring(analysis)}."
+            f"strongly uneven acceptance ({', '.join(signs)}) biases every method, and "
+            f"those of a few tracks by far the most. {remedies.recentring(analysis)}."
         )
     elif on_a_side > _UNEVEN_OFFSET:
         yield (

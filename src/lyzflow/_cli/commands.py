@@ -20,41 +20,40 @@ from lyzflow._common.progress import progress_bar
 from lyzflow._plugins import finding
 from lyzflow._reading import kinds
 from lyzflow._reading.files import expand_files, files_and_lists
-from lyzflow._reporting import table
+from lyzflow._reporting import notices, terminal
 from lyzflow._results.exports import KINDS, OF_A_CALIBRATION, Exports
 from lyzflow._settings.axes import named
 from lyzflow._settings.config import Config
 
 _CONNECT_SECONDS = 10
 _JOINING = ("classes", "bins", "combine", "distribution_model")  # the arguments of `result`
-_DEMO_EVENTS: dict[str, Any] = {
-    "minimum_bias": True,
-    "events": 24_000,
-    "multiplicity": 2500,
-    "seed": 1,
-}
 
 
 def demo(args: Namespace) -> None:
+    from lyzflow._reporting.drawing.standard import write_comparison
+    from lyzflow._simulation import demo
+
     folder, force = make_folder(args.output), "force" in args
     events, state, page = folder / "events.root", folder / "state.root", folder / "report.html"
     settings = Path(__file__).with_name("demo.toml")
     config = gather(Namespace(config=str(settings)), None)
     exports = Exports({"html": page, "plots": folder / "plots"}, force, [], few_plots=True)
     copy = Destination(folder / "analysis.toml", kinds.DEMO_SETTINGS, force)
-    own = Destination(events, kinds.TOY, force), Destination(state, kinds.STATE, force), copy
-    check_all([*own, *exports.files(config)])
+    figure = Destination(folder / "nonflow.png", kinds.FIGURE, force)
+    own = Destination(events, kinds.TOY, force), Destination(state, kinds.STATE, force)
+    check_all([*own, copy, figure, *exports.files(config)])
     copy.write(settings.read_bytes())
-    _say(f"Simulating {_DEMO_EVENTS['events']:,} minimum-bias collisions.")
-    lyzflow.simulate(
-        events, compression="lz4", progress=_progress(args), force=force, **_DEMO_EVENTS
-    )
-    _say("Measuring v2, v3 and v4, with their variations. A first run also compiles the kernels.")
+    _say(f"Simulating {demo.EVENTS:,} collisions with flow and jets.")
+    demo.write(own[0], _progress(args))
+    _say("Measuring v2. A first run also compiles its loops.")
     sums = lyzflow.analyze(events, config, progress=_progress(args))
     sums.save(state, force=force)
     _say("Drawing the report.\n")
-    _show(sums.result(), args, exports)
-    _say(f"\nOpen {page} in a browser. The curves are in {folder / 'plots'}. The same run is:")
+    result = sums.result()
+    write_comparison(result, "rp", demo.SHOWN_CLASS, figure)
+    _show(result, args, exports)
+    _say("\nrp is the generated flow. The jets raise qc2 above it, and leave lyz on it.")
+    _say(f"Look at {figure.path}, or open {page} in a browser. The same run is:")
     _say(f"  lyzflow run {shlex.quote(str(events))} -c {shlex.quote(str(copy.path))}")
 
 
@@ -81,7 +80,7 @@ def inspect(args: Namespace) -> None:
         describing.print_topics(describing.topics(on_disk(args.file)))
         return
     for line in survey(args.file, args.branches):
-        print("\n".join(map(table.printable, public(line).split("\n"))))
+        print("\n".join(map(terminal.printable, public(line).split("\n"))))
 
 
 @contextmanager
@@ -318,13 +317,13 @@ def _engine(args: Namespace) -> Iterator[dict[str, Any]]:
 
 
 def _show(result: "lyzflow.Result", args: Namespace, exports: Exports) -> None:
-    warnings = list(result.warnings)
+    warnings = list(result.warnings) if "details" in args else notices.gathered(result)
     try:
         warnings += exports.write(result)
     finally:  # a failed export must not cost the result
         if "json" in args:
             print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
         else:
-            print(table.text(result, "details" in args), flush=True)
+            print(terminal.text(result, "details" in args), flush=True)
         for text in warnings:
-            _say(f"warning: {table.printable(text)}")
+            _say(f"warning: {terminal.printable(text)}")

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from lyzflow._common.paths import public
 from lyzflow._common.text import counted
 from lyzflow._reading import kinds
-from lyzflow._reporting import table
+from lyzflow._reporting import terminal
 from lyzflow._reporting.quality import calibration_of
 from lyzflow._state.accumulator import Accumulator
 from lyzflow._state.profile import Profile
@@ -18,7 +18,7 @@ _INDENT, _WIDTH = 13, 100
 def print_topics(topics: Iterable[tuple[str, str]], may_be_toml: bool = False) -> None:
     """With `may_be_toml`, a line without a topic stays whole."""
     for topic, text in topics:
-        text = table.printable(public(text))
+        text = terminal.printable(public(text))
         width = len(text) + _INDENT if may_be_toml and not topic else _WIDTH
         first, further = topic.ljust(_INDENT), " " * _INDENT
         print(textwrap.fill(text, width, initial_indent=first, subsequent_indent=further))

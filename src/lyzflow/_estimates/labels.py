@@ -1,7 +1,10 @@
 """What tables and figures know of an observable. It says so itself."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
+
+from lyzflow._common.text import in_a_row
 
 # Where a class has it.
 Kind = Literal["methods", "correlators", "observables", "correlations", "derived"]
@@ -25,3 +28,25 @@ class Label:
     rank: int = 0  # among methods that stand alike to it, the lowest is preferred
     definition: str = ""  # as the settings spell it, if they do
     ordinate: str = ""  # the name of an axis that it shares with others
+    qualifier: str = ""  # what follows `text` in a figure's braces, such as a gap in η
+    symbol: str = ""  # the field's own, for figures, in place of `text` and `definition`
+
+
+_NONFLOW = {
+    "removes": "is free of nonflow",
+    "suppresses": "suppresses nonflow",
+    "includes": "includes nonflow",
+    "none": "takes the generator's own plane",
+}
+_OF_SEVERAL = {"is": "are", "suppresses": "suppress", "includes": "include", "takes": "take"}
+
+
+def on_nonflow(labels: Mapping[str, Label], where: Mapping[str, str]) -> Iterator[str]:
+    """Say how some methods stand to nonflow. `where` has what is to be added for each."""
+    for kind, phrase in _NONFLOW.items():
+        names = [name for name in where if labels[name].nonflow == kind]
+        for addition in dict.fromkeys(where[name] for name in names):
+            alike = [name for name in names if where[name] == addition]
+            text = f"{phrase}{addition}".split()
+            text = [_OF_SEVERAL.get(word, word) for word in text] if alike[1:] else text
+            yield f"{in_a_row(alike)} {' '.join(text)}."

@@ -63,6 +63,8 @@ class Differential:
         n.
     axes, edges
         The name of each axis, and its edges.
+    means
+        For each axis, its mean in each bin, such as ⟨pT⟩. Pairs and profiles have none.
     count
         The objects in each bin.
     status, reason, flags
@@ -101,6 +103,7 @@ class Differential:
     error_systematic_significant: Array
     cumulant: Array
     flags: Array
+    means: tuple[Array, ...] = ()
     shifts: Mapping[str, Shift] = field(default_factory=dict)
     signal: "Signal | None" = field(default=None, metadata=_PART)
     sine: "Differential | None" = field(default=None, metadata=_PART)
@@ -406,6 +409,8 @@ class ClassResult:
         The class's two ends on the first axis of the classes, or None if there are no classes.
     where
         Its two ends on every axis, by the name of the column.
+    means
+        The mean of each of those columns over its events.
     events, tracks
         The events that have a reference track, and those tracks.
     methods, correlators, observables, derived
@@ -414,7 +419,7 @@ class ClassResult:
         By name, a dict. Its "yield" and "projection" are each a `Differential`. Its "raw",
         "peripheral" and "template" each hold a `CorrelationEstimate` as "v2", "v3" and "v4".
     recommended, advice
-        The method that suits this class alone, and why. For a curve, see `Result.recommended`.
+        The method that is the most free of nonflow here, and how each `ok` one stands to that.
     warnings
         Those of the result's warnings that are about this class.
 
@@ -426,6 +431,7 @@ class ClassResult:
 
     edges: tuple[float, float] | None
     where: Mapping[str, tuple[float, float]]
+    means: Mapping[str, float] = field(default_factory=dict)
     events: int
     tracks: int
     methods: Mapping[str, Estimate]

@@ -41,6 +41,23 @@ def changed(entry: ClassResult, changes: Changes) -> ClassResult:
     return with_estimates(entry, estimates)
 
 
+def with_changed_bins(
+    entry: ClassResult, change: Callable[[str, Differential], Differential]
+) -> ClassResult:
+    """Change all bins of a class, and their further results, given the measurement's name."""
+
+    def within(name: str, bins: Differential) -> Differential:
+        parts: dict[str, Any] = {key: within(name, part) for key, part in parts_of(bins).items()}
+        return change(name, replace(bins, **parts) if parts else bins)
+
+    estimates = {
+        key: replace(each, differential={k: within(k, x) for k, x in each.differential.items()})
+        for key, each in estimates_of(entry).items()
+        if each.differential
+    }
+    return with_estimates(entry, estimates)
+
+
 def value_replicas(record: Record, jackknife: Jackknife, rows: int) -> Array:
     """Return the replicas of the value, spread as widely as its error, which may be widened."""
     value, error = (np.asarray(x, np.float64) for x in (record.value, record.error))

@@ -29,6 +29,9 @@ class Estimator(ABC):
     name: str
     label: Label
 
+    def label_in(self, analysis: Analysis) -> Label:
+        return self.label
+
     def terms(self, analysis: Analysis) -> list[Term]:
         """Return the terms that it needs besides Q, so that one pass can sum them all."""
         return []

@@ -25,6 +25,7 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
+from lyzflow._estimates.labels import Label
 from lyzflow._estimates.records import Differential, Estimate, PlaneEstimate, ZeroEstimate
 from lyzflow._estimates.status import INHERITED, Doubt, doubted, doubted_bins, doubted_throughout
 from lyzflow._observables.base import Estimator
@@ -59,6 +60,14 @@ class Method(Estimator):
     takes_vectors = False  # of the bins. Asking for them adds all that waits, so it fills last
     has_bins = True  # whether it measures the flow of particles of interest too
     counts_tuples = False  # whether an event counts by its tuples, and not by its tracks
+    takes_the_gap = takes_the_plane = False  # whether it heeds those settings
+
+    def label_in(self, analysis: Analysis) -> Label:
+        if self.takes_the_plane and analysis.plane:
+            return replace(self.label, qualifier=analysis.plane.name)
+        if self.takes_the_gap and analysis.eta_gap is not None:
+            return replace(self.label, qualifier=f"|Δη| > {analysis.eta_gap:g}")
+        return self.label
 
     @abstractmethod
     def estimate(self, sums: ClassSums) -> Estimate:

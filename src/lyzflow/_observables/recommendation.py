@@ -1,10 +1,11 @@
-"""Say which method suits a class."""
+"""Say how the methods that are `ok` in a class stand to nonflow, and which suits it best."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from lyzflow._checks.evidence import Evidence
+from lyzflow._estimates.labels import on_nonflow
 from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, ZeroEstimate
 from lyzflow._estimates.sample import Sample
 from lyzflow._observables.registry import METHODS
@@ -20,35 +21,30 @@ def recommend(evidence: Evidence, methods: Mapping[str, Estimate]) -> tuple[str 
         _ranked(reliable, nonflow) for nonflow in ("removes", "suppresses", "includes", "none")
     )
     chi, source = _chi(evidence.sample, methods, [*cumulants, *pairs, *zeros])
-    if chi is None or reliable == truths:
-        for name in truths:
-            return (
-                name,
-                f"Only {name}, which takes the generator's own plane, gives a reliable value.",
-            )
+    if not reliable:
         return None, "No method gives a reliable value here."
-    usable = [name for name in reliable if name not in truths]
+    best_first = cumulants
+    if chi is not None and chi >= HOPELESS_CHI:
+        best_first = zeros + cumulants if chi >= GOOD_CHI else cumulants + zeros
+    best = [*best_first, *pairs, *zeros, *truths][0]
+
+    sentences = []
+    if chi is not None and any(isinstance(each, ZeroEstimate) for each in methods.values()):
+        sentences.append(_on_chi(evidence, methods, chi, source))
+    labels = {name: METHODS[name].label for name in reliable}
+    sentences += on_nonflow(labels, dict.fromkeys(reliable, ""))
+    if pairs and not (zeros or cumulants):
+        sentences.append("That may be all of it." + _MOMENTUM * (evidence.analysis.harmonic == 1))
+    return best, " ".join(sentences) + "".join(_known_bias(methods[name]) for name in zeros[:1])
+
+
+def _on_chi(evidence: Evidence, methods: Mapping[str, Estimate], chi: float, source: str) -> str:
     of_zeros = isinstance(methods[source], ZeroEstimate)
     opening = f"χ {'=' if of_zeros else '≈'} {chi:.2f} (from {source})"
     if evidence.analysis.plane:  # only its zeros tell its χ
-        opening += " in the plane's subevent" if of_zeros else " in the tracks"
-    elif any(isinstance(estimate, ZeroEstimate) for estimate in methods.values()):
-        opening += f": {_on_the_zeros(chi, bool(zeros), 'qc4' in methods)}"
-    if chi >= GOOD_CHI:
-        best_first = zeros + cumulants
-    elif chi >= HOPELESS_CHI:
-        best_first = cumulants + zeros
-    else:
-        best_first = cumulants
-    if best_first:
-        return best_first[
-            0
-        ], f"{opening}. Quote {best_first[0]}.{_known_bias(methods[best_first[0]])}"
-    momentum = _MOMENTUM if evidence.analysis.harmonic == 1 else ""
-    return (pairs or usable)[0], (
-        f"{opening}. Of these results only {', '.join(usable)} can be used, and two-particle "
-        f"correlations include nonflow, which may be all of it.{momentum}"
-    )
+        return opening + (" in the plane's subevent." if of_zeros else " in the tracks.")
+    reliable = any(isinstance(e, ZeroEstimate) and e.status == OK for e in methods.values())
+    return f"{opening}: {_on_the_zeros(chi, reliable, 'qc4' in methods)}."
 
 
 def _ranked(names: Sequence[str], nonflow: str) -> list[str]:
@@ -64,13 +60,13 @@ def _on_the_zeros(chi: float, reliable: bool, with_qc4: bool) -> str:
     if chi < GOOD_CHI:
         return f"below {GOOD_CHI}, {four} has smaller errors than the zeros"
     rest = "" if reliable else ", but there is no reliable result from them here"
-    return f"above {GOOD_CHI}, Lee-Yang zeros are the best choice{rest}"
+    return f"above {GOOD_CHI}, the zeros are precise{rest}"
 
 
 def _known_bias(estimate: Estimate) -> str:
     if isinstance(estimate, ZeroEstimate) and (estimate.bias or 0) > (estimate.error or 0):
         return (
-            f" At this multiplicity the method is high by about {estimate.bias:.2g}, which is more "
+            f" At this multiplicity the zeros are high by about {estimate.bias:.2g}, which is more "
             "than the statistical error."
         )
     return ""

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lyzflow._checks import event_shape
 from lyzflow._checks import sums as check_sums
 from lyzflow._estimates.labels import Label, Name
-from lyzflow._observables import sample
+from lyzflow._observables import means, sample
 from lyzflow._observables.base import Estimator, Summing
 from lyzflow._observables.correlations import against_the_plane
 from lyzflow._observables.correlations import estimator as correlations
@@ -59,7 +59,7 @@ def estimators_of(analysis: Analysis) -> list[Estimator]:
 
 def labels_of(analysis: Analysis) -> dict[Name, Label]:
     estimators = [*(METHODS[name] for name in analysis.methods), *_others(analysis)]
-    return {Name(each.kind, each.name): each.label for each in estimators}
+    return {Name(each.kind, each.name): each.label_in(analysis) for each in estimators}
 
 
 def _others(analysis: Analysis) -> list[Estimator]:
@@ -76,7 +76,7 @@ def summed_in(analysis: Analysis) -> list[Summing]:
     methods = [method for name, method in methods_of(analysis).items() if name in needed]
     methods.sort(key=lambda method: method.takes_vectors)
     others = _others(analysis) if analysis.is_leading else []
-    shared = sample, check_sums, event_shape, moments, correlation_sums, against_the_plane
+    shared = sample, means, check_sums, event_shape, moments, correlation_sums, against_the_plane
     return [*shared, *others, *methods]
 
 

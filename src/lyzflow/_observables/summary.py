@@ -10,7 +10,7 @@ from lyzflow._checks import warnings
 from lyzflow._checks.evidence import Evidence
 from lyzflow._estimates.labels import KINDS, Kind
 from lyzflow._estimates.records import ClassResult, Estimate, nested
-from lyzflow._observables import comparison, recommendation
+from lyzflow._observables import comparison, means, recommendation
 from lyzflow._observables.composites import Composites
 from lyzflow._observables.correlations import against_the_plane
 from lyzflow._observables.correlations import estimator as correlations
@@ -32,7 +32,7 @@ def class_result(layers: Sequence[Evidence], where: dict[str, tuple[float, float
     flows = estimates["methods"]
     recommended, advice = recommendation.recommend(evidence, flows)
     of_mixing = *correlations.warnings(layers[-1]), *against_the_plane.warnings(evidence)
-    return ClassResult(
+    entry = ClassResult(
         edges=next(iter(where.values()), None),
         where=where,
         events=sample.events,
@@ -48,6 +48,7 @@ def class_result(layers: Sequence[Evidence], where: dict[str, tuple[float, float
         _azimuths=sample.distribution("azimuth"),
         _replicas=sample.counts,
     )
+    return means.with_means(entry, evidence.sums)
 
 
 def _estimates(evidence: Evidence) -> dict[Kind, dict[str, Estimate]]:

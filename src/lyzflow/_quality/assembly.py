@@ -46,6 +46,6 @@ def _notes(account: Account, runs: Runs | None) -> Iterator[str]:
         flags = " ".join(f"--monitor {column}" for column in lacking)
         yield f"The settings do not read {' or '.join(lacking)}. For those plots, run with {flags}."
     if runs is None:
-        yield "No column seems to be the run. For the plots by run, use --define run=BRANCH."
+        yield "No column has whole numbers and the name of a run. Give it by --define run=BRANCH."
     elif runs.are_too_many:
         yield f"Only the first {MOST_RUNS:,} runs are shown and compared."

@@ -92,7 +92,9 @@ def sheets(harmonics: Sequence[Corrections]) -> Iterator[Sheet]:
         panels.append(Panel(f"calibration/{name}/gains", histogram, are_means=True))
     if first.has(WEIGHTS):
         axes = runs, histograms.even("phi", PHI_LABEL, cells.PHI_BINS, 0, TURN)
-        weights = _over_classes(first, first.arrays[WEIGHTS]).mean(axis=1)
+        every = first.arrays[WEIGHTS]
+        is_measured = (every != 1).any(axis=-1, keepdims=True)
+        weights = _over_classes(first, 1 + _over_regions(every - 1, is_measured))
         histogram = histograms.filled(axes, "φ weight", weights, None)
         panels.append(Panel("calibration/phi_weights", histogram, are_means=True))
     caption = "The gains and the φ weights, on average over the other cells. A dead channel has 0."
@@ -117,12 +119,16 @@ def _gains(corrections: Corrections) -> dict[str, Array]:
 def _centres(corrections: Corrections) -> dict[str, Array]:
     """Return the ⟨Q⟩ that is subtracted in each run, for the reference and each detector."""
     reference = corrections.stored(map_sets.of_the_reference(corrections.analysis))
-    found = {
-        name_of(ALL): reference.offsets(np.arange(corrections.analysis.calibrated.size))[..., 0]
-    }
+    offsets = reference.of_runs(slice(None))[..., 0, :2] @ [1, 1j]
+    found = {name_of(ALL): _over_regions(offsets, offsets != 0)}
     for name in corrections.detectors():
         found[name] = corrections.arrays[f"{PLANES}/{name}"][..., :2] @ [1, 1j]
     return {name: _over_classes(corrections, centres) for name, centres in found.items()}
+
+
+def _over_regions(values: Array, is_measured: Array) -> Array:
+    """Average an array [run, class, region, ...]. A region can be empty, as a gap of 0 is."""
+    return np.asarray(values.sum(axis=2) / np.maximum(is_measured.sum(axis=2), 1))
 
 
 def _over_classes(corrections: Corrections, values: Array) -> Array:

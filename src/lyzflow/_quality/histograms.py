@@ -47,22 +47,25 @@ def filled(axes: Sequence[Any], label: str, values: Array, variances: Array | No
     return histogram
 
 
-def axis_for(name: str, label: str, tallies: Iterable[Tally]) -> Any:
+def axis_for(name: str, label: str, tallies: Iterable[Tally], with_tails: bool = False) -> Any:
     """Return an axis that suits some tallies of rounded values."""
-    edges = rounding.even_edges([(rounding.values_of(t.keys), t.sums[:, 0]) for t in tallies])
+    samples = [(rounding.values_of(tally.keys), tally.sums[:, 0]) for tally in tallies]
+    edges = rounding.even_edges(samples, with_tails)
     return even(name, label, len(edges) - 1, edges[0], edges[-1], flow=True)
 
 
 def place_on(axis: Any, keys: Array) -> Array:
     """Return the bins of rounded values, from 0 for the underflow."""
     width = 2.0 ** np.rint(np.log2(axis.widths[0]))
-    edges = np.rint(axis.edges / width) * width  # the axis' own have rounding errors
+    edges = np.rint(2 * axis.edges / width) * width / 2  # the axis' own have rounding errors
     return np.searchsorted(edges, rounding.values_of(keys), side="right")
 
 
-def of_values(name: str, label: str, counted: str, tallies: dict[str, Tally]) -> Histogram:
+def of_values(
+    name: str, label: str, counted: str, tallies: dict[str, Tally], with_tails: bool = False
+) -> Histogram:
     """Return a distribution at each step. What is not finite lies in the overflow."""
-    axis = axis_for(name, label, tallies.values())
+    axis = axis_for(name, label, tallies.values(), with_tails)
     sums = np.zeros((2, len(tallies), axis.extent))
     for k, tally in enumerate(tallies.values()):
         place = place_on(axis, tally.keys)

@@ -92,6 +92,9 @@ class InputTallies:
         )
         if (vertex := events.vertices(sorted(settings.acceptance_by))) is not None:
             self._add_values(names.VERTEX, vertex, kept, self.weight)
+            known = kept[np.isfinite(vertex[kept])]
+            ones = np.ones(len(known)) if self.weight is None else self.weight[known]
+            self.add_mean((BY_RUN, names.VERTEX), known, vertex[known].astype(np.float64), ones)
 
         if column := centrality_column(self._analysis):
             centrality = event_values(events, column, 0.0)

@@ -25,7 +25,7 @@ def sheets(tallies: Tallies, analysis: Analysis) -> Iterator[Sheet]:
 
     def panel(name: str, label: str, counted: str = "events", log: bool = True) -> Panel:
         own = {step: tallies.by_name[VALUES, name, step] for step in (BEFORE, AFTER)}
-        return Panel(name, histograms.of_values("value", label, counted, own), log)
+        return Panel(name, histograms.of_values("value", label, counted, own, log), log)
 
     tracks = [_phi(tallies.by_name[names.PHI,])]
     tracks += [_eta(eta)] if (eta := tallies.by_name.get((names.ETA,))) else []

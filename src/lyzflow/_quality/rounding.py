@@ -14,6 +14,9 @@ FINE, COARSE = 7, 4  # binary digits after the first: steps of under 1%, and of 
 _MANTISSA, _MAGNITUDE = 23, 2**31 - 1  # the bits of a single-precision number
 _BINS = 100  # a histogram has from half as many to so many
 _TAIL = 5e-4  # the share on each side that may fall outside a histogram
+# A column with so many different values may have so many placeholders on each side. They lie
+# beyond the others by over so many times their range.
+_CONTINUOUS, _PLACEHOLDERS, _FAR = 16, 3, 1
 
 
 def keys_of(values: Array, digits: int = FINE) -> Array:
@@ -30,28 +33,39 @@ def values_of(keys: Array, digits: int = FINE) -> Array:
         return np.asarray(np.sign(keys) * sizes.astype(np.float64))
 
 
-def even_edges(samples: Sequence[tuple[Array, Array]]) -> Array:
+def even_edges(samples: Sequence[tuple[Array, Array]], with_tails: bool) -> Array:
     """Return edges for some rising values with their weights, such as before and after a cut.
 
-    The last sample decides. The others widen its range at most threefold, so that a placeholder
-    such as −999 falls outside.
+    The bulk of the last sample decides. The others, and the tails if they are wanted, widen its
+    range at most threefold.
     """
-    ranges = [ends for each in samples if (ends := _bulk(*each))] or [(0.0, 0.0)]
+    samples = [own for each in samples if len((own := _without_placeholders(*each))[0])]
+    ranges = [_bulk(*each) for each in samples] or [(0.0, 0.0)]
     low, high = ranges[-1]
+    ranges += [(values[0], values[-1]) for values, _ in samples if with_tails]
     room = (high - low) or np.inf
     low = max(min(each[0] for each in ranges), low - room)
     high = min(max(each[1] for each in ranges), high + room)
-    values = np.concatenate([values[np.isfinite(values)] for values, _ in samples])
-    least = 1.0 if np.all(values == np.rint(values)) else 0.0
+    are_whole = all(np.all(values == np.rint(values)) for values, _ in samples)
     step = 2.0 ** (np.floor(np.log2(max(abs(low), abs(high)) or 1)) - FINE)
-    width = 2.0 ** np.ceil(np.log2(max((high - low) / _BINS, step, least)))
-    return np.asarray(np.arange(np.floor(low / width), np.floor(high / width) + 2) * width)
+    width = 2.0 ** np.ceil(np.log2(max((high - low) / _BINS, step, are_whole)))
+    edges = np.arange(np.floor(low / width), np.floor(high / width) + 2) * width
+    return np.asarray(edges - 0.5 if are_whole and width == 1 else edges)
 
 
-def _bulk(values: Array, weights: Array) -> tuple[float, float] | None:
-    is_finite = np.isfinite(values) & np.isfinite(weights)
-    below = np.cumsum(abs(weights[is_finite]))
-    if not (len(below) and below[-1] > 0):
-        return None
-    low, high = values[is_finite][np.searchsorted(below, below[-1] * np.array([_TAIL, 1 - _TAIL]))]
+def _without_placeholders(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Leave out what is not finite, and a few single values far from all others, such as −999."""
+    is_fit = np.isfinite(values) & np.isfinite(weights) & (weights != 0)
+    values, weights = values[is_fit], weights[is_fit]
+    if len(values) < _CONTINUOUS:
+        return values, weights
+    inner = values[_PLACEHOLDERS], values[-1 - _PLACEHOLDERS]
+    reach = _FAR * (inner[1] - inner[0])
+    is_near = (values >= inner[0] - reach) & (values <= inner[1] + reach)
+    return values[is_near], weights[is_near]
+
+
+def _bulk(values: Array, weights: Array) -> tuple[float, float]:
+    below = np.cumsum(abs(weights))
+    low, high = values[np.searchsorted(below, below[-1] * np.array([_TAIL, 1 - _TAIL]))]
     return float(low), float(high)

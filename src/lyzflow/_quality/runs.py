@@ -26,8 +26,12 @@ MOST_RUNS = 10_000  # every tally has room for so many
 _SIGMAS = 5
 _FEW_RUNS, _FEW_EVENTS, _FEW_TRACKS = 3, 50, 25  # the last in one bin of φ
 _SIGMA_PER_MAD = 1.4826  # a Gaussian's width over its median absolute deviation
-# The least differences that are worth naming: relative ones, and that of Q in units of its spread.
-_LEAST = {MULTIPLICITY: 0.03, names.PT: 0.005, names.PHI: 0.05, names.VECTORS: 0.02}
+_MEDIAN_PER_MEAN = 1.2533  # the error of a median, over that of a mean
+_NOISE_OF_A_MAD = 2.33  # over √runs, the relative error of its square. That much is no scatter
+_MANY_RUNS = 20
+# The least differences that are worth naming: relative ones, and those in units of the spread.
+_LEAST = {MULTIPLICITY: 0.03, names.PT: 0.005, names.PHI: 0.05}
+_LEAST |= {names.VECTORS: 0.02, names.VERTEX: 0.2}
 
 
 @dataclass(frozen=True)
@@ -43,14 +47,28 @@ class _Trend:
     def pulls(self) -> Array:
         is_judged = np.isfinite(self.errors)
         deviations = np.where(is_judged, self.values - self.median(), np.nan)
-        scatter = _SIGMA_PER_MAD * _median(abs(deviations))
-        pulls = deviations / np.hypot(self.errors, scatter)
+        errors = np.hypot(self.errors, _scatter(deviations, self.errors))
+        of_the_median = _MEDIAN_PER_MEAN * np.sqrt(is_judged.sum(axis=0)) / np.nansum(1 / errors, 0)
+        pulls = deviations / np.hypot(errors, of_the_median)
         return np.where(is_judged.sum(axis=0) >= _FEW_RUNS, pulls, np.nan)
 
     def outliers(self, least: Array | float) -> Array:
         return np.asarray(
             (abs(self.pulls()) > _SIGMAS) & (abs(self.values - self.median()) > least)
         )
+
+
+def _scatter(deviations: Array, errors: Array) -> Array:
+    """Return how much the runs really differ: what their errors lack to explain the deviations.
+
+    Short runs would hide that in their noise. So of many runs, the more precise half tell it.
+    """
+    if len(errors) >= _MANY_RUNS:
+        deviations = np.where(errors <= _median(errors), deviations, np.nan)
+    # Each run has the scatter at which it would lie one median absolute deviation out.
+    chance = 1 + _NOISE_OF_A_MAD / np.sqrt(np.isfinite(deviations).sum(axis=0))
+    excess = (_SIGMA_PER_MAD * deviations) ** 2 - chance * errors**2
+    return np.asarray(np.sqrt(np.maximum(_median(excess), 0)))
 
 
 def _median(values: Array) -> Array:
@@ -83,6 +101,8 @@ class Runs:
             mean = first / tracks
             error = np.sqrt((second / tracks - mean**2) / (tracks - 1))
             panels.append(self._of_a_mean(names.PT, "mean pT", mean, error))
+        if (BY_RUN, names.VERTEX) in self._tallies.by_name:
+            panels.append(self._vertex())
         panels.append(self._azimuths(sums[:, :MAP_PHI_BINS]))
         yield Sheet(
             "runs", f"The events that were used, and their tracks, by run. {SAMPLE}", panels
@@ -122,6 +142,14 @@ class Runs:
         histogram = histograms.filled([self.axis], label, mean, error**2)
         return Panel(f"runs/{name}", histogram, are_means=True)
 
+    def _vertex(self) -> Panel:
+        mean, error, spread = names.mean_and_error(self.sums_of(BY_RUN, names.VERTEX))
+        trend = _Trend(mean, np.where(self._has_enough, error, np.nan))
+        for k in np.flatnonzero(trend.outliers(_LEAST[names.VERTEX] * _median(spread))):
+            self._findings[k].append(f"its mean vertex is off by {mean[k] - trend.median():.2g}")
+        histogram = histograms.filled([self.axis], "mean vertex", mean, error**2)
+        return Panel("runs/vertex", histogram, are_means=True)
+
     def _azimuths(self, counts: Array) -> Panel:
         """Each run is scaled by its typical bin, so that a hole does not raise the others."""
         shares = counts / counts.mean(axis=1, keepdims=True)
@@ -139,7 +167,7 @@ class Runs:
             self._findings[k].append(text)
         phi = histograms.even(names.PHI, PHI_LABEL, MAP_PHI_BINS, 0, TURN)
         histogram = histograms.filled([self.axis, phi], "tracks / their mean", shares, None)
-        return Panel("runs/phi", histogram, are_means=True)
+        return Panel("runs/phi", histogram, are_means=True, limits=(0.6, 1.4))
 
 
 def _sector(pulls: Array, peak: int) -> list[int]:

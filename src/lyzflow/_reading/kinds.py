@@ -16,6 +16,7 @@ from lyzflow._settings.values import METHOD_NAMES
 
 CONVERTED_TITLE = "converted by lyzflow"
 FIGURE_MARK = "lyzflow figure"
+DIAGNOSTICS = "diagnostics"  # their folder, within that of the figures
 CORRECTIONS_MARK = "Lee-Yang-zeros event weights by lyzflow"
 # The size in pixels or points, which with matplotlib's name is all that marks those of release 1.
 _UNMARKED_FIGURE = re.compile(rb"IHDR\0\0\x03\xc0\0\0\x02\xd0|/MediaBox \[ 0 0 460\.8 345\.6 \]")

@@ -11,7 +11,7 @@ from lyzflow import __version__
 from lyzflow._estimates.details import analysis_of, provenance_of
 from lyzflow._estimates.records import OK, Estimate, Summary
 from lyzflow._reading.provenance import Provenance
-from lyzflow._reporting import choices, overview, series, table, words
+from lyzflow._reporting import choices, notices, overview, series, table, words
 from lyzflow._reporting.quality import Quality, calibration_of, findings, notes_of
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._reporting.series import Measured
@@ -37,7 +37,7 @@ h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
 details { margin: .3rem 0 } details > :not(summary) { margin-left: 1.2rem }
 summary { cursor: pointer; padding: .15rem 0 } summary:hover { color: #0072b2 }
 td a { color: inherit; text-decoration: none } td a:hover { text-decoration: underline }
-td.quoted { background: #e1eff8; font-weight: 600 } td.unsure { color: #6b6b6b }
+td.unsure { color: #6b6b6b }
 [id] { scroll-margin-top: 3rem } small { white-space: pre-wrap }
 tr.first td { border-top: 2px solid #999 } .overview td { white-space: nowrap }
 table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
@@ -76,8 +76,8 @@ def _anchor(summary: Summary, index: int) -> str:
 
 
 def _overview(shown: Sequence[Summary], linked: bool) -> Iterable[str]:
-    def cell(line: overview.Line, estimate: Estimate, is_quoted: bool) -> str:
-        kind = "unsure" if estimate.status != OK else "quoted" * is_quoted
+    def cell(line: overview.Line, estimate: Estimate) -> str:
+        kind = "unsure" if estimate.status != OK else ""
         text = escape(overview.cell(estimate, short))
         text = f"<a href='#{_anchor(line.summary, line.place)}'>{text}</a>" if linked else text
         return f"<td class='{kind}' title='{escape(estimate.reason or OK)}'>{text}</td>"
@@ -85,15 +85,15 @@ def _overview(shown: Sequence[Summary], linked: bool) -> Iterable[str]:
     advised, rows = {each.harmonic: recommendation(each) for each in shown}, []
     short = overview.is_too_wide(shown)
     for line in overview.lines(shown):
-        pairs = line.methods.items()
-        method = advised[line.summary.harmonic].method
-        cells = [cell(line, e, name == method) if e else _tag("td", "") for name, e in pairs]
+        cells = [cell(line, e) if e else _tag("td", "") for e in line.methods.values()]
         start = "".join(_tag("td", text) for text in line.start)
         rows.append(f"<tr class='{'' if line.place else 'first'}'>{start}{''.join(cells)}</tr>")
     head = "".join(_tag("th", text) for text in overview.heading(shown))
     yield f"<div class='scroll overview'><table><thead><tr>{head}</tr></thead>"
     yield f"{''.join(rows)}</table></div>"
-    notes = [table.legend(overview.grid(shown, short)), overview.BRACKETS * short]
+    yield from map(_grid, others := overview.of_the_others(shown[0]))
+    rows_of_all = [row for grid in (overview.grid(shown, short), *others) for row in grid[1:]]
+    notes = [table.legend([[], *rows_of_all]), overview.BRACKETS * (short or bool(others))]
     notes += [table.ERRORS * table.has_systematics(shown[0])]
     notes += ["A click on a value leads to its reasons and bins." * linked]
     yield _tag("small", " \u2003".join(filter(None, notes)))
@@ -113,7 +113,7 @@ def _of_a_class(
 ) -> Iterable[str]:
     analysis, entry = analysis_of(summary), summary.classes[index]
     yield _grid(table.integrated(analysis, entry))
-    yield _tag("p", table.advice(analysis, entry))
+    yield _tag("p", entry.advice)
     yield figures
     yield from map(_grid, table.observables(estimates, index))
     if grid := table.shifts(entry):
@@ -132,7 +132,12 @@ def _details(summary: Summary, pictures: Pictures, linked: bool) -> Iterable[str
     shown = choices.harmonics(summary)
     for each in shown:
         estimates, alone = series.measured(each), len(shown) == len(each.classes) == 1
-        parts = [] if alone else [_tag("div", text) for text in overview.doubts(each)]
+        estimates_in_tables = [*series.measured(each, "methods"), *overview.others(each)]
+        parts = (
+            []
+            if alone
+            else [_tag("div", text) for text in overview.doubts(each, estimates_in_tables)]
+        )
         if own := pictures.get((each.harmonic, None)):
             parts.append(_folded("Figures of all classes", [_figures(own)], alone))
         for k, entry in enumerate(each.classes):
@@ -169,7 +174,7 @@ def _for_notebook(parts: Iterable[str]) -> str:
 
 def result(summary: Summary) -> str:
     title = [_tag("h4", words.analysis_name(summary))] if summary.variation else []
-    opening = *_overview(choices.harmonics(summary), False), *_warnings(summary.warnings)
+    opening = *_overview(choices.harmonics(summary), False), *_warnings(notices.gathered(summary))
     return _for_notebook([*title, *opening, *_details(summary, {}, linked=False)])
 
 
@@ -216,7 +221,7 @@ def page_of_a_calibration(config: Config, quality: Quality, pictures: Sequence[P
 def page(summary: Summary, pictures: Pictures, left_out: int, quality: Sequence[str]) -> str:
     """Return a whole page, which needs no other file and no network. `left_out` counts figures."""
     config, source, shown = summary.config, provenance_of(summary), choices.harmonics(summary)
-    parts = [*_overview(shown, linked=True), *_warnings(summary.warnings)]
+    parts = [*_overview(shown, linked=True), *_warnings(notices.gathered(summary))]
     parts += [_figures(pictures.get((None, None), ())), _tag("h2", "Details")]
     if left_out:
         text = f"--plots writes {left_out:,} further figures. A report of one class, chosen with "

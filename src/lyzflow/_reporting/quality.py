@@ -17,6 +17,7 @@ class Panel:
     histogram: "hist.Hist[Any]"
     is_logarithmic: bool = False
     are_means: bool = False  # or else counts
+    limits: tuple[float, float] | None = None  # of a map's colours, if noise is not to set them
 
 
 @dataclass(frozen=True)

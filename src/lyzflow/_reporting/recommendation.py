@@ -1,18 +1,14 @@
-"""One method for a whole curve, since a curve that changes its method has steps in it."""
+"""Where each method holds, and the one that figures draw for a whole curve."""
 
 from collections import Counter
 from typing import NamedTuple
 
-from lyzflow._estimates.details import labels_of
+from lyzflow._estimates.details import analysis_of, labels_of
+from lyzflow._estimates.labels import on_nonflow
 from lyzflow._estimates.records import MARGINAL, OK, Summary
+from lyzflow._reporting import words
 
 _MOST = 0.5  # a method of many particles must be `ok` in this share of the classes where any is
-_WHY = {
-    "removes": "It removes nonflow.",
-    "suppresses": "It suppresses nonflow.",
-    "includes": "Like any method of pairs, it includes nonflow, which may be all of it.",
-    "none": "It takes the generator's own plane.",
-}
 
 
 class Recommendation(NamedTuple):
@@ -56,13 +52,19 @@ def recommendation(summary: Summary) -> Recommendation:
     else:
         return Recommendation(None, "No method gives a reliable value in any class.", fallback)
 
-    where = "all" if good[method] == len(classes) else f"{good[method]} of the"
-    advice = f"Quote {method} for the whole curve: it is ok in {where} {len(classes)} classes. "
-    advice += _WHY[str(labels[method].nonflow)]
-    if method == pairs and good[many]:
-        advice += f" {many} would suppress nonflow, but is ok in only {good[many]}."
-    elif method == pairs and summary.harmonic == 3 and of_many:
-        advice += " v3 usually comes from fluctuations alone, which the other methods do not see."
-    if good[method] < len(classes):
-        advice += " Do not fill the gaps with another method, which would make steps in the curve."
-    return Recommendation(method, advice, method, method in free)
+    where = {name: _where_ok(summary, name) for name in ranked}
+    sentences = list(on_nonflow(labels, where))
+    if good[many] and good[pairs]:
+        sentences.append("Fluctuations of the flow also raise the pairs, and lower the others.")
+    elif summary.harmonic == 3 and of_many and not good[many]:
+        sentences.append("v3 usually comes from fluctuations alone, which only pairs see.")
+    return Recommendation(method, " ".join(sentences), method, method in free)
+
+
+def _where_ok(summary: Summary, method: str) -> str:
+    filled = {k: entry for k, entry in enumerate(summary.classes) if entry.events}
+    good = [k for k, entry in filled.items() if entry.methods[method].status == OK]
+    if not good:
+        return ", but is ok in no class"
+    classes = words.spans(analysis_of(summary).classes.edges, good)
+    return f", and is ok in {'all classes' if len(good) == len(filled) else classes}"

@@ -81,7 +81,8 @@ def _write_pair_yield(file: Any, analysis: Summary, measured: Measured) -> None:
             name = words.file_name("_".join([measured.name, *map(str, at)]), set())
             where = words.bins(whole.axes, dict(zip(whole.axes, at, strict=False)))
             title = words.listed(measured.label.definition, words.intervals(entry.where), where)
-            points = Binned({}, *(getattr(whole, field)[at] for field in series.FIELDS))
+            arrays = {field: getattr(whole, field)[at] for field in series.FIELDS}
+            points = Binned(axes={}, means={}, **arrays)
             _write(file, f"{measured.kind}/class{k}/{name}", title, points, axes[-2:])
 
 

@@ -4,7 +4,7 @@ A `Measured` is one estimate in all classes. Its values by class and its values 
 `Binned`, and a `Series` is one line through those.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +37,7 @@ class Series:
     status: Array
     error_systematic: Array
     where: str = ""  # the bins of the other axes
+    means: Array | None = None  # of the axis in each bin
 
     @property
     def known(self) -> Array:
@@ -45,6 +46,14 @@ class Series:
     @property
     def centres(self) -> Array:
         return np.asarray((self.edges[1:] + self.edges[:-1]) / 2)
+
+    @property
+    def positions(self) -> Array:
+        """Each bin's mean or, where that is not known, its centre."""
+        if self.means is None:
+            return self.centres
+        inside = np.clip(self.means, self.edges[:-1], self.edges[1:])  # despite negative weights
+        return np.where(np.isfinite(self.means), inside, self.centres)
 
 
 @dataclass(frozen=True)
@@ -56,15 +65,22 @@ class Binned:
     error: Array
     status: Array
     error_systematic: Array
+    means: Mapping[str, Array]  # by axis, for those that have them
 
     @classmethod
     def of(cls, bins: Differential) -> "Binned":
         axes = dict(zip(bins.axes, bins.edges, strict=True))
-        return cls(axes, *(getattr(bins, field) for field in FIELDS))
+        means = dict(zip(bins.axes, bins.means, strict=False))
+        return cls(axes, bins.value, bins.error, bins.status, bins.error_systematic, means)
 
     @classmethod
-    def over_classes(cls, classes: Axes, items: Sequence["Estimate | Binned"]) -> "Binned":
-        """Put the values of all classes together. The axes of the classes come last."""
+    def over_classes(
+        cls, classes: Axes, items: Sequence["Estimate | Binned"], means: Sequence[Iterable[float]]
+    ) -> "Binned":
+        """Put the values of all classes together. The axes of the classes come last.
+
+        `means` are each class's on those axes.
+        """
         axes = {**getattr(items[0], "axes", {}), **classes}
         shape = [len(edges) - 1 for edges in axes.values()]
 
@@ -73,14 +89,20 @@ class Binned:
             values = np.array([getattr(item, field) for item in items], kind)
             return np.moveaxis(values, 0, -1).reshape(shape)
 
-        return cls(axes, *map(stacked, FIELDS))
+        by_axis = zip(classes, zip(*means, strict=True), strict=False)
+        grid = shape[len(shape) - len(classes) :]
+        of_classes = {k: np.broadcast_to(np.reshape(x, grid), shape) for k, x in by_axis}
+        value, error, status, systematic = map(stacked, FIELDS)
+        return cls(axes, value, error, status, systematic, of_classes)
 
     def series(self, along: str, place: Mapping[str, int]) -> Series:
         """`place` holds a bin number for each of the other axes."""
         key = tuple(place.get(axis, slice(None)) for axis in self.axes)
         value, error, status, systematic = (np.ravel(getattr(self, f)[key]) for f in FIELDS)
         edges = np.array(self.axes.get(along, (0.0, 1.0)))
-        return Series(along, edges, value, error, status, systematic, words.bins(self.axes, place))
+        means = np.ravel(self.means[along][key]) if along in self.means else None
+        where = words.bins(self.axes, place)
+        return Series(along, edges, value, error, status, systematic, where, means)
 
     def along_first_axis(self) -> Iterator[tuple[tuple[int, ...], Series]]:
         """Yield a series for each bin of the other axes."""
@@ -99,6 +121,7 @@ class Measured:
     harmonic: int | None  # of a method. The others are the same for every n, and are no v_n
     classes: Axes
     estimates: Sequence[Estimate]
+    class_means: Sequence[Iterable[float]] = ()
 
     @cached_property
     def is_integrated(self) -> bool:
@@ -115,7 +138,7 @@ class Measured:
         return self.bins(0)
 
     def by_class(self) -> Binned:
-        return Binned.over_classes(self.classes, self.estimates)
+        return Binned.over_classes(self.classes, self.estimates, self.class_means)
 
     def bins(self, class_index: int) -> dict[str, Differential]:
         return every_bins(self.estimates[class_index])
@@ -140,6 +163,7 @@ def measured(summary: Summary, kind: Kind | None = None) -> list[Measured]:
             summary.harmonic if key.kind == "methods" else None,
             classes,
             [estimates[key] for estimates in by_class],
+            [list(entry.means.values()) for entry in summary.classes],
         )
         for key in by_class[0]
         if kind in (None, key.kind)

@@ -32,7 +32,7 @@ def sliced(
         values = Binned.of(measured.bins(class_index)[name])
     else:
         by_class = [Binned.of(measured.bins(k)[name]) for k in range(len(measured.estimates))]
-        values = Binned.over_classes(classes, by_class)
+        values = Binned.over_classes(classes, by_class, measured.class_means)
     others = {axis: edges for axis, edges in values.axes.items() if axis != along}
     return values.series(along, bin_numbers(others, at)), class_index
 

@@ -1,52 +1,45 @@
-"""A result as grids of text, and those laid out for a terminal."""
+"""The details of a class as grids of text."""
 
-import textwrap
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lyzflow._common.text import counted
-from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.labels import KINDS
 from lyzflow._estimates.records import (
     MARGINAL,
     ClassResult,
     DistributionEstimate,
     Estimate,
+    PlaneEstimate,
     Shift,
     Signal,
     Summary,
+    ZeroEstimate,
 )
 from lyzflow._estimates.systematics import SIGNIFICANT
 from lyzflow._plan import Analysis
-from lyzflow._reporting import choices, overview, series, words
-from lyzflow._reporting.recommendation import recommendation
+from lyzflow._reporting import series, words
 from lyzflow._reporting.series import Measured
 
 Grid = list[list[str]]  # the first row is the heading
-_WIDTH = 100
-_LONG = 150  # lines of details, beyond which they would push the first table out of sight
 ERRORS = "The first error is statistical, and the second systematic."
 
 
 def integrated(analysis: Analysis, entry: ClassResult) -> Grid:
+    """A column is there only if a method has it."""
+    digits = {"chi": ".2f", "resolution": ".3g"}
+    has_zeros = any(isinstance(each, ZeroEstimate) for each in entry.methods.values())
+    columns = ["chi"] * has_zeros + ["resolution"] * any(
+        isinstance(each, PlaneEstimate) for each in entry.methods.values()
+    )
     grid = [
-        [
-            "method",
-            f"v{analysis.harmonic}",
-            "χ",
-            *(["resolution"] if analysis.plane else []),
-            "status",
-        ]
+        ["method", f"v{analysis.harmonic}", *(k.replace("chi", "χ") for k in columns), "status"]
     ]
     for name, estimate in entry.methods.items():
-        chi = getattr(estimate, "chi", None)
-        status = _status(estimate)
-        value = words.flow(estimate)
-        grid.append([name, value, "" if chi is None else f"{chi:.2f}", status])
-        if analysis.plane:
-            resolution = getattr(estimate, "resolution", None)
-            grid[-1].insert(3, "" if resolution is None else f"{resolution:.3g}")
+        numbers = ((getattr(estimate, k, None), digits[k]) for k in columns)
+        cells = ["" if number is None else format(number, form) for number, form in numbers]
+        grid.append([name, words.flow(estimate), *cells, _status(estimate)])
     return grid
 
 
@@ -150,94 +143,14 @@ def has_systematics(summary: Summary) -> bool:
     return any(shift.source for estimate in estimates for shift in estimate.shifts.values())
 
 
-def advice(analysis: Analysis, entry: ClassResult) -> str:
-    """That on one class must not be taken for that on the whole curve."""
-    is_part = analysis.classes.size > 1 and entry.recommended
-    return f"For this class alone: {entry.advice}" if is_part else entry.advice
-
-
-def _of_a_class(summary: Summary, estimates: Sequence[Measured], index: int) -> Iterator[str]:
-    def with_legend(grid: Grid) -> list[str]:
-        return [*_laid_out(grid), *([f"  {legend(grid)}"] if legend(grid) else []), ""]
-
-    analysis, entry = analysis_of(summary), summary.classes[index]
-    yield from (heading(entry), "", *_laid_out(integrated(analysis, entry)), "")
-    yield from (*_wrapped(advice(analysis, entry)), "")
-    for grid in observables(estimates, index):
-        yield from (*_laid_out(grid), "")
-    yield from with_legend(grid) if (grid := shifts(entry)) else ()
-    for name in printed_bins(estimates) if entry.events else ():
-        grid = differential(estimates, index, name)
-        yield from [f"  bins {name}"] if [name] != grid[0][:1] else []
-        yield from with_legend(grid)
-        for note in (notes := fit_notes(estimates, index, name)):
-            yield from _wrapped(note, hanging=2)
-        yield from [""] if notes else []
-
-
-def _overview(shown: Sequence[Summary]) -> Iterator[str]:
-    grid = overview.grid(shown, short := overview.is_too_wide(shown))
-    variation = shown[0].variation
-    yield from [f'variation "{variation}"', ""] if variation else ()
-    yield from _laid_out(grid)
-    notes = legend(grid), overview.BRACKETS * short
-    yield from _wrapped("   ".join(filter(None, notes)))
-    yield from _wrapped(ERRORS) if has_systematics(shown[0]) else ()
-    for each in shown:
-        yield ""
-        yield from _wrapped(f"v{each.harmonic}: {recommendation(each).advice}")
-        for text in overview.doubts(each):
-            yield from (f"  {line}" for line in _wrapped(text, hanging=2))
-    yield ""
-
-
-def _details(shown: Sequence[Summary], titled: bool) -> Iterator[str]:
-    for each in shown:
-        if titled:
-            yield from (name := words.analysis_name(each), "=" * len(name), "")
-        estimates = series.measured(each)
-        for index in range(len(each.classes)):
-            yield from _of_a_class(each, estimates, index)
-
-
-def _wrapped(text: str, hanging: int = 0) -> list[str]:
-    indent = " " * (2 + hanging)
-    return textwrap.wrap(text, _WIDTH - 2, initial_indent="  ", subsequent_indent=indent)
-
-
-def text(summary: Summary, details: bool = False) -> str:
-    """Without `details`, those of several classes or harmonics are left out if they are long."""
-    shown = choices.harmonics(summary)
-    rest = list(_details(shown, titled=len(shown) > 1 or bool(summary.variation)))
-    if len(shown) == len(summary.classes) == 1:
-        lines = [*([ERRORS, ""] if has_systematics(summary) else []), *rest]
-    elif details or len(rest) <= _LONG:
-        lines = [*_overview(shown), *rest]
-    else:
-        hint = (
-            f"{len(rest):,} lines of reasons, shifts and bins are left out. --details prints them, "
-            "as result.to_text() does; --html folds them into a page."
-        )
-        lines = [*_overview(shown), *_wrapped(hint), ""]
-    lines.append("cut flow")
-    steps: dict[str, list[str]] = {}
-    for section, step, count in words.cut_flow(summary.cut_flow):
-        steps.setdefault(section, []).append(f"{count:,} {step}")
-    lines += _laid_out([[section, "; ".join(parts)] for section, parts in steps.items()])
-    if meanings := words.definitions(summary):
-        lines += ["columns", *(f"  {meaning}" for meaning in meanings)]
-    # Names can come from another person's file, and are not to steer the terminal.
-    return "\n".join(printable(line) for line in lines)
-
-
-def printable(line: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in line)
-
-
-def _laid_out(grid: Grid) -> Iterator[str]:
-    widths = [max(len(row[k]) for row in grid) for k in range(len(grid[0]) - 1)]
-    for *cells, last in grid:
-        start = "  " + "".join(c.ljust(width + 3) for c, width in zip(cells, widths, strict=True))
-        room = max(_WIDTH - len(start), 40)
-        for k, part in enumerate(textwrap.wrap(last, room, break_on_hyphens=False) or [""]):
-            yield (" " * len(start) if k else start) + part
+def in_parts(grid: Grid, fixed: int, width: int) -> list[Grid]:
+    """Divide a grid that is too wide. Every part has the first columns, which are `fixed`."""
+    widths = [max(map(len, column)) + 3 for column in zip(*grid, strict=True)]
+    parts, room = list[list[int]](), 0
+    for k in range(fixed, len(widths)):
+        if not parts or widths[k] > room:
+            parts.append([])
+            room = width - sum(widths[:fixed])
+        parts[-1].append(k)
+        room -= widths[k]
+    return [[[*row[:fixed], *(row[k] for k in part)] for row in grid] for part in parts]

@@ -1,11 +1,15 @@
 """How numbers, classes and columns are written, the same in every report."""
 
 import math
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
-from lyzflow._estimates.details import analysis_of, definitions_of
+import numpy as np
+
+from lyzflow._estimates.details import analysis_of, definitions_of, provenance_of
 from lyzflow._estimates.labels import Kind
 from lyzflow._estimates.records import (
     CumulantEstimate,
@@ -28,6 +32,7 @@ _COLUMNS = {
     "cent": (r"\mathrm{centrality}", "%"),
     "centrality": (r"\mathrm{centrality}", "%"),
 }
+_LONG_LIST = 36  # characters. Beyond them, classes are counted and not named
 _SURELY_MEV = 1000  # no flow is binned up to a TeV
 
 
@@ -88,8 +93,32 @@ def bins(axes: Axes, place: Mapping[str, int]) -> str:
     return listed(*(interval(name, *axes[name][k : k + 2]) for name, k in place.items()))
 
 
-def listed(*parts: str | None) -> str:
-    return ", ".join(filter(None, parts))
+def listed(*parts: str | None, by: str = ", ") -> str:
+    return by.join(filter(None, parts))
+
+
+def span(low: float, high: float) -> str:
+    return f"{low:.10g}{' to ' if low < 0 else '–'}{high:.10g}"
+
+
+def spans(axes: Axes, indices: Sequence[int]) -> str:
+    """Name some classes, for each bin of the further axes. Neighbours on the first are joined."""
+    if not axes:
+        return "all events"
+    (_, edges), *further = axes.items()
+    chosen = np.zeros([len(each) - 1 for each in axes.values()], bool)
+    chosen.flat[indices] = True
+    parts = []
+    for at in np.ndindex(chosen.shape[1:]):
+        # Each run of neighbours begins at one such edge, and ends at the next.
+        ends = np.flatnonzero(np.diff(chosen[:, *at], prepend=False, append=False))
+        own = ", ".join(span(edges[low], edges[high]) for low, high in ends.reshape(-1, 2))
+        where = bins(axes, dict(zip(dict(further), at, strict=True)))
+        parts.append(f"{own} at {where}" if own and where else own)
+    if len(text := listed(*parts, by="; ")) <= _LONG_LIST * (1 + len(further)):
+        return text
+    places = np.nonzero(chosen)[0]
+    return f"{len(indices)} classes in {span(edges[places[0]], edges[places[-1] + 1])}"
 
 
 def singular(kind: Kind) -> str:
@@ -99,6 +128,15 @@ def singular(kind: Kind) -> str:
 def analysis_name(summary: Summary) -> str:
     variation = f', variation "{summary.variation}"' if summary.variation else ""
     return f"v{summary.harmonic}{variation}"
+
+
+def source_of(summary: Summary) -> str:
+    """Name a result by how the names of its files begin, or else by their folder."""
+    paths = [PurePath(path) for path in provenance_of(summary).paths.values()]
+    start = os.path.commonprefix([path.name.partition(".")[0] for path in paths])  # noqa: RUF071
+    if len(paths) > 1:
+        start = start.rstrip("0123456789_- ")
+    return start if len(start) > 1 or not paths else paths[0].parent.name
 
 
 def short_class_name(summary: Summary, index: int, joint: str = ", ") -> str:

@@ -189,6 +189,7 @@ def _like(template: Differential, fields: Mapping[str, Any]) -> Differential:
         harmonic=template.harmonic,
         axes=template.axes,
         edges=template.edges,
+        means=template.means,
         count=template.count,
         error_analytic=unknown,
         cumulant=unknown,

@@ -47,8 +47,10 @@ class Exports:
             if name not in _FOLDERS:
                 yield self._destination(name, path)
             elif (folder := check_folder(path)).is_dir():
-                pattern = _pattern(name, config)
-                taken = (p for p in folder.iterdir() if re.fullmatch(pattern, p.name))
+                pattern, files = _pattern(name, config), list(folder.iterdir())
+                if name == "plots":
+                    files += check_folder(folder / kinds.DIAGNOSTICS).glob("*")
+                taken = (file for file in files if re.fullmatch(pattern, file.name))
                 yield from (self._destination(name, file) for file in taken)
         if "hepdata" in self.paths:
             import_extra("hepdata_lib", "hepdata")

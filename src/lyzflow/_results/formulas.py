@@ -189,4 +189,5 @@ def _in_bins(template: Record, values: Array, jackknife: Jackknife) -> Different
     objects = Population(counts, template._weight.ravel(), np.full(counts.shape[1], np.inf))
     no_value = Doubt("no_value", "a part is undetermined here, or the formula is not finite")
     whole, flow = Estimate(status=OK), RawFlow(values)
-    return differential(axes, template.harmonic, objects, jackknife, whole, flow, no_value)
+    bins = differential(axes, template.harmonic, objects, jackknife, whole, flow, no_value)
+    return replace(bins, means=template.means)

@@ -18,7 +18,7 @@ from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import events_from_arrays
-from lyzflow._reporting import choices, table
+from lyzflow._reporting import choices, notices, terminal
 from lyzflow._reporting.choices import class_at
 from lyzflow._reporting.recommendation import recommendation
 from lyzflow._results import derived_values
@@ -73,12 +73,12 @@ class Result(Summary):
 
     @property
     def recommended(self) -> str | None:
-        """The one method to quote in all classes of this harmonic, or None if none is ever `ok`."""
+        """The method that figures draw for this harmonic, or None if none is ever `ok`."""
         return recommendation(self).method
 
     @property
     def advice(self) -> str:
-        """Why that is the one, in words."""
+        """Which methods are free of nonflow, and where each is `ok`, in words."""
         return recommendation(self).advice
 
     @property
@@ -372,8 +372,10 @@ class Result(Summary):
         return self._text(details=False)
 
     def _text(self, details: bool) -> str:
-        lines = (f"warning: {text}" for text in self.warnings)
-        return "\n".join([table.text(self, details), *lines])
+        lines = (
+            f"warning: {text}" for text in (self.warnings if details else notices.gathered(self))
+        )
+        return "\n".join([terminal.text(self, details), *lines])
 
     def _repr_html_(self) -> str:
         from lyzflow._reporting import html

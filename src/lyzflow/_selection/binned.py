@@ -52,9 +52,10 @@ def binned(
         analysis.values_in(measurement.name),
         analysis.selections_in(measurement.name),
     )
+    values += [axis.name for axis in measurement.axes if measurement.has_means]
     result = replace(
         result,
-        columns={text: objects.values(text) for text in values},
+        columns={text: objects.shared_values(text) for text in values},
         among={name: objects.condition(text) for name, text in selections.items()},
     )
     if measurement.pairs:

@@ -74,6 +74,7 @@ def alike(numbered: Iterable[tuple[int, Measurement]]) -> list[dict[int, Measure
             or measurement.daughters
             or measurement.pairs
             or measurement.sine_of
+            or measurement.define  # its columns may have the names of others
         )
         groups.setdefault((measurement.name if alone else "", measurement.harmonic), {})[number] = (
             measurement

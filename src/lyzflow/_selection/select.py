@@ -86,6 +86,7 @@ def select(
         values = of_classes[axis.name]
         place = np.searchsorted(axis.edges, values, side="right") - 1
         class_place = np.interp(values, axis.edges, range(axis.size + 1)) - place
+    class_values = of_classes | late
     centrality = of_classes.pop(CENTRALITY, 0.0) if settings.centrality else 0.0
 
     subevents = {
@@ -171,6 +172,7 @@ def select(
             for text in analysis.event_columns
             if not early
         },
+        class_values={name: values[passed] for name, values in class_values.items()},
         shared=events.once("of the selections", dict),
         as_read=AsRead(tracks.offsets, tracks.phi, fingerprint),
     )

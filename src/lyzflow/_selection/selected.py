@@ -212,6 +212,7 @@ class Selection:
     true_plane: Array | None = None  # after that
     vertex: Array | None = None  # along the beam, for the checks
     columns: Mapping[str, Array] = field(default_factory=dict)  # of the events, for observables
+    class_values: Mapping[str, Array] = field(default_factory=dict)  # on each axis of the classes
     shared: dict[Hashable, Any] = field(default_factory=dict)  # by all variations of a chunk
     as_read: AsRead | None = None  # for the quality plots. A window leaves it whole
     _memory: dict[Hashable, Any] = field(default_factory=dict, init=False)
@@ -327,6 +328,7 @@ class Selection:
             true_plane=_sliced(self.true_plane, events),
             vertex=_sliced(self.vertex, events),
             columns={text: values[events] for text, values in self.columns.items()},
+            class_values={name: values[events] for name, values in self.class_values.items()},
             tracks=tracks,
             reference=_sliced(self.reference, span),
             weight=tracks.track_weight if self.has_one_weight else _sliced(self.weight, span),

@@ -142,12 +142,12 @@ class Collection:
     ) -> Objects:
         starts = self.offsets[kept]
         stops = self.offsets[kept + 1]
-        values = {text: self._shared_values(text) for text in columns}
+        values = {text: self.shared_values(text) for text in columns}
         members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
         negative = self.has_negative(weight)
         return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
 
-    def _shared_values(self, text: str) -> Array:
+    def shared_values(self, text: str) -> Array:
         """An event's column is spread over its objects once for all variations."""
         key = "spread", id(self.offsets)  # which is kept, so that no other array gets its id
         return self.events.once(key, lambda: (self.offsets, self.values(text)), text)[1]

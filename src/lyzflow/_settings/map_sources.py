@@ -71,6 +71,10 @@ def _as_text(histogram: Any) -> str:
             values, own = _by_number(values, k, np.array(bins, np.float64))
         else:
             own = np.array([*(low for low, _ in bins), bins[-1][1]], np.float64)
+        if axis.traits.circular:  # it gets a turn on each side
+            period = own[-1] - own[0]
+            own = np.concatenate([own[:-1] - period, own, own[1:] + period])
+            values = np.concatenate([values] * 3, axis=k)
         if not np.all(np.diff(own) > 0):
             raise InputError("the edges of its axes must rise.")
         edges.append(own.tolist())

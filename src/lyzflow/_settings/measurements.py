@@ -73,6 +73,11 @@ class Measurement:
         return tuple(axis.size if axis in self.own_axes else 1 for axis in self.axes)
 
     @property
+    def has_means(self) -> bool:
+        """Whether the mean of each axis is summed in each of its bins."""
+        return not (self.pairs or self.sine_of)
+
+    @property
     def second_are_others(self) -> bool:
         """Whether objects of another collection are paired with tracks."""
         return bool(self.separate and self.pairs and self.pairs.second_from == "tracks")

@@ -54,6 +54,21 @@ NAMED = {
     ),
 }
 
+# How papers write them. A number in angle brackets stands for that one of the call.
+_SYMBOLS = {
+    "sc": "SC(<0>, <1>)",
+    "nsc": "NSC(<0>, <1>)",
+    "vpsi": r"$v_{<0>}${$\Psi_{<1>}$}",
+    "chi422": r"$\chi_{4,22}$",
+    "c4": "$c_{<0>}${4, 3-sub}",
+    "vn4": "$v_{<0>}${4, 3-sub}",
+    "rho": r"$\rho(v_{<0>}^2, [p_\mathrm{T}])$",
+    "pt_cumulant": r"$\kappa_{<0>}([p_\mathrm{T}])$",
+    "v0": "$v_0$",
+    "r_eta": r"$r_{<0>}(\eta)$",
+    "r_pt": r"$r_{<0>}(p_\mathrm{T})$",
+}
+
 
 class Call(NamedTuple):
     name: str
@@ -82,6 +97,13 @@ def call_in(spec: str) -> Call | None:
     call = Call(name, tuple(map(int, texts)), tuple(subevents))
     _check_harmonics(call)
     return call
+
+
+def symbol_of(spec: str) -> str:
+    """Return that of a named correlator, in matplotlib's mathtext, or nothing for any other."""
+    if not (call := call_in(spec)):
+        return ""
+    return re.sub(r"<(\d)>", lambda k: str(call.numbers[int(k[1])]), _SYMBOLS.get(call.name, ""))
 
 
 def _check_harmonics(call: Call) -> None:

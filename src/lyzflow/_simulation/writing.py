@@ -184,7 +184,7 @@ def simulate(
         progress_bar(progress, "simulating", events, "events") as advance,
     ):
         file.update(histograms)
-        _write(file, blocks, advance)
+        write_blocks(file, blocks, advance)
     return None
 
 
@@ -196,7 +196,9 @@ def _check_effects(effects: Effects, minimum_bias: bool) -> None:
         raise InputError("pt-correlation is that of a fluctuating pT. Give pt-spread too.")
 
 
-def _write(file: Any, blocks: Iterator[dict[str, Any]], advance: Callable[[int], None]) -> None:
+def write_blocks(
+    file: Any, blocks: Iterator[dict[str, Any]], advance: Callable[[int], None]
+) -> None:
     tree = None
     for block in blocks:
         if tree is None:

@@ -42,7 +42,9 @@ class LoopInBins:
     ) -> None:
         self._factors, self._measurements = factors, measurements
         block = factors.block
-        self._binned = block.binned[measurements[0].name]
+        binned = [block.binned[each.name] for each in measurements]
+        columns = {text: values for each in binned for text, values in each.columns.items()}
+        self._binned = replace(binned[0], columns=columns)
         self._objects = self._binned.separate_objects or block.tracks
         possible = [each for each in terms if len(each) == 1 or self._can_be_one(each)]
         maps = [list(filter(None, map(self._maps_of, each))) for each in possible]

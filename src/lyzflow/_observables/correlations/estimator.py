@@ -28,7 +28,9 @@ class Flow(Estimator):
         self._of, self._method, harmonic = name.split(".")
         self._n = int(harmonic.removeprefix("v"))
         text, gap = f"{harmonic}{{{self._of}, {self._method}}}", analysis.correlations[self._of].gap
-        self.label = Label(text, definition=f"|Δη| > {gap:g}", ordinate=f"$v_{self._n}$")
+        flow, beyond = f"$v_{self._n}$", f"|Δη| > {gap:g}"
+        symbol = f"{flow}{{2, {beyond}}}, {self._method}"
+        self.label = Label(text, definition=beyond, ordinate=flow, symbol=symbol)
 
     def result(self, evidence: Evidence) -> Estimate:
         pairs = _in_class(evidence, self._of)

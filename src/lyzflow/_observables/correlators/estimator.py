@@ -7,6 +7,7 @@ from lyzflow._observables.base import Estimator
 from lyzflow._observables.correlators import checks, moments
 from lyzflow._plan import Analysis
 from lyzflow._settings.correlators import definition_of
+from lyzflow._settings.named_correlators import symbol_of
 
 
 class NamedCorrelator(Estimator):
@@ -14,7 +15,8 @@ class NamedCorrelator(Estimator):
 
     def __init__(self, analysis: Analysis, name: str) -> None:
         self.name, self._correlator = name, analysis.correlators[name]
-        self.label = Label(name, definition=definition_of(analysis.settings.correlators[name]))
+        definition = definition_of(analysis.settings.correlators[name])
+        self.label = Label(name, definition=definition, symbol=symbol_of(definition))
 
     def result(self, evidence: Evidence) -> Estimate:
         narrow_classes = [each.sums for each in evidence.narrow_classes]

@@ -26,6 +26,8 @@ class RootOfCumulant(Method):
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
         """Return the reference's by replica, and each measurement's as [replica, bin]."""
 
+    takes_the_gap = True
+
     def gap(self, analysis: Analysis) -> float | None:
         return analysis.eta_gap
 

@@ -30,6 +30,7 @@ def _sides(sums: QVectors) -> tuple[Array, dict[str, Array]]:
 
 class ScalarProduct(RootOfCumulant):
     name, label = "sp", Label("SP", "#CC79A7", "D", "includes", 0)
+    takes_the_plane = True
 
     def terms(self, analysis: Analysis) -> list[Term]:
         return [each for side in SIDES for each in ((analysis.particle(side),), norm(1, side))]

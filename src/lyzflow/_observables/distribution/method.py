@@ -74,6 +74,7 @@ def _halves(sums: BlockSums) -> list[Half]:
 
 class Distribution(Method):
     name, label = "distribution", Label("p(v)", "#44AA99", "h", "includes", 9)
+    takes_the_gap = True
     has_bins = False
 
     def terms(self, analysis: Analysis) -> list[Term]:

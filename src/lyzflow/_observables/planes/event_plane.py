@@ -39,7 +39,7 @@ from lyzflow._sums import BlockSums, Tables, daughters
 
 class EventPlane(Method):
     name, label = "ep", Label("EP", "#E69F00", "v", "includes", 2)
-    recentred = True
+    recentred = takes_the_plane = True
 
     def terms(self, analysis: Analysis) -> list[Term]:
         return [(Particle(ALL, analysis.harmonic, recentred=True),)]

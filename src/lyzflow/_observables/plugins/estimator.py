@@ -27,6 +27,7 @@ from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Table
 from lyzflow._plan.terms import Term
 from lyzflow._settings.correlators import definition_of
+from lyzflow._settings.named_correlators import symbol_of
 from lyzflow._settings.observables import title_of
 from lyzflow._sums import BlockSums, Tables
 
@@ -47,7 +48,9 @@ class Plugged(Estimator):
         self.name, self.plugin = name, analysis.plugins[name]
         self.kind = "correlators" if name in settings.correlators else "observables"
         definition = definition_of(settings.correlators.get(name, ""))
-        self.label = Label(self.plugin.label or name, definition=definition)
+        self.label = Label(
+            self.plugin.label or name, definition=definition, symbol=symbol_of(definition)
+        )
         self._title = title_of(vars(settings), name)
         self._bins = analysis.number_of(self.plugin.bins) if self.plugin.bins else None
         # Its tables are known by its place among the sorted names of its kind.

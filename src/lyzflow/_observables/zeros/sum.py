@@ -28,6 +28,7 @@ class SumZeros(Zeros):
     """Q is that of the reference tracks, or of the subevent that is named as the plane."""
 
     name, label = "lyz", Label("LYZ", "#0072B2", "o", "removes", 0)
+    takes_the_plane = True
     takes_vectors = True
 
     def terms(self, analysis: Analysis) -> list[Term]:

@@ -97,9 +97,11 @@ def drawable(text: str) -> str:
     return text
 
 
-def axis_label(name: str, edges: Sequence[float]) -> str:
-    symbol, unit = words.symbol(name), words.unit(name, edges)
-    return (f"${symbol}$" if symbol else literal(name)) + (f" ({unit})" if unit else "")
+def axis_label(name: str, edges: Sequence[float], scale: str = "{}") -> str:
+    """`scale` has {} for the axis' own name. One that is only said to be scaled has no unit."""
+    symbol, unit = words.symbol(name), words.unit(name, edges) * scale.startswith("{}")
+    text = scale.replace("{}", f"${symbol}$" if symbol else literal(name))
+    return text + (f" ({unit})" if unit else "")
 
 
 def shifts(count: int) -> list[float]:

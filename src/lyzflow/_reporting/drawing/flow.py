@@ -1,6 +1,6 @@
 """Any estimate against a measurement's axis, or against the event class."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lyzflow._common.errors import InputError
-from lyzflow._common.types import Array
-from lyzflow._estimates.details import analysis_of, quantity_of
+from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.labels import Label
 from lyzflow._estimates.records import (
     MARGINAL,
@@ -21,17 +20,23 @@ from lyzflow._estimates.records import (
     ZeroEstimate,
 )
 from lyzflow._paper import equations
-from lyzflow._reporting import choices, series, words
+from lyzflow._reporting import choices, words
 from lyzflow._reporting.choices import Methods
 from lyzflow._reporting.drawing import canvas, diagnostics
 from lyzflow._reporting.drawing.canvas import Drawing
+from lyzflow._reporting.drawing.curves import (
+    Scale,
+    added,
+    by_class,
+    drawn,
+    finished,
+    in_bins,
+    scaled,
+)
 from lyzflow._reporting.drawing.guard import guarded
-from lyzflow._reporting.drawing.overlay import Overlay, Subject
-from lyzflow._reporting.drawing.points import Points
-from lyzflow._reporting.series import Measured, Series
-from lyzflow._reporting.slicing import At, sliced
-
-Curves = Mapping[Subject, Series]
+from lyzflow._reporting.drawing.overlay import Overlay
+from lyzflow._reporting.series import Measured
+from lyzflow._reporting.slicing import At
 
 
 @guarded
@@ -43,6 +48,8 @@ def differential(
     class_index: int | None = None,
     along: str | None = None,
     at: At = None,
+    scale: Scale = None,
+    quarks: float | None = None,
     ratio: bool = True,
     band: bool = False,
     label: str | None = None,
@@ -66,8 +73,12 @@ def differential(
     at
         Picks a bin of each other axis by a value in it, as in ``{"eta": 0.3, "centrality": 25}``.
         A sequence gives bin numbers instead. An axis that is left out gets its first bin.
+    scale
+        Factors for the abscissa and the ordinate. The first may be a function, as from pT to mT.
+    quarks
+        Divides both by this number of constituent quarks.
     ratio
-        Whether several methods get a panel of ratios to the first that has values.
+        Whether several methods get a panel of ratios, to the first that is mostly `ok`.
     band
         Whether the systematic errors are a band, in place of boxes.
     label
@@ -84,7 +95,7 @@ def differential(
     >>> lyzflow.plot.differential(result, "pt", along="centrality", at={"pt": 1.2})
     """
     curves = in_bins(result, name, choices.binned(result, methods), along, at, class_index)
-    return _drawn(curves, ax, label, style, band, ratio)
+    return drawn(scaled(curves, scale, quarks), ax, label, style, band, ratio)
 
 
 @guarded
@@ -92,6 +103,7 @@ def flow_by_class(
     result: Summary,
     *,
     methods: Sequence[str] | None = None,
+    scale: Scale = None,
     band: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
@@ -107,6 +119,8 @@ def flow_by_class(
         Its harmonic and variation are drawn. Use `Result.select` for others.
     methods
         By default all.
+    scale
+        Factors for the abscissa and the ordinate, as for `differential`.
     band
         Whether the systematic errors are a band, in place of boxes.
     label
@@ -121,7 +135,8 @@ def flow_by_class(
     >>> ax = lyzflow.plot.flow_by_class(result, methods="qc2").ax
     >>> lyzflow.plot.flow_by_class(result.select(variation="tight"), methods="qc2", ax=ax)
     """
-    return _drawn(by_class(result, choices.methods(result, methods)), ax, label, style, band)
+    curves = by_class(result, choices.methods(result, methods))
+    return drawn(scaled(curves, scale), ax, label, style, band)
 
 
 @guarded
@@ -168,7 +183,7 @@ def harmonics_by_class(
         text = label and ", ".join([label, *[f"$v_{{{each.harmonic}}}$"] * (len(chosen) > 1)])
         new = added(overlay, curves, label if len(own) > 1 else text, style, band)
         artists |= {f"v{each.harmonic} {method}": bars for method, bars in new.items()}
-    return _finished(overlay, curves, artists)
+    return finished(overlay, curves, artists)
 
 
 @guarded
@@ -176,6 +191,7 @@ def correlator(
     result: Summary,
     name: str | Sequence[str] | None = None,
     *,
+    scale: Scale = None,
     band: bool = False,
     label: str | None = None,
     ax: Axes | None = None,
@@ -189,6 +205,8 @@ def correlator(
         That of a run with `correlators`, `observables`, `correlations` or `derived`.
     name
         One or several, by default the first. A correlation's flow is named as "ridge.template.v2".
+    scale
+        Factors for the abscissa and the ordinate, as for `differential`.
     band
         Whether the systematic errors are a band, in place of boxes.
     label
@@ -204,7 +222,7 @@ def correlator(
     """
     names: Sequence[str | None] = [name] if isinstance(name, str) else name or [None]
     estimates = [choices.observable(result, each) for each in names]
-    return _drawn(by_class(result, estimates), ax, label, style, band)
+    return drawn(scaled(by_class(result, estimates), scale), ax, label, style, band)
 
 
 @guarded
@@ -244,7 +262,12 @@ def cumulant_by_class(
     )
     if not cumulants:
         raise InputError("this result has no cumulant of four particles. Name another in methods.")
-    return _drawn(by_class(result, cumulants), ax, label, style)
+    curves, ax = by_class(result, cumulants), canvas.axes(ax)
+    # The change of sign is what this shows, so the limits hold every point that is clear of zero.
+    for own in curves.values():
+        clear = abs(own.value) > 2 * own.error
+        ax.update_datalim(np.column_stack([own.positions, own.value])[clear])
+    return drawn(curves, ax, label, style)
 
 
 def of_four(result: Summary) -> list[Measured]:
@@ -265,7 +288,8 @@ def _cumulants(method: Measured) -> Measured:
             return Estimate(status=UNDETERMINED)
         return Estimate(status=status, value=flow.cumulant, error=flow.cumulant_error)
 
-    label = Label(f"$c_{{{method.harmonic}}}${{{method.label.text}}}")
+    braces = words.listed(method.label.text, method.label.qualifier)
+    label = Label(f"$c_{{{method.harmonic}}}${{{braces}}}")
     estimates = list(map(signed, method.estimates))
     return replace(method, label=label, harmonic=None, estimates=estimates)
 
@@ -301,7 +325,7 @@ def chi_by_class(
     limit = ax.axhspan(0, equations.GOOD_CHI, color="0.92", zorder=0, label=text)
     ax.update_datalim([(points.edges[0], 1.05)])
     overlay = Overlay.on(ax, bound=np.inf)
-    return _finished(overlay, curves, added(overlay, curves, label, style) | {"limit": limit})
+    return finished(overlay, curves, added(overlay, curves, label, style) | {"limit": limit})
 
 
 def _chi(method: Measured) -> Measured:
@@ -322,139 +346,3 @@ def overview(result: Summary, class_index: int | None, ax: Axes | None) -> Drawi
     if isinstance(next(iter(result.classes[0].methods.values())), ZeroEstimate):
         return diagnostics.generating_function(result, class_index=class_index, ax=ax)
     return flow_by_class(result, ax=ax)
-
-
-def by_class(result: Summary, estimates: Sequence[Measured]) -> Curves:
-    return {
-        _subject(result, measured, points): points
-        for measured in estimates
-        for _, points in measured.by_class().along_first_axis()
-    }
-
-
-def in_bins(
-    result: Summary,
-    name: str | None,
-    estimates: Sequence[Measured],
-    along: str | None,
-    at: At,
-    class_index: int | None,
-) -> Curves:
-    name, curves = choices.measurement(result, name, estimates), {}
-    for measured in estimates:
-        points, index = sliced(measured, name, along, at, class_index)
-        bins = measured.measurements[name]
-        subject = replace(
-            _subject(result, measured, points),
-            harmonic=measured.harmonic_in(bins),
-            quantity=quantity_of(bins),
-            name="" if name == bins.axes[0] else name,
-            entry="" if index is None else words.short_class_name(result, index),
-        )
-        curves[subject] = points
-    return curves
-
-
-def _subject(result: Summary, measured: Measured, points: Series) -> Subject:
-    return Subject(
-        measured.name,
-        measured.harmonic,
-        where=points.where,
-        variation=result.variation or "",
-        label=measured.label,
-    )
-
-
-def _drawn(
-    curves: Curves,
-    ax: Axes | None,
-    label: str | None,
-    style: Mapping[str, Any],
-    band: bool = False,
-    ratio: bool = False,
-) -> Drawing:
-    overlay = Overlay.on(canvas.axes(ax), bound=bound_of(curves))
-    artists = added(overlay, curves, label, style, band)
-    if ratio and all(subject.is_flow for subject in curves):
-        _add_ratios(overlay, curves, style)
-    return _finished(overlay, curves, artists)
-
-
-def bound_of(curves: Curves) -> float:
-    return equations.MAX_FLOW if all(subject.is_flow for subject in curves) else np.inf
-
-
-def added(
-    overlay: Overlay,
-    curves: Curves,
-    label: str | None,
-    style: Mapping[str, Any],
-    band: bool = False,
-) -> dict[str, Any]:
-    """Add curves that differ in their estimate, or in their bin of the classes' further axes.
-
-    Return those that have points, by these.
-    """
-    found, shifts = dict[str, Any](), _shifts(curves)
-    several_methods = len({subject.method for subject in curves}) > 1
-    several_bins = len({subject.where for subject in curves}) > 1
-    for subject, points in curves.items():
-        where = subject.where if several_bins else ""
-        measured = subject.measured if several_methods else ""
-        text = label and words.listed(label, canvas.literal(where), measured)
-        if bars := overlay.add(
-            Points.of(points), subject, shifts.get(subject, 0), text, style, band
-        ):
-            found[words.listed(subject.method, where)] = bars
-    return found
-
-
-def _shifts(curves: Curves) -> dict[Subject, float]:
-    shown = [subject for subject, own in curves.items() if own.known.any()]
-    return dict(zip(shown, canvas.shifts(len(shown) or 1), strict=False))
-
-
-def _finished(overlay: Overlay, curves: Curves, artists: dict[str, Any]) -> Drawing:
-    overlay.finish()
-    own, lowest = next(iter(curves.values())), overlay.panel or overlay.ax
-    overlay.name_abscissa(canvas.axis_label(own.axis, own.edges.tolist()))
-    if own.axis == series.NO_CLASSES:
-        lowest.set_xticks([])
-    return Drawing(overlay.ax, artists, overlay.panel)
-
-
-def _divisor(own: Series) -> Array:
-    """A ratio to a value that is consistent with zero says nothing."""
-    return np.where(abs(own.value) > 2 * own.error, own.value, np.nan)
-
-
-def _add_ratios(overlay: Overlay, curves: Curves, style: Mapping[str, Any]) -> None:
-    """The methods share their events, so each ratio carries only its numerator's error."""
-    shifts, ax = _shifts(curves), overlay.ax
-    first = next(iter(shifts), None)
-    if not first or len(shifts) < 2 or np.isnan(_divisor(curves[first])).all():
-        return
-    base, divisor = curves[first], _divisor(curves[first])
-    if is_new := overlay.panel is None:
-        overlay.panel = canvas.axes(canvas.panel_below(ax))
-        overlay.panel.set_xlabel(ax.get_xlabel())
-        ax.set_xlabel("")
-        ax.tick_params(labelbottom=False)
-    assert overlay.panel is not None
-    ratios, title = Overlay.on(overlay.panel, origin=1), f"ratio to\n{first.measured}"
-    for subject, own in curves.items():  # the first is there too, so that the colours are the same
-        scale = np.nan * divisor if subject == first else divisor
-        own = replace(
-            own,
-            value=own.value / scale,
-            error=own.error / abs(scale),
-            error_systematic=own.error_systematic / abs(scale),
-        )
-        ratios.add(Points.of(own), subject, shifts.get(subject, 0), style=style)
-    if is_new:
-        spread = base.error / abs(divisor)
-        low, high = np.repeat([1 - spread, 1 + spread], 2, axis=1)
-        ratios.shade(np.repeat(base.edges, 2)[1:-1], low, high)
-    ratios.finish(texts=False)
-    same = overlay.panel.get_ylabel() in ("", title)
-    overlay.panel.set_ylabel(title if same else "ratio", fontsize="large")

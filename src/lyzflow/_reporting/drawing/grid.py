@@ -11,7 +11,7 @@ from lyzflow._estimates.details import analysis_of
 from lyzflow._estimates.records import Summary
 from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.choices import Methods
-from lyzflow._reporting.drawing import canvas, flow
+from lyzflow._reporting.drawing import canvas, curves
 from lyzflow._reporting.drawing.canvas import Drawing
 from lyzflow._reporting.drawing.guard import guarded
 from lyzflow._reporting.drawing.overlay import Overlay
@@ -30,6 +30,8 @@ def differential_grid(
     class_indices: Sequence[int] | None = None,
     along: str | None = None,
     at: At = None,
+    scale: curves.Scale = None,
+    quarks: float | None = None,
     columns: int | None = None,
     band: bool = False,
     label: str | None = None,
@@ -54,8 +56,8 @@ def differential_grid(
         A correlator or an observable that has these bins can be named too.
     class_indices
         The classes to show, counted from 0. By default all that have events.
-    along, at
-        The abscissa, and the bins of the other axes, as for `differential`.
+    along, at, scale, quarks
+        The abscissa, the bins of the other axes, and the scales, as for `differential`.
     columns
         The panels in a row; by default up to four.
     band
@@ -88,7 +90,9 @@ def differential_grid(
     # All is looked up first, so that a mistake leaves no figure behind.
     found = [
         {
-            (name, each.harmonic): flow.in_bins(each, name, estimates, along, at, index)
+            (name, each.harmonic): curves.scaled(
+                curves.in_bins(each, name, estimates, along, at, index), scale, quarks
+            )
             for each, estimates in analyses
             for name in wanted
             if len(analyses) == 1 or name in series.measurements(series.measured(each))
@@ -101,7 +105,7 @@ def differential_grid(
     if len(axes) < len(indices):
         raise InputError(f"there are {len(indices)} classes to show, but {len(axes)} panels.")
     artists, first = dict[str, Any](), next(iter(found[0].values()))
-    overlays = [Overlay.on(canvas.axes(ax), bound=flow.bound_of(first)) for ax in axes]
+    overlays = [Overlay.on(canvas.axes(ax), bound=curves.bound_of(first)) for ax in axes]
     ends = [" × ".join(map(str, result.classes[k].where.values())) for k in indices]
     for overlay, class_ends in zip(overlays, ends, strict=True):
         if overlay.ends not in ("", class_ends):
@@ -111,17 +115,16 @@ def differential_grid(
             )
     for overlay, index, class_ends, in_panel in zip(overlays, indices, ends, found, strict=True):
         ax, overlay.ends = overlay.ax, class_ends
-        for (name, n), curves in in_panel.items():
+        for (name, n), own in in_panel.items():
             parts = [label or "", *[name] * (len(wanted) > 1), *[f"v{n}"] * (len(analyses) > 1)]
-            drawn = flow.added(overlay, curves, label and ", ".join(parts), style, band)
+            drawn = curves.added(overlay, own, label and ", ".join(parts), style, band)
             for key, bars in drawn.items():
                 harmonic = f"v{n} " if key in result.classes[0].methods else ""
                 artists[f"class{index} {name} {harmonic}{key}"] = bars
         if not ax.texts or ax.texts[0].get_gid() != "class":
             text = canvas.literal(words.short_class_name(result, index, joint="\n"))
             ax.text(0.05, 0.94, text, transform=ax.transAxes, va="top", size="large", gid="class")
-    own = next(iter(first.values()))
-    _finish(overlays, canvas.axis_label(own.axis, own.edges.tolist()))
+    _finish(overlays, curves.abscissa_of(first))
     return Drawing(axes[0], artists, panels=axes)
 
 

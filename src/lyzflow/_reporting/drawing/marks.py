@@ -97,6 +97,10 @@ class Marks:
                 line.set_marker(shape)
         self._painted = own, shape
 
+    def taken(self) -> Path:
+        """Return what the points and their bars cover, in pixels."""
+        return self._taken.get_transform().transform_path(self._taken.get_path())
+
     def follow(self, bottom: float, top: float, taken: Counter[tuple[int, float]]) -> None:
         """Mark the points beyond these limits, and fade those whose errors would fill the axes.
 

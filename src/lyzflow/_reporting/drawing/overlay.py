@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color
+from matplotlib.legend import Legend
 
 from lyzflow._common.types import Array
 from lyzflow._estimates.labels import Label
 from lyzflow._paper.equations import MAX_FLOW
+from lyzflow._reporting import words
 from lyzflow._reporting.drawing import canvas, legends
 from lyzflow._reporting.drawing.marks import Marks
 from lyzflow._reporting.drawing.points import Points, limits
@@ -26,7 +28,8 @@ _MARKERS = "os^Dv<P"
 _GREYS, _PUBLISHED = ("black", "#666666", "#999999"), "*dXh>Hp8"
 _NUDGE = 0.08  # of a bin, between variations, whose points would otherwise hide each other
 _HEADROOM = 0.12  # of the range, for the legend
-_PARTS = ("name", "entry", "where", "variation")
+_GAP = 0.06  # of the axis, between a legend and the points below it
+_PARTS = ("system", "name", "entry", "where", "variation")
 
 
 @dataclass(frozen=True)
@@ -40,8 +43,12 @@ class Subject:
     entry: str = ""  # the class
     where: str = ""  # the bins of the other axes
     variation: str = ""
+    system: str = ""  # the result's name, if it was given one
     repeat: int = 0  # how often the same was drawn before, from other results
     label: Label = field(default=Label(""), compare=False)
+    source: str = field(default="", compare=False)  # names the result by its files, if need be
+    # How the names of the abscissa and the ordinate are written, with {} for the plain ones.
+    scales: tuple[str, str] = field(default=("{}", "{}"), compare=False)
 
     @property
     def is_flow(self) -> bool:
@@ -51,13 +58,16 @@ class Subject:
     def symbol(self) -> str:
         if self.harmonic:
             return canvas.literal(self.quantity) or f"$v_{{{self.harmonic}}}$"
+        if self.label.symbol:
+            return self.label.symbol
         definition = canvas.literal(self.label.definition)
         return canvas.drawable(self.label.text) + (f": {definition}" if definition else "")
 
     @property
     def measured(self) -> str:
         if self.is_flow:
-            return f"{self.symbol}{{{self.label.text}}}"
+            qualifier = canvas.literal(self.label.qualifier)
+            return f"{self.symbol}{{{words.listed(self.label.text, qualifier)}}}"
         return str(self.method) if self.harmonic else self.symbol
 
 
@@ -136,7 +146,15 @@ class Overlay:
             self._write("ylabel", self.ylabel())
             if self.ax.get_legend_handles_labels()[0]:
                 columns = 1 + (len(self._curves) > 6)
-                self.ax.legend(title=self._missing(), ncols=columns, frameon=False)
+                self._clear_of(self.ax.legend(title=self._missing(), ncols=columns, frameon=False))
+
+    def _clear_of(self, legend: Legend) -> None:
+        """If the legend finds no free place, raise the upper limit until it has one at the top."""
+        paths = [curve.marks.taken() for curve in self._curves if curve.marks]
+        box = legend.get_window_extent()
+        if self.ax.get_autoscaley_on() and any(p.intersects_bbox(box, False) for p in paths):
+            share = min(box.height / self.ax.bbox.height + _GAP, 0.6)
+            self._set_limits(headroom=share / (1 - share))
 
     def name_abscissa(self, text: str, is_own: bool = True) -> None:
         """The first name stays. Published tables spell theirs in any way, and are not compared."""
@@ -155,6 +173,10 @@ class Overlay:
         return canvas.literal(", ".join(filter(None, common)))
 
     def ylabel(self) -> str:
+        scale = next((s.scales[1] for s in self._subjects()), "{}")
+        return scale.replace("{}", self._plain_ylabel())
+
+    def _plain_ylabel(self) -> str:
         own = self._subjects()
         if len({s.measured for s in own}) == 1 and self._differing() and own[0].is_flow:
             return own[0].measured
@@ -182,11 +204,18 @@ class Overlay:
     def _labelled(self) -> Iterator[str]:
         differing, plain = self._differing(), {"name": "all tracks", "variation": "nominal"}
         one = len({s.measured for s in self._subjects()}) == 1
+        repeated = [s for s in self._subjects() if s.repeat]
+        sources = {s.source for s in self._subjects()}
+        by_source = bool(repeated) and len(sources - {""}) > max(s.repeat for s in repeated)
         for curve in self._curves:
             subject = curve.subject
-            parts = [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
+            parts = [canvas.literal(subject.source)] * by_source
+            parts += [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
             parts += [] if one and parts and subject.is_flow else [subject.measured]
-            again = f" ({subject.repeat + 1})" if subject.repeat else ""
+            # Two correlators may have one symbol, and differ only in their subevents.
+            namesakes = {s.method for s in self._subjects() if s.measured == subject.measured}
+            parts += [canvas.literal(str(subject.method))] * (len(namesakes) > 1)
+            again = f" ({subject.repeat + 1})" if subject.repeat and not by_source else ""
             text = ", ".join(filter(None, parts)) or subject.measured
             yield text + again if curve.label is None else curve.label
 
@@ -235,13 +264,13 @@ class Overlay:
             max(high, most) if high > self._own[1] else most,
         )
 
-    def _set_limits(self) -> None:
+    def _set_limits(self, headroom: float = _HEADROOM) -> None:
         """They are set through the data's range, so limits that the user has fixed stay."""
         shared = map(_overlay_of, self.ax.get_shared_y_axes().get_siblings(self.ax))
         overlays = [each for each in shared if each]
         curves = [c.marks.points for each in overlays for c in each._curves if c.marks]
         low, high = limits(curves, self._origin, self._bound)
-        high += _HEADROOM * (high - low)
+        high += headroom * (high - low)
         for each in overlays:
             each._notice_others()
             each._own = min(low, each._others[0]), max(high, each._others[1])

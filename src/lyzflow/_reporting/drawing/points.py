@@ -31,7 +31,7 @@ class Points:
     def of(cls, series: Series) -> "Points":
         shown, edges = series.known & np.isfinite(series.value), series.edges
         return cls(
-            series.centres[shown],
+            series.positions[shown],
             np.array([edges[:-1], edges[1:]])[:, shown],
             series.value[shown],
             np.tile(series.error[shown], (2, 1)),

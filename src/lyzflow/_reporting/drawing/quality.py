@@ -1,7 +1,7 @@
 """Draw the quality plots. The axes of each histogram say how."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from lyzflow._reporting.quality import RUN, STEP, Panel, Sheet
 _PANEL = (4.6, 3.5)  # inches
 _MOST_TICKS, _MOST_NAMED = 12, 8
 _FEW_POINTS = 60  # beyond them, the markers are small
+_NOTICEABLE = 0.002  # the share in the underflow and overflow that is mentioned
 _MARKERS = "osD^v<"
 
 
@@ -24,6 +25,7 @@ def figure_of(sheet: Sheet, outlying: Collection[int]) -> Figure:
     columns = 2 if len(parts) == 4 else min(len(parts), 3)
     rows = math.ceil(len(parts) / columns)
     figure = Figure(figsize=(columns * _PANEL[0], rows * _PANEL[1]), layout="constrained")
+    colours = _colours(sheet)
     for k, (panel, title, histogram) in enumerate(parts):
         ax = figure.add_subplot(rows, columns, k + 1)
         ax.tick_params(direction="in", top=True, right=True)
@@ -32,9 +34,17 @@ def figure_of(sheet: Sheet, outlying: Collection[int]) -> Figure:
         if others:
             _map(ax, panel, histogram)
         else:
-            _curves(ax, panel, histogram)
+            _curves(ax, panel, histogram, colours)
         _label(ax, x, [str(run) for run in outlying] if x.name == RUN else [])
     return figure
+
+
+def _colours(sheet: Sheet) -> dict[str | None, str]:
+    """Each step has one colour in all panels. The last is blue."""
+    first_axes = (panel.histogram.axes[0] for panel in sheet.panels)
+    steps = list(dict.fromkeys(step for axis in first_axes if axis.name == STEP for step in axis))
+    earlier = zip(steps[:-1], (canvas.GREY, canvas.ORANGE, canvas.GREEN, canvas.PINK), strict=False)
+    return dict.fromkeys([None, *steps], canvas.BLUE) | dict(earlier)
 
 
 def _parts(panel: Panel) -> Iterator[tuple[Panel, str, Any]]:
@@ -54,15 +64,14 @@ def _edges(axis: Any) -> Array:
     return np.arange(axis.size + 1) - 0.5 if axis.traits.discrete else np.asarray(axis.edges)
 
 
-def _curves(ax: Axes, panel: Panel, histogram: Any) -> None:
+def _curves(ax: Axes, panel: Panel, histogram: Any, colours: Mapping[str | None, str]) -> None:
     axis = histogram.axes[-1]
     labels = list(histogram.axes[STEP]) if histogram.ndim > 1 else [None]
     values = histogram.values().reshape(len(labels), -1)
     has_errors = panel.are_means and histogram.storage_type.__name__ == "Weight"
     errors = np.sqrt(histogram.variances()).reshape(values.shape) if has_errors else None
-    colours = [canvas.GREY, canvas.ORANGE, canvas.GREEN, canvas.PINK][: len(labels) - 1]
-    for k, (label, colour) in enumerate(zip(labels, [*colours, canvas.BLUE], strict=True)):
-        style: dict[str, Any] = {"label": label, "color": colour}
+    for k, label in enumerate(labels):
+        style: dict[str, Any] = {"label": label, "color": colours[label]}
         if _has_names(axis):
             style |= {"marker": _MARKERS[k], "ms": 5 if axis.size <= _FEW_POINTS else 2, "ls": ""}
             x = np.arange(axis.size) + canvas.shifts(len(labels))[k]
@@ -72,12 +81,16 @@ def _curves(ax: Axes, panel: Panel, histogram: Any) -> None:
     ax.set(xlim=_edges(axis)[[0, -1]], ylabel=canvas.literal(histogram.label))
     if panel.is_logarithmic and (values > 0).any():
         ax.set_yscale("log")
-        ax.set_ylim(top=values.max() * (values.max() / values[values > 0].min()) ** 0.25 * 1.5)
+        bottom = min(values[values > 0].min() / 1.5, values.max() / 30)
+        ax.set_ylim(bottom, values.max() * (values.max() / bottom) ** 0.25)
     elif not panel.are_means and (top := np.nanmax(values, initial=0)) > 0:
         ax.set_ylim(min(np.nanmin(values), 0), 1.35 * top)
     else:
         low, high = ax.get_ylim()
         ax.set_ylim(low, high + 0.3 * (high - low) * (len(labels) > 1))
+    whole = histogram.values(flow=True).sum()
+    if not panel.are_means and (outside := 1 - values.sum() / (whole or np.nan)) > _NOTICEABLE:
+        ax.set_title(f"{outside:.1%} lie outside", loc="right", size="small", color=canvas.GREY)
     if len(labels) > 1:
         ax.legend(loc="upper center", ncols=2, fontsize="small", frameon=False)
 
@@ -91,6 +104,8 @@ def _map(ax: Axes, panel: Panel, histogram: Any) -> None:
     if values.count() and not is_logarithmic:  # a narrow scale would make noise look like structure
         least = np.median(values.compressed()) * np.array([0.8, 1.2])
         norm.vmin, norm.vmax = min(values.min(), *least), max(values.max(), *least)
+    if panel.limits:
+        norm.vmin, norm.vmax = panel.limits
     mesh = ax.pcolormesh(_edges(x), _edges(y), values, norm=norm, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label=canvas.literal(histogram.label))
     ax.set(ylabel=canvas.literal(y.label), yscale="log" if is_logarithmic else "linear")

@@ -1,6 +1,7 @@
 """The standard figures of a result, as files and in the report."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ from PIL import Image
 from lyzflow._common.output import Destination
 from lyzflow._estimates.details import analysis_of, azimuths_of, curve_of, quantity_of, transform_of
 from lyzflow._estimates.records import DistributionEstimate, Summary, ZeroEstimate
-from lyzflow._reading.kinds import FIGURE_MARK
+from lyzflow._reading.kinds import DIAGNOSTICS, FIGURE_MARK
 from lyzflow._reporting import choices, html, series, words
 from lyzflow._reporting.drawing import canvas, diagnostics, flow, grid
 from lyzflow._reporting.drawing.correlations import pair_projection, pair_surface
@@ -31,7 +32,7 @@ from lyzflow._settings.config import Config
 from lyzflow._settings.values import MULTIPLICITY
 
 _SLICES = 6  # of a measurement with several axes; the tables have them all
-_IN_A_GRID = 5  # measurements
+_IN_A_GRID, _MOST_PANELS = 4, 12  # measurements, and classes
 _FEW = 30  # figures, up to which a report shows them all
 _MARGINS = {"left": 0.16, "right": 0.97, "bottom": 0.125, "top": 0.93}
 _MARKS = "Hollow points are marginal, and arrows point to those outside."
@@ -48,6 +49,7 @@ class _Planned:
     rank: int = _FOLDED
     panels: int = 0  # if it is a grid
     is_wide: bool = False
+    is_diagnostic: bool = False
 
 
 def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
@@ -68,8 +70,8 @@ def _planned(summary: Summary) -> Iterator[tuple[Summary, _Planned]]:
 def _of_all_harmonics(summary: Summary, shown: Sequence[Summary]) -> Iterator[_Planned]:
     good = [each.harmonic for each in shown if recommendation(each).method]
     lacking = "".join(f" v{each.harmonic} has none." for each in shown if each.harmonic not in good)
-    caption = f"Each harmonic by its recommended method.{lacking} A band is the systematic error."
-    caption += f" {_MARKS}"
+    caption = f"Each harmonic by its most reliable method.{lacking}"
+    caption += f" A band is the systematic error. {_MARKS}"
     draw = partial(flow.harmonics_by_class, summary, band=True)
     yield _Planned("harmonics_by_class", caption, draw, rank=_OPENING)
     for name, *_ in _alike(summary)[:1]:
@@ -84,9 +86,11 @@ def _of_all_classes(summary: Summary, others: Sequence[Measured], rank: int) -> 
         caption, draw = f"Integrated flow by class. {_MARKS}", partial(flow.flow_by_class, summary)
         yield _Planned("flow_by_class", caption, draw, rank=rank)
         caption = "The resolution χ by class. The zeros need about 0.8 or more."
-        known = any(getattr(e, "chi", None) for c in summary.classes for e in c.methods.values())
+        estimates = (e for entry in summary.classes for e in entry.methods.values())
+        known = any(isinstance(e, ZeroEstimate) and e.chi for e in estimates)
         draw = partial(flow.chi_by_class, summary)
-        yield _Planned("chi_by_class", caption, draw, rank=rank if known else _EXTRA)
+        if known:
+            yield _Planned("chi_by_class", caption, draw, rank=_FOLDED, is_diagnostic=True)
     if MULTIPLICITY in summary.classes[0].where and flow.of_four(summary):
         caption = f"The cumulant of four particles, which flow makes negative. {_MARKS}"
         yield _Planned("cumulant_by_class", caption, partial(flow.cumulant_by_class, summary))
@@ -139,8 +143,12 @@ def _grid(
     name: str, summary: Summary, names: list[str], harmonics: list[int], rank: int
 ) -> _Planned:
     caption = f"{', '.join(names)} by the best method. Boxes are systematic errors. {_MARKS}"
-    draw = partial(grid.differential_grid, summary, names, harmonics=harmonics)
-    return _Planned(name, f"The bins {caption}", draw, None, rank, len(grid.shown(summary, None)))
+    classes = grid.shown(summary, None)
+    step = math.ceil(len(classes) / _MOST_PANELS)
+    caption += f" One class in {step} is shown." * (step > 1)
+    options: dict[str, Any] = {"harmonics": harmonics, "class_indices": classes[::step]}
+    draw = partial(grid.differential_grid, summary, names, **options)
+    return _Planned(name, f"The bins {caption}", draw, None, rank, len(classes[::step]))
 
 
 def _of_a_class(
@@ -165,14 +173,15 @@ def _of_a_class(
     if isinstance(first, ZeroEstimate) and curve_of(first):
         caption = "Flow shows as a sharp minimum, after which |G| rises above the noise floor."
         draw = partial(diagnostics.generating_function, summary, class_index=k)
-        yield _Planned("generating_function", caption, draw, k, _FOLDED if first.r_theta else rank)
+        own = _FOLDED if first.r_theta else rank
+        yield _Planned("generating_function", caption, draw, k, own, is_diagnostic=True)
     if len(azimuths_of(entry).counts):  # a profile has no control histograms
         caption = "The length of Q. It follows the curve if flow and multiplicity vary little."
         draw = partial(diagnostics.q_distribution, summary, class_index=k)
-        yield _Planned("q_distribution", caption, draw, k, _EXTRA)
+        yield _Planned("q_distribution", caption, draw, k, _EXTRA, is_diagnostic=True)
         caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
         draw = partial(diagnostics.acceptance, summary, class_index=k)
-        yield _Planned("acceptance", caption, draw, k, rank)
+        yield _Planned("acceptance", caption, draw, k, rank, is_diagnostic=True)
 
 
 def _slices(
@@ -210,9 +219,8 @@ def _fits(summary: Summary, k: int, name: str, rank: int) -> Iterator[_Planned]:
                 is_poorest = method == advised and has_value[at] and at == poorest
                 caption += " It is the poorest of this class." * bool(is_poorest and at)
                 own = rank if is_poorest else _EXTRA
-                yield _Planned(
-                    "_".join(["fit", name, method, *map(str, at)]), caption, draw, k, own
-                )
+                file = "_".join(["fit", name, method, *map(str, at)])
+                yield _Planned(file, caption, draw, k, own, is_diagnostic=True)
 
 
 def _figure(planned: _Planned) -> Figure:
@@ -232,13 +240,30 @@ def _any_glyphs() -> Iterator[None]:
         yield
 
 
+def _rendered(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    with _any_glyphs():
+        figure.savefig(buffer, format=kind, dpi=150, metadata={"Subject": FIGURE_MARK})
+    figure.set_layout_engine("none")  # it is laid out now
+    return buffer.getvalue()
+
+
 def _save(figure: Figure, folder: Destination, name: str) -> None:
     for kind in ("png", "pdf"):
-        buffer = io.BytesIO()
-        with _any_glyphs():
-            figure.savefig(buffer, format=kind, dpi=150, metadata={"Subject": FIGURE_MARK})
-        figure.set_layout_engine("none")  # it is laid out now
-        folder.within(f"{name}.{kind}").write(buffer.getvalue())
+        folder.within(f"{name}.{kind}").write(_rendered(figure, kind))
+
+
+def write_comparison(summary: Summary, truth: str, class_index: int, file: Destination) -> None:
+    """Draw one method as a line and the others as points, by class and in the bins of one class."""
+    figure = Figure(figsize=canvas.WIDE, layout="constrained")
+    by_class, in_bins = figure.subplots(1, 2)
+    others = [name for name in summary.classes[0].methods if name != truth]
+    line: dict[str, Any] = {"marker": "", "linestyle": "-", "linewidth": 1.5, "elinewidth": 0}
+    in_one_class = partial(flow.differential, class_index=class_index, ratio=False)
+    for draw, ax in ((partial(flow.flow_by_class), by_class), (in_one_class, in_bins)):
+        draw(summary, methods=[truth], label="generated flow", ax=ax, **line)
+        draw(summary, methods=others, ax=ax)
+    file.write(_rendered(figure, "png"))
 
 
 def _picture(planned: _Planned) -> html.Picture:
@@ -269,7 +294,8 @@ def write_plots(summary: Summary, folder: Destination, only_opening: bool) -> No
             several = planned.class_index is not None and each.classes[0].where
             name = f"class{planned.class_index}_{planned.name}" if several else planned.name
             name = words.file_name(choices.prefix(summary, each) + name, taken)
-            _save(_figure(planned), folder, name)
+            own = folder.within(DIAGNOSTICS) if planned.is_diagnostic else folder
+            _save(_figure(planned), own, name)
 
 
 def write_quality(quality: Quality, folder: Destination) -> None:

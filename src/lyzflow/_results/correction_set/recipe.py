@@ -70,8 +70,8 @@ class Recipe:
             name for name in self._inputs.get(f"{REFERENCE}_cos", ()) if name[:3] == "in_"
         ]:
             for name in members:
-                select = self._analysis.subevents[name[3:]].select
-                yield f"The input {name} is 1 for a reference track with {select}, and otherwise 0."
+                cut = self._analysis.subevents[name[3:]].select or "no further cut"
+                yield f"The input {name} is 1 for a reference track with {cut}, and otherwise 0."
 
     def _wave(self, name: str, n: int) -> str:
         cos, sin = self._call(f"{name}_cos"), self._call(f"{name}_sin")
@@ -97,8 +97,8 @@ class Recipe:
         if call := self._call(f"{plane.name}_qx"):
             yield f"Replace (qx, qy) by ({call}, {self._call(f'{plane.name}_qy')})."
         if not analysis.by_sum:
-            size = "1" if plane.kind == "vector" else "sum |w|"
-            yield f"Multiply (qx, qy) by ({size}) / ({analysis.divisor or 1})."
+            yield from ["Multiply (qx, qy) by sum |a|."] * (plane.kind != "vector")
+            yield from [f"Divide (qx, qy) by {analysis.divisor}."] * bool(analysis.divisor)
 
     def _of_a_detector(self, plane: Subevent) -> str:
         if plane.kind == "vector":
@@ -108,8 +108,8 @@ class Recipe:
         over = f"the channels at phi = {plane.phi}" if plane.phi else f"the {plane.collection}"
         over += f" with {plane.select}" if plane.select else ""
         return (
-            f"(qx, qy) = sum(w (cos {n}phi, sin {n}phi)) / sum |w|, over {over}, with "
-            f"w = {weight}. Leave out an event that has none."
+            f"(qx, qy) = sum(a (cos {n}phi, sin {n}phi)) / sum |a|, over {over}, with "
+            f"a = {weight}. Leave out an event that has none."
         )
 
     def _flow(self) -> Iterator[str]:

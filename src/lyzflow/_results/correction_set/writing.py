@@ -39,6 +39,11 @@ def write(result: Summary, calibration: Corrections, destination: Destination) -
     """Return the warnings."""
     analysis = calibration.analysis
     check_settings(analysis.settings)
+    if not any(entry.events for entry in result.classes):
+        raise InputError(
+            "the event weights come from the zeros, and there are no events here to give those. "
+            "Use the state of lyzflow run, and not its calibration."
+        )
     planes = zero_planes_of(result, calibration, WEIGHTS[0])
     method = zeros_behind(analysis, WEIGHTS[0], result.classes[0].methods)
     statuses = [entry.methods[method].status for entry in result.classes]
