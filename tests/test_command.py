@@ -3,28 +3,43 @@ import subprocess
 import sys
 
 import awkward as ak
+import numpy as np
 import pytest
 import uproot
+from support import agrees
 
 import lyzflow
 from lyzflow._cli.arguments import build_parser
 
 
 @pytest.mark.slow
-def test_the_demo_goes_from_collisions_to_curves_with_systematic_errors(cli, tmp_path):
+def test_the_demo_shows_pairs_above_the_generated_flow_and_the_zeros_on_it(cli, tmp_path):
     outcome = cli("demo", "-o", folder := tmp_path / "new")
-    entry = lyzflow.load(folder / "state.root").result().classes[2]
+    classes = lyzflow.load(folder / "state.root").result().classes
     with uproot.open(folder / "events.root") as file:
-        truth = file["events"].arrays(["mc_cent", "mc_v2", "Track_mcShape"], entry_stop=6000)
-    own = truth[(truth.mc_cent > 20) & (truth.mc_cent < 30)]
-    found = entry.methods["lyz"]
-    # The efficiency weights favour slow tracks, which flow less than those that are seen.
-    assert 0.8 < found.value / ak.mean(own.mc_v2 * own.Track_mcShape) < 1
-    assert found.error < found.error_systematic < 0.05 * found.value
-    assert "Quote lyz for the whole curve" in outcome.out
-    assert "Quote lyz for the whole curve" in (folder / "report.html").read_text()
-    assert (folder / "plots/harmonics_by_class.pdf").read_bytes().startswith(b"%PDF")
-    assert "[variations]" in (folder / "analysis.toml").read_text()
+        events = file["events"].arrays(["cent", "psi", "phi"])
+    for entry in classes:
+        own = events[(events.cent >= entry.edges[0]) & (events.cent < entry.edges[1])]
+        truth = ak.mean(np.cos(2 * (own.phi - own.psi)))
+        zeros, pairs, generated = (entry.methods[name] for name in ("lyz", "qc2", "rp"))
+        assert generated.value == pytest.approx(truth, rel=1e-5)
+        assert agrees(zeros, truth, sigmas=2)
+        assert pairs.value > truth + 7 * pairs.error
+        assert agrees(zeros.differential["pt"], generated.differential["pt"].value, max_error=0.01)
+        for each in entry.methods.values():
+            assert {each.status, *each.differential["pt"].status} == {"ok"}
+    assert len((outcome.out + outcome.err).splitlines()) < 30
+    assert "lyz is free of nonflow, and is ok in all classes" in outcome.out
+    assert (folder / "nonflow.png").read_bytes().startswith(b"\x89PNG")
+    assert (folder / "report.html").exists()
+    assert (folder / "plots/flow_by_class.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_help_shows_the_everyday_options_first(cli):
+    everyday, _, rare = cli("run", "--help").out.partition("less often")
+    assert len(everyday.splitlines()) < 50
+    assert all(f"{flag} " in everyday for flag in ("--track-cut", "--classes", "--bins", "--html"))
+    assert all(f"{flag} " in rare for flag in ("--angles", "--scattered", "--chunk-size"))
 
 
 def test_every_setting_has_a_flag():

@@ -159,7 +159,7 @@ def test_every_public_name_has_its_parameters_and_an_example(item):
 def test_the_links_lead_somewhere(page):
     for target, _, anchor in (
         link.partition("#")
-        for link in re.findall(r"\]\(([^)]+)\)", page.read_text(encoding="utf-8"))
+        for link in re.findall(r"\]\(([^) ]+)\)", page.read_text(encoding="utf-8"))
     ):
         path = page.parent / (target or page.name)
         assert path.exists(), target

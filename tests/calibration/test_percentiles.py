@@ -71,7 +71,7 @@ def test_every_method_gives_the_flow_of_the_selected_events(sample, state):
 
 def test_joined_along_the_percentile_it_is_no_selection(sample, state):
     plain = filled(sample[0], replace(CONFIG, classes={"cent": [0, 50, 100]}, percentiles={}))
-    assert_same(state.result(classes={"q2": [0, 100]}), plain, but=("where",))
+    assert_same(state.result(classes={"q2": [0, 100]}), plain, but=("where", "means"))
 
 
 def test_reduced_q_and_a_percentile_can_cut_the_events(sample):

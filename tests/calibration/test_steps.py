@@ -114,7 +114,9 @@ def test_a_part_replaces_only_a_part_and_says_what_it_holds(cli, parts, tmp_path
     for kept in (step, whole):
         assert cli("calibrate", parts[1], *SHORT, "--step", "-o", kept).refused("--force")
     assert cli("run", parts[1], *SHORT, "-o", step).refused("--force")
-    assert cli("report", step).refused("centrality, over 1 file with 700 entries", "1 step to go")
+    words = "centrality, over 1 file with 700 entries", "1 step to go"
+    assert all(word in " ".join(cli("report", step).out.split()) for word in words)
+    assert cli("report", step, "--json").refused(*words)
 
 
 def test_percentiles_from_unlike_events_bring_a_warning():

@@ -92,7 +92,15 @@ def test_a_negative_flow_has_no_negative_chi():
         q = plane + 0.5 * toys.gaussian(rng, size)
         events |= {f"{name}x": q.real, f"{name}y": q.imag}
     vectors = {k: {"qx": f"{k}x", "qy": f"{k}y", "harmonic": 1} for k in "ab"}
-    entry = measure(events, harmonic=1, methods="sp", subevents=vectors, plane="a", resolution="b")
+    entry = measure(
+        events,
+        harmonic=1,
+        methods="sp,lyz",
+        subevents=vectors,
+        plane="a",
+        resolution="b",
+        scale=1e-6,
+    )
     assert agrees(entry.methods["sp"], -0.05)
     assert "χ ≈ 0.5" in entry.advice
 

@@ -4,21 +4,26 @@ import gzip
 import re
 import shlex
 import subprocess
+from functools import partial
 
 import awkward as ak
 import generator_text as written
 import numpy as np
 import pytest
+import support
 import uproot
 from generator_text import WRITERS, write
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_same, write_tree
+from support import write_tree
 
 import lyzflow
 from lyzflow._kernels.text import find_lines, read_numbers
 from lyzflow._reading.text import files as text
 from lyzflow._running import checkpoint, tasks
+
+# Some formats round the energy, which moves its mean in a bin.
+assert_same = partial(support.assert_same, but=("means",))
 
 EVENTS = written.events(1, [30, 0, 41, 25] * 10 + [33], flow=0.25)
 BINS = {

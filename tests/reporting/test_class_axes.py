@@ -63,7 +63,9 @@ def test_a_doubt_names_its_classes_on_all_axes(result):
     classes = []
     for k, entry in enumerate(result.classes):
         doubt = {"status": "marginal", "flags": ("pile_up",)} if k in (1, 4, 5) else {}
-        classes.append(replace(entry, methods={"qc2": replace(entry.methods["qc2"], **doubt)}))
+        classes.append(
+            replace(entry, methods={**entry.methods, "qc2": replace(entry.methods["qc2"], **doubt)})
+        )
     text = " ".join(str(replace(result, classes=tuple(classes))).split())
     assert f"pile-up (-1 to 1 at {MIDDLE}; 0–1 at 210 ≤ multiplicity < 251)" in text
 

@@ -189,7 +189,7 @@ def test_the_harmonics_against_centrality_have_their_values_and_systematic_error
 
     ax = plot.flow_by_class(paper, methods="qc2", band=True).ax
     corners = ax.collections[-1].get_paths()[0].vertices
-    assert np.ptp(corners[corners[:, 0] == 5, 1]) == pytest.approx(heights[0])
+    assert np.ptp(corners[corners[:, 0] == corners[:, 0].min(), 1]) == pytest.approx(heights[0])
     assert not ax.patches
 
 

@@ -179,7 +179,7 @@ def test_the_command_redoes_the_fit_and_exports_it(decays, cli, tmp_path):
     with uproot.open(tmp_path / "root") as file:
         assert file["qc2/class0/v2_k_signal"].values()[0] == found["value"]
     assert {"fit_k_lyz.png", "fit_k_qc2.pdf"} <= {
-        file.name for file in (tmp_path / "plots").iterdir()
+        file.name for file in (tmp_path / "plots/diagnostics").iterdir()
     }
     assert "describe the yield" in cli("report", path, "--fit", "k.background=pol0").out
     assert cli("report", path, "--fit", "k.signal=gaus").refused("double-gauss")

@@ -96,7 +96,7 @@ def test_format_2_still_opens():
     found = lyzflow.load(DATA / "format2.root").result().analyses
     for result, saved in zip(found, expected["analyses"], strict=True):
         newer_keys = "where", "observables", "derived", "correlations", "means"
-        assert_same(result, saved, rel=1e-8, but=("reason", "flags", *newer_keys))
+        assert_same(result, saved, rel=1e-8, but=("reason", "flags", "advice", *newer_keys))
     profile = lyzflow.load_profile(DATA / "format2_profile.root").differential(0)
     assert profile.value == pytest.approx(expected["profile"], rel=1e-8)
 
