@@ -51,7 +51,7 @@ def test_the_examples_work(page, cli, tmp_path, monkeypatch, request):
         "README",
         "analysis",
         "subevents",
-        "objects",
+        "recipes",
         "start",
         "figures",
         "api",

@@ -136,6 +136,7 @@ def test_flow_alone_gives_pairs_their_cosine_and_sine_terms(events):
     each = ak.mean(ak.sum(events.pt < 1, axis=1), weight=ak.sum(events.pt > 1, axis=1)) / 8
     inside = each * (1 + 2 * second * wave.real * (first + 2 / np.pi) / (1 + 4 * first / np.pi))
     assert agrees(found.differential["p"].in_plane, inside, allowance=0.01, max_error=0.2)
+    assert found.differential["p"].in_plane.sine is None
 
 
 def test_pairs_merge_vary_and_join(quenched, tmp_path):

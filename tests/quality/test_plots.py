@@ -160,6 +160,15 @@ def test_each_fault_names_its_run_and_the_cut_drops_them(data):
     assert (after["runs/events"].values()[1] > 0).tolist() == [1, 0, 1, 0, 0, 0]
 
 
+def test_runs_that_all_differ_a_little_are_not_named(data):
+    lost = 0.04 * (data.run - 11)
+    events = without(data, ak.local_index(data.phi) % 25 < 25 * lost)
+    quality = state_of(events, methods="qc2").quality
+    multiplicity = quality["runs/multiplicity"]
+    assert np.ptp(multiplicity.values()) > 15 * np.sqrt(multiplicity.variances().max())
+    assert quality.outlying_runs == {}
+
+
 def test_short_runs_do_not_hide_a_fault_in_a_long_one(data):
     events = ak.concatenate([data, generated(2), generated(3)])
     events["run"] = np.maximum(np.arange(len(events)) // 60, 39)  # the first has a third of them

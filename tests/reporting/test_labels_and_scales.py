@@ -31,6 +31,19 @@ def test_labels_name_the_gap_the_plane_and_the_correlator(events):
     assert legend(plot.flow_by_class(planed.result(), methods="sp")) == ["$v_{2}${SP, left}"]
 
 
+def test_a_ratio_fills_its_frame_and_a_long_formula_stays_off_the_axis(events):
+    derived = {"ratio": "v2.qc4 / (v2.qc2 + 0 * v2.qc4)"}
+    settings = {"classes": {"cent": [0, 50, 100]}, "bins": {"y": {"axes": {"abs(eta)": [0, 1]}}}}
+    config = lyzflow.Config(methods="qc2,qc4", derived=derived, **settings)
+    result = lyzflow.Accumulator(config).fill(events).result()
+    drawing = plot.correlator(result, "ratio")
+    assert 0.8 < drawing.ax.get_ylim()[0] < points(drawing, "ratio")[1].min()
+    assert drawing.ax.get_ylim()[1] >= 1
+    assert (drawing.ax.get_ylabel(), legend(drawing)) == ("ratio", [f"ratio: {derived['ratio']}"])
+    assert plot.flow_by_class(result).ax.get_ylim()[0] <= 0
+    assert plot.differential(result, methods="qc2", class_index=0).ax.get_xlabel() == r"$|\eta|$"
+
+
 def test_two_systems_take_their_names_or_those_of_their_files(files):
     config = lyzflow.Config(methods="qc2", bins={"pt": [0, 1, 3]}, classes={"cent": [0, 50, 100]})
     first, second = (lyzflow.analyze(path, config).result() for path in files[:2])

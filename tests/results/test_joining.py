@@ -1,5 +1,7 @@
 """Classes and bins that are joined after the run."""
 
+import re
+
 import awkward as ak
 import numpy as np
 import pytest
@@ -109,6 +111,25 @@ def test_averaging_leaves_no_false_four_particle_flow_where_pooling_does():
         "wide_class"
         in in_classes(events, 2).result(classes=[0, 100]).classes[0].methods["qc2"].flags
     )
+
+
+@pytest.mark.parametrize(
+    ("slope", "classes", "status"), [(0.0008, 10, "marginal"), (0, 10, "ok"), (0, 60, "ok")]
+)
+def test_weak_classes_under_one_root_are_doubted_if_their_flow_differs(slope, classes, status):
+    rng = np.random.default_rng(0)
+    cent = np.arange(500) / 5
+    flow = 0.07 + slope * (cent - 50)
+    tracks = toys.emit(rng, np.full(500, 600), {2: flow * toys.planes(rng, 500)})
+    events = toys.lists(tracks, 500) | {"cent": cent}
+    config = lyzflow.Config(classes={"cent": f"0:100:{classes}"}, methods="qc2,qc6")
+    found = lyzflow.Accumulator(config).fill(events).result(classes=[0, 100]).classes[0].methods
+    assert (found["qc2"].status, found["qc6"].status) == ("ok", status)
+    if slope:
+        excess = found["qc6"].value - flow.mean()
+        stated = float(re.search(r"raises this by about ([\d.]+)", found["qc6"].reason)[1])
+        assert excess > 3 * found["qc6"].error
+        assert stated == pytest.approx(excess, rel=0.4)
 
 
 def test_classes_of_few_events_leave_no_bias_in_the_average():

@@ -173,7 +173,7 @@ class Estimate:
     Attributes
     ----------
     status
-        "ok", "marginal" or "undetermined". Quote only what is "ok".
+        "ok", "marginal" or "undetermined". "ok" means that the tests found nothing against it.
     reason, flags
         Why it is not ok: in words, and in codes for programs.
     value
@@ -284,6 +284,8 @@ class CumulantEstimate(Estimate):
     cumulant_error: float | None = None
     eta_gap: float | None = None
     interval: tuple[float, float] | None = None
+    # In an average: how many narrow classes lie under each root.
+    _groups: tuple[int, ...] = field(default=(), metadata=_HIDDEN, repr=False)
 
 
 @watched("scale")

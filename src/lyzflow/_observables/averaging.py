@@ -43,6 +43,7 @@ class Narrow:
     tracks: Array
     pairs: list[tuple[Array, Array]]  # each measurement's cumulants, and those to divide them by
     objects: list[Array]
+    groups: tuple[int, ...] = (1,)  # how many classes lie under each root
 
     @classmethod
     def of(
@@ -73,7 +74,8 @@ class Narrow:
         for (a, b), (c, d), weights in zip(self.pairs, other.pairs, objects, strict=True):
             pairs.append((weighted_mean([a, c], weights), weighted_mean([b, d], weights)))
         whole = weighted_mean([self.whole, other.whole], [self.tracks, other.tracks])
-        return Narrow(whole, float(np.hypot(*noises)), tracks, pairs, [a + b for a, b in objects])
+        noise, classes = float(np.hypot(*noises)), sum(self.groups + other.groups)
+        return Narrow(whole, noise, tracks, pairs, [a + b for a, b in objects], (classes,))
 
 
 def averaged(narrow: Sequence[Narrow], jackknife: Jackknife, order: int, factor: int) -> Narrow:
@@ -110,4 +112,6 @@ def averaged(narrow: Sequence[Narrow], jackknife: Jackknife, order: int, factor:
         binned = weighted_mean([flow_in_bins(g, k) for g in groups], [g.objects[k] for g in groups])
         pairs.append((binned * (whole / flow)[:, None], whole[:, None]))
     # The noise goes with the cumulant, so that this is as significant as their plain mean.
-    return replace(total, whole=whole, noise=total.noise * whole[0] / total.whole[0], pairs=pairs)
+    noise = total.noise * whole[0] / total.whole[0]
+    sizes = tuple(size for group in groups for size in group.groups)
+    return replace(total, whole=whole, noise=noise, pairs=pairs, groups=sizes)

@@ -28,6 +28,8 @@ _COLUMNS = {
     "eta": (r"\eta", ""),
     "rapidity": ("y", ""),
     "phi": (r"\varphi", "rad"),
+    "dphi": (r"\Delta\varphi", "rad"),
+    "deta": (r"\Delta\eta", ""),
     "mass": ("m", "GeV/c²"),
     "cent": (r"\mathrm{centrality}", "%"),
     "centrality": (r"\mathrm{centrality}", "%"),
@@ -156,6 +158,8 @@ def unit(name: str, edges: Sequence[float]) -> str:
 
 
 def symbol(name: str) -> str | None:
+    if (inner := re.fullmatch(r"abs\((\w+)\)", name)) and inner[1] in _COLUMNS:
+        return f"|{symbol(inner[1])}|"
     return _COLUMNS[name][0] if name in _COLUMNS else None
 
 

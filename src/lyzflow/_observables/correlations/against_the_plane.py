@@ -190,6 +190,7 @@ class PerTrigger:
             _weight=np.nan_to_num(triggers[0]) + np.zeros(template.count.shape),
             _replicas={"count": template._replicas["count"], "value": replicas},
             _quantity="yield per trigger",
+            sine=None,
         )
         trigger_bins = np.arange(weight[0].size).reshape(weight[0].shape) + 0 * template.count
         bins = doubted_bins(bins, _inherited(self._triggers, trigger_bins, "first"))

@@ -45,7 +45,8 @@ class RootOfCumulant(Method):
             whole, binned = self.cumulants(each)
             narrow.append(Narrow.of(each, whole, dict(enumerate(binned)), self._noise(each)))
         mean = averaged(narrow, sums.jackknife, self.order, FLOW_FACTOR[self.order])
-        return replace(self._roots(sums, mean.whole, mean.noise, mean.pairs), averaged=True)
+        estimate = self._roots(sums, mean.whole, mean.noise, mean.pairs)
+        return replace(estimate, averaged=True, _groups=mean.groups)
 
     def _roots(
         self, sums: ClassSums, whole: Array, noise: float, pairs: list[tuple[Array, Array]]

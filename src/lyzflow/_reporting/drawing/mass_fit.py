@@ -108,9 +108,9 @@ def _flow(
     ax.plot(points.centres, curves.background_flow[at], "--", color=canvas.GREY)
     text = "signal: " + words.with_error(signal.value.item(at), signal.error.item(at), None)
     text += "" if signal.status[at] == OK else f" ({signal.status[at]})"
-    ax.text(0.03, 0.93, text, transform=ax.transAxes, va="top", fontsize="large")
+    ax.annotate(text, (0, 1), (0, 4), xycoords="axes fraction", textcoords="offset points")
     if np.isfinite(curves.flow[at] + error).any():  # a nearly empty bin does not set the scale
         ends, room = np.append(curves.flow[at], curves.background_flow[at]), 3 * np.nanmedian(error)
-        ax.set_ylim(ends.min() - room, ends.max() + room + 0.25 * (np.ptp(ends) + 2 * room))
+        ax.set_ylim(ends.min() - room, ends.max() + room)
     label = canvas.axis_label(curves.axis, curves.edges.tolist())
     ax.set(xlabel=label, ylabel=subject.measured)

@@ -1,6 +1,7 @@
 """All curves on one axes, kept apart by colour, marker and label however many calls drew them."""
 
 import inspect
+import textwrap
 import traceback
 import warnings
 from collections import Counter
@@ -29,6 +30,7 @@ _GREYS, _PUBLISHED = ("black", "#666666", "#999999"), "*dXh>Hp8"
 _NUDGE = 0.08  # of a bin, between variations, whose points would otherwise hide each other
 _HEADROOM = 0.12  # of the range, for the legend
 _GAP = 0.06  # of the axis, between a legend and the points below it
+_LONG_FORMULA = 20  # characters
 _PARTS = ("system", "name", "entry", "where", "variation")
 
 
@@ -60,8 +62,14 @@ class Subject:
             return canvas.literal(self.quantity) or f"$v_{{{self.harmonic}}}$"
         if self.label.symbol:
             return self.label.symbol
-        definition = canvas.literal(self.label.definition)
+        definition = canvas.literal(textwrap.fill(self.label.definition, 2 * _LONG_FORMULA))
         return canvas.drawable(self.label.text) + (f": {definition}" if definition else "")
+
+    @property
+    def ordinate(self) -> str:
+        """A long formula would run off the axis, and is left to the legend."""
+        is_long = len(self.label.definition) > _LONG_FORMULA and not self.label.symbol
+        return canvas.drawable(self.label.text) if is_long else self.symbol
 
     @property
     def measured(self) -> str:
@@ -180,7 +188,7 @@ class Overlay:
         own = self._subjects()
         if len({s.measured for s in own}) == 1 and self._differing() and own[0].is_flow:
             return own[0].measured
-        symbols = list(dict.fromkeys(s.symbol for s in own))
+        symbols = list(dict.fromkeys(s.ordinate for s in own))
         if len(symbols) > 1 and all(s.label.ordinate for s in own):
             return ", ".join(dict.fromkeys(s.label.ordinate for s in own))
         if len(symbols) > 1 and all(s.is_flow for s in own):

@@ -12,6 +12,7 @@ from lyzflow._reporting.series import Series
 
 _SIGNIFICANT = 4  # errors from the origin
 _PRECISE = 0.25  # the largest error that still tells something, as a share of the range
+_RATIO = 0.4  # how far from 1 the points of a ratio may reach
 _NEAR = 0.3  # how far a marginal point may widen the range, as a share of it
 
 
@@ -57,6 +58,7 @@ def limits(curves: Sequence[Points], origin: float, bound: float = MAX_FLOW) -> 
 
     Those are the `ok` points, but for any whose error is unusual, and a good part of what the
     precise ones span. A curve that has none counts with its significant points, up to `bound`.
+    What has no bound is no flow, and if it stays near 1, the range holds 1 in place of 0.
     """
     value = np.concatenate([[], *(curve.value - origin for curve in curves)])
     reach = np.concatenate([np.empty((2, 0)), *(curve.reach for curve in curves)], axis=1)
@@ -77,4 +79,7 @@ def limits(curves: Sequence[Points], origin: float, bound: float = MAX_FLOW) -> 
     least, most = min(low[counted].min(), 0), max(high[counted].max(), 0)
     room = _NEAR * (most - least)
     counted |= ~ok & (low >= least - room) & (high <= most + room) & (error <= room / 3)
-    return origin + min(low[counted].min(), 0), origin + max(high[counted].max(), 0)
+    least, most = low[counted].min(), high[counted].max()
+    is_a_ratio = bound == np.inf and not origin and 1 - _RATIO < least <= most < 1 + _RATIO
+    held = 1 if is_a_ratio else 0
+    return origin + min(least, held), origin + max(most, held)
