@@ -172,6 +172,17 @@ def test_format_3_with_mixed_events_still_opens():
     assert jets.in_plane_flow.value == pytest.approx([47.3473041, 82.7529605], rel=1e-7)
 
 
+def test_format_3_with_quality_plots_and_a_shifted_plane_still_opens():
+    """Its events were counted, and their pT averaged, with NumPy."""
+    state = lyzflow.load(DATA / "format3_quality.root")
+    assert state.quality["runs/events"].values().tolist() == [[400] * 3, [379, 374, 378]]
+    found = state.result().classes[0].methods["ep"]
+    assert found.differential["pt"].means[0] == pytest.approx([0.49046925, 1.43728088])
+    events = lyzflow.simulate(events=1200, multiplicity=60, flow={2: 0.15}, seed=4)[:2]
+    events["run"] = [1, 2]
+    assert state.result().event_planes(events).a_psi.tolist() == pytest.approx([2.486495, 1.039521])
+
+
 def test_format_2_with_kept_points_still_opens(monkeypatch):
     """The sample counts as large, and the values are those of the whole lattice."""
     monkeypatch.setattr(kept_points, "LARGE", 0)

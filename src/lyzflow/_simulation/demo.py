@@ -4,12 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import uproot
 
 from lyzflow._common.output import Destination
-from lyzflow._common.progress import progress_bar
+from lyzflow._simulation import writing
 from lyzflow._simulation.toy import Toy, curves_of
-from lyzflow._simulation.writing import write_blocks
 
 # For each class of 10%, from 0 on: the tracks that flow, their mean v2, and the events.
 _CLASSES = (
@@ -28,12 +26,7 @@ _NOTHING_ELSE = {"flow_fluctuation": 0, "split": 0, "jets": 0, "dead_sector": 0}
 
 
 def write(destination: Destination, progress: bool) -> None:
-    with (
-        destination.opened() as stream,
-        uproot.recreate(stream, compression=uproot.LZ4(1)) as file,
-        progress_bar(progress, "simulating", EVENTS, "events") as advance,
-    ):
-        write_blocks(file, _blocks(np.random.default_rng(1)), advance)
+    writing.write(destination, _blocks(np.random.default_rng(1)), EVENTS, "lz4", progress)
 
 
 def _blocks(rng: np.random.Generator) -> Iterator[dict[str, Any]]:

@@ -178,13 +178,7 @@ def simulate(
         blocks = toy.blocks(events, rng)
     if path is None:
         return ak.concatenate([ak.Array(block) for block in blocks])
-    with (
-        Destination(path, TOY, force).opened() as stream,
-        uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
-        progress_bar(progress, "simulating", events, "events") as advance,
-    ):
-        file.update(histograms)
-        write_blocks(file, blocks, advance)
+    write(Destination(path, TOY, force), blocks, events, compression, progress, histograms)
     return None
 
 
@@ -196,7 +190,24 @@ def _check_effects(effects: Effects, minimum_bias: bool) -> None:
         raise InputError("pt-correlation is that of a fluctuating pT. Give pt-spread too.")
 
 
-def write_blocks(
+def write(
+    destination: Destination,
+    blocks: Iterator[dict[str, Any]],
+    events: int,
+    compression: str,
+    progress: bool,
+    histograms: Mapping[str, Any] | None = None,
+) -> None:
+    with (
+        destination.opened() as stream,
+        uproot.recreate(stream, compression=COMPRESSIONS[compression](1)) as file,
+        progress_bar(progress, "simulating", events, "events") as advance,
+    ):
+        file.update(histograms or {})
+        _write_tree(file, blocks, advance)
+
+
+def _write_tree(
     file: Any, blocks: Iterator[dict[str, Any]], advance: Callable[[int], None]
 ) -> None:
     tree = None
