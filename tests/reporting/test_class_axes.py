@@ -120,7 +120,7 @@ def test_any_axis_of_the_classes_can_be_the_abscissa(result):
     at = {"side": 0.5, "pt": 0.7}
     drawing = plot.differential(result, methods="qc2", along="multiplicity", at=at)
     assert ordinates(drawing.artists["qc2"]) == [v2_of_pt(result, k)[1] for k in (3, 4, 5)]
-    assert drawing.ax.get_title("left") == "0.5 ≤ pt < 1, 0 ≤ side < 1"
+    assert drawing.ax.get_title("left") == r"0.5 ≤ $p_\mathrm{T}$ < 1 GeV/c, 0 ≤ side < 1"
 
 
 def test_a_panel_belongs_to_one_whole_class(result):

@@ -153,7 +153,7 @@ def test_any_axis_is_the_abscissa_and_the_others_are_picked_by_value(paper):
 
     assert line(along="eta", at={"pt": 1, "centrality": 25}) == (
         maps[2, 1].tolist(),
-        "map, 20–30%, 1 ≤ pt < 3",
+        r"map, 20–30%, 1 ≤ $p_\mathrm{T}$ < 3 GeV/c",
     )
     assert line(at={"eta": 0.5}, class_index=1)[0] == maps[1, :, 3].tolist()
     assert line(at=[3], class_index=1)[0] == maps[1, :, 3].tolist()

@@ -1,5 +1,6 @@
 """Figures speak the field's language, take several systems, and can be scaled."""
 
+import re
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -8,6 +9,7 @@ import pytest
 
 import lyzflow
 from lyzflow import plot
+from lyzflow._reporting.drawing.points import Points, limits
 
 
 def legend(drawing):
@@ -74,6 +76,38 @@ def test_either_axis_can_be_scaled(paper):
     for scale in (2, (-1, 1), ("a", 1)):
         with pytest.raises(lyzflow.InputError, match="two factors"):
             plot.differential(paper, "pions", **options, scale=scale)
+
+
+def test_a_curve_that_alone_is_scaled_says_so(paper):
+    options = {"methods": "qc2", "class_index": 2}
+    ax = plot.differential(paper, "pions", **options, scale=(1, 2)).ax
+    both = plot.differential(paper, "pt", **options, ax=ax)
+    assert legend(both) == ["pions × 2", "all tracks"]
+    assert "scaled" not in ax.get_ylabel()
+
+
+def test_quarks_leave_the_classes_alone_and_a_bin_is_named_by_its_symbol(paper):
+    options = {"methods": "qc2", "along": next(iter(paper.classes[0].where)), "at": {"pt": 1.2}}
+    plain, quarks = (plot.differential(paper, "pions", **options, quarks=n) for n in (None, 2))
+    assert points(quarks, "qc2") == pytest.approx(points(plain, "qc2") / [[1], [2]])
+    assert quarks.ax.get_xlabel() == plain.ax.get_xlabel()
+    assert re.search(r"≤ \$p_.*\$ < [\d.]+ GeV/c", plain.ax.get_title("left"))
+
+
+@pytest.mark.parametrize(
+    ("values", "errors", "marginal", "expected"),
+    [
+        ([0.4, 0.42, -0.05], [np.nan, np.nan, 0.02], True, (-0.07, 0)),
+        ([0.4, 0.42], [np.nan, np.nan], True, (0, 0.42)),
+        ([0.716, 0.718], [0.001, 0.001], False, (0.715, 0.719)),  # a mean pT
+        ([0.85, 0.9], [0.01, 0.01], False, (0.84, 1)),  # a ratio
+    ],
+)
+def test_the_limits_of_what_is_no_flow(values, errors, marginal, expected):
+    x, error = np.arange(len(values)), np.tile(errors, (2, 1))
+    hollow = np.full(len(x), marginal)
+    curve = Points(x, np.array([x, x + 1]), np.array(values), error, np.nan * error, hollow, (0, 3))
+    assert limits([curve], 0, np.inf) == pytest.approx(expected)
 
 
 def test_no_ratio_is_taken_to_a_marginal_value(events):

@@ -184,7 +184,7 @@ def test_the_standard_figures_include_observables(result, tmp_path):
     result = result.select(harmonic=2)
     exports = Exports({"plots": tmp_path / "plots", "html": tmp_path / "a.html"}, False, [])
     assert not list(exports.write(result))
-    files = set((tmp_path / "plots").iterdir())
+    files = set((tmp_path / "plots").rglob("*.*"))
     assert files < {Path(each.path) for each in exports.files(result.config)}
     assert {file.stem for file in files if "observable" in file.stem} == {
         "observable_rho",

@@ -56,6 +56,7 @@ def test_the_terminal_opens_with_the_table_and_folds_long_details(
     assert text in lines[3] or in_brackets(text) in lines[3]
     assert str(paper).count("v2: lyz is free") == 1
     assert "bins kaons\n" not in str(paper)
+    assert re.search("Measured in bins, and not shown: .*kaons", str(paper))
     assert paper.to_text().startswith("\n".join(lines[:16]))
     assert paper.to_text().count("bins kaons\n") == 15
 
@@ -90,7 +91,7 @@ def test_warnings_of_one_form_in_one_place_stay_apart(paper):
         "channel 3 is dead. The same for v4.",
         "channel 7 is dead.",
         "v2, centrality 0–10, 20–30; v3, centrality 20–30: off by 0.1. The numbers are those of "
-        "the first.",
+        "first one named.",
     ]
 
 

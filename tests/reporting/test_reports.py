@@ -212,11 +212,11 @@ def test_the_page_in_a_browser(cli, saved, state, tmp_path):
     )
     sources = [a.get("src") or a.get("href") for _, a in shown.tags if a.keys() & {"src", "href"}]
     sources = [source for source in sources if not source.startswith("#")]
-    assert len(sources) == 9
+    assert len(sources) == 9 + 6  # of the result, and of the input
     assert all(source.startswith("data:image/png") for source in sources)
     assert [tag for tag, _ in shown.tags].count("script") == 1
     for words in (
-        "decoded 9",
+        "decoded 15",
         HOSTILE,
         "lyzflow: v2",
         "Quote lyz",

@@ -132,6 +132,28 @@ def test_weak_classes_under_one_root_are_doubted_if_their_flow_differs(slope, cl
         assert stated == pytest.approx(excess, rel=0.4)
 
 
+def test_a_shared_root_is_doubted_also_where_fluctuations_flatten_the_pairs():
+    """v{2} hardly tells how steep the flow is, and a correlator's root is no better."""
+    rng = np.random.default_rng(1)
+    cent = np.arange(2000) / 20
+    flow = 0.01 + 0.0009 * cent
+    fluctuating = flow + 0.04 * (rng.normal(size=2000) + 1j * rng.normal(size=2000))
+    tracks = toys.emit(rng, np.full(2000, 600), {2: fluctuating * toys.planes(rng, 2000)})
+    thirds = {"a": "eta < -0.3", "b": "abs(eta) < 0.3", "c": "eta > 0.3"}
+    config = lyzflow.Config(
+        classes={"cent": "0:100:10"},
+        methods="qc4",
+        subevents={name: {"select": cut} for name, cut in thirds.items()},
+        correlators={"three": "vn4(2, a, b, c)"},
+    )
+    state = lyzflow.Accumulator(config).fill(toys.lists(tracks, 2000) | {"cent": cent})
+    (entry,) = state.result(classes=[0, 100]).classes
+    for found in (entry.methods["qc4"], entry.correlators["three"]):
+        assert found.value > 1.1 * flow.mean()
+        stated = float(re.search(r"own, which raises this by about ([\d.]+)", found.reason)[1])
+        assert 0.5 < stated / (found.value - flow.mean()) < 2  # the model is rough
+
+
 def test_classes_of_few_events_leave_no_bias_in_the_average():
     """Each class's ⟨2⟩² is too high by its variance, which alone would fake a c{4} of 5σ."""
     rng = np.random.default_rng(2)

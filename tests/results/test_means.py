@@ -54,6 +54,9 @@ def test_bins_and_classes_have_their_means_also_when_joined(events, acceptance):
     assert points.get_xdata() == pytest.approx(found["pt"].means[0])
     points = lyzflow.plot.flow_by_class(result).artists["qc2"].lines[0]
     assert points.get_xdata() == pytest.approx([entry.means["multiplicity"]])
+    rows = result.to_pandas().query("bins == 'both' and harmonic == 2 and method == 'qc2'")
+    assert list(rows["mean_2"]) == pytest.approx(found["both"].means[1].ravel())
+    assert set(rows["class_mean"]) == {entry.means["multiplicity"]}
 
 
 def test_a_fitted_peak_takes_the_mean_of_its_candidates(collisions):

@@ -84,7 +84,7 @@ def test_the_command_runs_in_jobs_that_merge_and_report(run, whole, cli, tmp_pat
     assert (tmp_path / "plots" / "class0_v2_pairs_in_plane.png").exists()
     joined = cli("report", total, "--bins", "pt=0,9", "--fit", "k.flow=pol0", "--json").json
     assert_same(joined, whole.result(bins={"pt": [0, 9]}, fit={"k": {"flow": "pol0"}}), rel=1e-4)
-    assert "yield per trigger" in cli("report", total).out
+    assert "yield per trigger" in cli("report", total, "--details").out
     assert cli("report", total, "--classes", "cent=0,20").refused("Give --classes to profile")
     assert cli("merge", total, tmp_path / "p0.root", "-o", tmp_path / "twice.root").code == 2
     assert cli("profile", files[0], *words, "-o", words[1]).code == 2

@@ -8,7 +8,6 @@ or by objects, of what it would give in each slice.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._checks.slices import Slices
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import weighted_mean
-from lyzflow._estimates.records import CumulantEstimate
 from lyzflow._estimates.sample import Sample
 from lyzflow._estimates.status import Doubt
 from lyzflow._reading.minimum_bias import MINIMUM_BIAS
@@ -32,9 +30,7 @@ Models = Callable[[Subject, Slices], Iterator[Model]]  # those that a method bri
 
 
 def wide_class(subject: Subject, models: Models) -> Iterator[Distortion]:
-    if not subject.estimate.averaged:
-        return _of_one_class(subject, models)
-    return chain(_of_an_average(subject, models), _under_one_root(subject))
+    return (_of_an_average if subject.estimate.averaged else _of_one_class)(subject, models)
 
 
 def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
@@ -42,7 +38,7 @@ def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
     sizes, weights, last = [], [], None
     for narrow_class in subject.evidence.narrow_classes:
         sample = narrow_class.sample
-        ratio = np.sqrt(np.divide(_pairs(sample), _pairs(subject.sample)))
+        ratio = np.sqrt(np.divide(pairs_of(sample), pairs_of(subject.sample)))
         ratio = ratio if ratio > 0 and np.isfinite(ratio) else 1.0
         narrow_subject = replace(
             subject, evidence=narrow_class, flow=subject.flow * ratio, value=subject.value * ratio
@@ -58,45 +54,8 @@ def _of_an_average(subject: Subject, models: Models) -> Iterator[Distortion]:
         yield replace(last, size=weighted_mean(sizes, weights))
 
 
-def _under_one_root(subject: Subject) -> Iterator[Distortion]:
-    """Weak classes average their cumulants before the root, and so the stronger flow counts more.
-
-    The flow is taken to change between them as v{2} does, which is known far better.
-    """
-    sizes = subject.estimate._groups if isinstance(subject.estimate, CumulantEstimate) else ()
-    if max(sizes, default=0) < 2:
-        return
-    samples = [each.sample for each in subject.evidence.narrow_classes]
-    by_class = np.array([(s.track_weight[0], _pairs(s), _noise_of_pairs(s)) for s in samples])
-    wanted = measured = 0.0
-    for group in np.split(by_class, np.cumsum(sizes)[:-1]):
-        tracks, pairs, noise = group[np.isfinite(group).all(axis=1)].T
-        if not tracks.sum() > 0:
-            continue
-        flow = np.sqrt(np.maximum(_without_noise(pairs, noise, tracks), 0))
-        wanted += tracks @ flow
-        measured += tracks.sum() * mean_of_slices(flow**subject.order, tracks) ** (
-            1 / subject.order
-        )
-    if measured > 0:
-        cause = "the flow changes across narrow classes that are too weak for a root of their own"
-        remedy = "Join fewer classes, or use more events"
-        yield Distortion("wide_class", (1 - wanted / measured) * subject.value, cause, remedy)
-
-
-def _without_noise(values: Array, noise: Array, weights: Array) -> Array:
-    """Draw values towards their mean, until they scatter only as much as their noise leaves."""
-    mean = mean_of_slices(values, weights)
-    scatter = mean_of_slices((values - mean) ** 2, weights)
-    real = max(scatter - mean_of_slices(noise**2, weights), 0)
-    return np.asarray(mean + (values - mean) * (np.sqrt(real / scatter) if real else 0))
-
-
-def _noise_of_pairs(sample: Sample) -> float:
-    return float(sample.q_variance / sample.flow_unit[0] ** 2 / np.sqrt(sample.effective_events))
-
-
-def _pairs(sample: Sample) -> float:
+def pairs_of(sample: Sample) -> float:
+    """Return v{2}²."""
     return float(sample.correlation / sample.flow_unit[0] ** 2)
 
 

@@ -71,7 +71,7 @@ FLAGS_IN_SHORT = {
     "few_events": "too few events",
     "no_tuples": "too few tracks",
     "rounding": "one weight is too large",
-    "wrong_sign": "the wrong sign for flow",
+    "wrong_sign": "the flow would be imaginary",
     "insignificant": "within the noise",
     "no_zero": "no zero",
     "weak_zero": "a weak zero",

@@ -46,7 +46,7 @@ def _in_one(summary: Summary, group: list[tuple[_Place, str, str]]) -> str:
     differ = any(other != text for _, other, _ in others)
     if first == ("", None):
         return f"{text} {'Likewise' if differ else 'The same'} for {', '.join(places[1:])}."
-    return f"{'; '.join(places)}: {text}" + " The numbers are those of the first." * differ
+    return f"{'; '.join(places)}: {text}" + " The numbers are for the first one named." * differ
 
 
 def _named(summary: Summary, analysis: str, indices: list[int]) -> str:

@@ -39,6 +39,8 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
             if kind in kinds
         ),
         *(_OF_A_DISTRIBUTION if has_widths else ()),
+        *_means([None] * (class_depth or 1), "class_"),
+        *_means([None] * bin_depth),
     ]
     return [
         dict.fromkeys(columns) | row
@@ -50,10 +52,18 @@ def rows(summary: Summary) -> list[dict[str, Any]]:
 def _ends(places: Iterable[tuple[Any, Any, Any]], start: str = "") -> dict[str, Any]:
     """Return each axis's name and a bin's two ends on it: axis, low, high, axis_2, and so on."""
     return {
-        start + key + (f"_{k + 1}" if k else ""): cell
+        _column(start + key, k): cell
         for k, place in enumerate(places)
         for key, cell in zip(("axis", "low", "high"), place, strict=True)
     }
+
+
+def _means(means: Iterable[Any], start: str = "") -> dict[str, Any]:
+    return {_column(f"{start}mean", k): plain(mean) for k, mean in enumerate(means)}
+
+
+def _column(name: str, axis: int) -> str:
+    return f"{name}_{axis + 1}" if axis else name
 
 
 def _of_an_analysis(
@@ -65,6 +75,7 @@ def _of_an_analysis(
             whole = {
                 "class_index": index,
                 **_ends(((axis, *ends) for axis, ends in entry.where.items()), "class_"),
+                **_means(entry.means.values(), "class_"),
                 "events": entry.events,
                 "method": kind,
                 kind: measured.name,  # for a method, in place of the line above
@@ -84,6 +95,7 @@ def _of_an_analysis(
                     row["flags"] = " ".join(bins.flags[at])
                     places = zip(bins.axes, bins.edges, at, strict=True)
                     row |= _ends((axis, edges[i], edges[i + 1]) for axis, edges, i in places)
+                    row |= _means(means[at] for means in bins.means)
                     keys = (key for key in ("count", *_NUMBERS, *_SYSTEMATIC) if key != "chi")
                     yield row | {key: plain(getattr(bins, key)[at]) for key in keys}
 

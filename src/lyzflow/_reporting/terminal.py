@@ -33,10 +33,19 @@ def text(summary: Summary, details: bool = False) -> str:
             *_overview(shown, whole=False),
             *_of_the_input(summary, False),
             "",
+            *_wrapped(_in_bins(summary)),
             *_wrapped(hint),
         ]
     # Names can come from another person's file, and are not to steer the terminal.
     return "\n".join(map(printable, lines))
+
+
+def _in_bins(summary: Summary) -> str:
+    """Name what the opening tables have no place for."""
+    others = [each for each in series.measured(summary) if not each.harmonic]
+    names = [*analysis_of(summary).bins]
+    names += [each.name for each in others if each.measurements and each.kind != "correlations"]
+    return f"Measured in bins, and not shown: {', '.join(names)}." if names else ""
 
 
 def printable(line: str) -> str:

@@ -1,12 +1,15 @@
 """From a cumulant to the flow, which is its root, and whether that differs from zero."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import factorial
 
 import numpy as np
 
+from lyzflow._checks.distortions import Distortion
+from lyzflow._checks.evidence import Subject
+from lyzflow._checks.one_root import under_one_root
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.differential import RawFlow, with_bins
@@ -47,6 +50,12 @@ class RootOfCumulant(Method):
         mean = averaged(narrow, sums.jackknife, self.order, FLOW_FACTOR[self.order])
         estimate = self._roots(sums, mean.whole, mean.noise, mean.pairs)
         return replace(estimate, averaged=True, _groups=mean.groups)
+
+    def distortions(self, subject: Subject) -> Iterator[Distortion]:
+        yield from super().distortions(subject)
+        if isinstance(estimate := subject.estimate, CumulantEstimate):
+            classes, sizes = subject.evidence.narrow_classes, estimate._groups
+            yield from under_one_root(classes, sizes, self.order, subject.flow, subject.value)
 
     def _roots(
         self, sums: ClassSums, whole: Array, noise: float, pairs: list[tuple[Array, Array]]

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence
+from lyzflow._checks.one_root import under_one_root
 from lyzflow._checks.wide import NARROWER
 from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums, weighted_mean
@@ -38,6 +41,18 @@ _JOINED_BINS = Doubt(
     "it takes two particles from one bin, and a joined bin lacks the pairs between its parts. "
     "Leave these bins as they are, or run again with the wide ones",
 )
+
+
+class _Mean(NamedTuple):
+    """An average over narrow classes."""
+
+    parts: Replicas
+    groups: tuple[int, ...] = ()  # for a flow, how many classes lie under each root
+
+    def under_one_root(self, evidence: Evidence, order: int, values: Array) -> Iterator[Distortion]:
+        flow = (self.parts[_WHOLE][0] / FLOW_FACTOR[order]) ** (1 / order)
+        classes = _with_events(evidence)
+        return under_one_root(classes, self.groups, order, flow, np.ravel(values[0]))
 
 
 class Plugged(Estimator):
@@ -85,7 +100,7 @@ class Plugged(Estimator):
         is_a_mean = formula.is_a_mean(pooled)
         parts = formula.parts(pooled)
         mean = self._mean(formula, evidence, parts) if is_a_mean else None
-        parts = mean or parts
+        parts = mean.parts if mean else parts
         values = formula.values(parts)
 
         estimate = self._estimate(evidence, formula, parts, values)
@@ -93,17 +108,19 @@ class Plugged(Estimator):
         doubts = formula.instabilities(pooled, parts, sums.jackknife)
         if own_doubt := formula.own_doubt(pooled):
             doubts += [(at, own_doubt) for at in range(values[0].size)]
-        shifts = self._wide_class(evidence, formula, parts) if is_a_mean else ()
+        shifts = self._wide_class(evidence, formula, parts) if is_a_mean else iter(())
+        if mean and formula.order:
+            shifts = chain(shifts, mean.under_one_root(evidence, formula.order, values))
         estimate = doubted_at(estimate, self.plugin.bins, doubts)
         return checks.checked(evidence, self.plugin, self._bins, self._acceptance, estimate, shifts)
 
-    def _mean(self, formula: Formula, evidence: Evidence, pooled: Replicas) -> Replicas | None:
+    def _mean(self, formula: Formula, evidence: Evidence, pooled: Replicas) -> _Mean | None:
         """Average the parts over the narrow classes, if there are any.
 
         Leaving out the classes without a value would bias the mean, so then all are pooled. That
         is decided for each bin.
         """
-        narrow_classes = [each for each in evidence.narrow_classes if each.sample.events]
+        narrow_classes = _with_events(evidence)
         by_class = [formula.parts(self._sums.replicas(each.sums)) for each in narrow_classes]
         if not by_class or any(parts.keys() != pooled.keys() for parts in by_class):
             return None
@@ -115,7 +132,7 @@ class Plugged(Estimator):
         if not is_complete.any():
             return None
         mean = _averaged(by_class, [each.sums.jackknife for each in narrow_classes], weights)
-        return {name: np.where(is_complete, mean[name], pooled[name]) for name in pooled}
+        return _Mean({name: np.where(is_complete, mean[name], pooled[name]) for name in pooled})
 
     def _mean_flow(
         self,
@@ -123,7 +140,7 @@ class Plugged(Estimator):
         evidence: Evidence,
         narrow_classes: Sequence[Evidence],
         by_class: Sequence[Replicas],
-    ) -> Replicas:
+    ) -> _Mean:
         """Average as the methods do: the cumulants until they are clear, and then their roots."""
         narrow = []
         for each, parts in zip(narrow_classes, by_class, strict=True):
@@ -132,7 +149,7 @@ class Plugged(Estimator):
             narrow.append(averaging.Narrow.of(each.sums, _of_the_reference(parts), in_bins, noise))
         mean = averaging.averaged(narrow, evidence.sums.jackknife, order, FLOW_FACTOR[order])
         of_bins, reference = mean.pairs[0] if mean.pairs else (mean.whole, mean.whole)
-        return {REFERENCE: reference, POI: of_bins, _WHOLE: mean.whole}
+        return _Mean({REFERENCE: reference, POI: of_bins, _WHOLE: mean.whole}, mean.groups)
 
     def _weight(self, sums: ClassSums) -> Array:
         """Return that of a class in an average, by replica."""
@@ -208,6 +225,10 @@ class Plugged(Estimator):
         by_all, by_clear_parts = (values - formula.values(each) for each in (sliced, mended))
         size = np.ravel(np.where(is_clear(by_all), by_all[0], by_clear_parts[0]))
         yield Distortion("wide_class", size, "it changes across this class", NARROWER)
+
+
+def _with_events(evidence: Evidence) -> list[Evidence]:
+    return [each for each in evidence.narrow_classes if each.sample.events]
 
 
 def _of_the_reference(parts: Replicas) -> Array:

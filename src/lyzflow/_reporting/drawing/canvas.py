@@ -1,5 +1,6 @@
 """What all plots share: axes, colours and labels."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,6 +24,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
 )
 GREY = "#666666"
 COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY)
+_END_OF_A_BIN = re.compile(r"≤ (?P<name>\S+) < (?P<high>-?\d+(\.\d+)?(e[-+]\d+)?)")
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,6 +89,18 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def with_symbols(text: str) -> str:
+    """As `literal`, but a bin such as 1 ≤ pt < 2 gets the field's symbol and unit."""
+
+    def written(end: re.Match[str]) -> str:
+        name, high = end["name"], end["high"]
+        if not (symbol := words.symbol(name)):
+            return end[0]
+        return words.listed(f"≤ ${symbol}$ < {high}", words.unit(name, [float(high)]), by=" ")
+
+    return _END_OF_A_BIN.sub(written, literal(text))
+
+
 def drawable(text: str) -> str:
     """Keep what stands between dollars as mathematics, if matplotlib knows that much of LaTeX."""
     text = " ".join(text.splitlines())  # it would take each line apart
@@ -114,7 +128,7 @@ def note(ax: Axes, text: str) -> Any:
 
 
 def title(ax: Axes, *parts: str) -> None:
-    ax.set_title(literal(words.listed(*parts)), loc="left")
+    ax.set_title(with_symbols(words.listed(*parts)), loc="left")
 
 
 def panel_beside(ax: Axes) -> Axes:

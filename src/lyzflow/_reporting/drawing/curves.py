@@ -9,11 +9,8 @@ from matplotlib.axes import Axes
 
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._estimates.details import quantity_of
-from lyzflow._estimates.records import (
-    OK,
-    Summary,
-)
+from lyzflow._estimates.details import analysis_of, quantity_of
+from lyzflow._estimates.records import OK, Summary
 from lyzflow._paper import equations
 from lyzflow._reporting import choices, series, words
 from lyzflow._reporting.drawing import canvas
@@ -76,28 +73,36 @@ def _subject(result: Summary, measured: Measured, points: Series) -> Subject:
     )
 
 
-def scaled(curves: Curves, scale: Scale, quarks: float | None = None) -> Curves:
+def scaled(result: Summary, curves: Curves, scale: Scale, quarks: float | None = None) -> Curves:
     """Return the curves with their abscissa and their ordinate multiplied, or divided by quarks."""
     if scale is None and quarks is None:
         return curves
+    is_by_class = next(iter(curves.values())).axis in analysis_of(result).classes.edges
+    x_quarks = None if is_by_class else quarks
     try:
         along_x, factor = (1, 1) if scale is None else scale
-        names = [_SCALED if callable(x) or x != 1 else "{}" for x in (along_x, factor)]
-        names = [name if quarks is None else f"{name}$/n_q$" for name in names]
-        count = 1 if quarks is None else quarks
+        names = _scaled_name(along_x, x_quarks), _scaled_name(factor, quarks)
 
         def moved(x: Array) -> Array:
-            return np.asarray(along_x(x) if callable(along_x) else along_x * x, np.float64) / count
+            found = along_x(x) if callable(along_x) else along_x * x
+            return np.asarray(found, np.float64) / (1 if x_quarks is None else x_quarks)
 
+        along_y = factor / (1 if quarks is None else quarks)
         found = {
-            replace(subject, scales=(names[0], names[1])): _moved(own, moved, factor / count)
+            replace(subject, scales=names, factor=factor): _moved(own, moved, along_y)
             for subject, own in curves.items()
         }
     except (TypeError, ValueError, ZeroDivisionError):
         raise InputError(_BAD_SCALE) from None
-    if not all(np.all(np.diff(own.edges) > 0) for own in found.values()):
+    is_rising = all(np.all(np.diff(own.edges) > 0) for own in found.values())
+    if not is_rising or (quarks is not None and quarks < 0):
         raise InputError(_BAD_SCALE)
     return found
+
+
+def _scaled_name(factor: object, quarks: float | None) -> str:
+    name = "{}" if factor == 1 else _SCALED
+    return name if quarks is None else f"{name}$/n_q$"
 
 
 def _moved(own: Series, abscissa: Callable[[Array], Array], factor: float) -> Series:
@@ -122,7 +127,7 @@ def drawn(
 
 
 def bound_of(curves: Curves) -> float:
-    is_flow = all(s.is_flow and not s.scales[1].startswith(_SCALED) for s in curves)
+    is_flow = all(s.is_flow and s.factor == 1 for s in curves)
     return equations.MAX_FLOW if is_flow else np.inf
 
 
@@ -143,7 +148,7 @@ def added(
     for subject, points in curves.items():
         where = subject.where if several_bins else ""
         measured = subject.measured if several_methods else ""
-        text = label and words.listed(label, canvas.literal(where), measured)
+        text = label and words.listed(label, canvas.with_symbols(where), measured)
         if bars := overlay.add(
             Points.of(points), subject, shifts.get(subject, 0), text, style, band
         ):

@@ -76,7 +76,7 @@ def differential(
     scale
         Factors for the abscissa and the ordinate. The first may be a function, as from pT to mT.
     quarks
-        Divides both by this number of constituent quarks.
+        Divides both by this number of constituent quarks. An axis of the classes stays as it is.
     ratio
         Whether several methods get a panel of ratios, to the first that is mostly `ok`.
     band
@@ -95,7 +95,7 @@ def differential(
     >>> lyzflow.plot.differential(result, "pt", along="centrality", at={"pt": 1.2})
     """
     curves = in_bins(result, name, choices.binned(result, methods), along, at, class_index)
-    return drawn(scaled(curves, scale, quarks), ax, label, style, band, ratio)
+    return drawn(scaled(result, curves, scale, quarks), ax, label, style, band, ratio)
 
 
 @guarded
@@ -136,7 +136,7 @@ def flow_by_class(
     >>> lyzflow.plot.flow_by_class(result.select(variation="tight"), methods="qc2", ax=ax)
     """
     curves = by_class(result, choices.methods(result, methods))
-    return drawn(scaled(curves, scale), ax, label, style, band)
+    return drawn(scaled(result, curves, scale), ax, label, style, band)
 
 
 @guarded
@@ -222,7 +222,7 @@ def correlator(
     """
     names: Sequence[str | None] = [name] if isinstance(name, str) else name or [None]
     estimates = [choices.observable(result, each) for each in names]
-    return drawn(scaled(by_class(result, estimates), scale), ax, label, style, band)
+    return drawn(scaled(result, by_class(result, estimates), scale), ax, label, style, band)
 
 
 @guarded

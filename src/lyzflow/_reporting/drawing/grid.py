@@ -91,7 +91,7 @@ def differential_grid(
     found = [
         {
             (name, each.harmonic): curves.scaled(
-                curves.in_bins(each, name, estimates, along, at, index), scale, quarks
+                each, curves.in_bins(each, name, estimates, along, at, index), scale, quarks
             )
             for each, estimates in analyses
             for name in wanted

@@ -51,6 +51,7 @@ class Subject:
     source: str = field(default="", compare=False)  # names the result by its files, if need be
     # How the names of the abscissa and the ordinate are written, with {} for the plain ones.
     scales: tuple[str, str] = field(default=("{}", "{}"), compare=False)
+    factor: float = field(default=1, compare=False)  # of the ordinate, besides the quarks
 
     @property
     def is_flow(self) -> bool:
@@ -178,10 +179,11 @@ class Overlay:
         """Return what all curves have in common."""
         own, others = self._subjects(), [but, *self._differing()]
         common = (getattr(own[0], part) for part in _PARTS if own and part not in others)
-        return canvas.literal(", ".join(filter(None, common)))
+        return canvas.with_symbols(", ".join(filter(None, common)))
 
     def ylabel(self) -> str:
-        scale = next((s.scales[1] for s in self._subjects()), "{}")
+        """If only some curves are scaled, the legend says so."""
+        scale = min((s.scales[1] for s in self._subjects()), key=len, default="{}")
         return scale.replace("{}", self._plain_ylabel())
 
     def _plain_ylabel(self) -> str:
@@ -214,17 +216,20 @@ class Overlay:
         one = len({s.measured for s in self._subjects()}) == 1
         repeated = [s for s in self._subjects() if s.repeat]
         sources = {s.source for s in self._subjects()}
+        scaled_alike = len({s.factor for s in self._subjects()}) == 1
         by_source = bool(repeated) and len(sources - {""}) > max(s.repeat for s in repeated)
         for curve in self._curves:
             subject = curve.subject
             parts = [canvas.literal(subject.source)] * by_source
-            parts += [canvas.literal(getattr(subject, k) or plain.get(k, "")) for k in differing]
+            names = (getattr(subject, part) or plain.get(part, "") for part in differing)
+            parts += map(canvas.with_symbols, names)
             parts += [] if one and parts and subject.is_flow else [subject.measured]
             # Two correlators may have one symbol, and differ only in their subevents.
             namesakes = {s.method for s in self._subjects() if s.measured == subject.measured}
             parts += [canvas.literal(str(subject.method))] * (len(namesakes) > 1)
             again = f" ({subject.repeat + 1})" if subject.repeat and not by_source else ""
             text = ", ".join(filter(None, parts)) or subject.measured
+            text += "" if scaled_alike or subject.factor == 1 else f" × {subject.factor:.3g}"
             yield text + again if curve.label is None else curve.label
 
     def _looks(self) -> Iterator[tuple[str, str]]:

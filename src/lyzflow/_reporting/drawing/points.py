@@ -13,6 +13,7 @@ from lyzflow._reporting.series import Series
 _SIGNIFICANT = 4  # errors from the origin
 _PRECISE = 0.25  # the largest error that still tells something, as a share of the range
 _RATIO = 0.4  # how far from 1 the points of a ratio may reach
+_SPANS = 10  # of the points. If 1 lies further off, they are no ratio, but a mean pT, say
 _NEAR = 0.3  # how far a marginal point may widen the range, as a share of it
 
 
@@ -58,16 +59,19 @@ def limits(curves: Sequence[Points], origin: float, bound: float = MAX_FLOW) -> 
 
     Those are the `ok` points, but for any whose error is unusual, and a good part of what the
     precise ones span. A curve that has none counts with its significant points, up to `bound`.
-    What has no bound is no flow, and if it stays near 1, the range holds 1 in place of 0.
+    What has no bound is no flow, and if it stays near 1, the range need not hold 0.
     """
     value = np.concatenate([[], *(curve.value - origin for curve in curves)])
     reach = np.concatenate([np.empty((2, 0)), *(curve.reach for curve in curves)], axis=1)
     error = np.concatenate([[], *(np.nan_to_num(curve.error).max(axis=0) for curve in curves)])
     ok = np.concatenate([np.empty(0, bool), *(~curve.marginal for curve in curves)])
     alone = np.repeat([c.marginal.all() for c in curves], [len(c.x) for c in curves]).astype(bool)
+    unknown = np.concatenate([np.empty(0, bool), *(np.isnan(c.error).all(axis=0) for c in curves)])
+    if not (is_vague := unknown & ~ok).all():  # a marginal point without an error may be anywhere
+        error[is_vague] = np.inf
     clear = abs(value) > _SIGNIFICANT * error
     trusted = ok | (alone & clear & (abs(value) <= bound))
-    trusted = trusted if trusted.any() else abs(value) + error <= bound
+    trusted = trusted if trusted.any() else abs(value) + error < bound
     if not trusted.any():
         return (origin - bound, origin + bound) if len(value) and bound < np.inf else (origin,) * 2
 
@@ -80,6 +84,7 @@ def limits(curves: Sequence[Points], origin: float, bound: float = MAX_FLOW) -> 
     room = _NEAR * (most - least)
     counted |= ~ok & (low >= least - room) & (high <= most + room) & (error <= room / 3)
     least, most = low[counted].min(), high[counted].max()
-    is_a_ratio = bound == np.inf and not origin and 1 - _RATIO < least <= most < 1 + _RATIO
-    held = 1 if is_a_ratio else 0
+    held = 0.0
+    if bound == np.inf and not origin and 1 - _RATIO < least <= most < 1 + _RATIO:
+        held = 1 if abs(1 - least) < _SPANS * (most - least) else least
     return origin + min(least, held), origin + max(most, held)
