@@ -70,6 +70,7 @@ def workloads(path):
         },
     }
     restricted = paper | {"restrict": {"lyz": {"harmonic": 2}}}
+    fixed = paper | {"restrict": {"lyz": {"harmonic": 2, "classes": "0:80:8"}}}
     thirds = {"left": "eta < -0.4", "middle": "abs(eta) < 0.4", "right": "eta > 0.4"}
     mean_pt = ordinary | {
         "subevents": {name: {"select": cut} for name, cut in thirds.items()},
@@ -85,6 +86,7 @@ def workloads(path):
         "recentred": recentred,
         "paper": paper,
         "restricted": restricted,
+        "fixed": fixed,
     }
 
 

@@ -90,7 +90,7 @@ def test_warnings_of_one_form_in_one_place_stay_apart(paper):
     assert notices.gathered(replace(paper, warnings=warnings)) == [
         "channel 3 is dead. The same for v4.",
         "channel 7 is dead.",
-        "v2, centrality 0–10, 20–30; v3, centrality 20–30: off by 0.1. The numbers are those of "
+        "v2, centrality 0–10, 20–30; v3, centrality 20–30: off by 0.1. The numbers are for the "
         "first one named.",
     ]
 

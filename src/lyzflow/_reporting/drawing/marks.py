@@ -79,7 +79,7 @@ class Marks:
             elif known[k := int(run[0])]:
                 width = _BOX * points.widths[k]
                 boxes[k] = Rectangle((self._x[k] - width / 2, low[k]), width, high[k] - low[k])
-                ax.add_patch(boxes[k])
+                ax.add_artist(boxes[k])  # unlike add_patch, it spends no time on the limits
         for shade in (shades := [*boxes.values(), *bands]):
             shade.set(alpha=_SHADE, linewidth=0)
         return boxes, shades

@@ -155,7 +155,9 @@ class Overlay:
             self._write("ylabel", self.ylabel())
             if self.ax.get_legend_handles_labels()[0]:
                 columns = 1 + (len(self._curves) > 6)
-                self._clear_of(self.ax.legend(title=self._missing(), ncols=columns, frameon=False))
+                is_alone = len(self._curves) == 1  # without a frame, it would look like a point
+                legend = self.ax.legend(title=self._missing(), ncols=columns, frameon=is_alone)
+                self._clear_of(legend)
 
     def _clear_of(self, legend: Legend) -> None:
         """If the legend finds no free place, raise the upper limit until it has one at the top."""

@@ -181,7 +181,7 @@ def _of_a_class(
         yield _Planned("q_distribution", caption, draw, k, _EXTRA, is_diagnostic=True)
         caption = "One reference track in 32, as read. An even acceptance is flat, but for noise."
         draw = partial(diagnostics.acceptance, summary, class_index=k)
-        yield _Planned("acceptance", caption, draw, k, rank, is_diagnostic=True)
+        yield _Planned("acceptance", caption, draw, k, _EXTRA, is_diagnostic=True)
 
 
 def _slices(
