@@ -7,6 +7,7 @@ import toys
 from samples import events_of, flowing, result_of, statuses, with_holes_by_run
 from support import agrees, measure
 
+import lyzflow
 from lyzflow._estimates.status import FLAGS_IN_SHORT
 
 
@@ -129,3 +130,23 @@ def test_the_check_of_the_advice_can_fail():
     assert statuses(result.classes[0]) == {"marginal"}
     object.__setattr__(result.config, "acceptance", "recenter")
     assert closure.bad_advice(result) == ["--acceptance recenter"]
+
+
+@pytest.mark.parametrize(("size", "status"), [(4, "marginal"), (100, "ok")])
+def test_the_error_of_a_few_events_is_too_vague_for_any_kind_of_value(size, status):
+    events = lyzflow.simulate(events=size, multiplicity=300, flow={2: 0.1}, seed=1)
+    correlators = {"pairs": "2 -2", "variance": "pt_cumulant(2)"}
+    config = lyzflow.Config(methods="rp", true_plane="psi", correlators=correlators)
+    (entry,) = lyzflow.Accumulator(config).fill(events).result().classes
+    for found in (entry.methods["rp"], *entry.correlators.values()):
+        assert (found.status, "few_events" in found.flags) == (status, size == 4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cumulant_whose_moments_cancel_is_not_taken_for_a_ratio(seed):
+    events = lyzflow.simulate(events=300, multiplicity=100, seed=seed)
+    config = lyzflow.Config(
+        methods="qc2", correlators={f"k{k}": f"pt_cumulant({k})" for k in "234"}
+    )
+    (entry,) = lyzflow.Accumulator(config).fill(events).result().classes
+    assert [found.reason for found in entry.correlators.values()] == [None] * 3

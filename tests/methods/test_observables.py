@@ -397,7 +397,7 @@ def test_its_own_doubt_lowers_its_status():
         def doubt(self, sums):
             return "There are too few pairs." if sums["weight"] < 1e6 else None
 
-    found = measure(SMALL, observables={"x": Careful("2 -2")}).observables["x"]
+    found = measure(small_events(60), observables={"x": Careful("2 -2")}).observables["x"]
     assert (found.status, found.flags, found.reason) == (
         "marginal",
         ("own_doubt",),

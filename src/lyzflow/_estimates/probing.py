@@ -23,6 +23,7 @@ _NEAR_THE_END = Doubt(
 )
 _NEAR_A_POLE = Doubt("unstable", f"it divides by a number that is within {REACH}σ of zero")
 
+_NO_LIMIT = 1e6  # σ
 _RUNGS = 4  # stretches are rounded up to so many for each doubling, so that outputs share calls
 _STRAIGHT = 0.1  # of an output's range: a ratio bends so much if its denominator is 18σ from zero
 _ROUGH = 0.25  # third differences over the range: a ratio's, if its denominator is 6σ from zero
@@ -34,6 +35,8 @@ _POINTS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 
 # The outputs as [line, output], given some lines and how far to stretch them.
 Along = Callable[[Sequence[int], float], Array]
+# The same, given first by how many σ an input may move at most.
+Within = Callable[[float, Sequence[int], float], Array]
 
 
 class Troubles(NamedTuple):
@@ -43,8 +46,20 @@ class Troubles(NamedTuple):
     passes_pole: Array
 
 
-def troubles(along: Along, moves: Array, error: Array) -> Troubles:
-    """`moves` is [line, output]: what a stretch of 1 would add to an output that is linear."""
+def troubles(within: Within, moves: Array, error: Array) -> Troubles:
+    """`moves` is [line, output]: what a stretch of 1 would add to an output that is linear.
+
+    An input that stops at the reach while another goes on is no longer correlated with it. Where
+    the two cancel, as in a cumulant, that makes a spike. So the straight line must show it too.
+    """
+    found = _troubles(partial(within, REACH), moves, error)
+    if not np.any(found):
+        return found
+    is_real = np.any(_troubles(partial(within, _NO_LIMIT), moves, error), axis=0)
+    return Troubles(found.leaves_domain & is_real, found.passes_pole & is_real)
+
+
+def _troubles(along: Along, moves: Array, error: Array) -> Troubles:
     result = Troubles(np.zeros(error.shape, np.bool_), np.zeros(error.shape, np.bool_))
     stretch = _stretch(moves, error)
     suspect = np.isfinite(stretch)
@@ -90,16 +105,16 @@ def doubts(
         rest = replicas[jackknife.rows]
         return np.asarray(scale * (rest - rest.mean(axis=0)))
 
-    of_inputs = {name: (x[0], steps(x), REACH * jackknife.error(x)) for name, x in inputs.items()}
+    of_inputs = {name: (x[0], steps(x), jackknife.error(x)) for name, x in inputs.items()}
 
-    def along(lines: Sequence[int], stretch: float) -> Array:
+    def within(reach: float, lines: Sequence[int], stretch: float) -> Array:
         moved = {
-            name: start + np.clip(stretch * step[list(lines)], -limit, limit)
-            for name, (start, step, limit) in of_inputs.items()
+            name: start + np.clip(stretch * step[list(lines)], -reach * sigma, reach * sigma)
+            for name, (start, step, sigma) in of_inputs.items()
         }
         return function(moved).reshape(len(lines), -1)
 
-    found = troubles(along, steps(values).reshape(jackknife.size, -1), error)
+    found = troubles(within, steps(values).reshape(jackknife.size, -1), error)
     causes = (found.leaves_domain, _NEAR_THE_END), (found.passes_pole, _NEAR_A_POLE)
     return [(at, doubt) for where, doubt in causes for at in np.flatnonzero(where).tolist()]
 

@@ -38,6 +38,15 @@ def against_noise(
     return doubted(replace(estimate, error=float(widened)), Doubt("insignificant", text))
 
 
+def too_few_events(sums: ClassSums, error: float | None) -> Doubt | None:
+    """Doubt a value that is tested against no noise, if its error cannot be relied on."""
+    if error is None:
+        return Doubt("few_events", "there is no error: without one subsample, it has no value")
+    if sums.jackknife.size < min(_FEW_SUBSAMPLES, sums.analysis.subsamples):
+        return Doubt("few_events", f"the error of {sums.sample.events} events is too vague")
+    return None
+
+
 def sigmas_needed(sums: ClassSums) -> float:
     """The errors are themselves uncertain, so this is 3.6σ with 20 subsamples."""
     return float(special.stdtrit(sums.jackknife.size - 1, 1 - _FALSE_ALARM))

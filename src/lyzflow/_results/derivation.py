@@ -251,22 +251,20 @@ def _troubles(evaluate: Evaluator, samples: Sequence[Sample], nominal: _Resample
         moves += scale * (rows - rows.mean(axis=0))[lines % len(rows)]
 
     @cache
-    def on_a_line(line: int, stretch: float) -> Array:
+    def on_a_line(reach: float, line: int, stretch: float) -> Array:
         changes: dict[int, Change] = {}
         for sample, scale in zip(samples, scales, strict=True):
             row = sample.rows[line % len(sample.rows)]
-            change = partial(
-                resampling.stretched, row=row, stretch=scale * stretch, reach=probing.REACH
-            )
+            change = partial(resampling.stretched, row=row, stretch=scale * stretch, reach=reach)
             changes |= _in_sample(evaluate, sample, change)
         with suppress(Exception):  # a root, a fit or a look-up: each fails in its own way
             return evaluate(changes).reshape(value.size)
         return np.full(value.size, np.nan)
 
-    def along(lines: Sequence[int], stretch: float) -> Array:
-        return np.array([on_a_line(line, stretch) for line in lines])
+    def within(reach: float, lines: Sequence[int], stretch: float) -> Array:
+        return np.array([on_a_line(reach, line, stretch) for line in lines])
 
-    probed = probing.troubles(along, moves.reshape(len(lines), -1), error.ravel())
+    probed = probing.troubles(within, moves.reshape(len(lines), -1), error.ravel())
     return {
         _DOMAIN: probed.leaves_domain.reshape(value.shape),
         _POLE: probed.passes_pole.reshape(value.shape),

@@ -11,7 +11,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.class_sums import ClassSums, weighted_mean
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import OK, Estimate, finite
-from lyzflow._estimates.significance import against_noise
+from lyzflow._estimates.significance import against_noise, too_few_events
 from lyzflow._estimates.status import Doubt, doubted, failed
 from lyzflow._plan import Analysis
 from lyzflow._plan.layout import Labels, Numbered, Table, fields
@@ -156,6 +156,4 @@ def estimate(
         return against_noise(
             result, sums, divisor[0], float(sums.jackknife.error(divisor)), 0, error
         )
-    return doubted(
-        result, Doubt("few_events", "too few events for an error") if error is None else None
-    )
+    return doubted(result, too_few_events(sums, error))

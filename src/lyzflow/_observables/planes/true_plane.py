@@ -11,6 +11,7 @@ from lyzflow._estimates.class_sums import ClassSums
 from lyzflow._estimates.differential import RawFlow, with_bins
 from lyzflow._estimates.labels import Label
 from lyzflow._estimates.records import OK, Estimate, finite
+from lyzflow._estimates.significance import too_few_events
 from lyzflow._estimates.status import Doubt, doubted
 from lyzflow._observables.method import Method
 from lyzflow._plan import Analysis
@@ -47,9 +48,7 @@ class TruePlane(Method):
         estimate = Estimate(
             status=OK, value=finite(value[0]), error=error, _replicas={"value": value}
         )
-        estimate = doubted(
-            estimate, Doubt("few_events", "too few events for an error") if error is None else None
-        )
+        estimate = doubted(estimate, too_few_events(sums, error))
 
         def measure(k: int) -> RawFlow:
             return RawFlow(sums.fields(("rp", k))["cos"] / sums.sample.bins[k].weight)

@@ -18,6 +18,7 @@ from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.labels import Label
 from lyzflow._estimates.moments import FLOW_FACTOR
 from lyzflow._estimates.records import OK, UNDETERMINED, Estimate, finite
+from lyzflow._estimates.significance import too_few_events
 from lyzflow._estimates.status import ONLY_IN_BINS, Doubt, doubted, doubted_at, failed
 from lyzflow._observables import averaging
 from lyzflow._observables.base import Estimator
@@ -175,8 +176,7 @@ class Plugged(Estimator):
             return failed(whole, _no_value(self._title, parts))
         error = finite(sums.jackknife.error(values))
         whole = replace(whole, value=float(values[0]), error=error, _replicas={"value": values})
-        text = "too few events for an error: it has no value once a subsample is left out"
-        return doubted(whole, Doubt("few_events", text) if error is None else None)
+        return doubted(whole, too_few_events(sums, error))
 
     def _without_a_value(self, sums: ClassSums, why: Doubt) -> Estimate:
         estimate = failed(Estimate(status=OK), why)
