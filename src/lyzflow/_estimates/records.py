@@ -6,10 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from lyzflow._common.types import Array
-from lyzflow._estimates.labels import KINDS, Kind, Label, Name
+from lyzflow._estimates.labels import Label, Name
 from lyzflow._estimates.watching import NO_CALL, watched
 from lyzflow._plan import Analysis
 from lyzflow._reading.provenance import Provenance
@@ -449,54 +447,6 @@ class ClassResult:
     _replicas: Replicas = field(metadata=_HIDDEN, repr=False)
 
 
-def estimates_of(entry: ClassResult) -> dict[Name, Estimate]:
-    """Return all estimates of a class, whatever their kind."""
-    return {Name(kind, k): each for kind in KINDS for k, each in _of_a_kind(entry, kind).items()}
-
-
-def with_estimates(entry: ClassResult, estimates: Mapping[Name, Estimate]) -> ClassResult:
-    """Return a class in which these replace those of the same names."""
-    kinds: dict[str, Any] = {kind: _of_a_kind(entry, kind) for kind in KINDS}
-    for (kind, name), estimate in estimates.items():
-        kinds[kind][name] = estimate
-    kinds["correlations"] = nested(kinds["correlations"])
-    return dataclasses.replace(entry, **kinds)
-
-
-def _of_a_kind(entry: ClassResult, kind: Kind) -> dict[str, Estimate]:
-    """The parts of a correlation are named by their path, as "ridge.raw.v2" is."""
-    if kind != "correlations":
-        return dict(getattr(entry, kind))
-    found = {}
-    for name, parts in entry.correlations.items():
-        for key, part in parts.items():
-            path = f"{name}.{key}"
-            if isinstance(part, Differential):
-                found[path] = only_in_bins(path, part)
-            else:
-                found |= {f"{path}.{harmonic}": each for harmonic, each in part.items()}
-    return found
-
-
-def nested(by_path: Mapping[str, Estimate]) -> dict[str, dict[str, Any]]:
-    """Return the parts of the correlations as a class holds them."""
-    found: dict[str, dict[str, Any]] = {}
-    for path, estimate in by_path.items():
-        name, key, *harmonic = path.split(".")
-        parts = found.setdefault(name, {})
-        if harmonic:
-            parts.setdefault(key, {})[harmonic[0]] = estimate
-        else:
-            parts[key] = estimate.differential[path]
-    return found
-
-
-def only_in_bins(name: str, bins: Differential) -> Estimate:
-    return Estimate(
-        status=UNDETERMINED, reason=ONLY_BINS, flags=("only_in_bins",), differential={name: bins}
-    )
-
-
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Summary:
     """All that an analysis found, and what it was made from."""
@@ -528,24 +478,6 @@ class Summary:
     def _harmonics(self) -> Sequence["Summary"]:
         """All harmonics of the run, in the same variation."""
         return (self,)
-
-
-def plain(value: Any) -> Any:
-    """Turn estimates into strict JSON data: null for NaN, and [real, imaginary] for complex."""
-    if dataclasses.is_dataclass(value):
-        shown = (f for f in dataclasses.fields(value) if not f.metadata.get("hidden"))
-        names = [f.name for f in shown if not f.metadata.get("part") or getattr(value, f.name)]
-        names.sort(key=lambda name: name == "differential")
-        return {name: plain(getattr(value, name)) for name in names}
-    if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, complex):
-        return plain([value.real, value.imag])
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def finite(value: Any) -> float | None:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.by_name import estimates_of, with_estimates
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.records import (
     OK,
@@ -14,9 +15,7 @@ from lyzflow._estimates.records import (
     Differential,
     DistributionEstimate,
     Estimate,
-    estimates_of,
     parts_of,
-    with_estimates,
 )
 
 _NOT_RESAMPLED = ("interval", "d_theta", "g_at_zero", "significance")

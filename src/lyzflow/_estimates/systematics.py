@@ -7,17 +7,9 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.by_name import estimates_of, with_estimates
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import (
-    ClassResult,
-    Differential,
-    Estimate,
-    Shift,
-    estimates_of,
-    finite,
-    parts_of,
-    with_estimates,
-)
+from lyzflow._estimates.records import ClassResult, Differential, Estimate, Shift, finite, parts_of
 from lyzflow._estimates.resampling import Record, value_replicas
 
 SIGNIFICANT = 2.0  # σ of its own, beyond which a shift is hardly noise (Barlow's test)

@@ -8,8 +8,9 @@ import numpy as np
 
 from lyzflow._checks import warnings
 from lyzflow._checks.evidence import Evidence
+from lyzflow._estimates.by_name import nested
 from lyzflow._estimates.labels import KINDS, Kind
-from lyzflow._estimates.records import ClassResult, Estimate, nested
+from lyzflow._estimates.records import ClassResult, Estimate
 from lyzflow._observables import comparison, means, recommendation
 from lyzflow._observables.composites import Composites
 from lyzflow._observables.correlations import against_the_plane

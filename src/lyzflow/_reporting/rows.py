@@ -9,7 +9,8 @@ import numpy as np
 
 from lyzflow._common.output import Destination
 from lyzflow._estimates.details import analysis_of
-from lyzflow._estimates.records import DistributionEstimate, Summary, plain
+from lyzflow._estimates.json_data import plain
+from lyzflow._estimates.records import DistributionEstimate, Summary
 from lyzflow._reporting import series, words
 
 _NUMBERS = ("status", "value", "error", "error_analytic", "cumulant", "chi", "reason")

@@ -11,16 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from lyzflow._common.types import Array
+from lyzflow._estimates.by_name import estimates_of
 from lyzflow._estimates.details import analysis_of, labels_of, quantity_of, with_an_axis
 from lyzflow._estimates.labels import Kind, Label
-from lyzflow._estimates.records import (
-    UNDETERMINED,
-    Differential,
-    Estimate,
-    Summary,
-    estimates_of,
-    parts_of,
-)
+from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate, Summary, parts_of
 from lyzflow._reporting import words
 from lyzflow._reporting.words import Axes
 

@@ -11,8 +11,9 @@ from lyzflow._calibration import Corrections
 from lyzflow._calibration.description import Description
 from lyzflow._checks.evidence import Run
 from lyzflow._common.errors import InputError
+from lyzflow._estimates.by_name import estimates_of, with_estimates
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import ClassResult, estimates_of, with_estimates
+from lyzflow._estimates.records import ClassResult
 from lyzflow._estimates.systematics import with_shifts
 from lyzflow._observables.registry import labels_of
 from lyzflow._plan import Analysis, Plan

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lyzflow._common.text import in_a_row
-from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult, estimates_of
+from lyzflow._estimates.by_name import estimates_of
+from lyzflow._estimates.records import MARGINAL, OK, UNDETERMINED, ClassResult
 from lyzflow._expression import parse
 from lyzflow._plan import Analysis
 from lyzflow._reading.codes import UNKNOWN_CODE

@@ -9,16 +9,10 @@ import numpy as np
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
 from lyzflow._estimates import probing
+from lyzflow._estimates.by_name import estimates_of
 from lyzflow._estimates.differential import Population, RawFlow, differential
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import (
-    OK,
-    UNDETERMINED,
-    Differential,
-    Estimate,
-    estimates_of,
-    finite,
-)
+from lyzflow._estimates.records import OK, UNDETERMINED, Differential, Estimate, finite
 from lyzflow._estimates.resampling import Record, value_replicas
 from lyzflow._estimates.status import ONLY_IN_BINS, Doubt, doubted_at, failed, repeated
 from lyzflow._expression import parse

@@ -13,7 +13,8 @@ from lyzflow._common.output import check_all
 from lyzflow._common.paths import Pathlike
 from lyzflow._estimates.details import definitions_of
 from lyzflow._estimates.jackknife import Jackknife
-from lyzflow._estimates.records import Summary, plain
+from lyzflow._estimates.json_data import plain
+from lyzflow._estimates.records import Summary
 from lyzflow._estimates.resampling import Change
 from lyzflow._estimates.watching import NO_CALL, watching
 from lyzflow._plan.analysis import Key

@@ -6,9 +6,10 @@ import numpy as np
 
 from lyzflow._checks.evidence import Evidence
 from lyzflow._common.types import Array
+from lyzflow._estimates.by_name import only_in_bins
 from lyzflow._estimates.differential import Population, RawFlow, differential
 from lyzflow._estimates.labels import Label
-from lyzflow._estimates.records import OK, Differential, Estimate, only_in_bins
+from lyzflow._estimates.records import OK, Differential, Estimate
 from lyzflow._estimates.status import doubted_throughout, given_up
 from lyzflow._observables.base import Estimator
 from lyzflow._observables.correlations import checks, flows

@@ -9,7 +9,8 @@ import numpy as np
 from lyzflow._calibration import Corrections
 from lyzflow._common.errors import InputError
 from lyzflow._common.types import Array
-from lyzflow._estimates.records import ClassResult, ZeroEstimate, plain
+from lyzflow._estimates.json_data import plain
+from lyzflow._estimates.records import ClassResult, ZeroEstimate
 from lyzflow._observables.event_planes import EventPlanes
 from lyzflow._paper import equations
 from lyzflow._plan import Analysis
