@@ -40,7 +40,8 @@ SHOWN = {
 def side_by_side(paths, output, height=330):
     images = [Image.open(path).convert("RGB") for path in paths]
     images = [each.resize((each.width * height // each.height, height)) for each in images]
-    Image.fromarray(np.hstack(images)).save(output, optimize=True)
+    row = Image.fromarray(np.hstack(images))
+    row.quantize(255, Image.Quantize.FASTOCTREE).save(output, optimize=True)  # a third of the bytes
 
 
 def of_the_demo(folder):

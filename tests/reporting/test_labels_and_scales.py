@@ -41,6 +41,8 @@ def test_a_ratio_fills_its_frame_and_a_long_formula_stays_off_the_axis(events):
     drawing = plot.correlator(result, "ratio")
     assert 0.8 < drawing.ax.get_ylim()[0] < points(drawing, "ratio")[1].min()
     assert drawing.ax.get_ylim()[1] >= 1
+    assert list(drawing.ax.lines[0].get_ydata()) == [1, 1]
+    assert list(plot.flow_by_class(result).ax.lines[0].get_ydata()) == [0, 0]
     assert (drawing.ax.get_ylabel(), legend(drawing)) == ("ratio", [f"ratio: {derived['ratio']}"])
     assert plot.flow_by_class(result).ax.get_ylim()[0] <= 0
     assert plot.differential(result, methods="qc2", class_index=0).ax.get_xlabel() == r"$|\eta|$"

@@ -285,8 +285,10 @@ class Overlay:
         overlays = [each for each in shared if each]
         curves = [c.marks.points for each in overlays for c in each._curves if c.marks]
         low, high = limits(curves, self._origin, self._bound)
+        is_a_ratio = 0 < low <= 1 <= high
         high += headroom * (high - low)
         for each in overlays:
+            each._line.set_ydata([1 if is_a_ratio else self._origin] * 2)
             each._notice_others()
             each._own = min(low, each._others[0]), max(high, each._others[1])
             each.ax.dataLim.intervaly = each._own
