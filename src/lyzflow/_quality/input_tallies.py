@@ -4,6 +4,7 @@ import numpy as np
 
 from lyzflow._common.tallies import Tallies, Tally
 from lyzflow._common.types import Array
+from lyzflow._kernels import combine
 from lyzflow._plan import Analysis
 from lyzflow._quality import names, rounding
 from lyzflow._quality.kernels import sample
@@ -56,10 +57,10 @@ class InputTallies:
             self._add_by_run(name, entries, *names.for_a_mean(values, weight))
 
     def _add_by_run(self, name: tuple[str, ...], entries: Array, *fields: Array) -> None:
-        if size := len(self._runs):
-            run = self._run[entries]
-            sums = np.array([np.bincount(run, field, size + 1)[:size] for field in fields])
-            self._out.add(name, Tally.of_rows(self._runs, sums.T))
+        if len(self._runs):
+            sums = np.zeros((len(self._runs) + 1, len(fields)))
+            combine.add_rows(sums, self._run[entries], np.array(fields, np.float64))
+            self._out.add(name, Tally.of_rows(self._runs, sums[:-1]))
 
     def note_weights(self, block: Selection) -> None:
         """Take the weights of the sampled tracks from a block that has its φ weights."""

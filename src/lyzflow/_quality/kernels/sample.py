@@ -6,7 +6,7 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.compile import kernel
 from lyzflow._kernels.phase import TURN
 
-STRIDE = 32  # one track in so many, a power of two. With 16, the plots would cost 6% of a run
+STRIDE = 32  # one track in so many, a power of two. With 16, the plots would cost over 5% of a run
 PHI_BINS, MAP_PHI_BINS = 72, 36
 ETA_BINS_PER_UNIT, MAP_ETA_BINS_PER_UNIT = 20, 10
 ETA_REACH = 8  # beyond it, all tracks fall into one further bin on each side
