@@ -6,6 +6,7 @@ python benchmarks/realistic.py [--events 60000] [--rounds 5]
 import argparse
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -100,22 +101,16 @@ def timed(files, tree, settings):
     return time.perf_counter() - start
 
 
-def without_quality_plots():
-    keep_freed_memory()
-    filling.QualityFiller = lambda *_: None
-
-
 def from_files(files, tree, analyses, rounds):
     """Each side has a process of its own, since the memory that one leaves speeds up the next.
 
     Much of plain reading is spent on getting fresh memory. "tuned" is spared that. So are the
     analyses, as in the command. "library" is the ordinary one as any Python program runs it.
-    "no plots" is the ordinary one without the tallies for the quality plots.
     """
     counts = uproot.concatenate(dict.fromkeys(files, tree), "nTrack", library="np")
     print(f"{(tracks := counts['nTrack'].sum()):,} tracks")
     keep = dict.fromkeys(("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"), str(10**9))
-    starts = dict.fromkeys(analyses, keep_freed_memory) | {"no plots": without_quality_plots}
+    starts = dict.fromkeys(analyses, keep_freed_memory)
     with ExitStack() as stack:
 
         def side(name, settings):
@@ -127,17 +122,32 @@ def from_files(files, tree, analyses, rounds):
             stack.enter_context(pool)
             return lambda: pool.submit(timed, files, tree, settings).result()
 
-        wanted = {
-            "uproot": None,
-            "tuned": None,
-            **dict.fromkeys(("library", "no plots"), analyses["ordinary"]),
-            **analyses,
-        }
+        wanted = {"uproot": None, "tuned": None, "library": analyses["ordinary"], **analyses}
         times = common.medians({name: side(name, own) for name, own in wanted.items()}, rounds)
     for name, seconds in times.items():
         ratios = f"{seconds / times['uproot']:7.2f} × uproot{seconds / times['tuned']:7.2f} × tuned"
         ratios += f"{seconds / times['ordinary']:7.2f} × ordinary"
         print(f"  {name:12}{seconds:7.2f} s{seconds * 1e9 / tracks:8.1f} ns a track{ratios}")
+
+
+def without_quality_plots():
+    keep_freed_memory()
+    filling.QualityFiller = lambda *_: None
+
+
+def cost_of_the_quality_plots(path, rounds):
+    """It is less than the machine's drift, so each run is compared with the next, many times."""
+    arguments = [path], "events", workloads(path)["ordinary"]
+    with (
+        loky.ProcessPoolExecutor(1, initializer=keep_freed_memory) as with_plots,
+        loky.ProcessPoolExecutor(1, initializer=without_quality_plots) as without,
+    ):
+        ratios = []
+        for _ in range(rounds + 1):
+            times = [pool.submit(timed, *arguments).result() for pool in (with_plots, without)]
+            ratios.append(times[0] / times[1] - 1)
+    low, median, high = statistics.quantiles(ratios[1:])
+    print(f"  the quality plots add {median:.1%}; half of the rounds give {low:.1%} to {high:.1%}")
 
 
 def in_memory(rounds):
@@ -200,6 +210,7 @@ def main():
         for name in workloads(path):
             words = "run", path, "-c", settings_file(path, name), "-o", path.with_stem(name)
             print(f"  {name} peaks at {common.peak_megabytes(*words):,.0f} MB", flush=True)
+        cost_of_the_quality_plots(path, 16 * args.rounds)
         in_memory(args.rounds)
         first_run(path.parent)
 
