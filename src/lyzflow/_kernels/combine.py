@@ -6,17 +6,19 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.compile import inlined, kernel
-from lyzflow._kernels.simd import LANES, address, doubles, if_at_most, load, store
+from lyzflow._kernels.simd import LANES, address, doubles, if_at_most, load, longs, shifted, store
 
 # In place of a second sum: the first as it is, or whether it is occupied.
 PLAIN, OCCUPIED = -1, -2
 WITH_THE_NEXT = -3  # as PLAIN, and so is the next line, which adds to the same row
 
+_AHEAD = 3  # events. The loop meanwhile fetches the particles of the one that comes so much later
+
 
 class Products(NamedTuple):
     """Each line adds factor × sums[first] × sums[second] to a row of `out`, bin by bin."""
 
-    sums: Array  # [sum, bin], of the event that is next in the order. The bins fill whole registers
+    sums: Array  # [event, sum, bin], of the next few in the order. The bins fill whole registers
     lines: Array  # (table, row within its group, factor, first, second)
     factors: Array  # [factor, rank]
     groups: Array  # [table, rank]: the row of `out` at which the event's group begins
@@ -27,56 +29,72 @@ class Products(NamedTuple):
 
 _REALS, _WHOLES = np.empty((0, 0)), np.empty((0, 0), np.int64)
 NO_PRODUCTS = Products(
-    _REALS, _WHOLES, _REALS, _WHOLES, _REALS, np.empty(0, np.int64), _REALS[None]
+    _REALS[None], _WHOLES, _REALS, _WHOLES, _REALS, np.empty(0, np.int64), _REALS[None]
 )
 
 
 @kernel
 def over_events(loop: Any, arguments: Array, order: Array, products: Products) -> None:
-    """Run a loop over the particles for each event in order, and add the products of its sums."""
-    for rank in range(len(order)):
-        loop(arguments.ctypes, order[rank], order[min(rank + 1, len(order) - 1)])
-        _add_products(products.sums, rank, products)
+    """Run a loop over the particles of each event in order, and add the products of its sums."""
+    at_once, last = len(products.sums), len(order) - 1
+    for begin in range(0, len(order), at_once):
+        end = min(begin + at_once, len(order))
+        for rank in range(begin, end):
+            loop(arguments.ctypes, order[rank], order[min(rank + _AHEAD, last)], rank - begin)
+        _add_products(products.sums, begin, end, products)
 
 
 @kernel
-def add_products(sums: Array, products: Products) -> None:
-    """Do the same with sums that are known, as [rank, sum, bin]."""
-    for rank in range(len(sums)):
-        _add_products(sums[rank], rank, products)
+def add_products(products: Products) -> None:
+    """Do the same where the sums of all events are known."""
+    for rank in range(len(products.sums)):
+        _add_products(products.sums[rank:], rank, rank + 1, products)
 
 
 @inlined
-def _add_products(sums: Array, rank: int, products: Products) -> None:
-    lines, factors, bins = products.lines, products.factors, sums.shape[1]
+def _add_products(sums: Array, begin: int, end: int, products: Products) -> None:
+    """Add the events of these ranks, of which the first has sums[0].
+
+    Each line is applied to all of them, since to look it up takes longer than to add one event.
+    """
+    lines, bins = products.lines, sums.shape[2]
     k = 0
     while k < len(lines):
-        out = _row(products.out, products.groups[lines[k, 0], rank] + lines[k, 1])
-        factor, first, kind = factors[lines[k, 2], rank], _row(sums, lines[k, 3]), lines[k, 4]
-        k += 1
-        if kind == WITH_THE_NEXT:
-            other, second = factors[lines[k, 2], rank], _row(sums, lines[k, 3])
-            k += 1
-            for b in range(0, bins, LANES):
-                store(out, b, load(out, b) + factor * load(first, b) + other * load(second, b))
-        elif kind == PLAIN:
-            for b in range(0, bins, LANES):
-                store(out, b, load(out, b) + factor * load(first, b))
-        elif kind == OCCUPIED:
-            for b in range(0, bins, LANES):
-                store(out, b, load(out, b) + if_at_most(1.0, load(first, b), factor))
-        else:
-            second = _row(sums, kind)
-            for b in range(0, bins, LANES):
-                store(out, b, load(out, b) + factor * load(first, b) * load(second, b))
+        kind = lines[k, 4]
+        last = k + 1 if kind == WITH_THE_NEXT else k  # of the lines that are added now
+        groups = longs(_address(products.groups, lines[k, 0], begin))
+        factors = doubles(_address(products.factors, lines[k, 2], begin))
+        next_factors = doubles(_address(products.factors, lines[last, 2], begin))
+        row = doubles(_address(products.out, lines[k, 1], 0))
+        first = doubles(_address(sums[0], lines[k, 3], 0))
+        second = doubles(_address(sums[0], kind if kind >= 0 else lines[last, 3], 0))
+        for event in range(end - begin):
+            out, factor = shifted(row, groups[event] * products.out.strides[0]), factors[event]
+            if kind == WITH_THE_NEXT:
+                also = next_factors[event]
+                for b in range(0, bins, LANES):
+                    store(out, b, load(out, b) + factor * load(first, b) + also * load(second, b))
+            elif kind == PLAIN:
+                for b in range(0, bins, LANES):
+                    store(out, b, load(out, b) + factor * load(first, b))
+            elif kind == OCCUPIED:
+                for b in range(0, bins, LANES):
+                    store(out, b, load(out, b) + if_at_most(1.0, load(first, b), factor))
+            else:
+                for b in range(0, bins, LANES):
+                    store(out, b, load(out, b) + factor * load(first, b) * load(second, b))
+            first, second = shifted(first, sums.strides[0]), shifted(second, sums.strides[0])
+        k = last + 1
     for j in range(len(products.kept)):
-        for b in range(0, bins, LANES):
-            store(products.vectors, (rank, j, b), load(sums, (products.kept[j], b)))
+        for event in range(end - begin):
+            for b in range(0, bins, LANES):
+                kept = load(sums, (event, products.kept[j], b))
+                store(products.vectors, (begin + event, j, b), kept)
 
 
 @inlined
-def _row(table: Array, row: int) -> Any:
-    return doubles(address(table) + row * table.strides[0])
+def _address(table: Array, row: int, column: int) -> int:
+    return address(table) + row * table.strides[0] + column * table.strides[1]
 
 
 @kernel

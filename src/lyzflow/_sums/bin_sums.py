@@ -126,8 +126,8 @@ class Pairs(BinSums):
                 places[each] = Place(len(rows))
                 rows.append(total)
         sums = np.pad(np.stack(rows, axis=1), [(0, 0), (0, 0), (0, -self._measurement.size % WIDE)])
-        additions = Additions(noted, places, self._order, sums[0], self._vector if keep else None)
-        add_products(sums, additions.products)
+        additions = Additions(noted, places, self._order, sums, self._vector if keep else None)
+        add_products(additions.products)
         return additions.finish()
 
     def _totals(self, terms: list[Term]) -> dict[Term, Array]:

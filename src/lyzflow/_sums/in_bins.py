@@ -6,6 +6,7 @@ a recentred term is a mixture of uncorrected ones too, which is less work than t
 particle.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -28,6 +29,8 @@ from lyzflow._sums.rows import Cells, Rows, Spans, Wave
 # Recentring the cells pays for at most so many recentred factors in a term, and if each set of maps
 # serves so many events on average.
 _MOST_FACTORS, _FEWEST_EVENTS = 2, 20
+# The sums of a few events are added to the tables together. So many numbers stay in the cache.
+_SUMS_AT_ONCE, _MOST_EVENTS = 2**13, 64
 
 # By the region and the place in a cell: the coefficient as [set, bin], or None for 1.
 Mixture = dict[tuple[int, int], Array | None]
@@ -60,7 +63,9 @@ class LoopInBins:
         self._mixed: dict[tuple[tuple[int, int, int], ...], int] = {}
         self._coefficients: list[Array] = []
         self.places = dict.fromkeys(terms, Place()) | {each: self._place(each) for each in possible}
-        self.sums = on_cache_lines(len(self._mixed), self._layers.size)  # of one event
+        of_an_event = len(self._mixed), self._layers.size
+        events = _SUMS_AT_ONCE // max(math.prod(of_an_event), _SUMS_AT_ONCE // _MOST_EVENTS)
+        self.sums = on_cache_lines(max(events, 1), *of_an_event)
 
     def run(self, order: Array, products: Products) -> None:
         rows = self._rows

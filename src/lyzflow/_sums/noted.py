@@ -65,7 +65,7 @@ class Additions:
         sums: Array,
         kept: Term | None,
     ) -> None:
-        """`sums` is where those of each event will be. A complex term may be `kept` too."""
+        """`sums` is where those of the events will be. A complex term may be `kept` too."""
         products, size = list[tuple[int, ...]](), 0
         factors: dict[int, tuple[int, Array]] = {}
         groups = np.empty((len(noted), len(order)), np.int64)
@@ -89,7 +89,7 @@ class Additions:
                 factor.astype(np.float64, copy=False), order, out=in_order[factor_row], mode="clip"
             )
         lines = np.array(products, np.int64).reshape(-1, 5)
-        bins = sums.shape[1]
+        bins = sums.shape[2]
         re_im = np.array(places[kept][:2] if kept else (), np.int64)
         out = zeros_on_cache_lines(size, bins)
         vectors = on_cache_lines(len(order), len(re_im), bins)

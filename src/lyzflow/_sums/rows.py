@@ -147,7 +147,7 @@ class Rows:
         mixing: Mixing | None = None,
         products: Products = NO_PRODUCTS,
     ) -> Array:
-        """Return the totals as [place, event]. The `products` are added after each event."""
+        """Return the totals as [place, event]. The `products` are added on the way."""
         starts, stops, chosen = self._spans
         totals = np.zeros((len(self._totals), len(starts)))
         particles = max(len(chosen.places if chosen else self._phi), WIDE)

@@ -36,7 +36,8 @@ def mix(code: Writer, mixing: Mixing) -> None:
     _add_nested(code, tables, code.memory(mixing.nested), size)
     in_a_set = 1 + max(coefficient for parts in mixing.sums for *_, coefficient in parts)
     own_set = code.memory(mixing.sets).item(code.event) * bins * (8 * in_a_set)
-    out, coefficients = code.memory(mixing.out), code.memory(mixing.coefficients) + own_set
+    coefficients = code.memory(mixing.coefficients) + own_set
+    out = code.memory(mixing.out) + code.slot * bins * (8 * len(mixing.sums))
     with code.loop(0, bins, LANES) as b:
 
         @cache

@@ -17,7 +17,7 @@ from lyzflow._kernels.loop.writer import NAME
 from lyzflow._kernels.simd import FEATURES
 
 _PROCESSOR = numba.config.CPU_NAME or llvm.get_host_cpu_name()
-_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
+_FUNCTION = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
 
 
 class Machine:

@@ -35,11 +35,11 @@ from lyzflow._kernels.simd import LANES
 
 
 def written(recipe: Recipe) -> Any:
-    """Return the code for one event. It fetches the particles of the next one meanwhile."""
+    """Return the code for one event. It fetches the particles of a later one meanwhile."""
     code, types = Writer(), dict(recipe.types)
     event, starts = code.event, code.memory(STARTS)
     start, stop = starts.item(event), code.memory(STOPS).item(event)
-    ahead, last = starts.item(code.next_event) - start, code.number(PARTICLES) - WIDE
+    ahead, last = starts.item(code.later_event) - start, code.number(PARTICLES) - WIDE
     columns, window = {place: code.memory(place) for place in types}, code.memory(WINDOW) + 8 * WIDE
     angles = {row: step[1:] for row, step in enumerate(recipe.steps) if step[0] == "angle"}
     of_the_event = {row: _of_the_event(code, step) for row, step in enumerate(recipe.steps)}

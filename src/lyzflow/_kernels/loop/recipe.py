@@ -38,7 +38,7 @@ class Scatter(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """After the particles, make out[sum, bin] of a table [region, bin, row], and clear that.
+    """After the particles, make out[slot, sum, bin] of a table [region, bin, row], and clear it.
 
     First, some spans of its bins are added to others: `nested` holds how many, and then for each
     its target, its source and its length. All but the last three fields are inputs.

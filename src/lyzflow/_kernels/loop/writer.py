@@ -135,15 +135,19 @@ class Memory:
 
 
 class Writer:
-    """A function of an array of integers, some of which are addresses, and of two events."""
+    """A function of an array of integers, some of which are addresses, and of three numbers.
+
+    Those are the event, a later one, and the slot that takes the event's sums in bins.
+    """
 
     def __init__(self) -> None:
         self.module, self._bytes = ir.Module(), ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [self._bytes, LONG, LONG])
+        kind = ir.FunctionType(ir.VoidType(), [self._bytes, LONG, LONG, LONG])
         function = ir.Function(self.module, kind, NAME)
         self._builder = ir.IRBuilder(function.append_basic_block())
         self.number: Callable[[int], Value] = Memory(self._builder, function.args[0]).item
-        self.event, self.next_event = (Value(self._builder, each) for each in function.args[1:])
+        numbers = (Value(self._builder, each) for each in function.args[1:])
+        self.event, self.later_event, self.slot = numbers
 
     def memory(self, place: int) -> Memory:
         return Memory(self._builder, self._builder.inttoptr(self.number(place).raw, self._bytes))
