@@ -130,23 +130,25 @@ def from_files(files, tree, analyses, rounds):
         print(f"  {name:12}{seconds:7.2f} s{seconds * 1e9 / tracks:8.1f} ns a track{ratios}")
 
 
-def without_quality_plots():
-    keep_freed_memory()
-    filling.QualityFiller = lambda *_: None
+def shares_of_the_quality_plots(path, rounds):
+    """Run with and without them, many times and in either order."""
+    arguments = [path], "events", workloads(path)["ordinary"]
+    fillers = {"with": filling.QualityFiller, "without": lambda *_: None}
+    shares = []
+    for k in range(rounds + 1):
+        times = {}
+        for side in sorted(fillers, reverse=k % 2):
+            filling.QualityFiller = fillers[side]
+            times[side] = timed(*arguments)
+        shares.append(times["with"] / times["without"] - 1)
+    return shares[1:]
 
 
 def cost_of_the_quality_plots(path, rounds):
-    """It is less than the machine's drift, so each run is compared with the next, many times."""
-    arguments = [path], "events", workloads(path)["ordinary"]
-    with (
-        loky.ProcessPoolExecutor(1, initializer=keep_freed_memory) as with_plots,
-        loky.ProcessPoolExecutor(1, initializer=without_quality_plots) as without,
-    ):
-        ratios = []
-        for _ in range(rounds + 1):
-            times = [pool.submit(timed, *arguments).result() for pool in (with_plots, without)]
-            ratios.append(times[0] / times[1] - 1)
-    low, median, high = statistics.quantiles(ratios[1:])
+    """One process runs both sides, since two that do the same work can differ by 5%."""
+    with loky.ProcessPoolExecutor(1, initializer=keep_freed_memory) as pool:
+        shares = pool.submit(shares_of_the_quality_plots, path, rounds).result()
+    low, median, high = statistics.quantiles(shares)
     print(f"  the quality plots add {median:.1%}; half of the rounds give {low:.1%} to {high:.1%}")
 
 
