@@ -39,6 +39,19 @@ def test_a_calibration_is_shown_as_what_it_is(cli, collisions, tmp_path):
     assert cli("report", saved, "--json").json["classes"][0]["events"] == 0
 
 
+@pytest.mark.parametrize(("silent", "limit"), [(8, 93), (150, 1)])
+def test_the_limits_of_the_centrality_are_values_that_events_have(cli, tmp_path, silent, limit):
+    """The most peripheral events leave no signal, and the others 1, 2, 3 and so on."""
+    signal = np.maximum(np.arange(1.0, 1001) - silent, 0)
+    events = {"phi": np.random.default_rng(1).uniform(0, 6, (1000, 5)), "signal": signal}
+    config = lyzflow.Config(centrality="signal", classes={"centrality": [0, 90, 100]})
+    lyzflow.calibrate(events, config).save(saved := tmp_path / "c.root")
+    shown = cli("report", saved, "--qa", tmp_path / "qa")
+    assert shown.code == 0
+    assert " ".join(shown.out.split()).partition("90% at ")[2].split()[0].strip(",") == str(limit)
+    assert (tmp_path / "qa" / "calibration_centrality.png").exists()
+
+
 def test_a_step_and_a_state_say_what_they_are(cli, collisions, tmp_path):
     lyzflow.calibrate(collisions[0], lyzflow.Config(**SETTINGS), step=True).save(
         tmp_path / "p.root"

@@ -219,7 +219,7 @@ def test_the_page_in_a_browser(cli, saved, state, tmp_path):
         "decoded 15",
         HOSTILE,
         "lyzflow: v2",
-        "Quote lyz",
+        "lyz is free of nonflow",
         "no events",
         "Cut flow",
         "uproot",

@@ -106,9 +106,11 @@ def percentile(table: Array, values: Array) -> Array:
 
 
 def estimator_at(table: Array, percent: Array) -> Array:
-    """Return the lowest value of the estimator that is within each percentile."""
-    place = np.searchsorted(-table[1], -percent, side="right")
-    return np.asarray(table[0, np.clip(place, min(1, table.shape[1] - 1), table.shape[1] - 1)])
+    """Return the lowest value of the estimator that an event within each percentile has."""
+    # The even places are the gaps between the events' values. The gap above 0 starts at 5e-324.
+    place = np.searchsorted(-table[1], -percent, side="right") | 1
+    highest = max(table.shape[1] - 2, 0)
+    return np.asarray(table[0, np.minimum(place, highest)])
 
 
 def _ordered(bits: Array) -> Array:
