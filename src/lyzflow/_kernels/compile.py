@@ -41,7 +41,7 @@ def needs_the_compiler(*arguments: Any) -> NoReturn:
 def _load(dispatcher: Any, otherwise: Callable[..., Any], *arguments: Any) -> Any:
     """Take the machine code from the disk without first setting up Numba's compiler.
 
-    That setup takes almost half a second of every command, and compiled code needs none of it.
+    That setup takes almost half a second of a run, and compiled code needs none of it.
     """
     with global_compiler_lock:
         signature = tuple(map(dispatcher.typeof_pyval, arguments))

@@ -64,8 +64,9 @@ class LoopInBins:
         self._coefficients: list[Array] = []
         self.places = dict.fromkeys(terms, Place()) | {each: self._place(each) for each in possible}
         of_an_event = len(self._mixed), self._layers.size
-        events = _SUMS_AT_ONCE // max(math.prod(of_an_event), _SUMS_AT_ONCE // _MOST_EVENTS)
-        self.sums = on_cache_lines(max(events, 1), *of_an_event)
+        events_that_fit = _SUMS_AT_ONCE // max(math.prod(of_an_event), 1)
+        events = min(max(events_that_fit, 1), _MOST_EVENTS)
+        self.sums = on_cache_lines(events, *of_an_event)
 
     def run(self, order: Array, products: Products) -> None:
         rows = self._rows
