@@ -147,6 +147,11 @@ def loader(size: int, partial: bool) -> Callable[..., Lanes]:
     return primitive(lambda *_: Vector(size), build, 3 if partial else 2)
 
 
+def repeater(size: int) -> Callable[..., Lanes]:
+    """Make repeat(number)."""
+    return primitive(lambda _: Vector(size), lambda c, b, x: _as_vector(c, b, x, size), 1)
+
+
 def _store(context: Any, builder: Any, array: Any, index: Any, vector: Any, *count: Any) -> None:
     size, value = vector[0].size, vector[1]
     pointer = _address(context, builder, array, index, size)
@@ -220,7 +225,7 @@ def _overload(function: Any, instruction: str) -> None:
 load, load_first = loader(LANES, partial=False), loader(LANES, partial=True)
 store = primitive(lambda *_: types.none, _store, 3)  # (array, index, vector)
 store_first = primitive(lambda *_: types.none, _store, 4)  # (array, index, vector, count)
-repeated = primitive(lambda _: Vector(LANES), lambda c, b, x: _as_vector(c, b, x, LANES), 1)
+repeated = repeater(LANES)
 ones = primitive(lambda _: types.int64, lambda _, builder, x: builder.ctpop(x[1]), 1)  # bits set
 any_nonzero = primitive(lambda _: types.boolean, _any_nonzero, 1)  # NaN is not zero
 shifted = primitive(lambda pointer, _: pointer, _shifted, 2)  # (pointer, bytes)
@@ -239,6 +244,7 @@ if_at_most = _lane_by_lane(
 )
 for _function, _instruction in (
     (operator.add, "fadd"),
+    (operator.iadd, "fadd"),
     (operator.sub, "fsub"),
     (operator.mul, "fmul"),
 ):

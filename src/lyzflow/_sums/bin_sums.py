@@ -9,8 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import add_products
-from lyzflow._kernels.loop.recipe import WIDE
+from lyzflow._kernels.products import add_products
 from lyzflow._plan.terms import Particle, Term
 from lyzflow._selection import Objects
 from lyzflow._selection.layers import alike
@@ -19,7 +18,7 @@ from lyzflow._settings.measurements import Measurement
 from lyzflow._sums.batches import batches
 from lyzflow._sums.factors import Factors
 from lyzflow._sums.in_bins import LoopInBins
-from lyzflow._sums.noted import Additions, Combination, Noted, Place, Times, terms_of
+from lyzflow._sums.noted import Combination, Noted, Place, Times, products_of, terms_of
 from lyzflow._sums.tables import Tables
 
 
@@ -84,11 +83,10 @@ class Singles(BinSums):
         is_sine = bool(measurements[0].sine_of)
         if is_sine:
             noted = [each._replace(rows=list(map(_as_sine, each.rows))) for each in noted]
-        additions = Additions(
-            noted, loop.places, self._order, loop.sums, self._vector if keep else None
-        )
-        loop.run(self._order, additions.products)
-        vectors = additions.finish()
+        kept = self._vector if keep else None
+        products = products_of(noted, loop.places, self._order, loop.shape, kept)
+        loop.run(self._order, products)
+        vectors = products.vectors
         return np.stack([vectors[:, 1], -vectors[:, 0]], axis=1) if is_sine and keep else vectors
 
 
@@ -125,10 +123,12 @@ class Pairs(BinSums):
             else:
                 places[each] = Place(len(rows))
                 rows.append(total)
-        sums = np.pad(np.stack(rows, axis=1), [(0, 0), (0, 0), (0, -self._measurement.size % WIDE)])
-        additions = Additions(noted, places, self._order, sums, self._vector if keep else None)
-        add_products(additions.products)
-        return additions.finish()
+        shape = len(rows), len(self._order), self._measurement.size
+        products = products_of(noted, places, self._order, shape, self._vector if keep else None)
+        for out, row in zip(products.sums, rows, strict=False):
+            out[...] = row
+        add_products(products)
+        return products.vectors
 
     def _totals(self, terms: list[Term]) -> dict[Term, Array]:
         """Return each term's sums as [event, bin], in the order by group."""

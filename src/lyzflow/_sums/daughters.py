@@ -8,7 +8,7 @@ import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.combine import add_at, remainders
-from lyzflow._plan.terms import Term
+from lyzflow._plan.terms import ALL, SIDES, Term
 from lyzflow._sums.batches import Batch, singles
 from lyzflow._sums.bin_sums import Bins
 from lyzflow._sums.noted import Combination, Times
@@ -29,10 +29,11 @@ def decays_of(bins: Bins) -> Decays:
     def find_decays() -> Decays:
         mothers = singles(bins.objects, bins.index, bins.measurement.size)
         # So a table is filled from start to end.
-        mothers = mothers.sorted_by(block.group(bins.factors.analysis))
-        places = np.asarray(bins.binned.daughters)[mothers.which]
-        mother, which = np.nonzero(places >= 0)
-        tracks = block.tracks.starts[mothers.event[mother]] + places[mother, which]
+        mothers = mothers.in_order(block.order(bins.factors.analysis))
+        places = np.asarray(bins.binned.daughters).take(mothers.which, axis=0)
+        present = np.flatnonzero(places >= 0)
+        mother = present // places.shape[1]
+        tracks = block.tracks.starts[mothers.event[mother]] + places.ravel()[present]
         counts = np.bincount(mother, minlength=len(mothers.event))
         stops = counts.cumsum()
         return Decays(mothers, mother, Spans(stops - counts, stops, Chosen(tracks, mothers.event)))
@@ -46,7 +47,7 @@ class Mothers:
 
     bins: Bins
     batch: Batch
-    _terms: dict[Term, Array] = field(default_factory=dict)
+    _terms: dict[Term, tuple[Array, Array]] = field(default_factory=dict)
 
     def add(
         self, tables: Tables, name: str, group: Array, *entries: Mapping[str, Combination]
@@ -64,14 +65,19 @@ class Mothers:
             for term, factor in combination:
                 assert not isinstance(term, Times)
                 if all(particle.of_interest for particle in term):
-                    values = self._term(term)
-                    factors = np.ascontiguousarray(factor, np.result_type(factor, values))
-                    add_at(out[k * size :], cell, factors, values.astype(factors.dtype, copy=False))
+                    add_at(out[k * size :], cell, np.ascontiguousarray(factor), *self._term(term))
 
-    def _term(self, term: Term) -> Array:
+    def _term(self, term: Term) -> tuple[Array, Array]:
+        """Return the mothers that add to it, such as those on one side, and what each adds."""
         if term not in self._terms:
-            values = self.bins.factors.of_a_batch(self.batch, term, self.bins.measurement)
-            self._terms[term] = np.ascontiguousarray(values)
+            side = term[0].subevent
+            if side in SIDES:
+                _, values = self._term((term[0]._replace(subevent=ALL), *term[1:]))
+                mothers = np.flatnonzero(self.batch.objects.members[side][self.batch.which])
+                self._terms[term] = mothers, values[mothers]
+            else:
+                values = self.bins.factors.of_a_batch(self.batch, term, self.bins.measurement)
+                self._terms[term] = np.arange(len(values)), np.ascontiguousarray(values)
         return self._terms[term]
 
 
@@ -122,7 +128,7 @@ def alignment(bins: Bins) -> list[tuple[Array, dict[str, Array]]]:
 
     def cosines() -> Iterator[tuple[Array, dict[str, Array]]]:
         batch, tracks = decays_of(bins).mothers, block.tracks
-        for places in np.asarray(bins.binned.daughters)[batch.which].T:
+        for places in np.asarray(bins.binned.daughters).take(batch.which, axis=0).T:
             at = tracks.starts[batch.event] + np.maximum(places, 0)
             angles = tracks.phi[at] - bins.objects.phi[batch.which]
             valid = (places >= 0) & np.isfinite(angles)

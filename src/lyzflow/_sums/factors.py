@@ -97,7 +97,7 @@ class Factors:
         count, signed, magnitude, square = batch.weights.T
         values = (count, signed if keeps_sign else magnitude, square)[len(weights)]
         if first.harmonic:
-            x, y = self.waves_in_bins(first, measurement)[:, batch.which]
+            x, y = self.waves_in_bins(first, measurement).take(batch.which, axis=1)
             values = values * (x + 1j * y)
         if first.value:
             values = values * self.block.binned[measurement.name].columns[first.value][batch.which]

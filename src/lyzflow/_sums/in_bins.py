@@ -6,7 +6,6 @@ a recentred term is a mixture of uncorrected ones too, which is less work than t
 particle.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, reduce
@@ -15,8 +14,8 @@ from itertools import chain
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import Products
 from lyzflow._kernels.loop.recipe import Mixing, width_of
+from lyzflow._kernels.products import Products
 from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
 from lyzflow._plan.terms import REGIONS, SIDES, Particle, Term
 from lyzflow._selection.layers import Layers
@@ -30,7 +29,7 @@ from lyzflow._sums.rows import Cells, Rows, Spans, Wave
 # serves so many events on average.
 _MOST_FACTORS, _FEWEST_EVENTS = 2, 20
 # The sums of a few events are added to the tables together. So many numbers stay in the cache.
-_SUMS_AT_ONCE, _MOST_EVENTS = 2**13, 64
+_SUMS_AT_ONCE, _MOST_EVENTS = 2**15, 64
 
 # By the region and the place in a cell: the coefficient as [set, bin], or None for 1.
 Mixture = dict[tuple[int, int], Array | None]
@@ -63,10 +62,9 @@ class LoopInBins:
         self._mixed: dict[tuple[tuple[int, int, int], ...], int] = {}
         self._coefficients: list[Array] = []
         self.places = dict.fromkeys(terms, Place()) | {each: self._place(each) for each in possible}
-        of_an_event = len(self._mixed), self._layers.size
-        events_that_fit = _SUMS_AT_ONCE // max(math.prod(of_an_event), 1)
+        events_that_fit = _SUMS_AT_ONCE // max(len(self._mixed) * self._layers.size, 1)
         events = min(max(events_that_fit, 1), _MOST_EVENTS)
-        self.sums = on_cache_lines(events, *of_an_event)
+        self.shape = len(self._mixed), events, self._layers.size  # of the sums of a batch
 
     def run(self, order: Array, products: Products) -> None:
         rows = self._rows
@@ -84,7 +82,7 @@ class LoopInBins:
         coefficients = on_cache_lines(sets.max() + 1, len(self._coefficients), layers.size)
         for k, coefficient in enumerate(self._coefficients):
             coefficients[:, k] = coefficient[:, : layers.size]
-        arrays = table, nested, coefficients, sets, self.sums, layers.size
+        arrays = table, nested, coefficients, sets, products.sums, *self.shape[1:]
         inputs = [rows.input(each) for each in arrays]
         rows.run(order, Mixing._make([*inputs, self._regions, width, tuple(self._mixed)]), products)
 

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import OCCUPIED, PLAIN, WITH_THE_NEXT, Products, add_groups
+from lyzflow._kernels.products import OCCUPIED, PAIR, SUMMAND, TARGET, Products
 from lyzflow._kernels.simd import on_cache_lines, zeros_on_cache_lines
 from lyzflow._plan.terms import Term
+
+_PLAIN = -2  # in place of a second sum
 
 
 @dataclass(frozen=True)
@@ -54,61 +56,59 @@ def terms_of(noted: Iterable[Noted]) -> Iterator[Term]:
         yield from filter(None, (what.first, what.second)) if isinstance(what, Times) else [what]
 
 
-class Additions:
-    """The sums of the groups that occur in a block, which the kernel fills."""
+def products_of(
+    noted: Sequence[Noted],
+    places: Mapping[Term, Place],
+    order: Array,
+    shape: tuple[int, int, int],
+    kept: Term | None,
+) -> Products:
+    """Tell the kernel what to add, from sums of the `shape` [sum, event, bin].
 
-    def __init__(
-        self,
-        noted: Sequence[Noted],
-        places: Mapping[Term, Place],
-        order: Array,
-        sums: Array,
-        kept: Term | None,
-    ) -> None:
-        """`sums` is where those of the events will be. A complex term may be `kept` too."""
-        products, size = list[tuple[int, ...]](), 0
-        factors: dict[int, tuple[int, Array]] = {}
-        groups = np.empty((len(noted), len(order)), np.int64)
-        self._targets: list[tuple[Noted, Array, Array, int]] = []
-        for number, addition in enumerate(noted):
-            rows = {k: _by_sum(row, places) for k, row in enumerate(addition.rows)}
-            rows = {k: row for k, row in rows.items() if row}
-            for place, row in enumerate(rows.values()):
-                for pair, factor in zip(_in_twos(list(row)), row.values(), strict=True):
-                    factor_row, _ = factors.setdefault(id(factor), (len(factors), factor))
-                    products.append((number, place, factor_row, *pair))
-            occurs = np.bincount(addition.group) > 0
-            groups[number] = size + len(rows) * (occurs.cumsum() - 1)[addition.group[order]]
-            self._targets.append(
-                (addition, np.flatnonzero(occurs), np.array([*rows], np.int64), size)
-            )
-            size += len(rows) * int(occurs.sum())
-        in_order = np.empty((len(factors), len(order)))
-        for factor_row, factor in factors.values():
-            np.take(
-                factor.astype(np.float64, copy=False), order, out=in_order[factor_row], mode="clip"
-            )
-        lines = np.array(products, np.int64).reshape(-1, 5)
-        bins = sums.shape[2]
-        re_im = np.array(places[kept][:2] if kept else (), np.int64)
-        out = zeros_on_cache_lines(size, bins)
-        vectors = on_cache_lines(len(order), len(re_im), bins)
-        self.products = Products(sums, lines, in_order, groups, out, re_im, vectors)
-
-    def finish(self) -> Array:
-        """Add them to the tables, and return what was kept as [event, (real, imaginary), bin]."""
-        for noted, groups, rows, first_row in self._targets:
-            for out, first_bin in noted.tables:
-                add_groups(out, groups, rows, self.products.out[first_row:], first_bin)
-        return self.products.vectors
+    A complex term may be `kept` too.
+    """
+    count, events, bins = shape
+    pairs: dict[tuple[int, int], int] = {}  # the places of their products, after the sums
+    factors: dict[int, tuple[int, Array]] = {}
+    summands, targets, ends = list[tuple[int, int]](), list[tuple[int, ...]](), []
+    for addition in noted:
+        spans = {}
+        for row, combination in enumerate(addition.rows):
+            begin = len(summands)
+            for (place, second), factor in _by_sum(combination, places).items():
+                if second != _PLAIN:
+                    place = pairs.setdefault((place, second), count + len(pairs))
+                summands.append((factors.setdefault(id(factor), (len(factors), factor))[0], place))
+            if len(summands) > begin:
+                spans[row] = begin, len(summands)
+        for table, first_bin in addition.tables:
+            assert table.flags.c_contiguous
+            start, size = table.ctypes.data, table.shape[2]
+            targets += [
+                (start + 8 * size * row, table[0].nbytes, first_bin, size, *span)
+                for row, span in spans.items()
+            ]
+        ends.append(len(targets))
+    re_im = np.array(places[kept][:2] if kept else (), np.int64)
+    return Products(
+        zeros_on_cache_lines(count + len(pairs), events, bins),
+        np.array([(place, *pair) for pair, place in pairs.items()], PAIR),
+        _in_order([factor for _, factor in factors.values()], order, np.float64),
+        np.array(summands, SUMMAND),
+        np.array(targets, TARGET),
+        _in_order([addition.group for addition in noted], order, np.int64),
+        np.array(ends, np.int64),
+        re_im,
+        on_cache_lines(len(order), len(re_im), bins),
+        np.empty(8),
+    )
 
 
-def _in_twos(pairs: list[tuple[int, int]]) -> list[tuple[int, int]]:
-    """Mark the plain products that can be added together with the next, which saves a pass."""
-    for k in range(0, len(pairs) - 1, 2):
-        if pairs[k][1] == pairs[k + 1][1] == PLAIN:
-            pairs[k] = pairs[k][0], WITH_THE_NEXT
-    return pairs
+def _in_order(rows: Sequence[Array], order: Array, kind: type) -> Array:
+    out: Array = np.empty((len(rows), len(order)), kind)
+    for place, row in zip(out, rows, strict=True):
+        row.astype(kind, copy=False).take(order, out=place, mode="clip")
+    return out
 
 
 def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tuple[int, int], Array]:
@@ -119,7 +119,7 @@ def _by_sum(combination: Combination, places: Mapping[Term, Place]) -> dict[tupl
             firsts = places[what.first].summands()
             seconds = places[what.second].summands() if what.second else [(OCCUPIED, 1 + 0j)]
         else:
-            firsts, seconds = places[what].summands(), [(PLAIN, 1 + 0j)]
+            firsts, seconds = places[what].summands(), [(_PLAIN, 1 + 0j)]
         for (first, a), (second, b) in product(firsts, seconds):
             if (real_factor := _real_part(factor, a * b)) is not None:
                 earlier = factors.get((first, second))

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lyzflow._common.types import Array
-from lyzflow._kernels.combine import NO_PRODUCTS, Products, over_events
 from lyzflow._kernels.loop.machine import machine
 from lyzflow._kernels.loop.recipe import INPUTS, NO_INPUT, ONE, WIDE, Mixing, Recipe, Scatter, Step
 from lyzflow._kernels.loop.writer import is_readable, letter_of
+from lyzflow._kernels.products import NO_PRODUCTS, Products, over_events
 
 _WINDOW = np.repeat(np.array([0, -1, 0], np.int64), WIDE)
 
@@ -49,7 +49,7 @@ class Chosen:
         """Gather a column, once. It is kept too, since its address is the key."""
         key = _address(values), values.dtype
         if key not in self._columns:
-            self._columns[key] = values, values[self.places]
+            self._columns[key] = values, values.take(self.places)
         return self._columns[key][1]
 
 
@@ -173,7 +173,7 @@ class Rows:
             return NO_INPUT
         assert values.itemsize == 8
         self._alive.append(values)
-        of_spans = values[self._spans.chosen.events] if self._spans.chosen else values
+        of_spans = values.take(self._spans.chosen.events) if self._spans.chosen else values
         return self._place(_address(values), np.ascontiguousarray(of_spans))
 
     def _column(self, values: Array | None) -> int:

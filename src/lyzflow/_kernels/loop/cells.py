@@ -37,7 +37,8 @@ def mix(code: Writer, mixing: Mixing) -> None:
     in_a_set = 1 + max(coefficient for parts in mixing.sums for *_, coefficient in parts)
     own_set = code.memory(mixing.sets).item(code.event) * bins * (8 * in_a_set)
     coefficients = code.memory(mixing.coefficients) + own_set
-    out = code.memory(mixing.out) + code.slot * bins * (8 * len(mixing.sums))
+    out = code.memory(mixing.out) + code.slot * bins * 8
+    apart = code.number(mixing.slots) * bins
     with code.loop(0, bins, LANES) as b:
 
         @cache
@@ -51,7 +52,7 @@ def mix(code: Writer, mixing: Mixing) -> None:
             return cells * (coefficients + (bins * coefficient + b) * 8).load(DOUBLE, LANES)
 
         for k, parts in enumerate(mixing.sums):
-            (out + (bins * k + b) * 8).store(reduce(add, (part(*each) for each in parts)))
+            (out + (apart * k + b) * 8).store(reduce(add, (part(*each) for each in parts)))
         for table in tables:
             for first in range(0, LANES * size, 8 * LANES):
                 (table + b * size + first).store(code.constant(DOUBLE, [0.0] * LANES))

@@ -70,6 +70,8 @@ def written(recipe: Recipe) -> Any:
         valid = reduce(and_, ((window + end * 8).load(LONG, WIDE) for end in ends))
         here = {place: column + at * size_of(types[place]) for place, column in columns.items()}
         row = _rows(code, recipe, here, known, valid)
+        for angle in angles:  # side by side, so that their long chains of products overlap
+            row(angle)
         for k, (a, b) in enumerate(recipe.totals):
             for first in range(0, WIDE, LANES):
                 term = row(b).part(first, LANES)

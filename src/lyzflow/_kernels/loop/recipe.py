@@ -38,7 +38,7 @@ class Scatter(NamedTuple):
 
 
 class Mixing(NamedTuple):
-    """After the particles, make out[slot, sum, bin] of a table [region, bin, row], and clear it.
+    """After the particles, make out[sum, slot, bin] of a table [region, bin, row], and clear it.
 
     First, some spans of its bins are added to others: `nested` holds how many, and then for each
     its target, its source and its length. All but the last three fields are inputs.
@@ -49,6 +49,7 @@ class Mixing(NamedTuple):
     coefficients: int  # [set, coefficient, bin]
     sets: int  # of each event
     out: int
+    slots: int
     bins: int  # of `out`, a multiple of WIDE. The table has WIDE more
     regions: int
     width: int
