@@ -12,7 +12,7 @@ from lyzflow._expression import pdg
 from lyzflow._expression.tree import ARITY, NUMBER, Node
 from lyzflow._kernels.exponential import exponential
 
-_SLAB = 2**15
+_SLAB = 2**16
 _EXACT = 2.0**53  # doubles hold every whole number up to here
 
 # Whether the constant on the right of a comparison is to be rounded up.

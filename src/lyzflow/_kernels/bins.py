@@ -93,7 +93,7 @@ def _count_edges(out: Array, values: Array, edges: Array, size: int) -> None:
             for i in range(len(x)):
                 below[i] += np.int32((x[i] >= a) + (x[i] >= b) + (x[i] >= c) + (x[i] >= d))
         for i in range(len(x)):
-            below[i] = size if below[i] < 0 else below[i]
+            below[i] = min(np.uint32(below[i]), np.uint32(size))  # as which −1 is the largest
 
 
 @kernel
@@ -112,4 +112,4 @@ def _nest(outer: Array, outside: int, inner: Array, size: int) -> None:
 @kernel
 def _discard(index: Array, mask: Array, outside: int) -> None:
     for i in range(len(index)):
-        index[i] = index[i] if mask[i] else outside
+        index[i] = max(index[i], np.int32(0 if mask[i] else outside))

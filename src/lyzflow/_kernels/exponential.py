@@ -9,6 +9,7 @@ from lyzflow._kernels.compile import kernel
 
 _LARGEST = 700.0  # of |x|, so that e^x is a normal number
 _LN2 = math.log(2)
+_PER_LN2 = 1 / _LN2
 _SERIES = tuple(1 / math.factorial(k) for k in reversed(range(14)))  # enough for |x| < ln 2 / 2
 
 
@@ -29,9 +30,9 @@ def _exponential(x: Array, out: Array, bits: Array) -> int:
     for i in range(len(x)):
         fits = abs(x[i]) <= _LARGEST
         unfit += not fits
-        bits[i] = np.int64(np.int32(np.rint(x[i] / _LN2) if fits else 0.0) + 1023) << 52
+        bits[i] = np.int64(np.int32(np.rint(x[i] * _PER_LN2) if fits else 0.0) + 1023) << 52
     for i in range(len(x)):
-        rest = x[i] - np.rint(x[i] / _LN2) * _LN2
+        rest = x[i] - np.rint(x[i] * _PER_LN2) * _LN2
         series = 0.0
         for coefficient in _SERIES:
             series = series * rest + coefficient

@@ -53,6 +53,7 @@ def _enter(out: Array, given: Array, layer: Array, outside: int) -> int:
     """Return the first measurement that has an object which it cannot take, or −1."""
     free, everything = np.int32(outside), np.ones(_TILE, np.int8)
     tiles = np.empty((len(out), _TILE), np.int32)  # one width for all numbers vectorises well
+    merged = np.empty(_TILE, np.int32)  # a store in place would be masked, and those are slow
     for begin in range(0, out.shape[1], _TILE):
         count = min(_TILE, out.shape[1] - begin)
         tiles[:] = free
@@ -65,9 +66,11 @@ def _enter(out: Array, given: Array, layer: Array, outside: int) -> int:
                 earlier, inside = own[i], (chosen[i] != 0) & (place[i] < size)
                 taken = (earlier != free) & (earlier != np.int32(place[i] + host))
                 clash = np.int32(clash | np.int32(inside & taken))
-                own[i] = np.int32(place[i] + first) if inside else earlier
+                merged[i] = np.int32(place[i] + first) if inside else earlier
             if clash:
                 return k
+            for i in range(count):
+                own[i] = merged[i]
         for j in range(len(out)):
             row, found = out[j, begin:], tiles[j]
             for i in range(count):

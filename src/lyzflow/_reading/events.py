@@ -135,6 +135,11 @@ class Events:
             memory[key] = compute()
         return cast(Found, memory[key])
 
+    def forget(self) -> None:
+        """Let go of all that was read or computed for every variation."""
+        self._loaded.clear()
+        self._shared.clear()
+
     def provide(self, name: str, values: Array) -> None:
         self._provided[name] = values
 

@@ -1,6 +1,7 @@
 """The objects of a differential measurement: single ones, decays, or pairs."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -142,9 +143,9 @@ def _daughters(
     events: Events, objects: Collection, tracks: Collection, measurement: Measurement, kept: Array
 ) -> Array:
     """A negative or missing index is no daughter, and one that is repeated counts once."""
-    event = np.repeat(np.arange(events.size), np.diff(objects.offsets))
-    used = both(np.isin(event, kept), objects.used)
-    sizes = np.diff(tracks.offsets)[event]
+    counts = np.diff(objects.offsets)
+    used = both(np.repeat(np.bincount(kept, minlength=events.size) > 0, counts), objects.used)
+    sizes = np.repeat(np.diff(tracks.offsets), counts)
     rows = []
     for text in measurement.daughters or ():
         index = objects.values(text).astype(np.float64)
@@ -157,7 +158,6 @@ def _daughters(
                 "its own event's tracks, from 0 and before any cut, or negative for none."
             )
         rows.append(index.astype(np.int64))
-    places = np.column_stack(rows)
-    for k in range(1, len(rows)):
-        places[(places[:, :k] == places[:, k, None]).any(axis=1), k] = -1
-    return places
+    for earlier, later in combinations(rows, 2):
+        later[later == earlier] = -1
+    return np.column_stack(rows)

@@ -30,7 +30,7 @@ class Reference:
         tracks.drop_bad_weights(self.track_weight)
         if settings.weight:
             tracks.drop_bad_weights(self.weight, among=wanted)
-        self.mask = both(tracks.used, wanted)
+        self.mask = tracks.once(both, tracks.used, wanted)
         self.multiplicity = tracks.count(self.mask)
 
 

@@ -62,7 +62,9 @@ def select(
     fingerprint = events.once("fingerprint", lambda: fingerprints(tracks, weight))
     heaviest = np.ones(events.size)
     if weight is not None:
-        heaviest = counting.heaviest(weight, mask_or_empty(reference.mask), tracks.offsets)
+        heaviest = tracks.once(
+            counting.heaviest, weight, mask_or_empty(reference.mask), tracks.offsets
+        )
 
     event_weight = event_values(events, settings.event_weight, 1.0)
     late = {axis.name: np.full(events.size, axis.edges[0]) for axis in analysis.late_axes}

@@ -13,7 +13,6 @@ from lyzflow._kernels import counting
 from lyzflow._kernels.bins import masked
 from lyzflow._kernels.phase import unit_vectors
 from lyzflow._plan import Analysis
-from lyzflow._plan.terms import SIDES
 
 # A small block stays in the cache, but each block also passes once over every group's tables.
 _BLOCK_EVENTS, _EVENTS_PER_GROUP = 12000, 160
@@ -40,14 +39,7 @@ class Objects:
     columns: Mapping[str, Array]  # by expression: what the acceptance depends on
     members: Mapping[str, Array]  # by subevent: which objects lie in it
     has_negative_weights: bool = False  # or may have
-
-    @cached_property
-    def side(self) -> Array | None:
-        """Each object's side of the gap: 1 or 2, or 0 for neither."""
-        if not self.members:
-            return None
-        backward, forward = (self.members[name].view(np.int8) for name in SIDES)
-        return np.asarray(backward + forward + forward)
+    side: Array | None = None  # of the gap: 1 or 2, or 0 for neither
 
     def per_object(self, values: Array) -> Array:
         """Spread one value for each kept event over its objects and any dropped ones after it."""
@@ -70,6 +62,7 @@ class Objects:
             {name: values[span] for name, values in self.columns.items()},
             {name: mask[span] for name, mask in self.members.items()},
             self.has_negative_weights,
+            _sliced(self.side, span),
         )
 
 

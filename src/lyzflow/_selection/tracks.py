@@ -2,7 +2,8 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lyzflow._common.types import Array
 from lyzflow._kernels.bins import bin_index
 from lyzflow._kernels.counting import any_beyond, count_odd, count_true
 from lyzflow._kernels.phase import MAX_ANGLE, TURN
+from lyzflow._plan.terms import SIDES
 from lyzflow._reading import Column, Events
 from lyzflow._reading.padding import check_count
 from lyzflow._selection.selected import CutFlow, Objects, both
@@ -26,6 +28,8 @@ _FULL_TURN = TURN + 0.02  # 2π itself, stored with few bits, can round to above
 MAX_WEIGHT = 1e30  # its eighth power, which qc8 needs, still fits a float64
 _MIN_WEIGHT = 1e-300
 _DEGREE_VALUES = 5  # so many different angles up to 360 are not a few sentinels
+
+Found = TypeVar("Found")
 
 
 class Collection:
@@ -89,7 +93,7 @@ class Collection:
 
     def drop(self, reason: str, keep: Array | None) -> None:
         if keep is not None:
-            self.used = both(self.used, keep)
+            self.used = self.once(both, self.used, keep)
             self._survivors.append((reason, self.count(self.used)))
 
     def drop_bad_weights(self, weight: Array | None, among: Array | None = None) -> None:
@@ -100,19 +104,21 @@ class Collection:
     def has_negative(self, weight: Array | None) -> bool:
         return weight is not None and self._odd(weight)[1] > 0
 
-    def _odd(self, weight: Array) -> list[int]:
+    def _odd(self, weight: Array) -> tuple[int, int, int]:
         """Count the weights that are unfit, negative, and too small to divide by."""
-        _, *counts = self.events.once(
-            ("odd", id(weight)), lambda: (weight, *count_odd(weight, MAX_WEIGHT, _MIN_WEIGHT))
-        )
-        return counts
+        return self.once(_count_odd, weight)
+
+    def once(self, function: Callable[..., Found], *arrays: Array | None) -> Found:
+        """Call a function once for all variations that have the very same arrays."""
+        key = function, *map(id, arrays)  # they are kept, so that no other array gets their ids
+        return self.events.once(key, lambda: (arrays, function(*arrays)))[1]
 
     def count(self, *masks: Array | None) -> Array:
         """Count, for each event, the objects under one mask, or under both of two."""
         present = [np.ascontiguousarray(mask) for mask in masks if mask is not None]
-        return (
-            count_true(present[0], present[-1], self.offsets) if present else self._survivors[0][1]
-        )
+        if not present:
+            return self._survivors[0][1]
+        return self.once(count_true, present[0], present[-1], self.offsets)
 
     def unfit(self) -> Array:
         """Count, for each event, the objects that passed the cut and were dropped all the same."""
@@ -145,7 +151,8 @@ class Collection:
         values = {text: self.shared_values(text) for text in columns}
         members = {k: self._aligned(v, self.events.condition(v)) for k, v in subevents.items()}
         negative = self.has_negative(weight)
-        return Objects(starts, stops, self.phi, self.used, weight, values, members, negative)
+        side = self.once(_side, *(members[name] for name in SIDES)) if members else None
+        return Objects(starts, stops, self.phi, self.used, weight, values, members, negative, side)
 
     def shared_values(self, text: str) -> Array:
         """An event's column is spread over its objects once for all variations."""
@@ -182,6 +189,14 @@ class Collection:
                 f"{self.events.origin}: phi reaches {degrees.max():.0f}, so it seems to be in "
                 'degrees. Give it in radians, as in --define "phi=BRANCH*pi/180".'
             )
+
+
+def _count_odd(weight: Array) -> tuple[int, int, int]:
+    return count_odd(weight, MAX_WEIGHT, _MIN_WEIGHT)
+
+
+def _side(backward: Array, forward: Array) -> Array:
+    return np.asarray(backward.view(np.int8) + forward.view(np.int8) + forward.view(np.int8))
 
 
 def _real(values: Array) -> Array:

@@ -61,6 +61,7 @@ class Filler(ABC):
                 additions += self.additions(variation, view, selection, account)
             account.definitions.update(view.definitions.items())
             record.accounts[name] = account
+        events.forget()  # the additions hold what they need
         return additions, record
 
 
