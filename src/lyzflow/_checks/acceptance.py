@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class SeenOffsets:
     def by_run(self) -> tuple[Array, Array]:
         return self.pooled[0] + self.deviations[0], self.pooled[1] + self.deviations[1]
 
+    @cached_property
     def square(self) -> float:
         return max(float(self.shares @ abs(offset) ** 2) for offset in self.by_run())
 
@@ -124,8 +126,10 @@ def shift_of_correlations(
     flow = subject.flow
     order = subject.order
     k = subject.order // 2
+    if flow > 0 and not (seen.square or subject.sample.elongation):
+        return 0 * subject.value
     # To second order in the offset, a hole also changes how strongly the flow shows.
-    response = abs(subject.value) * (seen.square() + stretch(subject) ** 2) / 2
+    response = abs(subject.value) * (seen.square + stretch(subject) ** 2) / 2
     if has_acceptance_terms:
         seen = replace(seen, pooled=(0j, 0j))
     first, second = seen.by_run()
@@ -140,8 +144,8 @@ def shift_of_correlations(
         return np.asarray(abs(flow - ideal) + mixed * flow + response)
     if k == 1:
         added = with_reference(subject, seen)
-    elif not subject.gapped and seen.square():
-        added = added * with_reference(subject, seen) / seen.square()
+    elif not subject.gapped and seen.square:
+        added = added * with_reference(subject, seen) / seen.square
     ideal_in_bins = (subject.value * flow ** (order - 1) - added) / ideal ** (order - 1)
     return np.asarray(
         abs(subject.value - ideal_in_bins) + mixed * (flow + abs(subject.value)) + response

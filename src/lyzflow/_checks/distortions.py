@@ -32,9 +32,18 @@ def together(distortions: Sequence[Distortion], value: Array) -> Array:
     return _sizes(distortions, value)[1] if distortions else 0 * value
 
 
+def sizes_of(distortions: Sequence[Distortion], values: int) -> Array:
+    """Return them as [distortion, value]."""
+    sizes = np.empty((len(distortions), values))
+    for row, distortion in zip(sizes, distortions, strict=True):
+        row[:] = distortion.size
+    return sizes
+
+
 def _sizes(distortions: Sequence[Distortion], value: Array) -> tuple[Array, Array]:
-    """Return them as [distortion, value], and their total."""
-    sizes = np.array([np.where(np.isnan(s.size), 0, s.size) + 0 * value for s in distortions])
+    """Return those that are known, and their total."""
+    sizes = sizes_of(distortions, len(value))
+    sizes = np.where(np.isnan(sizes), 0, sizes) + 0 * value
     bounds = np.array([distortion.bound for distortion in distortions])
     # The sizes are rough, so a cancellation between them is not relied on.
     total = np.hypot(sizes[~bounds].sum(axis=0), abs(sizes[bounds]).sum(axis=0))

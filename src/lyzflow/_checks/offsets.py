@@ -40,10 +40,11 @@ class Offsets:
             )
             if subevent != ALL and any_run:
                 self.pooled[subevent] = mean if sample.events >= FEW_EVENTS else 0j
+        self._variances = {k: float(self.shares @ abs(x) ** 2) for k, x in self.deviations.items()}
 
     def variance(self, subevent: str = ALL) -> float:
         """Return the mean over runs of the squared deviation."""
-        return float(self.shares @ abs(self.deviations[subevent]) ** 2)
+        return self._variances[subevent]
 
     def square(self, subevent: str = ALL) -> float:
         """Return what the offsets add to the correlation of two tracks of one subevent."""

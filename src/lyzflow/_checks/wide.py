@@ -63,26 +63,37 @@ def _of_one_class(subject: Subject, models: Models) -> Iterator[Distortion]:
     """Yield the largest shift that any slicing and any model gives."""
     if subject.evidence.offsets.variance() > subject.flow**2 / 2:
         return  # holes that differ by run swamp the trend, and are reported by themselves
-    largest, varies = np.zeros_like(subject.value), False
-    for slices in subject.evidence.slicings:
-        if len(slices.index) < 2:
-            continue
-        varies |= slices.varies
-        for integrated, flow, for_objects in _cached_models(subject, slices, models):
-            counts = slices.tracks[None]
-            if subject.measurement_number is not None:
-                table = subject.evidence.table(("check_slices", subject.measurement_number))
-                counts = table[slices.index].T
-            measured = integrated if subject.measurement_number is None else for_objects(counts)
-            share = np.where(flow.any(), 1 - mean_of_slices(flow, counts) / measured, 1)
-            largest = np.where(abs(share) > abs(largest), share, largest)
-    size = largest * subject.value
+    key = "wide class", subject.method, subject.flow
+    shares, varies = subject.evidence.once(lambda _: _largest_shares(subject, models), key)
+    k = subject.measurement_number
+    size = shares[0 if k is None else 1 + k] * subject.value
     if varies:
         yield Distortion(
             "wide_class", size, "the flow or the nonflow changes across this class", NARROWER
         )
     else:
         yield event_weighting(size)
+
+
+def _largest_shares(subject: Subject, models: Models) -> tuple[list[Array], bool]:
+    """Return the shift of the integrated value and of each measurement, over that value.
+
+    Say too whether the correlation varies across the class.
+    """
+    evidence, varies = subject.evidence, False
+    tables = [evidence.table(("check_slices", k)) for k in range(len(evidence.sample.bins))]
+    objects = np.hstack([evidence.fields("check_slices")["gW"][:, None], *tables])
+    largest = np.zeros(objects.shape[1])
+    for slices in evidence.slicings:
+        if len(slices.index) < 2:
+            continue
+        varies |= slices.varies
+        counts = objects[slices.index].T
+        for integrated, flow, for_objects in models(subject, slices):
+            measured = np.append(integrated, for_objects(counts[1:]))
+            share = 1 - mean_of_slices(flow, counts) / measured if flow.any() else np.ones(1)
+            largest = np.where(abs(share) > abs(largest), share, largest)
+    return [largest[:1], *evidence.sums.by_measurement(largest[1:])], varies
 
 
 def untested(evidence: Evidence, averaged: bool) -> Doubt | None:
@@ -99,12 +110,6 @@ def untested(evidence: Evidence, averaged: bool) -> Doubt | None:
 def event_weighting(size: Array) -> Distortion:
     cause = "the multiplicity varies, and events count differently here than in the reference"
     return Distortion("event_weighting", size, cause, NARROWER)
-
-
-def _cached_models(subject: Subject, slices: Slices, models: Models) -> list[Model]:
-    """The models are the same for the integrated value and for every measurement."""
-    key = "models", subject.method, subject.flow, slices
-    return subject.evidence.once(lambda _: list(models(subject, slices)), key)
 
 
 def candidates(slices: Slices, flow: float) -> Iterator[Array]:

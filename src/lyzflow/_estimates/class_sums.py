@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -31,6 +32,16 @@ class ClassSums:
     def fields(self, key: TableKey) -> dict[str, Array]:
         """Return the replicas of each field of a table."""
         return self.tables.named(key, self.replicas(key))
+
+    def fields_of_all_bins(self, name: str) -> dict[str, Array]:
+        """The same for the tables of all measurements, with their bins side by side."""
+        tables = [self.tables[name, k] for k in range(len(self.analysis.measurements))]
+        return self.tables.named((name, 0), self.jackknife.replicas(np.concatenate(tables, -1)))
+
+    def by_measurement(self, values: Array) -> list[Array]:
+        """Take such bins apart."""
+        ends = accumulate((each.size for each in self.analysis.measurements), initial=0)
+        return [values[..., begin:end] for begin, end in pairwise(ends)]
 
 
 def weighted_mean(values: Sequence[Array], weights: Sequence[Array]) -> Array:

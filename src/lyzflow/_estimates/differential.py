@@ -80,10 +80,12 @@ def differential(
     size = len(objects.counts[0])
     value = error = analytic = unknown = np.full(size, np.nan)
     status, reason, flags = (repeated(x, size) for x in (whole.status, whole.reason, whole.flags))
+    has_value = np.full(size, whole.status != UNDETERMINED)
 
     def give_up(where: Array, doubt: Doubt) -> None:
-        status[where], reason[where] = UNDETERMINED, doubt.text
-        flags[where] = repeated((doubt.flag,), 1)
+        if where.any():
+            status[where], reason[where], has_value[where] = UNDETERMINED, doubt.text, False
+            flags[where] = repeated((doubt.flag,), 1)
 
     vague = np.zeros(size, np.bool_)
     replicas = {"count": objects.counts}
@@ -101,8 +103,7 @@ def differential(
     give_up(objects.counts[0] == 0, Doubt("empty_bin", "the bin is empty"))
 
     def shaped(values: Array) -> Array:
-        has_value = (status != UNDETERMINED) & np.isfinite(values)
-        return np.where(has_value, values, np.nan).reshape(shape)
+        return np.where(has_value & np.isfinite(values), values, np.nan).reshape(shape)
 
     result = Differential(
         harmonic=harmonic,
@@ -118,9 +119,9 @@ def differential(
         error_systematic_significant=unknown.reshape(shape).copy(),
         cumulant=(unknown if bins.cumulant is None else bins.cumulant[0]).reshape(shape),
         flags=flags.reshape(shape),
-        _weight=np.nan_to_num(objects.weight).reshape(shape),
+        _weight=np.where(np.isnan(objects.weight), 0, objects.weight).reshape(shape),
         _replicas={name: rows.reshape(-1, *shape) for name, rows in replicas.items()},
     )
     few = Doubt("few_objects", f"too few objects in the bin{objects.where} for a reliable error")
-    places = np.flatnonzero(vague & (status != UNDETERMINED)).tolist()
+    places = np.flatnonzero(vague & has_value).tolist()
     return doubted_bins(result, ((k, few) for k in places))

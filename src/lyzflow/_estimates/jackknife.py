@@ -21,7 +21,9 @@ class Jackknife:
         """Return the standard error of replicas[0], or NaN where it cannot be known."""
         if self.size < 2:
             return np.full(replicas.shape[1:], np.nan)
-        return np.asarray(np.sqrt((deviations(replicas[self.rows]) ** 2).sum(axis=0)))
+        rest = replicas[self.rows]
+        squares = (rest - rest.sum(axis=0) / self.size) ** 2
+        return np.asarray(np.sqrt(squares.sum(axis=0) * (1 - 1 / self.size)))
 
     def unbiased(self, replicas: Array) -> Array:
         """Take out the bias of order 1/N that a function of means has."""

@@ -5,7 +5,7 @@ The axis is mapped onto −1 to 1, and yields are in units of the mean of the bi
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -52,6 +52,11 @@ class Peak:
     significance: float
     p_value: float
     trouble: str | None  # why it cannot be relied on, whatever its p-value
+
+    @cached_property
+    def share(self) -> Array:
+        """The signal's part of each bin."""
+        return np.asarray(np.nan_to_num(self.signal / (self.signal + self.background)).clip(0, 1))
 
 
 def mapped(edges: Array, values: Array | float) -> Array:

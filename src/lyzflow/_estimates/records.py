@@ -155,10 +155,12 @@ class Signal(Differential):
     _curves: FitCurves = field(metadata=_HIDDEN, repr=False)
 
 
+_PARTS = [each.name for each in dataclasses.fields(Differential) if each.metadata.get("part")]
+
+
 def parts_of(bins: Differential) -> dict[str, Differential]:
     """Return the further results that a fit or pairs give, by the names of their fields."""
-    names = (f.name for f in dataclasses.fields(bins) if f.metadata.get("part"))
-    return {name: part for name in names if (part := getattr(bins, name)) is not None}
+    return {name: part for name in _PARTS if (part := getattr(bins, name)) is not None}
 
 
 @watched("value", "shifts")

@@ -3,6 +3,7 @@
 With f the signal's share of a bin, v = f v_signal + (1 − f) v_background(mass).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,24 +27,35 @@ class SignalFlow:
     p_value: float
 
 
-def signal_flow(
-    peak: Peak, degree: int, edges: Array, counts: Array, flow: Array, jackknife: Jackknife
-) -> SignalFlow:
-    """`counts` and `flow` are [replica, bin]. Bins count by their objects, not by noisy errors."""
+def signal_flows(
+    peaks: Sequence[Peak],
+    degree: int,
+    edges: Array,
+    counts: Array,
+    flow: Array,
+    jackknife: Jackknife,
+) -> list[SignalFlow]:
+    """`counts` and `flow` are [replica, peak, bin].
+
+    Bins count by their objects, and not by their errors, which are noisy.
+    """
+    if not peaks:
+        return []
     weight = np.where(np.isfinite(flow), np.maximum(counts, 0), 0)
     flow = np.where(np.isfinite(flow), flow, 0)
-    share = np.nan_to_num(peak.signal / (peak.signal + peak.background)).clip(0, 1)[..., None]
+    share = np.stack([peak.share for peak in peaks], axis=1)[..., None]
     basis = legendre.legvander(mapped(edges, (edges[1:] + edges[:-1]) / 2), degree)
     design = np.concatenate([share, (1 - share) * basis], axis=-1)
-    weighted = (design * weight[..., None]).swapaxes(1, 2)
-    prior = np.diag([1e-9, *[_PRIOR] * (degree + 1)])
-    response = np.linalg.solve(weighted @ design + prior, weighted)
-    parameters = response @ flow[..., None]
+    weighted = (design * weight[..., None]).swapaxes(-1, -2)
+    curvature = weighted @ design + np.diag([1e-9, *[_PRIOR] * (degree + 1)])
+    parameters = np.linalg.solve(curvature, weighted @ flow[..., None])
+    response = np.linalg.solve(curvature[0], weighted[0])[:, 0]
     model = (design @ parameters)[..., 0]
     residuals = (flow - model) * (weight > 0)
-    free = np.count_nonzero(weight[0]) - degree - 2
+    free = np.count_nonzero(weight[0], axis=1) - degree - 2
     # The variance that one object brings is known from all bins together.
-    variance = weight[0] @ jackknife.error(residuals) ** 2 / free
-    p_value = special.chdtrc(free, weight[0] @ residuals[0] ** 2 / variance)
-    value = parameters[:, 0, 0] if free > 0 else np.full(len(flow), np.nan)
-    return SignalFlow(value, response[0, 0], model[0], basis @ parameters[0, 1:, 0], p_value)
+    variance = (weight[0] * jackknife.error(residuals) ** 2).sum(axis=1) / free
+    p_value = special.chdtrc(free, (weight[0] * residuals[0] ** 2).sum(axis=1) / variance)
+    value = np.where(free > 0, parameters[:, :, 0, 0], np.nan)
+    background = parameters[0, :, 1:, 0] @ basis.T
+    return list(map(SignalFlow, value.T, response, model[0], background, p_value))

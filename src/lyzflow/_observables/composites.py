@@ -36,12 +36,13 @@ class Composites:
         completed, measured = {}, estimate.differential
 
         def with_its_signal(name: str, quantity: str | None = None) -> Differential:
-            k, bins = self._analysis.number_of(name), replace(measured[name], _quantity=quantity)
+            k, bins = self._analysis.number_of(name), measured[name]
+            bins = replace(bins, _quantity=quantity) if quantity else bins
             if k not in self._peaks:
                 return bins
             whole = estimate if "value" in bins._replicas else _like_a_bin(estimate, bins)
             signal = self._peaks[k].signal(bins, whole, *troubles(k))
-            return replace(bins, signal=replace(signal, _quantity=quantity))
+            return replace(bins, signal=signal)
 
         for name in self._analysis.bins:
             bins = with_its_signal(name)

@@ -1,6 +1,7 @@
 """The mean of each axis within a class or a bin, such as ⟨pT⟩, at which a point belongs."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -70,10 +71,14 @@ def with_means(entry: ClassResult, sums: ClassSums) -> ClassResult:
         if each.has_means
     }
 
+    @cache
+    def means(name: str, axes: tuple[str, ...]) -> tuple[Array, ...]:
+        return tuple(_mean(*by_name[name], axes, axis) for axis in axes)
+
     def placed(name: str, bins: Differential) -> Differential:
         if name not in by_name:
             return bins
-        return replace(bins, means=tuple(_mean(*by_name[name], bins.axes, x) for x in bins.axes))
+        return replace(bins, means=tuple(each.copy() for each in means(name, bins.axes)))
 
     return replace(with_changed_bins(entry, placed), means=of_class)
 

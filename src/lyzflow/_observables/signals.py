@@ -13,7 +13,7 @@ from lyzflow._estimates.differential import Population, RawFlow, differential
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.peak import Peak, fitted
 from lyzflow._estimates.records import UNDETERMINED, Differential, Estimate, FitCurves, Signal
-from lyzflow._estimates.signal_flow import SignalFlow, signal_flow
+from lyzflow._estimates.signal_flow import SignalFlow, signal_flows
 from lyzflow._estimates.status import POOR_FIT, Doubt, doubted_bins, repeated
 from lyzflow._settings.measurements import Fit, Measurement
 
@@ -40,21 +40,22 @@ class Peaks:
         slack = 1e-6 * np.diff(edges).min()
         inside = np.flatnonzero((edges >= fit.range[0] - slack) & (edges <= fit.range[1] + slack))
         inside = inside if len(inside) > 1 else np.arange(2)  # which is too few to be fitted
-        self._edges, self._bins = edges[inside], inside[:-1]
+        self._edges = edges[inside]
+        numbers = np.moveaxis(
+            np.arange(measurement.size).reshape(measurement.shape), self._axis, -1
+        )
+        self._bins = numbers.reshape(-1, numbers.shape[-1])[:, inside[:-1]]
         self._weight, self._squares = self._rows(yields.weight), self._rows(yields.squares)
         total = self._weight[0].sum(axis=1, keepdims=True)
         # Weighted objects scatter as fewer plain ones do, each of this weight.
         self._unit = self._squares.sum(axis=1, keepdims=True) / total
         self._objects = self._rows(yields.count).sum(axis=1, keepdims=True) / total * self._unit
-        self._counts = np.nan_to_num(self._weight / self._unit).swapaxes(0, 1)
-        self._peaks = [fitted(fit, self._edges, counts) for counts in self._counts]
+        self._counts = np.nan_to_num(self._weight / self._unit)
+        self._peaks = [fitted(fit, self._edges, counts) for counts in self._counts.swapaxes(0, 1)]
 
     def _rows(self, values: Array) -> Array:
         """Turn a last dimension of all bins into two: the other axes, and that of the fit."""
-        shape = self._measurement.shape
-        first = values.shape[:-1]
-        moved = np.moveaxis(values.reshape(*first, *shape), len(first) + self._axis, -1)
-        return np.asarray(moved.reshape(*first, -1, shape[self._axis])[..., self._bins])
+        return np.asarray(values[..., self._bins])
 
     def signal(
         self,
@@ -66,12 +67,12 @@ class Peaks:
         """`shifts` are those of the bins, and `for_all` is what is in doubt for all of them."""
         rows = self._weight.shape[0]
         flows = bins._replicas.get("value", np.full((rows, bins.value.size), np.nan))
-        flows = self._rows(flows.reshape(rows, -1)).swapaxes(0, 1)
+        flows = self._rows(flows.reshape(rows, -1))
         curves = np.full((4, *self._squares.shape), np.nan)
-        values, yields = np.full((2, rows, len(flows)), np.nan)
-        numbers = np.full((4, len(flows)), np.nan)
+        values, yields = np.full((2, rows, len(self._peaks)), np.nan)
+        numbers = np.full((4, len(self._peaks)), np.nan)
         responses = np.zeros(self._squares.shape)
-        failures = {}
+        failures, seen = {}, {}
         doubts = list[tuple[int, Doubt]]()
         for k, peak in enumerate(self._peaks):
             if isinstance(peak, str):
@@ -81,9 +82,11 @@ class Peaks:
             if not peak.significance >= _SEEN:
                 failures[k] = Doubt("no_peak", f"there is no peak: it is under {_SEEN:g}σ")
                 continue
-            degree = int(self._fit.flow[3:])
-            counts = self._counts[k]
-            flow = signal_flow(peak, degree, self._edges, counts, flows[k], self._jackknife)
+            seen[k] = peak
+        degree = int(self._fit.flow[3:])
+        counts, flows = self._counts[:, list(seen)], flows[:, list(seen)]
+        fits = signal_flows([*seen.values()], degree, self._edges, counts, flows, self._jackknife)
+        for (k, peak), flow in zip(seen.items(), fits, strict=True):
             values[:, k] = flow.value
             yields[:, k] = peak.signal.sum(axis=1)
             responses[k] = flow.response
@@ -91,7 +94,7 @@ class Peaks:
             curves[2:, k] = flow.total + 0 * flow.value[0], flow.background + 0 * flow.value[0]
             doubts += [(k, doubt) for doubt in (*_of_a_fit(peak, flow), *for_all)]
         result = self._judged(whole, values, np.nan_to_num(yields), failures)
-        projected = [self._projected(shift, responses) for shift in shifts]
+        projected = self._projected(shifts, responses)
         doubts += distortions.doubts(projected, result.value.ravel(), result.error.ravel())
         has_value = np.isfinite(result.value.ravel())
         shape = result.value.shape
@@ -103,6 +106,7 @@ class Peaks:
         attributes |= zip(
             ("peak", "width", "p_yield", "p_flow"), (x.reshape(shape) for x in numbers), strict=True
         )
+        attributes["_quantity"] = bins._quantity
         return Signal(**attributes, _curves=FitCurves(self._fit.axis, self._edges, *drawn))
 
     def _judged(
@@ -122,14 +126,15 @@ class Peaks:
             result.flags.reshape(-1)[k : k + 1] = repeated((doubt.flag,), 1)
         return result
 
-    def _projected(self, shift: Distortion, responses: Array) -> Distortion:
+    def _projected(self, shifts: Sequence[Distortion], responses: Array) -> list[Distortion]:
         """What is too small to matter in each bin may matter to the signal, which has them all."""
-        size = self._rows(np.nan_to_num(shift.size) + np.zeros(self._measurement.size))
-        if shift.bound:
-            responses = np.maximum(responses, 0) / np.maximum(responses, 0).sum(
-                axis=1, keepdims=True
-            )
-        return replace(shift, size=(size * responses).sum(axis=1))
+        sizes = self._rows(np.nan_to_num(distortions.sizes_of(shifts, self._measurement.size)))
+        positive = np.maximum(responses, 0)
+        of_bounds = positive / positive.sum(axis=1, keepdims=True)
+        return [
+            replace(shift, size=(size * (of_bounds if shift.bound else responses)).sum(axis=1))
+            for shift, size in zip(shifts, sizes, strict=True)
+        ]
 
 
 def _of_a_fit(peak: Peak, flow: SignalFlow) -> Iterator[Doubt]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from lyzflow._plan.classes import Classes
 from lyzflow._settings.axes import Axis
@@ -72,10 +73,11 @@ class Table:
     def key(self) -> TableKey:
         return self.name if self.measurement is None else (self.name, self.measurement)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(dimension.size for dimension in self.dimensions)
 
+    @cached_property
     def field_axis(self) -> tuple[int, tuple[str, ...]]:
         """Return the place of the fields, counted from the end, and their names."""
         (axis,) = (
@@ -91,7 +93,7 @@ class Table:
             return self
         if self.common == EVERY:
             return None
-        axis, names = self.field_axis()
+        axis, names = self.field_axis
         dimensions = list(self.dimensions)
         dimensions[axis] = fields(*(name for name in names if name not in self.common))
         return replace(self, dimensions=tuple(dimensions), since=3)

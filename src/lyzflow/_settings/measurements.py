@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 from lyzflow._settings.axes import Axis, parse_axis
@@ -53,11 +54,11 @@ class Measurement:
     # If events are mixed: within which bins. Those outside give no objects.
     mix_by: tuple[Axis, ...] | None = field(default=None, repr=False)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return tuple(axis.size for axis in self.axes)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(self.shape)
 

@@ -52,10 +52,13 @@ class Tables:
     def of_classes(self, members: Array | Sequence[int]) -> "Tables":
         """Return the sums of some classes together. A table of wider ones gives all they touch."""
 
+        @cache
+        def touched(classes: Classes | None) -> list[int]:
+            return sorted(set(self.classes.within(classes or self.classes)[members].tolist()))
+
         def summed(key: TableKey) -> Array:
-            first, *others = np.unique(self.classes.within(self.classes_of(key))[members])
-            table = self.by_class(key)
-            return np.asarray(table[[first, *others]].sum(axis=0) if others else table[first])
+            table, places = self.by_class(key), touched(self.layout[key].classes)
+            return np.asarray(table[places].sum(axis=0) if places[1:] else table[places[0]])
 
         return Tables(self.layout, _OnDemand(summed, self.layout))
 
@@ -64,11 +67,11 @@ class Tables:
 
     def field_names(self, key: TableKey) -> tuple[str, ...]:
         """A table whose fields are all summed with another harmonic has none."""
-        return self.layout[key].field_axis()[1] if key in self else ()
+        return self.layout[key].field_axis[1] if key in self else ()
 
     def named(self, key: TableKey, array: Array) -> dict[str, Array]:
         """Split an array that ends in the dimensions of a table into its fields."""
-        axis, names = self.layout[key].field_axis()
+        axis, names = self.layout[key].field_axis
         before: tuple[Any, ...] = (slice(None),) * (array.ndim + axis)
         return {name: array[*before, k] for k, name in enumerate(names)}
 

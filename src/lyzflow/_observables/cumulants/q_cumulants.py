@@ -155,9 +155,10 @@ class Cumulant(RootOfCumulant):
 
     def cumulants(self, sums: ClassSums) -> tuple[Array, list[Array]]:
         moments = self._moments(sums)
-        measurements = range(len(sums.analysis.measurements))
-        binned = [self._differential_cumulant(sums, k, moments) for k in measurements]
-        return cumulant_of(moments, self._k), binned
+        whole = cumulant_of(moments, self._k)
+        if not sums.analysis.measurements:
+            return whole, []
+        return whole, sums.by_measurement(self._differential_cumulant(sums, moments))
 
     def checked(self, sums: ClassSums, estimate: CumulantEstimate) -> CumulantEstimate:
         """Sums over distinct tuples are differences, in which one huge weight leaves no digits."""
@@ -203,17 +204,18 @@ class Cumulant(RootOfCumulant):
             moments |= zip(_pairs(sums.analysis, k), means.T, strict=True)
         return moments
 
-    def _differential_cumulant(self, sums: ClassSums, index: int, moments: Moments) -> Array:
+    def _differential_cumulant(self, sums: ClassSums, moments: Moments) -> Array:
         """Average, by their numbers of tuples, the cumulants of the objects on each side."""
         total = weight = np.zeros(1)
         # Rounding error in a bin's count of tuples scales with its objects and with (Σ|w|)^(2k−1).
         bound = sums.tables.total(self.name)["bound"][-1] / abs(sums.sample.event_weight)
-        floor = NO_TUPLES * bound ** (1 - 1 / self.order) * sums.sample.bins[index].weight[0]
-        by_order = {k: sums.fields((f"qc{2 * k}", index)) for k in range(1, self._k + 1)}
+        objects = np.concatenate([bins.weight[0] for bins in sums.sample.bins])
+        floor = NO_TUPLES * bound ** (1 - 1 / self.order) * objects
+        by_order = {k: sums.fields_of_all_bins(f"qc{2 * k}") for k in range(1, self._k + 1)}
         for place, side in enumerate(_sides(sums.analysis)):
             differential_moments: Moments = {}
             for k, table in by_order.items():
-                means = _mean(table)[:, place].swapaxes(0, 1)
+                means = _mean({name: x[:, place] for name, x in table.items()}).swapaxes(0, 1)
                 differential_moments |= zip(
                     _differential_pairs(sums.analysis, k), means, strict=True
                 )

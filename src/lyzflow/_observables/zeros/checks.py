@@ -47,7 +47,7 @@ def shift_by_offsets(subject: Subject, seen: SeenOffsets) -> Array:
     """
     flow = subject.flow
     value = subject.value
-    square = seen.square()
+    square = seen.square
     if not (square or subject.sample.elongation):
         return 0 * value
     x, y = lattice.directions(subject.analysis.angles)
