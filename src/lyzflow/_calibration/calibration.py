@@ -31,7 +31,7 @@ from lyzflow._settings.variations import in_variation
 
 # Each is a pass, and builds on those before.
 STAGES = (CENTRALITY, GAINS, WEIGHTS, CENTRES, FLATTENING, PERCENTILES)
-_END_OF_ARRAY = re.compile(r'(?<!\\)"\]')
+_END_OF_ARRAY = re.compile(r'"(?<!\\")\]')  # with the quote first, the search is fast
 _CHUNK = 3 * 2**18  # numbers; base64 needs no padding for a multiple of three
 
 

@@ -31,8 +31,8 @@ from lyzflow._settings.variations import in_variation
 # little enough to stay in the processor's last cache.
 _CHUNK_BYTES = 2**23
 # Each chunk also passes once over all tables. With so many bins in all classes, it is up to twice
-# as long: less with variations, since each of those takes memory for every track.
-_MANY_BINS = 400
+# as long. Variations take memory for every track, and many shorten it to this share.
+_MANY_BINS, _SHORTEST = 400, 0.75
 _CHUNK_EVENTS = 2**17
 _CHUNK_ROWS = 2**20  # of a table with one row for each track
 _UNSIZED_EVENTS = 2**12  # where the size of an event is not known
@@ -212,7 +212,8 @@ class _Tree:
             return [*range(0, size, chunk_size), size]
         starts, each = self.table.boundaries(self._scope.columns("phi")[0])
         bins = plan.first.class_count * sum(own.size for own in plan.first.measurements)
-        room = _CHUNK_BYTES * (1 + (bins >= _MANY_BINS) / len(plan.variations))
+        longest = _SHORTEST + (2 - _SHORTEST) / len(plan.variations)
+        room = _CHUNK_BYTES * min(2 if bins >= _MANY_BINS else 1, longest)
         wanted = min(int(room / each), _CHUNK_EVENTS) if each else _UNSIZED_EVENTS
         cuts = _spaced(np.array(starts), size, max(wanted, 1))
         even = _spaced(np.array(starts), size, -(-size // (len(cuts) - 1)))

@@ -164,7 +164,10 @@ def _finish(overlays: Sequence[Overlay], xlabel: str) -> None:
     whole = list(dict.fromkeys(each for o in overlays for each in (*o.grid, o)))
     for overlay in overlays:
         ax, overlay.grid = overlay.ax, whole
-        overlay.finish(texts=False)
+        overlay.restyle()
         overlay.name_abscissa(xlabel)
         ax.set_ylabel(overlay.ylabel() if ax.yaxis.majorTicks[0].label1.get_visible() else "")
-    overlays[0].finish()
+    # The limits are set once for all panels that share their axes.
+    by_axes = {each.shares(): each for each in reversed(overlays)}
+    for overlay in by_axes.values():
+        overlay.finish(texts=overlay is overlays[0])

@@ -81,7 +81,9 @@ class Marks:
                 boxes[k] = Rectangle((self._x[k] - width / 2, low[k]), width, high[k] - low[k])
                 ax.add_artist(boxes[k])  # unlike add_patch, it spends no time on the limits
         for shade in (shades := [*boxes.values(), *bands]):
-            shade.set(alpha=_SHADE, linewidth=0)
+            shade.set_alpha(_SHADE)
+            shade.set_linewidth(0)
+            shade.set_in_layout(False)
         return boxes, shades
 
     def paint(self, colour: str, marker: str) -> None:

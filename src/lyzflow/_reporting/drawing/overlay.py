@@ -136,17 +136,26 @@ class Overlay:
         self.ax.fill_between(x, low, high, color="0.88", linewidth=0, zorder=0)
         self._own = self._extent()
 
-    def finish(self, texts: bool = True) -> None:
-        """Style all curves anew, and set the limits. With `texts`, also the legend and titles."""
+    def restyle(self) -> None:
+        """Give each curve its look and its label, or say that there is none."""
         for curve, look, label in zip(self._curves, self._looks(), self.labels(), strict=True):
             if curve.marks:
                 curve.marks.paint(*look)
                 curve.marks.bars.set_label(label)
-        self._set_limits()
         if self._note:
             self._note.remove()
         empty = not any(curve.marks for curve in self._curves)
         self._note = canvas.note(self.ax, "undetermined") if empty else None
+
+    def shares(self) -> frozenset[Axes]:
+        """Return the axes that have both their limits in common with these."""
+        in_x = self.ax.get_shared_x_axes().get_siblings(self.ax)
+        return frozenset(in_x).intersection(self.ax.get_shared_y_axes().get_siblings(self.ax))
+
+    def finish(self, texts: bool = True) -> None:
+        """Style all curves anew, and set the limits. With `texts`, also the legend and titles."""
+        self.restyle()
+        self._set_limits()
         if texts and self.grid:
             first = self.grid[0]
             legends.share([each.ax for each in self.grid], first.labels(), first.title(but="entry"))
