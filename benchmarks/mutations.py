@@ -22,6 +22,7 @@ PACKAGE = ROOT / "src" / "lyzflow"
 TESTS = [
     "tests/methods/test_brute_force.py",
     "tests/kernels/test_grid.py",
+    "tests/kernels/test_products.py",
     "tests/results/test_planes.py",
     "tests/methods/test_cumulants.py",
     "tests/methods/test_peers.py",

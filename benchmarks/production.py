@@ -99,6 +99,13 @@ def calibration_in_steps(files, toml):
     return so_far[1]
 
 
+def filled_megabytes(state):
+    """Those of the sums that are not zero. Their digits are noise, and do not compress."""
+    with uproot.open(state, object_cache=None, array_cache=None) as file:
+        names = file.keys(filter_classname="TH2D")
+        return sum(8 * np.count_nonzero(file[name].values()) for name in names) / 2**20
+
+
 def copies_of_a_job(file, job, count):
     """States that were filled from arrays do not know their entries, and so can be merged."""
     with uproot.open(file) as source:
@@ -126,6 +133,10 @@ def main():
         job = path.with_stem("job")
         jobs = (("run", file, "--calibration", calibration, "-o", job) for file in files)
         measured("a job of the analysis", *list(jobs)[: args.rounds])
+        print(f"  of its sums, {filled_megabytes(job):,.0f} MB are not zero")
+        fewer = "--calibration", calibration, "--subsamples", "10", "-o", path.with_stem("fewer")
+        jobs = (("run", file, *fewer) for file in files)
+        measured("the same with ten subsamples", *list(jobs)[: args.rounds])
 
         states, total = copies_of_a_job(files[0], job, args.states), path.with_stem("sum")
         merge, peaks = ("merge", *states, "-o", total), []

@@ -122,3 +122,11 @@ def test_profiles_merge_pickle_and_save(cli, events, result, tmp_path):
     other = lyzflow.Accumulator(result.config).fill(events[1:]).result()
     with pytest.raises(lyzflow.InputError, match="event planes"):
         whole + lyzflow.Profile(other, axes)
+
+
+def test_tag_without_a_zero_names_the_method_that_needs_none(cli, tmp_path):
+    lyzflow.simulate(file := tmp_path / "none.root", events=300, flow={2: 0.0}, seed=1)
+    lyzflow.analyze(file, lyzflow.Config(methods="lyz,sp")).save(state := tmp_path / "state.root")
+    outcome = cli("tag", file, "--calibration", state, "-o", tmp_path / "friend.root")
+    assert "0 of 300 events" in outcome.out + outcome.err
+    assert "--method sp" in outcome.out + outcome.err

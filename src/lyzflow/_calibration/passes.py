@@ -18,6 +18,7 @@ from lyzflow._expression.tree import NAME
 from lyzflow._plan import Analysis, Plan, Variation
 from lyzflow._plan.analysis import Key
 from lyzflow._reading import Events
+from lyzflow._reading.early import before_centrality, estimator
 from lyzflow._reading.provenance import Piece, Provenance
 from lyzflow._selection.reference import Reference
 from lyzflow._selection.subevents import check_channels
@@ -170,6 +171,6 @@ def _rank(events: Events, corrections: Corrections, ranking: Ranking) -> None:
             MULTIPLICITY,
             Reference(view, corrections.analysis, corrections.given_weights).multiplicity,
         )
-    passed = view.last_steps(settings) * view.before_centrality(settings.event_cut, cut=True)
-    weights = view.before_centrality(settings.event_weight, cut=False)
-    ranking.add(view.estimator(), np.where(passed, weights, 0))
+    passed = view.last_steps(settings) * before_centrality(view, settings.event_cut, cut=True)
+    weights = before_centrality(view, settings.event_weight, cut=False)
+    ranking.add(estimator(view), np.where(passed, weights, 0))

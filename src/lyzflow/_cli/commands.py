@@ -239,6 +239,8 @@ def report(args: Namespace) -> None:
 
 def tag(args: Namespace) -> None:
     from lyzflow._calibration.calibration import files_of
+    from lyzflow._observables.planes.event_weights import METHODS
+    from lyzflow._observables.zeros.event_weights import WEIGHTS
 
     force, state = "force" in args, _loaded(args.calibration)
     inputs = [args.file, args.calibration, *files_of(state.config)]
@@ -248,6 +250,9 @@ def tag(args: Namespace) -> None:
         args.file, result, args.output, progress=_progress(args), force=force, **options
     )
     rest = " The others were cut, or their class has no value." if valid < events else ""
+    standard = [name for name in METHODS if name in result.config.methods]
+    if not (valid or args.method) and standard and {*WEIGHTS} & {*result.config.methods}:
+        rest += f" For planes that need no zero, use --method {standard[0]}."
     _say(f"Wrote the tree lyz to {args.output}: {valid:,} of {events:,} events have a plane.{rest}")
 
 

@@ -10,6 +10,7 @@ from lyzflow._quality import names, rounding
 from lyzflow._quality.kernels import sample
 from lyzflow._quality.names import AFTER, BEFORE, BY_RUN, VALUES
 from lyzflow._reading import Events
+from lyzflow._reading.unasked import run_column, run_numbers, vertices
 from lyzflow._selection import Selection
 from lyzflow._selection.reference import event_values
 from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
@@ -41,7 +42,7 @@ class InputTallies:
     def _numbered_runs(self) -> tuple[Array, Array]:
         """Return the runs, and each event's place among them. One past the last is no run."""
         given = self._analysis.settings.acceptance_run
-        text, numbers = self._events.run_column(given), self._events.run_numbers(given)
+        text, numbers = run_column(self._events, given), run_numbers(self._events, given)
         if numbers is None and given:
             text, numbers = given, event_values(self._events, given, 0.0)
         if numbers is None or text is None:
@@ -91,7 +92,7 @@ class InputTallies:
         out.add(
             (VALUES, MULTIPLICITY, AFTER), names.counted(rounding.keys_of(multiplicity), weight)
         )
-        if (vertex := events.vertices(sorted(settings.acceptance_by))) is not None:
+        if (vertex := vertices(events, sorted(settings.acceptance_by))) is not None:
             self._add_values(names.VERTEX, vertex, kept, self.weight)
             known = kept[np.isfinite(vertex[kept])]
             ones = np.ones(len(known)) if self.weight is None else self.weight[known]

@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -30,7 +30,7 @@ from lyzflow._reading.names import TRACK_COUNT, Scope
 from lyzflow._reading.tables import ArrayTable
 from lyzflow._settings.config import Config
 from lyzflow._settings.measurements import Measurement
-from lyzflow._settings.values import CENTRALITY, MULTIPLICITY
+from lyzflow._settings.values import CENTRALITY
 
 _CHANCE = 0.001  # the share of events that may end in two zeros without being padded
 # The terms of a short cut are kept for the variations that share them, up to so many results.
@@ -77,24 +77,6 @@ class Events:
         index = grouping.is_index(self.scope.expand(key).canonical)
         return grouping.whole_numbers(self.evaluate(key), self.origin, key, index)
 
-    def run_column(self, made_of_them: str | None) -> str | None:
-        """Return the column with a run's usual name, or else the only one in an expression."""
-        used = set(self.scope.columns(made_of_them)) if made_of_them else set()
-        return self.scope.run_column or (f"`{used.pop()}`" if len(used) == 1 else None)
-
-    def run_numbers(self, made_of_them: str | None) -> Array | None:
-        return self._unasked(self.run_column(made_of_them))
-
-    def vertices(self, named: Iterable[str]) -> Array | None:
-        """Return the column with a vertex's usual name, or else the first of the event's own."""
-        found = (self._unasked(text) for text in (self.scope.vertex_column, *named))
-        return next((values for values in found if values is not None), None)
-
-    def _unasked(self, text: str | None) -> Array | None:
-        with suppress(InputError):  # nobody asked for this column, so it must not stop the run
-            return self.per_event(text) if text else None
-        return None
-
     def uses_the_event(self, text: str) -> bool:
         """Whether a part of an expression has one value for the whole event."""
 
@@ -104,7 +86,7 @@ class Events:
                     return True
                 if node.op in (QUOTED, ELEMENT):
                     with suppress(InputError):
-                        self._of_events(node, text)
+                        self.node_per_event(node, text)
                         return True
             return False
 
@@ -128,7 +110,7 @@ class Events:
         return self._once(key, compute, *map(self.scope.expand, texts))
 
     def _once(self, key: Hashable, compute: Callable[[], Found], *nodes: Node) -> Found:
-        private = any(n.op == NAME or _is_centrality(n) for node in nodes for n in node.walk())
+        private = any(n.op == NAME or is_centrality(n) for node in nodes for n in node.walk())
         memory = self._private if private else self._shared
         key = key, nodes and self.scope.meaning, nodes
         if key not in memory:
@@ -199,29 +181,7 @@ class Events:
         """Evaluate what must have one value in each event."""
         return self._per_event(self.evaluate(text), text)
 
-    def estimator(self) -> Array:
-        """Return what the centrality is the percentile of."""
-        (node,) = self.scope.expand(CENTRALITY).args
-        return self._of_events(node, node.canonical)
-
-    def before_centrality(self, text: str | None, cut: bool) -> Array:
-        """Evaluate a weight or a cut of the events, without what depends on their centrality."""
-        return self._without(lambda node: _is_centrality(node) or _is_late(node), text, cut)
-
-    def before_late_columns(self, cut: str | None) -> Array:
-        """Evaluate a cut of the events, without the terms that use a percentile or reduced_q."""
-        return self._without(_is_late, cut, True)
-
-    def _without(self, is_unknown: Callable[[Node], bool], text: str | None, cut: bool) -> Array:
-        found = np.ones(self.size)
-        whole = [self.scope.expand(text)] if text else []
-        for node in whole[0].terms() if whole and cut else whole:
-            if not any(map(is_unknown, node.walk())):
-                values = self._of_events(node, str(text))
-                found *= truth(values) if cut else values
-        return found
-
-    def _of_events(self, node: Node, text: str) -> Array:
+    def node_per_event(self, node: Node, text: str) -> Array:
         column = self._compute(node, text, padded=self.grouping is None)
         return np.broadcast_to(self._per_event(column, text), self.size)
 
@@ -272,7 +232,7 @@ class Events:
         if is_elementwise(node):
             return self._elementwise(node, text, padded)
         operands = [self._compute(arg, text, padded) for arg in node.args]
-        if _is_centrality(node):
+        if is_centrality(node):
             operands = [Column(self._per_event(operands[0], node.args[0].canonical))]
         with self._explained(text):
             return self._applied(node, operands)
@@ -399,9 +359,5 @@ class Events:
             raise InputError(f'{self.origin}: cannot use "{text}": {error}') from None
 
 
-def _is_late(node: Node) -> bool:
-    return node.op == NAME and node.value != MULTIPLICITY
-
-
-def _is_centrality(node: Node) -> bool:
+def is_centrality(node: Node) -> bool:
     return node.op == LOOK_UP and node.value == CENTRALITY

@@ -14,7 +14,9 @@ from lyzflow._kernels.phase import MAX_ANGLE
 from lyzflow._plan import Analysis
 from lyzflow._reading import Events
 from lyzflow._reading.codes import UNKNOWN_CODE, count_unknown
+from lyzflow._reading.early import before_late_columns
 from lyzflow._reading.steps import EARLIER_STEP
+from lyzflow._reading.unasked import run_numbers, vertices
 from lyzflow._selection.binned import binned
 from lyzflow._selection.reference import PhiWeights, Reference, event_values
 from lyzflow._selection.selected import (
@@ -80,7 +82,7 @@ def select(
         is_known = np.isfinite(list(late.values())).all(axis=0) | ~is_placed["outside the classes"]
         is_placed = {NO_PERCENTILE: is_known, "outside the classes": class_index >= 0}
     if early:
-        passes_the_cut = events.before_late_columns(settings.event_cut)
+        passes_the_cut = before_late_columns(events, settings.event_cut)
     else:
         passes_the_cut = event_values(events, settings.event_cut, 1.0)
     class_place = np.zeros(events.size)
@@ -145,7 +147,7 @@ def select(
         for x in analysis.values_of(k)
     ]
     passed = slice(None) if len(kept) == events.size else kept  # which copies nothing
-    vertex = None if measurements is None else events.vertices(sorted(settings.acceptance_by))
+    vertex = None if measurements is None else vertices(events, sorted(settings.acceptance_by))
     selection = Selection(
         entry=kept,
         class_index=class_index[passed],
@@ -204,7 +206,7 @@ def _run_groups(events: Events, analysis: Analysis, run: Array, wanted: bool) ->
 
     acceptance-run may join runs that differ, so the runs' own numbers divide its groups further.
     """
-    numbers = events.run_numbers(analysis.settings.acceptance_run) if wanted else None
+    numbers = run_numbers(events, analysis.settings.acceptance_run) if wanted else None
     if numbers is None and not analysis.settings.acceptance_run:
         return np.full(events.size, zlib.crc32(events.file_id.encode()) % RUN_GROUPS)
     run_number = 0 if numbers is None else np.floor(numbers.astype(np.float64))

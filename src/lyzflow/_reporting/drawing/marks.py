@@ -80,7 +80,8 @@ class Marks:
                 width = _BOX * points.widths[k]
                 boxes[k] = Rectangle((self._x[k] - width / 2, low[k]), width, high[k] - low[k])
                 ax.add_artist(boxes[k])  # unlike add_patch, it spends no time on the limits
-        for shade in (shades := [*boxes.values(), *bands]):
+        shades: list[Any] = [*boxes.values(), *bands]
+        for shade in shades:
             shade.set_alpha(_SHADE)
             shade.set_linewidth(0)
             shade.set_in_layout(False)

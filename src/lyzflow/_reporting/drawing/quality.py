@@ -14,7 +14,7 @@ from lyzflow._reporting.drawing import canvas
 from lyzflow._reporting.quality import RUN, STEP, Panel, Sheet
 
 _PANEL = (4.6, 3.5)  # inches
-_MOST_TICKS, _MOST_NAMED = 12, 8
+_MOST_TICKS, _MOST_NAMED, _MOST_NUMBERS = 12, 8, 6
 _FEW_POINTS = 60  # beyond them, the markers are small
 _NOTICEABLE = 0.002  # the share in the underflow and overflow that is mentioned
 _MARKERS = "osD^v<"
@@ -114,6 +114,8 @@ def _map(ax: Axes, panel: Panel, histogram: Any) -> None:
 def _label(ax: Axes, axis: Any, marked: Collection[str]) -> None:
     ax.set_xlabel(canvas.literal(axis.label))
     if not _has_names(axis):
+        if ax.get_xscale() == "linear":  # numbers such as −0.025 need more room than they get
+            ax.locator_params(axis="x", nbins=_MOST_NUMBERS)
         return
     names = list(axis)
     ticks = range(0, len(names), math.ceil(len(names) / _MOST_TICKS))
