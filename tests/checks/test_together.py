@@ -266,3 +266,16 @@ def test_holes_that_move_with_the_vertex_are_found_and_cured(by_run):
     assert "--acceptance-by" in entry.correlators["pairs"].reason
     assert cured.correlators["pairs"].status == "ok"
     assert agrees(cured.correlators["pairs"], 0.1**2, allowance=0.01)
+
+
+def test_bins_that_select_small_events_do_not_pass_for_jets():
+    rng, size = np.random.default_rng(2), 8000
+    tracks = rng.integers(50, 220, size)
+    events = toys.lists(toys.emit(rng, tracks, {2: 0.1 * toys.planes(rng, size)}), size)
+    settings = {"methods": "lyz,qc4", "track_weight": "1 + 0.1 * abs(eta)"}
+    plain = measure(events | {"size": tracks}, **settings)
+    binned = measure(events | {"size": tracks}, bins={"size": "50:220:7"}, **settings)
+    assert binned.warnings == plain.warnings
+    for name, estimate in binned.methods.items():
+        assert estimate.flags == plain.methods[name].flags
+        assert "heavy_objects" not in estimate.flags

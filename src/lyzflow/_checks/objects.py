@@ -11,6 +11,7 @@ from lyzflow._checks.distortions import Distortion
 from lyzflow._checks.evidence import Evidence, Subject
 from lyzflow._common.types import Array
 from lyzflow._estimates.moments import FLOW_FACTOR
+from lyzflow._estimates.sample import Sample
 from lyzflow._estimates.status import Doubt
 from lyzflow._paper.equations import J01
 from lyzflow._plan import Analysis
@@ -21,6 +22,7 @@ _ENOUGH_DAUGHTERS = 500  # to show a mean cosine of 0.13 with their mothers by 4
 _MOST_FLOW = 0.35  # that a bin has in collisions
 # Weights that fold an odd harmonic nearly cancel: their sum is below this share of Σ|w|.
 _FOLDED = 0.2
+_BEYOND_CHANCE = 1.2  # bins of equal tracks differ by less in their shares of Σ|w|
 SIGNED = "If they are to be subtracted, as sWeights are, use --signed-weights"
 LIGHTER = "Keep those tracks out of the reference, cap their weight if it grows, as in min(pt, 2)"
 OTHER_DIVISOR = "or divide Q by a forward amplitude, with --normalize EXPR, or use --normalize none"
@@ -36,11 +38,22 @@ def heavy_objects(subject: Subject) -> Iterator[Distortion]:
     for k, measurement in enumerate(measurements):
         value = subject.estimate.differential[measurement.name].value.ravel()
         for distortion in _in_clusters(replace(subject, value=value, measurement_number=k)):
-            size = np.nansum(distortion.size * subject.sample.share_of_q(k))
+            telling = ~_of_smaller_events(subject.evidence, k)
+            size = np.nansum(telling * distortion.size * subject.sample.share_of_q(k))
             size /= 1 if subject.uses_zeros else subject.order
             shifts.append(replace(distortion, size=np.array([size]), bound=True))
     if shifts:
         yield max(shifts, key=lambda distortion: float(distortion.size[0]))
+
+
+def _of_smaller_events(evidence: Evidence, k: int) -> Array:
+    """Return the bins whose tracks may be heavy only because the bin selects events with few."""
+    return np.asarray(evidence.selects_events(k) & heavier_than_usual(evidence.sample, k))
+
+
+def heavier_than_usual(sample: Sample, k: int) -> Array:
+    """Return the bins in which a track holds more of Σ|w| than the average one does."""
+    return np.asarray(sample.bins[k].track_share > _BEYOND_CHANCE * sample.events / sample.tracks)
 
 
 def _in_clusters(subject: Subject) -> Iterator[Distortion]:

@@ -117,10 +117,11 @@ def _heavy_objects(evidence: Evidence) -> Iterator[str]:
     analysis, sample = evidence.analysis, evidence.sample
     average = sample.events / sample.tracks
     for k, (measurement, bins) in enumerate(zip(analysis.measurements, sample.bins, strict=True)):
-        # The margins keep out the chance differences between bins of equal tracks.
-        single = bins.track_share > max(_HEAVY_SHARE, 1.2 * average)
+        if evidence.selects_events(k):  # its events may simply have fewer tracks
+            continue
+        single = (bins.track_share > _HEAVY_SHARE) & objects.heavier_than_usual(sample, k)
         single &= bool(analysis.settings.weight or analysis.settings.track_weight)
-        rare = (bins.occupied_events < sample.events / 2) & (not evidence.selects_events(k))
+        rare = bins.occupied_events < sample.events / 2
         cluster = rare & (bins.joint_share > max(_HEAVY_SHARE, 3 * average))
         if (heavy := single | cluster).any():
             share = np.where(cluster, bins.joint_share, bins.track_share)[heavy].max()
