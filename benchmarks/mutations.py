@@ -54,6 +54,7 @@ TESTS = [
     "tests/calibration",
     "tests/methods/test_comparison.py",
     "tests/methods/test_lyz.py",
+    "tests/checks/test_wide_classes.py",
     "tests/checks/test_together.py",
     "tests/checks/test_false_alarms.py",
 ]
