@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from lyzflow._common.types import Array
 from lyzflow._estimates.jackknife import Jackknife
 from lyzflow._estimates.sample import Sample
 from lyzflow._plan import Analysis
-from lyzflow._plan.layout import TableKey
+from lyzflow._plan.layout import TableKey, side_by_side
 from lyzflow._sums import Tables
 
 
@@ -40,8 +39,7 @@ class ClassSums:
 
     def by_measurement(self, values: Array) -> list[Array]:
         """Take such bins apart."""
-        ends = accumulate((each.size for each in self.analysis.measurements), initial=0)
-        return [values[..., begin:end] for begin, end in pairwise(ends)]
+        return [values[..., span] for span in side_by_side(self.analysis.measurements)]
 
 
 def weighted_mean(values: Sequence[Array], weights: Sequence[Array]) -> Array:

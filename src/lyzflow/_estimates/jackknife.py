@@ -21,9 +21,7 @@ class Jackknife:
         """Return the standard error of replicas[0], or NaN where it cannot be known."""
         if self.size < 2:
             return np.full(replicas.shape[1:], np.nan)
-        rest = replicas[self.rows]
-        squares = (rest - rest.sum(axis=0) / self.size) ** 2
-        return np.asarray(np.sqrt(squares.sum(axis=0) * (1 - 1 / self.size)))
+        return np.asarray(np.sqrt((deviations(replicas[self.rows]) ** 2).sum(axis=0)))
 
     def unbiased(self, replicas: Array) -> Array:
         """Take out the bias of order 1/N that a function of means has."""

@@ -83,29 +83,47 @@ def _add_batch(products: Products, begin: int, end: int) -> None:
             while stop < end and groups[grouping, stop] == group:
                 stop += 1
             for k in range(ends[grouping - 1] if grouping else 0, ends[grouping]):
-                target = targets[k]
-                row = doubles(target.address + group * target.bytes_of_a_group)
-                for low in range(0, target.bins, _TILE):
-                    a = b = c = _eight_times(0.0)
-                    tile = address(sums) + 8 * (target.first_bin + low)
-                    for j in range(np.uint64(target.begin), np.uint64(target.end)):
-                        summand = summands[j]
-                        start = summand.sum * sums.strides[0] + (first - begin) * sums.strides[1]
-                        of_event = doubles(tile + start)
-                        for rank in range(np.uint64(first), np.uint64(stop)):
-                            factor = factors[np.uint64(summand.factor), rank]
-                            a += factor * _load_eight(of_event, 0)
-                            b += factor * _load_eight(of_event, 8)
-                            c += factor * _load_eight(of_event, 16)
-                            of_event = shifted(of_event, sums.strides[1])
-                    _add_eight(row, low, target.bins, a, doubles(address(scratch)))
-                    _add_eight(row, low + 8, target.bins, b, doubles(address(scratch)))
-                    _add_eight(row, low + 16, target.bins, c, doubles(address(scratch)))
+                _add_to_row(targets[k], group, first, stop, begin, summands, factors, sums, scratch)
             first = stop
     for k in range(len(kept)):
         for rank in range(np.uint64(begin), np.uint64(end)):
             for i in range(sums.shape[2]):
                 vectors[rank, k, i] = sums[np.uint64(kept[k]), rank - np.uint64(begin), i]
+
+
+@inlined
+def _add_to_row(
+    target: Any,
+    group: int,
+    first: int,
+    stop: int,
+    begin: int,
+    summands: Array,
+    factors: Array,
+    sums: Array,
+    scratch: Array,
+) -> None:
+    """Add Σ factor × sum over the ranks from `first` to `stop`, which all lie in one group.
+
+    The batch begins at the rank `begin`.
+    """
+    row = doubles(target.address + group * target.bytes_of_a_group)
+    for low in range(0, target.bins, _TILE):
+        a = b = c = _eight_times(0.0)  # the three parts of a tile
+        tile = address(sums) + 8 * (target.first_bin + low)
+        for j in range(np.uint64(target.begin), np.uint64(target.end)):
+            summand = summands[j]
+            start = summand.sum * sums.strides[0] + (first - begin) * sums.strides[1]
+            of_event = doubles(tile + start)
+            for rank in range(np.uint64(first), np.uint64(stop)):
+                factor = factors[np.uint64(summand.factor), rank]
+                a += factor * _load_eight(of_event, 0)
+                b += factor * _load_eight(of_event, 8)
+                c += factor * _load_eight(of_event, 16)
+                of_event = shifted(of_event, sums.strides[1])
+        _add_eight(row, low, target.bins, a, doubles(address(scratch)))
+        _add_eight(row, low + 8, target.bins, b, doubles(address(scratch)))
+        _add_eight(row, low + 16, target.bins, c, doubles(address(scratch)))
 
 
 @force_inline

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 from lyzflow._plan.classes import Classes
 from lyzflow._settings.axes import Axis
@@ -48,6 +49,12 @@ Dimension = Axis | Labels | Numbered | BinAxes
 TableKey = str | tuple[str, int]  # its name, and the number of its measurement if it has one
 RE_IM = Labels("part", ("real", "imaginary"))
 BINS = BinAxes(())  # stands for each measurement's, in `for_bins`
+
+
+def side_by_side(measurements: Iterable[Measurement]) -> list[slice]:
+    """Return where the bins of each lie, if all are put in one row."""
+    ends = accumulate((each.size for each in measurements), initial=0)
+    return [slice(begin, end) for begin, end in pairwise(ends)]
 
 
 def fields(*names: str) -> Labels:

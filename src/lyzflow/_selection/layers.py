@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.layers import Wanted, layers
 from lyzflow._kernels.loop.recipe import WIDE
+from lyzflow._plan.layout import side_by_side
 from lyzflow._selection.selected import Selection
 from lyzflow._settings.measurements import Measurement
 
@@ -32,7 +32,7 @@ class Layers:
             plain = len(binned) == 1 and binned[0].chosen is None
             block.shared[key] = wanted, ([binned[0].place], []) if plain else layers(wanted, nest)
         numbers, nested = block.shared[key][1]
-        spans = [slice(*ends) for ends in pairwise(accumulate((b.size for b in binned), initial=0))]
+        spans = side_by_side(measurements)
         in_block = [layer[binned[0].span] for layer in numbers]
         return cls(spans, in_block, [(spans[whole], spans[inner]) for whole, inner in nested])
 

@@ -24,11 +24,8 @@ class Batch:
     index: Array
     weights: Array  # [row, (count, Σu, Σ|u|, Σu²)]
 
-    def in_order(self, events: Array) -> "Batch":
-        """Return the rows event by event, in the order of these. They must be sorted by event."""
-        counts = np.bincount(self.event, minlength=len(events))
-        starts, counts = (counts.cumsum() - counts)[events], counts[events]
-        order = np.arange(len(self.event)) + np.repeat(starts - counts.cumsum() + counts, counts)
+    def sorted_by(self, of_events: Array) -> "Batch":
+        order = of_events[self.event].argsort(kind="stable")
         columns = self.which, self.event, self.index, self.weights
         return Batch(self.objects, *(each.take(order, axis=0) for each in columns))
 

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from lyzflow._common.types import Array
 from lyzflow._kernels.products import add_products
+from lyzflow._plan.layout import side_by_side
 from lyzflow._plan.terms import Particle, Term
 from lyzflow._selection import Objects
 from lyzflow._selection.layers import alike
@@ -27,10 +27,7 @@ class BinSums(ABC):
 
     def __init__(self, factors: Factors, measurements: Mapping[int, Measurement]) -> None:
         self._factors, self.measurements = factors, measurements
-        ends = accumulate((each.size for each in measurements.values()), initial=0)
-        self._spans = {
-            k: slice(*span) for k, span in zip(measurements, pairwise(ends), strict=True)
-        }
+        self._spans = dict(zip(measurements, side_by_side(measurements.values()), strict=True))
         self._order = factors.block.order(factors.analysis)
         self._vector: Term = (factors.analysis.of_interest(),)
         self._noted: list[Noted] = []

@@ -29,7 +29,7 @@ def decays_of(bins: Bins) -> Decays:
     def find_decays() -> Decays:
         mothers = singles(bins.objects, bins.index, bins.measurement.size)
         # So a table is filled from start to end.
-        mothers = mothers.in_order(block.order(bins.factors.analysis))
+        mothers = mothers.sorted_by(block.rank(bins.factors.analysis))
         places = np.asarray(bins.binned.daughters).take(mothers.which, axis=0)
         present = np.flatnonzero(places >= 0)
         mother = present // places.shape[1]
